@@ -1,0 +1,32 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(imgrestore_native LANGUAGES CXX)
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "imgrestore needs GCC or Clang: its loops use their vector extensions")
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+nanobind_add_module(loops module.cpp)
+
+# The same loops are compiled once for each instruction set; module.cpp picks one at run time.
+# Narrowest first: where two objects share an inline function, the linker keeps the first.
+function(add_loops name)
+  add_library(${name} OBJECT loops.cpp)
+  target_compile_definitions(${name} PRIVATE INSTRUCTION_SET=${name})
+  target_compile_options(${name} PRIVATE -O3 -fno-math-errno -fno-trapping-math -Wall -Wno-psabi ${ARGN})
+  target_link_libraries(loops PRIVATE ${name})
+endfunction()
+
+add_loops(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+   AND NOT IMGRESTORE_BASELINE_ONLY)
+  add_loops(avx2 -mavx2 -mfma)
+  add_loops(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma)
+  target_compile_definitions(loops PRIVATE HAS_X86_LOOPS)
+endif()
+
+install(TARGETS loops LIBRARY DESTINATION imgrestore/_native)

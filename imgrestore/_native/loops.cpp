@@ -1,0 +1,27 @@
+// One instruction set's copy of every vectorised loop.
+#include "loops.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <limits>
+#include <memory>
+#include <type_traits>
+#include <utility>
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
+namespace INSTRUCTION_SET {
+namespace {
+#include "vectors.hpp"
+
+#include "adaptive.hpp"
+#include "patches.hpp"
+#include "separable.hpp"
+#include "spline.hpp"
+#include "warp.hpp"
+}  // namespace
+
+extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches};
+}  // namespace INSTRUCTION_SET

@@ -1,0 +1,61 @@
+// The plain views that the loops work on, and the table of loops that each instruction set fills.
+#pragma once
+#include <cstddef>
+#include <cstdint>
+
+using Index = std::ptrdiff_t;
+enum class Type { u8, u16, f32 };
+
+// Interleaved pixels; `stride` counts elements from one row to the next.
+struct Image {
+    void* data;
+    Type type;
+    Index rows, cols, channels, stride;
+    template <class T> T* row(Index y) const { return static_cast<T*>(data) + y * stride; }
+};
+
+// A banded matrix: output i is the sum over t of weights[i][t] * input[first[i] + t].
+struct Band {
+    const int32_t* first;
+    const float* weights;
+    Index taps;
+};
+
+// Kernel weights at `phases + 1` even steps across one pixel, each padded to `width` (4 or 8).
+struct Phases {
+    const float* weights;
+    Index phases, taps, width;
+};
+
+// Where each output pixel lies in the source: the maps `x` and `y`, or else a 2x3 matrix.
+struct Positions {
+    const float *x, *y;
+    double matrix[6];
+};
+
+// Output fades to `colour` over `softness` pixels across the edge of this source rectangle.
+struct Outline {
+    const float* colour;
+    double left, top, right, bottom, softness;
+};
+
+// For each group, `capacity` offsets of 8x8 patches in a plane, of which the first `sizes[i]` count.
+struct Groups {
+    const int32_t *offsets, *sizes;
+    Index count, capacity;
+};
+
+// Four 8x8 tables: the patch transform, its inverse, the blending window, and each coefficient's noise.
+struct PatchTables {
+    const float *forward, *inverse, *window, *noise;
+};
+
+struct Loops {
+    void (*separable)(const Image&, const Image&, const Band&, const Band&, bool);
+    void (*warp)(const Image&, const Image&, const Positions&, const Phases&, const Outline&);
+    void (*warp_transpose)(const Image&, const Image&, const Positions&, const Phases&);
+    void (*spline_recursion)(const Image&, float);
+    void (*adaptive)(const Image&, const Image&, const Image&, const Image&, const Band&, const Band&);
+    void (*match_patches)(const Image&, const int32_t*, Index, Index, Index, int32_t*, float*);
+    void (*filter_patches)(const Image&, const float*, const Groups&, const PatchTables&, float*, float*);
+};

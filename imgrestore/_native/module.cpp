@@ -1,0 +1,192 @@
+// The Python boundary: check every shape and index, release the GIL, call the chosen loops.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/complex.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "loops.hpp"
+#include "modulus.hpp"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+namespace baseline { extern const Loops loops; }
+namespace avx2 { extern const Loops loops; }
+namespace avx512 { extern const Loops loops; }
+
+namespace {
+template <class T, int Dimensions> using Dense = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+using Source = nb::ndarray<nb::ro, nb::device::cpu>;
+using Target = nb::ndarray<nb::device::cpu>;
+using Firsts = Dense<const int32_t, 1>;
+using Table = Dense<const float, 2>;
+using Unlocked = nb::gil_scoped_release;
+
+std::vector<std::pair<std::string, const Loops*>> supported() {
+    std::vector<std::pair<std::string, const Loops*>> sets = {{"baseline", &baseline::loops}};
+#ifdef HAS_X86_LOOPS
+    __builtin_cpu_init();
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) sets.emplace_back("avx2", &avx2::loops);
+    if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+        sets.emplace_back("avx512", &avx512::loops);
+#endif
+    return sets;
+}
+const Loops* loops = supported().back().second;
+
+void require(bool condition, const char* message) {
+    if (!condition) throw std::invalid_argument(message);
+}
+
+template <class Array> Image image(const Array& array) {
+    require((array.ndim() == 2 || array.ndim() == 3) && array.size(), "an image has two or three non-empty axes");
+    const Index channels = array.ndim() == 3 ? array.shape(2) : 1;
+    require((channels == 1 || array.stride(2) == 1) && (array.shape(1) == 1 || array.stride(1) == channels), "rows must be contiguous");
+    const bool u8 = array.dtype() == nb::dtype<uint8_t>(), u16 = array.dtype() == nb::dtype<uint16_t>();
+    require(u8 || u16 || array.dtype() == nb::dtype<float>(), "pixels must be uint8, uint16 or float32");
+    const Index rows = array.shape(0), cols = array.shape(1);
+    return {(void*)array.data(), u8 ? Type::u8 : u16 ? Type::u16 : Type::f32, rows, cols, channels, rows > 1 ? Index(array.stride(0)) : cols * channels};
+}
+
+template <class Array> Image floats(const Array& array) {
+    const Image view = image(array);
+    require(view.type == Type::f32, "pixels must be float32");
+    return view;
+}
+
+template <class A, class B> bool same_shape(const A& a, const B& b) { return a.shape(0) == b.shape(0) && a.shape(1) == b.shape(1); }
+
+Band band(const Firsts& first, const Table& weights, Index outputs, Index inputs) {
+    require(Index(first.size()) == outputs && Index(weights.shape(0)) == outputs, "a band needs one row for each output");
+    const Index taps = weights.shape(1);
+    const auto [low, high] = std::minmax_element(first.data(), first.data() + outputs);
+    require(taps > 0 && *low >= 0 && *high + taps <= inputs, "a band reaches outside the source");
+    return {first.data(), weights.data(), taps};
+}
+
+Phases phases(const Table& table, Index taps) {
+    const Index width = table.shape(1);
+    require(table.shape(0) > 1 && (width == 4 || width == 8) && taps > 0 && taps <= width, "a phase table is 4 or 8 wide");
+    return {table.data(), Index(table.shape(0)) - 1, taps, width};
+}
+
+Positions positions(const Table& x, const Table& y, const Image& samples) {
+    require(same_shape(x, y) && Index(x.shape(0)) == samples.rows && Index(x.shape(1)) == samples.cols, "maps must match the samples");
+    return {x.data(), y.data(), {}};
+}
+
+void run_warp(const Image& source, const Image& target, const Positions& at, const Phases& kernel, const Outline& edge) {
+    require(source.channels == target.channels && source.channels <= 4, "channels must match and be at most four");
+    Unlocked unlocked;
+    loops->warp(source, target, at, kernel, edge);
+}
+
+void require_patches(const int32_t* offsets, Index count, const Image& plane) {
+    require(plane.rows >= 8 && plane.cols >= 39, "a plane must be at least 8 by 39");
+    const uint32_t last = (plane.rows - 7) * plane.cols, cols = plane.cols;
+    require(std::all_of(offsets, offsets + count, [&](uint32_t at) { return at < last && at % cols + 8 <= cols; }), "a patch lies outside the plane");
+}
+
+template <class T> void sweep(Dense<const T, 3> frames, Dense<T, 5> filters, float step, float dispersion, Dense<T, 2> result) {
+    const size_t scale = filters.shape(0), taps = filters.shape(2);
+    require(filters.shape(1) == scale && filters.shape(3) == taps && filters.shape(4) == frames.shape(2), "filters must match the frames");
+    for (int axis : {0, 1})
+        require(frames.shape(axis) >= taps && result.shape(axis) == (frames.shape(axis) - taps + 1) * scale, "the result has the wrong shape");
+    Unlocked unlocked;
+    modulus_sweep(frames.data(), frames.shape(0), frames.shape(1), frames.shape(2), filters.data(), scale, taps, step, dispersion, result.data());
+}
+}  // namespace
+
+NB_MODULE(loops, m) {
+    m.def("instruction_sets", [] {
+        std::vector<std::string> names;
+        for (auto& set : supported()) names.push_back(set.first);
+        return names;
+    });
+    m.def("use_instruction_set", [](const std::string& name) {
+        for (auto& set : supported())
+            if (set.first == name) return void(loops = set.second);
+        require(false, "this processor or build lacks that instruction set");
+    });
+
+    m.def("separable", [](Source from, Target to, Firsts down_first, Table down, Firsts across_first, Table across, bool accumulate) {
+        const Image source = image(from), target = image(to);
+        require(source.channels == target.channels, "channels must match");
+        const Band rows = band(down_first, down, target.rows, source.rows), cols = band(across_first, across, target.cols, source.cols);
+        Unlocked unlocked;
+        loops->separable(source, target, rows, cols, accumulate);
+    });
+
+    m.def("warp", [](Source from, Target to, Table x, Table y, Table table, Index taps) {
+        run_warp(image(from), image(to), positions(x, y, image(to)), phases(table, taps), {});
+    });
+
+    m.def("warp_affine", [](Source from, Target to, std::array<double, 6> matrix, Table table, Index taps,
+                            std::array<double, 5> edge, Dense<const float, 1> colour) {
+        require(Index(colour.size()) == image(from).channels && edge[4] > 0, "the outline needs a value for each channel and a softness");
+        Positions at = {};
+        std::copy(matrix.begin(), matrix.end(), at.matrix);
+        run_warp(image(from), image(to), at, phases(table, taps), {colour.data(), edge[0], edge[1], edge[2], edge[3], edge[4]});
+    });
+
+    m.def("warp_transpose", [](Table from, Target to, Table x, Table y, Table table, Index taps) {
+        const Image samples = image(from), target = floats(to);
+        require(target.channels == 1, "the target must be one plane");
+        const Positions at = positions(x, y, samples);
+        const Phases kernel = phases(table, taps);
+        Unlocked unlocked;
+        loops->warp_transpose(samples, target, at, kernel);
+    });
+
+    m.def("spline_recursion", [](Target pixels, float pole) {
+        const Image view = floats(pixels);
+        Unlocked unlocked;
+        loops->spline_recursion(view, pole);
+    });
+
+    m.def("adaptive", [](Source from, Target to, Source down_gates, Source across_gates, Firsts down_first, Table down,
+                         Firsts across_first, Table across) {
+        const Image source = floats(from), target = image(to), vertical = floats(down_gates), horizontal = floats(across_gates);
+        require(source.channels == target.channels && source.channels <= 4, "channels must match and be at most four");
+        for (const Image& gates : {vertical, horizontal})
+            require(gates.channels == 2 && gates.rows == source.rows - 3 && gates.cols == source.cols - 3, "each cell needs two gates");
+        const Band rows = band(down_first, down, target.rows, source.rows), cols = band(across_first, across, target.cols, source.cols);
+        require(rows.taps == 4 && cols.taps == 4, "adaptive bands have four taps");
+        Unlocked unlocked;
+        loops->adaptive(source, target, vertical, horizontal, rows, cols);
+    });
+
+    m.def("match_patches", [](Table guide, Firsts anchors, Index radius, Dense<int32_t, 2> offsets, Dense<float, 2> distances) {
+        const Image plane = image(guide);
+        require(same_shape(offsets, distances) && offsets.shape(0) == anchors.size() && offsets.shape(1) > 1, "results need a row for each anchor");
+        require_patches(anchors.data(), anchors.size(), plane);
+        Unlocked unlocked;
+        loops->match_patches(plane, anchors.data(), anchors.size(), radius, offsets.shape(1), offsets.data(), distances.data());
+    }, "guide"_a, "anchors"_a, "radius"_a, "offsets"_a.noconvert(), "distances"_a.noconvert());
+
+    m.def("filter_patches", [](Table noisy, std::optional<Table> pilot, Dense<const int32_t, 2> offsets, Firsts sizes,
+                               nb::ndarray<const float, nb::shape<4, 8, 8>, nb::c_contig> tables, Dense<float, 2> sums, Dense<float, 2> weights) {
+        const Image plane = image(noisy);
+        const Groups groups = {offsets.data(), sizes.data(), Index(offsets.shape(0)), Index(offsets.shape(1))};
+        require(same_shape(noisy, sums) && same_shape(noisy, weights) && (!pilot || same_shape(noisy, *pilot)), "planes must match");
+        require(Index(sizes.size()) == groups.count && std::all_of(groups.sizes, groups.sizes + groups.count, [&](int32_t size) {
+            return size > 0 && size <= std::min<Index>(groups.capacity, 32) && !(size & (size - 1));
+        }), "each group's size must be a power of two, at most 32");
+        const float* table = tables.data();
+        Unlocked unlocked;
+        require_patches(groups.offsets, offsets.size(), plane);
+        loops->filter_patches(plane, pilot ? pilot->data() : nullptr, groups, {table, table + 64, table + 128, table + 192}, sums.data(), weights.data());
+    }, "noisy"_a, "pilot"_a.none(), "offsets"_a, "sizes"_a, "tables"_a, "sums"_a.noconvert(), "weights"_a.noconvert());
+
+    auto define_sweep = [&](auto function) {
+        m.def("modulus_sweep", function, "frames"_a.noconvert(), "filters"_a.noconvert(), "step"_a, "dispersion"_a, "result"_a.noconvert());
+    };
+    define_sweep(sweep<float>);
+    define_sweep(sweep<std::complex<float>>);
+}

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, threads, pixel types and method registries."""

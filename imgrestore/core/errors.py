@@ -1,0 +1,31 @@
+"""The errors that a caller can cause and correct."""
+
+import importlib
+from types import ModuleType
+
+
+class ImgRestoreError(ValueError):
+    """Base of every error whose message is meant for the user."""
+
+
+class UsageError(ImgRestoreError):
+    """An option is wrong, whatever the images hold."""
+
+
+class InputError(ImgRestoreError):
+    """An image or file cannot be read, processed or written."""
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UsageError(
+            f"{purpose} needs the '{extra}' extra; in the imgrestore source folder, run: pip install \".[{extra}]\""
+        ) from error
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

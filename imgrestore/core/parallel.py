@@ -1,0 +1,78 @@
+"""One thread budget, shared by files, tiles and strips.
+
+Work is always cut into the same pieces and only dealt out differently, so results never depend on it.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from .errors import UsageError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[str, float], None]
+"""Called with the name of the current stage and the share of the whole work that is done."""
+
+_local = threading.local()
+
+
+def no_progress(stage: str, done: float) -> None:
+    """The callback for callers that do not follow progress."""
+
+
+def budget() -> int:
+    """How many threads the calling thread may keep busy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return getattr(_local, "budget", None) or cores or 1
+
+
+@contextmanager
+def threads(jobs: int | None) -> Iterator[None]:
+    """Limit the work inside the block to `jobs` threads; None keeps the current budget."""
+    if jobs is not None and jobs < 1:
+        raise UsageError(f"jobs must be at least 1, not {jobs}")
+    previous = getattr(_local, "budget", None)
+    _local.budget = jobs or previous
+    try:
+        yield
+    finally:
+        _local.budget = previous
+
+
+def run_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`work` on every item, in order. Nested calls share what is left of the budget."""
+    queue = list(items)
+    workers = min(budget(), len(queue))
+    if workers <= 1:
+        return [work(item) for item in queue]
+    share, pending = budget() // workers, iter(range(len(queue)))
+    results: dict[int, Result] = {}
+    failures: list[BaseException] = []
+
+    def drain() -> None:
+        try:
+            with threads(share):
+                while not failures and (index := next(pending, None)) is not None:
+                    results[index] = work(queue[index])
+        except BaseException as error:
+            failures.append(error)
+
+    helpers = [threading.Thread(target=drain, daemon=True) for _ in range(workers - 1)]
+    for helper in helpers:
+        helper.start()
+    drain()
+    if not any(isinstance(failure, KeyboardInterrupt) for failure in failures):
+        for helper in helpers:
+            helper.join()
+    if failures:
+        raise next((failure for failure in failures if isinstance(failure, KeyboardInterrupt)), failures[0])
+    return [results[index] for index in range(len(queue))]
+
+
+def spans(length: int, longest: int) -> list[slice]:
+    """Cut `range(length)` into the fewest equal pieces no longer than `longest`."""
+    count = max(1, -(-length // max(longest, 1)))
+    return [slice(length * n // count, length * (n + 1) // count) for n in range(count)]

@@ -1,0 +1,76 @@
+"""Pixel types, their ranges, and the one rounding step."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .errors import InputError
+
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+def as_image(image: ArrayLike, name: str = "the image") -> np.ndarray:
+    """Check for `(rows, columns[, channels])` of numbers, and return them in native byte order."""
+    array = np.asarray(image)
+    if array.dtype == bool:
+        array = array.astype(np.uint8) * np.uint8(255)
+    if array.ndim not in (2, 3) or not array.size:
+        raise InputError(f"{name} must be (rows, columns) or (rows, columns, channels), not shape {array.shape}")
+    if array.dtype.kind not in "uif":
+        raise InputError(f"{name} must hold integers or floats, not {array.dtype}")
+    return np.ascontiguousarray(array, array.dtype.newbyteorder("="))
+
+
+def with_channels(image: np.ndarray) -> np.ndarray:
+    """A view with three axes."""
+    return image if image.ndim == 3 else image[..., None]
+
+
+def has_alpha(image: np.ndarray, alpha: bool | None) -> bool:
+    """Unless told otherwise, the last of two or four channels is opacity."""
+    channels = with_channels(image).shape[2]
+    return channels in (2, 4) if alpha is None else alpha and channels > 1
+
+
+def finite_range(image: np.ndarray) -> tuple[float, float]:
+    """The least and greatest value, passing over NaN and infinities."""
+    low, high = float(image.min()), float(image.max())
+    if np.isfinite(low) and np.isfinite(high):
+        return low, high
+    finite = image[np.isfinite(image)]
+    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+
+
+def white_level(image: np.ndarray) -> float:
+    """The value of full intensity: the type's for 8 and 16 bits, else the usual scale that fits the data."""
+    if image.dtype.kind != "f" and image.dtype.itemsize <= 2:
+        return float(np.iinfo(image.dtype).max)
+    peak = max(abs(value) for value in finite_range(image))
+    if 0 < peak < 0.01:
+        return peak
+    return next((white for white in (1.0, 255.0, 65535.0) if peak <= 2 * white), peak)
+
+
+def cast(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """Round and clip for integer types; floats keep any range."""
+    target = np.dtype(dtype)
+    if values.dtype == target:
+        return values
+    if target.kind == "f":
+        with np.errstate(over="ignore"):
+            return values.astype(target)
+    limits = np.iinfo(target)
+    rounded = np.rint(values, dtype=np.float32 if target.itemsize <= 2 and values.itemsize <= 4 else np.float64)
+    rounded[np.isnan(rounded)] = 0
+    top = limits.max if target.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    return np.clip(rounded, limits.min, top, out=rounded).astype(target)
+
+
+def luma(image: np.ndarray) -> np.ndarray:
+    """One float32 plane: BT.601 luma of three channels, the mean of any other number."""
+    planes = with_channels(image)
+    count = planes.shape[2]
+    weights = LUMA if count == 3 else np.full(count, 1 / count, np.float32)
+    grey = planes[..., 0].astype(np.float32) * weights[0]
+    for channel in range(1, count):
+        grey += planes[..., channel] * weights[channel]
+    return grey

@@ -1,0 +1,76 @@
+"""Named methods whose parameters ride on the name, as in `ibp:iterations=40,gain=0.8`.
+
+A method's parameters are the keyword-only arguments of its function, annotated with `Between`.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple, get_args
+
+from .errors import UsageError
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class Between(NamedTuple):
+    """The values that a parameter accepts, and what it means."""
+
+    low: float
+    high: float
+    help: str
+
+
+class Parameter(NamedTuple):
+    name: str
+    kind: type
+    default: float | None
+    limits: Between
+
+    def parse(self, text: str) -> float:
+        low, high, _ = self.limits
+        try:
+            value = _TRUTH[text.lower()] if self.kind is bool else self.kind(text)
+        except (KeyError, ValueError):
+            value = math.nan
+        if not low <= value <= high:
+            noun = "a whole number" if self.kind is int else "a number"
+            wanted = "true or false" if self.kind is bool else f"{noun} from {low:g} to {high:g}"
+            raise UsageError(f"parameter {self.name} must be {wanted}, not {text!r}")
+        return value
+
+
+class Method(NamedTuple):
+    name: str
+    function: Callable[..., Any]
+    tasks: tuple[str, ...]
+    summary: str
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        found = {}
+        for name, argument in inspect.signature(self.function).parameters.items():
+            if argument.kind is argument.KEYWORD_ONLY and hasattr(argument.annotation, "__metadata__"):
+                kind, limits = get_args(argument.annotation)
+                found[name] = Parameter(name, (get_args(kind) or (kind,))[0], argument.default, limits)
+        return found
+
+
+def choose(methods: Iterable[Method], spec: str, task: str) -> Callable[..., Any]:
+    """The function of the method that `spec` names, with its parameters bound."""
+    name, _, settings = spec.strip().lower().partition(":")
+    known = {method.name: method for method in methods}
+    offered = ", ".join(method.name for method in known.values() if task in method.tasks)
+    if name not in known:
+        raise UsageError(f"unknown method {name!r} for {task}; choose from {offered}")
+    method = known[name]
+    if task not in method.tasks:
+        raise UsageError(f"method {name} is for {' and '.join(method.tasks)} only; for {task}, choose from {offered}")
+    parameters, values = method.parameters, {}
+    for setting in filter(None, settings.split(",")):
+        key, _, text = (part.strip() for part in setting.partition("="))
+        if key not in parameters:
+            raise UsageError(f"method {name} has no parameter {key!r}; it takes {', '.join(parameters) or 'none'}")
+        values[key] = parameters[key].parse(text)
+    return partial(method.function, **values)

@@ -1,0 +1,208 @@
+"""The operator from a window of the scene to the pixels of one frame: `D B M`.
+
+Between its samples the scene is a quintic spline. Beyond the window it is mirrored, never wrapped.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..resample import kernels
+from ..resample.bands import Band
+from ..resample.splines import spline
+from ..resample.warp import PhaseTable
+from .motion import Motion, project
+from .operators import Chain, Convolution, Operator, Separable, Warp, transfer
+from .psf import Psf
+
+SENSORS = ("box", "point")
+_FINE = 128
+"""Steps a pixel at which a footprint is tabulated."""
+_SPLINE_REACH, _TAIL = 12, 2e-4
+_ONE = np.ones(1)
+
+
+class Window(NamedTuple):
+    """A rectangle of output pixels; it may reach beyond the picture."""
+
+    top: int
+    left: int
+    rows: int
+    cols: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.cols
+
+    def grown(self, margin: int) -> "Window":
+        return Window(self.top - margin, self.left - margin, self.rows + 2 * margin, self.cols + 2 * margin)
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        top, left = self.top - outer.top, self.left - outer.left
+        return slice(top, top + self.rows), slice(left, left + self.cols)
+
+
+class Sight(NamedTuple):
+    """The part of a frame that looks at a window."""
+
+    operator: Operator
+    rows: slice
+    cols: slice
+    inside: np.ndarray | None
+    """Which of those pixels do, if not all."""
+
+
+@cache
+def _cardinal() -> np.ndarray:
+    return spline(5).response(np.arange(-_SPLINE_REACH * _FINE, _SPLINE_REACH * _FINE + 1) / _FINE)
+
+
+@cache
+def _spline_table(degree: int) -> PhaseTable:
+    return PhaseTable.of(spline(degree))
+
+
+@lru_cache(maxsize=256)
+def _footprint(blur: tuple[float, ...], sensor: tuple[tuple[float, float], ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The weight of a scene sample against its distance from a pixel's centre, along one axis."""
+    reach = _SPLINE_REACH + len(blur) // 2 + math.ceil(max(abs(offset) for offset, _ in sensor))
+    distance, knots = np.arange(-reach * _FINE, reach * _FINE + 1) / _FINE, _cardinal()
+    blurred = np.zeros(len(knots) + (len(blur) - 1) * _FINE)
+    for tap, weight in enumerate(reversed(blur)):
+        blurred[tap * _FINE : tap * _FINE + len(knots)] += weight * knots
+    places = (np.arange(len(blurred)) - len(blurred) // 2) / _FINE
+    return distance, np.sum([weight * np.interp(distance - offset, places, blurred, 0, 0) for offset, weight in sensor], 0)
+
+
+@dataclass(frozen=True)
+class Camera:
+    """`sensor` is box, point, or cubic for a picture that software reduced with an anti-aliasing filter."""
+
+    scale: float = 1.0
+    sensor: str = "box"
+
+    @property
+    def centre(self) -> float:
+        """The output position of the centre of input pixel 0."""
+        return 0.0 if self.sensor == "point" else (self.scale - 1) / 2
+
+    @property
+    def sensor_points(self) -> tuple[tuple[float, float], ...]:
+        """The offsets from its centre at which an input pixel reads the scene, with their weights."""
+        if self.sensor == "point" or self.scale <= 1:
+            return ((0.0, 1.0),)
+        count = math.ceil(self.scale - 1e-9)
+        # At a fractional scale the points close up, so that the spread grows smoothly with the scale.
+        spacing = math.sqrt((self.scale**2 - 1) / (count**2 - 1))
+        lobes = 4 if self.sensor == "cubic" else 1
+        steps = np.arange(lobes * count + (lobes - 1) * count % 2)
+        steps = steps - steps.mean()
+        weights = kernels.cubic().response(steps / count) if lobes > 1 else np.ones(count)
+        return tuple(zip((steps * spacing).tolist(), (weights / weights.sum()).tolist(), strict=True))
+
+    def output_shape(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        return round(shape[0] * self.scale), round(shape[1] * self.scale)
+
+    def reach(self, psf: Psf) -> float:
+        """How far from its centre an input pixel sees, in output pixels."""
+        return psf.radius + max(abs(offset) for offset, _ in self.sensor_points)
+
+    def power(self, psf: Psf, shape: tuple[int, ...]) -> np.ndarray:
+        """The squared gain of lens and sensor over the half spectrum of a window."""
+        offsets, weights = np.array(self.sensor_points).T
+        down, across = (
+            (np.cos(2 * np.pi * np.outer(frequencies, offsets)) @ weights).astype(np.float32)
+            for frequencies in (np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
+        )
+        return (np.abs(transfer(psf.kernel, shape)) * np.outer(down, across)) ** 2
+
+    def sight(self, motion: Motion, psf: Psf, frame_shape: tuple[int, ...], window: Window) -> Sight | None:
+        """The pixels of a frame whose footprints lie within `window`, or None if there are none."""
+        inner = self.reach(psf) - 1e-6
+        left, top = ((edge + inner - self.centre) / self.scale for edge in (window.left, window.top))
+        right = (window.left + window.cols - 1 - inner - self.centre) / self.scale
+        bottom = (window.top + window.rows - 1 - inner - self.centre) / self.scale
+        x, y = project(motion.matrix, np.array([left, right, left, right]), np.array([top, top, bottom, bottom]))
+        slack = 0 if motion.flow is None else float(np.abs(motion.flow).max())
+        rows, cols = (
+            slice(max(0, math.ceil(axis.min() - slack)), min(size, math.floor(axis.max() + slack) + 1))
+            for axis, size in zip((y, x), frame_shape, strict=False)
+        )
+        if rows.start >= rows.stop or cols.start >= cols.stop:
+            return None
+        inside = None
+        if motion.kind != "shift":
+            u, v = motion.to_reference(*np.ogrid[rows, cols][::-1])
+            inside = (u >= left) & (u <= right) & (v >= top) & (v <= bottom)
+        return Sight(self.operator(motion, psf, rows, cols, window), rows, cols, inside)
+
+    def positions(self, motion: Motion, rows: slice, cols: slice, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """(x, y) within `window` of the centres of a frame's pixels."""
+        x, y = motion.to_reference(*np.ogrid[rows, cols][::-1])
+        return x * self.scale + (self.centre - window.left), y * self.scale + (self.centre - window.top)
+
+    def operator(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
+        """From the scene in `window` to the given pixels of a frame."""
+        if motion.kind != "shift":
+            return self._warped(motion, psf, rows, cols, window)
+        dx, dy = motion.shift_at(0, 0)
+        y = (np.arange(rows.start, rows.stop) - dy) * self.scale + (self.centre - window.top)
+        x = (np.arange(cols.start, cols.stop) - dx) * self.scale + (self.centre - window.left)
+        return self._on_grid(x, y, psf, window.shape)
+
+    def _band(self, positions: np.ndarray, blur: np.ndarray, size: int) -> Band:
+        distance, profile = _footprint(tuple(blur), self.sensor_points)
+        whole = np.floor(positions + 1e-9)
+        phases, phase_of = np.unique(np.round(positions - whole, 7), return_inverse=True)
+        taps = np.arange(distance[0], distance[-1] + 2)
+        weights = np.interp(taps - phases[:, None], distance, profile, 0, 0)
+        used = np.flatnonzero(np.abs(weights).max(axis=0) > _TAIL * weights.max())
+        weights = weights[:, used[0] : used[-1] + 1]
+        weights /= weights.sum(axis=1, keepdims=True)
+        return Band.folded((whole + taps[used[0]]).astype(np.intp), weights[phase_of], size, "reflect")
+
+    def _on_grid(self, x: np.ndarray, y: np.ndarray, psf: Psf, shape: tuple[int, int]) -> Operator:
+        """Blur, then read the sensor at every pairing of the positions x and y."""
+        if psf.factors is not None:
+            return Separable(self._band(y, psf.factors[0], shape[0]), self._band(x, psf.factors[1], shape[1]))
+        # Cut out, mirroring if need be, just what the kernel needs; convolve; read from what is valid.
+        read, cut = [], []
+        for positions, side, size in zip((y, x), psf.kernel.shape, shape, strict=True):
+            lead = math.floor(positions[0]) - _SPLINE_REACH - 2 * math.ceil(self.scale) - 2
+            span, band = self._band(positions - lead, _ONE, math.ceil(positions[-1] + positions[0]) - 2 * lead).part(slice(None))
+            index = np.arange(span.start - side // 2, span.stop + side // 2) + lead
+            read.append(band)
+            cut.append(Band.folded(index, np.ones((len(index), 1)), size, "reflect"))
+        return Chain(Separable(*cut), Convolution(psf.kernel, (len(cut[0].first), len(cut[1].first))), Separable(*read))
+
+    def _warped(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
+        if not psf.is_gaussian:
+            return self._warped_then_blurred(motion, psf, rows, cols, window)
+        # A round blur commutes with rigid motion, so it goes first and only the frame's pixels are warped.
+        degree = 5 if self.scale < 1.5 and psf.width < 0.7 else 3
+        blur = np.convolve(psf.kernel.sum(axis=0), _prefilter(degree))
+        phase = self.centre % 1
+        smooth = Separable(*(self._band(np.arange(size) + phase, blur, size) for size in window.shape))
+        x, y = self.positions(motion, rows, cols, window)
+        return Chain(smooth, Warp(x - phase, y - phase, _spline_table(degree), window.shape))
+
+    def _warped_then_blurred(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
+        margin = math.ceil(self.reach(psf)) + 3
+        down, across = (np.arange(span.stop - span.start) * self.scale + self.centre + margin for span in (rows, cols))
+        fine_y, fine_x = (
+            (np.arange(math.ceil(at[-1]) + margin + 1) - at[0]) / self.scale + span.start
+            for at, span in ((down, rows), (across, cols))
+        )
+        x, y = (axis * self.scale + self.centre for axis in motion.to_reference(fine_x[None], fine_y[:, None]))
+        prefilter = Separable(*(Band.filter(_prefilter(3), size) for size in window.shape))
+        warp = Warp(x - window.left, y - window.top, _spline_table(3), window.shape)
+        return Chain(prefilter, warp, self._on_grid(across, down, psf, (len(fine_y), len(fine_x))))
+
+
+def _prefilter(degree: int) -> np.ndarray:
+    response = spline(degree).prefilter
+    assert response is not None
+    return response[np.abs(response) > 1e-5]

@@ -1,0 +1,124 @@
+"""Linear maps between float32 planes, each with its exact adjoint."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from .._native import loops
+from ..resample.bands import Band, apply_bands
+from ..resample.warp import PhaseTable, sample
+
+
+class Operator(Protocol):
+    @property
+    def source_shape(self) -> tuple[int, int]: ...
+
+    def forward(self, plane: np.ndarray) -> np.ndarray:
+        """A new array."""
+
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
+        """Add the adjoint of `samples` to `total`: sums over frames are its main use."""
+
+
+def adjoint(operator: Operator, samples: np.ndarray) -> np.ndarray:
+    total = np.zeros(operator.source_shape, np.float32)
+    operator.add_adjoint(samples, total)
+    return total
+
+
+def fast_length(length: int) -> int:
+    """The next size with no prime factor above 5, which the FFT handles quickly."""
+    while pow(30, 32, length):
+        length += 1
+    return length
+
+
+def transfer(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The half spectrum of an odd-sided kernel whose centre is moved to the origin."""
+    plane = np.zeros(shape, np.float32)
+    rows, cols = ((np.arange(size) - size // 2) % length for size, length in zip(kernel.shape, shape, strict=True))
+    np.add.at(plane, np.ix_(rows, cols), kernel)
+    return np.fft.rfft2(plane)
+
+
+def spectrum_of(plane: np.ndarray, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """The half spectrum over the last two axes, zero-padded to `shape`. SciPy's is the faster FFT."""
+    from scipy import fft
+
+    return fft.rfft2(plane, shape)
+
+
+def plane_of(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The inverse of `spectrum_of`; the spectrum is overwritten."""
+    from scipy import fft
+
+    return fft.irfft2(spectrum, shape, overwrite_x=True)
+
+
+class Separable:
+    """One banded matrix along each axis: shifts, Gaussian blurs and sensors."""
+
+    def __init__(self, down: Band, across: Band) -> None:
+        self.bands = down, across
+        self.source_shape = down.inputs, across.inputs
+
+    @cached_property
+    def _transposed(self) -> tuple[Band, Band]:
+        return self.bands[0].transposed(), self.bands[1].transposed()
+
+    def forward(self, plane: np.ndarray) -> np.ndarray:
+        return apply_bands(plane, *self.bands)
+
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
+        apply_bands(samples, *self._transposed, total, accumulate=True)
+
+
+class Convolution:
+    """True convolution with any kernel, kept only where the kernel lies wholly within the source."""
+
+    def __init__(self, kernel: np.ndarray, source_shape: tuple[int, int]) -> None:
+        self.source_shape = source_shape
+        self._padded = tuple(map(fast_length, source_shape))
+        self._transfer = transfer(kernel, self._padded)
+        self._adjoint_transfer = self._transfer.conj()
+        self._valid = tuple(slice(side // 2, size - side // 2) for side, size in zip(kernel.shape, source_shape, strict=True))
+
+    def forward(self, plane: np.ndarray) -> np.ndarray:
+        return plane_of(spectrum_of(plane, self._padded) * self._transfer, self._padded)[self._valid].copy()
+
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
+        plane = np.zeros(self._padded, np.float32)
+        plane[self._valid] = samples
+        total += plane_of(spectrum_of(plane) * self._adjoint_transfer, self._padded)[: total.shape[0], : total.shape[1]]
+
+
+class Warp:
+    """Samples at any positions."""
+
+    def __init__(self, x: np.ndarray, y: np.ndarray, table: PhaseTable, source_shape: tuple[int, int]) -> None:
+        self.source_shape, self._table = source_shape, table
+        self._x, self._y = np.ascontiguousarray(x, np.float32), np.ascontiguousarray(y, np.float32)
+
+    def forward(self, plane: np.ndarray) -> np.ndarray:
+        return sample(plane, self._x, self._y, self._table)
+
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
+        loops.warp_transpose(samples, total, self._x, self._y, *self._table)
+
+
+class Chain:
+    """Operators applied in the order given."""
+
+    def __init__(self, *steps: Operator) -> None:
+        self._steps, self.source_shape = steps, steps[0].source_shape
+
+    def forward(self, plane: np.ndarray) -> np.ndarray:
+        for step in self._steps:
+            plane = step.forward(plane)
+        return plane
+
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
+        for step in self._steps[:0:-1]:
+            samples = adjoint(step, samples)
+        self._steps[0].add_adjoint(samples, total)

@@ -1,0 +1,1 @@
+"""Methods that invert the camera model, and the pipeline that feeds them."""

@@ -1,0 +1,1 @@
+"""What a sharp, clean picture is expected to look like."""

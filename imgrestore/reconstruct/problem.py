@@ -1,0 +1,128 @@
+"""One window of the scene and the frames' views of it: all that a method needs.
+
+A scene is float32 (colours, rows, columns), in working values.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.parallel import run_all
+from ..model.burst import Burst, Frame
+from ..model.camera import Window
+from ..model.operators import Operator
+from ..model.psf import Psf
+from ..resample import kernels
+from ..resample.bands import Band, apply_bands
+
+_THREADED_PIXELS = 100_000
+
+
+@dataclass(eq=False)
+class View:
+    """The pixels of one frame that look at the window."""
+
+    frame: Frame
+    area: tuple[slice, slice]
+    operator: Operator
+    data: np.ndarray
+    validity: np.ndarray
+    """Each pixel's weight before any is judged an outlier."""
+    weight: np.ndarray
+
+    def predict(self, scene: np.ndarray) -> np.ndarray:
+        if len(scene) == 1:
+            return self.operator.forward(scene[0])[None]
+        return np.stack([self.operator.forward(plane) for plane in scene])
+
+    def residual(self, scene: np.ndarray) -> np.ndarray:
+        return self.data - self.predict(scene)
+
+    def spread(self, samples: np.ndarray, total: np.ndarray) -> np.ndarray:
+        """Add the weighted adjoint of `samples` to `total`, and return that."""
+        for plane, target in zip(samples, total, strict=True):
+            self.operator.add_adjoint(plane * self.weight, target)
+        return total
+
+
+class Problem:
+    def __init__(self, burst: Burst, window: Window) -> None:
+        self.burst, self.window, self.camera, self.noise = burst, window, burst.camera, burst.noise
+        self.shape = (burst.reference.pixels.shape[2], *window.shape)
+
+    def each_view(self) -> Iterator[View]:
+        """Build the views one at a time, the reference first."""
+        for frame in self.burst.used:
+            sight = self.camera.sight(frame.motion, frame.psf, frame.shape, self.window)
+            if sight is None:
+                continue
+            area = sight.rows, sight.cols
+            data = frame.planes(area)
+            validity = np.full(data.shape[1:], frame.trust, np.float32)
+            for mask in (sight.inside, frame.usable(area)):
+                if mask is not None:
+                    validity *= mask
+            yield View(frame, area, sight.operator, data, validity, validity)
+
+    @cached_property
+    def views(self) -> list[View]:
+        return list(self.each_view())
+
+    @property
+    def density(self) -> float:
+        """Trusted samples for each output pixel, where all frames overlap."""
+        return sum(frame.trust for frame in self.burst.used) / self.camera.scale**2
+
+    def power(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The half spectrum, for planes of `shape`, of the convolution that is closest to `normal`."""
+        trust: dict[Psf, float] = {}
+        for frame in self.burst.used:
+            trust[frame.psf] = trust.get(frame.psf, 0) + frame.trust / self.camera.scale**2
+        return np.sum([self.camera.power(psf, shape) * np.float32(share) for psf, share in trust.items()], axis=0)
+
+    def zeros(self) -> np.ndarray:
+        return np.zeros(self.shape, np.float32)
+
+    def _sum_over_views(self, scene: np.ndarray | None, with_data: bool) -> np.ndarray:
+        def add_up(views: list[View]) -> np.ndarray:
+            total = self.zeros()
+            for view in views:
+                view.spread(view.data if scene is None else view.residual(scene) if with_data else view.predict(scene), total)
+            return total
+
+        if len(self.views) < 2 or math.prod(self.shape) < _THREADED_PIXELS:
+            return add_up(self.views)
+        even, odd = run_all(add_up, [self.views[::2], self.views[1::2]])
+        even += odd
+        return even
+
+    def normal(self, scene: np.ndarray) -> np.ndarray:
+        """`A' W A scene`, summed over the frames."""
+        return self._sum_over_views(scene, with_data=False)
+
+    def pull(self, scene: np.ndarray | None = None) -> np.ndarray:
+        """`A' W (data - A scene)`: the direction in which the data want the scene to move."""
+        return self._sum_over_views(scene, with_data=True)
+
+    def misfit(self, scene: np.ndarray) -> float:
+        """The root mean square residual, which for the true scene is the noise."""
+        squares = sum(float(np.vdot(residual := view.residual(scene), residual * view.weight)) for view in self.views)
+        return math.sqrt(squares / max(1, self.shape[0] * sum(np.count_nonzero(view.weight) for view in self.views)))
+
+    def enlarged(self, planes: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:
+        """Cubic interpolation, over the window, of planes that lie on `area` of the reference."""
+        bands = []
+        for edge, size, span in zip(self.window[:2], self.window.shape, area, strict=True):
+            positions = (np.arange(edge, edge + size) - self.camera.centre) / self.camera.scale - span.start
+            first = np.floor(positions).astype(np.intp) - 1
+            weights = kernels.cubic().response((first - positions)[:, None] + np.arange(4))
+            bands.append(Band.folded(first, weights, span.stop - span.start, "reflect"))
+        return np.stack([apply_bands(plane, *bands) for plane in planes])
+
+    def start(self) -> np.ndarray:
+        """The reference frame enlarged: where every iteration begins."""
+        reference = next(self.each_view())
+        return self.enlarged(reference.data, reference.area)

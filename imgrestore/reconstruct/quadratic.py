@@ -1,0 +1,70 @@
+"""Least squares with a quadratic penalty, by conjugate gradients: the data step of the iterative methods."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .preconditioner import Spectrum, preconditioner
+from .problem import Problem
+
+
+class Penalty(NamedTuple):
+    """A symmetric operator, with the half spectrum of the convolution closest to it."""
+
+    apply: Callable[[np.ndarray], np.ndarray]
+    spectrum: Spectrum
+
+
+def nearness(weight: float) -> Penalty:
+    """`weight * |scene - target|^2`."""
+    return Penalty(lambda scene: np.float32(weight) * scene, lambda shape: np.array(weight))
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.vdot(a, b))
+
+
+class Descent:
+    """Solves `(A'WA + P) scene = A'W data + push` again and again as `push` changes, each time from the last answer.
+
+    The equation's residual is carried along, so a change of `push` costs no pass over the frames.
+    """
+
+    def __init__(self, problem: Problem, scene: np.ndarray, penalty: Penalty) -> None:
+        self.problem, self.scene = problem, scene.copy()
+        self._pull = problem.pull(scene)
+        self.set_penalty(penalty)
+
+    def set_penalty(self, penalty: Penalty) -> None:
+        self._penalty = penalty
+        problem = self.problem
+        self._precondition = preconditioner(lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:])
+
+    def reweighted(self) -> None:
+        """Call after the views' weights have changed."""
+        self._pull = self.problem.pull(self.scene)
+
+    def solve(self, push: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
+        """Up to `steps` steps, or until the error has fallen to `tolerance` of what it was."""
+        residual = self._pull + push
+        residual -= self._penalty.apply(self.scene)
+        direction, previous, first = residual, 0.0, 0.0
+        for step in range(steps):
+            guess = self._precondition(residual)
+            size = _dot(guess, residual)
+            first = first or size
+            if size <= max(tolerance**2 * first, 1e-30):
+                break
+            if step:
+                guess += np.float32(size / previous) * direction
+            direction, previous = guess, size
+            seen, penalised = self.problem.normal(direction), self._penalty.apply(direction)
+            length = np.float32(size / max(_dot(direction, seen) + _dot(direction, penalised), 1e-30))
+            self.scene += length * direction
+            seen *= length
+            self._pull -= seen
+            if step + 1 < steps:
+                residual -= seen
+                residual -= length * penalised
+        return self.scene

@@ -1,0 +1,1 @@
+"""Kernels, splines and adaptive methods, and the resizing and warping built on them."""

@@ -1,0 +1,69 @@
+"""Pixel type, alpha, gamma and missing data, handled once around the resampling loops."""
+
+import math
+
+import numpy as np
+
+from ..core.pixels import cast, finite_range, has_alpha, white_level, with_channels
+from .filters import fill_gaps
+
+_LOOP_TYPES = (np.uint8, np.uint16, np.float32)
+
+
+def to_linear(encoded: np.ndarray) -> np.ndarray:
+    """Undo the sRGB curve on 0..1; it is continued beyond both ends."""
+    return np.where(encoded <= 0.04045, encoded / 12.92, ((np.maximum(encoded, 0) + 0.055) / 1.055) ** 2.4)
+
+
+def from_linear(light: np.ndarray) -> np.ndarray:
+    return np.where(light <= 0.0031308, light * 12.92, 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055)
+
+
+class Working:
+    """Converts pieces of one image to float32 that can be averaged, and results back."""
+
+    def __init__(self, image: np.ndarray, *, linear: bool = False, alpha: bool | None = None) -> None:
+        self.dtype, self.linear, self.alpha = image.dtype, linear, has_alpha(image, alpha)
+        self.pixels = with_channels(image)
+        self.colours = self.pixels.shape[2] - self.alpha
+        self.white = white_level(self.pixels[..., : self.colours]) if linear else 1.0
+        self.unit = 1.0
+        self.missing: np.ndarray | None = None
+        if image.dtype.kind == "f":
+            self._tame_floats()
+        # A transparent pixel keeps a trace of weight, so that its colour survives where all around is clear too.
+        self.trace = 1e-6 * (finite_range(self.pixels[..., -1])[1] or 1) if self.alpha else 0.0
+        self.direct = self.pixels.dtype in _LOOP_TYPES and self.dtype in _LOOP_TYPES
+        self.direct &= not (linear or self.alpha or self.unit != 1 or self.missing is not None)
+
+    def _tame_floats(self) -> None:
+        """Bring extreme magnitudes within float32 by an exact factor, and fill in what is not finite."""
+        peak = max(abs(value) for value in finite_range(self.pixels))
+        if peak and not 1e-12 < peak < 1e12:
+            self.unit = 2.0 ** (math.frexp(peak)[1] - (30 if peak > 1 else 0))
+            self.pixels = np.divide(self.pixels, self.unit, dtype=np.float64).astype(np.float32)
+        if not (np.isfinite(self.pixels.min()) and np.isfinite(self.pixels.max())):
+            self.missing = ~np.isfinite(self.pixels)
+            self.pixels = fill_gaps(self.pixels, ~self.missing)
+
+    def prepare(self, piece: np.ndarray) -> np.ndarray:
+        """A float32 copy of a piece of `self.pixels`, in linear light and premultiplied if need be."""
+        values = piece.astype(np.float32, order="C")
+        colours = values[..., : self.colours]
+        if self.linear:
+            colours[...] = to_linear(colours * (self.unit / self.white))
+        if self.alpha:
+            values[..., -1] += self.trace
+            colours *= values[..., -1:]
+        return values
+
+    def finish(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `prepare`, in the image's type; `values` is overwritten."""
+        colours = values[..., : self.colours]
+        if self.alpha:
+            weight = values[..., -1:]
+            colours /= np.where(np.abs(weight) < self.trace / 2, np.float32(self.trace), weight)
+            weight -= self.trace
+        if self.linear:
+            colours[...] = from_linear(colours) * (self.white / self.unit)
+        return cast(values if self.unit == 1 else values.astype(np.float64) * self.unit, self.dtype)
