@@ -46,6 +46,8 @@ class Method(NamedTuple):
     function: Callable[..., Any]
     tasks: tuple[str, ...]
     summary: str
+    traits: tuple[str, ...] = ()
+    """What its caller must know about it; each registry defines its own."""
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -57,8 +59,8 @@ class Method(NamedTuple):
         return found
 
 
-def choose(methods: Iterable[Method], spec: str, task: str) -> Callable[..., Any]:
-    """The function of the method that `spec` names, with its parameters bound."""
+def choose(methods: Iterable[Method], spec: str, task: str) -> Method:
+    """The method that `spec` names, with its parameters bound to its function."""
     name, _, settings = spec.strip().lower().partition(":")
     known = {method.name: method for method in methods}
     offered = ", ".join(method.name for method in known.values() if task in method.tasks)
@@ -73,4 +75,4 @@ def choose(methods: Iterable[Method], spec: str, task: str) -> Callable[..., Any
         if key not in parameters:
             raise UsageError(f"method {name} has no parameter {key!r}; it takes {', '.join(parameters) or 'none'}")
         values[key] = parameters[key].parse(text)
-    return partial(method.function, **values)
+    return method._replace(function=partial(method.function, **values))

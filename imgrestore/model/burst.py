@@ -92,6 +92,8 @@ class Burst:
     """The standard deviation of the noise in a frame of trust 1, in working values."""
     contrast: float = 0.0
     """The reference's mean gradient, which tells the priors how busy the scene is."""
+    noise_growth: tuple[float, float] = (1.0, 0.0)
+    """The noise variance at brightness b is `noise**2 * (base + slope * b)`."""
     noise_colour: np.ndarray | None = None
     """For correlated noise, its deviation in each 8x8 cosine of each luma-chroma plane, over `noise`."""
 

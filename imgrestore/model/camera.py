@@ -153,7 +153,8 @@ class Camera:
         x = (np.arange(cols.start, cols.stop) - dx) * self.scale + (self.centre - window.left)
         return self._on_grid(x, y, psf, window.shape)
 
-    def _band(self, positions: np.ndarray, blur: np.ndarray, size: int) -> Band:
+    def taps(self, positions: np.ndarray, blur: np.ndarray = _ONE) -> tuple[np.ndarray, np.ndarray]:
+        """Along one axis, the first scene sample that a pixel centred at each position reads, and its weights."""
         distance, profile = _footprint(tuple(blur), self.sensor_points)
         whole = np.floor(positions + 1e-9)
         phases, phase_of = np.unique(np.round(positions - whole, 7), return_inverse=True)
@@ -162,7 +163,10 @@ class Camera:
         used = np.flatnonzero(np.abs(weights).max(axis=0) > _TAIL * weights.max())
         weights = weights[:, used[0] : used[-1] + 1]
         weights /= weights.sum(axis=1, keepdims=True)
-        return Band.folded((whole + taps[used[0]]).astype(np.intp), weights[phase_of], size, "reflect")
+        return (whole + taps[used[0]]).astype(np.intp), weights[phase_of]
+
+    def _band(self, positions: np.ndarray, blur: np.ndarray, size: int) -> Band:
+        return Band.folded(*self.taps(positions, blur), size, "reflect")
 
     def _on_grid(self, x: np.ndarray, y: np.ndarray, psf: Psf, shape: tuple[int, int]) -> Operator:
         """Blur, then read the sensor at every pairing of the positions x and y."""

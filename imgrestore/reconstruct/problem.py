@@ -4,7 +4,7 @@ A scene is float32 (colours, rows, columns), in working values.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,8 @@ from ..resample import kernels
 from ..resample.bands import Band, apply_bands
 
 _THREADED_PIXELS = 100_000
+_LEAST_NOISE = 3e-4
+"""Even without noise, no camera follows the model more closely than this."""
 
 
 @dataclass(eq=False)
@@ -49,9 +51,14 @@ class View:
 
 
 class Problem:
-    def __init__(self, burst: Burst, window: Window) -> None:
-        self.burst, self.window, self.camera, self.noise = burst, window, burst.camera, burst.noise
+    """`advance` hears what share of the method is done; `notes` collects what the method has to tell the user."""
+
+    def __init__(self, burst: Burst, window: Window, advance: Callable[[float], None] = lambda done: None) -> None:
+        self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
         self.shape = (burst.reference.pixels.shape[2], *window.shape)
+        self.noise = max(burst.noise, burst.levels.step / burst.levels.unit / math.sqrt(12), _LEAST_NOISE)
+        self.contrast = max(burst.contrast, self.noise / 4)
+        self.notes: list[str] = []
 
     def each_view(self) -> Iterator[View]:
         """Build the views one at a time, the reference first."""
@@ -126,3 +133,10 @@ class Problem:
         """The reference frame enlarged: where every iteration begins."""
         reference = next(self.each_view())
         return self.enlarged(reference.data, reference.area)
+
+    def positions_in(self, view: View) -> tuple[np.ndarray, np.ndarray]:
+        """(x, y) within a view's data of every pixel of the window."""
+        top, left, rows, cols = self.window
+        y, x = ((axis - self.camera.centre) / self.camera.scale for axis in np.ogrid[top : top + rows, left : left + cols])
+        u, v = view.frame.motion.to_frame(x, y)
+        return (u - view.area[1].start).astype(np.float32), (v - view.area[0].start).astype(np.float32)

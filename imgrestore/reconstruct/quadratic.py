@@ -31,9 +31,10 @@ class Descent:
     The equation's residual is carried along, so a change of `push` costs no pass over the frames.
     """
 
-    def __init__(self, problem: Problem, scene: np.ndarray, penalty: Penalty) -> None:
+    def __init__(self, problem: Problem, scene: np.ndarray, penalty: Penalty, pull: np.ndarray | None = None) -> None:
         self.problem, self.scene = problem, scene.copy()
-        self._pull = problem.pull(scene)
+        self.pull = problem.pull(scene) if pull is None else pull
+        """`problem.pull(self.scene)`: whoever changes the views' weights must renew it."""
         self.set_penalty(penalty)
 
     def set_penalty(self, penalty: Penalty) -> None:
@@ -41,13 +42,9 @@ class Descent:
         problem = self.problem
         self._precondition = preconditioner(lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:])
 
-    def reweighted(self) -> None:
-        """Call after the views' weights have changed."""
-        self._pull = self.problem.pull(self.scene)
-
     def solve(self, push: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
         """Up to `steps` steps, or until the error has fallen to `tolerance` of what it was."""
-        residual = self._pull + push
+        residual = self.pull + push
         residual -= self._penalty.apply(self.scene)
         direction, previous, first = residual, 0.0, 0.0
         for step in range(steps):
@@ -63,7 +60,7 @@ class Descent:
             length = np.float32(size / max(_dot(direction, seen) + _dot(direction, penalised), 1e-30))
             self.scene += length * direction
             seen *= length
-            self._pull -= seen
+            self.pull -= seen
             if step + 1 < steps:
                 residual -= seen
                 residual -= length * penalised

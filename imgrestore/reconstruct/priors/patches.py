@@ -59,9 +59,8 @@ class Groups:
     """Which patches of a scene resemble each other. Finding them is the costly part, so they can be reused."""
 
     def __init__(
-        self, guide: np.ndarray, *, size: int = 16, step: int = 3, radius: int = 16, phase: int = 0, limit: float = np.inf
+        self, guide: np.ndarray, *, size: int = 16, step: int = 3, radius: int = 16, phase: int = 0
     ) -> None:
-        """Patches join a group while their mean squared difference from its anchor is below `limit`."""
         plane = _padded(guide.mean(axis=0, keepdims=True))[0]
         rows, cols = (_anchors(length, step, phase) for length in plane.shape)
 
@@ -71,7 +70,7 @@ class Groups:
             offsets, distances = np.empty((len(anchors), size), np.int32), np.empty((len(anchors), size), np.float32)
             loops.match_patches(plane[reached], anchors, radius, offsets, distances)
             last_of_each = 2 ** np.arange(1, size.bit_length()) - 1
-            doublings = (distances[:, last_of_each] < limit * PATCH**2).sum(axis=1)
+            doublings = np.isfinite(distances[:, last_of_each]).sum(axis=1)
             return _Band(reached, offsets, (1 << doublings).astype(np.int32))
 
         self._bands = run_all(match, spans(len(rows), min(_BAND_ROWS // step, (len(rows) + 1) // 2)))
@@ -104,5 +103,7 @@ class Groups:
 
 def denoise(noisy: np.ndarray, noise: float | np.ndarray) -> np.ndarray:
     """Both stages, on (colours, rows, columns)."""
-    basic = Groups(noisy).shrink(noisy, noise)
-    return Groups(basic, size=32, phase=1).shrink(noisy, noise, basic)
+    # Another transform in the first stage keeps its errors from being confirmed by the second.
+    white = np.ndim(noise) == 0 or bool((np.ptp(noise, axis=(1, 2)) == 0).all())
+    basic = Groups(noisy).shrink(noisy, noise, wavelets=white)
+    return Groups(basic, size=32, phase=1).shrink(noisy, 0.9 * noise, basic)

@@ -1,0 +1,141 @@
+"""Sub-pixel motion by robust Lucas-Kanade, coarse to fine, with the simplest model that the data allow."""
+
+import math
+
+import numpy as np
+
+from ..model.motion import project, rotation
+from ..resample.filters import gaussian, gradients
+from .pyramid import Pyramid, area_at, at_level
+from .search import Search
+from .statistics import Area, deviation, inlier_weights, solve_normal
+
+PARAMETERS = {"shift": 2, "affine": 6, "homography": 8}
+_NUISANCES = 3
+"""Gain, offset and relative blur are fitted beside the motion, so that they do not bias it."""
+_FINEST_POINTS, _COARSE_POINTS = 40_000, 8_000
+_CONVINCING, _SIGNIFICANT = 0.75, 40.0
+_ANGLES = (4, -4, 8, -8, 12, -12, 17, -17, 23, -23, 30, -30)
+
+
+class Basis:
+    """Small changes of a homography, scaled so that each moves the rim of an area by about one pixel."""
+
+    def __init__(self, area: Area) -> None:
+        rows, cols = area
+        self.centre = (cols.start + cols.stop - 1) / 2, (rows.start + rows.stop - 1) / 2
+        self._radius = max(rows.stop - rows.start, cols.stop - cols.start) / 2
+
+    def columns(self, x: np.ndarray, y: np.ndarray, gx: np.ndarray, gy: np.ndarray) -> list[np.ndarray]:
+        """How values with the gradient (gx, gy) at (x, y) answer to each parameter."""
+        u, v = (x - self.centre[0]) / self._radius, (y - self.centre[1]) / self._radius
+        outward = gx * u + gy * v
+        return [gx, gy, gx * u, gx * v, gy * u, gy * v, -outward * u, -outward * v]
+
+    def matrix(self, parameters: np.ndarray) -> np.ndarray:
+        dx, dy, a, b, c, d, g, h = np.pad(parameters, (0, 8 - len(parameters))) / self._radius
+        scaled = np.array([[self._radius, 0, self.centre[0]], [0, self._radius, self.centre[1]], [0, 0, 1]])
+        return np.eye(3) + scaled @ np.array([[a, b, dx], [c, d, dy], [g, h, 0]]) @ np.linalg.inv(scaled)
+
+
+class _Points:
+    """The pixels of one level of the reference that say most about motion, spread over the area."""
+
+    def __init__(self, reference: Pyramid, level: int, area: Area) -> None:
+        self.level, self.basis = level, Basis(area := area_at(area, level))
+        wanted = _COARSE_POINTS if level else _FINEST_POINTS
+        stride = max(1, math.isqrt(reference.planes[level][area].size // (5 * wanted)))
+        y, x = np.mgrid[tuple(slice(span.start, span.stop, stride) for span in area)].astype(np.float32)
+        strength = np.hypot(*(part[area][::stride, ::stride] for part in gradients(reference.planes[level])))
+        strength /= np.sqrt(gaussian(strength, 8.0)) + 1e-6
+        kept = max(min(strength.size, 3000), min(strength.size // 2, wanted))
+        chosen = np.sort(np.argpartition(-strength.ravel(), kept - 1)[:kept])
+        self.x, self.y = x.ravel()[chosen], y.ravel()[chosen]
+        self.values, self.valid = reference.read(level, self.x, self.y)
+        right, left, below, above = (
+            reference.read(level, self.x + dx, self.y + dy)[0] for dx, dy in ((0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5))
+        )
+        curvature = right + left + below + above - 4 * self.values
+        motion = self.basis.columns(self.x, self.y, right - left, below - above)
+        self.columns = np.array([self.values - self.values.mean(), np.ones(kept), curvature, *motion], np.float32)
+
+    def fit(self, frame: Pyramid, matrix: np.ndarray, count: int, most: int) -> tuple[np.ndarray, int]:
+        """Improve `matrix` with `count` parameters, or with up to `most` where the data call for them."""
+        matrix, nuisances = at_level(matrix, self.level), None
+        for step in range(30):
+            values, valid = frame.read(self.level, *project(matrix, self.x, self.y))
+            valid &= self.valid
+            if valid.sum() < 4 * (count + _NUISANCES):
+                break
+            if nuisances is None:
+                gain = float(values[valid].std() / (self.values[valid].std() + 1e-9))
+                nuisances = np.array([gain, (values - gain * self.columns[0])[valid].mean(), 0])
+            residual = values - nuisances.astype(np.float32) @ self.columns[:_NUISANCES]
+            scale = deviation(residual[valid])
+            columns = self.columns[: _NUISANCES + most]
+            weighted = columns * (inlier_weights(residual, scale) * valid)
+            normal, pull = weighted @ columns.T, weighted @ residual
+            change = solve_normal(normal[: _NUISANCES + count, : _NUISANCES + count], pull[: _NUISANCES + count])
+            nuisances += change[:_NUISANCES]
+            gain = max(nuisances[0], 0.5 * gain if step == 0 else 0.05)
+            move = np.clip(change[_NUISANCES:] / max(gain, 1e-3), -1.5, 1.5)
+            matrix = matrix @ np.linalg.inv(self.basis.matrix(move))
+            if np.abs(move).max() < (0.02 if self.level else 0.002) or step % 8 == 7:
+                richer = self._parameters_needed(normal, pull, count, scale, gain)
+                if richer == count and (step % 8 < 7 or step > 14):
+                    break
+                count = richer
+        return at_level(matrix / matrix[2, 2], -self.level), count
+
+    def _parameters_needed(self, normal: np.ndarray, pull: np.ndarray, count: int, scale: float, gain: float) -> int:
+        """A richer model must explain far more than chance would, and move the picture noticeably."""
+
+        def explained(parameters: int) -> float:
+            size = _NUISANCES + parameters
+            return float(solve_normal(normal[:size, :size], pull[:size]) @ pull[:size])
+
+        steepness = gain**2 * np.trace(normal[_NUISANCES : _NUISANCES + 2, _NUISANCES : _NUISANCES + 2]) / 2
+        # Smoothing makes about eight neighbouring residuals one.
+        least = max(8 * _SIGNIFICANT * scale**2, (0.04 if self.level else 0.015) ** 2 * steepness)
+        for richer in PARAMETERS.values():
+            if count < richer <= len(pull) - _NUISANCES and explained(richer) - explained(count) > least:
+                return richer
+        return count
+
+
+class Aligner:
+    """Finds where an area of the reference lies in other frames."""
+
+    def __init__(self, reference: Pyramid, area: Area, model: str) -> None:
+        self._search, self._centre = Search(reference, area), Basis(area).centre
+        self._levels = [_Points(reference, level, area) for level in range(reference.top, -1, -1)]
+        self._fewest, self._most = (2, 8) if model == "auto" else (PARAMETERS[model],) * 2
+
+    def align(self, frame: Pyramid, neighbour: np.ndarray) -> np.ndarray:
+        """The matrix from reference to frame; `neighbour` is that of a frame taken at nearly the same time."""
+        best = self._settle(frame, self._search.near(frame, np.eye(3))[1])
+        if best[0] < 0.95 and not np.array_equal(neighbour, np.eye(3)):
+            for start in (neighbour, self._search.near(frame, neighbour)[1]):
+                best = max(best, self._settle(frame, start), key=lambda found: found[0] + 0.02 * (found is best))
+        if best[0] < _CONVINCING and self._most > 2:
+            turned = (self._search.near(frame, rotation(angle, self._centre)) for angle in _ANGLES)
+            start = max(turned, key=lambda found: found[0])[1]
+            best = max(best, self._settle(frame, start), key=lambda found: found[0] + 0.05 * (found is best))
+        return self.polish(frame, best[1])
+
+    def polish(self, frame: Pyramid, matrix: np.ndarray) -> np.ndarray:
+        """Improve a motion that is already right to within a pixel of the top level."""
+        count = self._count(matrix)
+        for points in self._levels[1:] or self._levels:
+            matrix, count = points.fit(frame, matrix, count, self._most)
+        return matrix
+
+    def _count(self, matrix: np.ndarray) -> int:
+        bent, turned = matrix[2, :2].any(), np.abs(matrix[:2, :2] - np.eye(2)).max() > 1e-9
+        return max(self._fewest, 8 if bent else 6 if turned else 2)
+
+    def _settle(self, frame: Pyramid, start: np.ndarray) -> tuple[float, np.ndarray]:
+        # The top level has too few pixels to tell perspective.
+        matrix, _ = self._levels[0].fit(frame, start, min(self._count(start), 6), min(self._most, 6))
+        stretch = np.linalg.svd(matrix[:2, :2], compute_uv=False)
+        return (self._search.score(frame, matrix), matrix) if 0.4 < stretch[1] <= stretch[0] < 2.5 else (0.0, start)

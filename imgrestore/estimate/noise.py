@@ -1,0 +1,95 @@
+"""The noise in one picture, and its colour."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..core.colour import cosine_basis, to_opponent
+from ..model.burst import Frame
+from .statistics import Area, deviation
+
+_SIDE = 8
+_ORDER = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
+_MIDDLE = (_ORDER >= 2) & (_ORDER <= 5)
+"""The cosines in which noise is most visible."""
+
+
+def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: int = 12_000) -> np.ndarray:
+    """The 8x8 cosines of about `count` evenly spread, wholly usable patches: (colours, patches, 8, 8)."""
+    if min(planes.shape[1:]) < _SIDE:
+        return np.empty((len(planes), 0, _SIDE, _SIDE), np.float32)
+    stride = math.isqrt(planes[0].size // count) | 1
+    patches = sliding_window_view(planes, (_SIDE, _SIDE), (1, 2))[:, ::stride, ::stride]
+    if usable is not None:
+        patches = patches[:, sliding_window_view(usable, (_SIDE, _SIDE))[::stride, ::stride].all(axis=(2, 3))]
+    basis = np.kron(cosine_basis(_SIDE), cosine_basis(_SIDE))
+    spectra = to_opponent(patches.reshape(len(planes), -1, _SIDE**2) @ basis.T)
+    return spectra.reshape(len(planes), -1, _SIDE, _SIDE)
+
+
+def sample_spectra(frame: Frame, area: Area) -> np.ndarray:
+    """`patch_spectra` of a frame, from a few bands of it if it is large, and without its burnt-out parts."""
+    rows, cols = area
+    bands = [rows]
+    if (rows.stop - rows.start) * (cols.stop - cols.start) > 600_000 and rows.stop - rows.start > 384:
+        bands = [slice(top, top + 24) for top in np.linspace(rows.start, rows.stop - 24, 16).astype(int)]
+    parts = [patch_spectra(frame.planes((band, cols)), frame.usable((band, cols)), 12_000 // len(bands)) for band in bands]
+    spectra = np.concatenate(parts, axis=1)
+    varied = np.abs(spectra[0].reshape(-1, _SIDE**2)[:, 1:]).max(axis=1) > 1e-6
+    # Flat patches are borders or clipped, unless they are the rule: then this is a clean drawing.
+    return spectra[:, varied] if varied.sum() > 0.4 * len(varied) else spectra
+
+
+def white_noise(spectra: np.ndarray) -> float:
+    """The floor of the eigenvalues of the plainer patches' covariance, where the scene has no energy left."""
+    rows = spectra.reshape(-1, _SIDE**2)[:, 1:].astype(float)
+    if len(rows) < 8 * _SIDE**2:
+        return deviation(spectra[:, _ORDER >= 9])
+    # Chosen by their coarse cosines and measured on the others, so that the choice does not favour weak noise.
+    coarse = _ORDER.ravel()[1:] <= 4
+    energy = np.square(rows[:, coarse]).sum(axis=1)
+    plain = rows[energy <= np.quantile(energy, min(1, max(0.4, 2000 / len(rows))))][:, ~coarse]
+    values = np.linalg.eigvalsh(plain.T @ plain / len(plain))
+    while len(values) > 8 and values.mean() > np.median(values):
+        values = values[:-1]
+    return math.sqrt(max(values.mean(), 0))
+
+
+def colour_of(spectra: np.ndarray) -> tuple[float, np.ndarray]:
+    """For patches of pure noise: its visible strength, and each cosine's deviation over that."""
+    deviations = 1.2533 * np.abs(spectra).mean(axis=1)
+    deviations[:, 0, 0] = deviations[:, :2, :2].reshape(len(spectra), -1)[:, 1:].max(axis=1)
+    strength = math.sqrt(np.square(deviations[0, _MIDDLE]).mean())
+    return strength, deviations / max(strength, 1e-12)
+
+
+def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
+    """The deviation of the noise and, if a camera's processing has left it correlated, its colour."""
+    white = white_noise(spectra[0])
+    if spectra.shape[1] < 2000:
+        return white, None
+    energy = np.square(spectra[0][:, (_ORDER > 0) & (_ORDER <= 5)]).sum(axis=1)
+    lowest, low, typical = np.quantile(energy, [0.05, 0.2, 0.35])
+    strength, colour = colour_of(spectra[:, (energy >= lowest) & (energy <= low * 1.2)])
+    # Noise gives many patches the same energy; texture varies from place to place.
+    uniform = typical < 2.6 * lowest
+    levels_off = colour[0, _ORDER == 1].mean() < 2.2
+    if uniform and levels_off and strength > 1.6 * white:
+        return strength, colour
+    levels = np.array([white, *map(white_noise, spectra[1:])]) / max(white, 1e-12)
+    return white, None if np.abs(levels - 1).max() < 0.2 else levels[:, None, None] * np.ones((_SIDE, _SIDE))
+
+
+def noise_growth(brightness: np.ndarray, residual: np.ndarray) -> tuple[float, float]:
+    """(base, slope) of the noise variance against brightness, over its typical value: photon noise grows."""
+    typical = deviation(residual)
+    if len(residual) < 2000 or not typical:
+        return 1.0, 0.0
+    groups = np.array_split(np.argsort(brightness), 12)
+    levels = np.array([brightness[group].mean() for group in groups], float)
+    variances = np.array([(deviation(residual[group]) / typical) ** 2 for group in groups])
+    if np.ptp(levels) < 1e-3 or variances[-2:].max() < 1.6:
+        return 1.0, 0.0
+    slope, base = np.polyfit(levels, variances, 1)
+    return (float(base), float(slope)) if slope > 0 else (1.0, 0.0)

@@ -1,0 +1,73 @@
+"""Which pixels to trust: bad pixels, and whatever does not move with the scene."""
+
+import numpy as np
+
+from ..model.burst import Burst, Frame
+from ..resample import kernels
+from ..resample.filters import gaussian, local_extreme, median3
+from ..resample.warp import PhaseTable, sample
+from .statistics import Area
+
+_LINEAR = PhaseTable.of(kernels.linear())
+_WITNESSES = 7
+
+
+def specks(grey: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Which pixels stand far out from their surroundings, and the local median that could replace them."""
+    median = median3(grey)
+    surroundings = local_extreme(median, np.maximum) - local_extreme(median, np.minimum)
+    return np.abs(grey - median) > 4.5 * noise + 0.02 + 0.7 * surroundings, median
+
+
+def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
+    if min(grey.shape) < 3:
+        return grey
+    found, median = specks(grey, noise)
+    return np.where(found, median, grey)
+
+
+def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """A frame's mean over colours at points of the reference, at the reference's exposure."""
+    u, v = (np.clip(axis, 0, size - 1) for axis, size in zip(frame.motion.to_frame(x, y), frame.shape[::-1], strict=True))
+    area = slice(int(v.min()), int(v.max()) + 2), slice(int(u.min()), int(u.max()) + 2)
+    positions = (u - area[1].start).astype(np.float32), (v - area[0].start).astype(np.float32)
+    return sample(frame.planes(area).mean(axis=0), *positions, _LINEAR)
+
+
+def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.ndarray:
+    """Specks in an area of the reference that other frames do not confirm, as they would a star."""
+    grey, others = planes.mean(axis=0), burst.used[1 : _WITNESSES + 1]
+    if not others or min(grey.shape) < 3:
+        return np.zeros(grey.shape, bool)
+    found, median = specks(grey, burst.noise)
+    rows, cols = np.nonzero(found)
+    if len(rows):
+        seen = np.median([_seen_by(frame, cols + area[1].start, rows + area[0].start) for frame in others], axis=0)
+        found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < 0.25
+    return found
+
+
+def pixel_weights(residual: np.ndarray, predicted: np.ndarray, variance: float | np.ndarray, slack: float) -> np.ndarray:
+    """From 0 to 1, for (colours, rows, columns): a pixel and its neighbourhood must both agree with the prediction.
+
+    Beside the noise `variance`, a share `slack` of the local contrast is forgiven, since detail that the
+    scene still lacks shows up at its edges.
+    """
+    grey = predicted[0] if len(predicted) == 1 else predicted.mean(axis=0)
+    tolerance = local_extreme(grey, np.maximum)
+    tolerance -= local_extreme(grey, np.minimum)
+    tolerance *= np.float32(slack)
+    tolerance *= tolerance
+    tolerance += variance
+    surprise = np.einsum("cyx,cyx->yx", residual, residual)
+    surprise /= tolerance
+    np.minimum(surprise, 1e3, out=surprise)
+    # Capped, so that one bad pixel does not condemn its neighbours.
+    around = gaussian(np.minimum(surprise, np.float32(12 * len(residual))), 1.4)
+    around *= np.float32(1 / (3.0 * len(residual)))
+    surprise *= np.float32(1 / (14.0 * len(residual)))
+    doubt = np.square(np.square(around, out=around), out=around)
+    doubt += np.square(surprise, out=surprise)
+    doubt *= doubt
+    doubt += 1
+    return np.reciprocal(doubt, out=doubt)

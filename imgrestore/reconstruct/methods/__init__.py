@@ -1,0 +1,1 @@
+"""One method a file. Each takes a `Problem` and returns its scene."""

@@ -1,0 +1,33 @@
+"""Shifted frames as the channels of a filter bank, whose outputs are the phases of the fine grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..resample.bands import fold
+from .problem import Problem
+
+
+class Channels(NamedTuple):
+    """`samples[colour, i, j, k]` is frame k's pixel nearest to cell (i, j), counted from `before` cells ahead of the window."""
+
+    samples: np.ndarray
+    offsets: np.ndarray
+    """For each frame, (y, x) of that pixel's centre from the cell's first output pixel."""
+
+
+def channels(problem: Problem, before: int, after: int) -> Channels:
+    """In float64, with the frames mirrored beyond their borders."""
+    scale, levels = round(problem.camera.scale), problem.burst.levels
+    planes, offsets = [], []
+    for frame in problem.burst.used:
+        first_centre = problem.camera.centre - np.array(frame.motion.shift_at(0, 0)[::-1]) * scale - problem.window[:2]
+        first = np.ceil(-(first_centre + 0.5) / scale - 1e-9).astype(int)
+        rows, cols = (
+            fold(start + np.arange(-before, -(-length // scale) + after), size, "reflect")
+            for start, length, size in zip(first, problem.window.shape, frame.shape, strict=True)
+        )
+        values = (frame.pixels.astype(float) - levels.black) / levels.unit if frame.known is None else frame.values()
+        planes.append((np.moveaxis(values, 2, 0)[:, rows][:, :, cols] - frame.offset) / frame.gain)
+        offsets.append(first_centre + first * scale)
+    return Channels(np.stack(planes, axis=-1), np.array(offsets))

@@ -1,0 +1,54 @@
+"""Weights that keep bad pixels and moving objects out of the scene: where frames disagree, the reference wins."""
+
+import numpy as np
+
+from ..core.parallel import run_all
+from ..estimate.weights import bad_reference_pixels, pixel_weights
+from ..model.operators import adjoint
+from ..resample.filters import fill_gaps, gaussian
+from .problem import Problem, View
+
+
+def robust_start(problem: Problem) -> np.ndarray:
+    """The reference enlarged, without its bad pixels, and with its gaps filled from the other frames."""
+    reference, *others = problem.views
+    planes, gaps = reference.data, reference.validity == 0
+    bad = bad_reference_pixels(problem.burst, reference.area, planes)
+    if bad.any():
+        reference.weight = reference.validity = reference.validity * ~bad
+        planes = np.stack([fill_gaps(plane, ~bad) for plane in planes])
+    scene = problem.enlarged(planes, reference.area)
+    if others and gaps.any():
+        cover = gaussian(np.sum([adjoint(view.operator, view.weight) for view in others], axis=0), problem.camera.scale / 2)
+        total = problem.zeros()
+        for view in others:
+            view.spread(view.data, total)
+        mean = np.stack([gaussian(plane, problem.camera.scale / 2) for plane in total]) / np.maximum(cover, 1e-6)
+        missing = np.clip(2 * problem.enlarged(gaps[None].astype(np.float32), reference.area), 0, 1)
+        scene += missing * (cover > 0.05 * cover.max()) * (mean - scene)
+    return scene
+
+
+def reweigh(problem: Problem, scene: np.ndarray, slack: float) -> np.ndarray:
+    """Judge every other frame's pixels against `scene`, and return `problem.pull(scene)` under the new weights.
+
+    `slack` is the share of the local contrast by which the scene may still be wrong.
+    """
+    base, slope = problem.burst.noise_growth
+    # An early scene still holds the reference's noise.
+    variance = problem.noise**2 * (1 + min(1, 4 * slack))
+
+    def judge(views: list[View]) -> np.ndarray:
+        total = problem.zeros()
+        for view in views:
+            predicted = view.predict(scene)
+            residual = view.data - predicted
+            if view.frame is not problem.burst.reference:
+                growth = np.maximum(base + slope * predicted[0], 0.5, dtype=np.float32) if slope else 1.0
+                expected = variance / min(view.frame.trust, 1) * growth
+                view.weight = view.validity * pixel_weights(residual * (view.validity > 0), predicted, expected, slack)
+            view.spread(residual, total)
+        return total
+
+    even, odd = run_all(judge, [problem.views[::2], problem.views[1::2]])
+    return even + odd

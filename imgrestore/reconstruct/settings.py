@@ -1,0 +1,87 @@
+"""What a reconstruction is asked to do, and what it answers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.errors import UsageError, require_choice
+from ..core.registry import Method, choose
+from ..estimate.registration import MOTIONS
+from ..model.camera import SENSORS
+from ..model.motion import Motion
+from ..model.psf import Psf
+from .registry import IGNORES_PSF, RECONSTRUCTORS, SHIFTS_ONLY, WHOLE_SCALE
+
+EFFORTS = ("fast", "full")
+LARGEST_SCALE = 8
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `restore` and `superres`, checked. `task` is restore, stack or superres; None means estimate."""
+
+    task: str
+    scale: float = 1.0
+    method: str = "auto"
+    effort: str = "full"
+    psfs: tuple[Psf, ...] | None = None
+    noise: float | None = None
+    sensor: str = "box"
+    motion: str = "auto"
+    reference: int | str = 0
+    roi: tuple[int, int, int, int] | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("effort", self.effort, EFFORTS)
+        require_choice("motion", self.motion, MOTIONS)
+        require_choice("sensor", self.sensor, ("cubic",) if self.task == "zoom" else SENSORS)
+        if not 1 <= self.scale <= LARGEST_SCALE:
+            raise UsageError(f"scale must be from 1 to {LARGEST_SCALE}, not {self.scale:g}")
+        if self.noise is not None and not 0 <= self.noise < np.inf:
+            raise UsageError(f"noise must be auto or a deviation of 0 or more, not {self.noise:g}")
+        if self.roi and (len(self.roi) != 4 or min(self.roi[:2]) < 0 or min(self.roi[2:]) < 1):
+            raise UsageError("roi must be X,Y,W,H in whole pixels, with a width and height of at least 1")
+        method = self.chosen
+        if WHOLE_SCALE in method.traits and self.scale % 1:
+            raise UsageError(f"method {method.name} needs a whole scale, not {self.scale:g}")
+        if SHIFTS_ONLY in method.traits and self.motion not in ("auto", "none", "shift"):
+            raise UsageError(f"method {method.name} serves pure shifts only, not {self.motion} motion")
+        if IGNORES_PSF in method.traits and any(not psf.is_sharp for psf in self.psfs or ()):
+            raise UsageError(f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur")
+
+    @property
+    def chosen(self) -> Method:
+        return choose(RECONSTRUCTORS, self.method, "superres" if self.task == "zoom" else self.task)
+
+
+class FrameReport(NamedTuple):
+    """What was found about one frame. (dx, dy) is the shift at the centre of the restored region."""
+
+    name: str
+    dx: float
+    dy: float
+    used: bool
+    reason: str | None
+    motion: Motion
+    gain: float
+    psf: Psf
+
+
+class Restored(NamedTuple):
+    """The image, and what was estimated on the way. `noise` is in the frames' own units."""
+
+    image: np.ndarray
+    noise: float
+    psf: Psf
+    frames: list[FrameReport]
+    reference: int
+    coverage: float
+    """The share of the sub-pixel positions that the frames sample."""
+    warnings: list[str]
+    notes: list[str]
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """(dx, dy) of each frame."""
+        return np.array([(frame.dx, frame.dy) for frame in self.frames])

@@ -1,0 +1,75 @@
+"""Run a method over a large picture in overlapping tiles, and blend them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.parallel import run_all, spans
+from ..model.burst import Burst
+from ..model.camera import Window
+from .problem import Problem
+
+_SIDE, _BLEND, _BATCH = 640, 6, 24
+_SAMPLES_IN_A_TILE = 6e6
+
+
+def margin(burst: Burst) -> int:
+    """How far beyond its pixels the scene must be modelled."""
+    return math.ceil(max(burst.camera.reach(frame.psf) for frame in burst.used)) + 3
+
+
+def _pieces(length: int, side: int, overlap: int) -> list[tuple[slice, np.ndarray]]:
+    """Overlapping spans, with weights that sum to one and vanish on the outer half of each overlap."""
+    pieces = []
+    for core in spans(length, side):
+        span = slice(max(0, core.start - overlap), min(length, core.stop + overlap))
+        places, weights = np.arange(span.start, span.stop) + 0.5, np.ones(span.stop - span.start, np.float32)
+        if core.start > 0:
+            weights *= np.clip(0.5 + (places - core.start) / (2 * _BLEND), 0, 1)
+        if core.stop < length:
+            weights *= np.clip(0.5 + (core.stop - places) / (2 * _BLEND), 0, 1)
+        pieces.append((span, weights))
+    return pieces
+
+
+def solve_whole(
+    burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None]
+) -> tuple[np.ndarray, list[str]]:
+    """The scene over `picture`, and the method's notes."""
+    problem = Problem(burst, picture.grown(margin(burst)), advance)
+    return method(problem)[:, *picture.within(problem.window)], problem.notes
+
+
+def solve_in_tiles(
+    burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None]
+) -> tuple[np.ndarray, list[str]]:
+    """As `solve_whole`, in memory that does not grow with the picture beyond the result itself."""
+    colours, beyond = burst.reference.pixels.shape[2], margin(burst)
+    overlap = _BLEND + 4 + beyond
+    fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (colours * len(burst.used)))
+    side = max(int(min(_SIDE, fits)), 8 * overlap)
+    tiles = [(down, across) for down in _pieces(picture.rows, side, overlap) for across in _pieces(picture.cols, side, overlap)]
+    if len(tiles) == 1:
+        return solve_whole(burst, picture, method, advance)
+    scene, notes, done = np.zeros((colours, *picture.shape), np.float32), [], np.zeros(len(tiles))
+
+    def solve(index: int) -> tuple[np.ndarray, list[str]]:
+        def note_progress(share: float) -> None:
+            done[index] = share
+            advance(float(done.mean()))
+
+        (rows, _), (cols, _) = tiles[index]
+        tile = Window(picture.top + rows.start, picture.left + cols.start, rows.stop - rows.start, cols.stop - cols.start)
+        result = solve_whole(burst, tile, method, note_progress)
+        note_progress(1)
+        return result
+
+    # Added in a fixed order, so that rounding does not depend on which thread ends first.
+    for first in range(0, len(tiles), _BATCH):
+        batch = range(first, min(first + _BATCH, len(tiles)))
+        for index, (part, said) in zip(batch, run_all(solve, batch), strict=True):
+            (rows, down), (cols, across) = tiles[index]
+            scene[:, rows, cols] += part * np.outer(down, across)
+            notes += said
+    return scene, list(dict.fromkeys(notes))
