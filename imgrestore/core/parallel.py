@@ -23,6 +23,11 @@ def no_progress(stage: str, done: float) -> None:
     """The callback for callers that do not follow progress."""
 
 
+def part_of(progress: Progress, index: int, count: int) -> Progress:
+    """The callback for one of `count` equal steps."""
+    return lambda stage, done: progress(stage, (index + done) / count)
+
+
 def budget() -> int:
     """How many threads the calling thread may keep busy."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

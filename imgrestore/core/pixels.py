@@ -25,10 +25,14 @@ def with_channels(image: np.ndarray) -> np.ndarray:
     return image if image.ndim == 3 else image[..., None]
 
 
+def describe(image: np.ndarray) -> str:
+    rows, cols, channels = with_channels(image).shape
+    return f"{cols}x{rows} with {channels} channel{'s' * (channels > 1)}"
+
+
 def has_alpha(image: np.ndarray, alpha: bool | None) -> bool:
-    """Unless told otherwise, the last of two or four channels is opacity."""
-    channels = with_channels(image).shape[2]
-    return channels in (2, 4) if alpha is None else alpha and channels > 1
+    """Unless `alpha` is False, the last of two or four channels is opacity."""
+    return alpha is not False and with_channels(image).shape[2] in (2, 4)
 
 
 def finite_range(image: np.ndarray) -> tuple[float, float]:

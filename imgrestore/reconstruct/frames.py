@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.parallel import run_all, spans
-from ..core.pixels import cast, finite_range, has_alpha, with_channels
+from ..core.pixels import cast, describe, finite_range, has_alpha, with_channels
 from ..estimate.pyramid import grid_of
 from ..model.burst import Burst, Frame, Levels
 from ..model.camera import Window
@@ -14,11 +14,6 @@ from ..resample import kernels
 from ..resample.warp import PhaseTable, sample
 
 _LINEAR = PhaseTable.of(kernels.linear())
-
-
-def describe(image: np.ndarray) -> str:
-    rows, cols, channels = with_channels(image).shape
-    return f"{cols}x{rows} with {channels} channel{'s' * (channels > 1)}"
 
 
 def require_alike(images: Sequence[np.ndarray], names: Sequence[str]) -> None:

@@ -35,7 +35,7 @@ class Settings:
     def __post_init__(self) -> None:
         require_choice("effort", self.effort, EFFORTS)
         require_choice("motion", self.motion, MOTIONS)
-        require_choice("sensor", self.sensor, ("cubic",) if self.task == "zoom" else SENSORS)
+        require_choice("sensor", self.sensor, (*SENSORS, "cubic") if self.task == "zoom" else SENSORS)
         if not 1 <= self.scale <= LARGEST_SCALE:
             raise UsageError(f"scale must be from 1 to {LARGEST_SCALE}, not {self.scale:g}")
         if self.noise is not None and not 0 <= self.noise < np.inf:

@@ -60,7 +60,7 @@ def _plug_and_play(descent: Descent) -> np.ndarray:
     clean, dual = descent.scene.copy(), problem.zeros()
     if len(problem.views) > 1:
         descent.pull = reweigh(problem, descent.scene, T.get("slack", 0.04))
-    mode = T.get("mode", "alt")
+    mode = T.get("mode", "wav")
     for index in range(iterations):
         level = final * T.get("anneal", 2.0) ** (1 - index / (iterations - 1))
         stiffness = T.get("kappa", 0.35) * (problem.noise / level) ** 2

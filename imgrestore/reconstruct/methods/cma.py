@@ -12,7 +12,7 @@ from ..problem import Problem
 Bits = Annotated[int, Between(1, 16, "the scene has 2^bits grey levels")]
 Taps = Annotated[int, Between(1, 31, "the filters' side, in input pixels")]
 Sweeps = Annotated[int, Between(1, 10_000, "the most passes over the picture; they end once the filters settle")]
-_SETTLED = 1e-3
+_SETTLED, COMPLEX_STEP = 1e-3, 1e-3
 
 
 def dispersion(bits: int) -> float:
@@ -23,6 +23,11 @@ def dispersion(bits: int) -> float:
 def to_odd_integers(shares: np.ndarray, bits: int) -> np.ndarray:
     """Map 0..1 to the levels' span, scaled so that gamma is one and one step size serves every depth."""
     return (2 * shares - 1) * (2**bits - 1) / np.sqrt(dispersion(bits))
+
+
+def real_step(bits: int) -> float:
+    """The more levels, the more the cost jitters at its minimum, and the smaller the step must be."""
+    return 1e-3 if bits == 1 else 1e-4 / bits**2
 
 
 def _arc(bits: int) -> float:
@@ -41,7 +46,7 @@ def from_circle(points: np.ndarray, guide: np.ndarray, bits: int) -> np.ndarray:
 
 
 def matched(values: np.ndarray, guide: np.ndarray) -> np.ndarray:
-    """With the undetermined gain and offset set so that `values` best predict `guide`, and back."""
+    """With the undetermined gain and offset set to give the mean and deviation of `guide`."""
     centred = values - values.mean()
     return guide.mean() + centred * (np.sign(np.vdot(centred, guide - guide.mean())) * guide.std() / (values.std() or 1))
 
@@ -87,14 +92,14 @@ def cma(
     *,
     bits: Bits = 8,
     taps: Taps = 3,
-    step: Annotated[float, Between(0, 1, "mu, for levels scaled so that gamma is one")] = 1e-5,
+    step: Annotated[float | None, Between(0, 1, "mu, for levels scaled so that gamma is one; by default from bits")] = None,
     sweeps: Sweeps = 10,
     equalise: Annotated[bool, Between(0, 1, "flatten the histogram first")] = True,
 ) -> np.ndarray:
-    return _blind(problem, bits, taps, step, sweeps, circle=False, equalise=equalise)
+    return _blind(problem, bits, taps, real_step(bits) if step is None else step, sweeps, circle=False, equalise=equalise)
 
 
 def cma_complex(
-    problem: Problem, *, bits: Bits = 8, taps: Taps = 3, step: Annotated[float, Between(0, 1, "mu")] = 1e-3, sweeps: Sweeps = 10
+    problem: Problem, *, bits: Bits = 8, taps: Taps = 3, step: Annotated[float, Between(0, 1, "mu")] = COMPLEX_STEP, sweeps: Sweeps = 10
 ) -> np.ndarray:
     return _blind(problem, bits, taps, step, sweeps, circle=True, equalise=False)

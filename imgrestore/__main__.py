@@ -1,0 +1,5 @@
+"""`python -m imgrestore`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Inputs to jobs, jobs to an executor, outcomes to a summary."""

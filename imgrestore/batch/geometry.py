@@ -1,0 +1,69 @@
+"""`zoom` and `rotate` as operations on files."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from ..core.parallel import Progress, part_of
+from ..files.depth import converted
+from ..files.metadata import note_rotation, scaled
+from ..files.picture import Header, Picture
+from .jobs import Job
+from .work import Details, Files, Need
+
+if TYPE_CHECKING:
+    from ..reconstruct.zoom import Zoom
+    from ..resample.rotation import Rotation
+
+
+def size_of(picture: Picture) -> Details:
+    return {"width": picture.pages[0].shape[1], "height": picture.pages[0].shape[0], "pages": len(picture.pages)}
+
+
+def _deepen(picture: Picture, files: Files) -> None:
+    """A deeper result is computed at that depth, or the extra bits would hold nothing."""
+    if files.dtype and files.dtype.itemsize > picture.pages[0].itemsize:
+        picture.pages = converted(picture.pages, files.dtype, picture.alpha)
+
+
+@dataclass(frozen=True)
+class ZoomFiles:
+    how: "Zoom"
+
+    def outputs(self, job: Job) -> list[str]:
+        return [job.target]
+
+    def _need(self, header: Header) -> Need:
+        rows, cols = self.how.shape_for((header.rows, header.cols))
+        return Need(rows, cols, header.pages, 4 * rows * cols * header.channels * self.how.method.startswith("reconstruct"))
+
+    def run(self, files: Files, progress: Progress) -> Details:
+        picture = files.read(files.job.sources[0], self._need)
+        _deepen(picture, files)
+        before, pages = picture.pages[0].shape, picture.pages
+        for index in range(len(pages)):
+            pages[index] = self.how.apply(pages[index], picture.alpha, part_of(progress, index, len(pages)))
+        factors = pages[0].shape[1] / before[1], pages[0].shape[0] / before[0]
+        across, down = ((0.5 - 0.5 / factor) * (self.how.grid == "samples") for factor in factors)
+        picture.metadata = scaled(picture.metadata, factors, (across, down))
+        files.write(picture)
+        return size_of(picture) | {"method": self.how.method}
+
+
+@dataclass(frozen=True)
+class RotateFiles:
+    how: "Rotation"
+
+    def outputs(self, job: Job) -> list[str]:
+        return [job.target]
+
+    def run(self, files: Files, progress: Progress) -> Details:
+        picture = files.read(files.job.sources[0], lambda header: Need(*self.how.shape_for((header.rows, header.cols)), header.pages))
+        how, source = self.how, picture.pages[0]
+        _deepen(picture, files)
+        if picture.pages[0].dtype != source.dtype:
+            how = replace(how, background=how.background_for(source, picture.pages[0]))
+        picture.pages = [how.apply(page, picture.alpha) for page in picture.pages]
+        picture.alpha |= how.adds_alpha
+        note_rotation(picture, how.angle)
+        files.write(picture)
+        return size_of(picture) | {"method": how.method}

@@ -1,0 +1,148 @@
+"""Pair inputs with outputs, and refuse a clash before any work is done."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+from ..core.errors import InputError, UsageError
+from ..files import paths
+from ..files.atomic import refuse_existing
+from ..files.formats import VIDEO_EXTENSIONS, extension_of, format_for, is_image_name
+from ..files.reading import STANDARD_STREAM, has_several_frames
+
+
+class Job(NamedTuple):
+    sources: tuple[str, ...]
+    target: str
+    relative: str | None = None
+    """In a batch, the target's path below the output folder."""
+
+    @property
+    def label(self) -> str:
+        return self.sources[0] if len(self.sources) == 1 else os.path.dirname(self.sources[0]) or self.sources[0]  # noqa: PTH120
+
+
+class Destination(NamedTuple):
+    """`-o` and `--ext`."""
+
+    output: str
+    ext: str | None = None
+
+    @property
+    def is_folder(self) -> bool:
+        """An existing folder, or a name that ends in a slash or has no extension of letters."""
+        if self.output == STANDARD_STREAM or (Path(self.output).exists() and not Path(self.output).is_dir()):
+            return False
+        named = is_image_name(self.output) or extension_of(self.output)[1:].replace("4", "").isalpha()
+        return Path(self.output).is_dir() or self.output.endswith(("/", os.sep)) or not named
+
+    def file_job(self, sources: tuple[str, ...]) -> Job:
+        if self.output != STANDARD_STREAM and (self.ext is None or extension_of(self.output)):
+            written = format_for(extension_of(self.output))
+            if self.ext and format_for(self.ext) != written:
+                raise UsageError(f"--ext {self.ext} contradicts the output's name {self.output}")
+        return Job(sources, self.output)
+
+    def folder_job(self, sources: tuple[str, ...], stem: str, usual: str) -> Job:
+        relative = stem + ("." + self.ext.lstrip(".") if self.ext else usual)
+        return Job(sources, str(Path(self.output, relative)), relative)
+
+    def require_folder(self, why: str) -> None:
+        if not self.is_folder and (self.output == STANDARD_STREAM or is_image_name(self.output) or Path(self.output).exists()):
+            raise UsageError(f"{why}, so the output must be a folder, not {self.output}")
+
+
+def _split(relative: str) -> tuple[str, str]:
+    """The stem, and the extension that a result keeps."""
+    suffix = PurePath(relative).suffix
+    if suffix.lower() in VIDEO_EXTENSIONS:
+        return relative.removesuffix(suffix), ".tif"
+    return (relative.removesuffix(suffix), suffix) if is_image_name(relative) else ("stdin" if relative == STANDARD_STREAM else relative, ".png")
+
+
+def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
+    found = paths.expand(inputs, recursive=recursive, avoid=os.path.realpath(to.output))
+    jobs = list(dict.fromkeys(to.folder_job((each.path,), *_split(each.relative)) for each in found))
+    if len(jobs) == 1 and not to.is_folder and not (Path(inputs[0]).is_dir() and not is_image_name(to.output) and to.output != STANDARD_STREAM):
+        return [to.file_job(jobs[0].sources)]
+    to.require_folder(f"there are {len(jobs)} inputs")
+    return jobs
+
+
+def _fused_extension(first_frame: str) -> str:
+    """Lossless, and as deep as the frames."""
+    return extension_of(first_frame) if extension_of(first_frame) in (".tif", ".tiff", ".pfm") else ".png"
+
+
+def one_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
+    sources = tuple(paths.frame_files(inputs, recursive=recursive, avoid=os.path.realpath(to.output)))
+    if not to.is_folder:
+        return [to.file_job(sources)]
+    stem = _split(Path(sources[0]).name)[0] if len(sources) == 1 else Path(sources[0]).absolute().parent.name
+    return [to.folder_job(sources, stem, _fused_extension(sources[0]))._replace(relative=None)]
+
+
+def _bursts_in(given: str, stem: str, recursive: bool, avoid: str, *, top: bool) -> Iterator[tuple[tuple[str, ...], str]]:
+    if not Path(given).is_dir():
+        yield (given,), _split(Path(given).name)[0]
+        return
+    files, folders = tuple(paths.images_in(given, videos=True)), paths.subfolders(given, avoid)
+    stills = tuple(path for path in files if extension_of(path) not in VIDEO_EXTENSIONS)
+    if top and (folders or any(map(has_several_frames, files))):
+        yield from (((path,), _split(Path(path).name)[0]) for path in files if has_several_frames(path))
+    elif stills:
+        yield stills, stem or Path(given).absolute().name
+    for folder in folders if top or recursive else ():
+        if top or not Path(folder).is_symlink():
+            yield from _bursts_in(folder, str(Path(stem, Path(folder).name)), recursive, avoid, top=False)
+
+
+def each_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
+    """Every subfolder and multi-frame file; a folder with neither is itself a burst."""
+    to.require_folder("--each makes one result a burst")
+    jobs = []
+    for given in inputs:
+        places = paths.matches(given) if paths.is_pattern(given) else [given]
+        found = [burst for place in places for burst in _bursts_in(place, "", recursive, os.path.realpath(to.output), top=True)]
+        if not found:
+            raise InputError(f"{given}: no bursts found")
+        jobs += [to.folder_job(sources, stem, _fused_extension(sources[0])) for sources, stem in found]
+    return jobs
+
+
+def refuse_clashes(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]], other_inputs: Iterable[str] = ()) -> None:
+    """No result may replace an input or another result, whatever the flags."""
+    sources = {os.path.realpath(source) for job in jobs for source in job.sources} | set(map(os.path.realpath, other_inputs))
+    claimed: dict[str, Job] = {}
+    for job in jobs:
+        for path in outputs(job):
+            real = os.path.realpath(path)
+            if real in sources and path != STANDARD_STREAM:
+                raise UsageError(f"{path} is an input, which not even --overwrite replaces; choose another output")
+            if real in claimed:
+                makers = f"two results of {job.label}" if claimed[real] is job else f"{claimed[real].label} and {job.label}"
+                raise UsageError(f"{makers} would both be written to {path}")
+            claimed[real] = job
+
+
+def still_to_do(jobs: list[Job], outputs: Callable[[Job], Sequence[str]], *, overwrite: bool, skip_existing: bool) -> list[Job]:
+    """A job's last output is written last, so it shows that the job is done."""
+    if overwrite and skip_existing:
+        raise UsageError("give --overwrite or --skip-existing, not both")
+    if skip_existing:
+        jobs = [job for job in jobs if not Path(outputs(job)[-1]).is_file()]
+    for job in jobs:
+        for path in outputs(job):
+            refuse_existing(path, overwrite or skip_existing)
+    return jobs
+
+
+def shard_of(jobs: list[Job], shard: str | None) -> list[Job]:
+    """Jobs are dealt out in their natural order, so every machine that sees the same inputs agrees."""
+    if shard is None:
+        return jobs
+    index, _, count = shard.partition("/")
+    if not (index.isdecimal() and count.isdecimal() and 1 <= int(index) <= int(count)):
+        raise UsageError(f"shard must be I/N with I from 1 to N, not {shard!r}")
+    return jobs[int(index) - 1 :: int(count)]

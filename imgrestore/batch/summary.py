@@ -1,0 +1,36 @@
+"""What came of a batch."""
+
+import threading
+
+from .work import Details, Outcome
+
+
+class Summary:
+    """Counts outcomes, and keeps the successful ones only if asked, so that a long batch needs no more memory."""
+
+    def __init__(self, skipped: int, *, keep: bool) -> None:
+        self.skipped, self.done, self.bytes = skipped, 0, 0
+        self.failed: list[Outcome] = []
+        self.kept: list[Outcome] = []
+        self._keep, self._lock = keep, threading.Lock()
+
+    def add(self, outcome: Outcome) -> None:
+        with self._lock:
+            if outcome.error:
+                self.failed.append(outcome)
+                return
+            self.done += 1
+            self.bytes += outcome.details["bytes"]
+            self.kept += [outcome] * self._keep
+
+    @property
+    def status(self) -> int:
+        """2 only if nothing worked and every failure was the options' fault."""
+        return 0 if not self.failed else 2 if not self.done and all(outcome.wrong_usage for outcome in self.failed) else 1
+
+    def document(self, order: dict[str, int]) -> Details:
+        results, failed = (
+            [outcome.document() for outcome in sorted(outcomes, key=lambda outcome: order[outcome.job.target])]
+            for outcomes in (self.kept, self.failed)
+        )
+        return {"done": self.done, "skipped": self.skipped, "results": results, "failed": failed}

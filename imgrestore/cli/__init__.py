@@ -1,0 +1,37 @@
+"""The `imgrestore` command."""
+
+import os
+import signal
+import sys
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def _tune_process() -> None:
+    """Before NumPy loads: BLAS threads would break the one thread budget, and cost time to start."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[name] = "1"
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc hands each freed plane back to the kernel, which costs the solvers a fifth of their time in page faults.
+        if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+            tune(_TRIM_THRESHOLD, 2**27)
+            tune(_MMAP_THRESHOLD, 2**24)
+
+
+def _stop(number: int, frame: object) -> None:
+    """End at once, whatever the other threads are doing, and leave no partial file."""
+    if atomic := sys.modules.get("imgrestore.files.atomic"):
+        atomic.discard_unfinished()
+    os.write(2, b"\x1b[?25h\ninterrupted\n" if os.isatty(2) and not os.environ.get("NO_COLOR") else b"interrupted\n")
+    os._exit(128 + number)
+
+
+def main() -> None:
+    _tune_process()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    from .app import run
+
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,108 @@
+"""`imgrestore compare REFERENCE RESULTS...`."""
+
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from typer import Option
+
+from ..batch.comparison import Pairing, Scoring, pair_up
+from ..batch.jobs import Destination, Job, refuse_clashes
+from ..core.errors import InputError, UsageError
+from ..core.parallel import run_all
+from ..core.table import Column, Table
+from ..evaluate.metrics import SCORE_COLUMNS
+from ..files.atomic import refuse_existing, write_text
+from ..files.picture import Picture
+from ..files.reading import STANDARD_STREAM
+from .console import emit, progress_bar, say
+from .options import Showing
+
+_MISSED, _MOST_SHOWN = 3, 24
+
+
+class Gate(NamedTuple):
+    degraded: Annotated[str | None, Option(metavar="FILE", help="What the results were made from, for ISNR; or a folder.")] = None
+    min_psnr: Annotated[float | None, Option(metavar="X", help="End with status 3 if any PSNR is lower.")] = None
+    min_ssim: Annotated[float | None, Option(metavar="X", help="End with status 3 if any SSIM is lower.")] = None
+    diff: Annotated[str | None, Option(metavar="OUT", help="Write error maps: a file, or a folder for several.")] = None
+
+    def misses(self, row: dict[str, Any]) -> list[str]:
+        floors = {"psnr": self.min_psnr, "ssim": self.min_ssim}
+        return [f"{key.upper()} {row[key]:.5g} is below {floor:g}" for key, floor in floors.items() if floor is not None and not row[key] >= floor]
+
+
+def _map_paths(pairs: list[Pairing], diff: str | None, showing: Showing) -> list[str | None]:
+    """Where each pair's error map goes, once every output is known to be free."""
+    jobs = []
+    if diff == STANDARD_STREAM:
+        raise UsageError("--diff needs a file or a folder: the scores go to standard output")
+    if diff and len(pairs) == 1 and not Destination(diff).is_folder:
+        jobs = [Destination(diff).file_job((pairs[0].result,))]
+    elif diff:
+        Destination(diff).require_folder(f"there are {len(pairs)} error maps")
+        crowded = len({Path(pair.relative).with_suffix("") for pair in pairs}) < len(pairs)
+        stems = ["_".join(Path(pair.result).parts[-2:]) if crowded else str(Path(pair.relative).with_suffix("")) for pair in pairs]
+        jobs = [Destination(diff).folder_job((pair.result,), stem, ".png") for pair, stem in zip(pairs, stems, strict=True)]
+    outputs = jobs + ([Job(("the report",), showing.report)] if showing.report else [])
+    refuse_clashes(outputs, lambda job: [job.target], (path for pair in pairs for path in (pair.reference, pair.result, pair.degraded) if path))
+    for job in outputs:
+        refuse_existing(job.target, showing.overwrite)
+    return [job.target for job in jobs] or [None] * len(pairs)
+
+
+def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Gate, showing: Showing) -> int:
+    if len(images) < 2:
+        raise UsageError("give a reference and at least one result, or --task for a bake-off")
+    pairs, missing, unmatched = pair_up(images[0], images[1:], gate.degraded, recursive)
+    maps, shared = _map_paths(pairs, gate.diff, showing), None if Path(images[0]).is_dir() else scoring.read(images[0])
+    finished: list[Pairing] = []
+
+    def attempt(index: int) -> list[dict[str, Any]]:
+        try:
+            return scoring.rows(pairs[index], maps[index], shared)
+        except InputError as error:
+            return [{"name": pairs[index].result, "error": str(error)}]
+        finally:
+            finished.append(pairs[index])
+            show("comparing", len(finished) / len(pairs))
+
+    with progress_bar(showing.quiet or len(pairs) < 2) as show:
+        outcomes = run_all(attempt, range(len(pairs)))
+    rows, failed = ([row for part in outcomes for row in part if ("error" in row) == wanted] for wanted in (False, True))
+    problems = [f"error: {row['error']}" for row in failed] + [f"error: {path} is missing" for path in missing]
+    problems += [f"warning: {path} has no reference" for path in unmatched]
+    for row in rows:
+        problems += [f"missed: {row['name']}: {miss}" for miss in gate.misses(row)]
+        row["passed"] = not gate.misses(row)
+    means = {column.key: _mean([row[column.key] for row in rows]) for column in SCORE_COLUMNS}
+    columns = [Column("name", "result"), *SCORE_COLUMNS[: 5 if gate.degraded else 4], Column("data_range", "data range", "g")]
+    table = Table(columns, rows + [{"name": "mean"} | means] * (len(rows) > 1 and showing.form == "text"))
+    document = {"results": rows, "mean": means, "missing": missing, "unmatched": unmatched, "failed": failed}
+    if rows or showing.form != "text":
+        emit(table, showing.form, lambda: document)
+    for problem in problems:
+        say(problem)
+    if showing.report:
+        scored = [pair for pair, part in zip(pairs, outcomes, strict=True) if "error" not in part[0]]
+        _write_report(showing.report, table._replace(title=f"Compared with {images[0]}", remarks=problems), scored, scoring, shared, rows)
+    return 1 if failed or missing or not rows else _MISSED * any(not row["passed"] for row in rows)
+
+
+def _mean(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) / len(known) if known else None
+
+
+def _write_report(path: str, table: Table, pairs: list[Pairing], scoring: Scoring, shared: Picture | None, rows: list[dict[str, Any]]) -> None:
+    """The pictures are those of one reference: of several, the one with the worst result."""
+    from ..evaluate.report import Exhibit, comparison_page
+    from ..files.png import encoded
+
+    exhibit = None
+    if worst := min(rows, key=lambda row: row["psnr"], default=None):
+        chosen = [pair for pair in pairs if pair.reference == worst["reference"]][:_MOST_SHOWN]
+        reference = shared or scoring.read(worst["reference"])
+        results = {pair.result: scoring.read(pair.result).pages[0] for pair in chosen}
+        before = scoring.read(chosen[0].degraded).pages[0] if chosen[0].degraded else None
+        exhibit = Exhibit(reference.pages[0], before, results)
+    write_text(path, comparison_page(table, exhibit, encoded))

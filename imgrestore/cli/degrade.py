@@ -1,0 +1,47 @@
+"""`imgrestore degrade`."""
+
+from typing import Annotated, Any, NamedTuple
+
+from typer import Option
+
+from ..batch.degradation import DegradeFiles
+from ..batch.jobs import one_job_a_file
+from ..core.errors import UsageError
+from ..files.psfs import resolve_psfs
+from ..model.simulate import Degradation
+from .options import PSF_FORMS, Batch, Inputs
+from .running import destination, run_batch
+
+
+class Damage(NamedTuple):
+    """`compare --task` shares these, with defaults of its own; so None stands for "not given"."""
+
+    frames: Annotated[int | None, Option(metavar="N", help="How many frames to make.")] = None
+    scale: Annotated[float | None, Option(metavar="S", help="Reduce the size this many times.")] = None
+    psf: Annotated[list[str] | None, Option("--psf", metavar="PSF", help=f"The lens blur: {PSF_FORMS}")] = None
+    sensor: Annotated[str | None, Option(metavar="box|point", help="Average the pixels under a sample (default), or take the first.")] = None
+    shift: Annotated[float | None, Option(metavar="REACH", help="Shift each frame but the first by up to this many of its pixels (default 1).")] = None
+    rotate: Annotated[float | None, Option(metavar="REACH", help="Turn each frame but the first by up to this many degrees.")] = None
+    noise: Annotated[float | None, Option(metavar="SIGMA", help="Gaussian noise, in the image's units.")] = None
+    snr: Annotated[float | None, Option(metavar="DB", help="Gaussian noise this far below the frame's variance.")] = None
+    impulses: Annotated[float | None, Option(metavar="SHARE", help="The share of pixels set to black or white.")] = None
+    bits: Annotated[int | None, Option(metavar="N", help="Keep only 2^N levels.")] = None
+    seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same frames (default 0).")] = None
+
+    def given(self) -> dict[str, Any]:
+        """As arguments of `Degradation`."""
+        options = {name: value for name, value in self._asdict().items() if value is not None and name != "psf"}
+        if self.psf and (psfs := resolve_psfs(self.psf)) is None:
+            raise UsageError("a blur to apply cannot be auto")
+        return options | ({"psfs": psfs} if self.psf else {})
+
+
+def degrade(inputs: Inputs, *, damage: Damage, batch: Batch) -> int:
+    """Simulate a camera: move, blur, reduce, and add noise.
+
+    Several frames go into a folder, with their true motion in shifts.csv.
+
+    Example: imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --psf gaussian:0.8 --noise 2
+    """
+    how, jobs = Degradation(**damage.given()), one_job_a_file(inputs, destination(batch), batch.recursive)
+    return run_batch(DegradeFiles(how, several_inputs=len(jobs) > 1), jobs, batch)

@@ -1,0 +1,29 @@
+"""`imgrestore rotate`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ..batch.geometry import RotateFiles
+from ..batch.jobs import one_job_a_file
+from ..resample.rotation import Rotation
+from .options import Batch, Inputs, Linear
+from .running import destination, run_batch
+
+
+def rotate(
+    inputs: Inputs,
+    *,
+    angle: Annotated[float, Option(metavar="A", help="Degrees, counter-clockwise.")],
+    method: Annotated[str, Option(metavar="M", help="Any kernel or spline; see `imgrestore methods`.")] = "spline3",
+    canvas: Annotated[str, Option(metavar="expand|same|inside", help="Hold the whole picture, keep the size, or crop to what is filled.")] = "expand",
+    background: Annotated[str | None, Option(metavar="COLOUR", help="A name, #rrggbb, transparent, nan, or numbers in the image's units.  [default: 0]")] = None,
+    linear: Linear = False,
+    batch: Batch,
+) -> int:
+    """Turn images about their centre.
+
+    Example: imgrestore rotate scan.tif -o straight.tif --angle -1.5 --background white
+    """
+    how = Rotation(angle, method, canvas, background, linear)
+    return run_batch(RotateFiles(how), one_job_a_file(inputs, destination(batch), batch.recursive), batch)

@@ -1,0 +1,26 @@
+"""`imgrestore superres`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .options import Batch, Sensor
+from .solving import Fusing, Solving, solve
+
+
+def superres(
+    frames: Annotated[list[str], Argument(metavar="FRAMES...", help="Files, a folder, a pattern, a multi-page file or a video.")],
+    *,
+    scale: Annotated[float, Option(metavar="S", help="From 1 to 8; fractions too.")],
+    solving: Solving,
+    sensor: Sensor = "box",
+    fusing: Fusing,
+    batch: Batch,
+) -> int:
+    """Fuse several frames into one larger, sharper image.
+
+    Motion, exposure, noise and blur are all measured from the frames.
+
+    Example: imgrestore superres burst/ -o sharp.png --scale 2
+    """
+    return solve("superres", frames, scale, sensor, solving, fusing, batch)

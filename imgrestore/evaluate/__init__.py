@@ -1,0 +1,1 @@
+"""Scores, bake-offs, published experiments and reports."""
