@@ -90,6 +90,8 @@ class Burst:
     camera: Camera
     noise: float = 0.0
     """The standard deviation of the noise in a frame of trust 1, in working values."""
+    model_error: float = 0.0
+    """How far, beside the noise, the frames may stray from the model."""
     contrast: float = 0.0
     """The reference's mean gradient, which tells the priors how busy the scene is."""
     noise_growth: tuple[float, float] = (1.0, 0.0)

@@ -1,13 +1,32 @@
+"""Set each frame's PSF when none was given."""
+
 import math
+
 import numpy as np
+
+from ..estimate.blur import unexplained
+from ..estimate.registration import Match
 from ..model import psf
-from .methods.tv import T
-def find_single_blur(burst, area, grey): pass
-def relative_blurs(burst, matches):
-    variances = {burst.reference: 0.0} | {frame: match.extra_blur * burst.camera.scale**2 for frame, match in matches.items()}
-    least=min(variances.values())
-    return {f: v-least for f,v in variances.items()}
-def set_gaussians(relative, width):
+from ..model.burst import Burst, Frame
+
+
+def relative_blurs(burst: Burst, matches: dict[Frame, Match]) -> dict[Frame, float]:
+    """The variance, in output pixels, by which each frame is softer than the sharpest; chance differences are dropped."""
+    extra = {burst.reference: 0.0} | {frame: match.extra_blur for frame, match in matches.items()}
+    usual, chance = float(np.median(list(extra.values()))), 0.02 + 0.02 * burst.noise / max(burst.contrast, 1e-9)
+    extra = {frame: usual if abs(variance - usual) < chance else variance for frame, variance in extra.items()}
+    least = max(min(extra.values()), usual - 1)
+    return {frame: float(np.clip(variance - least, 0, 9)) * burst.camera.scale**2 for frame, variance in extra.items()}
+
+
+def set_gaussians(relative: dict[Frame, float], common: float) -> None:
+    made = {variance: psf.gaussian_of_width(math.sqrt(common + variance)) for variance in set(relative.values())}
     for frame, variance in relative.items():
-        frame.psf = psf.gaussian_of_width(math.sqrt(variance + width**2))
-def common_width(trial): return T.get("w",0.7)
+        frame.psf = made[variance]
+
+
+def allow_for_psf_error(burst: Burst, grey: np.ndarray, *, estimated: bool) -> None:
+    """A measured or estimated PSF is never exact, and its errors ring unless they are counted as noise."""
+    blur = burst.reference.psf
+    if not blur.is_sharp:
+        burst.model_error = max(3 * (unexplained(grey, blur) - 1.15 * burst.noise), 0.25 * burst.contrast * estimated)

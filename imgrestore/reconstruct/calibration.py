@@ -1,103 +1,66 @@
-"""Solve one telling window first, and let the result correct the noise and the motion."""
+"""Settle the noise, each frame's PSF and the last fraction of its motion, before the method runs."""
 
+import itertools
 import math
 
 import numpy as np
 
-from ..core.parallel import run_all
-from ..estimate.alignment import PARAMETERS, Basis
-from ..estimate.flow import flow_correction
-from ..estimate.noise import colour_of, noise_growth, patch_spectra
-from ..estimate.pyramid import grid_of
-from ..estimate.statistics import Area, deviation, least_squares, thinned
-from ..model.burst import Burst
-from ..model.camera import Window
-from ..model.motion import Motion
-from ..resample.filters import gaussian, gradients
-from .methods.tv import T, minimise_variation
-from .problem import Problem, View
-from .robust import robust_start
-from .tiling import margin
+from ..estimate.blur import lens_variance, picture_blur
+from ..estimate.registration import Match
+from ..estimate.statistics import Area, area_within, busiest_area, contrast
+from ..model import psf
+from ..model.burst import Burst, Frame
+from . import blind
+from .methods.tv import T
+from .registry import IGNORES_PSF
+from .settings import Settings
+from .trial import Trial
 
-_HELD_OUT = 0.04
-_FRAMES_FOR_NOISE = 24
+_TRIAL_SAMPLES = 1.5e6
+_TRIAL_SIDES = {"fast": 256, "full": 400}
 
 
-def window_over(burst: Burst, area: Area) -> Window:
-    """The output pixels over an area of the reference."""
-    (top, left), (bottom, right) = (
-        burst.camera.output_shape(corner) for corner in ((area[0].start, area[1].start), (area[0].stop, area[1].stop))
-    )
-    return Window(top, left, bottom - top, right - left)
+def calibrate(burst: Burst, area: Area, settings: Settings, matches: dict[Frame, Match], *, refine: bool) -> None:
+    """`matches` is empty for a single frame. Only with `refine` may the motion change."""
+    grey = burst.reference.grey(area)
+    burst.contrast = contrast(grey)
+    if settings.noise is not None:
+        burst.noise, burst.noise_colour = settings.noise / burst.levels.unit, None
+    elif matches:
+        burst.noise = float(np.median([match.noise for match in matches.values()])) or burst.noise
+    for frame, given in zip(burst.frames, itertools.cycle(settings.psfs or ()), strict=False):
+        frame.psf = given
+    find_blur = settings.psfs is None and IGNORES_PSF not in settings.chosen.traits
+    if not matches:
+        _calibrate_picture(burst, grey, settings, find_blur)
+    elif find_blur or refine or settings.noise is None:
+        side = min(math.sqrt(_TRIAL_SAMPLES / len(burst.used)), _TRIAL_SIDES[settings.effort] / settings.scale)
+        telling = area_within(busiest_area(grey, max(int(side), 64)), area)
+        relative = blind.relative_blurs(burst, matches) if find_blur else {}
+        _calibrate_burst(burst, telling, settings, relative, refine=refine, whole=telling == area)
 
 
-class Trial:
-    """A quick reconstruction of an area, made without a few of the frames' pixels."""
-
-    def __init__(self, burst: Burst, area: Area) -> None:
-        self.burst, self.area = burst, area
-        picture = window_over(burst, area)
-        self.problem = problem = Problem(burst, picture.grown(margin(burst)))
-        start, random = robust_start(problem), np.random.default_rng(0)
-        self._validity = [view.validity for view in problem.views]
-        for view in problem.views[1:]:
-            view.weight = view.validity = view.validity * (random.random(view.validity.shape, np.float32) > _HELD_OUT)
-        self.scene = minimise_variation(problem, T.get("cits", 8), robust=True, start=start).scene
-        self.picture = self.scene[:, *picture.within(problem.window)]
-
-    def measure_noise(self) -> None:
-        """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio."""
-        fitted, held, levels, spectra = [], [], [], []
-        for view, validity in list(zip(self.problem.views, self._validity, strict=True))[1 : _FRAMES_FOR_NOISE + 1]:
-            residual = view.residual(self.scene) * np.float32(math.sqrt(view.frame.trust))
-            used = view.validity > 0
-            trusted = (validity > 0) & (gaussian(view.weight, 1.5) > 0.5 * gaussian(view.validity, 1.5))
-            luma = residual.sum(axis=0) / math.sqrt(len(residual))
-            fitted.append(thinned(luma[trusted & used], 8000))
-            levels.append(thinned((view.data[0] - residual[0])[trusted & used], 8000))
-            held.append(luma[trusted & ~used])
-            spectra.append(patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, 600))
-        if sum(map(len, held)) < 30:
-            return
-        self.burst.noise = math.sqrt(_trimmed_deviation(np.concatenate(fitted)) * _trimmed_deviation(np.concatenate(held)))
-        self.burst.noise_growth = noise_growth(np.concatenate(levels), np.concatenate(fitted))
-        self.burst.noise_colour = None
-        if sum(part.shape[1] for part in spectra) >= 300:
-            strength, colour = colour_of(np.concatenate(spectra, axis=1))
-            excess = strength / max(_trimmed_deviation(np.concatenate(fitted)), 1e-12)
-            if excess > 1.25:
-                self.burst.noise, self.burst.noise_colour = self.burst.noise * excess, colour
-
-    def refine_motion(self, *, whole: bool) -> None:
-        """One Gauss-Newton step for every frame against the scene; unless the area is `whole`, of the shift alone."""
-        grey, scale = self.scene.mean(axis=0), self.burst.camera.scale
-        slopes = [gradient * np.float32(scale) for gradient in gradients(grey)]
-        basis = Basis(self.area)
-
-        def correction(view: View) -> np.ndarray:
-            motion, predicted = view.frame.motion, view.operator.forward(grey)
-            gx, gy = (view.operator.forward(slope) for slope in slopes)
-            residual = view.data.mean(axis=0) - predicted
-            if motion.flow is not None:
-                if whole:
-                    motion.flow[view.area] += flow_correction(gx, gy, residual, np.maximum(view.weight, 0.2 * view.validity), self.problem.noise)
-                return np.eye(3)
-            count = PARAMETERS[motion.kind] if whole else 2
-            columns = basis.columns(*motion.to_reference(*grid_of(view.area)), gx, gy)[:count]
-            rows = np.array([*columns, predicted, np.ones_like(predicted)], np.float32).reshape(count + 2, -1)
-            step = T.get("over", 1.3) * least_squares(rows, residual.ravel(), view.weight.ravel())[:count]
-            return basis.matrix(np.clip(step, -0.5, 0.5))
-
-        views = self.problem.views
-        own, *corrections = run_all(correction, views)
-        # The scene may have drifted towards the others; the reference's own correction says how far.
-        for view, change in zip(views[1:], corrections, strict=True):
-            motion = view.frame.motion
-            if motion.flow is None:
-                view.frame.motion = Motion(motion.matrix @ np.linalg.inv(change) @ own)
+def _calibrate_picture(burst: Burst, grey: np.ndarray, settings: Settings, find_blur: bool) -> None:
+    if settings.task == "zoom":
+        # Zooming is asked to keep the picture, grain and all.
+        burst.noise, burst.noise_colour = min(burst.noise, T.get("zc", 0.05) * burst.contrast), None
+        return
+    if find_blur:
+        found = picture_blur(grey, burst.noise)
+        for frame in burst.used:
+            frame.psf = found if settings.scale == 1 else psf.gaussian_of_width(found.width * settings.scale * found.is_gaussian)
+    if settings.scale == 1 and (find_blur or settings.noise is None):
+        blind.allow_for_psf_error(burst, grey, estimated=find_blur)
 
 
-def _trimmed_deviation(residual: np.ndarray) -> float:
-    """Counts the errors at edges, which a median would hide, but not outliers."""
-    kept = residual[np.abs(residual) <= 5 * deviation(residual)]
-    return float(np.sqrt(np.square(kept).mean())) if kept.size else 0.0
+def _calibrate_burst(burst: Burst, area: Area, settings: Settings, relative: dict[Frame, float], *, refine: bool, whole: bool) -> None:
+    blind.set_gaussians(relative, 0.0)
+    for _ in range(T.get("rounds", 2 if refine and settings.effort == "full" else 1)):
+        trial = Trial(burst, area)
+        if settings.noise is None:
+            trial.measure_noise()
+        if refine:
+            trial.refine_motion(whole=whole)
+    if relative:
+        noise = burst.noise / math.sqrt(len(burst.used))
+        blind.set_gaussians(relative, T.get("lv", lens_variance(trial.picture.mean(axis=0), noise, settings.scale)))

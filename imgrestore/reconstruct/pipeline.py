@@ -1,6 +1,5 @@
 """From frames and settings to a result: estimate what was not told, then run the method."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,20 +7,17 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.parallel import Progress, no_progress
 from ..estimate.coverage import coverage_warning, subpixel_coverage
-from ..estimate.registration import Match
-from ..estimate.statistics import Area, area_within, busiest_area, contrast
+from ..estimate.statistics import Area
 from ..model.burst import Burst, Frame
 from ..model.camera import Camera
 from ..model.motion import Motion
-from . import blind
-from .calibration import Trial, window_over
+from .calibration import calibrate
 from .frames import as_frames, as_image, require_alike
 from .methods.auto import fast
-from .methods.tv import T
-from .registry import IGNORES_PSF, SHIFTS_ONLY, UNTILED
+from .registry import SHIFTS_ONLY, UNTILED
 from .relate import reference_index, relate_frames
 from .settings import FrameReport, Restored, Settings
-from .tiling import solve_in_tiles, solve_whole
+from .tiling import solve_in_tiles, solve_whole, window_over
 
 _ESTIMATING = 0.25
 """The share of the progress bar that comes before the method."""
@@ -54,7 +50,7 @@ def reconstruct(
     if SHIFTS_ONLY in method.traits:
         _reduce_to_shifts(burst, area, names, method.name)
     progress("measuring noise and blur", _ESTIMATING / 2)
-    _calibrate(burst, area, settings, matches, refine=motions is None and settings.motion != "none")
+    calibrate(burst, area, settings, matches, refine=motions is None and settings.motion != "none")
 
     picture = window_over(burst, area)
     solve = solve_whole if UNTILED in method.traits else solve_in_tiles
@@ -96,35 +92,6 @@ def _reduce_to_shifts(burst: Burst, area: Area, names: list[str], method: str) -
                 "choose another method, or force shifts with --motion shift"
             )
         frame.motion = Motion.shift(*shift)
-
-
-def _calibrate(burst: Burst, area: Area, settings: Settings, matches: dict[Frame, Match], *, refine: bool) -> None:
-    """Settle the noise, each frame's PSF and, with `refine`, the last fraction of its motion."""
-    grey, scale = burst.reference.grey(area), burst.camera.scale
-    burst.contrast = contrast(grey)
-    if settings.noise is not None:
-        burst.noise, burst.noise_colour = settings.noise / burst.levels.unit, None
-    elif matches:
-        burst.noise = float(np.median([match.noise for match in matches.values()])) or burst.noise
-    for frame, psf in zip(burst.frames, (settings.psfs or ()) * len(burst.frames), strict=False):
-        frame.psf = psf
-    find_blur = settings.psfs is None and IGNORES_PSF not in settings.chosen.traits
-    if not matches:
-        if find_blur:
-            blind.find_single_blur(burst, area, grey)
-        return
-    side = int(np.clip(math.sqrt(1.5e6 / len(burst.used)), 48, max(64, (256 if settings.effort == "fast" else 400) / scale)))
-    telling = area_within(busiest_area(grey, side), area)
-    relative = blind.relative_blurs(burst, matches) if find_blur else {}
-    blind.set_gaussians(relative, 0.0)
-    for _ in range(T.get("rounds", 1 if settings.effort == "fast" else 2)):
-        trial = Trial(burst, telling)
-        if settings.noise is None:
-            trial.measure_noise()
-        if refine:
-            trial.refine_motion(whole=telling == area)
-    if find_blur:
-        blind.set_gaussians(relative, blind.common_width(trial))
 
 
 def _report(frame: Frame, name: str, area: Area) -> FrameReport:

@@ -56,7 +56,7 @@ class Problem:
     def __init__(self, burst: Burst, window: Window, advance: Callable[[float], None] = lambda done: None) -> None:
         self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
         self.shape = (burst.reference.pixels.shape[2], *window.shape)
-        self.noise = max(burst.noise, burst.levels.step / burst.levels.unit / math.sqrt(12), _LEAST_NOISE)
+        self.noise = max(math.hypot(burst.noise, burst.model_error), burst.levels.step / burst.levels.unit / math.sqrt(12), _LEAST_NOISE)
         self.contrast = max(burst.contrast, self.noise / 4)
         self.notes: list[str] = []
 

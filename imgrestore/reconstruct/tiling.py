@@ -6,12 +6,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.parallel import run_all, spans
+from ..estimate.statistics import Area
 from ..model.burst import Burst
 from ..model.camera import Window
 from .problem import Problem
 
 _SIDE, _BLEND, _BATCH = 640, 6, 24
 _SAMPLES_IN_A_TILE = 6e6
+
+
+def window_over(burst: Burst, area: Area) -> Window:
+    """The output pixels over an area of the reference."""
+    (top, left), (bottom, right) = (
+        burst.camera.output_shape(corner) for corner in ((area[0].start, area[1].start), (area[0].stop, area[1].stop))
+    )
+    return Window(top, left, bottom - top, right - left)
 
 
 def margin(burst: Burst) -> int:
