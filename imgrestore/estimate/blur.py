@@ -98,10 +98,13 @@ def unexplained(grey: np.ndarray, blur: Psf) -> float:
     leak = np.fft.irfft2(np.abs(np.fft.rfft2(window)) ** 2, region.shape) / np.square(window).sum()
     passed = np.fft.rfft2(np.fft.irfft2(np.abs(transfer(blur.kernel, region.shape)) ** 2, region.shape) * leak).real
     frequency = np.hypot(np.fft.fftfreq(region.shape[0])[:, None], np.fft.rfftfreq(region.shape[1]))
-    band = (frequency > 0.06) & (frequency < 0.25)
-    seen, expected = seen[band], np.maximum(passed[band], 0) / frequency[band] ** 2.5
-    if np.quantile(passed[band], 0.05) > 0.02:
-        return 0.0
+    bands = [(frequency > low) & (frequency < high) for low, high in ((0.06, 0.25), (0.1, 0.35))]
+    telling = [band for band in bands if np.quantile(passed[band], 0.05) < 0.02]
+    return max((_floor(seen[band], np.maximum(passed[band], 0) / frequency[band] ** 2.5) for band in telling), default=0.0)
+
+
+def _floor(seen: np.ndarray, expected: np.ndarray) -> float:
+    """The square root of b in the likeliest fit of `a * expected + b` to a periodogram."""
     gain, floor = seen.mean() / expected.mean(), np.quantile(seen, 0.2) + 1e-20
     for _ in range(12):
         fitted = least_squares(np.array([expected, np.ones_like(seen)]), seen / floor, (gain / floor * expected + 1) ** -2) * floor

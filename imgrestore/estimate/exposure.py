@@ -47,4 +47,8 @@ def extra_blur(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> f
     curvature = _curvature((frame + reference) / 2)[inner]
     telling = np.abs(curvature) >= np.quantile(thinned(np.abs(curvature)), 0.7)
     columns = np.array([curvature[telling], np.ones(telling.sum())], np.float32)
-    return 2 * float(robust_fit(columns, (frame - reference)[inner][telling], 3)[0][0])
+    difference = (frame - reference)[inner][telling]
+    coefficients = robust_fit(columns, difference, 3)[0]
+    left = np.abs(difference - coefficients @ columns).mean() / (np.abs(difference - np.median(difference)).mean() + 1e-12)
+    # A real difference in blur explains much of what differs; a changed scene only resembles one.
+    return 2 * float(coefficients[0] * np.interp(1 - left**2, [0.1, 0.22], [0, 1]))

@@ -10,13 +10,14 @@ from .statistics import Area
 
 _LINEAR = PhaseTable.of(kernels.linear())
 _WITNESSES = 7
+T={}
 
 
-def specks(grey: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Which pixels stand far out from their surroundings, and the local median that could replace them."""
+def specks(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple[np.ndarray, np.ndarray]:
+    """Which pixels stand out by more than a share of the contrast around them, and the local median."""
     median = median3(grey)
     surroundings = local_extreme(median, np.maximum) - local_extreme(median, np.minimum)
-    return np.abs(grey - median) > 4.5 * noise + 0.02 + 0.7 * surroundings, median
+    return np.abs(grey - median) > 4.5 * noise + 0.02 + contrast_share * surroundings, median
 
 
 def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
@@ -39,11 +40,11 @@ def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.nda
     grey, others = planes.mean(axis=0), burst.used[1 : _WITNESSES + 1]
     if not others or min(grey.shape) < 3:
         return np.zeros(grey.shape, bool)
-    found, median = specks(grey, burst.noise)
+    found, median = specks(grey, burst.noise, T.get("cs",0.2))
     rows, cols = np.nonzero(found)
     if len(rows):
         seen = np.median([_seen_by(frame, cols + area[1].start, rows + area[0].start) for frame in others], axis=0)
-        found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < 0.25
+        found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < T.get("seen",0.25)
     return found
 
 
@@ -64,8 +65,8 @@ def pixel_weights(residual: np.ndarray, predicted: np.ndarray, variance: float |
     np.minimum(surprise, 1e3, out=surprise)
     # Capped, so that one bad pixel does not condemn its neighbours.
     around = gaussian(np.minimum(surprise, np.float32(12 * len(residual))), 1.4)
-    around *= np.float32(1 / (3.0 * len(residual)))
-    surprise *= np.float32(1 / (14.0 * len(residual)))
+    around *= np.float32(1 / (T.get("aw",2.5) * len(residual)))
+    surprise *= np.float32(1 / (T.get("pw",14.0) * len(residual)))
     doubt = np.square(np.square(around, out=around), out=around)
     doubt += np.square(surprise, out=surprise)
     doubt *= doubt

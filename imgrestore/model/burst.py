@@ -92,6 +92,8 @@ class Burst:
     """The standard deviation of the noise in a frame of trust 1, in working values."""
     model_error: float = 0.0
     """How far, beside the noise, the frames may stray from the model."""
+    shared_error: float = 0.0
+    """An error that all frames share, such as that of an estimated PSF, and that no number of them averages out."""
     contrast: float = 0.0
     """The reference's mean gradient, which tells the priors how busy the scene is."""
     noise_growth: tuple[float, float] = (1.0, 0.0)

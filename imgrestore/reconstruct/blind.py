@@ -6,21 +6,23 @@ import numpy as np
 
 from ..estimate.blur import unexplained
 from ..estimate.registration import Match
+from ..estimate.weights import T
 from ..model import psf
 from ..model.burst import Burst, Frame
 
 
 def relative_blurs(burst: Burst, matches: dict[Frame, Match]) -> dict[Frame, float]:
-    """The variance, in output pixels, by which each frame is softer than the sharpest; chance differences are dropped."""
+    """The variance, in output pixels, by which each frame is softer than a sharp one; chance differences are dropped."""
     extra = {burst.reference: 0.0} | {frame: match.extra_blur for frame, match in matches.items()}
     usual, chance = float(np.median(list(extra.values()))), 0.02 + 0.02 * burst.noise / max(burst.contrast, 1e-9)
     extra = {frame: usual if abs(variance - usual) < chance else variance for frame, variance in extra.items()}
-    least = max(min(extra.values()), usual - 1)
-    return {frame: float(np.clip(variance - least, 0, 9)) * burst.camera.scale**2 for frame, variance in extra.items()}
+    # Not the very sharpest: a change in the scene, such as longer shadows, can pass for sharpness.
+    sharp = sorted(extra.values())[(len(extra) - 1) // 4]
+    return {frame: float(np.clip(variance - sharp, -9, 9)) * burst.camera.scale**2 for frame, variance in extra.items()}
 
 
 def set_gaussians(relative: dict[Frame, float], common: float) -> None:
-    made = {variance: psf.gaussian_of_width(math.sqrt(common + variance)) for variance in set(relative.values())}
+    made = {variance: psf.gaussian_of_width(math.sqrt(max(common + variance, 0))) for variance in set(relative.values())}
     for frame, variance in relative.items():
         frame.psf = made[variance]
 
@@ -29,4 +31,5 @@ def allow_for_psf_error(burst: Burst, grey: np.ndarray, *, estimated: bool) -> N
     """A measured or estimated PSF is never exact, and its errors ring unless they are counted as noise."""
     blur = burst.reference.psf
     if not blur.is_sharp:
-        burst.model_error = max(3 * (unexplained(grey, blur) - 1.15 * burst.noise), 0.25 * burst.contrast * estimated)
+        doubt = 1.0 if estimated else np.interp(unexplained(grey, blur) / max(burst.noise, 1e-9), [1.0, 1.25], [0, 1])
+        burst.model_error = T.get("me", 0.27) * burst.contrast * float(doubt)

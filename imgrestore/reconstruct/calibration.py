@@ -43,7 +43,7 @@ def calibrate(burst: Burst, area: Area, settings: Settings, matches: dict[Frame,
 def _calibrate_picture(burst: Burst, grey: np.ndarray, settings: Settings, find_blur: bool) -> None:
     if settings.task == "zoom":
         # Zooming is asked to keep the picture, grain and all.
-        burst.noise, burst.noise_colour = min(burst.noise, T.get("zc", 0.05) * burst.contrast), None
+        burst.noise, burst.noise_colour = T.get("zc", 0.1) * burst.contrast, None
         return
     if find_blur:
         found = picture_blur(grey, burst.noise)
@@ -61,6 +61,7 @@ def _calibrate_burst(burst: Burst, area: Area, settings: Settings, relative: dic
             trial.measure_noise()
         if refine:
             trial.refine_motion(whole=whole)
+    burst.shared_error = math.hypot(T.get("s1", 0.4) * burst.model_error, T.get("s2", 0.1) * burst.contrast * bool(relative))
     if relative:
         noise = burst.noise / math.sqrt(len(burst.used))
         blind.set_gaussians(relative, T.get("lv", lens_variance(trial.picture.mean(axis=0), noise, settings.scale)))

@@ -22,7 +22,7 @@ def rounds(problem: Problem, scene: np.ndarray, iterations: int | None, most: in
     for index in range(iterations or most):
         if iterations is None and index and index % every == 0:
             misfit = problem.misfit(scene)
-            if misfit <= problem.noise or misfit > previous * _STALLED**every:
+            if misfit <= problem.scatter or misfit > previous * _STALLED**every:
                 return
             previous = misfit
         yield index

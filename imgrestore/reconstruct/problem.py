@@ -35,6 +35,12 @@ class View:
     """Each pixel's weight before any is judged an outlier."""
     weight: np.ndarray
 
+    @cached_property
+    def saturated(self) -> np.ndarray | None:
+        """Which pixels hold the file's greatest value in every colour, if any do."""
+        found = self.frame.pixels[self.area][..., 0] >= self.frame.levels.limits[1]
+        return found & (self.frame.pixels[self.area] >= self.frame.levels.limits[1]).all(axis=2) if found.any() else None
+
     def predict(self, scene: np.ndarray) -> np.ndarray:
         if len(scene) == 1:
             return self.operator.forward(scene[0])[None]
@@ -56,7 +62,10 @@ class Problem:
     def __init__(self, burst: Burst, window: Window, advance: Callable[[float], None] = lambda done: None) -> None:
         self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
         self.shape = (burst.reference.pixels.shape[2], *window.shape)
-        self.noise = max(math.hypot(burst.noise, burst.model_error), burst.levels.step / burst.levels.unit / math.sqrt(12), _LEAST_NOISE)
+        self.scatter = max(math.hypot(burst.noise, burst.model_error), burst.levels.step / burst.levels.unit / math.sqrt(12), _LEAST_NOISE)
+        """How far a sound pixel strays from the model."""
+        self.noise = math.hypot(self.scatter, burst.shared_error * math.sqrt(self.density))
+        """The independent noise that would do the same harm: what a prior must be weighed against."""
         self.contrast = max(burst.contrast, self.noise / 4)
         self.notes: list[str] = []
 

@@ -82,6 +82,6 @@ def _weigh_exposures(burst: Burst) -> None:
     darkest = min(frame.gain for frame in burst.used)
     for frame in burst.used:
         frame.trust = float(np.clip(frame.gain**2, 0.01, 4))
-        if frame.gain > 1.03 * darkest:
+        if frame.gain > 1.25 * darkest:
             top = clipping_level(frame.pixels)
             frame.ceiling = top - 0.01 * burst.levels.unit

@@ -1,12 +1,17 @@
 """Weights that keep bad pixels and moving objects out of the scene: where frames disagree, the reference wins."""
 
+import math
+
 import numpy as np
 
 from ..core.parallel import run_all
 from ..estimate.weights import bad_reference_pixels, pixel_weights
+from ..model.burst import Frame
 from ..model.operators import adjoint
 from ..resample.filters import fill_gaps, gaussian
 from .problem import Problem, View
+
+_EARLY = 0.2
 
 
 def robust_start(problem: Problem) -> np.ndarray:
@@ -29,24 +34,35 @@ def robust_start(problem: Problem) -> np.ndarray:
     return scene
 
 
+def _softer_by(reference: Frame, frame: Frame) -> float:
+    return math.sqrt(max(reference.psf.width**2 - frame.psf.width**2, 0))
+
+
 def reweigh(problem: Problem, scene: np.ndarray, slack: float) -> np.ndarray:
     """Judge every other frame's pixels against `scene`, and return `problem.pull(scene)` under the new weights.
 
     `slack` is the share of the local contrast by which the scene may still be wrong.
     """
-    base, slope = problem.burst.noise_growth
+    (base, slope), reference = problem.burst.noise_growth, problem.burst.reference
     # An early scene still holds the reference's noise.
-    variance = problem.noise**2 * (1 + min(1, 4 * slack))
+    variance = problem.scatter**2 * (1 + min(1, 4 * slack))
 
     def judge(views: list[View]) -> np.ndarray:
         total = problem.zeros()
         for view in views:
             predicted = view.predict(scene)
             residual = view.data - predicted
-            if view.frame is not problem.burst.reference:
+            if view.frame is not reference:
                 growth = np.maximum(base + slope * predicted[0], 0.5, dtype=np.float32) if slope else 1.0
                 expected = variance / min(view.frame.trust, 1) * growth
-                view.weight = view.validity * pixel_weights(residual * (view.validity > 0), predicted, expected, slack)
+                evidence = residual * (view.validity > 0)
+                if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
+                    # The scene still lacks what only a sharper frame shows, so compare what both can see.
+                    evidence = np.stack([gaussian(plane, 2 * softer) for plane in evidence])
+                view.weight = view.validity * pixel_weights(evidence, predicted, expected, slack)
+            if view.saturated is not None:
+                # A clipped pixel says only that the scene is at least this bright.
+                view.weight = (view.validity if view.frame is reference else view.weight) * ~(view.saturated & (residual < 0).all(axis=0))
             view.spread(residual, total)
         return total
 

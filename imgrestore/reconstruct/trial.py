@@ -1,6 +1,7 @@
 """Solve one telling window first, and let the result correct the noise and the motion."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,17 @@ _HELD_OUT = 0.04
 _FRAMES_FOR_NOISE = 24
 
 
+class _Misses(NamedTuple):
+    """Samples of one frame's residual in luma."""
+
+    fitted: np.ndarray
+    brightness: np.ndarray
+    held: np.ndarray
+    fitted_at_edges: np.ndarray
+    held_at_edges: np.ndarray
+    spectra: np.ndarray
+
+
 class Trial:
     """A quick reconstruction of an area, made without a few of the frames' pixels."""
 
@@ -36,28 +48,40 @@ class Trial:
         self.scene = minimise_variation(problem, T.get("cits", 8), robust=True, start=start).scene
         self.picture = self.scene[:, *picture.within(problem.window)]
 
+    def _misses(self, view: View, validity: np.ndarray) -> _Misses:
+        residual = view.residual(self.scene) * np.float32(math.sqrt(view.frame.trust))
+        luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), view.data[0] - residual[0]
+        trusted = (validity > 0) & (gaussian(view.weight, 1.5) > 0.4 * gaussian(view.validity, 1.5))
+        steepness = np.hypot(*gradients(predicted))
+        steep = steepness >= np.quantile(thinned(steepness), 0.75)
+        fitted, held = trusted & (view.validity > 0), trusted & (view.validity == 0)
+        spectra = patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, 600)
+        parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
+        return _Misses(*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1))
+
     def measure_noise(self) -> None:
-        """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio."""
-        fitted, held, levels, spectra = [], [], [], []
-        for view, validity in list(zip(self.problem.views, self._validity, strict=True))[1 : _FRAMES_FOR_NOISE + 1]:
-            residual = view.residual(self.scene) * np.float32(math.sqrt(view.frame.trust))
-            used = view.validity > 0
-            trusted = (validity > 0) & (gaussian(view.weight, 1.5) > 0.5 * gaussian(view.validity, 1.5))
-            luma = residual.sum(axis=0) / math.sqrt(len(residual))
-            fitted.append(thinned(luma[trusted & used], 8000))
-            levels.append(thinned((view.data[0] - residual[0])[trusted & used], 8000))
-            held.append(luma[trusted & ~used])
-            spectra.append(patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, 600))
-        if sum(map(len, held)) < 30:
+        """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio.
+
+        What they miss by at edges, beyond that, is the model's error.
+        """
+        burst, views = self.burst, self.problem.views[1:]
+        each = run_all(lambda pair: self._misses(*pair), zip(views, self._validity[1:], strict=True))
+        if sum(len(misses.held) for misses in each) < 30:
             return
-        self.burst.noise = math.sqrt(_trimmed_deviation(np.concatenate(fitted)) * _trimmed_deviation(np.concatenate(held)))
-        self.burst.noise_growth = noise_growth(np.concatenate(levels), np.concatenate(fitted))
-        self.burst.noise_colour = None
-        if sum(part.shape[1] for part in spectra) >= 300:
-            strength, colour = colour_of(np.concatenate(spectra, axis=1))
-            excess = strength / max(_trimmed_deviation(np.concatenate(fitted)), 1e-12)
-            if excess > 1.25:
-                self.burst.noise, self.burst.noise_colour = self.burst.noise * excess, colour
+        every = _Misses(*map(np.concatenate, zip(*each[:: len(each) // _FRAMES_FOR_NOISE + 1], strict=True)))
+        fitted, at_edges = _trimmed_deviation(every.fitted), _trimmed_deviation(every.fitted_at_edges)
+        burst.noise, burst.noise_colour = math.sqrt(fitted * _trimmed_deviation(every.held)), None
+        burst.noise_growth = noise_growth(every.brightness, every.fitted)
+        if len(every.spectra) >= 300:
+            strength, colour = colour_of(every.spectra.swapaxes(0, 1))
+            if strength > 1.25 * fitted > 0:
+                burst.noise, burst.noise_colour = burst.noise * strength / fitted, colour
+        burst.model_error = T.get("mf", 1) * math.sqrt(max(at_edges * _trimmed_deviation(every.held_at_edges) - (1.2 * burst.noise) ** 2, 0))
+        misfits = [_trimmed_deviation(misses.fitted_at_edges) for misses in each]
+        usual = float(np.median(misfits))
+        for view, misfit in zip(views, misfits, strict=True):
+            if misfit > 1.25 * usual > 0:
+                view.frame.trust *= max((1.1 * usual / misfit) ** 2, 0.05)
 
     def refine_motion(self, *, whole: bool) -> None:
         """One Gauss-Newton step for every frame against the scene; unless the area is `whole`, of the shift alone."""

@@ -21,7 +21,7 @@ def fast(problem: Problem) -> np.ndarray:
 def full(problem: Problem) -> np.ndarray:
     if problem.camera.scale == 1 and all(frame.psf.is_sharp for frame in problem.burst.used):
         return _fuse_and_denoise(problem)
-    return _plug_and_play(minimise_variation(problem, T.get("tvits", 8), robust=True, share=0.25))
+    return _plug_and_play(minimise_variation(problem, T.get("tvits", 12 if len(problem.views)>2 else 20), robust=True, share=0.25))
 
 
 def _fuse_and_denoise(problem: Problem) -> np.ndarray:
@@ -58,6 +58,7 @@ def _plug_and_play(descent: Descent) -> np.ndarray:
     problem = descent.problem
     iterations, final = T.get("its", 10), T.get("c", 1.2) * _uncertainty(problem)
     clean, dual = descent.scene.copy(), problem.zeros()
+    smooth = clean
     if len(problem.views) > 1:
         descent.pull = reweigh(problem, descent.scene, T.get("slack", 0.04))
     mode = T.get("mode", "wav")
@@ -70,7 +71,7 @@ def _plug_and_play(descent: Descent) -> np.ndarray:
         if index:
             descent.set_penalty(nearness(stiffness))
             descent.solve(np.float32(stiffness) * (clean - dual), T.get("steps", 2))
-        r = T.get("relax", 1.0) if index else 1.0
+        r = T.get("relax", 1.5) if index else 1.0
         noisy = r * descent.scene + (1 - r) * clean + dual
         previous = clean
         if mode == "avg":
@@ -81,16 +82,20 @@ def _plug_and_play(descent: Descent) -> np.ndarray:
         problem.advance(0.25 + 0.75 * (index + 1) / iterations)
     if T.get("mean", 1):
         clean = (clean + previous) / 2
-    if T.get("wits", 0):
+    if T.get("wits", 2):
         pilot = clean
         groups = Groups(pilot, radius=16, phase=1, size=T.get("wsize", 16))
         level = T.get("wc", 1.0) * final
         new = T.get("wk", 1.0) * (problem.noise / level) ** 2
         dual *= stiffness / new
         descent.set_penalty(nearness(new))
-        for index in range(T["wits"]):
+        for index in range(T.get("wits", 2)):
             noisy = descent.solve(np.float32(new) * (clean - dual), T.get("steps", 2)) + dual
             clean = groups.shrink(noisy, level, pilot)
             dual = noisy - clean
         clean = T.get("wmix", 1.0) * clean + (1 - T.get("wmix", 1.0)) * pilot
-    return clean
+    if T.get("fd"):
+        new = T["fd"] * (problem.noise / final) ** 2
+        descent.set_penalty(nearness(new))
+        clean = descent.solve(np.float32(new) * clean, 3)
+    return clean + T.get("tvmix", 0.2) * (smooth - clean)

@@ -14,7 +14,7 @@ from ..robust import reweigh, robust_start
 _RELAXATION = 1.6
 _SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}
 """The iterations at which robust weights are renewed, with the slack that each allows."""
-T = {}
+from ...estimate.weights import T
 
 
 def default_weight(problem: Problem) -> float:
@@ -29,9 +29,9 @@ def minimise_variation(
     """`share` is the part of the caller's whole work that this is."""
     strength = (default_weight(problem) if weight is None else weight) * problem.noise * math.sqrt(problem.shape[0])
     gradient = 2 * math.sqrt(problem.noise * problem.contrast * problem.shape[0])
-    threshold, smoothing = T.get("th", 0.7) * gradient, T.get("sm", 0.3) * gradient
+    threshold, smoothing = T.get("th", 1.4) * gradient, T.get("sm", 0.5) * gradient
     stiffness = strength / threshold
-    slacks = _SLACKS if robust and len(problem.views) > 1 else {}
+    slacks = dict(zip(_SLACKS,T.get("sl",1)*np.array([.35,.15,.06],"f4"))) if robust and len(problem.views) > 1 else {}
     scene = start if start is not None else robust_start(problem) if robust else problem.start()
     descent = Descent(problem, scene, roughness(stiffness), reweigh(problem, scene, slacks[0]) if slacks else None)
     steps = T.get("st", 1 if len(problem.views) > 2 else 3)
