@@ -15,7 +15,10 @@ def run(folder):
     def psnr():
         return imgrestore.compare(scene, imgrestore.read(result), border=8).psnr
 
-    theirs, their_psnr = process(sys.executable, Path(__file__).with_name("drizzle_peer.py"), burst, result, repeats=3).seconds, psnr()
+    theirs, their_psnr = (
+        process(sys.executable, Path(__file__).with_name("drizzle_peer.py"), burst, result, repeats=3).seconds,
+        psnr(),
+    )
     for effort, target, repeats in (("fast", 1.0, 3), ("full", 10, 1)):
         mine = ours("superres", burst, "-o", result, "--scale", 2, "--effort", effort, repeats=repeats).seconds
         note = f"PSNR {psnr():.2f} and {their_psnr:.2f}"

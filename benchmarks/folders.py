@@ -15,7 +15,9 @@ def _megabytes(folder):
 
 
 def _peers(source, out, scale, options):
-    vips = f"ls {source} | xargs -P2 -I@ vips resize {source}/@ '{out}/@{'[Q=92]' * bool(options)}' {scale} --kernel cubic"
+    vips = (
+        f"ls {source} | xargs -P2 -I@ vips resize {source}/@ '{out}/@{'[Q=92]' * bool(options)}' {scale} --kernel cubic"
+    )
     mogrify = f"mogrify -path {out} -filter Catrom -resize {100 * scale}% {'-quality 92' * bool(options)} {source}/*"
     return ("vips", "vips resize under xargs -P2", vips, 1.0), ("mogrify", "mogrify", mogrify, 0.33)
 

@@ -37,7 +37,10 @@ class Row(NamedTuple):
     def __str__(self):
         ours, theirs = (f"{value:.{3 if value < 1000 else 4}g} {self.unit}" for value in (self.ours, self.theirs))
         note = "; ".join(filter(None, ["MISSED" * self.missed, self.note]))
-        return f"| {self.job} | {ours} | {self.peer} | {theirs} | {self.ours / self.theirs:.2f} | {self.target or ''} | {note} |"
+        return (
+            f"| {self.job} | {ours} | {self.peer} | {theirs} | {self.ours / self.theirs:.2f} | "
+            f"{self.target or ''} | {note} |"
+        )
 
 
 class Run(NamedTuple):
@@ -73,7 +76,9 @@ def process(*command, repeats=1):
     """The best wall time and peak memory of a whole process."""
     runs = []
     for _ in range(repeats):
-        done = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True
+        )
         if done.returncode:
             raise RuntimeError(f"{command} failed: {done.stderr}")
         seconds, peak = map(float, done.stdout.split())
@@ -87,6 +92,8 @@ def ours(*arguments, repeats=1):
 
 def write_burst(folder, scene, frames, extension="png"):
     """Frames at half the scene's size, blurred and noisy."""
-    for index, frame in enumerate(imgrestore.degrade(scene, frames=frames, scale=2, psf="gaussian:0.8", shift=2, noise=2).frames):
+    for index, frame in enumerate(
+        imgrestore.degrade(scene, frames=frames, scale=2, psf="gaussian:0.8", shift=2, noise=2).frames
+    ):
         imgrestore.write(folder / f"{index:03}.{extension}", frame)
     return folder

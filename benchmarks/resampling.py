@@ -21,12 +21,47 @@ def run(folder):
         return lambda: imgrestore.rotate(photo, angle=17, method=method, canvas="same")
 
     for job, call, peer, peer_call, target, repeats in (
-        ("2x cubic", zoom("cubic"), "OpenCV resize", lambda: cv2.resize(photo, size, interpolation=cv2.INTER_CUBIC), 1.5, 15),
-        ("2x lanczos4", zoom("lanczos4"), "OpenCV resize", lambda: cv2.resize(photo, size, interpolation=cv2.INTER_LANCZOS4), 0.5, 7),
+        (
+            "2x cubic",
+            zoom("cubic"),
+            "OpenCV resize",
+            lambda: cv2.resize(photo, size, interpolation=cv2.INTER_CUBIC),
+            1.5,
+            15,
+        ),
+        (
+            "2x lanczos4",
+            zoom("lanczos4"),
+            "OpenCV resize",
+            lambda: cv2.resize(photo, size, interpolation=cv2.INTER_LANCZOS4),
+            0.5,
+            7,
+        ),
         ("2x lanczos3", zoom("lanczos3"), "Pillow", lambda: picture.resize(size, Image.LANCZOS), 0.15, 7),
-        ("2x adaptive-cubic", zoom("adaptive-cubic"), "Pillow bicubic", lambda: picture.resize(size, Image.BICUBIC), 1.0, 7),
-        ("17° cubic", rotate("cubic"), "OpenCV warpAffine", lambda: cv2.warpAffine(photo, turn, (2000, 1500), flags=cv2.INTER_CUBIC), 1.0, 9),
-        ("17° spline3", rotate("spline3"), "scipy.ndimage.rotate", lambda: ndimage.rotate(photo, 17, reshape=False), 0.1, 3),
+        (
+            "2x adaptive-cubic",
+            zoom("adaptive-cubic"),
+            "Pillow bicubic",
+            lambda: picture.resize(size, Image.BICUBIC),
+            1.0,
+            7,
+        ),
+        (
+            "17° cubic",
+            rotate("cubic"),
+            "OpenCV warpAffine",
+            lambda: cv2.warpAffine(photo, turn, (2000, 1500), flags=cv2.INTER_CUBIC),
+            1.0,
+            9,
+        ),
+        (
+            "17° spline3",
+            rotate("spline3"),
+            "scipy.ndimage.rotate",
+            lambda: ndimage.rotate(photo, 17, reshape=False),
+            0.1,
+            3,
+        ),
     ):
         mine, theirs = race(call, peer_call, repeats)
         yield Row(job, 1000 * mine, peer, 1000 * theirs, target, "ms")

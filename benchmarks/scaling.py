@@ -27,7 +27,9 @@ def _zoom(folder):
 def _restore(folder):
     runs = []
     for rows, cols in ((1265, 1897), (4000, 6000)):
-        imgrestore.write(folder / "noisy.tif", imgrestore.degrade(photograph(rows, cols), noise=10).frames[0], overwrite=True)
+        imgrestore.write(
+            folder / "noisy.tif", imgrestore.degrade(photograph(rows, cols), noise=10).frames[0], overwrite=True
+        )
         runs.append(ours("restore", folder / "noisy.tif", "-o", folder / "clean.tif"))
     yield Row("restore 24 colour megapixels", runs[1].seconds, "2.4 megapixels", runs[0].seconds, _IN_STEP)
     yield Row("restore 24 colour megapixels", runs[1].megabytes, "2 GB", 2000, 1.0, "MB")
@@ -39,7 +41,9 @@ def _superres(folder):
         return ours("superres", burst, "-o", folder / "fused.tif", "--scale", 2, "--effort", "fast")
 
     small, large = fuse(photograph(1896, 2530), 8), fuse(photograph(6000, 8000), 8)
-    yield Row("superres, fast, 8 frames of 12 colour megapixels", large.seconds, "1.2 megapixels", small.seconds, _IN_STEP)
+    yield Row(
+        "superres, fast, 8 frames of 12 colour megapixels", large.seconds, "1.2 megapixels", small.seconds, _IN_STEP
+    )
     yield Row("superres, fast, 8 frames of 12 colour megapixels", large.megabytes, "3 GB", 3000, 1.0, "MB")
     few, many = (fuse(photograph(256, 256)[..., 1], frames) for frames in (50, 500))
     yield Row("superres, fast, 500 frames of 128x128", many.seconds, "50 frames", few.seconds, _IN_STEP)

@@ -55,7 +55,10 @@ def zoom(
 ) -> np.ndarray:
     """Resize by `scale` (one factor, or across and down), to `size` (width, height), or to a `width` or `height`."""
     across, down = np.broadcast_to(1 if scale is None else scale, 2).tolist()
-    how, pixels = Zoom(None if scale is None else (across, down), size, width, height, method, grid, linear), as_image(image)
+    how, pixels = (
+        Zoom(None if scale is None else (across, down), size, width, height, method, grid, linear),
+        as_image(image),
+    )
     require_pixels(*how.shape_for(pixels.shape), max_pixels, "the result")
     with threads(jobs):
         return how.apply(pixels, alpha)
@@ -99,7 +102,9 @@ def superres(
 
     `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`.
     """
-    settings = Settings("superres", scale, method, effort, resolve_psfs(psf), _noise(noise), sensor, motion, reference, roi)
+    settings = Settings(
+        "superres", scale, method, effort, resolve_psfs(psf), _noise(noise), sensor, motion, reference, roi
+    )
     return _fuse(frames, settings, shifts, names, jobs, alpha=alpha, progress=progress)
 
 
@@ -123,9 +128,26 @@ def restore(
     """Denoise and deblur one image or, with `stack`, fuse a sequence of frames at their own size."""
     if not stack and (shifts is not None or motion != "auto" or reference != 0):
         raise UsageError("motion, shifts and reference need stack=True")
-    if not stack and isinstance(image, list | tuple) and image and np.ndim(image[0]) > 1 and isinstance(image[0], np.ndarray):
+    if (
+        not stack
+        and isinstance(image, list | tuple)
+        and image
+        and np.ndim(image[0]) > 1
+        and isinstance(image[0], np.ndarray)
+    ):
         raise UsageError("a list of frames needs stack=True")
-    settings = Settings("stack" if stack else "restore", 1, method, effort, resolve_psfs(psf), _noise(noise), "box", motion, reference, roi)
+    settings = Settings(
+        "stack" if stack else "restore",
+        1,
+        method,
+        effort,
+        resolve_psfs(psf),
+        _noise(noise),
+        "box",
+        motion,
+        reference,
+        roi,
+    )
     return _fuse(image if stack else [image], settings, shifts, names, jobs, alpha=alpha, progress=progress)
 
 
@@ -136,7 +158,9 @@ def _noise(noise: float | str) -> float | None:
     return float(noise)
 
 
-def _fuse(frames: Any, settings: Settings, shifts: Any, names: Sequence[str] | None, jobs: int | None, **options: Any) -> Restored:
+def _fuse(
+    frames: Any, settings: Settings, shifts: Any, names: Sequence[str] | None, jobs: int | None, **options: Any
+) -> Restored:
     images = [as_image(frame, f"frame {index}") for index, frame in enumerate(frames)]
     if not images:
         raise InputError("there are no frames")
@@ -170,7 +194,9 @@ def degrade(
     jobs: int | None = None,
 ) -> Degraded:
     """Simulate a camera: the result has `frames`, and their true `shifts`, `motions` and `noise`."""
-    how = Degradation(frames, scale, resolve_psfs(psf) or (NONE,), sensor, shift, rotate, noise, snr, impulses, bits, seed)
+    how = Degradation(
+        frames, scale, resolve_psfs(psf) or (NONE,), sensor, shift, rotate, noise, snr, impulses, bits, seed
+    )
     with threads(jobs):
         return simulate(as_image(image), how, alpha=alpha)
 

@@ -5,19 +5,47 @@ from numpy import ndarray
 def instruction_sets() -> list[str]: ...
 def use_instruction_set(name: str, /) -> None: ...
 def separable(
-    source: ndarray, target: ndarray, down_first: ndarray, down: ndarray, across_first: ndarray, across: ndarray, accumulate: bool, /
+    source: ndarray,
+    target: ndarray,
+    down_first: ndarray,
+    down: ndarray,
+    across_first: ndarray,
+    across: ndarray,
+    accumulate: bool,
+    /,
 ) -> None: ...
 def warp(source: ndarray, target: ndarray, x: ndarray, y: ndarray, table: ndarray, taps: int, /) -> None: ...
 def warp_affine(
-    source: ndarray, target: ndarray, matrix: Sequence[float], table: ndarray, taps: int, outline: Sequence[float], colour: ndarray, /
+    source: ndarray,
+    target: ndarray,
+    matrix: Sequence[float],
+    table: ndarray,
+    taps: int,
+    outline: Sequence[float],
+    colour: ndarray,
+    /,
 ) -> None: ...
 def warp_transpose(samples: ndarray, target: ndarray, x: ndarray, y: ndarray, table: ndarray, taps: int, /) -> None: ...
 def spline_recursion(pixels: ndarray, pole: float, /) -> None: ...
 def adaptive(
-    source: ndarray, target: ndarray, down_gates: ndarray, across_gates: ndarray, down_first: ndarray, down: ndarray, across_first: ndarray, across: ndarray, /
+    source: ndarray,
+    target: ndarray,
+    down_gates: ndarray,
+    across_gates: ndarray,
+    down_first: ndarray,
+    down: ndarray,
+    across_first: ndarray,
+    across: ndarray,
+    /,
 ) -> None: ...
 def match_patches(guide: ndarray, anchors: ndarray, radius: int, offsets: ndarray, distances: ndarray) -> None: ...
 def filter_patches(
-    noisy: ndarray, pilot: ndarray | None, offsets: ndarray, sizes: ndarray, tables: ndarray, sums: ndarray, weights: ndarray
+    noisy: ndarray,
+    pilot: ndarray | None,
+    offsets: ndarray,
+    sizes: ndarray,
+    tables: ndarray,
+    sums: ndarray,
+    weights: ndarray,
 ) -> None: ...
 def modulus_sweep(frames: ndarray, filters: ndarray, step: float, dispersion: float, result: ndarray) -> None: ...

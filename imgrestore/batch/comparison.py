@@ -59,7 +59,11 @@ def pair_up(reference: str, results: Sequence[str], degraded: str | None, recurs
         empty = not any(paths.images_in(given, recursive=recursive))
         folder, prefix = _Folder([] if empty else [given], recursive), Path(given).absolute().name * (len(results) > 1)
         matched = {relative: folder.find(relative) for relative in truths.files}
-        found.pairs.extend(pairing(truths.files[name], path, name)._replace(relative=str(Path(prefix, name))) for name, path in matched.items() if path)
+        found.pairs.extend(
+            pairing(truths.files[name], path, name)._replace(relative=str(Path(prefix, name)))
+            for name, path in matched.items()
+            if path
+        )
         found.missing.extend(str(Path(given, name)) for name, path in matched.items() if not path)
         found.unmatched.extend(sorted(set(folder.files.values()) - set(matched.values()), key=paths.natural_key))
     for path, relative in paths.expand([given for given in results if given not in folders]):
@@ -95,10 +99,16 @@ class Scoring:
         except InputError as error:
             raise InputError(f"{pairing.result} against {pairing.reference}: {error}") from error
         if diff:
-            errors = [Pair(*both, luma=self.options["luma"], alpha=alpha).error_map() for both in zip(reference.pages, result.pages, strict=True)]
+            errors = [
+                Pair(*both, luma=self.options["luma"], alpha=alpha).error_map()
+                for both in zip(reference.pages, result.pages, strict=True)
+            ]
             _write_maps(diff, errors)
         names = page_names(pairing.result, pages, ALL_PAGES)
-        return [{"name": name, "reference": pairing.reference} | found._asdict() | {"identical": found.mse == 0} for name, found in zip(names, scores, strict=True)]
+        return [
+            {"name": name, "reference": pairing.reference} | found._asdict() | {"identical": found.mse == 0}
+            for name, found in zip(names, scores, strict=True)
+        ]
 
 
 def _write_maps(path: str, errors: list[np.ndarray]) -> None:

@@ -30,40 +30,61 @@ class DegradeFiles:
         target = Path(job.target)
         if self.how.frames == 1 or job.relative is None:
             return [job.target]
-        folder, digits = target.with_suffix("") if self.several_inputs else target.parent, max(2, len(str(self.how.frames - 1)))
+        folder, digits = (
+            target.with_suffix("") if self.several_inputs else target.parent,
+            max(2, len(str(self.how.frames - 1))),
+        )
         return [str(folder / f"frame_{index:0{digits}}{target.suffix}") for index in range(self.how.frames)]
 
     def outputs(self, job: Job) -> list[str]:
         paths = self._frame_paths(job)
         if self.how.frames == 1 or job.target == STANDARD_STREAM:
             return paths
-        return [*paths, str(Path(paths[0]).with_name("shifts.csv") if job.relative else Path(job.target).with_suffix(".csv"))]
+        return [
+            *paths,
+            str(Path(paths[0]).with_name("shifts.csv") if job.relative else Path(job.target).with_suffix(".csv")),
+        ]
 
     def _need(self, header: Header, job: Job) -> Need:
         if header.pages > 1 and self.how.frames > 1:
             raise InputError(f"it has {header.pages} pages, and a burst is made from one; pick it with --range")
         rows, cols = int(header.rows / self.how.scale), int(header.cols / self.how.scale)
         pages = header.pages * self.how.frames // len(self._frame_paths(job))
-        return Need(rows, cols, pages, (40 * header.rows * header.cols + 4 * rows * cols * self.how.frames) * header.channels)
+        return Need(
+            rows, cols, pages, (40 * header.rows * header.cols + 4 * rows * cols * self.how.frames) * header.channels
+        )
 
     def run(self, files: Files, progress: Progress) -> Details:
         picture = files.read(files.job.sources[0], lambda header: self._need(header, files.job))
         sources, paths = picture.pages, self._frame_paths(files.job)
         dtype = np.dtype(np.float32) if files.dtype else None
-        made = [simulate(page, replace(self.how, seed=self.how.seed + index), alpha=picture.alpha, dtype=dtype) for index, page in enumerate(sources)]
+        made = [
+            simulate(page, replace(self.how, seed=self.how.seed + index), alpha=picture.alpha, dtype=dtype)
+            for index, page in enumerate(sources)
+        ]
         frames = [frame for each in made for frame in each.frames]
         picture.pages = at_depth(frames, sources, picture.alpha, files.dtype) if files.dtype else frames
-        picture.metadata = scaled(picture.metadata if len(frames) == len(sources) else as_one_image(picture.metadata), (1 / self.how.scale,) * 2)
+        picture.metadata = scaled(
+            picture.metadata if len(frames) == len(sources) else as_one_image(picture.metadata),
+            (1 / self.how.scale,) * 2,
+        )
         if len(paths) == 1:
             files.write(picture)
             names = page_names(Path(paths[0]).name, self.how.frames, ALL_PAGES)
         else:
-            run_all(lambda pair: files.write(replace(picture, pages=[pair[0]]), pair[1]), zip(picture.pages, paths, strict=True))
+            run_all(
+                lambda pair: files.write(replace(picture, pages=[pair[0]]), pair[1]),
+                zip(picture.pages, paths, strict=True),
+            )
             names = [Path(path).name for path in paths]
-            if stale := [name for path in images_in(str(Path(paths[0]).parent)) if (name := Path(path).name) not in names]:
+            if stale := [
+                name for path in images_in(str(Path(paths[0]).parent)) if (name := Path(path).name) not in names
+            ]:
                 files.warnings.append(f"the folder also holds {stale[0]}, which superres would take for a frame")
         for table in self.outputs(files.job)[len(paths) :]:
             write_shifts(table, names, made[0].shifts, made[0].motions)
-        rows = [{"name": name, "dx": dx, "dy": dy} for name, (dx, dy) in zip(names, made[0].shifts.tolist(), strict=True)]
+        rows = [
+            {"name": name, "dx": dx, "dy": dy} for name, (dx, dy) in zip(names, made[0].shifts.tolist(), strict=True)
+        ]
         place = {"output": str(Path(paths[0]).parent), "pages": 1} if len(paths) > 1 else {}
         return size_of(picture) | place | {"noise": made[0].noise[0], "psf": self.how.psfs[0].label, "frames": rows}

@@ -19,7 +19,9 @@ _CONNECT_SECONDS, _JOBS_IN_FLIGHT = 10, 1000
 def run_locally(operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, watch: Watch) -> None:
     """`report` and `watch` are called from several threads."""
     budget = MemoryBudget()
-    run_all(lambda job: report(perform(operation, job, options, budget, lambda stage, done: watch(job, stage, done))), jobs)
+    run_all(
+        lambda job: report(perform(operation, job, options, budget, lambda stage, done: watch(job, stage, done))), jobs
+    )
 
 
 class _Task:
@@ -34,7 +36,9 @@ class _Task:
             return perform(*self._arguments)
 
 
-def run_on_cluster(operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, address: str, threads_each: int) -> None:
+def run_on_cluster(
+    operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, address: str, threads_each: int
+) -> None:
     """A job whose worker dies is run again elsewhere; since files appear whole or not at all, that is safe."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
     try:
@@ -46,7 +50,9 @@ def run_on_cluster(operation: Operation, jobs: Sequence[Job], options: FileOptio
 
         def submit(count: int) -> None:
             for job in itertools.islice(waiting, count):
-                future: Any = client.submit(_Task(operation, job, options, threads_each), key=f"imgrestore-{os.urandom(8).hex()}")
+                future: Any = client.submit(
+                    _Task(operation, job, options, threads_each), key=f"imgrestore-{os.urandom(8).hex()}"
+                )
                 running[future.key] = job
                 finished.add(future)
 

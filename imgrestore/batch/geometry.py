@@ -34,7 +34,9 @@ class ZoomFiles:
 
     def _need(self, header: Header) -> Need:
         rows, cols = self.how.shape_for((header.rows, header.cols))
-        return Need(rows, cols, header.pages, 4 * rows * cols * header.channels * self.how.method.startswith("reconstruct"))
+        return Need(
+            rows, cols, header.pages, 4 * rows * cols * header.channels * self.how.method.startswith("reconstruct")
+        )
 
     def run(self, files: Files, progress: Progress) -> Details:
         picture = files.read(files.job.sources[0], self._need)
@@ -57,7 +59,9 @@ class RotateFiles:
         return [job.target]
 
     def run(self, files: Files, progress: Progress) -> Details:
-        picture = files.read(files.job.sources[0], lambda header: Need(*self.how.shape_for((header.rows, header.cols)), header.pages))
+        picture = files.read(
+            files.job.sources[0], lambda header: Need(*self.how.shape_for((header.rows, header.cols)), header.pages)
+        )
         how, source = self.how, picture.pages[0]
         _deepen(picture, files)
         if picture.pages[0].dtype != source.dtype:

@@ -49,7 +49,9 @@ class Destination(NamedTuple):
         return Job(sources, str(Path(self.output, relative)), relative)
 
     def require_folder(self, why: str) -> None:
-        if not self.is_folder and (self.output == STANDARD_STREAM or is_image_name(self.output) or Path(self.output).exists()):
+        if not self.is_folder and (
+            self.output == STANDARD_STREAM or is_image_name(self.output) or Path(self.output).exists()
+        ):
             raise UsageError(f"{why}, so the output must be a folder, not {self.output}")
 
 
@@ -58,13 +60,21 @@ def _split(relative: str) -> tuple[str, str]:
     suffix = PurePath(relative).suffix
     if suffix.lower() in VIDEO_EXTENSIONS:
         return relative.removesuffix(suffix), ".tif"
-    return (relative.removesuffix(suffix), suffix) if is_image_name(relative) else ("stdin" if relative == STANDARD_STREAM else relative, ".png")
+    return (
+        (relative.removesuffix(suffix), suffix)
+        if is_image_name(relative)
+        else ("stdin" if relative == STANDARD_STREAM else relative, ".png")
+    )
 
 
 def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
     found = paths.expand(inputs, recursive=recursive, avoid=os.path.realpath(to.output))
     jobs = list(dict.fromkeys(to.folder_job((each.path,), *_split(each.relative)) for each in found))
-    if len(jobs) == 1 and not to.is_folder and not (Path(inputs[0]).is_dir() and not is_image_name(to.output) and to.output != STANDARD_STREAM):
+    if (
+        len(jobs) == 1
+        and not to.is_folder
+        and not (Path(inputs[0]).is_dir() and not is_image_name(to.output) and to.output != STANDARD_STREAM)
+    ):
         return [to.file_job(jobs[0].sources)]
     to.require_folder(f"there are {len(jobs)} inputs")
     return jobs
@@ -83,7 +93,9 @@ def one_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[J
     return [to.folder_job(sources, stem, _fused_extension(sources[0]))._replace(relative=None)]
 
 
-def _bursts_in(given: str, stem: str, recursive: bool, avoid: str, *, top: bool) -> Iterator[tuple[tuple[str, ...], str]]:
+def _bursts_in(
+    given: str, stem: str, recursive: bool, avoid: str, *, top: bool
+) -> Iterator[tuple[tuple[str, ...], str]]:
     if not Path(given).is_dir():
         yield (given,), _split(Path(given).name)[0]
         return
@@ -104,16 +116,24 @@ def each_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[
     jobs = []
     for given in inputs:
         places = paths.matches(given) if paths.is_pattern(given) else [given]
-        found = [burst for place in places for burst in _bursts_in(place, "", recursive, os.path.realpath(to.output), top=True)]
+        found = [
+            burst
+            for place in places
+            for burst in _bursts_in(place, "", recursive, os.path.realpath(to.output), top=True)
+        ]
         if not found:
             raise InputError(f"{given}: no bursts found")
         jobs += [to.folder_job(sources, stem, _fused_extension(sources[0])) for sources, stem in found]
     return jobs
 
 
-def refuse_clashes(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]], other_inputs: Iterable[str] = ()) -> None:
+def refuse_clashes(
+    jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]], other_inputs: Iterable[str] = ()
+) -> None:
     """No result may replace an input or another result, whatever the flags."""
-    sources = {os.path.realpath(source) for job in jobs for source in job.sources} | set(map(os.path.realpath, other_inputs))
+    sources = {os.path.realpath(source) for job in jobs for source in job.sources} | set(
+        map(os.path.realpath, other_inputs)
+    )
     claimed: dict[str, Job] = {}
     for job in jobs:
         for path in outputs(job):
@@ -121,12 +141,16 @@ def refuse_clashes(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]],
             if real in sources and path != STANDARD_STREAM:
                 raise UsageError(f"{path} is an input, which not even --overwrite replaces; choose another output")
             if real in claimed:
-                makers = f"two results of {job.label}" if claimed[real] is job else f"{claimed[real].label} and {job.label}"
+                makers = (
+                    f"two results of {job.label}" if claimed[real] is job else f"{claimed[real].label} and {job.label}"
+                )
                 raise UsageError(f"{makers} would both be written to {path}")
             claimed[real] = job
 
 
-def still_to_do(jobs: list[Job], outputs: Callable[[Job], Sequence[str]], *, overwrite: bool, skip_existing: bool) -> list[Job]:
+def still_to_do(
+    jobs: list[Job], outputs: Callable[[Job], Sequence[str]], *, overwrite: bool, skip_existing: bool
+) -> list[Job]:
     """A job's last output is written last, so it shows that the job is done."""
     if overwrite and skip_existing:
         raise UsageError("give --overwrite or --skip-existing, not both")

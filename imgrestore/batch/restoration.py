@@ -23,20 +23,36 @@ _SOLVER_BYTES = 300e6
 
 def _findings(result: Restored, settings: Settings) -> Details:
     effort = {"effort": settings.effort} if settings.chosen.name == "auto" else {}
-    found = {"method": settings.method, **effort, "noise": result.noise, "psf": result.psf.label, "psf_width": result.psf.width, "notes": result.notes}
+    found = {
+        "method": settings.method,
+        **effort,
+        "noise": result.noise,
+        "psf": result.psf.label,
+        "psf_width": result.psf.width,
+        "notes": result.notes,
+    }
     if settings.task == "restore":
         return found
     frames = [
         {"name": frame.name, "dx": frame.dx, "dy": frame.dy, "used": frame.used}
-        | ({"motion": frame.motion.kind, "gain": frame.gain, "psf": frame.psf.label} if frame.used else {"reason": frame.reason})
+        | (
+            {"motion": frame.motion.kind, "gain": frame.gain, "psf": frame.psf.label}
+            if frame.used
+            else {"reason": frame.reason}
+        )
         for frame in result.frames
     ]
-    return found | {"scale": settings.scale, "reference": result.frames[result.reference].name, "coverage": result.coverage, "frames": frames}
+    return found | {
+        "scale": settings.scale,
+        "reference": result.frames[result.reference].name,
+        "coverage": result.coverage,
+        "frames": frames,
+    }
 
 
 @dataclass(frozen=True)
 class RestoreFiles:
-    """In a batch, `save_shifts` and `save_psf` are folders, and a bare `shifts` name is sought in each burst's folder."""
+    """In a batch, `save_shifts` and `save_psf` are folders, and `shifts` is sought beside each burst first."""
 
     settings: Settings
     shifts: str | None = None
@@ -56,7 +72,12 @@ class RestoreFiles:
         rows, cols = round(rows * self.settings.scale), round(cols * self.settings.scale)
         flow = 8 * header.rows * header.cols * header.pages * files * (self.settings.motion == "flow")
         working = header.bytes * (files - 1) + flow + 4 * rows * cols * header.channels + 40 * header.rows * header.cols
-        return Need(rows, cols, header.pages if self.settings.task == "restore" else 1, working + min(_SOLVER_BYTES, 300 * rows * cols))
+        return Need(
+            rows,
+            cols,
+            header.pages if self.settings.task == "restore" else 1,
+            working + min(_SOLVER_BYTES, 300 * rows * cols),
+        )
 
     def _read_frames(self, files: Files) -> tuple[list[Picture], list[str]]:
         """The range picks among the pages of a lone file, or else among the files."""
@@ -67,16 +88,26 @@ class RestoreFiles:
         pictures += run_all(lambda path: files.read(path, None, pages), sources[1:])
         labels = [Path(display_name(path)).name for path in sources]
         labels = labels if len(set(labels)) == len(labels) else list(sources)
-        return pictures, [name for label, picture in zip(labels, pictures, strict=True) for name in page_names(label, len(picture.pages), pages)]
+        return pictures, [
+            name
+            for label, picture in zip(labels, pictures, strict=True)
+            for name in page_names(label, len(picture.pages), pages)
+        ]
 
-    def _solve(self, images: list[np.ndarray], names: list[str], alpha: bool, files: Files, progress: Progress) -> Restored:
+    def _solve(
+        self, images: list[np.ndarray], names: list[str], alpha: bool, files: Files, progress: Progress
+    ) -> Restored:
         motions = None
         if self.shifts:
             beside = Path(files.job.sources[0]).parent / self.shifts
             motions = read_shifts(str(beside) if files.job.relative and beside.is_file() else self.shifts, names)
         dtype = np.dtype(np.float32) if files.dtype and images[0].dtype.kind != "f" else None
-        result = reconstruct(images, self.settings, names=names, motions=motions, alpha=alpha, dtype=dtype, progress=progress)
-        files.warnings += result.warnings + [f"{frame.name} was left out: {frame.reason}" for frame in result.frames if not frame.used]
+        result = reconstruct(
+            images, self.settings, names=names, motions=motions, alpha=alpha, dtype=dtype, progress=progress
+        )
+        files.warnings += result.warnings + [
+            f"{frame.name} was left out: {frame.reason}" for frame in result.frames if not frame.used
+        ]
         return result
 
     def run(self, files: Files, progress: Progress) -> Details:
@@ -108,7 +139,9 @@ class RestoreFiles:
         if self.save_shifts:
             path = self._side_file(self.save_shifts, files.job, ".csv")
             write_shifts(path, [frame.name for frame in frames], result.shifts, [frame.motion for frame in frames])
-            files.warnings += [f"{path} holds the parametric part of the motion, not the flow"] * (self.settings.motion == "flow")
+            files.warnings += [f"{path} holds the parametric part of the motion, not the flow"] * (
+                self.settings.motion == "flow"
+            )
         if self.save_psf:
             psfs = [frame.psf if frame.used else result.psf for frame in frames]
             files.warnings += write_psfs(self._side_file(self.save_psf, files.job, ".psf.tif"), psfs, result.reference)

@@ -26,7 +26,9 @@ class Summary:
     @property
     def status(self) -> int:
         """2 only if nothing worked and every failure was the options' fault."""
-        return 0 if not self.failed else 2 if not self.done and all(outcome.wrong_usage for outcome in self.failed) else 1
+        return (
+            0 if not self.failed else 2 if not self.done and all(outcome.wrong_usage for outcome in self.failed) else 1
+        )
 
     def document(self, order: dict[str, int]) -> Details:
         results, failed = (

@@ -48,7 +48,13 @@ class Files:
         self._held: float | None = None
 
     def _format(self, path: str) -> Format | None:
-        return format_for(extension_of(path)) if is_image_name(path) else format_for(self.options.ext) if self.options.ext else None
+        return (
+            format_for(extension_of(path))
+            if is_image_name(path)
+            else format_for(self.options.ext)
+            if self.options.ext
+            else None
+        )
 
     def read(self, path: str, need: Callable[[Header], Need] | None = None, pages: slice | None = None) -> Picture:
         """With `need`, refuse from the header a job that is too large, and wait until it fits beside the others."""
@@ -64,7 +70,9 @@ class Files:
             self._budget.acquire(amount)
             self._held = amount
 
-        picture = read_picture(path, pages=pages or self.options.pages, max_pixels=self.options.max_pixels, admit=need and admit)
+        picture = read_picture(
+            path, pages=pages or self.options.pages, max_pixels=self.options.max_pixels, admit=need and admit
+        )
         self.warnings += picture.warnings
         return picture
 
@@ -73,7 +81,9 @@ class Files:
         path = path or self.job.target
         if self.dtype:
             picture.pages = converted(picture.pages, self.dtype, picture.alpha)
-        size, warnings = write_picture(path, picture, self._format(path) or FORMATS[picture.format], quality=self.options.quality)
+        size, warnings = write_picture(
+            path, picture, self._format(path) or FORMATS[picture.format], quality=self.options.quality
+        )
         self.written += size
         self.warnings += picture.warnings + warnings
 
@@ -101,7 +111,13 @@ class Outcome(NamedTuple):
         return named | {"error": self.error} if self.error else named | self.details | {"warnings": self.warnings}
 
 
-def perform(operation: Operation, job: Job, options: FileOptions, budget: MemoryBudget | None = None, progress: Progress = no_progress) -> Outcome:
+def perform(
+    operation: Operation,
+    job: Job,
+    options: FileOptions,
+    budget: MemoryBudget | None = None,
+    progress: Progress = no_progress,
+) -> Outcome:
     """A job's failure is its outcome, and never stops the others."""
     files, start = Files(job, options, budget or MemoryBudget()), time.perf_counter()
     try:
@@ -109,9 +125,17 @@ def perform(operation: Operation, job: Job, options: FileOptions, budget: Memory
     except BrokenPipeError:
         raise
     except Exception as error:
-        cause = str(error) if isinstance(error, ImgRestoreError) else "not enough memory" if isinstance(error, MemoryError) else f"internal error: {error!r}"
+        cause = (
+            str(error)
+            if isinstance(error, ImgRestoreError)
+            else "not enough memory"
+            if isinstance(error, MemoryError)
+            else f"internal error: {error!r}"
+        )
         label = display_name(job.label)
-        return Outcome(job, {}, [], cause if cause.startswith(label) else f"{label}: {cause}", isinstance(error, UsageError))
+        return Outcome(
+            job, {}, [], cause if cause.startswith(label) else f"{label}: {cause}", isinstance(error, UsageError)
+        )
     finally:
         files.close()
     details |= {"bytes": files.written, "seconds": round(time.perf_counter() - start, 4)}

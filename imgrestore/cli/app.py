@@ -24,7 +24,11 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _root(version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Enlarge, rotate, deblur, denoise and super-resolve images, and measure the result.
 
     Example: imgrestore superres burst/ -o sharp.png --scale 2
@@ -67,7 +71,9 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
 def run(arguments: Sequence[str]) -> int:
     """The exit status of one command line."""
     try:
-        application(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)(list(arguments), prog_name="imgrestore")
+        application(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)(
+            list(arguments), prog_name="imgrestore"
+        )
     except SystemExit as ending:
         return int(ending.code or 0)
     return 0

@@ -21,14 +21,20 @@ _MISSED, _MOST_SHOWN = 3, 24
 
 
 class Gate(NamedTuple):
-    degraded: Annotated[str | None, Option(metavar="FILE", help="What the results were made from, for ISNR; or a folder.")] = None
+    degraded: Annotated[
+        str | None, Option(metavar="FILE", help="What the results were made from, for ISNR; or a folder.")
+    ] = None
     min_psnr: Annotated[float | None, Option(metavar="X", help="End with status 3 if any PSNR is lower.")] = None
     min_ssim: Annotated[float | None, Option(metavar="X", help="End with status 3 if any SSIM is lower.")] = None
     diff: Annotated[str | None, Option(metavar="OUT", help="Write error maps: a file, or a folder for several.")] = None
 
     def misses(self, row: dict[str, Any]) -> list[str]:
         floors = {"psnr": self.min_psnr, "ssim": self.min_ssim}
-        return [f"{key.upper()} {row[key]:.5g} is below {floor:g}" for key, floor in floors.items() if floor is not None and not row[key] >= floor]
+        return [
+            f"{key.upper()} {row[key]:.5g} is below {floor:g}"
+            for key, floor in floors.items()
+            if floor is not None and not row[key] >= floor
+        ]
 
 
 def _map_paths(pairs: list[Pairing], diff: str | None, showing: Showing) -> list[str | None]:
@@ -41,10 +47,19 @@ def _map_paths(pairs: list[Pairing], diff: str | None, showing: Showing) -> list
     elif diff:
         Destination(diff).require_folder(f"there are {len(pairs)} error maps")
         crowded = len({Path(pair.relative).with_suffix("") for pair in pairs}) < len(pairs)
-        stems = ["_".join(Path(pair.result).parts[-2:]) if crowded else str(Path(pair.relative).with_suffix("")) for pair in pairs]
-        jobs = [Destination(diff).folder_job((pair.result,), stem, ".png") for pair, stem in zip(pairs, stems, strict=True)]
+        stems = [
+            "_".join(Path(pair.result).parts[-2:]) if crowded else str(Path(pair.relative).with_suffix(""))
+            for pair in pairs
+        ]
+        jobs = [
+            Destination(diff).folder_job((pair.result,), stem, ".png") for pair, stem in zip(pairs, stems, strict=True)
+        ]
     outputs = jobs + ([Job(("the report",), showing.report)] if showing.report else [])
-    refuse_clashes(outputs, lambda job: [job.target], (path for pair in pairs for path in (pair.reference, pair.result, pair.degraded) if path))
+    refuse_clashes(
+        outputs,
+        lambda job: [job.target],
+        (path for pair in pairs for path in (pair.reference, pair.result, pair.degraded) if path),
+    )
     for job in outputs:
         refuse_existing(job.target, showing.overwrite)
     return [job.target for job in jobs] or [None] * len(pairs)
@@ -68,14 +83,20 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
 
     with progress_bar(showing.quiet or len(pairs) < 2) as show:
         outcomes = run_all(attempt, range(len(pairs)))
-    rows, failed = ([row for part in outcomes for row in part if ("error" in row) == wanted] for wanted in (False, True))
+    rows, failed = (
+        [row for part in outcomes for row in part if ("error" in row) == wanted] for wanted in (False, True)
+    )
     problems = [f"error: {row['error']}" for row in failed] + [f"error: {path} is missing" for path in missing]
     problems += [f"warning: {path} has no reference" for path in unmatched]
     for row in rows:
         problems += [f"missed: {row['name']}: {miss}" for miss in gate.misses(row)]
         row["passed"] = not gate.misses(row)
     means = {column.key: _mean([row[column.key] for row in rows]) for column in SCORE_COLUMNS}
-    columns = [Column("name", "result"), *SCORE_COLUMNS[: 5 if gate.degraded else 4], Column("data_range", "data range", "g")]
+    columns = [
+        Column("name", "result"),
+        *SCORE_COLUMNS[: 5 if gate.degraded else 4],
+        Column("data_range", "data range", "g"),
+    ]
     table = Table(columns, rows + [{"name": "mean"} | means] * (len(rows) > 1 and showing.form == "text"))
     document = {"results": rows, "mean": means, "missing": missing, "unmatched": unmatched, "failed": failed}
     if rows or showing.form != "text":
@@ -84,7 +105,14 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
         say(problem)
     if showing.report:
         scored = [pair for pair, part in zip(pairs, outcomes, strict=True) if "error" not in part[0]]
-        _write_report(showing.report, table._replace(title=f"Compared with {images[0]}", remarks=problems), scored, scoring, shared, rows)
+        _write_report(
+            showing.report,
+            table._replace(title=f"Compared with {images[0]}", remarks=problems),
+            scored,
+            scoring,
+            shared,
+            rows,
+        )
     return 1 if failed or missing or not rows else _MISSED * any(not row["passed"] for row in rows)
 
 
@@ -93,7 +121,9 @@ def _mean(values: list[float | None]) -> float | None:
     return sum(known) / len(known) if known else None
 
 
-def _write_report(path: str, table: Table, pairs: list[Pairing], scoring: Scoring, shared: Picture | None, rows: list[dict[str, Any]]) -> None:
+def _write_report(
+    path: str, table: Table, pairs: list[Pairing], scoring: Scoring, shared: Picture | None, rows: list[dict[str, Any]]
+) -> None:
     """The pictures are those of one reference: of several, the one with the worst result."""
     from ..evaluate.report import Exhibit, comparison_page
     from ..files.png import encoded

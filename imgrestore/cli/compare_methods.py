@@ -17,7 +17,15 @@ _SOLVER_CROP, _SMALLEST = 512, 16
 
 
 def compare_methods(
-    task: str, inputs: list[str], recursive: bool, methods: list[str], given: dict[str, Any], blind: bool, crop: int | None, scoring: Scoring, showing: Showing
+    task: str,
+    inputs: list[str],
+    recursive: bool,
+    methods: list[str],
+    given: dict[str, Any],
+    blind: bool,
+    crop: int | None,
+    scoring: Scoring,
+    showing: Showing,
 ) -> int:
     methods, paths = check_request(task, methods, given), [found.path for found in expand(inputs, recursive=recursive)]
     if showing.report:
@@ -39,10 +47,20 @@ def compare_methods(
     if not images:
         return 1
     with progress_bar(showing.quiet) as show:
-        table, skipped, first, results = bake_off(task, images, methods, given, blind=blind, keep=bool(showing.report), scoring=scoring.options, progress=show)
-    table = table._replace(remarks=[*table.remarks, *[f"Only the central {side} pixels were used; --crop 0 takes all."] * cropped])
-    emit(table, showing.form, lambda: {"task": task, "conditions": table.title, "results": table.rows, "skipped": skipped, "failed": failed})
+        table, skipped, first, results = bake_off(
+            task, images, methods, given, blind=blind, keep=bool(showing.report), scoring=scoring.options, progress=show
+        )
+    table = table._replace(
+        remarks=[*table.remarks, *[f"Only the central {side} pixels were used; --crop 0 takes all."] * cropped]
+    )
+    emit(
+        table,
+        showing.form,
+        lambda: {"task": task, "conditions": table.title, "results": table.rows, "skipped": skipped, "failed": failed},
+    )
     if showing.report:
-        exhibit = Exhibit(first.truth, first.before, {row["method"]: results[row["method"]] for row in table.rows}, images[0][1])
+        exhibit = Exhibit(
+            first.truth, first.before, {row["method"]: results[row["method"]] for row in table.rows}, images[0][1]
+        )
         write_text(showing.report, comparison_page(table, exhibit, encoded))
     return int(bool(failed) or not table.rows)

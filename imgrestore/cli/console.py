@@ -52,13 +52,18 @@ def print_csv(table: Table) -> None:
 
 
 def _width(text: str) -> int:
-    return sum(0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+    return sum(
+        0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text
+    )
 
 
 def print_table(table: Table, stream: TextIO | None = None) -> None:
     """No cell is ever cut short: a terminal folds it, and elsewhere lines are as long as they need."""
     stream = stream or sys.stdout
-    rows = [[_printable(shown(cell, column), stream) for cell, column in zip(row, table.columns, strict=True)] for row in table.cells()]
+    rows = [
+        [_printable(shown(cell, column), stream) for cell, column in zip(row, table.columns, strict=True)]
+        for row in table.cells()
+    ]
     if table.title:
         say(table.title, stream)
     if is_fancy(stream):
@@ -68,7 +73,10 @@ def print_table(table: Table, stream: TextIO | None = None) -> None:
         widths = [max(map(_width, cells)) for cells in zip(*rows, strict=True)]
         for row in rows:
             gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-            cells = [gap + cell if column.form else cell + gap for cell, gap, column in zip(row, gaps, table.columns, strict=True)]
+            cells = [
+                gap + cell if column.form else cell + gap
+                for cell, gap, column in zip(row, gaps, table.columns, strict=True)
+            ]
             say("  ".join(cells).rstrip(), stream)
     for remark in table.remarks:
         say(remark, stream)
@@ -101,7 +109,14 @@ def progress_bar(quiet: bool) -> Iterator[Progress]:
         return
     from rich import console, progress
 
-    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn(), progress.TextColumn("{task.description}", markup=False)
-    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    columns = (
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+    )
+    with progress.Progress(
+        *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("", total=1)
         yield lambda stage, done: bar.update(task, description=_printable(stage, sys.stderr), completed=done)

@@ -19,11 +19,20 @@ class Damage(NamedTuple):
     frames: Annotated[int | None, Option(metavar="N", help="How many frames to make.")] = None
     scale: Annotated[float | None, Option(metavar="S", help="Reduce the size this many times.")] = None
     psf: Annotated[list[str] | None, Option("--psf", metavar="PSF", help=f"The lens blur: {PSF_FORMS}")] = None
-    sensor: Annotated[str | None, Option(metavar="box|point", help="Average the pixels under a sample (default), or take the first.")] = None
-    shift: Annotated[float | None, Option(metavar="REACH", help="Shift each frame but the first by up to this many of its pixels (default 1).")] = None
-    rotate: Annotated[float | None, Option(metavar="REACH", help="Turn each frame but the first by up to this many degrees.")] = None
+    sensor: Annotated[
+        str | None, Option(metavar="box|point", help="Average the pixels under a sample (default), or take the first.")
+    ] = None
+    shift: Annotated[
+        float | None,
+        Option(metavar="REACH", help="Shift each frame but the first by up to this many of its pixels (default 1)."),
+    ] = None
+    rotate: Annotated[
+        float | None, Option(metavar="REACH", help="Turn each frame but the first by up to this many degrees.")
+    ] = None
     noise: Annotated[float | None, Option(metavar="SIGMA", help="Gaussian noise, in the image's units.")] = None
-    snr: Annotated[float | None, Option(metavar="DB", help="Gaussian noise this far below the frame's variance.")] = None
+    snr: Annotated[float | None, Option(metavar="DB", help="Gaussian noise this far below the frame's variance.")] = (
+        None
+    )
     impulses: Annotated[float | None, Option(metavar="SHARE", help="The share of pixels set to black or white.")] = None
     bits: Annotated[int | None, Option(metavar="N", help="Keep only 2^N levels.")] = None
     seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same frames (default 0).")] = None

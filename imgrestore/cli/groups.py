@@ -8,7 +8,8 @@ from typing import Any
 
 def flattened(command: Callable[..., int | None]) -> Callable[..., int | None]:
     """Show Typer each group's fields as the command's own options, and hand them back as the group."""
-    parameters, groups = [], {}
+    parameters: list[inspect.Parameter] = []
+    groups = {}
     for name, parameter in inspect.signature(command).parameters.items():
         if isinstance(parameter.annotation, type) and hasattr(parameter.annotation, "_fields"):
             groups[name] = parameter.annotation

@@ -16,21 +16,50 @@ from ..resample.kernels import Kernel
 from .console import emit, print_table, say
 from .options import Csv, Json, Overwrite, Report, one_format
 
-_METHODS = Column("name", "method"), Column("tasks", "for"), Column("parameters", "parameters"), Column("summary", "what it is")
-_PARAMETERS = Column("name", "parameter"), Column("default", "default"), Column("range", "range"), Column("help", "meaning")
+_METHODS = (
+    Column("name", "method"),
+    Column("tasks", "for"),
+    Column("parameters", "parameters"),
+    Column("summary", "what it is"),
+)
+_PARAMETERS = (
+    Column("name", "parameter"),
+    Column("default", "default"),
+    Column("range", "range"),
+    Column("help", "meaning"),
+)
 _FIGURES = (
-    Column("interpolates", "interpolates"), Column("sum_error", "sum error", ".4f"), Column("passband_deviation", "pass band", ".4f"),
-    Column("cutoff_gain", "gain at 1/2", ".3f"), Column("cutoff_slope", "slope at 1/2", ".2f"), Column("side_lobe", "side lobe", ".5f"),
-)  # fmt: skip
-_LEGEND = "Pass band: the gain's greatest departure from 1 below frequency 1/4. Side lobe: the greatest gain from frequency 1 up."
+    Column("interpolates", "interpolates"),
+    Column("sum_error", "sum error", ".4f"),
+    Column("passband_deviation", "pass band", ".4f"),
+    Column("cutoff_gain", "gain at 1/2", ".3f"),
+    Column("cutoff_slope", "slope at 1/2", ".2f"),
+    Column("side_lobe", "side lobe", ".5f"),
+)
+_LEGEND = (
+    "Pass band: the gain's greatest departure from 1 below frequency 1/4. Side lobe: the greatest gain from "
+    "frequency 1 up."
+)
 
 
 def _entry(method: Method, kernel: Kernel | None) -> dict[str, Any]:
     parameters = [
-        {"name": each.name, "default": each.default, "low": each.limits.low, "high": each.limits.high, "help": each.limits.help}
+        {
+            "name": each.name,
+            "default": each.default,
+            "low": each.limits.low,
+            "high": each.limits.high,
+            "help": each.limits.help,
+        }
         for each in method.parameters.values()
     ]
-    entry = {"name": method.name, "tasks": method.tasks, "summary": method.summary, "limits": method.traits, "parameters": parameters}
+    entry = {
+        "name": method.name,
+        "tasks": method.tasks,
+        "summary": method.summary,
+        "limits": method.traits,
+        "parameters": parameters,
+    }
     return entry | (figures(kernel)._asdict() if kernel else {})
 
 
@@ -44,9 +73,17 @@ def _flat(entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def _describe(entry: dict[str, Any]) -> None:
-    say(f"{entry['name']}: {entry['summary']}.\nFor {', '.join(entry['tasks'])}{''.join('; ' + limit for limit in entry['limits'])}.", sys.stdout)
+    say(
+        f"{entry['name']}: {entry['summary']}.\nFor "
+        f"{', '.join(entry['tasks'])}{''.join('; ' + limit for limit in entry['limits'])}.",
+        sys.stdout,
+    )
     rows = [
-        each | {"default": _default(each["default"]), "range": "true or false" if isinstance(each["default"], bool) else f"{each['low']:g} to {each['high']:g}"}
+        each
+        | {
+            "default": _default(each["default"]),
+            "range": "true or false" if isinstance(each["default"], bool) else f"{each['low']:g} to {each['high']:g}",
+        }
         for each in entry["parameters"]
     ]
     if rows:

@@ -15,11 +15,21 @@ Jobs = Annotated[int | None, Option("--jobs", "-j", metavar="N", help="Threads t
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings, errors and what was asked for.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Csv = Annotated[bool, Option("--csv", help="Print the table as CSV.")]
-MaxPixels = Annotated[float, Option("--max-pixels", min=1, metavar="N", show_default=False, help="Refuse larger images, in or out.  [default: 1e9]")]
+MaxPixels = Annotated[
+    float,
+    Option(
+        "--max-pixels", min=1, metavar="N", show_default=False, help="Refuse larger images, in or out.  [default: 1e9]"
+    ),
+]
 Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Also write a self-contained page.")]
 Linear = Annotated[bool, Option("--linear", help="Average in linear light, undoing the sRGB curve.")]
-Sensor = Annotated[str, Option(metavar="box|point", help="An input pixel is the mean of the output pixels under it, or the first.")]
-PSF_FORMS = "none, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE or an image file; in pixels of the sharp image; once, or once a frame."
+Sensor = Annotated[
+    str, Option(metavar="box|point", help="An input pixel is the mean of the output pixels under it, or the first.")
+]
+PSF_FORMS = (
+    "none, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE or an image file; in pixels of the sharp "
+    "image; once, or once a frame."
+)
 
 
 class Batch(NamedTuple):
@@ -27,16 +37,32 @@ class Batch(NamedTuple):
 
     output: Annotated[str, Option("--output", "-o", metavar="OUT", help="A file, a folder, or - for standard output.")]
     recursive: Recursive = False
-    frame_range: Annotated[str | None, Option("--range", metavar="START:STOP[:STEP]", help="The frames or pages to take, from 0; STOP is left out.")] = None
-    ext: Annotated[str | None, Option("--ext", metavar="EXT", help="The format in a folder or on standard output.  [default: the input's]")] = None
-    depth: Annotated[str | None, Option(metavar="8|16|float", help="The pixel type to write; float is 0..1.  [default: the input's]")] = None
-    quality: Annotated[int | None, Option(min=1, max=100, metavar="Q", help="JPEG (default 95) or WebP (default lossless) quality.")] = None
+    frame_range: Annotated[
+        str | None,
+        Option("--range", metavar="START:STOP[:STEP]", help="The frames or pages to take, from 0; STOP is left out."),
+    ] = None
+    ext: Annotated[
+        str | None,
+        Option("--ext", metavar="EXT", help="The format in a folder or on standard output.  [default: the input's]"),
+    ] = None
+    depth: Annotated[
+        str | None, Option(metavar="8|16|float", help="The pixel type to write; float is 0..1.  [default: the input's]")
+    ] = None
+    quality: Annotated[
+        int | None, Option(min=1, max=100, metavar="Q", help="JPEG (default 95) or WebP (default lossless) quality.")
+    ] = None
     overwrite: Overwrite = False
-    skip_existing: Annotated[bool, Option("--skip-existing", help="Pass over finished outputs, to resume a batch.")] = False
+    skip_existing: Annotated[bool, Option("--skip-existing", help="Pass over finished outputs, to resume a batch.")] = (
+        False
+    )
     max_pixels: MaxPixels = MAX_PIXELS
     jobs: Jobs = None
-    shard: Annotated[str | None, Option(metavar="I/N", help="Do only the I-th of N equal parts of the batch, from 1.")] = None
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system.")] = None
+    shard: Annotated[
+        str | None, Option(metavar="I/N", help="Do only the I-th of N equal parts of the batch, from 1.")
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system.")
+    ] = None
     json: Json = False
     csv: Csv = False
     quiet: Quiet = False

@@ -30,7 +30,9 @@ def _subjects(inputs: list[str]) -> list[np.ndarray]:
 
 
 def reproduce(
-    arguments: Annotated[list[str] | None, Argument(metavar="[EXPERIMENT] [IMAGES...]", help=f"One of {', '.join(EXPERIMENTS)}; or all.")] = None,
+    arguments: Annotated[
+        list[str] | None, Argument(metavar="[EXPERIMENT] [IMAGES...]", help=f"One of {', '.join(EXPERIMENTS)}; or all.")
+    ] = None,
     jobs: Jobs = None,
     json: Json = False,
     csv: Csv = False,
@@ -54,10 +56,22 @@ def reproduce(
             show(name, index / len(names))
             tables[name] = EXPERIMENTS[name](subjects)
     if form == "json":
-        print_json({"experiments": [{"name": name, "title": table.title, "rows": table.rows, "remarks": table.remarks} for name, table in tables.items()]})
+        print_json(
+            {
+                "experiments": [
+                    {"name": name, "title": table.title, "rows": table.rows, "remarks": table.remarks}
+                    for name, table in tables.items()
+                ]
+            }
+        )
     elif form == "csv":
         columns = {column.key: column for table in tables.values() for column in table.columns}
-        print_csv(Table([Column("experiment", ""), *columns.values()], [{"experiment": name} | row for name, table in tables.items() for row in table.rows]))
+        print_csv(
+            Table(
+                [Column("experiment", ""), *columns.values()],
+                [{"experiment": name} | row for name, table in tables.items() for row in table.rows],
+            )
+        )
     else:
         for index, table in enumerate(tables.values()):
             print(end="\n" * bool(index))

@@ -16,8 +16,16 @@ def rotate(
     *,
     angle: Annotated[float, Option(metavar="A", help="Degrees, counter-clockwise.")],
     method: Annotated[str, Option(metavar="M", help="Any kernel or spline; see `imgrestore methods`.")] = "spline3",
-    canvas: Annotated[str, Option(metavar="expand|same|inside", help="Hold the whole picture, keep the size, or crop to what is filled.")] = "expand",
-    background: Annotated[str | None, Option(metavar="COLOUR", help="A name, #rrggbb, transparent, nan, or numbers in the image's units.  [default: 0]")] = None,
+    canvas: Annotated[
+        str,
+        Option(metavar="expand|same|inside", help="Hold the whole picture, keep the size, or crop to what is filled."),
+    ] = "expand",
+    background: Annotated[
+        str | None,
+        Option(
+            metavar="COLOUR", help="A name, #rrggbb, transparent, nan, or numbers in the image's units.  [default: 0]"
+        ),
+    ] = None,
     linear: Linear = False,
     batch: Batch,
 ) -> int:

@@ -19,9 +19,15 @@ from .console import print_csv, print_json, print_table, progress_bar, say
 from .options import Batch, frame_range, one_format
 
 _FRAME_COLUMNS = (
-    Column("name", "frame"), Column("dx", "dx", ".3f"), Column("dy", "dy", ".3f"), Column("used", "used"),
-    Column("motion", "motion"), Column("gain", "gain", ".2f"), Column("psf", "blur"), Column("reason", "left out because"),
-)  # fmt: skip
+    Column("name", "frame"),
+    Column("dx", "dx", ".3f"),
+    Column("dy", "dy", ".3f"),
+    Column("used", "used"),
+    Column("motion", "motion"),
+    Column("gain", "gain", ".2f"),
+    Column("psf", "blur"),
+    Column("reason", "left out because"),
+)
 _FILE_COLUMNS = tuple(Column(key, key) for key in ("input", "output", "width", "height", "bytes", "seconds", "error"))
 _MOST_FRAMES_SHOWN = 12
 
@@ -58,7 +64,10 @@ class _Tracker:
             if done is None:
                 del self._partial[job.target]
             finished = self._summary.done + len(self._summary.failed)
-            self._show(stage if self._total == 1 else f"{finished} of {self._total}", (finished + sum(self._partial.values())) / self._total)
+            self._show(
+                stage if self._total == 1 else f"{finished} of {self._total}",
+                (finished + sum(self._partial.values())) / self._total,
+            )
 
     def report(self, outcome: Outcome) -> None:
         self._summary.add(outcome)
@@ -83,18 +92,27 @@ def run_batch(operation: Operation, jobs: list[Job], batch: Batch, other_inputs:
             run_on_cluster(operation, pending, options, tracker.report, batch.scheduler, batch.jobs or 1)
         else:
             run_locally(operation, pending, options, tracker.report, tracker.watch)
-    document = summary.document({job.target: index for index, job in enumerate(pending)} if summary.kept or summary.failed else {})
+    document = summary.document(
+        {job.target: index for index, job in enumerate(pending)} if summary.kept or summary.failed else {}
+    )
     rows = document["results"] + document["failed"]
     if not batch.quiet and len(jobs) == summary.done == 1:
         _describe(rows[0], time.perf_counter() - start)
     elif not batch.quiet and not (single and summary.failed):
-        say(f"{summary.done} done, {summary.skipped} skipped, {len(summary.failed)} failed; {_size(summary.bytes)} in {time.perf_counter() - start:.1f} s")
+        say(
+            f"{summary.done} done, {summary.skipped} skipped, {len(summary.failed)} failed; "
+            f"{_size(summary.bytes)} in {time.perf_counter() - start:.1f} s"
+        )
         for outcome in summary.failed if len(pending) > _MOST_FRAMES_SHOWN else ():
             say(f"failed: {outcome.job.label}")
     if form == "json":
         print_json(document | rows[0] if len(rows) == len(jobs) == 1 else document)
     elif form == "csv":
-        print_csv(Table(_FRAME_COLUMNS, rows[0]["frames"]) if single and rows and "frames" in rows[0] else Table(_FILE_COLUMNS, rows))
+        print_csv(
+            Table(_FRAME_COLUMNS, rows[0]["frames"])
+            if single and rows and "frames" in rows[0]
+            else Table(_FILE_COLUMNS, rows)
+        )
     return summary.status
 
 
@@ -108,10 +126,15 @@ def _describe(result: Details, seconds: float) -> None:
         frames = result["frames"]
         shown = [frame for index, frame in enumerate(frames) if index < _MOST_FRAMES_SHOWN or not frame["used"]]
         more = [f"... and {len(frames) - len(shown)} more; --json or --csv lists them all"] * (len(shown) < len(frames))
-        columns = [column for column in _FRAME_COLUMNS if column.key != "used" and any(column.key in frame for frame in frames)]
+        columns = [
+            column for column in _FRAME_COLUMNS if column.key != "used" and any(column.key in frame for frame in frames)
+        ]
         print_table(Table(columns, shown, remarks=more), sys.stderr)
         coverage = f"; sub-pixel coverage {result['coverage']:.0%}" * (result["scale"] > 1)
-        say(f"{sum(frame['used'] for frame in frames)} of {len(frames)} frames used; reference {result['reference']}{coverage}")
+        say(
+            f"{sum(frame['used'] for frame in frames)} of {len(frames)} frames used; reference "
+            f"{result['reference']}{coverage}"
+        )
     if "notes" in result:
         say("\n".join([f"noise {result['noise']:.3g}; blur {result['psf']}", *result["notes"]]))
     target = "standard output" if result["output"] == STANDARD_STREAM else result["output"]

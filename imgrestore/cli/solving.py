@@ -17,31 +17,49 @@ from .running import destination, run_batch
 
 class Solving(NamedTuple):
     method: Annotated[str, Option(metavar="M", help="See `imgrestore methods`.")] = "auto"
-    effort: Annotated[str, Option(metavar="fast|full", help="For the default method: total variation, or also the patch prior.")] = "full"
+    effort: Annotated[
+        str, Option(metavar="fast|full", help="For the default method: total variation, or also the patch prior.")
+    ] = "full"
     psf: Annotated[list[str] | None, Option("--psf", metavar="PSF", help=f"auto (default), {PSF_FORMS}")] = None
     noise: Annotated[str, Option(metavar="auto|SIGMA", help="The noise's deviation, in the image's units.")] = "auto"
-    roi: Annotated[str | None, Option(metavar="X,Y,W,H", help="Register and restore only this region of the reference.")] = None
+    roi: Annotated[
+        str | None, Option(metavar="X,Y,W,H", help="Register and restore only this region of the reference.")
+    ] = None
     save_psf: Annotated[str | None, Option(metavar="FILE", help="Write the PSF used; in a batch, a folder.")] = None
 
 
 class Fusing(NamedTuple):
-    motion: Annotated[str, Option(metavar="MODEL", help="auto, none, shift, affine, homography, or flow (dense; video extra).")] = "auto"
+    motion: Annotated[
+        str, Option(metavar="MODEL", help="auto, none, shift, affine, homography, or flow (dense; video extra).")
+    ] = "auto"
     shifts: Annotated[str | None, Option(metavar="FILE", help="The frames' known motion, as CSV: frame,dx,dy.")] = None
-    reference: Annotated[str, Option(metavar="N|best", help="The frame that the result lies on: a number from 0, a name, or the sharpest.")] = "0"
-    save_shifts: Annotated[str | None, Option(metavar="FILE", help="Write the motion found; in a batch, a folder.")] = None
+    reference: Annotated[
+        str,
+        Option(metavar="N|best", help="The frame that the result lies on: a number from 0, a name, or the sharpest."),
+    ] = "0"
+    save_shifts: Annotated[str | None, Option(metavar="FILE", help="Write the motion found; in a batch, a folder.")] = (
+        None
+    )
     each: Annotated[bool, Option("--each", help="Every subfolder or multi-frame file is its own burst.")] = False
 
 
-def solve(task: str, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch) -> int:
+def solve(
+    task: str, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
+) -> int:
     if fusing.shifts and fusing.motion != "auto":
         raise UsageError("give --shifts or --motion, not both")
     noise = None if solving.noise == "auto" else numbers("noise", solving.noise, "auto or a number", (1,))[0]
-    x, y, width, height = map(int, numbers("roi", solving.roi or "0,0,0,0", "X,Y,W,H in whole pixels", (4,), whole=True))
+    x, y, width, height = map(
+        int, numbers("roi", solving.roi or "0,0,0,0", "X,Y,W,H in whole pixels", (4,), whole=True)
+    )
     reference = int(fusing.reference) if fusing.reference.isdecimal() else fusing.reference
     roi, psfs = (x, y, width, height) if solving.roi else None, resolve_psfs(solving.psf)
     settings = Settings(task, scale, solving.method, solving.effort, psfs, noise, sensor, fusing.motion, reference, roi)
     plan = one_job_a_file if task == "restore" else each_burst if fusing.each else one_burst
-    jobs, sides = plan(inputs, destination(batch), batch.recursive), [fusing.shifts, fusing.save_shifts, solving.save_psf]
+    jobs, sides = (
+        plan(inputs, destination(batch), batch.recursive),
+        [fusing.shifts, fusing.save_shifts, solving.save_psf],
+    )
     if len(jobs) == 1 and not fusing.each and all(extension_of(path) for path in sides[1:] if path):
         jobs = [jobs[0]._replace(relative=None)]
     if solving.save_psf and jobs[0].relative is None:
@@ -49,5 +67,8 @@ def solve(task: str, inputs: list[str], scale: float, sensor: str, solving: Solv
     elif any(extension_of(path) in (".csv", ".tif", ".png") for path in sides[1:] if path) and jobs[0].relative:
         raise UsageError("in a batch, --save-shifts and --save-psf name folders")
     if batch.scheduler:
-        sides = [str(Path(path).absolute()) if path and (index or Path(path).exists()) else path for index, path in enumerate(sides)]
+        sides = [
+            str(Path(path).absolute()) if path and (index or Path(path).exists()) else path
+            for index, path in enumerate(sides)
+        ]
     return run_batch(RestoreFiles(settings, *sides), jobs, batch, filter(None, [fusing.shifts, *(solving.psf or ())]))

@@ -9,7 +9,9 @@ from .solving import Fusing, Solving, solve
 
 
 def superres(
-    frames: Annotated[list[str], Argument(metavar="FRAMES...", help="Files, a folder, a pattern, a multi-page file or a video.")],
+    frames: Annotated[
+        list[str], Argument(metavar="FRAMES...", help="Files, a folder, a pattern, a multi-page file or a video.")
+    ],
     *,
     scale: Annotated[float, Option(metavar="S", help="From 1 to 8; fractions too.")],
     solving: Solving,

@@ -18,8 +18,12 @@ def zoom(
     size: Annotated[str | None, Option(metavar="WxH", help="The exact size.")] = None,
     width: Annotated[int | None, Option(metavar="W", help="The width; the shape is kept.")] = None,
     height: Annotated[int | None, Option(metavar="H", help="The height; the shape is kept.")] = None,
-    method: Annotated[str, Option(metavar="M", help="See `imgrestore methods`; reconstruct is the sharpest.")] = "lanczos3",
-    grid: Annotated[str, Option(metavar="centres|samples", help="Align the pictures' outlines, or their first samples.")] = "centres",
+    method: Annotated[
+        str, Option(metavar="M", help="See `imgrestore methods`; reconstruct is the sharpest.")
+    ] = "lanczos3",
+    grid: Annotated[
+        str, Option(metavar="centres|samples", help="Align the pictures' outlines, or their first samples.")
+    ] = "centres",
     linear: Linear = False,
     batch: Batch,
 ) -> int:
@@ -29,5 +33,13 @@ def zoom(
     """
     factors = None if scale is None else numbers("scale", scale, "one number, or ACROSS,DOWN", (1, 2))
     sides = None if size is None else numbers("size", size, "WIDTHxHEIGHT", (2,), whole=True)
-    how = Zoom((factors[0], factors[-1]) if factors else None, (int(sides[0]), int(sides[1])) if sides else None, width, height, method, grid, linear)
+    how = Zoom(
+        (factors[0], factors[-1]) if factors else None,
+        (int(sides[0]), int(sides[1])) if sides else None,
+        width,
+        height,
+        method,
+        grid,
+        linear,
+    )
     return run_batch(ZoomFiles(how), one_job_a_file(inputs, destination(batch), batch.recursive), batch)

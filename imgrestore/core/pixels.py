@@ -62,7 +62,7 @@ def cast(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     if target.kind == "f":
         with np.errstate(over="ignore"):
             return values.astype(target)
-    limits = np.iinfo(target)
+    limits = np.iinfo(target.name)
     rounded = np.rint(values, dtype=np.float32 if target.itemsize <= 2 and values.itemsize <= 4 else np.float64)
     rounded[np.isnan(rounded)] = 0
     top = limits.max if target.itemsize < 8 else np.nextafter(float(limits.max), 0)

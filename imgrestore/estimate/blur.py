@@ -37,7 +37,9 @@ def _beyond_doubt(variance: float, doubt: float) -> float:
 def _likeness(kernel: np.ndarray, other: Psf) -> float:
     """The greatest correlation of two kernels, however they are placed."""
     size = [len(kernel) + len(other.kernel)] * 2
-    overlaps = np.fft.irfft2(np.fft.rfft2(kernel, size, (0, 1)) * np.fft.rfft2(other.kernel, size, (0, 1)), size, (0, 1))
+    overlaps = np.fft.irfft2(
+        np.fft.rfft2(kernel, size, (0, 1)) * np.fft.rfft2(other.kernel, size, (0, 1)), size, (0, 1)
+    )
     return float(overlaps.max() / (np.linalg.norm(kernel) * np.linalg.norm(other.kernel)))
 
 
@@ -78,7 +80,13 @@ def picture_blur(grey: np.ndarray, noise: float) -> Psf:
     gaussian = psf.gaussian_of_width(math.sqrt(_beyond_doubt(variance, doubt)))
     if edges.softest_direction() < 1.4 * doubt or (probe > _DROWNED and variance < doubt):
         return gaussian
-    side = min(int(np.clip(8 * math.sqrt(max(variance, 0)), 31 if max(grey.shape) < 1000 else 45, 75)), min(grey.shape) // 3) | 1
+    side = (
+        min(
+            int(np.clip(8 * math.sqrt(max(variance, 0)), 31 if max(grey.shape) < 1000 else 45, 75)),
+            min(grey.shape) // 3,
+        )
+        | 1
+    )
     region = grey[busiest_area(grey, 8 * side + 40)]
     low, high = np.quantile(region, [0.001, 0.999]).tolist()
     return _best_explanation((region - low) / (high - low or 1), noise / (high - low or 1), side, gaussian, variance)
@@ -100,13 +108,18 @@ def unexplained(grey: np.ndarray, blur: Psf) -> float:
     frequency = np.hypot(np.fft.fftfreq(region.shape[0])[:, None], np.fft.rfftfreq(region.shape[1]))
     bands = [(frequency > low) & (frequency < high) for low, high in ((0.06, 0.25), (0.1, 0.35))]
     telling = [band for band in bands if np.quantile(passed[band], 0.05) < 0.02]
-    return max((_floor(seen[band], np.maximum(passed[band], 0) / frequency[band] ** 2.5) for band in telling), default=0.0)
+    return max(
+        (_floor(seen[band], np.maximum(passed[band], 0) / frequency[band] ** 2.5) for band in telling), default=0.0
+    )
 
 
 def _floor(seen: np.ndarray, expected: np.ndarray) -> float:
     """The square root of b in the likeliest fit of `a * expected + b` to a periodogram."""
     gain, floor = seen.mean() / expected.mean(), np.quantile(seen, 0.2) + 1e-20
     for _ in range(12):
-        fitted = least_squares(np.array([expected, np.ones_like(seen)]), seen / floor, (gain / floor * expected + 1) ** -2) * floor
+        fitted = (
+            least_squares(np.array([expected, np.ones_like(seen)]), seen / floor, (gain / floor * expected + 1) ** -2)
+            * floor
+        )
         gain, floor = max(fitted[0], 0.3 * gain), max(fitted[1], 0.3 * floor)
     return math.sqrt(floor)

@@ -53,14 +53,20 @@ def find_edges(grey: np.ndarray, noise: float, probe: float) -> Edges:
     nx, ny = (part[rows, cols] / size[rows, cols] for part in slopes[1])
 
     def along(plane: np.ndarray, distance: np.ndarray | float) -> np.ndarray:
-        return sample(plane, (cols + distance * nx).astype(np.float32), (rows + distance * ny).astype(np.float32), _KERNEL)
+        return sample(
+            plane, (cols + distance * nx).astype(np.float32), (rows + distance * ny).astype(np.float32), _KERNEL
+        )
 
     behind, here, ahead = along(size, -1), size[rows, cols], along(size, 1)
     offset = np.clip((ahead - behind) / np.maximum(2 * (2 * here - ahead - behind), 1e-9), -0.5, 0.5)
-    fine, middle, coarse = (np.maximum(along(gx, offset) * nx + along(gy, offset) * ny, 1e-9).astype(float) for gx, gy in slopes)
+    fine, middle, coarse = (
+        np.maximum(along(gx, offset) * nx + along(gy, offset) * ny, 1e-9).astype(float) for gx, gy in slopes
+    )
     ratio = np.maximum((fine / middle) ** 2, 1.02)
     variances = (sigmas[1] ** 2 - ratio * sigmas[0] ** 2) / (ratio - 1)
-    expected = middle * np.sqrt(np.maximum(variances + sigmas[1] ** 2, 0) / np.maximum(variances + sigmas[2] ** 2, 1e-9))
+    expected = middle * np.sqrt(
+        np.maximum(variances + sigmas[1] ** 2, 0) / np.maximum(variances + sigmas[2] ** 2, 1e-9)
+    )
     steps = (here >= behind) & (here > ahead) & (coarse > 0.85 * expected) & (coarse < 1.15 * expected)
     return Edges(variances[steps], fine[steps] ** 2, np.arctan2(ny, nx)[steps] % np.pi)
 

@@ -49,6 +49,8 @@ def extra_blur(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> f
     columns = np.array([curvature[telling], np.ones(telling.sum())], np.float32)
     difference = (frame - reference)[inner][telling]
     coefficients = robust_fit(columns, difference, 3)[0]
-    left = np.abs(difference - coefficients @ columns).mean() / (np.abs(difference - np.median(difference)).mean() + 1e-12)
+    left = np.abs(difference - coefficients @ columns).mean() / (
+        np.abs(difference - np.median(difference)).mean() + 1e-12
+    )
     # A real difference in blur explains much of what differs; a changed scene only resembles one.
     return 2 * float(coefficients[0] * np.interp(1 - left**2, [0.1, 0.22], [0, 1]))

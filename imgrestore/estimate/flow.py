@@ -10,10 +10,9 @@ from ..resample.filters import gaussian
 from ..resample.resize import resize
 from ..resample.warp import PhaseTable, sample
 from .pyramid import grid_of
-from .weights import T
 
 _CUBIC = PhaseTable.of(kernels.cubic6())
-_WORKING_SIDE = 300
+_WORKING_SIDE = 150
 
 
 def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Motion:
@@ -23,28 +22,29 @@ def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Mo
     u, v = motion.to_reference(x, y)
     moved = sample(reference, u.astype(np.float32), v.astype(np.float32), _CUBIC)
     # Its patches have a fixed size, so small frames are enlarged to give each object several.
-    factor = max(1, min(6, round(T.get("ws",150) / min(frame.shape))), -(-48 // min(frame.shape)))
+    factor = max(1, min(4, round(_WORKING_SIDE / min(frame.shape))), -(-48 // min(frame.shape)))
     shape = frame.shape[0] * factor, frame.shape[1] * factor
     low, high = float(reference.min()), float(reference.max())
     pair = [
-        cast((resize(gaussian(plane, T.get("fs",0.5)), shape, kernels.cubic()) - low) * (255 / (high - low or 1)), np.uint8)
+        cast((resize(gaussian(plane, 0.5), shape, kernels.cubic()) - low) * (255 / (high - low or 1)), np.uint8)
         for plane in (frame, moved)
     ]
     solver = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     solver.setFinestScale(0)
-    solver.setPatchSize(T.get("ps",8))
-    solver.setVariationalRefinementAlpha(T.get("va",100))
-    solver.setVariationalRefinementIterations(T.get("vi",5))
+    solver.setPatchSize(8)
+    solver.setVariationalRefinementAlpha(100)
     solver.setPatchStride(4)
     found = resize(solver.calc(*pair, None), frame.shape, kernels.area(), alpha=False) / factor
     shown = motion.to_reference(x + found[..., 0], y + found[..., 1])
     return Motion(motion.matrix, np.dstack([shown[0] - u, shown[1] - v]).astype(np.float32))
 
 
-def flow_correction(gx: np.ndarray, gy: np.ndarray, residual: np.ndarray, weight: np.ndarray, noise: float) -> np.ndarray:
+def flow_correction(
+    gx: np.ndarray, gy: np.ndarray, residual: np.ndarray, weight: np.ndarray, noise: float
+) -> np.ndarray:
     """The local displacement (rows, columns, 2) that best explains a residual, given the prediction's gradient."""
     xx, yy, xy, xr, yr = (
-        gaussian(a * b * weight, T.get("lk",2.0)) for a, b in ((gx, gx), (gy, gy), (gx, gy), (gx, residual), (gy, residual))
+        gaussian(a * b * weight, 2.0) for a, b in ((gx, gx), (gy, gy), (gx, gy), (gx, residual), (gy, residual))
     )
     damping = noise**2 + 0.02 * (xx + yy) + 1e-12
     xx, yy = xx + damping, yy + damping

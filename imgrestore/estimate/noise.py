@@ -34,7 +34,9 @@ def sample_spectra(frame: Frame, area: Area) -> np.ndarray:
     bands = [rows]
     if (rows.stop - rows.start) * (cols.stop - cols.start) > 600_000 and rows.stop - rows.start > 384:
         bands = [slice(top, top + 24) for top in np.linspace(rows.start, rows.stop - 24, 16).astype(int)]
-    parts = [patch_spectra(frame.planes((band, cols)), frame.usable((band, cols)), 12_000 // len(bands)) for band in bands]
+    parts = [
+        patch_spectra(frame.planes((band, cols)), frame.usable((band, cols)), 12_000 // len(bands)) for band in bands
+    ]
     spectra = np.concatenate(parts, axis=1)
     varied = np.abs(spectra[0].reshape(-1, _SIDE**2)[:, 1:]).max(axis=1) > 1e-6
     # Flat patches are borders or clipped, unless they are the rule: then this is a clean drawing.

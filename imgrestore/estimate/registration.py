@@ -49,7 +49,9 @@ class Registrar:
         self._top_variance = (0.3 * burst.noise / 2**self._pyramid.top) ** 2 + 1e-10
         values, valid = self._pyramid.through(np.eye(3), self._pyramid.top, area_at(area, self._pyramid.top))
         large = min(span.stop - span.start for span in area) >= _SMALLEST_SIDE
-        self.textured = bool(large and self._textured_blocks(values, valid).any() and values.var() > 3 * self._top_variance)
+        self.textured = bool(
+            large and self._textured_blocks(values, valid).any() and values.var() > 3 * self._top_variance
+        )
         searches = self.textured and model not in ("none", "given")
         self._aligner = self._aligner_for(self._pyramid) if searches else None
 

@@ -52,11 +52,16 @@ class _Level:
             slopes = _slopes(scene)
             slopes *= np.square(slopes).sum(axis=0) > price / stiffness
             push = np.roll(slopes[0], 1, 0) - slopes[0] + np.roll(slopes[1], 1, 1) - slopes[1]
-            spectrum = (pull + np.float32(stiffness) * spectrum_of(push)) * (1 / (power + np.float32(stiffness) * self.roughness))
+            spectrum = (pull + np.float32(stiffness) * spectrum_of(push)) * (
+                1 / (power + np.float32(stiffness) * self.roughness)
+            )
             scene, stiffness = plane_of(spectrum.copy(), self.shape), stiffness * 2
         # The margin takes on what the scene implies, so that the border leaves no ripples.
         implied = plane_of(spectrum * blur, self.shape)
-        self.observed[self.size[0] :], self.observed[:, self.size[1] :] = implied[self.size[0] :], implied[:, self.size[1] :]
+        self.observed[self.size[0] :], self.observed[:, self.size[1] :] = (
+            implied[self.size[0] :],
+            implied[:, self.size[1] :],
+        )
         return scene
 
     def kernel_for(self, slopes: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -68,7 +73,9 @@ class _Level:
         # What edges near the border add to the picture is taken out of it.
         outer = plane_of(spectrum_of(slopes * (1 - inner)) * transfer(start, self.shape), self.shape)
         seen = self.seen - spectrum_of(outer * self.known)
-        near, far = (np.ix_(*(np.arange(-radius, radius + 1) % length for length in self.shape)) for radius in (reach, side - 1))
+        near, far = (
+            np.ix_(*(np.arange(-radius, radius + 1) % length for length in self.shape)) for radius in (reach, side - 1)
+        )
         wanted = plane_of((sharp.conj() * seen).sum(axis=0), self.shape)[near]
         small = (fast_length(2 * side - 1),) * 2
         curvature = transfer(plane_of((sharp.conj() * sharp).sum(axis=0), self.shape)[far], small).real
@@ -95,7 +102,9 @@ def _cleaned(kernel: np.ndarray, floor: float) -> np.ndarray:
 
 
 def _magnified(kernel: np.ndarray, side: int, factor: float) -> np.ndarray:
-    band = kernel_band(kernels.linear(), Axis(len(kernel) + 2, side, len(kernel) // 2 + 1 - side // 2 / factor, 1 / factor))
+    band = kernel_band(
+        kernels.linear(), Axis(len(kernel) + 2, side, len(kernel) // 2 + 1 - side // 2 / factor, 1 / factor)
+    )
     larger = apply_bands(np.pad(kernel, 1).astype(np.float32), band, band)
     return larger / larger.sum()
 

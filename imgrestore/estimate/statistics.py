@@ -66,7 +66,9 @@ def busiest_area(grey: np.ndarray, side: int) -> Area:
     sums = []
     for product in (gx * gx, gy * gy, gx * gy):
         table = np.pad((product / np.sqrt(size)).cumsum(0, float).cumsum(1), ((1, 0), (1, 0)))
-        sums.append(table[height:, width:] - table[:-height, width:] - table[height:, :-width] + table[:-height, :-width])
+        sums.append(
+            table[height:, width:] - table[:-height, width:] - table[height:, :-width] + table[:-height, :-width]
+        )
     xx, yy, xy = sums
     weaker_direction = xx + yy - 0.9 * np.hypot(xx - yy, 2 * xy)
     row, col = np.unravel_index(weaker_direction.argmax(), weaker_direction.shape)

@@ -4,20 +4,23 @@ import numpy as np
 
 from ..model.burst import Burst, Frame
 from ..resample import kernels
-from ..resample.filters import gaussian, local_extreme, median3
+from ..resample.filters import gaussian, local_extreme, median3, neighbours
 from ..resample.warp import PhaseTable, sample
 from .statistics import Area
 
 _LINEAR = PhaseTable.of(kernels.linear())
 _WITNESSES = 7
-T={}
 
 
 def specks(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple[np.ndarray, np.ndarray]:
     """Which pixels stand out by more than a share of the contrast around them, and the local median."""
     median = median3(grey)
-    surroundings = local_extreme(median, np.maximum) - local_extreme(median, np.minimum)
-    return np.abs(grey - median) > 4.5 * noise + 0.02 + contrast_share * surroundings, median
+    excess = np.abs(grey - median) - np.float32(4.5 * noise + 0.02)
+    found = excess > 0
+    rows, cols = np.divmod(np.flatnonzero(found), grey.shape[1])
+    around = np.array([view[rows, cols] for view in neighbours(median)])
+    found[rows, cols] = excess[rows, cols] > contrast_share * np.ptp(around, axis=0)
+    return found, median
 
 
 def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
@@ -29,7 +32,9 @@ def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
 
 def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """A frame's mean over colours at points of the reference, at the reference's exposure."""
-    u, v = (np.clip(axis, 0, size - 1) for axis, size in zip(frame.motion.to_frame(x, y), frame.shape[::-1], strict=True))
+    u, v = (
+        np.clip(axis, 0, size - 1) for axis, size in zip(frame.motion.to_frame(x, y), frame.shape[::-1], strict=True)
+    )
     area = slice(int(v.min()), int(v.max()) + 2), slice(int(u.min()), int(u.max()) + 2)
     positions = (u - area[1].start).astype(np.float32), (v - area[0].start).astype(np.float32)
     return sample(frame.planes(area).mean(axis=0), *positions, _LINEAR)
@@ -40,15 +45,17 @@ def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.nda
     grey, others = planes.mean(axis=0), burst.used[1 : _WITNESSES + 1]
     if not others or min(grey.shape) < 3:
         return np.zeros(grey.shape, bool)
-    found, median = specks(grey, burst.noise, T.get("cs",0.2))
+    found, median = specks(grey, burst.noise, 0.2)
     rows, cols = np.nonzero(found)
     if len(rows):
         seen = np.median([_seen_by(frame, cols + area[1].start, rows + area[0].start) for frame in others], axis=0)
-        found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < T.get("seen",0.25)
+        found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < 0.25
     return found
 
 
-def pixel_weights(residual: np.ndarray, predicted: np.ndarray, variance: float | np.ndarray, slack: float) -> np.ndarray:
+def pixel_weights(
+    residual: np.ndarray, predicted: np.ndarray, variance: float | np.ndarray, slack: float
+) -> np.ndarray:
     """From 0 to 1, for (colours, rows, columns): a pixel and its neighbourhood must both agree with the prediction.
 
     Beside the noise `variance`, a share `slack` of the local contrast is forgiven, since detail that the
@@ -65,8 +72,8 @@ def pixel_weights(residual: np.ndarray, predicted: np.ndarray, variance: float |
     np.minimum(surprise, 1e3, out=surprise)
     # Capped, so that one bad pixel does not condemn its neighbours.
     around = gaussian(np.minimum(surprise, np.float32(12 * len(residual))), 1.4)
-    around *= np.float32(1 / (T.get("aw",2.5) * len(residual)))
-    surprise *= np.float32(1 / (T.get("pw",14.0) * len(residual)))
+    around *= np.float32(1 / (2.5 * len(residual)))
+    surprise *= np.float32(1 / (14.0 * len(residual)))
     doubt = np.square(np.square(around, out=around), out=around)
     doubt += np.square(surprise, out=surprise)
     doubt *= doubt

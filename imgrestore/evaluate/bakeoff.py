@@ -31,11 +31,19 @@ _USUAL: dict[str, dict[str, Any]] = {
     "superres": {"frames": 8, "scale": 2, "psfs": (psf.gaussian(0.8),), "noise": 0.008},
 }
 """Each task's degradation unless the user says otherwise; here noise is a share of white."""
-_FIXED = {"zoom": ("frames", "shift", "rotate"), "rotate": ("frames", "shift", "scale"), "restore": ("frames", "shift", "rotate", "scale"), "stack": ("scale",)}
+_FIXED = {
+    "zoom": ("frames", "shift", "rotate"),
+    "rotate": ("frames", "shift", "scale"),
+    "restore": ("frames", "shift", "rotate", "scale"),
+    "stack": ("scale",),
+}
 COLUMNS = (
-    Column("rank", "rank", "d"), Column("method", "method"), *SCORE_COLUMNS[1:], Column("seconds", "seconds", ".4f"),
+    Column("rank", "rank", "d"),
+    Column("method", "method"),
+    *SCORE_COLUMNS[1:],
+    Column("seconds", "seconds", ".4f"),
     Column("best", "unbeaten"),
-)  # fmt: skip
+)
 _QUICK, _REPEATS = 0.05, 3
 
 
@@ -61,7 +69,10 @@ def degradation_for(task: str, given: dict[str, Any], image: np.ndarray) -> Degr
 
 def _rotation_contest(image: np.ndarray, how: Degradation, alpha: bool | None) -> Contest:
     """Two turns one way and one back, so that no error is simply undone; scored where the corners never reach."""
-    source, side = simulate(image, replace(how, rotate=0), alpha=alpha).frames[0], max(1, int(min(image.shape[:2]) / math.sqrt(2)) - 8)
+    source, side = (
+        simulate(image, replace(how, rotate=0), alpha=alpha).frames[0],
+        max(1, int(min(image.shape[:2]) / math.sqrt(2)) - 8),
+    )
 
     def run(method: str) -> np.ndarray:
         turned = source
@@ -84,7 +95,9 @@ def _contest(task: str, image: np.ndarray, how: Degradation, alpha: bool | None,
     def solve(method: str) -> np.ndarray:
         settings = Settings(task, how.scale, method, sensor=how.sensor)
         if not blind:
-            settings = replace(settings, noise=made.noise[0], psfs=None if IGNORES_PSF in settings.chosen.traits else how.psfs)
+            settings = replace(
+                settings, noise=made.noise[0], psfs=None if IGNORES_PSF in settings.chosen.traits else how.psfs
+            )
         return reconstruct(made.frames, settings, motions=None if blind else made.motions, alpha=alpha).image
 
     return Contest(image[:rows, :cols], enlarge("cubic"), enlarge if task == "zoom" else solve)
@@ -131,9 +144,13 @@ def bake_off(
     scoring: dict[str, Any] | None = None,
     progress: Progress = no_progress,
 ) -> Standings:
-    """`images` are pixels and whether they have alpha. Unless `blind`, every method is told the true motion, blur and noise."""
+    """`images` are pixels and whether they have alpha.
+
+    Unless `blind`, every method is told the true motion, blur and noise.
+    """
     scores: dict[str, list[dict[str, float]]] = {method: [] for method in methods}
-    skipped, results, first = {}, {}, None
+    results: dict[str, np.ndarray] = {}
+    skipped, first = {}, None
     for number, (image, alpha) in enumerate(images):
         contest = _contest(task, image, degradation_for(task, given, image), alpha, blind)
         first = first or contest
@@ -144,17 +161,29 @@ def bake_off(
             except ImgRestoreError as error:
                 skipped[method] = str(error)
                 continue
-            found = score(contest.truth, cast(result, image.dtype), degraded=contest.before, alpha=alpha, **scoring or {})
+            found = score(
+                contest.truth, cast(result, image.dtype), degraded=contest.before, alpha=alpha, **scoring or {}
+            )
             scores[method].append(found._asdict() | {"seconds": seconds})
             results |= {method: result} if keep and not number else {}
     assert first is not None
     rows = ranked([{"method": method} | _means(found) for method, found in scores.items() if method not in skipped])
-    remarks = ["Unbeaten: no other method is both better (PSNR) and faster.", *(f"{method} was left out: {why}" for method, why in skipped.items())]
-    return Standings(Table(COLUMNS, rows, _title(task, degradation_for(task, given, images[0][0]), len(images)), remarks), skipped, first, results)
+    remarks = [
+        "Unbeaten: no other method is both better (PSNR) and faster.",
+        *(f"{method} was left out: {why}" for method, why in skipped.items()),
+    ]
+    return Standings(
+        Table(COLUMNS, rows, _title(task, degradation_for(task, given, images[0][0]), len(images)), remarks),
+        skipped,
+        first,
+        results,
+    )
 
 
 def _means(found: list[dict[str, float]]) -> dict[str, float]:
-    return {key: sum(each[key] for each in found) / len(found) for key in ("mse", "snr", "psnr", "ssim", "isnr", "seconds")}
+    return {
+        key: sum(each[key] for each in found) / len(found) for key in ("mse", "snr", "psnr", "ssim", "isnr", "seconds")
+    }
 
 
 def ranked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

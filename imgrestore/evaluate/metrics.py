@@ -25,7 +25,10 @@ SCORE_COLUMNS = (
 
 
 class Scores(NamedTuple):
-    """`mse` is in the reference's units and the ratios in dB, infinite for equal images. `ssim` has Wang's Gaussian window."""
+    """`mse` is in the reference's units and the ratios in dB, infinite for equal images.
+
+    `ssim` has Wang's Gaussian window.
+    """
 
     mse: float
     snr: float
@@ -40,7 +43,10 @@ def decibels(signal: float, error: float) -> float:
 
 
 def usual_range(image: np.ndarray) -> float:
-    """The type's range for 8 and 16 bits; else the usual scale that fits the data, or their span if that is far wider."""
+    """The type's range for 8 and 16 bits.
+
+    Else the usual scale that fits the data, or their span if that is far wider.
+    """
     if image.dtype.kind != "f" and image.itemsize <= 2:
         return float(2 ** (8 * image.itemsize) - 1)
     low, high = finite_range(image)
@@ -48,7 +54,7 @@ def usual_range(image: np.ndarray) -> float:
 
 
 def _into_units(image: np.ndarray, reference: np.ndarray) -> float:
-    """The factor that brings an image to the reference's units: 1, unless their types differ and another fits better."""
+    """The factor into the reference's units: 1, unless their types differ and another fits better."""
     if image.dtype == reference.dtype or image.dtype.kind == reference.dtype.kind == "f":
         return 1.0
     sizes = [max(map(abs, finite_range(each))) for each in (image, reference)]
@@ -64,7 +70,15 @@ class Pair:
     Colour is weighted by opacity, so that what cannot be seen does not count.
     """
 
-    def __init__(self, reference: np.ndarray, result: np.ndarray, *, border: int = 0, luma: bool = False, alpha: bool | None = None) -> None:
+    def __init__(
+        self,
+        reference: np.ndarray,
+        result: np.ndarray,
+        *,
+        border: int = 0,
+        luma: bool = False,
+        alpha: bool | None = None,
+    ) -> None:
         images = [with_channels(image) for image in (reference, result)]
         colours = [image.shape[2] - has_alpha(image, alpha) for image in images]
         if reference.shape[:2] != result.shape[:2] or (colours[0] != colours[1] and set(colours) != {1, 3}):
@@ -95,7 +109,10 @@ class Pair:
 
     def pieces(self, margin: int = 0) -> list[slice]:
         rows = len(self.images[0]) - 2 * margin
-        return [slice(part.start, part.stop + 2 * margin) for part in spans(rows, max(48, _STRIP_VALUES // self.images[0][0].size))]
+        return [
+            slice(part.start, part.stop + 2 * margin)
+            for part in spans(rows, max(48, _STRIP_VALUES // self.images[0][0].size))
+        ]
 
     def mean_squares(self) -> tuple[float, float]:
         """Of the reference and of the error, where both have data."""
@@ -129,7 +146,12 @@ class Pair:
             mean_total, mean_gap = local_mean(total), local_mean(gap)
             varied, gap_varied = local_mean(total * total) - mean_total**2, local_mean(gap * gap) - mean_gap**2
             light, c1, c2 = (mean_total + 2 * level) ** 2, 2 * 0.01**2, 2 * 0.03**2
-            index = (light - mean_gap**2 + c1) / (light + mean_gap**2 + c1) * (varied - gap_varied + c2) / (varied + gap_varied + c2)
+            index = (
+                (light - mean_gap**2 + c1)
+                / (light + mean_gap**2 + c1)
+                * (varied - gap_varied + c2)
+                / (varied + gap_varied + c2)
+            )
             index = index if known.all() else index[local_mean(~known) == 0]
             return float(index.sum(dtype=float)), index.size
 
@@ -172,7 +194,9 @@ def score(
     pair = Pair(reference, result, border=border, luma=luma, alpha=alpha)
     peak, (signal, error), improvement = data_range or pair.range, pair.mean_squares(), None
     if degraded is not None:
-        before = Pair(reference, sized_as(reference, degraded, alpha), border=border, luma=luma, alpha=alpha).mean_squares()[1]
+        before = Pair(
+            reference, sized_as(reference, degraded, alpha), border=border, luma=luma, alpha=alpha
+        ).mean_squares()[1]
         improvement = decibels(before, error) if before or error else 0.0
     return Scores(error, decibels(signal, error), decibels(peak**2, error), pair.similarity(peak), improvement, peak)
 
@@ -180,4 +204,4 @@ def score(
 def heat_map(errors: np.ndarray, top: float) -> np.ndarray:
     """8-bit RGB from black through red and yellow to white at `top`."""
     share = np.nan_to_num(errors / (top or 1), posinf=1)[..., None]
-    return np.rint(255 * np.clip(3 * share - np.float32([0, 1, 2]), 0, 1)).astype(np.uint8)
+    return np.rint(255 * np.clip(3 * share - np.arange(3, dtype=np.float32), 0, 1)).astype(np.uint8)

@@ -35,9 +35,14 @@ class _Axes:
         for value in _round_ticks(*self._up):
             parts.append(f'<path class="grid" d="M{_LEFT} {self.y(value):.1f}H{self.width - _RIGHT}"/>')
             parts.append(f'<text x="{_LEFT - 6}" y="{self.y(value) + 4:.1f}" text-anchor="end">{value:g}</text>')
-        parts.append(f'<text x="{(self.width + _LEFT) / 2}" y="{self.height - 6}" text-anchor="middle">{labels[0]}</text>')
+        parts.append(
+            f'<text x="{(self.width + _LEFT) / 2}" y="{self.height - 6}" text-anchor="middle">{labels[0]}</text>'
+        )
         parts.append(f'<text transform="translate(12 {floor / 2}) rotate(-90)" text-anchor="middle">{labels[1]}</text>')
-        head = f'<svg viewBox="0 0 {self.width} {self.height}" width="{self.width}" role="img" aria-label="{labels[1]} against {labels[0]}">'
+        head = (
+            f'<svg viewBox="0 0 {self.width} {self.height}" width="{self.width}" role="img" '
+            f'aria-label="{labels[1]} against {labels[0]}">'
+        )
         return f"{head}{''.join(parts)}{marks}</svg>"
 
 
@@ -53,16 +58,25 @@ def quality_against_time(rows: Sequence[dict[str, Any]]) -> str:
     if not rows:
         return ""
     times, scores = [math.log10(max(row["seconds"], 1e-6)) for row in rows], [row["psnr"] for row in rows]
-    pad, low, high = 0.06 * (max(scores) - min(scores)) + 0.05, min(times) - 0.15, max(times) + 0.15 * (max(times) - min(times)) + 0.3
+    pad, low, high = (
+        0.06 * (max(scores) - min(scores)) + 0.05,
+        min(times) - 0.15,
+        max(times) + 0.15 * (max(times) - min(times)) + 0.3,
+    )
     axes = _Axes((860, 460), (low, high), (min(scores) - pad, max(scores) + pad))
     places = [(axes.x(time), axes.y(value)) for time, value in zip(times, scores, strict=True)]
     front = " ".join(f"{x:.1f},{y:.1f}" for (x, y), row in zip(places, rows, strict=True) if row["best"])
     marks, taken = [f'<polyline class="line" points="{front}"/>'], [(x - 3, x + 3, y) for x, y in places]
     for (x, y), row in sorted(zip(places, rows, strict=True), key=lambda pair: not pair[1]["best"]):
         name, width = escape(row["method"]), _LETTER * len(row["method"])
-        marks.append(f'<circle class="{"best" if row["best"] else "other"}" cx="{x:.1f}" cy="{y:.1f}" r="4"><title>{name}</title></circle>')
+        marks.append(
+            f'<circle class="{"best" if row["best"] else "other"}" cx="{x:.1f}" cy="{y:.1f}" r="4"><title>'
+            f"{name}</title></circle>"
+        )
         for left, line in ((x + 7, y), (x - 7 - width, y), (x - width / 2, y - _LINE), (x - width / 2, y + _LINE)):
-            if left > _LEFT and not any(left < end and start < left + width and abs(line - other) < _LINE - 2 for start, end, other in taken):
+            if left > _LEFT and not any(
+                left < end and start < left + width and abs(line - other) < _LINE - 2 for start, end, other in taken
+            ):
                 taken.append((left, left + width, line))
                 marks.append(f'<text x="{left:.1f}" y="{line + 4:.1f}">{name}</text>')
                 break

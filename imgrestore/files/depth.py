@@ -7,7 +7,7 @@ import numpy as np
 from ..core.parallel import spans
 from ..core.pixels import cast, finite_range, has_alpha, white_level, with_channels
 
-DEPTHS = {"8": np.dtype(np.uint8), "16": np.dtype(np.uint16), "float": np.dtype(np.float32)}
+DEPTHS: dict[str, np.dtype] = {"8": np.dtype(np.uint8), "16": np.dtype(np.uint16), "float": np.dtype(np.float32)}
 
 
 class Span(NamedTuple):
@@ -28,7 +28,9 @@ class Span(NamedTuple):
         values = np.concatenate([page[:: len(page) // 200 + 1].ravel() for page in colours]).astype(float)
         low, high = np.quantile(values[np.isfinite(values)], [0.05, 0.95]) if np.isfinite(values).any() else (0, 0)
         # Noise and ringing overshoot a usual scale a little, and are no reason to leave it.
-        usual = (white for white in (1.0, 255.0, 65535.0) if high <= 1.05 * white and white / 32 < max(highs) <= 1.5 * white)
+        usual = (
+            white for white in (1.0, 255.0, 65535.0) if high <= 1.05 * white and white / 32 < max(highs) <= 1.5 * white
+        )
         white = next(usual, max(highs) or 1.0)
         black = 0.0 if white > 0 and low >= -0.05 * white and min(lows) >= -0.5 * white else min(lows)
         return cls(black, white if white > black else black + 1, white_level(pages[0][..., -1]) if opacity else 1.0)

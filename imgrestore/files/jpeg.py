@@ -51,7 +51,9 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
 
     level = quality or pillow.DEFAULT_QUALITY
     subsampling = "444" if level >= _FULL_CHROMA_FROM or picture.pages[0].ndim == 2 else "420"
-    encoded = memoryview(imagecodecs.jpeg8_encode(picture.pages[0], level=level, subsampling=subsampling, optimize=False))
+    encoded = memoryview(
+        imagecodecs.jpeg8_encode(picture.pages[0], level=level, subsampling=subsampling, optimize=False)
+    )
     stream.write(encoded[:2])
     for marker, body in _segments(picture):
         stream.write(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body)

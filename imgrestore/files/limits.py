@@ -34,4 +34,7 @@ def available_memory() -> float:
 
 def require_memory(needed: float, available: float) -> None:
     if needed > available:
-        raise InputError(f"it needs about {needed / 1e9:.1f} GB of memory, above the limit of {available / 1e9:.1f} GB that is available")
+        raise InputError(
+            f"it needs about {needed / 1e9:.1f} GB of memory, above the limit of {available / 1e9:.1f} GB "
+            "that is available"
+        )

@@ -34,7 +34,9 @@ def _patched(exif: bytes, values: dict[int, float]) -> bytes:
     result = bytearray(exif)
     for order, tag, kind, place in _entries(exif):
         if tag in values and kind in (3, 4):
-            struct.pack_into(order + "HI"[kind - 3], result, place, min(int(values[tag]), 65535 if kind == 3 else 2**32 - 1))
+            struct.pack_into(
+                order + "HI"[kind - 3], result, place, min(int(values[tag]), 65535 if kind == 3 else 2**32 - 1)
+            )
         elif tag in values and kind == 5 and (at := struct.unpack_from(order + "I", exif, place)[0]) + 8 <= len(exif):
             struct.pack_into(order + "II", result, at, min(round(values[tag] * 1000), 2**32 - 1), 1000)
     return bytes(result)
@@ -61,7 +63,9 @@ def upright(page: np.ndarray, orientation: int) -> np.ndarray:
     if not 2 <= orientation <= 8:
         return page
     page = page.swapaxes(0, 1) if orientation >= 5 else page
-    return np.ascontiguousarray(page[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1])
+    return np.ascontiguousarray(
+        page[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+    )
 
 
 def _swapped(metadata: Metadata) -> Metadata:

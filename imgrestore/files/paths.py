@@ -48,11 +48,20 @@ def _listing(folder: str) -> list[os.DirEntry[str]]:
 
 def subfolders(folder: str, avoid: str | None = None) -> list[str]:
     """Without hidden ones, and without `avoid`, the real path of the output."""
-    return [entry.path for entry in _listing(folder) if entry.is_dir() and entry.name[0] != "." and os.path.realpath(entry.path) != avoid]
+    return [
+        entry.path
+        for entry in _listing(folder)
+        if entry.is_dir() and entry.name[0] != "." and os.path.realpath(entry.path) != avoid
+    ]
 
 
 def images_in(
-    folder: str, *, recursive: bool = False, videos: bool = False, avoid: str | None = None, ancestors: tuple[str, ...] = ()
+    folder: str,
+    *,
+    recursive: bool = False,
+    videos: bool = False,
+    avoid: str | None = None,
+    ancestors: tuple[str, ...] = (),
 ) -> Iterator[str]:
     yield from (entry.path for entry in _listing(folder) if _is_wanted(entry.path, videos))
     ancestors = (*ancestors, os.path.realpath(folder))
@@ -84,7 +93,9 @@ def expand(inputs: Sequence[str], *, recursive: bool = False, avoid: str | None 
             yield Found(given, Path(given).name)
             continue
         if not paths:
-            hint = "; -r looks into its subfolders" if Path(given).is_dir() and not recursive and subfolders(given) else ""
+            hint = (
+                "; -r looks into its subfolders" if Path(given).is_dir() and not recursive and subfolders(given) else ""
+            )
             raise InputError(f"{given}: no images found{hint}")
         yield from (Found(path, os.path.relpath(path, root)) for path in paths)
 
@@ -92,5 +103,9 @@ def expand(inputs: Sequence[str], *, recursive: bool = False, avoid: str | None 
 def frame_files(inputs: Sequence[str], *, recursive: bool = False, avoid: str | None = None) -> list[str]:
     """The frames of one burst. What a shell's `*` sweeps up beside them, such as a shifts file, is passed over."""
     paths = [found.path for found in expand(inputs, recursive=recursive, avoid=avoid)]
-    clutter = {path for path in paths if extension_of(path) in (".csv", ".txt", ".json", ".db", ".md") or Path(path).name.startswith("._")}
+    clutter = {
+        path
+        for path in paths
+        if extension_of(path) in (".csv", ".txt", ".json", ".db", ".md") or Path(path).name.startswith("._")
+    }
     return [path for path in paths if path not in clutter or _is_wanted(path, videos=False)] or paths

@@ -49,7 +49,9 @@ def to_srgb(samples: np.ndarray, mode: str, icc: bytes | None) -> np.ndarray:
         try:
             source = ImageCms.ImageCmsProfile(io.BytesIO(icc))
             intent, flags = ImageCms.Intent.RELATIVE_COLORIMETRIC, ImageCms.Flags.BLACKPOINTCOMPENSATION
-            return np.array(ImageCms.profileToProfile(image, source, ImageCms.createProfile("sRGB"), intent, "RGB", flags=flags))
+            return np.array(
+                ImageCms.profileToProfile(image, source, ImageCms.createProfile("sRGB"), intent, "RGB", flags=flags)
+            )
         except (OSError, ImageCms.PyCMSError):
             pass
     return np.array(image.convert("RGB"))

@@ -39,10 +39,16 @@ def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
     if found.get(b"pHYs", b"")[8:] == b"\1":
         # Whole pixels a metre cannot say 300 dpi exactly; take the round figure that was meant.
         across, down = (count * _METRES_AN_INCH for count in struct.unpack_from(">II", found[b"pHYs"]))
-        dpi = (round(across), round(down)) if max(abs(across - round(across)), abs(down - round(down))) < 0.013 else (across, down)
+        dpi = (
+            (round(across), round(down))
+            if max(abs(across - round(across)), abs(down - round(down))) < 0.013
+            else (across, down)
+        )
     xmp = next((body[len(_XMP) :] for _, body in chunks if body.startswith(_XMP)), None)
     kept = tuple((kind, body) for kind, body in chunks if kind in _KEPT_CHUNKS and not body.startswith(_XMP))
-    return Metadata(icc=icc, exif=found.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None, xmp=xmp, dpi=dpi, png_chunks=kept)
+    return Metadata(
+        icc=icc, exif=found.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None, xmp=xmp, dpi=dpi, png_chunks=kept
+    )
 
 
 def read(stream: BinaryIO, admit: Admit, pages: slice) -> Picture:
@@ -97,7 +103,9 @@ def _compressed(page: np.ndarray) -> Iterator[bytes]:
     """One zlib stream, in pieces."""
     strips, checksum, lead = spans(len(page), _STRIP_BYTES // page[0].nbytes), 1, b"\x78\x01"
     for first in range(0, len(strips), _STRIPS_AT_ONCE):
-        done = run_all(lambda strip: (rows := _filtered(page, strip), _deflated(rows)), strips[first : first + _STRIPS_AT_ONCE])
+        done = run_all(
+            lambda strip: (rows := _filtered(page, strip), _deflated(rows)), strips[first : first + _STRIPS_AT_ONCE]
+        )
         for rows, _ in done:
             checksum = zlib.adler32(rows.data, checksum)
         yield lead + b"".join(piece for _, piece in done)
@@ -136,7 +144,11 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     sequence = iter(range(2**31))
     for index, (page, duration) in enumerate(zip(pages, pillow.durations(picture), strict=True)):
         if len(pages) > 1:
-            _write_chunk(stream, b"fcTL", struct.pack(">5I2H2B", next(sequence), cols, rows, 0, 0, min(duration, 65535), 1000, 0, 0))
+            _write_chunk(
+                stream,
+                b"fcTL",
+                struct.pack(">5I2H2B", next(sequence), cols, rows, 0, 0, min(duration, 65535), 1000, 0, 0),
+            )
         for piece in _compressed(page):
             _write_chunk(stream, *((b"fdAT", struct.pack(">I", next(sequence)) + piece) if index else (b"IDAT", piece)))
     _write_chunk(stream, b"IEND", b"")

@@ -42,4 +42,6 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     floats = page.dtype.kind == "f"
     kind, peak = ("fF", "-1.0") if floats else ("56", np.iinfo(page.dtype).max)
     stream.write(f"P{kind[page.ndim - 2]}\n{page.shape[1]} {page.shape[0]}\n{peak}\n".encode())
-    stream.write(np.ascontiguousarray(page[::-1] if floats else page, page.dtype.newbyteorder("<" if floats else ">")).data)
+    stream.write(
+        np.ascontiguousarray(page[::-1] if floats else page, page.dtype.newbyteorder("<" if floats else ">")).data
+    )

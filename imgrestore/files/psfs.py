@@ -10,6 +10,7 @@ from ..core.errors import UsageError
 from ..core.pixels import cast, has_alpha, luma
 from ..model import psf
 from ..model.psf import Psf
+from .depth import full_scale
 from .formats import extension_of, format_for, is_image_name
 from .picture import Picture
 from .reading import read_picture
@@ -22,7 +23,10 @@ def _from_file(path: str) -> list[Psf]:
     if not Path(path).exists() and not is_image_name(path):
         raise UsageError(f"cannot understand the PSF {path!r}; give {psf.FORMS}")
     picture = read_picture(path)
-    planes = [luma(page[..., :-1] if has_alpha(page, picture.alpha) else page) if page.ndim == 3 else page for page in picture.pages]
+    planes = [
+        luma(page[..., :-1] if has_alpha(page, picture.alpha) else page) if page.ndim == 3 else page
+        for page in picture.pages
+    ]
     return [psf.from_array(plane, path) for plane in planes]
 
 
@@ -43,13 +47,21 @@ def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] |
 
 
 def write_psfs(path: str, psfs: Sequence[Psf], reference: int) -> list[str]:
-    """As floats where the format has them, else with the peak at white; one page a frame if they differ. Returns warnings."""
+    """As floats where the format has them, else with the peak at white.
+
+    One page a frame if they differ. Returns warnings.
+    """
     target, kernels, warnings = format_for(extension_of(path)), [each.kernel for each in psfs], []
     if all(np.array_equal(kernel, kernels[0]) for kernel in kernels):
         kernels = kernels[:1]
     elif target.name != "tiff":
-        kernels, warnings = [kernels[reference]], [f"{path} holds the reference's PSF only; a TIFF holds one for each frame"]
+        kernels, warnings = (
+            [kernels[reference]],
+            [f"{path} holds the reference's PSF only; a TIFF holds one for each frame"],
+        )
     dtype = np.dtype(target.depths[-1] if target.depths else np.float32)
-    pages = [cast(kernel if dtype.kind == "f" else kernel * (np.iinfo(dtype).max / kernel.max()), dtype) for kernel in kernels]
+    pages = [
+        cast(kernel if dtype.kind == "f" else kernel * (full_scale(dtype) / kernel.max()), dtype) for kernel in kernels
+    ]
     write_picture(path, Picture(pages), target, quality=100 if target.name == "jpeg" else None)
     return warnings

@@ -27,7 +27,9 @@ def display_name(path: str) -> str:
     return "standard input" if path == STANDARD_STREAM else path
 
 
-def read_picture(path: str, *, pages: slice = ALL_PAGES, max_pixels: float = MAX_PIXELS, admit: Admit | None = None) -> Picture:
+def read_picture(
+    path: str, *, pages: slice = ALL_PAGES, max_pixels: float = MAX_PIXELS, admit: Admit | None = None
+) -> Picture:
     """Every failure is an `InputError` that names the file and the cause."""
 
     def check(header: Header) -> None:

@@ -38,7 +38,10 @@ def write_shifts(path: str, names: Sequence[str], shifts: np.ndarray, motions: S
 
 
 def _text(data: bytes) -> str:
-    for marks, encoding in (((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"), ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16")):
+    for marks, encoding in (
+        ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+        ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ):
         if data.startswith(marks):
             return data.decode(encoding, "replace")
     if b"\0" in data:
@@ -62,7 +65,10 @@ def _records(path: str, text: str) -> list[tuple[int, dict[str, str]]]:
                     header = labels
                 elif header and any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
                     if any(cells[len(header) :]):
-                        raise InputError(f"{path}, line {reader.line_num}: more cells than the header has; with decimal commas, separate cells by semicolons")
+                        raise InputError(
+                            f"{path}, line {reader.line_num}: more cells than the header has; with "
+                            "decimal commas, separate cells by semicolons"
+                        )
                     records.append((reader.line_num, dict(zip(header, cells, strict=False))))
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}") from error

@@ -21,10 +21,16 @@ _THUMBNAIL_OR_MASK, _MOST_CHANNELS = 0b101, 16
 
 
 class _Complaints(logging.Handler):
-    """tifffile only logs that the chain of pages is broken; here that is an error, and its other remarks are dropped."""
+    """tifffile only logs that the chain of pages is broken.
+
+    Here that is an error, and its other remarks are dropped.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
-        if any(sign in record.getMessage() for sign in ("invalid page offset", "invalid offset to first page", "corrupted tag list")):
+        if any(
+            sign in record.getMessage()
+            for sign in ("invalid page offset", "invalid offset to first page", "corrupted tag list")
+        ):
             raise InputError("the file is truncated")
 
 
@@ -40,7 +46,9 @@ def _colours(page: Any, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     kind, bits = int(page.photometric), page.bitspersample
     if kind == _PALETTE:
         table = page.colormap.T
-        return (table >> 8 if table.max() > 255 else table).astype(np.uint8)[samples[..., 0].astype(np.intp)], samples[..., 1:]
+        return (table >> 8 if table.max() > 255 else table).astype(np.uint8)[samples[..., 0].astype(np.intp)], samples[
+            ..., 1:
+        ]
     if isinstance(bits, int) and bits < 8:
         samples = cast(samples * np.float32(255 / (2**bits - 1)), np.uint8)
     if kind == _CMYK and samples.shape[2] >= 4:
@@ -53,11 +61,17 @@ def _colours(page: Any, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return pillow.to_srgb(top_bytes[..., :3], "LAB", None), top_bytes[..., 3:]
     if kind == _YCBCR and page.compression not in _JPEG_COMPRESSIONS:
         matrix = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)
-        return cast((samples[..., :3] - np.float32([0, 128, 128])) @ matrix, samples.dtype), samples[..., 3:]
+        return cast((samples[..., :3] - np.array([0, 128, 128], np.float32)) @ matrix, samples.dtype), samples[..., 3:]
     colours, rest = np.split(samples, [3 if kind in (_RGB, _YCBCR) else 1], axis=2)
     if kind == _MIN_IS_WHITE and 262 in page.tags:
         deep = samples.dtype.kind == "u" and bits > 8
-        colours = (2**bits - 1) - colours if deep else sum(finite_range(colours)) - colours if samples.dtype.kind == "f" else ~colours
+        colours = (
+            (2**bits - 1) - colours
+            if deep
+            else sum(finite_range(colours)) - colours
+            if samples.dtype.kind == "f"
+            else ~colours
+        )
     return colours, rest
 
 
@@ -67,7 +81,9 @@ def _decoded(page: Any) -> tuple[np.ndarray, bool]:
     if any(offset + count > size for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False)):
         raise InputError("the file is truncated")
     planes, _, rows, cols, interleaved = page.shaped
-    samples = np.moveaxis(page.asarray(maxworkers=1).reshape(planes, rows, cols, interleaved), 0, 2).reshape(rows, cols, -1)
+    samples = np.moveaxis(page.asarray(maxworkers=1).reshape(planes, rows, cols, interleaved), 0, 2).reshape(
+        rows, cols, -1
+    )
     colours, rest = _colours(page, samples)
     meaning = int(page.extrasamples[0]) if page.extrasamples else _STRAIGHT * (colours.shape[2] == 3)
     alpha = rest.shape[2] == 1 and meaning != 0
@@ -98,7 +114,11 @@ def _metadata(stream: BinaryIO, tiff: Any, page: Any) -> Metadata:
     tags, described = page.tags, tiff.is_imagej or tiff.is_ome or tiff.is_shaped
     resolution = page.resolution if 282 in tags and min(page.resolution) > 0 else None
     inch = {2: 1, 3: 2.54}.get(int(page.resolutionunit))
-    text = {tag: tags[tag].value for tag in TEXT_TAGS if tag in tags and isinstance(tags[tag].value, str) and not (tag == 270 and described)}
+    text = {
+        tag: tags[tag].value
+        for tag in TEXT_TAGS
+        if tag in tags and isinstance(tags[tag].value, str) and not (tag == 270 and described)
+    }
     metadata = Metadata(
         icc=page.iccprofile if int(page.photometric) not in (_CMYK, _LAB) else None,
         exif=_exif(stream, page),
@@ -132,6 +152,10 @@ def read(stream: BinaryIO, admit: Admit, pages: slice) -> Picture:
         if sliced:
             return Picture([tiff.asarray()], False, metadata)
         if count > len(stored):
-            return Picture(list(tiff.asarray().reshape(count, *first.shape[-2 - (first.samplesperpixel > 1) :])[pages]), False, metadata)
+            return Picture(
+                list(tiff.asarray().reshape(count, *first.shape[-2 - (first.samplesperpixel > 1) :])[pages]),
+                False,
+                metadata,
+            )
         images, alphas = zip(*(_decoded(stored[index]) for index in chosen), strict=True)
     return Picture(list(images), any(alphas), metadata)

@@ -33,11 +33,17 @@ def _description(picture: Picture) -> str | None:
         picture.warnings.append("the OME description, with its pixel size, was dropped: it no longer fits the pages")
     if metadata.imagej is None:
         return metadata.tiff_tags.get(270)
-    entries = {key: value for key, value in metadata.imagej.items() if isinstance(value, int | float | str) and "\n" not in str(value)}
+    entries = {
+        key: value
+        for key, value in metadata.imagej.items()
+        if isinstance(value, int | float | str) and "\n" not in str(value)
+    }
     if math.prod(entries.get(key, 1) for key in _STACK_KEYS) != count:
         entries = {key: value for key, value in entries.items() if key not in (*_STACK_KEYS, "hyperstack", "mode")}
     lines = {"ImageJ": "1.11a"} | entries | {"images": count}
-    text = "".join(f"{key}={str(value).lower() if isinstance(value, bool) else value}\n" for key, value in lines.items())
+    text = "".join(
+        f"{key}={str(value).lower() if isinstance(value, bool) else value}\n" for key, value in lines.items()
+    )
     return re.sub(r"[^\0-\x7f]", lambda found: f"\\u{ord(found[0]):04X}", text)
 
 
@@ -51,12 +57,17 @@ def _camera_directories(picture: Picture) -> tuple[dict[int, str], dict[int, dic
     exif = Image.Exif()
     exif.load(block)
     text = {tag: exif[tag] for tag in (271, 272, 306, 315, 33432) if isinstance(exif.get(tag), str)}
-    directories = {tag: {key: value for key, value in exif.get_ifd(tag).items() if key != 40965} for tag in EXIF_DIRECTORIES}
+    directories = {
+        tag: {key: value for key, value in exif.get_ifd(tag).items() if key != 40965} for tag in EXIF_DIRECTORIES
+    }
     return text, {tag: entries for tag, entries in directories.items() if entries}
 
 
 def _attach(stream: BinaryIO, directories: dict[int, dict]) -> None:
-    """tifffile writes no EXIF. Append the directories, and turn the stand-in tags, numbered one lower, into pointers."""
+    """tifffile writes no EXIF.
+
+    Append the directories, and turn the stand-in tags, numbered one lower, into pointers.
+    """
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
     stream.seek(4)
@@ -77,7 +88,11 @@ def _layout(page: np.ndarray, alpha: bool) -> dict[str, Any]:
     channels = with_channels(page).shape[2]
     colours = 3 if channels in (3, 4) else 1
     extra = ["unassalpha" if has_alpha(page, alpha) else "unspecified"] * (channels - colours)
-    return {"photometric": "rgb" if colours == 3 else "minisblack", "planarconfig": "contig" if channels > 1 else None, "extrasamples": extra}
+    return {
+        "photometric": "rgb" if colours == 3 else "minisblack",
+        "planarconfig": "contig" if channels > 1 else None,
+        "extrasamples": extra,
+    }
 
 
 def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
@@ -88,9 +103,15 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     if big and directories:
         picture.warnings.append("the EXIF block was dropped: the result needs BigTIFF")
         directories = {}
-    tags: list[tuple] = [(tag, "s", 0, value.encode(), True) for tag, value in (text | metadata.tiff_tags).items() if tag != 270]
+    tags: list[tuple] = [
+        (tag, "s", 0, value.encode(), True) for tag, value in (text | metadata.tiff_tags).items() if tag != 270
+    ]
     for tag, value in metadata.geo.items():
-        tags.append((tag, "s", 0, value.encode(), True) if isinstance(value, str) else (tag, GEO_TAGS[tag], np.size(value), value, True))
+        tags.append(
+            (tag, "s", 0, value.encode(), True)
+            if isinstance(value, str)
+            else (tag, GEO_TAGS[tag], np.size(value), value, True)
+        )
     tags += [(tag - 1, "I", 1, 0, True) for tag in directories]
     tags += [(700, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []
     description = _description(picture)
@@ -100,7 +121,11 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
         for index, page in enumerate(picture.pages):
             # Floats hardly compress, and ImageJ takes its own stacks to be uncompressed.
             packs = page.dtype.kind != "f" and page.itemsize <= 4 and metadata.imagej is None
-            packing = {"compression": "zlib", "compressionargs": {"level": 1}, "predictor": True} if packs else {"contiguous": metadata.imagej is not None}
+            packing = (
+                {"compression": "zlib", "compressionargs": {"level": 1}, "predictor": True}
+                if packs
+                else {"contiguous": metadata.imagej is not None}
+            )
             options = _layout(page, picture.alpha) | resolution | packing | ({} if index else first)
             tiff.write(page, metadata=None, software="imgrestore", maxworkers=budget(), buffersize=2**24, **options)
     if directories:

@@ -42,7 +42,9 @@ def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
         dtype = np.dtype(depths[-1])
         if dtype.kind != "f":
             black, white, _ = Span.of(picture.pages, picture.alpha)
-            picture.warnings.append(f"{name} cannot hold {first.dtype}: {black:g}..{white:g} was scaled to {8 * dtype.itemsize} bits")
+            picture.warnings.append(
+                f"{name} cannot hold {first.dtype}: {black:g}..{white:g} was scaled to {8 * dtype.itemsize} bits"
+            )
         picture.pages = converted(picture.pages, dtype, picture.alpha)
     if has_alpha(first, picture.alpha) and not target.alpha:
         picture.warnings.append(f"{name} cannot hold transparency: the picture was laid over white")
@@ -60,7 +62,9 @@ def _lost_metadata(picture: Picture, target: Format) -> list[str]:
         "ImageJ pixel size": metadata.imagej and "unit" in metadata.imagej,
         "OME description": metadata.ome,
     }
-    return [f"{target.name.upper()} cannot hold the {what}, which was dropped" for what, is_lost in lost.items() if is_lost]
+    return [
+        f"{target.name.upper()} cannot hold the {what}, which was dropped" for what, is_lost in lost.items() if is_lost
+    ]
 
 
 def write_picture(path: str, picture: Picture, target: Format, *, quality: int | None = None) -> tuple[int, list[str]]:

@@ -79,7 +79,7 @@ class Frame:
         known = None if self.known is None else self.known[area]
         if self.ceiling == np.inf:
             return known
-        unclipped = (self.pixels[area] < self.ceiling).all(axis=2)
+        unclipped: np.ndarray = self.pixels[area].max(axis=2) < self.ceiling
         return unclipped if known is None else known & unclipped
 
 

@@ -74,7 +74,9 @@ def _footprint(blur: tuple[float, ...], sensor: tuple[tuple[float, float], ...])
     for tap, weight in enumerate(reversed(blur)):
         blurred[tap * _FINE : tap * _FINE + len(knots)] += weight * knots
     places = (np.arange(len(blurred)) - len(blurred) // 2) / _FINE
-    return distance, np.sum([weight * np.interp(distance - offset, places, blurred, 0, 0) for offset, weight in sensor], 0)
+    return distance, np.sum(
+        [weight * np.interp(distance - offset, places, blurred, 0, 0) for offset, weight in sensor], 0
+    )
 
 
 @dataclass(frozen=True)
@@ -172,15 +174,28 @@ class Camera:
         """Blur, then read the sensor at every pairing of the positions x and y."""
         if psf.factors is not None:
             return Separable(self._band(y, psf.factors[0], shape[0]), self._band(x, psf.factors[1], shape[1]))
+        halves = [side // 2 for side in psf.kernel.shape]
+        if self.scale == 1 and x[0] % 1 == y[0] % 1 == 0:
+            kept = slice(int(y[0]), int(y[-1]) + 1), slice(int(x[0]), int(x[-1]) + 1)
+            if all(
+                half <= span.start and span.stop <= size - half
+                for span, half, size in zip(kept, halves, shape, strict=True)
+            ):
+                return Convolution(psf.kernel, shape, kept)
         # Cut out, mirroring if need be, just what the kernel needs; convolve; read from what is valid.
         read, cut = [], []
-        for positions, side, size in zip((y, x), psf.kernel.shape, shape, strict=True):
+        for positions, half, size in zip((y, x), halves, shape, strict=True):
             lead = math.floor(positions[0]) - _SPLINE_REACH - 2 * math.ceil(self.scale) - 2
-            span, band = self._band(positions - lead, _ONE, math.ceil(positions[-1] + positions[0]) - 2 * lead).part(slice(None))
-            index = np.arange(span.start - side // 2, span.stop + side // 2) + lead
+            span, band = self._band(positions - lead, _ONE, math.ceil(positions[-1] + positions[0]) - 2 * lead).part(
+                slice(None)
+            )
+            index = np.arange(span.start - half, span.stop + half) + lead
             read.append(band)
             cut.append(Band.folded(index, np.ones((len(index), 1)), size, "reflect"))
-        return Chain(Separable(*cut), Convolution(psf.kernel, (len(cut[0].first), len(cut[1].first))), Separable(*read))
+        valid = tuple(slice(half, half + band.inputs) for half, band in zip(halves, read, strict=True))
+        return Chain(
+            Separable(*cut), Convolution(psf.kernel, (len(cut[0].first), len(cut[1].first)), valid), Separable(*read)
+        )
 
     def _warped(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
         if not psf.is_gaussian:

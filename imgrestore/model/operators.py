@@ -53,7 +53,8 @@ def plane_of(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The inverse of `spectrum_of`; the spectrum is overwritten."""
     from scipy import fft
 
-    return fft.irfft2(spectrum, shape, overwrite_x=True)
+    # In two steps the first can work in place, which irfft2 does not.
+    return fft.irfft(fft.ifft(spectrum, axis=-2, overwrite_x=True), shape[-1])
 
 
 class Separable:
@@ -75,22 +76,25 @@ class Separable:
 
 
 class Convolution:
-    """True convolution with any kernel, kept only where the kernel lies wholly within the source."""
+    """True convolution with any kernel, kept over an area in which the kernel lies wholly within the source."""
 
-    def __init__(self, kernel: np.ndarray, source_shape: tuple[int, int]) -> None:
-        self.source_shape = source_shape
+    def __init__(self, kernel: np.ndarray, source_shape: tuple[int, int], kept: tuple[slice, ...]) -> None:
+        self.source_shape, self._valid = source_shape, kept
         self._padded = tuple(map(fast_length, source_shape))
         self._transfer = transfer(kernel, self._padded)
         self._adjoint_transfer = self._transfer.conj()
-        self._valid = tuple(slice(side // 2, size - side // 2) for side, size in zip(kernel.shape, source_shape, strict=True))
 
     def forward(self, plane: np.ndarray) -> np.ndarray:
-        return plane_of(spectrum_of(plane, self._padded) * self._transfer, self._padded)[self._valid].copy()
+        spectrum = spectrum_of(plane, self._padded)
+        spectrum *= self._transfer
+        return plane_of(spectrum, self._padded)[self._valid].copy()
 
     def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
         plane = np.zeros(self._padded, np.float32)
         plane[self._valid] = samples
-        total += plane_of(spectrum_of(plane) * self._adjoint_transfer, self._padded)[: total.shape[0], : total.shape[1]]
+        spectrum = spectrum_of(plane)
+        spectrum *= self._adjoint_transfer
+        total += plane_of(spectrum, self._padded)[: total.shape[0], : total.shape[1]]
 
 
 class Warp:

@@ -62,7 +62,9 @@ class Degraded(NamedTuple):
         return np.array([motion.shift_at(*centre_of(self.frames[0].shape)) for motion in self.motions])
 
 
-def simulate(scene: np.ndarray, how: Degradation, *, alpha: bool | None = None, dtype: np.dtype | None = None) -> Degraded:
+def simulate(
+    scene: np.ndarray, how: Degradation, *, alpha: bool | None = None, dtype: np.dtype | None = None
+) -> Degraded:
     """Frames of the scene's type (or `dtype`) and units. The first is the reference and does not move."""
     camera = Camera(how.scale, how.sensor)
     shape = math.floor(scene.shape[0] / how.scale + 1e-9), math.floor(scene.shape[1] / how.scale + 1e-9)

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..estimate.blur import unexplained
 from ..estimate.registration import Match
-from ..estimate.weights import T
 from ..model import psf
 from ..model.burst import Burst, Frame
 
 
 def relative_blurs(burst: Burst, matches: dict[Frame, Match]) -> dict[Frame, float]:
-    """The variance, in output pixels, by which each frame is softer than a sharp one; chance differences are dropped."""
+    """The variance, in output pixels, by which each frame is softer than a sharp one.
+
+    Chance differences are dropped.
+    """
     extra = {burst.reference: 0.0} | {frame: match.extra_blur for frame, match in matches.items()}
     usual, chance = float(np.median(list(extra.values()))), 0.02 + 0.02 * burst.noise / max(burst.contrast, 1e-9)
     extra = {frame: usual if abs(variance - usual) < chance else variance for frame, variance in extra.items()}
@@ -22,7 +24,9 @@ def relative_blurs(burst: Burst, matches: dict[Frame, Match]) -> dict[Frame, flo
 
 
 def set_gaussians(relative: dict[Frame, float], common: float) -> None:
-    made = {variance: psf.gaussian_of_width(math.sqrt(max(common + variance, 0))) for variance in set(relative.values())}
+    made = {
+        variance: psf.gaussian_of_width(math.sqrt(max(common + variance, 0))) for variance in set(relative.values())
+    }
     for frame, variance in relative.items():
         frame.psf = made[variance]
 
@@ -32,4 +36,4 @@ def allow_for_psf_error(burst: Burst, grey: np.ndarray, *, estimated: bool) -> N
     blur = burst.reference.psf
     if not blur.is_sharp:
         doubt = 1.0 if estimated else np.interp(unexplained(grey, blur) / max(burst.noise, 1e-9), [1.0, 1.25], [0, 1])
-        burst.model_error = T.get("me", 0.27) * burst.contrast * float(doubt)
+        burst.model_error = 0.27 * burst.contrast * float(doubt)

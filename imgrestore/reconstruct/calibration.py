@@ -11,7 +11,6 @@ from ..estimate.statistics import Area, area_within, busiest_area, contrast
 from ..model import psf
 from ..model.burst import Burst, Frame
 from . import blind
-from .methods.tv import T
 from .registry import IGNORES_PSF
 from .settings import Settings
 from .trial import Trial
@@ -42,26 +41,32 @@ def calibrate(burst: Burst, area: Area, settings: Settings, matches: dict[Frame,
 
 def _calibrate_picture(burst: Burst, grey: np.ndarray, settings: Settings, find_blur: bool) -> None:
     if settings.task == "zoom":
-        # Zooming is asked to keep the picture, grain and all.
-        burst.noise, burst.noise_colour = T.get("zc", 0.1) * burst.contrast, None
+        # Zooming must keep the picture, grain and all: only the doubt about how it was reduced counts as noise.
+        burst.noise, burst.noise_colour = 0.1 * burst.contrast, None
         return
     if find_blur:
         found = picture_blur(grey, burst.noise)
         for frame in burst.used:
-            frame.psf = found if settings.scale == 1 else psf.gaussian_of_width(found.width * settings.scale * found.is_gaussian)
+            frame.psf = (
+                found
+                if settings.scale == 1
+                else psf.gaussian_of_width(found.width * settings.scale * found.is_gaussian)
+            )
     if settings.scale == 1 and (find_blur or settings.noise is None):
         blind.allow_for_psf_error(burst, grey, estimated=find_blur)
 
 
-def _calibrate_burst(burst: Burst, area: Area, settings: Settings, relative: dict[Frame, float], *, refine: bool, whole: bool) -> None:
+def _calibrate_burst(
+    burst: Burst, area: Area, settings: Settings, relative: dict[Frame, float], *, refine: bool, whole: bool
+) -> None:
     blind.set_gaussians(relative, 0.0)
-    for _ in range(T.get("rounds", 2 if refine and settings.effort == "full" else 1)):
+    for _ in range(2 if refine and settings.effort == "full" else 1):
         trial = Trial(burst, area)
         if settings.noise is None:
             trial.measure_noise()
         if refine:
             trial.refine_motion(whole=whole)
-    burst.shared_error = math.hypot(T.get("s1", 0.4) * burst.model_error, T.get("s2", 0.1) * burst.contrast * bool(relative))
+    burst.shared_error = math.hypot(0.4 * burst.model_error, 0.1 * burst.contrast * bool(relative))
     if relative:
         noise = burst.noise / math.sqrt(len(burst.used))
-        blind.set_gaussians(relative, T.get("lv", lens_variance(trial.picture.mean(axis=0), noise, settings.scale)))
+        blind.set_gaussians(relative, lens_variance(trial.picture.mean(axis=0), noise, settings.scale))

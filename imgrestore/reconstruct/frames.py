@@ -19,9 +19,13 @@ _LINEAR = PhaseTable.of(kernels.linear())
 def require_alike(images: Sequence[np.ndarray], names: Sequence[str]) -> None:
     for image, name in zip(images, names, strict=True):
         if with_channels(image).shape != with_channels(images[0]).shape:
-            raise InputError(f"frames must be alike, but {names[0]} is {describe(images[0])} and {name} is {describe(image)}")
+            raise InputError(
+                f"frames must be alike, but {names[0]} is {describe(images[0])} and {name} is {describe(image)}"
+            )
         if image.dtype != images[0].dtype and {image.dtype.kind, images[0].dtype.kind} != {"f"}:
-            raise InputError(f"frames must be alike, but {names[0]} holds {images[0].dtype} and {name} holds {image.dtype}")
+            raise InputError(
+                f"frames must be alike, but {names[0]} holds {images[0].dtype} and {name} holds {image.dtype}"
+            )
 
 
 def _known(image: np.ndarray, alpha: bool) -> np.ndarray | None:
@@ -48,7 +52,10 @@ def _levels(colours: list[np.ndarray], known: list[np.ndarray | None]) -> Levels
 def as_frames(images: Sequence[np.ndarray], alpha: bool | None) -> list[Frame]:
     """NaN, infinity and alpha 0 become unknown pixels."""
     opacity, pixels = has_alpha(images[0], alpha), [with_channels(image) for image in images]
-    colours, known = [image[..., :-1] if opacity else image for image in pixels], [_known(image, opacity) for image in pixels]
+    colours, known = (
+        [image[..., :-1] if opacity else image for image in pixels],
+        [_known(image, opacity) for image in pixels],
+    )
     levels = _levels(colours, known)
     return [Frame(image, levels, mask) for image, mask in zip(colours, known, strict=True)]
 
@@ -60,13 +67,17 @@ def _most_opaque(burst: Burst, layers: dict[Frame, np.ndarray], picture: Window,
     greatest = np.zeros(x.shape, np.float32)
     for frame, layer in layers.items():
         u, v = frame.motion.to_frame(x, y)
-        within = (np.clip(axis, 0, size - 1).astype(np.float32) for axis, size in zip((u, v), frame.shape[::-1], strict=True))
+        across, down = (
+            np.clip(axis, 0, size - 1).astype(np.float32) for axis, size in zip((u, v), frame.shape[::-1], strict=True)
+        )
         inside = (u >= -0.5) & (v >= -0.5) & (u <= frame.shape[1] - 0.5) & (v <= frame.shape[0] - 0.5)
-        np.maximum(greatest, sample(layer, *within, _LINEAR) * (inside | (frame is burst.reference)), out=greatest)
+        np.maximum(greatest, sample(layer, across, down, _LINEAR) * (inside | (frame is burst.reference)), out=greatest)
     return greatest
 
 
-def as_image(burst: Burst, scene: np.ndarray, picture: Window, images: Sequence[np.ndarray], dtype: np.dtype) -> np.ndarray:
+def as_image(
+    burst: Burst, scene: np.ndarray, picture: Window, images: Sequence[np.ndarray], dtype: np.dtype
+) -> np.ndarray:
     """The scene in the images' units and layout. It is NaN or transparent where no frame has data."""
     channels, levels = with_channels(images[0]).shape[2], burst.levels
     result = np.empty((*picture.shape, channels), dtype)
@@ -79,7 +90,9 @@ def as_image(burst: Burst, scene: np.ndarray, picture: Window, images: Sequence[
         layers = {frame: (everywhere if frame.known is None else frame.known).view(np.uint8) for frame in burst.used}
 
     def fill(strip: slice) -> None:
-        values = np.moveaxis(scene[:, strip], 0, 2).astype(np.float64 if images[0].itemsize > 2 else np.float32)
+        values: np.ndarray = np.moveaxis(scene[:, strip], 0, 2).astype(
+            np.float64 if images[0].itemsize > 2 else np.float32
+        )
         values *= levels.unit
         values += levels.black
         if opacity:

@@ -9,7 +9,9 @@ import numpy as np
 from ..core.registry import Between
 from .problem import Problem
 
-Iterations = Annotated[int | None, Between(1, 100_000, "how many to run; by default, until the residual is down to the noise")]
+Iterations = Annotated[
+    int | None, Between(1, 100_000, "how many to run; by default, until the residual is down to the noise")
+]
 _STALLED = 0.9995
 
 
@@ -18,13 +20,15 @@ def rounds(problem: Problem, scene: np.ndarray, iterations: int | None, most: in
 
     Without a given count, stop once the residual reaches the noise or no longer falls.
     """
-    previous = math.inf
+    previous, earlier = math.inf, scene
     for index in range(iterations or most):
-        if iterations is None and index and index % every == 0:
+        if iterations is None and index % every == 0:
             misfit = problem.misfit(scene)
-            if misfit <= problem.scatter or misfit > previous * _STALLED**every:
+            if misfit > previous:
+                scene[...] = earlier
+            if (index and misfit <= problem.scatter) or misfit > previous * _STALLED**every:
                 return
-            previous = misfit
+            previous, earlier = misfit, scene.copy()
         yield index
         problem.advance((index + 1) / (iterations or most))
 

@@ -55,7 +55,9 @@ def reconstruct(
     picture = window_over(burst, area)
     solve = solve_whole if UNTILED in method.traits else solve_in_tiles
     function = fast if method.name == "auto" and settings.effort == "fast" else method.function
-    scene, notes = solve(burst, picture, function, lambda done: progress("solving", _ESTIMATING + (1 - _ESTIMATING) * done))
+    scene, notes = solve(
+        burst, picture, function, lambda done: progress("solving", _ESTIMATING + (1 - _ESTIMATING) * done)
+    )
     coverage = subpixel_coverage(burst, area)
     if settings.task in ("stack", "superres") and not warnings:
         warnings += filter(None, [coverage_warning(burst, coverage)])
@@ -85,7 +87,9 @@ def _centre(area: Area) -> tuple[float, float]:
 def _reduce_to_shifts(burst: Burst, area: Area, names: list[str], method: str) -> None:
     for frame, name in zip(burst.frames, names, strict=True):
         shift = frame.motion.shift_at(*_centre(area))
-        corners = [frame.motion.shift_at(x, y) for y in (area[0].start, area[0].stop) for x in (area[1].start, area[1].stop)]
+        corners = [
+            frame.motion.shift_at(x, y) for y in (area[0].start, area[0].stop) for x in (area[1].start, area[1].stop)
+        ]
         if not frame.left_out and np.abs(np.subtract(corners, shift)).max() > 0.3:
             raise InputError(
                 f"method {method} serves pure shifts only, and {name} has {frame.motion.kind} motion; "

@@ -9,7 +9,7 @@ from .problem import Problem
 
 
 class Channels(NamedTuple):
-    """`samples[colour, i, j, k]` is frame k's pixel nearest to cell (i, j), counted from `before` cells ahead of the window."""
+    """`samples[colour, i, j, k]` is frame k's pixel nearest to cell (i, j) of the padded window."""
 
     samples: np.ndarray
     offsets: np.ndarray

@@ -39,7 +39,9 @@ class View:
     def saturated(self) -> np.ndarray | None:
         """Which pixels hold the file's greatest value in every colour, if any do."""
         found = self.frame.pixels[self.area][..., 0] >= self.frame.levels.limits[1]
-        return found & (self.frame.pixels[self.area] >= self.frame.levels.limits[1]).all(axis=2) if found.any() else None
+        return (
+            found & (self.frame.pixels[self.area] >= self.frame.levels.limits[1]).all(axis=2) if found.any() else None
+        )
 
     def predict(self, scene: np.ndarray) -> np.ndarray:
         if len(scene) == 1:
@@ -62,7 +64,11 @@ class Problem:
     def __init__(self, burst: Burst, window: Window, advance: Callable[[float], None] = lambda done: None) -> None:
         self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
         self.shape = (burst.reference.pixels.shape[2], *window.shape)
-        self.scatter = max(math.hypot(burst.noise, burst.model_error), burst.levels.step / burst.levels.unit / math.sqrt(12), _LEAST_NOISE)
+        self.scatter = max(
+            math.hypot(burst.noise, burst.model_error),
+            burst.levels.step / burst.levels.unit / math.sqrt(12),
+            _LEAST_NOISE,
+        )
         """How far a sound pixel strays from the model."""
         self.noise = math.hypot(self.scatter, burst.shared_error * math.sqrt(self.density))
         """The independent noise that would do the same harm: what a prior must be weighed against."""
@@ -106,7 +112,9 @@ class Problem:
         def add_up(views: list[View]) -> np.ndarray:
             total = self.zeros()
             for view in views:
-                view.spread(view.data if scene is None else view.residual(scene) if with_data else view.predict(scene), total)
+                view.spread(
+                    view.data if scene is None else view.residual(scene) if with_data else view.predict(scene), total
+                )
             return total
 
         if len(self.views) < 2 or math.prod(self.shape) < _THREADED_PIXELS:
@@ -126,7 +134,9 @@ class Problem:
     def misfit(self, scene: np.ndarray) -> float:
         """The root mean square residual, which for the true scene is the noise."""
         squares = sum(float(np.vdot(residual := view.residual(scene), residual * view.weight)) for view in self.views)
-        return math.sqrt(squares / max(1, self.shape[0] * sum(np.count_nonzero(view.weight) for view in self.views)))
+        return math.sqrt(
+            squares / max(1, self.shape[0] * sum(float(view.weight.sum()) / view.frame.trust for view in self.views))
+        )
 
     def enlarged(self, planes: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:
         """Cubic interpolation, over the window, of planes that lie on `area` of the reference."""
@@ -136,7 +146,7 @@ class Problem:
             first = np.floor(positions).astype(np.intp) - 1
             weights = kernels.cubic().response((first - positions)[:, None] + np.arange(4))
             bands.append(Band.folded(first, weights, span.stop - span.start, "reflect"))
-        return np.stack([apply_bands(plane, *bands) for plane in planes])
+        return np.stack([apply_bands(plane, bands[0], bands[1]) for plane in planes])
 
     def start(self) -> np.ndarray:
         """The reference frame enlarged: where every iteration begins."""
@@ -146,6 +156,8 @@ class Problem:
     def positions_in(self, view: View) -> tuple[np.ndarray, np.ndarray]:
         """(x, y) within a view's data of every pixel of the window."""
         top, left, rows, cols = self.window
-        y, x = ((axis - self.camera.centre) / self.camera.scale for axis in np.ogrid[top : top + rows, left : left + cols])
+        y, x = (
+            (axis - self.camera.centre) / self.camera.scale for axis in np.ogrid[top : top + rows, left : left + cols]
+        )
         u, v = view.frame.motion.to_frame(x, y)
         return (u - view.area[1].start).astype(np.float32), (v - view.area[0].start).astype(np.float32)

@@ -40,7 +40,9 @@ class Descent:
     def set_penalty(self, penalty: Penalty) -> None:
         self._penalty = penalty
         problem = self.problem
-        self._precondition = preconditioner(lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:])
+        self._precondition = preconditioner(
+            lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:]
+        )
 
     def solve(self, push: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
         """Up to `steps` steps, or until the error has fallen to `tolerance` of what it was."""

@@ -1,7 +1,25 @@
 """Every reconstruction method by name."""
 
 from ..core.registry import Method
-from .methods import auto, back_projection, cma, fir, fourier, frequency, landweber, lms, outlier, pocs, richardson_lucy, shift_add, stack, tikhonov, tv, van_cittert, edge_back_projection
+from .methods import (
+    auto,
+    back_projection,
+    cma,
+    edge_back_projection,
+    fir,
+    fourier,
+    frequency,
+    landweber,
+    lms,
+    outlier,
+    pocs,
+    richardson_lucy,
+    shift_add,
+    stack,
+    tikhonov,
+    tv,
+    van_cittert,
+)
 
 IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED = "takes no PSF", "pure shifts only", "whole scales only", "not tiled"
 _ONE, _MANY = ("restore",), ("stack", "superres")
@@ -20,14 +38,37 @@ RECONSTRUCTORS = (
     Method("van-cittert", van_cittert.van_cittert, _ONE, "Add the residual back, again and again"),
     Method("mean", stack.mean, _MANY, "The mean of the aligned frames", (IGNORES_PSF,)),
     Method("median", stack.median, _MANY, "The median of the aligned frames", (IGNORES_PSF,)),
-    Method("outlier", outlier.outlier, _MANY, "A mean of nearby samples that shuns those far from a first mean", (IGNORES_PSF,)),
+    Method(
+        "outlier",
+        outlier.outlier,
+        _MANY,
+        "A mean of nearby samples that shuns those far from a first mean",
+        (IGNORES_PSF,),
+    ),
     Method("shift-add", shift_add.shift_add, _MANY, "Drop the samples on the fine grid, fill gaps, deblur with Wiener"),
     Method("ibp", back_projection.ibp, _MANY, "Irani and Peleg's iterated back-projection"),
-    Method("edge-ibp", edge_back_projection.edge_ibp, _MANY, "Back-projection that rejects outliers and does not cross edges"),
+    Method(
+        "edge-ibp",
+        edge_back_projection.edge_ibp,
+        _MANY,
+        "Back-projection that rejects outliers and does not cross edges",
+    ),
     Method("pocs", pocs.pocs, _MANY, "Project onto each sample's tolerance, and onto the value range"),
     Method("lms", lms.lms, _MANY, "One gradient step for each arriving frame"),
-    Method("frequency", frequency.frequency, _MANY, "Tsai and Huang: unfold the aliased spectra", (SHIFTS_ONLY, WHOLE_SCALE)),
-    Method("fir", fir.fir, _MANY, "A filter bank that is exact given enough different, known blurs", (SHIFTS_ONLY, WHOLE_SCALE, UNTILED)),
+    Method(
+        "frequency",
+        frequency.frequency,
+        _MANY,
+        "Tsai and Huang: unfold the aliased spectra",
+        (SHIFTS_ONLY, WHOLE_SCALE),
+    ),
+    Method(
+        "fir",
+        fir.fir,
+        _MANY,
+        "A filter bank that is exact given enough different, known blurs",
+        (SHIFTS_ONLY, WHOLE_SCALE, UNTILED),
+    ),
     Method("cma", cma.cma, _ANY, f"Blind constant-modulus filter bank; {_MAPPED_FIRST}", _BLIND_BANK),
     Method("cma-complex", cma.cma_complex, _ANY, f"The same on the unit circle; {_MAPPED_FIRST}", _BLIND_BANK),
 )

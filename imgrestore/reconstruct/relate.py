@@ -36,16 +36,22 @@ def reference_index(choice: int | str, frames: list[Frame], names: Sequence[str]
     if choice in names:
         return names.index(choice)
     if not isinstance(choice, int) or not 0 <= choice < len(frames):
-        raise InputError(f"the reference must be best, a frame's name or a number from 0 to {len(frames) - 1}, not {choice}")
+        raise InputError(
+            f"the reference must be best, a frame's name or a number from 0 to {len(frames) - 1}, not {choice}"
+        )
     return choice
 
 
-def _register(burst: Burst, area: Area, names: list[str], model: str, given: Sequence[Motion] | None) -> dict[Frame, Match] | None:
+def _register(
+    burst: Burst, area: Area, names: list[str], model: str, given: Sequence[Motion] | None
+) -> dict[Frame, Match] | None:
     """None if the reference has nothing to register by."""
     anchor = given[burst.frames.index(burst.reference)] if given else None
     for index, frame in enumerate(burst.frames):
         frame.left_out, frame.gain, frame.offset = None, 1.0, 0.0
-        frame.motion = given[index].relative_to(anchor) if given and anchor and frame is not burst.reference else Motion()
+        frame.motion = (
+            given[index].relative_to(anchor) if given and anchor and frame is not burst.reference else Motion()
+        )
     leave_out_blanks_and_repeats(burst, names)
     burst.noise, burst.noise_colour = picture_noise(sample_spectra(burst.reference, area))
     if len(burst.used) == 1:
@@ -65,12 +71,16 @@ def relate_frames(
         burst.reference = burst.frames[1 + sharpest(burst.frames[1:], area)]
         matches = _register(burst, area, names, model, given)
         if matches and first.left_out:
-            warnings.append(f"{names[0]} is of no use, so {names[burst.frames.index(burst.reference)]} is the reference")
+            warnings.append(
+                f"{names[0]} is of no use, so {names[burst.frames.index(burst.reference)]} is the reference"
+            )
         else:
             burst.reference = first
             matches = _register(burst, area, names, model, given)
     if burst.reference.left_out:
-        raise InputError(f"{names[burst.frames.index(burst.reference)]} holds no data: every pixel is NaN or transparent")
+        raise InputError(
+            f"{names[burst.frames.index(burst.reference)]} holds no data: every pixel is NaN or transparent"
+        )
     if matches is None and not given and model != "none":
         warnings.append("the frames have no texture to register by, so they are averaged as they lie and add no detail")
     _weigh_exposures(burst)

@@ -24,7 +24,9 @@ def robust_start(problem: Problem) -> np.ndarray:
         planes = np.stack([fill_gaps(plane, ~bad) for plane in planes])
     scene = problem.enlarged(planes, reference.area)
     if others and gaps.any():
-        cover = gaussian(np.sum([adjoint(view.operator, view.weight) for view in others], axis=0), problem.camera.scale / 2)
+        cover = gaussian(
+            np.sum([adjoint(view.operator, view.weight) for view in others], axis=0), problem.camera.scale / 2
+        )
         total = problem.zeros()
         for view in others:
             view.spread(view.data, total)
@@ -62,7 +64,9 @@ def reweigh(problem: Problem, scene: np.ndarray, slack: float) -> np.ndarray:
                 view.weight = view.validity * pixel_weights(evidence, predicted, expected, slack)
             if view.saturated is not None:
                 # A clipped pixel says only that the scene is at least this bright.
-                view.weight = (view.validity if view.frame is reference else view.weight) * ~(view.saturated & (residual < 0).all(axis=0))
+                view.weight = (view.validity if view.frame is reference else view.weight) * ~(
+                    view.saturated & (residual < 0).all(axis=0)
+                )
             view.spread(residual, total)
         return total
 

@@ -48,7 +48,9 @@ class Settings:
         if SHIFTS_ONLY in method.traits and self.motion not in ("auto", "none", "shift"):
             raise UsageError(f"method {method.name} serves pure shifts only, not {self.motion} motion")
         if IGNORES_PSF in method.traits and any(not psf.is_sharp for psf in self.psfs or ()):
-            raise UsageError(f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur")
+            raise UsageError(
+                f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur"
+            )
 
     @property
     def chosen(self) -> Method:

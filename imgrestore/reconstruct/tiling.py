@@ -11,7 +11,7 @@ from ..model.burst import Burst
 from ..model.camera import Window
 from .problem import Problem
 
-_SIDE, _BLEND, _BATCH = 640, 6, 24
+_SIDE, _BLEND, _BATCH = 704, 6, 24
 _SAMPLES_IN_A_TILE = 6e6
 
 
@@ -58,7 +58,11 @@ def solve_in_tiles(
     overlap = _BLEND + 4 + beyond
     fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (colours * len(burst.used)))
     side = max(int(min(_SIDE, fits)), 8 * overlap)
-    tiles = [(down, across) for down in _pieces(picture.rows, side, overlap) for across in _pieces(picture.cols, side, overlap)]
+    tiles = [
+        (down, across)
+        for down in _pieces(picture.rows, side, overlap)
+        for across in _pieces(picture.cols, side, overlap)
+    ]
     if len(tiles) == 1:
         return solve_whole(burst, picture, method, advance)
     scene, notes, done = np.zeros((colours, *picture.shape), np.float32), [], np.zeros(len(tiles))
@@ -69,7 +73,9 @@ def solve_in_tiles(
             advance(float(done.mean()))
 
         (rows, _), (cols, _) = tiles[index]
-        tile = Window(picture.top + rows.start, picture.left + cols.start, rows.stop - rows.start, cols.stop - cols.start)
+        tile = Window(
+            picture.top + rows.start, picture.left + cols.start, rows.stop - rows.start, cols.stop - cols.start
+        )
         result = solve_whole(burst, tile, method, note_progress)
         note_progress(1)
         return result

@@ -14,7 +14,7 @@ from ..estimate.statistics import Area, deviation, least_squares, thinned
 from ..model.burst import Burst
 from ..model.motion import Motion
 from ..resample.filters import gaussian, gradients
-from .methods.tv import T, minimise_variation
+from .methods.tv import minimise_variation
 from .problem import Problem, View
 from .robust import robust_start
 from .tiling import margin, window_over
@@ -45,7 +45,7 @@ class Trial:
         self._validity = [view.validity for view in problem.views]
         for view in problem.views[1:]:
             view.weight = view.validity = view.validity * (random.random(view.validity.shape, np.float32) > _HELD_OUT)
-        self.scene = minimise_variation(problem, T.get("cits", 8), robust=True, start=start).scene
+        self.scene = minimise_variation(problem, 7, robust=True, start=start).scene
         self.picture = self.scene[:, *picture.within(problem.window)]
 
     def _misses(self, view: View, validity: np.ndarray) -> _Misses:
@@ -57,7 +57,7 @@ class Trial:
         fitted, held = trusted & (view.validity > 0), trusted & (view.validity == 0)
         spectra = patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, 600)
         parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
-        return _Misses(*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1))
+        return _Misses._make([*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1)])
 
     def measure_noise(self) -> None:
         """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio.
@@ -76,7 +76,9 @@ class Trial:
             strength, colour = colour_of(every.spectra.swapaxes(0, 1))
             if strength > 1.25 * fitted > 0:
                 burst.noise, burst.noise_colour = burst.noise * strength / fitted, colour
-        burst.model_error = T.get("mf", 1) * math.sqrt(max(at_edges * _trimmed_deviation(every.held_at_edges) - (1.2 * burst.noise) ** 2, 0))
+        burst.model_error = math.sqrt(
+            max(at_edges * _trimmed_deviation(every.held_at_edges) - (1.2 * burst.noise) ** 2, 0)
+        )
         misfits = [_trimmed_deviation(misses.fitted_at_edges) for misses in each]
         usual = float(np.median(misfits))
         for view, misfit in zip(views, misfits, strict=True):
@@ -95,12 +97,15 @@ class Trial:
             residual = view.data.mean(axis=0) - predicted
             if motion.flow is not None:
                 if whole:
-                    motion.flow[view.area] += flow_correction(gx, gy, residual, np.maximum(view.weight, 0.2 * view.validity), self.problem.noise)
+                    motion.flow[view.area] += flow_correction(
+                        gx, gy, residual, np.maximum(view.weight, 0.2 * view.validity), self.problem.noise
+                    )
                 return np.eye(3)
             count = PARAMETERS[motion.kind] if whole else 2
             columns = basis.columns(*motion.to_reference(*grid_of(view.area)), gx, gy)[:count]
             rows = np.array([*columns, predicted, np.ones_like(predicted)], np.float32).reshape(count + 2, -1)
-            step = T.get("over", 1.3) * least_squares(rows, residual.ravel(), view.weight.ravel())[:count]
+            # Overshoot, because the scene has already given way to each frame a little.
+            step = 1.3 * least_squares(rows, residual.ravel(), view.weight.ravel())[:count]
             return basis.matrix(np.clip(step, -0.5, 0.5))
 
         views = self.problem.views

@@ -19,11 +19,16 @@ class Solver(NamedTuple):
     blur: float
 
 
-def solver(*, blur: Annotated[float, Between(0, 20, "a Gaussian lens blur to undo as well: its sigma, in output pixels")] = 0.0) -> Solver:
+def solver(
+    *, blur: Annotated[float, Between(0, 20, "a Gaussian lens blur to undo as well: its sigma, in output pixels")] = 0.0
+) -> Solver:
     return Solver(blur)
 
 
-ZOOM_METHODS = (*INTERPOLATORS, Method("reconstruct", solver, ("zoom",), "The default solver on one frame: sharpest and slowest; enlarges only"))
+ZOOM_METHODS = (
+    *INTERPOLATORS,
+    Method("reconstruct", solver, ("zoom",), "The default solver on one frame: sharpest and slowest; enlarges only"),
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,9 @@ class Zoom:
     linear: bool = False
 
     def __post_init__(self) -> None:
-        given = {name: value for name in ("scale", "size", "width", "height") if (value := getattr(self, name)) is not None}
+        given = {
+            name: value for name in ("scale", "size", "width", "height") if (value := getattr(self, name)) is not None
+        }
         if len(given) != 1:
             raise UsageError("give exactly one of --scale, --size, --width and --height")
         ((name, value),) = given.items()
@@ -70,7 +77,9 @@ class Zoom:
         return resize(image, shape, method, grid=self.grid, linear=self.linear, alpha=alpha)  # type: ignore[arg-type]
 
 
-def _reconstructed(image: np.ndarray, shape: tuple[int, int], blur: float, grid: str, alpha: bool | None, progress: Progress) -> np.ndarray:
+def _reconstructed(
+    image: np.ndarray, shape: tuple[int, int], blur: float, grid: str, alpha: bool | None, progress: Progress
+) -> np.ndarray:
     """Solved at the next whole scale, up to the largest that the solver takes, and resampled from there."""
     from ..model import psf
     from .pipeline import reconstruct

@@ -101,6 +101,6 @@ def edge_sensitive(*, k: Annotated[float, Between(0, 100, "edge sensitivity; 0 i
             first = np.floor(positions)
             weights = np.stack([1 - (positions - first), positions - first], axis=1)
             bands.append(Band.folded(first.astype(np.intp), weights, size, "nearest"))
-        out[...] = cast(apply_bands(fine, *bands)[..., :-1], out.dtype)
+        out[...] = cast(apply_bands(fine, bands[0], bands[1])[..., :-1], out.dtype)
 
     return Enlarger(fill)

@@ -4,7 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..core.parallel import spans
 from .bands import Band, apply_bands
+
+_CACHED_PIXELS = 40_000
 
 
 def gaussian_taps(sigma: float) -> np.ndarray:
@@ -49,9 +52,13 @@ def neighbours(plane: np.ndarray) -> list[np.ndarray]:
 
 def local_extreme(plane: np.ndarray, extreme: np.ufunc) -> np.ndarray:
     """`np.maximum` or `np.minimum` over each 3x3 neighbourhood."""
-    padded = np.pad(plane, 1, "edge")
-    rows = extreme(extreme(padded[:-2], padded[1:-1]), padded[2:])
-    return extreme(extreme(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
+    rows = plane.copy()
+    extreme(rows[1:], plane[:-1], out=rows[1:])
+    extreme(rows[:-1], plane[1:], out=rows[:-1])
+    result = rows.copy()
+    extreme(result[:, 1:], rows[:, :-1], out=result[:, 1:])
+    extreme(result[:, :-1], rows[:, 1:], out=result[:, :-1])
+    return result
 
 
 def median3(plane: np.ndarray) -> np.ndarray:
@@ -63,15 +70,17 @@ def median3(plane: np.ndarray) -> np.ndarray:
     def across(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return values[:, :-2], values[:, 1:-1], values[:, 2:]
 
-    padded = np.pad(plane, 1, "reflect")
-    above, here, below = padded[:-2], padded[1:-1], padded[2:]
-    lows = across(np.minimum(np.minimum(above, here), below))
-    highs = across(np.maximum(np.maximum(above, here), below))
-    return middle(
-        np.maximum(np.maximum(lows[0], lows[1]), lows[2]),
-        middle(*across(middle(above, here, below))),
-        np.minimum(np.minimum(highs[0], highs[1]), highs[2]),
-    )
+    padded, result = np.pad(plane, 1, "reflect"), np.empty_like(plane)
+    for strip in spans(len(plane), _CACHED_PIXELS // plane.shape[1]):
+        above, here, below = (padded[strip.start + row : strip.stop + row] for row in range(3))
+        lows = across(np.minimum(np.minimum(above, here), below))
+        highs = across(np.maximum(np.maximum(above, here), below))
+        result[strip] = middle(
+            np.maximum(np.maximum(lows[0], lows[1]), lows[2]),
+            middle(*across(middle(above, here, below))),
+            np.minimum(np.minimum(highs[0], highs[1]), highs[2]),
+        )
+    return result
 
 
 def fill_gaps(image: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -68,7 +68,9 @@ def _piecewise(taps: int, *pieces: Sequence[float], divisor: float = 1) -> Kerne
     return Kernel(profile, taps)
 
 
-def nearest(*, antialias: Annotated[bool, Between(0, 1, "average when shrinking; false suits labels")] = True) -> Kernel:
+def nearest(
+    *, antialias: Annotated[bool, Between(0, 1, "average when shrinking; false suits labels")] = True
+) -> Kernel:
     return Kernel(lambda x: boxes(x, [1]), 1, stepped=True, antialias=antialias)
 
 

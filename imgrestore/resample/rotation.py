@@ -26,12 +26,17 @@ def _parsed(colour: Colour) -> tuple[np.ndarray, bool]:
         clear = str(colour).lower() in ("transparent", "none")
         return np.array((0, 0, 0, 0) if clear else ImageColor.getcolor(str(colour), "RGBA")) / 255, True
     except ValueError:
-        raise UsageError(f"cannot understand the colour {colour!r}; give a name, #rrggbb, transparent, or numbers such as 255,128,0") from None
+        raise UsageError(
+            f"cannot understand the colour {colour!r}; give a name, #rrggbb, transparent, or numbers such as 255,128,0"
+        ) from None
 
 
 @dataclass(frozen=True)
 class Rotation:
-    """Degrees counter-clockwise. With no `background`, the corners are zero: black, or transparent if the image has alpha."""
+    """Degrees counter-clockwise.
+
+    With no `background`, the corners are zero: black, or transparent if the image has alpha.
+    """
 
     angle: float
     method: str = "spline3"
@@ -73,7 +78,9 @@ class Rotation:
                 raise InputError("a transparent background needs a grey or RGB image")
             image, alpha = np.dstack([image, np.full(image.shape[:2], white_level(image), image.dtype)]), True
         fill = self._fill(with_channels(image), has_alpha(image, alpha))
-        return turn(image, self.angle, self.kernel(), canvas=self.canvas, background=fill, linear=self.linear, alpha=alpha)
+        return turn(
+            image, self.angle, self.kernel(), canvas=self.canvas, background=fill, linear=self.linear, alpha=alpha
+        )
 
     def _fill(self, image: np.ndarray, alpha: bool) -> np.ndarray:
         channels = image.shape[2]
@@ -85,7 +92,12 @@ class Rotation:
             shares = values[:3] if colours == 3 else np.full(colours, round(float(values[:3] @ LUMA), 6))
             return np.r_[shares * white_level(image[..., :colours]), np.multiply(opaque, values[3])]
         if len(values) not in (1, colours, channels):
-            raise InputError(f"the background has {len(values)} numbers, but the image has {channels} channel{'s' * (channels > 1)}")
-        if image.dtype.kind != "f" and not ((values >= np.iinfo(image.dtype).min) & (values <= np.iinfo(image.dtype).max)).all():
+            raise InputError(
+                f"the background has {len(values)} numbers, but the image has {channels} channel{'s' * (channels > 1)}"
+            )
+        if (
+            image.dtype.kind != "f"
+            and not ((values >= np.iinfo(image.dtype).min) & (values <= np.iinfo(image.dtype).max)).all()
+        ):
             raise InputError(f"the background {self.background} is outside the range of {image.dtype}")
         return values if len(values) == channels else np.r_[np.broadcast_to(values, colours), opaque]

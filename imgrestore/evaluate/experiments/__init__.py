@@ -1,4 +1,7 @@
-"""The published experiments, rerun. Each takes grey float32 images on 0..255 and sets its figures beside the source's."""
+"""The published experiments, rerun.
+
+Each takes grey float32 images on 0..255 and sets its figures beside the source's.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -27,4 +30,6 @@ def as_subject(image: np.ndarray, alpha: bool) -> np.ndarray:
     if min(image.shape[:2]) < _SMALLEST:
         raise InputError(f"the experiments need at least {_SMALLEST} pixels a side")
     colours = image[..., :-1] if has_alpha(image, alpha) else image
-    return np.nan_to_num(luma(centre_crop(colours, _LARGEST, _LARGEST)) * np.float32(255 / white_level(colours)), posinf=0, neginf=0)
+    return np.nan_to_num(
+        luma(centre_crop(colours, _LARGEST, _LARGEST)) * np.float32(255 / white_level(colours)), posinf=0, neginf=0
+    )

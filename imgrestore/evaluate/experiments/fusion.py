@@ -25,7 +25,9 @@ _EXACT = (
 
 
 def _told(made: Degraded, how: Degradation, method: str, *, deblur: bool = True) -> Restored:
-    settings = Settings("superres", how.scale, method, psfs=how.psfs if deblur else None, noise=made.noise[0], sensor=how.sensor)
+    settings = Settings(
+        "superres", how.scale, method, psfs=how.psfs if deblur else None, noise=made.noise[0], sensor=how.sensor
+    )
     return reconstruct(made.frames, settings, motions=made.motions)
 
 
@@ -43,7 +45,10 @@ def outlier(images: Sequence[np.ndarray]) -> Table:
             for method in ("outlier", "mean")
         )
         rows.append({"input": before, "published": published, "measured": measured, "mean": plain})
-    columns = [Column(key, heading, ".2f") for key, heading in zip(rows[0], ("input", "published", "measured", "aligned mean"), strict=True)]
+    columns = [
+        Column(key, heading, ".2f")
+        for key, heading in zip(rows[0], ("input", "published", "measured", "aligned mean"), strict=True)
+    ]
     remarks = ["Published for Lena, with no frame count; here 16 frames, shifted by up to half a pixel."]
     return Table(columns, rows, "Outlier-rejecting fusion (O. Akbulut, 2006): PSNR in dB", remarks)
 
@@ -54,14 +59,25 @@ def back_projection(images: Sequence[np.ndarray]) -> Table:
     cubic = float(np.mean([_psnr(image, Zoom((4, 4), method="cubic").apply(made.frames[0])) for image, made in bursts]))
     rows = []
     for method, iterations in (("cubic", None), ("ibp", 20), ("edge-ibp", 20), ("ibp", 100), ("edge-ibp", 100)):
-        figures = [_psnr(image, _told(made, how, f"{method}:iterations={iterations}").image) for image, made in bursts if iterations]
+        figures = [
+            _psnr(image, _told(made, how, f"{method}:iterations={iterations}").image)
+            for image, made in bursts
+            if iterations
+        ]
         published, measured = _BACK_PROJECTION[method], float(np.mean(figures or cubic))
         rows.append(
             {"method": method, "iterations": iterations, "published": published, "measured": measured}
             | {"published_gain": published - _BACK_PROJECTION["cubic"], "measured_gain": measured - cubic}
         )
-    columns = [Column("method", "method"), Column("iterations", "iterations", "d"), *(Column(key, key.replace("_", " "), ".2f") for key in list(rows[0])[2:])]
-    remarks = ["16 frames, Gaussian blur of sigma 1, 4x4 mean. The source gives neither frame nor iteration count; compare the gains."]
+    columns = [
+        Column("method", "method"),
+        Column("iterations", "iterations", "d"),
+        *(Column(key, key.replace("_", " "), ".2f") for key in list(rows[0])[2:]),
+    ]
+    remarks = [
+        "16 frames, Gaussian blur of sigma 1, 4x4 mean. The source gives neither frame nor iteration "
+        "count; compare the gains."
+    ]
     return Table(columns, rows, "Back-projection at 4x (K. Ozkan and E. Seke): PSNR in dB", remarks)
 
 
@@ -73,7 +89,10 @@ def _point_sampled(scene: np.ndarray, kernel: np.ndarray) -> np.ndarray:
 
 
 def exact_recovery(images: Sequence[np.ndarray]) -> Table:
-    rows, scenes = [], [centre_crop(image, *(min(size, 192) // 3 * 3 for size in image.shape)).astype(float) for image in images]
+    rows, scenes = (
+        [],
+        [centre_crop(image, *(min(size, 192) // 3 * 3 for size in image.shape)).astype(float) for image in images],
+    )
     for case, count, size, snr, published in _EXACT:
         random, errors = np.random.default_rng(0), []
         kernels = list(random.random((count, 5, 5)))
@@ -82,10 +101,27 @@ def exact_recovery(images: Sequence[np.ndarray]) -> Table:
         for scene in scenes:
             clean = [_point_sampled(scene, blur.kernel) for blur in how.psfs]
             noise = float(clean[0].std() / 10 ** (snr / 20)) if snr else 0.0
-            made = Degraded([frame + random.normal(0, noise, frame.shape) for frame in clean], [Motion()] * count, [noise])
+            made = Degraded(
+                [frame + random.normal(0, noise, frame.shape) for frame in clean], [Motion()] * count, [noise]
+            )
             result = _told(made, how, f"fir:size={size}")
             errors.append(score(scene, result.image, border=min(15, min(scene.shape) // 3)).mse)
-        rows.append({"case": case, "published": published, "measured": float(np.mean(errors)), "exact": "not exact" not in result.notes[0]})
-    columns = Column("case", "case"), Column("published", "published", "g"), Column("measured", "measured", ".3g"), Column("exact", "filters exact")
-    remarks = ["Random 5x5 blurs, point sensor, scale 3; each case changes one thing in the first. Ours is regularised by the noise."]
+        rows.append(
+            {
+                "case": case,
+                "published": published,
+                "measured": float(np.mean(errors)),
+                "exact": "not exact" not in result.notes[0],
+            }
+        )
+    columns = (
+        Column("case", "case"),
+        Column("published", "published", "g"),
+        Column("measured", "measured", ".3g"),
+        Column("exact", "filters exact"),
+    )
+    remarks = [
+        "Random 5x5 blurs, point sensor, scale 3; each case changes one thing in the first. Ours is "
+        "regularised by the noise."
+    ]
     return Table(columns, rows, "Exact recovery by filter banks: mean squared error away from the border", remarks)

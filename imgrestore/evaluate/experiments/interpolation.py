@@ -23,8 +23,8 @@ _COLUMNS = (
     Column("measured_time", "measured time", ".1f"),
 )  # fmt: skip
 _METHOD = (
-    "Every second sample is kept and the image doubled again; the source used one unnamed image. Off the grid: the same,",
-    "a quarter of an input pixel out. Times are multiples of cubic6's.",
+    "Every second sample is kept and the image doubled again; the source used one unnamed image.",
+    "Off the grid: the same, a quarter of an input pixel out. Times are multiples of cubic6's.",
 )
 
 
@@ -43,18 +43,33 @@ def _halve_and_double(images: Sequence[np.ndarray], published: dict[str, float])
     aligned = {method: Zoom((2, 2), method=method, grid="samples") for method in published}
     times = {method: min(seconds(how) for _ in range(5)) for method, how in aligned.items()}
     return [
-        {"method": method, "published": figure, "measured": mean_snr(aligned[method]), "misaligned": mean_snr(Zoom((2, 2), method=method))}
+        {
+            "method": method,
+            "published": figure,
+            "measured": mean_snr(aligned[method]),
+            "misaligned": mean_snr(Zoom((2, 2), method=method)),
+        }
         | {"published_time": _PUBLISHED_TIMES.get(method), "measured_time": times[method] / times["cubic6"]}
         for method, figure in published.items()
     ]
 
 
 def kernels(images: Sequence[np.ndarray]) -> Table:
-    return Table(_COLUMNS, _halve_and_double(images, _KERNELS), "Interpolation kernels: SNR in dB after halving and doubling", _METHOD)
+    return Table(
+        _COLUMNS,
+        _halve_and_double(images, _KERNELS),
+        "Interpolation kernels: SNR in dB after halving and doubling",
+        _METHOD,
+    )
 
 
 def adaptive(images: Sequence[np.ndarray]) -> Table:
-    return Table(_COLUMNS, _halve_and_double(images, _ADAPTIVE), "Adaptive interpolation: SNR in dB after halving and doubling", _METHOD)
+    return Table(
+        _COLUMNS,
+        _halve_and_double(images, _ADAPTIVE),
+        "Adaptive interpolation: SNR in dB after halving and doubling",
+        _METHOD,
+    )
 
 
 def zone_plate(images: Sequence[np.ndarray]) -> Table:
@@ -67,9 +82,21 @@ def zone_plate(images: Sequence[np.ndarray]) -> Table:
     methods = ["cubic", *(f"spline{degree}" for degree in range(8)), "spline3:window=7", "spline3:window=9"]
     results = {method: Zoom((3, 3), method=method, grid="samples").apply(plate(50)) for method in methods}
     rows = [
-        {"method": method, "published": None, "measured": score(plate(150), result).snr, "inner": score(plate(150), result, border=24).snr}
+        {
+            "method": method,
+            "published": None,
+            "measured": score(plate(150)[:-2, :-2], result[:-2, :-2]).snr,
+            "inner": score(plate(150), result, border=24).snr,
+        }
         for method, result in results.items()
     ]
     columns = (*_COLUMNS[:3], Column("inner", "away from the border", ".2f"))
-    remarks = ["The source shows error maps and prints no figures; its claim is that the error falls as the degree rises."]
-    return Table(columns, rows, "Splines: SNR in dB of sin(r^2 / 2), for x and y within 7, enlarged from 50 to 150 pixels", remarks)
+    remarks = [
+        "The source shows error maps and prints no figures; its claim is that the error falls as the degree rises."
+    ]
+    return Table(
+        columns,
+        rows,
+        "Splines: SNR in dB of sin(r^2 / 2), for x and y within 7, enlarged from 50 to 150 pixels",
+        remarks,
+    )

@@ -11,17 +11,22 @@ from ..priors.variation import laplacian_spectrum
 from ..problem import Problem
 from ..quadratic import Descent, nearness
 from ..robust import reweigh, robust_start
-from .tv import T, minimise_variation
+from .tv import minimise_variation
+
+_THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
+_COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
 
 
 def fast(problem: Problem) -> np.ndarray:
-    return minimise_variation(problem, T.get("fits", 10), robust=True).scene
+    return minimise_variation(problem, 7 if len(problem.views) > 2 else 10, robust=True).scene
 
 
 def full(problem: Problem) -> np.ndarray:
     if problem.camera.scale == 1 and all(frame.psf.is_sharp for frame in problem.burst.used):
         return _fuse_and_denoise(problem)
-    return _plug_and_play(minimise_variation(problem, T.get("tvits", 12 if len(problem.views)>2 else 20), robust=True, share=0.25))
+    return _plug_and_play(
+        minimise_variation(problem, 12 if len(problem.views) > 2 else 20, robust=True, share=_TV_SHARE)
+    )
 
 
 def _fuse_and_denoise(problem: Problem) -> np.ndarray:
@@ -54,48 +59,35 @@ def _uncertainty(problem: Problem) -> float:
 
 
 def _plug_and_play(descent: Descent) -> np.ndarray:
-    """ADMM whose prior step is the denoiser, with a threshold that falls as the scene improves."""
-    problem = descent.problem
-    iterations, final = T.get("its", 10), T.get("c", 1.2) * _uncertainty(problem)
-    clean, dual = descent.scene.copy(), problem.zeros()
-    smooth = clean
+    """ADMM whose prior step is the denoiser: hard thresholds that fall as the scene improves, then Wiener gains."""
+    problem, smooth = descent.problem, descent.scene.copy()
     if len(problem.views) > 1:
-        descent.pull = reweigh(problem, descent.scene, T.get("slack", 0.04))
-    mode = T.get("mode", "wav")
-    for index in range(iterations):
-        level = final * T.get("anneal", 2.0) ** (1 - index / (iterations - 1))
-        stiffness = T.get("kappa", 0.35) * (problem.noise / level) ** 2
-        if index % T.get("regroup", 3) == 0:
-            groups = Groups(clean, radius=T.get("radius", 12), phase=index // 3, size=T.get("size", 16), step=T.get("step", 3))
-            
+        descent.pull = reweigh(problem, smooth, _LAST_SLACK)
+    final = 1.2 * _uncertainty(problem)
+    clean, dual = smooth, problem.zeros()
+    rounds = _THRESHOLD_ROUNDS + _WIENER_ROUNDS
+
+    def data_step(stiffness: float) -> np.ndarray:
+        descent.set_penalty(nearness(stiffness))
+        return descent.solve(np.float32(stiffness) * (clean - dual), 2)
+
+    for index, level in enumerate(np.geomspace(2 * final, final, _THRESHOLD_ROUNDS).tolist()):
+        if index % _REGROUP_EVERY == 0:
+            groups = Groups(clean, radius=12, phase=index // _REGROUP_EVERY)
+        noisy = clean + dual
         if index:
-            descent.set_penalty(nearness(stiffness))
-            descent.solve(np.float32(stiffness) * (clean - dual), T.get("steps", 2))
-        r = T.get("relax", 1.5) if index else 1.0
-        noisy = r * descent.scene + (1 - r) * clean + dual
-        previous = clean
-        if mode == "avg":
-            clean = (groups.shrink(noisy, level) + groups.shrink(noisy, level, wavelets=True)) / 2
-        else:
-            clean = groups.shrink(noisy, level, wavelets=mode == "wav" or (mode == "alt" and index % 2 == 1))
+            noisy += np.float32(_RELAXATION) * (data_step(_COUPLING * (problem.noise / level) ** 2) - clean)
+        previous, clean = clean, groups.shrink(noisy, level, wavelets=True)
         dual = noisy - clean
-        problem.advance(0.25 + 0.75 * (index + 1) / iterations)
-    if T.get("mean", 1):
-        clean = (clean + previous) / 2
-    if T.get("wits", 2):
-        pilot = clean
-        groups = Groups(pilot, radius=16, phase=1, size=T.get("wsize", 16))
-        level = T.get("wc", 1.0) * final
-        new = T.get("wk", 1.0) * (problem.noise / level) ** 2
-        dual *= stiffness / new
-        descent.set_penalty(nearness(new))
-        for index in range(T.get("wits", 2)):
-            noisy = descent.solve(np.float32(new) * (clean - dual), T.get("steps", 2)) + dual
-            clean = groups.shrink(noisy, level, pilot)
-            dual = noisy - clean
-        clean = T.get("wmix", 1.0) * clean + (1 - T.get("wmix", 1.0)) * pilot
-    if T.get("fd"):
-        new = T["fd"] * (problem.noise / final) ** 2
-        descent.set_penalty(nearness(new))
-        clean = descent.solve(np.float32(new) * clean, 3)
-    return clean + T.get("tvmix", 0.2) * (smooth - clean)
+        problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
+    # Hard thresholds leave the iteration swinging a little; two steps' mean is steadier.
+    clean = pilot = (clean + previous) / 2
+    groups = Groups(pilot, phase=1)
+    dual *= np.float32(_COUPLING)
+    for index in range(_THRESHOLD_ROUNDS, rounds):
+        noisy = data_step((problem.noise / final) ** 2) + dual
+        clean = groups.shrink(noisy, final, pilot)
+        dual = noisy - clean
+        problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
+    # The two priors err in different ways, so a blend beats either.
+    return clean + np.float32(0.2) * (smooth - clean)

@@ -48,7 +48,9 @@ def from_circle(points: np.ndarray, guide: np.ndarray, bits: int) -> np.ndarray:
 def matched(values: np.ndarray, guide: np.ndarray) -> np.ndarray:
     """With the undetermined gain and offset set to give the mean and deviation of `guide`."""
     centred = values - values.mean()
-    return guide.mean() + centred * (np.sign(np.vdot(centred, guide - guide.mean())) * guide.std() / (values.std() or 1))
+    return guide.mean() + centred * (
+        np.sign(np.vdot(centred, guide - guide.mean())) * guide.std() / (values.std() or 1)
+    )
 
 
 def adapt(samples: np.ndarray, offsets: np.ndarray, scale: int, taps: int, step: float, sweeps: int) -> np.ndarray:
@@ -72,7 +74,9 @@ def adapt(samples: np.ndarray, offsets: np.ndarray, scale: int, taps: int, step:
     return result
 
 
-def _blind(problem: Problem, bits: int, taps: int, step: float, sweeps: int, *, circle: bool, equalise: bool) -> np.ndarray:
+def _blind(
+    problem: Problem, bits: int, taps: int, step: float, sweeps: int, *, circle: bool, equalise: bool
+) -> np.ndarray:
     (samples, offsets), scene = channels(problem, taps // 2, taps - 1 - taps // 2), problem.start()
     rows, cols = problem.window.shape
     for frames, plane in zip(samples, scene, strict=True):
@@ -92,14 +96,23 @@ def cma(
     *,
     bits: Bits = 8,
     taps: Taps = 3,
-    step: Annotated[float | None, Between(0, 1, "mu, for levels scaled so that gamma is one; by default from bits")] = None,
+    step: Annotated[
+        float | None, Between(0, 1, "mu, for levels scaled so that gamma is one; by default from bits")
+    ] = None,
     sweeps: Sweeps = 10,
     equalise: Annotated[bool, Between(0, 1, "flatten the histogram first")] = True,
 ) -> np.ndarray:
-    return _blind(problem, bits, taps, real_step(bits) if step is None else step, sweeps, circle=False, equalise=equalise)
+    return _blind(
+        problem, bits, taps, real_step(bits) if step is None else step, sweeps, circle=False, equalise=equalise
+    )
 
 
 def cma_complex(
-    problem: Problem, *, bits: Bits = 8, taps: Taps = 3, step: Annotated[float, Between(0, 1, "mu")] = COMPLEX_STEP, sweeps: Sweeps = 10
+    problem: Problem,
+    *,
+    bits: Bits = 8,
+    taps: Taps = 3,
+    step: Annotated[float, Between(0, 1, "mu")] = COMPLEX_STEP,
+    sweeps: Sweeps = 10,
 ) -> np.ndarray:
     return _blind(problem, bits, taps, step, sweeps, circle=True, equalise=False)

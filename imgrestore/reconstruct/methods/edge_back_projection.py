@@ -29,7 +29,10 @@ def _reject_outliers(problem: Problem, fused: np.ndarray, sigma_a: float) -> Non
     for view in problem.views:
         # Edges are sought in the frames' median, where a bad pixel cannot pose as one.
         patch = _at_samples(problem, view, fused.mean(axis=0))
-        edge = np.hypot(correlate(patch, slope, flat), correlate(patch, flat, slope)) > 4 * problem.contrast + problem.noise
+        edge = (
+            np.hypot(correlate(patch, slope, flat), correlate(patch, flat, slope))
+            > 4 * problem.contrast + problem.noise
+        )
         distance = np.abs(view.data.mean(axis=0) - _at_samples(problem, view, patch_mean))
         view.weight = view.validity * np.where(edge, np.float32(1), np.exp(-distance / (2 * sigma_a)))
 
@@ -43,11 +46,16 @@ class _EdgeStop:
     def __init__(self, problem: Problem, scene: np.ndarray, sigma_b: float) -> None:
         grey = scene.mean(axis=0)
         low, high = np.quantile(grey, [0.002, 0.998]).tolist()
-        levels = np.linspace(low, high + 1e-6, int(np.clip((high - low) / (1.5 * sigma_b) + 2, 2, 12)), dtype=np.float32)
+        levels = np.linspace(
+            low, high + 1e-6, int(np.clip((high - low) / (1.5 * sigma_b) + 2, 2, 12)), dtype=np.float32
+        )
         centres = [np.clip(_at_samples(problem, view, grey), low, high) for view in problem.views]
         self._problem = problem
         self._layers = [
-            (np.exp(-np.abs(grey - level) / (2 * sigma_b)), [np.maximum(1 - np.abs(centre - level) / (levels[1] - levels[0]), 0) for centre in centres])
+            (
+                np.exp(-np.abs(grey - level) / (2 * sigma_b)),
+                [np.maximum(1 - np.abs(centre - level) / (levels[1] - levels[0]), 0) for centre in centres],
+            )
             for level in levels
         ]
 
@@ -71,7 +79,7 @@ def edge_ibp(
 ) -> np.ndarray:
     scene = median(problem)
     _reject_outliers(problem, scene, sigma_a)
-    for index in rounds(problem, scene, iterations, 100):
+    for index in rounds(problem, scene, iterations, 150):
         if index % _RENEW_EVERY == 0:
             stop = _EdgeStop(problem, scene, sigma_b)
             cover = stop.back_project([np.ones((1, *view.weight.shape), np.float32) for view in problem.views])

@@ -56,12 +56,16 @@ class _System(NamedTuple):
             matrix[i, j, :, top : top + height, left : left + width] = blurs
         for i, j in itertools.product(range(scale), repeat=2):
             wanted[i, j, i - corner[0], j - corner[1]] = 1
-        down, across = (np.linalg.cholesky(_NEIGHBOUR_CORRELATION ** np.abs(np.subtract.outer(*[np.arange(n)] * 2))) for n in size)
+        down, across = (
+            np.linalg.cholesky(_NEIGHBOUR_CORRELATION ** np.abs(np.subtract.outer(*[np.arange(n)] * 2))) for n in size
+        )
         matrix, wanted = ((down.T @ part @ across).reshape(-1, math.prod(size)) for part in (matrix, wanted))
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         rank = int((values > 1e-12 * values[0]).sum())
         targets = right[:rank] @ wanted.T
-        return cls(taps, left[:, :rank], values[:rank], targets, float(np.abs(wanted.T - right[:rank].T @ targets).max()))
+        return cls(
+            taps, left[:, :rank], values[:rank], targets, float(np.abs(wanted.T - right[:rank].T @ targets).max())
+        )
 
     def noise_in(self, windows: np.ndarray) -> float:
         """With more samples than unknowns, whatever no scene can explain is noise."""
@@ -88,11 +92,15 @@ def _smallest_exact(blurs: np.ndarray, first: np.ndarray, scale: int) -> _System
 def fir(
     problem: Problem,
     *,
-    size: Annotated[int | None, Between(1, 199, "N, the filters' side in output pixels; by default grown until exact")] = None,
+    size: Annotated[
+        int | None, Between(1, 199, "N, the filters' side in output pixels; by default grown until exact")
+    ] = None,
 ) -> np.ndarray:
     scale, (blurs, first) = round(problem.camera.scale), _blurs(problem)
     if len(blurs) * (-(-size // scale) if size else 2) ** 2 > _MOST_WEIGHTS:
-        raise InputError(f"method fir would need more than {_MOST_WEIGHTS} filter weights; use fewer frames or a smaller size")
+        raise InputError(
+            f"method fir would need more than {_MOST_WEIGHTS} filter weights; use fewer frames or a smaller size"
+        )
     system = _System.of(blurs, first, scale, -(-size // scale)) if size else _smallest_exact(blurs, first, scale)
     taps = system.taps
     samples = channels(problem, taps // 2, taps - 1 - taps // 2).samples
@@ -112,5 +120,9 @@ def _verdict(system: _System, count: int, scale: int) -> str:
     side = (system.taps - 1) * scale + 1
     if system.residual < _EXACT:
         return f"fir: recovery is exact with {side}x{side} filters, away from the border and apart from noise"
-    cause = f"it needs more than {scale**2} frames" if count <= scale**2 else "it needs larger filters, more frames, or blurs that differ more"
+    cause = (
+        f"it needs more than {scale**2} frames"
+        if count <= scale**2
+        else "it needs larger filters, more frames, or blurs that differ more"
+    )
     return f"fir: recovery is not exact with {side}x{side} filters (residual {system.residual:.2g}); {cause}"

@@ -28,7 +28,7 @@ def made_periodic(planes: np.ndarray) -> np.ndarray:
 
 def noise_over_signal(noise: float, contrast: float, shape: tuple[int, ...]) -> np.ndarray:
     """Sn / Sx over the half spectrum, for white noise and the power law of natural scenes."""
-    return np.float32(0.15 * (noise / contrast) ** 2) * laplacian_spectrum(shape) ** 1.3
+    return np.float32(0.04 * (noise / contrast) ** 2) * laplacian_spectrum(shape) ** 1.3
 
 
 def _filtered(problem: Problem, gain: Callable[[np.ndarray, tuple[int, ...]], np.ndarray]) -> np.ndarray:
@@ -38,7 +38,9 @@ def _filtered(problem: Problem, gain: Callable[[np.ndarray, tuple[int, ...]], np
     shape = periodic.shape[1:]
     blur, unexplained = transfer(view.frame.psf.kernel, shape), np.zeros_like(periodic)
     top, left = view.area[0].start - problem.window.top, view.area[1].start - problem.window.left
-    unexplained[:, top : top + view.data.shape[1], left : left + view.data.shape[2]] = view.residual(first) * view.weight
+    unexplained[:, top : top + view.data.shape[1], left : left + view.data.shape[2]] = (
+        view.residual(first) * view.weight
+    )
     observed = blur * spectrum_of(periodic) + spectrum_of(unexplained)
     return plane_of(observed * gain(blur, shape), shape)[:, : problem.shape[1], : problem.shape[2]]
 
@@ -46,19 +48,29 @@ def _filtered(problem: Problem, gain: Callable[[np.ndarray, tuple[int, ...]], np
 def inverse(
     problem: Problem,
     *,
-    threshold: Annotated[float | None, Between(1e-6, 1, "frequencies where |D| is lower are dropped; by default from the noise")] = None,
+    threshold: Annotated[
+        float | None, Between(1e-6, 1, "frequencies where |D| is lower are dropped; by default from the noise")
+    ] = None,
 ) -> np.ndarray:
     least = min(0.5, 0.35 * (problem.noise / problem.contrast) ** 0.8) if threshold is None else threshold
-    return _filtered(problem, lambda blur, shape: np.divide(1, blur, out=np.zeros_like(blur), where=np.abs(blur) >= least * 0.9999))
+    return _filtered(
+        problem, lambda blur, shape: np.divide(1, blur, out=np.zeros_like(blur), where=np.abs(blur) >= least * 0.9999)
+    )
 
 
 def wiener(
     problem: Problem,
     *,
-    ratio: Annotated[float | None, Between(1e-12, 1e3, "a constant Sn / Sx; by default it follows the noise and a natural spectrum")] = None,
+    ratio: Annotated[
+        float | None, Between(1e-12, 1e3, "a constant Sn / Sx; by default it follows the noise and a natural spectrum")
+    ] = None,
 ) -> np.ndarray:
     def gain(blur: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        damping = noise_over_signal(problem.noise, problem.contrast, shape) if ratio is None else np.full(blur.shape, ratio, np.float32)
+        damping = (
+            noise_over_signal(problem.noise, problem.contrast, shape)
+            if ratio is None
+            else np.full(blur.shape, ratio, np.float32)
+        )
         # The mean is never in doubt, and damping it would make the result depend on the black level.
         damping[0, 0] = 0
         return blur.conj() / (np.abs(blur) ** 2 + damping)

@@ -26,11 +26,18 @@ def _systems(problem: Problem, shape: tuple[int, int], weight: float) -> np.ndar
     systems = ((weight * roughness + 1e-6)[..., None] * np.eye(scale**2, dtype=np.float32)).astype(np.complex64)
     for frame in problem.burst.used:
         responses = []
-        for frequencies, shift, edge in zip((down, across), frame.motion.shift_at(0, 0)[::-1], problem.window[:2], strict=True):
+        for frequencies, shift, edge in zip(
+            (down, across), frame.motion.shift_at(0, 0)[::-1], problem.window[:2], strict=True
+        ):
             first, weights = camera.taps(np.array([camera.centre - shift * scale - edge]))
-            responses.append(np.exp(2j * np.pi * np.outer(frequencies, first[0] + np.arange(weights.size))) @ weights[0])
+            responses.append(
+                np.exp(2j * np.pi * np.outer(frequencies, first[0] + np.arange(weights.size))) @ weights[0]
+            )
         kernel = frame.psf.kernel
-        phases = [np.exp(-2j * np.pi * np.outer(f, np.arange(n) - n // 2)) for f, n in zip((down, across), kernel.shape, strict=True)]
+        phases = [
+            np.exp(-2j * np.pi * np.outer(f, np.arange(n) - n // 2))
+            for f, n in zip((down, across), kernel.shape, strict=True)
+        ]
         link = _aliases((phases[0] @ kernel @ phases[1].T) * np.outer(*responses), scale).astype(np.complex64)
         systems += np.float32(frame.trust / scale**2) * link.conj()[..., None] * link[..., None, :]
     return systems
@@ -39,11 +46,13 @@ def _systems(problem: Problem, shape: tuple[int, int], weight: float) -> np.ndar
 def frequency(
     problem: Problem,
     *,
-    alpha: Annotated[float | None, Between(1e-9, 1e6, "the weight of the gradient penalty; by default from the noise")] = None,
+    alpha: Annotated[
+        float | None, Between(1e-9, 1e6, "the weight of the gradient penalty; by default from the noise")
+    ] = None,
 ) -> np.ndarray:
     """One solve is exact for a periodic scene. Repeating it on what is left unexplained settles the borders."""
     scale, (_, rows, cols) = round(problem.camera.scale), problem.shape
-    weight = np.float32(0.2 * (problem.noise / problem.contrast) ** 2 if alpha is None else alpha)
+    weight = np.float32(0.1 * (problem.noise / problem.contrast) ** 2 if alpha is None else alpha)
     shape = fast_length(-(-(rows + 16) // scale)) * scale, fast_length(-(-(cols + 16) // scale)) * scale
     inverses, scene = np.linalg.inv(_systems(problem, shape, float(weight))), problem.start()
     for index in range(_BORDER_ROUNDS):

@@ -11,9 +11,13 @@ from ..problem import Problem
 def lms(
     problem: Problem,
     *,
-    gain: Annotated[float, Between(0.001, 1.999, "the step, as a multiple of 1 / |D'D|")] = 1.0,
+    gain: Annotated[
+        float | None, Between(0.001, 1.999, "the step, in units of 1 / |D'D|; by default from the noise")
+    ] = None,
     passes: Annotated[int, Between(1, 10_000, "how often the frames are played")] = 1,
 ) -> np.ndarray:
+    # A long step learns quickly but keeps the last frames' noise.
+    gain = gain or max(min(1.0, 0.3 * problem.contrast / problem.noise), min(1.0, 2 / problem.density / passes))
     scene = problem.start()
     for index in range(passes):
         for view in problem.each_view():

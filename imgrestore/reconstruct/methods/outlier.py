@@ -26,7 +26,10 @@ def _samples(problem: Problem, radius: float) -> Iterator[tuple[View, np.ndarray
             rows, cols = np.floor(y) + down, np.floor(x) + across
             distance = np.sqrt(np.square(cols - x) + np.square(rows - y))
             if distance.min() <= radius:
-                rows, cols = (np.clip(axis.astype(np.intp) + 1, 0, size - 1) for axis, size in zip((rows, cols), valid.shape, strict=True))
+                rows, cols = (
+                    np.clip(axis.astype(np.intp) + 1, 0, size - 1)
+                    for axis, size in zip((rows, cols), valid.shape, strict=True)
+                )
                 index = rows * valid.shape[1] + cols
                 weights = np.exp(-distance) * (valid.take(index) & (distance <= radius))
                 yield view, planes.reshape(len(planes), -1).take(index, axis=1), weights
@@ -35,7 +38,9 @@ def _samples(problem: Problem, radius: float) -> Iterator[tuple[View, np.ndarray
 def outlier(
     problem: Problem,
     *,
-    radius: Annotated[float | None, Between(0.05, 5, "in input pixels; by default from the noise and the number of frames")] = None,
+    radius: Annotated[
+        float | None, Between(0.05, 5, "in input pixels; by default from the noise and the number of frames")
+    ] = None,
     spread: Annotated[float, Between(0.1, 1000, "s, as a multiple of each frame's noise")] = 3.0,
     local: Annotated[bool, Between(0, 1, "widen s where the samples themselves vary, as at edges")] = False,
 ) -> np.ndarray:
@@ -49,7 +54,11 @@ def outlier(
         squares += np.square(values) * weight
         weights += weight
     first = np.divide(total, weights, out=problem.start(), where=weights > 0)
-    scatter = gaussian(np.maximum(squares / np.maximum(weights, 1e-9) - np.square(first), 0).mean(axis=0), 1.0) if local else 0.0
+    scatter = (
+        gaussian(np.maximum(squares / np.maximum(weights, 1e-9) - np.square(first), 0).mean(axis=0), 1.0)
+        if local
+        else 0.0
+    )
     total[...], weights[...] = 0, 0
     for view, values, weight in _samples(problem, radius):
         variance = (spread * problem.noise) ** 2 / view.frame.trust + scatter

@@ -15,7 +15,7 @@ _WIDEST_LATTICE = 6
 
 
 def _lattice(problem: Problem, view: View) -> tuple[int, float]:
-    """The spacing at which footprints hardly overlap, so that samples can be projected at once, and their squared norm."""
+    """The spacing at which samples hardly overlap and can be projected at once, and their squared norm."""
     scale = problem.camera.scale
     spacing = min(_WIDEST_LATTICE, math.ceil((4 * view.frame.psf.width + scale) / scale))
     comb = np.zeros_like(view.weight)

@@ -5,18 +5,20 @@ import numpy as np
 from ..iteration import Iterations, coverage, rounds
 from ..problem import Problem
 
-_TINY = 1e-6
+_TINY, _GREATEST_RATIO = 1e-6, 100
 
 
 def richardson_lucy(problem: Problem, *, iterations: Iterations = None) -> np.ndarray:
     """Light is counted from the image's zero or, if it holds negative values, from its black level."""
     levels = problem.burst.levels
-    zero = np.float32(min(levels.working(0), 0))
+    # Sub-pixel footprints have negative lobes; a pedestal keeps their predictions clear of zero.
+    pedestal = (3 * problem.noise + 0.02) * (len(problem.views) > 1 or problem.camera.scale > 1)
+    zero = np.float32(min(levels.working(0), 0) - pedestal)
     light = [np.maximum(view.data - zero, 0) for view in problem.views]
     scene = np.maximum(problem.start(), zero + np.float32(1e-3))
     cover = coverage(problem)
     # Pixels that hardly any sample sees are left as they are.
-    damping = np.float32(1e-3 * cover.max() + _TINY)
+    damping = np.float32((0.5 if pedestal else 1e-3) * cover.max() + _TINY)
     inverse_cover = 1 / np.maximum(cover, damping)
     for _ in rounds(problem, scene, iterations, 150):
         scene -= zero
@@ -24,10 +26,11 @@ def richardson_lucy(problem: Problem, *, iterations: Iterations = None) -> np.nd
         for view, seen in zip(problem.views, light, strict=True):
             ratio = view.predict(scene)
             np.divide(seen, np.maximum(ratio, _TINY, out=ratio), out=ratio)
+            np.minimum(ratio, _GREATEST_RATIO, out=ratio)
             ratio -= 1
             view.spread(ratio, factor)
         factor *= inverse_cover
         factor += 1
-        scene *= np.maximum(factor, 0, out=factor)
+        scene *= np.maximum(factor, 0.2 * bool(pedestal), out=factor)
         scene += zero
     return scene

@@ -19,7 +19,9 @@ _WIDEST_DROP = 7
 def shift_add(
     problem: Problem,
     *,
-    pixfrac: Annotated[float, Between(0, 1, "the side of each sample's footprint, in input pixels, as in drizzle")] = 0.5,
+    pixfrac: Annotated[
+        float, Between(0, 1, "the side of each sample's footprint, in input pixels, as in drizzle")
+    ] = 0.5,
     deblur: Annotated[bool, Between(0, 1, "finish with the Wiener filter")] = True,
 ) -> np.ndarray:
     scale = problem.camera.scale
@@ -27,7 +29,9 @@ def shift_add(
     table = PhaseTable.of(kernels.Kernel(lambda x: kernels.boxes(x, [1, drop]), math.ceil(1 + drop)))
     totals = np.zeros((problem.shape[0] + 1, *problem.window.shape), np.float32)
     for view in problem.each_view():
-        placing = Warp(*problem.camera.positions(view.frame.motion, *view.area, problem.window), table, problem.window.shape)
+        placing = Warp(
+            *problem.camera.positions(view.frame.motion, *view.area, problem.window), table, problem.window.shape
+        )
         for plane, total in zip([*view.data, 1], totals, strict=True):
             placing.add_adjoint(plane * view.weight, total)
     known = totals[-1] > 0.02 * problem.density
@@ -41,6 +45,6 @@ def shift_add(
     blur = np.average([transfer(frame.psf.kernel, shape) for frame in problem.burst.used[:32]], axis=0) * footprint
     blur *= transfer(np.outer(sensor, sensor), shape)
     # Samples land up to half an output pixel from their true place, which acts as more noise.
-    noise = math.sqrt((problem.noise**2 + (0.5 * problem.contrast / scale) ** 2) / problem.density)
+    noise = math.sqrt((problem.noise**2 + (problem.contrast / scale) ** 2) / problem.density)
     gain = blur.conj() / (np.abs(blur) ** 2 + noise_over_signal(noise, problem.contrast, shape))
     return plane_of(spectrum_of(periodic) * gain.astype(np.complex64), shape)[:, : problem.shape[1], : problem.shape[2]]

@@ -21,7 +21,9 @@ def _aligned(problem: Problem) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def nearest_weight(view: View, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The weight of the view's pixel nearest to each position; zero outside it."""
     padded = np.pad(view.weight, 1)
-    rows, cols = (np.clip(np.rint(axis).astype(np.intp) + 1, 0, size - 1) for axis, size in zip((y, x), padded.shape, strict=True))
+    rows, cols = (
+        np.clip(np.rint(axis).astype(np.intp) + 1, 0, size - 1) for axis, size in zip((y, x), padded.shape, strict=True)
+    )
     return padded[rows, cols]
 
 

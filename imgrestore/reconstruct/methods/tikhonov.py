@@ -14,13 +14,18 @@ from ..quadratic import Descent, Penalty
 def tikhonov(
     problem: Problem,
     *,
-    alpha: Annotated[float | None, Between(0, 1e6, "the penalty's weight; 0 is maximum likelihood; by default from the noise")] = None,
+    alpha: Annotated[
+        float | None, Between(0, 1e6, "the penalty's weight; 0 is maximum likelihood; by default from the noise")
+    ] = None,
     iterations: Iterations = None,
 ) -> np.ndarray:
-    weight = np.float32(0.12 * (problem.noise / problem.contrast) ** 2 if alpha is None else alpha)
+    weight = np.float32(0.03 * (problem.noise / problem.contrast) ** 2 if alpha is None else alpha)
     # Without a penalty only stopping early regularises, and a full preconditioner would leave no early.
     floor = 0.0 if weight else 0.1 * problem.density
-    penalty = Penalty(lambda scene: weight * laplacian(laplacian(scene)), lambda shape: weight * laplacian_spectrum(shape) ** 2 + floor)
+    penalty = Penalty(
+        lambda scene: weight * laplacian(laplacian(scene)),
+        lambda shape: weight * laplacian_spectrum(shape) ** 2 + floor,
+    )
     descent = Descent(problem, problem.start(), penalty)
     if weight or iterations:
         return descent.solve(0.0, iterations or 80, tolerance=1e-5 if iterations else 2e-3)

@@ -14,27 +14,33 @@ from ..robust import reweigh, robust_start
 _RELAXATION = 1.6
 _SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}
 """The iterations at which robust weights are renewed, with the slack that each allows."""
-from ...estimate.weights import T
 
 
 def default_weight(problem: Problem) -> float:
     """The prior's weight over the noise: it grows with noise against contrast, and as the data thin out."""
     sharpness = float(np.mean(problem.power((32, 32)))) / problem.density
-    return T.get("mu", 0.2) * (problem.noise / problem.contrast) ** T.get("mue", 0.4) * (max(sharpness, 0.02) / 0.08) ** T.get("she", 0.3)
+    return 0.2 * (problem.noise / problem.contrast) ** 0.4 * (max(sharpness, 0.02) / 0.08) ** 0.3
 
 
 def minimise_variation(
-    problem: Problem, iterations: int, *, weight: float | None = None, robust: bool = False, start: np.ndarray | None = None, share: float = 1.0
+    problem: Problem,
+    iterations: int,
+    *,
+    weight: float | None = None,
+    robust: bool = False,
+    start: np.ndarray | None = None,
+    share: float = 1.0,
 ) -> Descent:
     """`share` is the part of the caller's whole work that this is."""
     strength = (default_weight(problem) if weight is None else weight) * problem.noise * math.sqrt(problem.shape[0])
     gradient = 2 * math.sqrt(problem.noise * problem.contrast * problem.shape[0])
-    threshold, smoothing = T.get("th", 1.4) * gradient, T.get("sm", 0.5) * gradient
+    threshold, smoothing = 1.4 * gradient, 0.5 * gradient
     stiffness = strength / threshold
-    slacks = dict(zip(_SLACKS,T.get("sl",1)*np.array([.35,.15,.06],"f4"))) if robust and len(problem.views) > 1 else {}
+    slacks = _SLACKS if robust and len(problem.views) > 1 else {}
     scene = start if start is not None else robust_start(problem) if robust else problem.start()
     descent = Descent(problem, scene, roughness(stiffness), reweigh(problem, scene, slacks[0]) if slacks else None)
-    steps = T.get("st", 1 if len(problem.views) > 2 else 3)
+    # Several frames fill the grid evenly, which makes the preconditioner nearly exact.
+    steps = 1 if len(problem.views) > 2 else 3
     field = differences(scene)
     for index in range(iterations):
         if index and index in slacks:
@@ -57,7 +63,9 @@ def minimise_variation(
 def tv(
     problem: Problem,
     *,
-    weight: Annotated[float | None, Between(1e-4, 100, "the prior's weight over the noise; by default from the data")] = None,
+    weight: Annotated[
+        float | None, Between(1e-4, 100, "the prior's weight over the noise; by default from the data")
+    ] = None,
     iterations: Annotated[int, Between(1, 100_000, "how many to run")] = 25,
 ) -> np.ndarray:
     return minimise_variation(problem, iterations, weight=weight).scene

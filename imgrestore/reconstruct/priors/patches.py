@@ -37,18 +37,25 @@ def _window() -> np.ndarray:
 @cache
 def wavelet_basis() -> np.ndarray:
     """Three periodic levels of the biorthogonal 1.5 wavelet, rows scaled to unit length, coarsest first."""
-    smooth, details = np.eye(PATCH), []
+    smooth = np.eye(PATCH)
+    details: list[np.ndarray] = []
     taps = np.array([3, -3, -22, 22, 128, 128, 22, -22, -3, 3])
     while len(smooth) > 1:
         details.insert(0, smooth[::2] - smooth[1::2])
-        smooth = np.array([taps @ smooth.take(range(n - 4, n + 6), axis=0, mode="wrap") for n in range(0, len(smooth), 2)])
+        smooth = np.array(
+            [taps @ smooth.take(range(n - 4, n + 6), axis=0, mode="wrap") for n in range(0, len(smooth), 2)]
+        )
     basis = np.vstack([smooth, *details])
     return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
 def _padded(planes: np.ndarray) -> np.ndarray:
     short = [(0, max(0, least - size)) for least, size in zip(_SMALLEST, planes.shape[1:], strict=True)]
-    return np.pad(planes, [(0, 0), *short], "symmetric") if any(after for _, after in short) else np.ascontiguousarray(planes)
+    return (
+        np.pad(planes, [(0, 0), *short], "symmetric")
+        if any(after for _, after in short)
+        else np.ascontiguousarray(planes)
+    )
 
 
 def _anchors(size: int, step: int, phase: int) -> np.ndarray:
@@ -58,9 +65,7 @@ def _anchors(size: int, step: int, phase: int) -> np.ndarray:
 class Groups:
     """Which patches of a scene resemble each other. Finding them is the costly part, so they can be reused."""
 
-    def __init__(
-        self, guide: np.ndarray, *, size: int = 16, step: int = 3, radius: int = 16, phase: int = 0
-    ) -> None:
+    def __init__(self, guide: np.ndarray, *, size: int = 16, step: int = 3, radius: int = 16, phase: int = 0) -> None:
         plane = _padded(guide.mean(axis=0, keepdims=True))[0]
         rows, cols = (_anchors(length, step, phase) for length in plane.shape)
 
@@ -75,7 +80,9 @@ class Groups:
 
         self._bands = run_all(match, spans(len(rows), min(_BAND_ROWS // step, (len(rows) + 1) // 2)))
 
-    def shrink(self, noisy: np.ndarray, noise: float | np.ndarray, pilot: np.ndarray | None = None, *, wavelets: bool = False) -> np.ndarray:
+    def shrink(
+        self, noisy: np.ndarray, noise: float | np.ndarray, pilot: np.ndarray | None = None, *, wavelets: bool = False
+    ) -> np.ndarray:
         """Threshold the groups' spectra or, given a cleaner `pilot`, apply its Wiener gains.
 
         `noise` is one deviation, or one for each 8x8 cosine of each luma-chroma plane.

@@ -39,7 +39,9 @@ def laplacian_spectrum(shape: tuple[int, ...]) -> np.ndarray:
 
 def roughness(weight: float) -> Penalty:
     """`weight * |differences(scene) - target|^2`."""
-    return Penalty(lambda scene: np.float32(weight) * laplacian(scene), lambda shape: weight * laplacian_spectrum(shape))
+    return Penalty(
+        lambda scene: np.float32(weight) * laplacian(scene), lambda shape: weight * laplacian_spectrum(shape)
+    )
 
 
 def excess(field: np.ndarray, threshold: float, smoothing: float) -> np.ndarray:
