@@ -46,8 +46,10 @@ def sample_spectra(frame: Frame, area: Area) -> np.ndarray:
 def white_noise(spectra: np.ndarray) -> float:
     """The floor of the eigenvalues of the plainer patches' covariance, where the scene has no energy left."""
     rows = spectra.reshape(-1, _SIDE**2)[:, 1:].astype(float)
+    # Texture inflates this figure, but a few dots or bad pixels do not, as they would the eigenvalues.
+    finest = deviation(spectra[:, _ORDER >= 9])
     if len(rows) < 8 * _SIDE**2:
-        return deviation(spectra[:, _ORDER >= 9])
+        return finest
     # Chosen by their coarse cosines and measured on the others, so that the choice does not favour weak noise.
     coarse = _ORDER.ravel()[1:] <= 4
     energy = np.square(rows[:, coarse]).sum(axis=1)
@@ -55,7 +57,7 @@ def white_noise(spectra: np.ndarray) -> float:
     values = np.linalg.eigvalsh(plain.T @ plain / len(plain))
     while len(values) > 8 and values.mean() > np.median(values):
         values = values[:-1]
-    return math.sqrt(max(values.mean(), 0))
+    return min(math.sqrt(max(values.mean(), 0)), 1.1 * finest)
 
 
 def colour_of(spectra: np.ndarray) -> tuple[float, np.ndarray]:

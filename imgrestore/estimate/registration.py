@@ -17,7 +17,7 @@ from .statistics import Area, area_within, busiest_area, deviation
 from .weights import despeckled
 
 MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
-_SMALLEST_SIDE, _BLOCK = 10, 6
+_SMALLEST_SIDE, _BLOCK, _FEWEST_BLOCKS = 10, 6, 20
 
 
 class Match(NamedTuple):
@@ -49,9 +49,8 @@ class Registrar:
         self._top_variance = (0.3 * burst.noise / 2**self._pyramid.top) ** 2 + 1e-10
         values, valid = self._pyramid.through(np.eye(3), self._pyramid.top, area_at(area, self._pyramid.top))
         large = min(span.stop - span.start for span in area) >= _SMALLEST_SIDE
-        self.textured = bool(
-            large and self._textured_blocks(values, valid).any() and values.var() > 3 * self._top_variance
-        )
+        self._blocks_in_all = int(self._textured_blocks(values, valid).sum()) if large else 0
+        self.textured = bool(self._blocks_in_all and values.var() > 3 * self._top_variance)
         searches = self.textured and model not in ("none", "given")
         self._aligner = self._aligner_for(self._pyramid) if searches else None
 
@@ -105,7 +104,9 @@ class Registrar:
             textured = self._textured_blocks(reference, valid)
             difference = _blocks(((moved - frame.offset) / frame.gain - reference) * valid).var(axis=1)
             agrees = difference < 0.5 * _blocks(reference).var(axis=1) + 2 * self._top_variance
-            agreement = float(agrees[textured].mean()) if textured.any() and 1 / 40 < frame.gain < 40 else 0.0
+            # A few blocks can agree by chance, so a small overlap counts as if the rest disagreed.
+            fewest = min(_FEWEST_BLOCKS, self._blocks_in_all / 2)
+            agreement = float(agrees[textured].sum() / max(textured.sum(), fewest)) * (1 / 40 < frame.gain < 40)
         reference, moved, valid = self._pair(ours, theirs, frame.motion, 0, self._sample)
         moved = (moved - frame.offset) / frame.gain
         return Match(agreement, extra_blur(reference, moved, valid), self._noise(frame, grey, reference + moved, valid))
@@ -150,7 +151,7 @@ def register_burst(burst: Burst, registrar: Registrar) -> dict[Frame, Match]:
     matches = {frame: match for part in run_all(follow, filter(None, chains)) for frame, match in part.items()}
     best = max((match.agreement for match in matches.values()), default=1.0)
     for frame, match in matches.items():
-        if match.agreement < 0.25:
+        if match.agreement < 0.35:
             blank = float(frame.grey().std()) < 0.05 * float(burst.reference.grey().std())
             frame.left_out = "it is blank" if blank else "it does not show the reference's scene"
         elif match.agreement < min(0.68, 0.75 * (best if len(matches) > 1 else 0.85)):

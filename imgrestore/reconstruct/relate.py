@@ -67,10 +67,11 @@ def relate_frames(
     """Returns how each frame in use matches, and warnings. With `may_replace`, a useless reference gives way."""
     matches, warnings = _register(burst, area, names, model, given), []
     first = burst.reference
-    if may_replace and (not matches or first.left_out) and len(burst.frames) > 2:
+    supporters = 0 if first.left_out else len(matches or ())
+    if may_replace and len(burst.frames) > 2 and 4 * supporters < len(burst.frames) - 1:
         burst.reference = burst.frames[1 + sharpest(burst.frames[1:], area)]
         matches = _register(burst, area, names, model, given)
-        if matches and first.left_out:
+        if matches and len(matches) > supporters and first.left_out:
             warnings.append(
                 f"{names[0]} is of no use, so {names[burst.frames.index(burst.reference)]} is the reference"
             )

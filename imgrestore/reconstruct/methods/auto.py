@@ -15,6 +15,8 @@ from .tv import minimise_variation
 
 _THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
 _COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
+_CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
+"""Natural colour varies less than brightness, so it is held more firmly."""
 
 
 def fast(problem: Problem) -> np.ndarray:
@@ -65,6 +67,7 @@ def _plug_and_play(descent: Descent) -> np.ndarray:
         descent.pull = reweigh(problem, smooth, _LAST_SLACK)
     final = 1.2 * _uncertainty(problem)
     clean, dual = smooth, problem.zeros()
+    firmness = _CHROMA_THRESHOLDS if len(smooth) == 3 else 1.0
     rounds = _THRESHOLD_ROUNDS + _WIENER_ROUNDS
 
     def data_step(stiffness: float) -> np.ndarray:
@@ -77,7 +80,7 @@ def _plug_and_play(descent: Descent) -> np.ndarray:
         noisy = clean + dual
         if index:
             noisy += np.float32(_RELAXATION) * (data_step(_COUPLING * (problem.noise / level) ** 2) - clean)
-        previous, clean = clean, groups.shrink(noisy, level, wavelets=True)
+        previous, clean = clean, groups.shrink(noisy, level * firmness, wavelets=True)
         dual = noisy - clean
         problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
     # Hard thresholds leave the iteration swinging a little; two steps' mean is steadier.
@@ -86,7 +89,7 @@ def _plug_and_play(descent: Descent) -> np.ndarray:
     dual *= np.float32(_COUPLING)
     for index in range(_THRESHOLD_ROUNDS, rounds):
         noisy = data_step((problem.noise / final) ** 2) + dual
-        clean = groups.shrink(noisy, final, pilot)
+        clean = groups.shrink(noisy, final * firmness, pilot)
         dual = noisy - clean
         problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
     # The two priors err in different ways, so a blend beats either.

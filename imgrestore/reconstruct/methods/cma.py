@@ -77,7 +77,7 @@ def adapt(samples: np.ndarray, offsets: np.ndarray, scale: int, taps: int, step:
 def _blind(
     problem: Problem, bits: int, taps: int, step: float, sweeps: int, *, circle: bool, equalise: bool
 ) -> np.ndarray:
-    (samples, offsets), scene = channels(problem, taps // 2, taps - 1 - taps // 2), problem.start()
+    (samples, offsets, _), scene = channels(problem, taps // 2, taps - 1 - taps // 2), problem.start()
     rows, cols = problem.window.shape
     for frames, plane in zip(samples, scene, strict=True):
         shares = np.linspace(0, 1, 257 if equalise else 2)

@@ -11,6 +11,7 @@ from ...core.errors import InputError
 from ...core.registry import Between
 from ..polyphase import channels
 from ..problem import Problem
+from .tikhonov import tikhonov
 
 _EXACT, _MOST_WEIGHTS, _MOST_GROWN = 1e-7, 5000, 900
 _NEIGHBOUR_CORRELATION = 0.9
@@ -103,17 +104,20 @@ def fir(
         )
     system = _System.of(blurs, first, scale, -(-size // scale)) if size else _smallest_exact(blurs, first, scale)
     taps = system.taps
-    samples = channels(problem, taps // 2, taps - 1 - taps // 2).samples
+    samples, _, inside = channels(problem, taps // 2, taps - 1 - taps // 2)
     level = samples.mean()
     windows = np.moveaxis(sliding_window_view(samples - level, (taps, taps), (1, 2)), 3, 5)
     rows, cols = windows.shape[1:3]
     middle = windows[0, rows // 3 : rows - rows // 3 : rows // 40 + 1, cols // 3 : cols - cols // 3 : cols // 40 + 1]
     noise = min(problem.burst.noise, system.noise_in(middle.reshape(-1, len(system.left))))
-    filters = system.filters(noise / max(samples.std(), 1e-9))
+    filters = system.filters(noise / (5 * problem.contrast))
     cells = np.array([[row.reshape(cols, -1) @ filters for row in plane] for plane in windows]) + level
     scene = cells.reshape(-1, rows, cols, scale, scale).swapaxes(2, 3).reshape(-1, rows * scale, cols * scale)
     problem.notes.append(_verdict(system, len(blurs), scale))
-    return scene[:, : problem.shape[1], : problem.shape[2]]
+    # Near the border the filters would amplify made-up samples, so a regularised solution stands in.
+    whole = sliding_window_view(inside, (taps, taps)).all(axis=(2, 3)).repeat(scale, 0).repeat(scale, 1)
+    window = np.s_[..., : problem.shape[1], : problem.shape[2]]
+    return np.where(whole[window], scene[window], tikhonov(problem))
 
 
 def _verdict(system: _System, count: int, scale: int) -> str:

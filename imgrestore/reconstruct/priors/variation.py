@@ -5,7 +5,7 @@ import numpy as np
 from ...core.colour import from_opponent, to_opponent
 from ..quadratic import Penalty
 
-_CHROMA_STIFFNESS = 2.0
+_CHROMA_STIFFNESS = 5
 
 
 def differences(scene: np.ndarray) -> np.ndarray:

@@ -1,0 +1,122 @@
+"""Each compiled loop against a plain NumPy or SciPy version, on every instruction set that this machine has."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from scenes import noise
+from scipy import fft, ndimage
+
+from imgrestore._native import loops
+from imgrestore.core.colour import cosine_basis
+from imgrestore.resample import kernels
+from imgrestore.resample.bands import Band, apply_bands
+from imgrestore.resample.warp import PhaseTable, sample
+
+
+@pytest.fixture(autouse=True, params=loops.instruction_sets())
+def instruction_set(request):
+    loops.use_instruction_set(request.param)
+    yield
+    loops.use_instruction_set(loops.instruction_sets()[-1])
+
+
+def random_band(inputs, outputs, taps):
+    first = np.linspace(0, inputs - taps, outputs).astype(np.int32)
+    band = Band(first, noise((outputs, taps), np.float32, outputs) / np.float32(taps), inputs)
+    dense = np.zeros((outputs, inputs))
+    np.put_along_axis(dense, first[:, None] + np.arange(taps), band.weights, 1)
+    return band, dense
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@pytest.mark.parametrize("channels", [1, 3, 5])
+@pytest.mark.parametrize("outputs", [(19, 23), (83, 301)])
+def test_separable(dtype, channels, outputs):
+    image, (down, left), (across, right) = noise((37, 45, channels), dtype), random_band(37, outputs[0], 5), random_band(45, outputs[1], 4)
+    expected = np.einsum("ij,jkc,lk->ilc", left, image, right, optimize=True)
+    result = apply_bands(image, down, across, np.empty(expected.shape, dtype))
+    np.testing.assert_allclose(result, expected, atol=1e-5 if dtype == np.float32 else 0.51)
+    total = apply_bands(result, down.transposed(), across.transposed(), np.ones(image.shape, np.float32), accumulate=True)
+    np.testing.assert_allclose(total, 1 + np.einsum("ij,ilc,lk->jkc", left, result, right, optimize=True), rtol=1e-5)
+
+
+@pytest.mark.parametrize("degree", [1, 3, 5])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_warp_and_its_transpose(degree, channels):
+    image, (x, y) = noise((21, 30, channels), np.float32), noise((2, 9, 70), np.float32, 1) * 40 - 5
+    table = PhaseTable.of(kernels.bspline(degree))
+    expected = [ndimage.map_coordinates(image[..., c], [y, x], order=degree, prefilter=False, mode="mirror") for c in range(channels)]
+    np.testing.assert_allclose(sample(image, x, y, table), np.dstack(expected), atol=2e-5)
+    samples, spread = noise(x.shape, np.float32, 2), np.zeros((21, 30), np.float32)
+    loops.warp_transpose(samples, spread, x, y, *table)
+    assert np.vdot(spread, image[..., 0]) == pytest.approx(np.vdot(samples, expected[0]), rel=1e-4)
+
+
+def test_warp_affine():
+    image, result = noise((30, 40), np.float32), np.empty((20, 70), np.float32)
+    table = PhaseTable.of(kernels.linear())
+    loops.warp_affine(image, result, [0.4, 0.1, 3, -0.1, 0.9, 8], *table, [-99, -99, 99, 99, 1], np.zeros(1, np.float32))
+    expected = ndimage.affine_transform(image, [[0.9, -0.1], [0.1, 0.4]], (8, 3), result.shape, order=1, mode="mirror")
+    np.testing.assert_allclose(result, expected, atol=2e-5)
+
+
+def test_spline_recursion():
+    image = noise((60, 70), np.float32)
+    expected = ndimage.spline_filter(image, 3)
+    loops.spline_recursion(image, np.sqrt(3) - 2)
+    np.testing.assert_allclose(image[15:-15, 15:-15], expected[15:-15, 15:-15], atol=1e-5)
+
+
+def test_adaptive():
+    image, gates = noise((9, 11, 3), np.float32), noise((2, 6, 8, 2), np.float32, 1) + 0.5
+    (down, _), (across, _), result = random_band(9, 13, 4), random_band(11, 21, 4), np.empty((13, 21, 3), np.float32)
+    loops.adaptive(image, result, *gates, *down[:2], *across[:2])
+    for row, col in np.ndindex(13, 21):
+        top, left = down.first[row], across.first[col]
+        v, h = (band.weights[at] * [1, *gate[top, left], 1] for band, at, gate in ((down, row, gates[0]), (across, col, gates[1])))
+        expected = np.einsum("i,ijc,j->c", v / v.sum(), image[top : top + 4, left : left + 4], h / h.sum())
+        np.testing.assert_allclose(result[row, col], expected, atol=1e-5)
+
+
+def test_match_patches():
+    plane, offsets, distances = noise((24, 39), np.float32), np.empty((1, 8), np.int32), np.empty((1, 8), np.float32)
+    loops.match_patches(plane, np.array([7 * 39 + 12], np.int32), 16, offsets, distances)
+    errors = np.square(sliding_window_view(plane, (8, 8)) - plane[7:15, 12:20]).sum(axis=(2, 3))
+    rows, cols = np.unravel_index(np.argsort(errors, axis=None)[:8], errors.shape)
+    np.testing.assert_array_equal(offsets[0], rows * 39 + cols)
+    np.testing.assert_allclose(distances[0], errors[rows, cols], rtol=1e-5)
+
+
+@pytest.mark.parametrize("with_pilot", [False, True])
+def test_filter_patches(with_pilot):
+    (plane, pilot), places = noise((2, 16, 40), np.float32), [np.s_[:8, :8], np.s_[8:, 20:28]]
+    tables = np.array([cosine_basis(8), cosine_basis(8).T, np.ones((8, 8)), np.full((8, 8), 0.3)], np.float32)
+    sums, weights = np.zeros((2, 16, 40), np.float32)
+    loops.filter_patches(plane, pilot if with_pilot else None, np.array([[0, 340]], np.int32), np.array([2], np.int32), tables, sums, weights)
+    spectrum, guide = (fft.dctn([image[place] for place in places], norm="ortho") for image in (plane, pilot))
+    gains = guide**2 / (guide**2 + 0.09) if with_pilot else 1.0 * (np.abs(spectrum) > 0.3)
+    gains[0, 0, 0] = 1
+    for place, expected in zip(places, fft.idctn(spectrum * gains, norm="ortho"), strict=True):
+        np.testing.assert_allclose(sums[place] / weights[place], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_modulus_sweep(dtype):
+    frames = (noise((6, 7, 2), float) + (1j * noise((6, 7, 2), float, 1) if dtype == np.complex64 else 0)).astype(dtype)
+    filters, result = np.full((2, 2, 3, 3, 2), 0.1, dtype), np.empty((8, 10), dtype)
+    expected = filters.copy()
+    loops.modulus_sweep(frames, filters, 0.01, 1.0, result)
+    for y, x in np.ndindex(8, 10):
+        window = frames[y // 2 : y // 2 + 3, x // 2 : x // 2 + 3]
+        value = (expected[y % 2, x % 2] * window).sum()
+        assert result[y, x] == pytest.approx(value, abs=1e-4)
+        expected[y % 2, x % 2] -= 0.01 * (abs(value) ** 2 - 1) * value * window.conj()
+    np.testing.assert_allclose(filters, expected, atol=1e-5)
+
+
+def test_shapes_are_checked_at_the_boundary():
+    band, _ = random_band(12, 5, 3)
+    with pytest.raises(ValueError, match="outside the source"):
+        apply_bands(noise((10, 12)), band, band)
+    with pytest.raises(ValueError, match="outside the plane"):
+        loops.match_patches(noise((9, 40), np.float32), np.array([90], np.int32), 4, np.empty((1, 2), np.int32), np.empty((1, 2), np.float32))
