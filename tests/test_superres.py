@@ -31,7 +31,7 @@ def test_colour_has_no_fringes():
     frames, _ = burst(np.dstack([SCENE] * 3))
     assert np.ptp(fast(frames).image, axis=2).mean() < 0.6 * np.ptp(frames[0], axis=2).mean()
     frames, _ = burst(colour())
-    assert gain(colour(), frames[0], superres(frames, scale=2).image) > 3.5
+    assert gain(colour(), frames[0], superres(frames, scale=2, psf="gaussian:0.8").image) > 4
 
 
 @pytest.mark.parametrize("scale", [1.5, 2.5, 8])

@@ -8,6 +8,7 @@ import numpy as np
 from ..model import psf
 from ..model.operators import transfer
 from ..model.psf import Psf
+from .background import widest_possible_variance
 from .edges import measure_edges
 from .shake import cartoon_cost, shake_kernel
 from .statistics import busiest_area, least_squares
@@ -15,6 +16,8 @@ from .statistics import busiest_area, least_squares
 _SHARP = 0.7
 """Photographs with no blur to speak of measure variances up to about this."""
 _SMALLEST, _EDGE_REGION, _FINEST_PROBE = 48, 640, 0.7
+_LEANING = (-0.2, 0.1, 0.4, 0.7, 1.2, 2.2, 1000), (0, 0.15, 0.26, 0.54, 1.05, 2.08, 950)
+"""Measured variances, and those that are then assumed."""
 _DROWNED = 1.2
 """Where noise forces a wider probe than this, only a blur that shows in every direction is believed."""
 
@@ -25,9 +28,10 @@ def lens_variance(fused: np.ndarray, noise: float, scale: float) -> float:
     The scene's own softness is unknown, so small readings are drawn towards an ordinary lens, and all lean narrow.
     """
     measured = measure_edges(fused, noise / 2, max(_FINEST_PROBE, 0.35 * scale))[0].blur_variance()
-    if measured is None or scale < 1.5:
-        return 0.0 if measured is None else _beyond_doubt(measured, _SHARP)
-    return float(np.interp(measured, [-0.2, 0.1, 0.4, 0.7, 1.2, 1000], [0, 0.15, 0.28, 0.62, 1.15, 950]))
+    if scale < 1.5:
+        return _beyond_doubt(measured or 0, _SHARP)
+    by_edges = 0 if measured is None else np.interp(measured, *_LEANING)
+    return max(float(by_edges), 0.75 * (widest_possible_variance(fused, scale) or 0) - 0.1)
 
 
 def _beyond_doubt(variance: float, doubt: float) -> float:

@@ -13,6 +13,8 @@ _SIDE = 8
 _ORDER = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
 _MIDDLE = (_ORDER >= 2) & (_ORDER <= 5)
 """The cosines in which noise is most visible."""
+_STRONGEST_GRAIN = 0.08
+"""As a share of the picture's range; whatever is stronger and correlated is texture, such as grass."""
 
 
 def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: int = 12_000) -> np.ndarray:
@@ -68,9 +70,22 @@ def colour_of(spectra: np.ndarray) -> tuple[float, np.ndarray]:
     return strength, deviations / max(strength, 1e-12)
 
 
+def _quietest_lines(spectra: np.ndarray) -> float:
+    """The noise that the patches' quietest rows or columns allow: dense print looks like noise, but has blank gaps."""
+    basis = cosine_basis(_SIDE)
+    lines = (basis.T @ spectra)[:, :, 1:], (basis.T @ spectra.swapaxes(1, 2))[:, :, 1:]
+    # Under pure noise, a tenth of the lines have a deviation below 0.636 of the true one.
+    return min(math.sqrt(np.quantile(np.square(each).mean(axis=2), 0.1)) for each in lines) / 0.636
+
+
 def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
     """The deviation of the noise and, if a camera's processing has left it correlated, its colour."""
+    if not spectra.size:
+        return 0.0, None
+    allowed = _quietest_lines(spectra[0, :: spectra.shape[1] // 3000 + 1])
     white = white_noise(spectra[0])
+    if white > 2 * allowed:
+        return allowed, None
     if spectra.shape[1] < 2000:
         return white, None
     energy = np.square(spectra[0][:, (_ORDER > 0) & (_ORDER <= 5)]).sum(axis=1)
@@ -79,7 +94,7 @@ def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
     # Noise gives many patches the same energy; texture varies from place to place.
     uniform = typical < 2.6 * lowest
     levels_off = colour[0, _ORDER == 1].mean() < 2.2
-    if uniform and levels_off and strength > 1.6 * white:
+    if uniform and levels_off and 1.6 * white < strength < min(3 * allowed, _STRONGEST_GRAIN):
         return strength, colour
     levels = np.array([white, *map(white_noise, spectra[1:])]) / max(white, 1e-12)
     return white, None if np.abs(levels - 1).max() < 0.2 else levels[:, None, None] * np.ones((_SIDE, _SIDE))

@@ -50,7 +50,9 @@ class Registrar:
         values, valid = self._pyramid.through(np.eye(3), self._pyramid.top, area_at(area, self._pyramid.top))
         large = min(span.stop - span.start for span in area) >= _SMALLEST_SIDE
         self._blocks_in_all = int(self._textured_blocks(values, valid).sum()) if large else 0
-        self.textured = bool(self._blocks_in_all and values.var() > 3 * self._top_variance)
+        # A few stars are texture enough, although they hardly raise the variance of the whole.
+        strong = self._blocks_in_all and (_blocks(values).var(axis=1) > 10 * self._top_variance).sum() >= 2
+        self.textured = bool(strong or (self._blocks_in_all and values.var() > 3 * self._top_variance))
         searches = self.textured and model not in ("none", "given")
         self._aligner = self._aligner_for(self._pyramid) if searches else None
 

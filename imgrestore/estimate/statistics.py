@@ -49,9 +49,11 @@ def robust_fit(columns: np.ndarray, target: np.ndarray, rounds: int = 5) -> tupl
     return coefficients, weights
 
 
-def contrast(grey: np.ndarray) -> float:
-    """The mean gradient of a lightly smoothed plane."""
-    return float(np.hypot(*gradients(gaussian(grey, 1.0))).mean())
+def contrast(grey: np.ndarray, power: int = 1) -> float:
+    """The mean gradient of a lightly smoothed plane; with `power` 2, its root mean square."""
+    gx, gy = gradients(gaussian(grey, 1.0))
+    squares = np.square(gx, out=gx) + np.square(gy, out=gy)
+    return float(np.mean(squares ** (power / 2)) ** (1 / power))
 
 
 def busiest_area(grey: np.ndarray, side: int) -> Area:

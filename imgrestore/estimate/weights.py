@@ -24,9 +24,14 @@ def specks(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple
 
 
 def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
+    """Without the specks that leave their neighbours untouched, as no star does."""
     if min(grey.shape) < 3:
         return grey
     found, median = specks(grey, noise)
+    rows, cols = np.nonzero(found)
+    lift = np.array([view[rows, cols] for view in neighbours(grey)]) - median[rows, cols]
+    beside = np.sort(lift[1::2] / lift[4], axis=0)
+    found[rows, cols] = beside[-2] < 0.04 + 2 * noise / np.abs(lift[4])
     return np.where(found, median, grey)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..estimate.blur import unexplained
 from ..estimate.registration import Match
+from ..estimate.statistics import contrast
 from ..model import psf
 from ..model.burst import Burst, Frame
 
@@ -36,4 +37,4 @@ def allow_for_psf_error(burst: Burst, grey: np.ndarray, *, estimated: bool) -> N
     blur = burst.reference.psf
     if not blur.is_sharp:
         doubt = 1.0 if estimated else np.interp(unexplained(grey, blur) / max(burst.noise, 1e-9), [1.0, 1.25], [0, 1])
-        burst.model_error = 0.27 * burst.contrast * float(doubt)
+        burst.model_error = 0.18 * contrast(grey, power=2) * float(doubt)

@@ -16,6 +16,9 @@ from .settings import Settings
 from .trial import Trial
 
 _TRIAL_SAMPLES = 1.5e6
+_MOST_TRIALS = {"fast": 1, "full": 3}
+_SETTLED = 0.005
+"""Trials end once the typical frame moves by less than this many pixels."""
 _TRIAL_SIDES = {"fast": 256, "full": 400}
 
 
@@ -60,12 +63,12 @@ def _calibrate_burst(
     burst: Burst, area: Area, settings: Settings, relative: dict[Frame, float], *, refine: bool, whole: bool
 ) -> None:
     blind.set_gaussians(relative, 0.0)
-    for _ in range(2 if refine and settings.effort == "full" else 1):
+    for _ in range(_MOST_TRIALS[settings.effort]):
         trial = Trial(burst, area)
         if settings.noise is None:
             trial.measure_noise()
-        if refine:
-            trial.refine_motion(whole=whole)
+        if not refine or trial.refine_motion(whole=whole) < _SETTLED:
+            break
     burst.shared_error = math.hypot(0.4 * burst.model_error, 0.1 * burst.contrast * bool(relative))
     if relative:
         noise = burst.noise / math.sqrt(len(burst.used))

@@ -85,8 +85,11 @@ class Trial:
             if misfit > 1.25 * usual > 0:
                 view.frame.trust *= max((1.1 * usual / misfit) ** 2, 0.05)
 
-    def refine_motion(self, *, whole: bool) -> None:
-        """One Gauss-Newton step for every frame against the scene; unless the area is `whole`, of the shift alone."""
+    def refine_motion(self, *, whole: bool) -> float:
+        """One Gauss-Newton step for every frame against the scene; returns how far the typical frame moved.
+
+        Unless the area is the `whole` picture, only the shift is corrected.
+        """
         grey, scale = self.scene.mean(axis=0), self.burst.camera.scale
         slopes = [gradient * np.float32(scale) for gradient in gradients(grey)]
         basis = Basis(self.area)
@@ -115,6 +118,8 @@ class Trial:
             motion = view.frame.motion
             if motion.flow is None:
                 view.frame.motion = Motion(motion.matrix @ np.linalg.inv(change) @ own)
+        moves = [math.hypot(*Motion(np.linalg.inv(change) @ own).shift_at(*basis.centre)) for change in corrections]
+        return float(np.median(moves or 0))
 
 
 def _trimmed_deviation(residual: np.ndarray) -> float:
