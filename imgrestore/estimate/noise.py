@@ -91,10 +91,9 @@ def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
     energy = np.square(spectra[0][:, (_ORDER > 0) & (_ORDER <= 5)]).sum(axis=1)
     lowest, low, typical = np.quantile(energy, [0.05, 0.2, 0.35])
     strength, colour = colour_of(spectra[:, (energy >= lowest) & (energy <= low * 1.2)])
-    # Noise gives many patches the same energy; texture varies from place to place.
-    uniform = typical < 2.6 * lowest
-    levels_off = colour[0, _ORDER == 1].mean() < 2.2
-    if uniform and levels_off and 1.6 * white < strength < min(3 * allowed, _STRONGEST_GRAIN):
+    # Noise gives many patches the same energy, and its spectrum levels off at low frequencies; texture does neither.
+    rise = colour[0, _ORDER == 1].mean()
+    if (rise < 1.55 or (rise < 2.2 and typical < 2.6 * lowest)) and 1.6 * white < strength < min(3 * allowed, _STRONGEST_GRAIN):
         return strength, colour
     levels = np.array([white, *map(white_noise, spectra[1:])]) / max(white, 1e-12)
     return white, None if np.abs(levels - 1).max() < 0.2 else levels[:, None, None] * np.ones((_SIDE, _SIDE))

@@ -55,7 +55,10 @@ class Trial:
         steepness = np.hypot(*gradients(predicted))
         steep = steepness >= np.quantile(thinned(steepness), 0.75)
         fitted, held = trusted & (view.validity > 0), trusted & (view.validity == 0)
-        spectra = patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, 600)
+        spectra = patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, 1000)
+        # Only the plainer half, where a slight misalignment cannot pass for noise.
+        busy = np.abs(patch_spectra(steepness[None], trusted, 1000)[0, :, 0, 0])
+        spectra = spectra[:, np.argsort(busy)[: len(busy) // 2]]
         parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
         return _Misses._make([*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1)])
 

@@ -24,7 +24,7 @@ def fast(problem: Problem) -> np.ndarray:
 
 
 def full(problem: Problem) -> np.ndarray:
-    if problem.camera.scale == 1 and all(frame.psf.is_sharp for frame in problem.burst.used):
+    if problem.camera.scale == 1 and problem.burst.reference.psf.is_sharp:
         return _fuse_and_denoise(problem)
     return _plug_and_play(
         minimise_variation(problem, 12 if len(problem.views) > 2 else 20, robust=True, share=_TV_SHARE)

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+OUT := build/demo
+NATIVE := pyproject.toml $(wildcard imgrestore/_native/*.?pp) imgrestore/_native/CMakeLists.txt
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/installed
+	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --overwrite
+	$(BIN)/imgrestore zoom sample_images/burst/frame_00.png -o $(OUT)/bicubic.png --scale 2 --method cubic --overwrite
+	$(BIN)/python docs/side_by_side.py sample_images/astronaut.png $(OUT)/bicubic.png $(OUT)/superres.png $(OUT)/side-by-side.png
+
+test: $(VENV)/with-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/with-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+clean:
+	rm -rf $(VENV) build
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# Editable: Python changes take effect at once, and a change to the C++ rebuilds it.
+$(VENV)/installed: $(NATIVE) | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/with-%: $(NATIVE) | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@ $(VENV)/installed
