@@ -49,7 +49,9 @@ def faults(source, result):
         before, after = ([np.atleast_3d(tifffile.imread(path)).astype(float)] for path in (source, result))
     head = source.read_bytes()
     # Pillow misreads a transparent colour in a PNG of other than 8 bits, and shows CMYK without its profile.
-    unsure = (b"tRNS" in head[:200] and head[24] != 8 and head[25] != 3) or (wanted and wanted["mode"] == "CMYK" and wanted["icc"])
+    unsure = (b"tRNS" in head[:200] and head[24] != 8 and head[25] != 3) or (
+        wanted and wanted["mode"] == "CMYK" and wanted["icc"]
+    )
     for old, new in zip(before, after, strict=False):
         if new.shape[:2] != (2 * old.shape[0], 2 * old.shape[1]):
             yield f"{old.shape} became {new.shape}"
@@ -60,7 +62,13 @@ def faults(source, result):
             yield "lost its profile"
         if wanted["maker"] != kept["maker"]:
             yield "lost its EXIF"
-        if wanted["dpi"] and min(wanted["dpi"]) > 1 and not np.allclose(sorted(map(float, kept["dpi"] or (0, 0))), 2 * np.sort(np.array(wanted["dpi"], float)), rtol=0.01):
+        if (
+            wanted["dpi"]
+            and min(wanted["dpi"]) > 1
+            and not np.allclose(
+                sorted(map(float, kept["dpi"] or (0, 0))), 2 * np.sort(np.array(wanted["dpi"], float)), rtol=0.01
+            )
+        ):
             yield f"{wanted['dpi']} dpi became {kept['dpi']}"
 
 

@@ -10,7 +10,10 @@ CROP, MAGNIFIED, CAPTION = (110, 40, 350, 280), 480, 30
 
 truth, bicubic, result = map(imgrestore.read, sys.argv[1:4])
 scores = imgrestore.compare(truth, result, degraded=bicubic)
-panels = {f"one frame, bicubic: {scores.psnr - scores.isnr:.1f} dB": bicubic, f"imgrestore superres: {scores.psnr:.1f} dB": result}
+panels = {
+    f"one frame, bicubic: {scores.psnr - scores.isnr:.1f} dB": bicubic,
+    f"imgrestore superres: {scores.psnr:.1f} dB": result,
+}
 sheet = Image.new("RGB", (2 * MAGNIFIED + 8, MAGNIFIED + CAPTION), "white")
 for index, (caption, pixels) in enumerate(panels.items()):
     left = index * (MAGNIFIED + 8)

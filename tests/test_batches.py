@@ -67,7 +67,10 @@ def test_refusals_come_before_any_work(line, message, cli):
 
 def test_shards_split_a_batch_without_gap_or_overlap(cli):
     names = [save(f"in/{number}.png", IMAGE) for number in range(7)]
-    parts = [[result["input"] for result in cli(f"zoom in -o out --scale 2 --shard {index}/3 --json").json["results"]] for index in (1, 2, 3)]
+    parts = [
+        [result["input"] for result in cli(f"zoom in -o out --scale 2 --shard {index}/3 --json").json["results"]]
+        for index in (1, 2, 3)
+    ]
     assert parts == [names[0::3], names[1::3], names[2::3]]
     assert "from 1 to N" in cli("zoom in -o out --scale 2 --shard 0/3", status=2).err
 
@@ -86,7 +89,12 @@ def test_odd_names_are_plain_text(cli):
 
 
 def test_standard_input_and_output():
-    done = subprocess.run([*COMMAND, "zoom", "-", "-o", "-", "--scale", "2"], input=imagecodecs.png_encode(IMAGE), capture_output=True, check=True)
+    done = subprocess.run(
+        [*COMMAND, "zoom", "-", "-o", "-", "--scale", "2"],
+        input=imagecodecs.png_encode(IMAGE),
+        capture_output=True,
+        check=True,
+    )
     np.testing.assert_array_equal(imagecodecs.png_decode(done.stdout), zoom(IMAGE, scale=2))
     assert b"\x1b" not in done.stderr
 
@@ -106,7 +114,13 @@ def test_a_terminal_gets_a_progress_bar_unless_told_not_to(no_colour, tmp_path):
     save(tmp_path / "[red]a.png", IMAGE)
     ours, theirs = pty.openpty()
     environment = os.environ | {"NO_COLOR": no_colour, "TERM": "xterm"}
-    subprocess.run([*COMMAND, "superres", "[red]a.png", "-o", "b.png", "--scale", "2", "--method", "mean"], stderr=theirs, cwd=tmp_path, env=environment, check=True)
+    subprocess.run(
+        [*COMMAND, "superres", "[red]a.png", "-o", "b.png", "--scale", "2", "--method", "mean"],
+        stderr=theirs,
+        cwd=tmp_path,
+        env=environment,
+        check=True,
+    )
     os.write(theirs, b"END")
     shown = b""
     while not shown.endswith(b"END"):

@@ -27,7 +27,9 @@ def test_every_output_arrives_although_a_worker_is_killed(cli):
     line, started, contact = "zoom in --scale 3 --ext png", [], Path("scheduler.json").absolute()
 
     def start(*arguments, **options):
-        started.append(subprocess.Popen(arguments, stdout=subprocess.DEVNULL, **{"stderr": subprocess.DEVNULL} | options))
+        started.append(
+            subprocess.Popen(arguments, stdout=subprocess.DEVNULL, **{"stderr": subprocess.DEVNULL} | options)
+        )
         return started[-1]
 
     try:
@@ -36,7 +38,9 @@ def test_every_output_arrives_although_a_worker_is_killed(cli):
         address = json.loads(contact.read_text())["address"]
         worker = [*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL]
         doomed = start(*worker, cwd="elsewhere")
-        client = start(*COMMAND, *line.split(), "-o", "remote", "--scheduler", address, stderr=subprocess.PIPE, text=True)
+        client = start(
+            *COMMAND, *line.split(), "-o", "remote", "--scheduler", address, stderr=subprocess.PIPE, text=True
+        )
         wait_until(lambda: list(Path("remote").glob("*.png")))
         doomed.kill()
         assert len(list(Path("remote").glob("*.png"))) < 30
@@ -49,5 +53,7 @@ def test_every_output_arrives_although_a_worker_is_killed(cli):
     assert client.returncode == 1
     assert "30 done, 0 skipped, 1 failed" in messages
     cli(f"{line} -o local", status=1)
-    remote, local = ({path.name: path.read_bytes() for path in Path(folder).glob("*.png")} for folder in ("remote", "local"))
+    remote, local = (
+        {path.name: path.read_bytes() for path in Path(folder).glob("*.png")} for folder in ("remote", "local")
+    )
     assert remote == local

@@ -12,7 +12,9 @@ TRUTH = to_bytes(grey(64))
 RESULT = to_bytes(noisy(TRUTH, 5))
 
 
-@pytest.mark.parametrize("truth", [TRUTH, colour(40), np.tile(TRUTH, (12, 12))], ids=["grey", "colour", "several strips"])
+@pytest.mark.parametrize(
+    "truth", [TRUTH, colour(40), np.tile(TRUTH, (12, 12))], ids=["grey", "colour", "several strips"]
+)
 def test_equals_scikit_image_in_every_type(truth):
     result = to_bytes(noisy(truth, 5))
     options = {"gaussian_weights": True, "use_sample_covariance": False, "channel_axis": 2 if truth.ndim == 3 else None}
@@ -54,7 +56,12 @@ def test_table_json_and_csv(cli):
 
 
 def test_folders_gates_and_error_maps(cli):
-    save("truth/a.png", TRUTH), save("truth/deep/b.png", TRUTH), save("made/a.tif", RESULT), save("made/deep/b.png", TRUTH)
+    (
+        save("truth/a.png", TRUTH),
+        save("truth/deep/b.png", TRUTH),
+        save("made/a.tif", RESULT),
+        save("made/deep/b.png", TRUTH),
+    )
     cli("compare truth made -r --min-psnr 30 --min-ssim 0.5 --diff maps")
     assert (load("maps/a.png").max(), load("maps/deep/b.png").max()) == (255, 0)
     assert "made/a.tif: PSNR" in cli("compare truth made -r --min-psnr 40", status=3).err

@@ -27,13 +27,24 @@ def test_a_bake_off_ranks_every_method_of_its_task(task, cli):
 
 
 def test_unbeaten_means_none_is_better_and_faster():
-    rows = [{"method": name, "psnr": psnr, "seconds": seconds} for name, psnr, seconds in (("a", 30, 1), ("b", 35, 9), ("c", 29, 2), ("d", 20, 0.5))]
-    assert [(row["method"], row["best"]) for row in ranked(rows)] == [("b", True), ("a", True), ("c", False), ("d", True)]
+    rows = [
+        {"method": name, "psnr": psnr, "seconds": seconds}
+        for name, psnr, seconds in (("a", 30, 1), ("b", 35, 9), ("c", 29, 2), ("d", 20, 0.5))
+    ]
+    assert [(row["method"], row["best"]) for row in ranked(rows)] == [
+        ("b", True),
+        ("a", True),
+        ("c", False),
+        ("d", True),
+    ]
 
 
 def test_a_method_that_cannot_serve_is_named(cli):
     save("a.png", colour(48))
-    report = cli("compare a.png --task superres --scale 1.5 --frames 3 --blind --method frequency --method ibp:iterations=3 --json").json
+    report = cli(
+        "compare a.png --task superres --scale 1.5 --frames 3 --blind --method frequency --method "
+        "ibp:iterations=3 --json"
+    ).json
     assert [row["method"] for row in report["results"]] == ["ibp:iterations=3"]
     assert "whole scale" in report["skipped"]["frequency"]
     assert "needs --task" in cli("compare a.png a.png --noise 3", status=2).err
@@ -47,7 +58,10 @@ def test_the_report_is_self_contained(cli):
     for part in ("<table", 'type="range"', "Magnified crops", "Error maps", "<svg"):
         assert part in page
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
-    shapes = {imagecodecs.png_decode(base64.b64decode(source.removeprefix("data:image/png;base64,"))).shape for source in sources}
+    shapes = {
+        imagecodecs.png_decode(base64.b64decode(source.removeprefix("data:image/png;base64,"))).shape
+        for source in sources
+    }
     assert shapes == {(48, 48, 3)}
     assert "--overwrite" in cli("compare a.png a.png --report page.html", status=2).err
 
@@ -56,7 +70,9 @@ def test_methods(cli):
     listed = {entry["name"]: entry for entry in cli("methods --json --report kernels.html").json["methods"]}
     assert list(listed) == [method.name for method in EVERY_METHOD]
     assert listed["linear"]["cutoff_gain"] == pytest.approx(0.405, abs=1e-3)
-    assert Path("kernels.html").read_text("utf-8").count("<svg") == 2 * sum("side_lobe" in entry for entry in listed.values())
+    assert Path("kernels.html").read_text("utf-8").count("<svg") == 2 * sum(
+        "side_lobe" in entry for entry in listed.values()
+    )
     assert "iterations" in cli("methods ibp").out
     assert "--psf auto" in cli("methods cma-complex").out
     assert "choose from" in cli("methods bicubic", status=2).err

@@ -44,7 +44,9 @@ def test_the_user_hears_what_the_frames_were_worth(cli):
 @pytest.mark.parametrize("frames", ["burst/", "stack.tif"])
 def test_degrade_writes_shifts_that_superres_reads(turn, frames, cli):
     save("scene.png", to_bytes(SCENE))
-    made = cli(f"degrade scene.png -o {frames} --frames 6 --scale 2 --psf gaussian:0.8 --noise 2 --rotate {turn} --json").json
+    made = cli(
+        f"degrade scene.png -o {frames} --frames 6 --scale 2 --psf gaussian:0.8 --noise 2 --rotate {turn} --json"
+    ).json
     table = "burst/shifts.csv" if frames == "burst/" else "stack.csv"
     assert Path(table).read_text().startswith("frame,dx,dy")
     told = cli(f"superres {frames} -o told.png {FAST} --shifts {table} --psf gaussian:0.8 --json").json
@@ -73,7 +75,11 @@ def test_each_subfolder_and_multi_frame_file(cli):
     save_burst("in/two", FRAMES[4:8])
     tifffile.imwrite("in/three.tif", np.array(FRAMES[:5]))
     report = cli("superres in -o out --each --scale 2 --method shift-add --save-shifts found --json").json
-    assert {Path(result["output"]).name: len(result["frames"]) for result in report["results"]} == {"three.tif": 5, "one.png": 4, "two.png": 4}
+    assert {Path(result["output"]).name: len(result["frames"]) for result in report["results"]} == {
+        "three.tif": 5,
+        "one.png": 4,
+        "two.png": 4,
+    }
     assert sorted(path.name for path in Path("found").iterdir()) == ["one.csv", "three.csv", "two.csv"]
 
 
@@ -92,7 +98,18 @@ def test_a_missing_extra_names_the_install_command(cli, monkeypatch):
 
 @pytest.mark.parametrize(
     "options",
-    ["--scale 9", "--scale 2 --roi 1,2,3", "--scale 2 --noise lots", "--scale 2 --psf gauss", "--scale 2 --effort max", "--scale 2 --method ibp:gain=7", "--scale 2 --range a", "--scale 2 --depth 12", "--scale 2 --jobs 0", ""],
+    [
+        "--scale 9",
+        "--scale 2 --roi 1,2,3",
+        "--scale 2 --noise lots",
+        "--scale 2 --psf gauss",
+        "--scale 2 --effort max",
+        "--scale 2 --method ibp:gain=7",
+        "--scale 2 --range a",
+        "--scale 2 --depth 12",
+        "--scale 2 --jobs 0",
+        "",
+    ],
 )
 def test_wrong_usage(options, cli):
     save_burst("burst", FRAMES[:2])

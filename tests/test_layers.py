@@ -24,7 +24,12 @@ def test_no_layer_imports_one_above_it():
 
 def test_zooming_a_png_loads_no_heavy_library(tmp_path):
     save(tmp_path / "a.png", noise((8, 8)))
-    script = "import sys; from imgrestore.cli.app import run; run('zoom a.png -o b.png --scale 2'.split()); print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout.split()
+    script = (
+        "import sys; from imgrestore.cli.app import run; run('zoom a.png -o b.png --scale 2'.split()); "
+        "print(*sys.modules)"
+    )
+    modules = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    ).stdout.split()
     assert (tmp_path / "b.png").exists()
     assert not {"scipy", "tifffile", "cv2", "distributed", "rich", "imgrestore.estimate"} & set(modules)

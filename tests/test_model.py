@@ -29,7 +29,9 @@ def test_adjoint_is_exact_and_flat_stays_flat(motion, blur, camera):
     window = Window(0, 0, *camera.output_shape((14, 17))).grown(3)
     operator = camera.operator(MOTIONS[motion], PSFS[blur], slice(0, 14), slice(0, 17), window)
     scene, samples = noise(window.shape, np.float32) - 0.4, noise((14, 17), np.float32, 1) - 0.4
-    assert np.vdot(operator.forward(scene), samples) == pytest.approx(np.vdot(scene, adjoint(operator, samples)), abs=1e-4)
+    assert np.vdot(operator.forward(scene), samples) == pytest.approx(
+        np.vdot(scene, adjoint(operator, samples)), abs=1e-4
+    )
     np.testing.assert_allclose(operator.forward(np.ones_like(scene)), 1, atol=1e-4)
 
 
@@ -65,7 +67,9 @@ def test_noise_bad_pixels_bits_and_seed():
     assert (degrade(grey(), snr=20).frames[0] - grey()).std() == pytest.approx(grey().std() / 10, rel=0.03)
     assert (degrade(flat, impulses=0.1).frames[0] != 100).mean() == pytest.approx(0.1, rel=0.1)
     assert set(np.unique(degrade(noise((40, 40)), bits=2).frames[0])) == {0, 85, 170, 255}
-    first, again, other = (degrade(flat, frames=3, noise=2, seed=seed, jobs=jobs).frames for seed, jobs in ((1, 1), (1, 2), (2, 1)))
+    first, again, other = (
+        degrade(flat, frames=3, noise=2, seed=seed, jobs=jobs).frames for seed, jobs in ((1, 1), (1, 2), (2, 1))
+    )
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
 

@@ -37,7 +37,9 @@ def test_no_method_is_another():
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name not in ("auto", "fir")])
 def test_colour_with_rotation(name):
-    made = degrade(colour(48), frames=6, scale=2, psf="gaussian:0.8", rotate=3 * (SHIFTS_ONLY not in METHODS[name].traits), noise=1)
+    made = degrade(
+        colour(48), frames=6, scale=2, psf="gaussian:0.8", rotate=3 * (SHIFTS_ONLY not in METHODS[name].traits), noise=1
+    )
     assert gain(colour(48), made.frames[0], told(made.frames, name, made.motions)) > -1
 
 
@@ -69,7 +71,10 @@ def test_edge_ibp_rejects_what_ibp_spreads():
     assert psnr(SCENE, told(hit, "edge-ibp:iterations=20")) > psnr(SCENE, told(hit, "ibp:iterations=20")) + 3
 
 
-@pytest.mark.parametrize(("count", "method", "exact"), [(11, "fir:size=19", True), (11, "fir", True), (11, "fir:size=11", False), (9, "fir:size=19", False)])
+@pytest.mark.parametrize(
+    ("count", "method", "exact"),
+    [(11, "fir:size=19", True), (11, "fir", True), (11, "fir:size=11", False), (9, "fir:size=19", False)],
+)
 def test_fir_is_exact_where_the_theory_says(count, method, exact):
     kernels = list(np.random.default_rng(0).random((count, 5, 5)))
     frames = [ndimage.convolve(SCENE, kernel / kernel.sum())[::3, ::3] for kernel in kernels]

@@ -32,11 +32,17 @@ def random_band(inputs, outputs, taps):
 @pytest.mark.parametrize("channels", [1, 3, 5])
 @pytest.mark.parametrize("outputs", [(19, 23), (83, 301)])
 def test_separable(dtype, channels, outputs):
-    image, (down, left), (across, right) = noise((37, 45, channels), dtype), random_band(37, outputs[0], 5), random_band(45, outputs[1], 4)
+    image, (down, left), (across, right) = (
+        noise((37, 45, channels), dtype),
+        random_band(37, outputs[0], 5),
+        random_band(45, outputs[1], 4),
+    )
     expected = np.einsum("ij,jkc,lk->ilc", left, image, right, optimize=True)
     result = apply_bands(image, down, across, np.empty(expected.shape, dtype))
     np.testing.assert_allclose(result, expected, atol=1e-5 if dtype == np.float32 else 0.51)
-    total = apply_bands(result, down.transposed(), across.transposed(), np.ones(image.shape, np.float32), accumulate=True)
+    total = apply_bands(
+        result, down.transposed(), across.transposed(), np.ones(image.shape, np.float32), accumulate=True
+    )
     np.testing.assert_allclose(total, 1 + np.einsum("ij,ilc,lk->jkc", left, result, right, optimize=True), rtol=1e-5)
 
 
@@ -45,7 +51,10 @@ def test_separable(dtype, channels, outputs):
 def test_warp_and_its_transpose(degree, channels):
     image, (x, y) = noise((21, 30, channels), np.float32), noise((2, 9, 70), np.float32, 1) * 40 - 5
     table = PhaseTable.of(kernels.bspline(degree))
-    expected = [ndimage.map_coordinates(image[..., c], [y, x], order=degree, prefilter=False, mode="mirror") for c in range(channels)]
+    expected = [
+        ndimage.map_coordinates(image[..., c], [y, x], order=degree, prefilter=False, mode="mirror")
+        for c in range(channels)
+    ]
     np.testing.assert_allclose(sample(image, x, y, table), np.dstack(expected), atol=2e-5)
     samples, spread = noise(x.shape, np.float32, 2), np.zeros((21, 30), np.float32)
     loops.warp_transpose(samples, spread, x, y, *table)
@@ -55,7 +64,9 @@ def test_warp_and_its_transpose(degree, channels):
 def test_warp_affine():
     image, result = noise((30, 40), np.float32), np.empty((20, 70), np.float32)
     table = PhaseTable.of(kernels.linear())
-    loops.warp_affine(image, result, [0.4, 0.1, 3, -0.1, 0.9, 8], *table, [-99, -99, 99, 99, 1], np.zeros(1, np.float32))
+    loops.warp_affine(
+        image, result, [0.4, 0.1, 3, -0.1, 0.9, 8], *table, [-99, -99, 99, 99, 1], np.zeros(1, np.float32)
+    )
     expected = ndimage.affine_transform(image, [[0.9, -0.1], [0.1, 0.4]], (8, 3), result.shape, order=1, mode="mirror")
     np.testing.assert_allclose(result, expected, atol=2e-5)
 
@@ -73,7 +84,10 @@ def test_adaptive():
     loops.adaptive(image, result, *gates, *down[:2], *across[:2])
     for row, col in np.ndindex(13, 21):
         top, left = down.first[row], across.first[col]
-        v, h = (band.weights[at] * [1, *gate[top, left], 1] for band, at, gate in ((down, row, gates[0]), (across, col, gates[1])))
+        v, h = (
+            band.weights[at] * [1, *gate[top, left], 1]
+            for band, at, gate in ((down, row, gates[0]), (across, col, gates[1]))
+        )
         expected = np.einsum("i,ijc,j->c", v / v.sum(), image[top : top + 4, left : left + 4], h / h.sum())
         np.testing.assert_allclose(result[row, col], expected, atol=1e-5)
 
@@ -92,7 +106,15 @@ def test_filter_patches(with_pilot):
     (plane, pilot), places = noise((2, 16, 40), np.float32), [np.s_[:8, :8], np.s_[8:, 20:28]]
     tables = np.array([cosine_basis(8), cosine_basis(8).T, np.ones((8, 8)), np.full((8, 8), 0.3)], np.float32)
     sums, weights = np.zeros((2, 16, 40), np.float32)
-    loops.filter_patches(plane, pilot if with_pilot else None, np.array([[0, 340]], np.int32), np.array([2], np.int32), tables, sums, weights)
+    loops.filter_patches(
+        plane,
+        pilot if with_pilot else None,
+        np.array([[0, 340]], np.int32),
+        np.array([2], np.int32),
+        tables,
+        sums,
+        weights,
+    )
     spectrum, guide = (fft.dctn([image[place] for place in places], norm="ortho") for image in (plane, pilot))
     gains = guide**2 / (guide**2 + 0.09) if with_pilot else 1.0 * (np.abs(spectrum) > 0.3)
     gains[0, 0, 0] = 1
@@ -119,4 +141,10 @@ def test_shapes_are_checked_at_the_boundary():
     with pytest.raises(ValueError, match="outside the source"):
         apply_bands(noise((10, 12)), band, band)
     with pytest.raises(ValueError, match="outside the plane"):
-        loops.match_patches(noise((9, 40), np.float32), np.array([90], np.int32), 4, np.empty((1, 2), np.int32), np.empty((1, 2), np.float32))
+        loops.match_patches(
+            noise((9, 40), np.float32),
+            np.array([90], np.int32),
+            4,
+            np.empty((1, 2), np.int32),
+            np.empty((1, 2), np.float32),
+        )

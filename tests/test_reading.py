@@ -57,7 +57,9 @@ def test_a_transparent_colour_becomes_alpha(mode):
 
 def png_file(header, data):
     chunks = [b"IHDR" + struct.pack(">IIBBBBB", *header), b"IDAT" + zlib.compress(data), b"IEND"]
-    return b"\x89PNG\r\n\x1a\n" + b"".join(struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks
+    )
 
 
 def test_interlaced_two_bit_grey():
@@ -67,7 +69,9 @@ def test_interlaced_two_bit_grey():
 
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.uint16])
 def test_min_is_white(dtype):
-    tifffile.imwrite("a.tif", np.array([[0, 1 if dtype is bool else np.iinfo(dtype).max]], dtype), photometric="miniswhite")
+    tifffile.imwrite(
+        "a.tif", np.array([[0, 1 if dtype is bool else np.iinfo(dtype).max]], dtype), photometric="miniswhite"
+    )
     assert read("a.tif").tolist() == [[65535 if dtype is np.uint16 else 255, 0]]
 
 
@@ -78,7 +82,9 @@ def test_other_colour_spaces_look_right(mode, name):
 
 
 @pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.int32, np.float16, np.float64])
-@pytest.mark.parametrize("options", [{"compression": "lzw"}, {"tile": (16, 16)}, {"byteorder": ">"}, {"bigtiff": True}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"compression": "lzw"}, {"tile": (16, 16)}, {"byteorder": ">"}, {"bigtiff": True}], ids=str
+)
 def test_tiff_keeps_type_and_range(dtype, options):
     image = (noise((20, 30), float) * 3000 - 1000 * (dtype != np.uint16)).astype(dtype)
     tifffile.imwrite("a.tif", image, **options)
@@ -88,7 +94,12 @@ def test_tiff_keeps_type_and_range(dtype, options):
 @pytest.mark.parametrize("layout", ["contig", "separate", None])
 def test_many_channels(layout):
     image = noise((20, 30, 6), np.uint16)
-    tifffile.imwrite("a.tif", np.moveaxis(image, 2, 0) if layout == "separate" else image, photometric="minisblack", planarconfig=layout)
+    tifffile.imwrite(
+        "a.tif",
+        np.moveaxis(image, 2, 0) if layout == "separate" else image,
+        photometric="minisblack",
+        planarconfig=layout,
+    )
     np.testing.assert_array_equal(read("a.tif"), image)
 
 
@@ -101,7 +112,9 @@ def test_a_bad_extra_samples_tag():
 
 
 def test_premultiplied_alpha_is_undone():
-    tifffile.imwrite("a.tif", np.full((2, 2, 4), (50, 25, 0, 51), np.uint8), photometric="rgb", extrasamples=["assocalpha"])
+    tifffile.imwrite(
+        "a.tif", np.full((2, 2, 4), (50, 25, 0, 51), np.uint8), photometric="rgb", extrasamples=["assocalpha"]
+    )
     assert read("a.tif")[0, 0].tolist() == [250, 125, 0, 51]
 
 
@@ -110,7 +123,11 @@ def test_premultiplied_alpha_is_undone():
 def test_orientation_is_applied_and_reset(orientation, extension, cli):
     exif, stored = Image.Exif(), Image.fromarray(RGB)
     exif[274] = orientation
-    stored.save(f"a.{extension}", exif=exif, **{"jpg": {"quality": 100, "subsampling": 0}, "webp": {"lossless": True}}.get(extension, {}))
+    stored.save(
+        f"a.{extension}",
+        exif=exif,
+        **{"jpg": {"quality": 100, "subsampling": 0}, "webp": {"lossless": True}}.get(extension, {}),
+    )
     stored.getexif()[274] = orientation
     cli(f"zoom a.{extension} -o b.png --scale 1")
     np.testing.assert_allclose(load("b.png"), ImageOps.exif_transpose(stored), atol=5)
@@ -124,7 +141,8 @@ def encoded(kind, **options):
 
 
 BROKEN = {"empty": (b"", "empty"), "text": (b"hello, world", "not an image")} | {
-    kind: (encoded(kind)[: len(encoded(kind)) // 2], "truncated") for kind in ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF", "PPM")
+    kind: (encoded(kind)[: len(encoded(kind)) // 2], "truncated")
+    for kind in ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF", "PPM")
 }
 
 
@@ -149,7 +167,10 @@ def test_limits_apply_from_the_header(cli):
     Path("huge.png").write_bytes(png_file((60_000, 60_000, 8, 0, 0, 0, 0), b""))
     assert "1,000,000,000 pixels" in cli("zoom huge.png -o out.png --scale 0.1", status=1).err
     save("a.png", RGB)
-    assert "the result is 64x48, above the limit of 1,000" in cli("zoom a.png -o out.png --scale 2 --max-pixels 1000", status=1).err
+    assert (
+        "the result is 64x48, above the limit of 1,000"
+        in cli("zoom a.png -o out.png --scale 2 --max-pixels 1000", status=1).err
+    )
     assert "GB of memory" in cli("zoom a.png -o out.png --scale 100000 --max-pixels 1e15", status=1).err
 
 
@@ -164,7 +185,9 @@ def test_video_frames_and_ranges(cli):
     for number in range(8):
         writer.write(np.full((24, 32, 3), (0, 0, 30 * number), np.uint8))
     writer.release()
-    assert [frame[0, 0, 0] for frame in read_frames("clip.avi", range=slice(2, 7, 2))] == pytest.approx([60, 120, 180], abs=4)
+    assert [frame[0, 0, 0] for frame in read_frames("clip.avi", range=slice(2, 7, 2))] == pytest.approx(
+        [60, 120, 180], abs=4
+    )
     frames = cli("restore --stack clip.avi -o out.png --range 3:6 --method mean --json").json["frames"]
     assert [frame["name"] for frame in frames] == ["clip.avi[3]", "clip.avi[4]", "clip.avi[5]"]
     with pytest.raises(InputError, match="8 pages"):

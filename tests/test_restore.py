@@ -2,16 +2,19 @@
 
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw
 from scenes import colour, grey, noisy, psnr, to_bytes
 from scipy import ndimage, signal
 from skimage import restoration
 
-from imgrestore import UsageError, restore
+from imgrestore import UsageError, degrade, restore
 from imgrestore.model import psf
 from imgrestore.reconstruct import tiling
 from imgrestore.reconstruct.registry import IGNORES_PSF, RECONSTRUCTORS
 
-DEBLURRERS = [method.name for method in RECONSTRUCTORS if "restore" in method.tasks and IGNORES_PSF not in method.traits]
+DEBLURRERS = [
+    method.name for method in RECONSTRUCTORS if "restore" in method.tasks and IGNORES_PSF not in method.traits
+]
 
 
 def blurred(scene, kernel, level=1.0):
@@ -35,6 +38,18 @@ def test_patch_prior_beats_total_variation_and_non_local_means():
     assert full > max(fast, psnr(colour(), peer)) + 0.7
 
 
+def test_salt_and_pepper_goes_but_print_stays():
+    clean = to_bytes(noisy(grey(), 3))
+    assert psnr(grey(), restore(degrade(clean, impulses=0.03).frames[0]).image) > 34
+    page = Image.new("L", (252, 252), 255)
+    for line in range(16):
+        ImageDraw.Draw(page).text(
+            (3, 15 * line), "The quick brown fox jumps over a lazy dog"[line % 5 :], 0, font_size=13
+        )
+    small = to_bytes(noisy(np.asarray(page.reduce(2)), 2))
+    assert psnr(small, restore(small).image + 0.01) > 38
+
+
 def test_correlated_noise_is_removed():
     truth = ndimage.gaussian_filter(np.kron(np.arange(16.0).reshape(4, 4) % 3 * 80, np.ones((48, 48))), 0.5)
     image = truth + ndimage.gaussian_filter(noisy(np.zeros_like(truth), 20), 0.8)
@@ -55,7 +70,9 @@ def test_every_method_deblurs_up_to_the_border(method):
 def test_a_dot_on_zeros_comes_back_unmirrored(method, kernel):
     dot = np.zeros((33, 33))
     dot[15, 18] = 1
-    result = restore(ndimage.convolve(dot, np.divide(kernel, np.sum(kernel))), psf=np.array(kernel), method=method).image
+    result = restore(
+        ndimage.convolve(dot, np.divide(kernel, np.sum(kernel))), psf=np.array(kernel), method=method
+    ).image
     assert np.isfinite(result).all()
     assert result[15, 18] > 0.8
 
@@ -87,7 +104,9 @@ def test_landweber_keeps_to_its_range():
     assert (result.min(), result.max()) == pytest.approx((40, 180), abs=1e-3)
 
 
-@pytest.mark.parametrize(("spec", "found"), [("gaussian:1.6", "gaussian"), ("disk:4", "disk"), ("motion:11,30", "shake")])
+@pytest.mark.parametrize(
+    ("spec", "found"), [("gaussian:1.6", "gaussian"), ("disk:4", "disk"), ("motion:11,30", "shake")]
+)
 def test_blur_is_found(spec, found):
     truth, image = blurred(grey(220), psf.parse(spec).kernel)
     result = restore(image, effort="fast")
@@ -96,7 +115,9 @@ def test_blur_is_found(spec, found):
     assert psnr(truth, result.image) > psnr(truth, image) + 2
 
 
-@pytest.mark.parametrize(("factor", "offset", "dtype"), [(257, 0, np.uint16), (1e-9, 0, np.float32), (1e12, -3e15, np.float64)])
+@pytest.mark.parametrize(
+    ("factor", "offset", "dtype"), [(257, 0, np.uint16), (1e-9, 0, np.float32), (1e12, -3e15, np.float64)]
+)
 def test_units_do_not_matter(factor, offset, dtype):
     image = np.clip(noisy(grey(64), 10), 0, 255)
     result = restore((image * factor + offset).astype(dtype))

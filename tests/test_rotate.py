@@ -21,7 +21,11 @@ def test_quarter_turns_are_exact(method):
 @pytest.mark.parametrize("degree", [1, 2, 3, 4, 5])
 def test_agrees_with_scipy(degree):
     expected = ndimage.rotate(grey(64), 17, reshape=False, order=degree, mode="mirror")
-    np.testing.assert_allclose(rotate(grey(64), angle=17, method=f"spline{degree}", canvas="same")[12:-12, 12:-12], expected[12:-12, 12:-12], atol=0.01)
+    np.testing.assert_allclose(
+        rotate(grey(64), angle=17, method=f"spline{degree}", canvas="same")[12:-12, 12:-12],
+        expected[12:-12, 12:-12],
+        atol=0.01,
+    )
 
 
 @given(st.sampled_from(METHODS), st.floats(-360, 360), st.integers(8, 60), st.integers(8, 60))
@@ -35,7 +39,16 @@ def test_expand_keeps_all_the_light_and_has_smooth_edges():
     assert ((turned > 0.1) & (turned < 0.9)).sum() > 100
 
 
-@pytest.mark.parametrize(("background", "corner"), [(None, (0, 0, 0)), ("red", (255, 0, 0)), ("#102030", (16, 32, 48)), ("1,2,3", (1, 2, 3)), ("transparent", (0, 0, 0, 0))])
+@pytest.mark.parametrize(
+    ("background", "corner"),
+    [
+        (None, (0, 0, 0)),
+        ("red", (255, 0, 0)),
+        ("#102030", (16, 32, 48)),
+        ("1,2,3", (1, 2, 3)),
+        ("transparent", (0, 0, 0, 0)),
+    ],
+)
 def test_background(background, corner):
     assert tuple(rotate(colour(20), angle=45, background=background)[0, 0]) == corner
 

@@ -18,7 +18,7 @@ FORMS = {
     "Windows-1252": CLEAN.encode("cp1252"),
     "semicolons": "sep=;\nframe;dx;dy\na.png;0;0\nbé 2.png;0,5;-1,25E+00\n".encode(),
     "quoted decimal commas": '"frame","dx","dy"\n"a.png","0","0"\n"bé 2.png","0,5","-1,25"'.encode(),
-    "case, order and extras": "DY, Note, Frame, DX\n-1.25, fine, BÉ 2.PNG, .5\n0, , C:\\x\\A.png, 0\n9,,c.png,9\n".encode(),
+    "case and order": "DY, Note, Frame, DX\n-1.25, fine, BÉ 2.PNG, .5\n0, , C:\\x\\A.png, 0\n9,,c.png,9\n".encode(),
     "title and blanks": ("My shifts,,\n,,\n\n" + CLEAN.replace("0\n", "0\n,,\n")).encode(),
 }
 
@@ -49,7 +49,10 @@ def test_faults_are_named_with_their_line(text, message, tmp_path):
 
 @given(name=st.text('=+-@ab,;"é漢[]', min_size=1), degrees=st.sampled_from([0, 3.3]), dx=st.floats(-50, 50))
 def test_round_trip(name, degrees, dx, tmp_path_factory):
-    path, motion = tmp_path_factory.mktemp("shifts") / "s.csv", Motion(Motion.shift(dx, 1).matrix @ rotation(degrees, (0, 0)))
+    path, motion = (
+        tmp_path_factory.mktemp("shifts") / "s.csv",
+        Motion(Motion.shift(dx, 1).matrix @ rotation(degrees, (0, 0))),
+    )
     write_shifts(str(path), [name + ".png"], np.array([[dx, 1]]), [motion])
     np.testing.assert_array_equal(read_shifts(str(path), [name + ".png"])[0].matrix, motion.matrix)
     assert path.read_text("utf-8").splitlines()[1].lstrip('"')[0] not in "=+-@"

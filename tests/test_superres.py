@@ -38,7 +38,10 @@ def test_colour_has_no_fringes():
 def test_any_scale(scale):
     result = fast([frame[:32, :40] for frame in FRAMES], scale=scale).image
     assert result.shape == (32 * scale, 40 * scale)
-    assert psnr(SCENE[:64, :80], zoom(result, size=(80, 64))) > psnr(SCENE[:64, :80], zoom(FRAMES[0][:32, :40], scale=2)) + 1
+    assert (
+        psnr(SCENE[:64, :80], zoom(result, size=(80, 64)))
+        > psnr(SCENE[:64, :80], zoom(FRAMES[0][:32, :40], scale=2)) + 1
+    )
 
 
 def test_each_frame_has_its_own_blur():
@@ -50,7 +53,11 @@ def test_each_frame_has_its_own_blur():
 
 @pytest.mark.parametrize(
     "change",
-    [lambda frame: ndimage.gaussian_filter(frame.astype(float), 3), lambda frame: frame.astype(np.uint16), lambda frame: frame * 1e-7 - 5],
+    [
+        lambda frame: ndimage.gaussian_filter(frame.astype(float), 3),
+        lambda frame: frame.astype(np.uint16),
+        lambda frame: frame * 1e-7 - 5,
+    ],
     ids=["smooth", "16-bit holding 0..255", "tiny floats"],
 )
 def test_awkward_frames_are_registered(change):
@@ -73,7 +80,10 @@ def test_thirty_pixels_and_ten_degrees():
 
 
 def test_perspective():
-    matrix, scene = np.array([[1.01, 0.01, -2], [0, 0.99, 1.5], [2e-4, -1e-4, 1]]), ndimage.gaussian_filter(grey(200), 0.8)
+    matrix, scene = (
+        np.array([[1.01, 0.01, -2], [0, 0.99, 1.5], [2e-4, -1e-4, 1]]),
+        ndimage.gaussian_filter(grey(200), 0.8),
+    )
     y, x = np.indices(scene.shape)
     u, v, depth = np.tensordot(np.linalg.inv(matrix), [x, y, np.ones_like(x)], 1)
     frames = [scene, ndimage.map_coordinates(scene, [v / depth, u / depth], mode="reflect")]
@@ -84,15 +94,23 @@ def test_perspective():
 
 def test_dense_flow_follows_what_no_matrix_can():
     y, x = np.indices(SCENE.shape)
-    bent = [ndimage.map_coordinates(SCENE, [y + n * np.sin(x / 25 + n) / 2, x + n * np.cos(y / 25) / 2], mode="reflect") for n in range(6)]
+    bent = [
+        ndimage.map_coordinates(SCENE, [y + n * np.sin(x / 25 + n) / 2, x + n * np.cos(y / 25) / 2], mode="reflect")
+        for n in range(6)
+    ]
     frames = [to_bytes(noisy(capture(scene), 2, n)) for n, scene in enumerate(bent)]
-    dense, rigid = (gain(SCENE, frames[0], fast(frames, motion=motion, psf="gaussian:0.8").image) for motion in ("flow", "shift"))
+    dense, rigid = (
+        gain(SCENE, frames[0], fast(frames, motion=motion, psf="gaussian:0.8").image) for motion in ("flow", "shift")
+    )
     assert dense > max(rigid + 0.5, 3)
 
 
 @pytest.mark.parametrize("gains", [(1, 0.5, 2, 1, 0.5, 2), (2, 1, 0.5, 1, 1, 1)])
 def test_exposure_is_fitted_and_clipping_ignored(gains):
-    frames = [to_bytes(noisy(capture(SCENE, *shift) * each, 1, n)) for n, (shift, each) in enumerate(zip(SHIFTS, gains, strict=True))]
+    frames = [
+        to_bytes(noisy(capture(SCENE, *shift) * each, 1, n))
+        for n, (shift, each) in enumerate(zip(SHIFTS, gains, strict=True))
+    ]
     result = fast(frames)
     np.testing.assert_allclose([frame.gain for frame in result.frames], np.divide(gains, gains[0]), rtol=0.04)
     np.testing.assert_allclose(result.shifts, SHIFTS, atol=0.06)
@@ -104,7 +122,10 @@ def test_a_moving_object_leaves_no_ghost(effort):
     staged = [SCENE.copy() for _ in SHIFTS]
     for number, scene in enumerate(staged):
         scene[90:106, 10 + 17 * number : 26 + 17 * number] = 240
-    frames = [to_bytes(noisy(capture(scene, *shift), 2, n)) for n, (scene, shift) in enumerate(zip(staged, SHIFTS, strict=True))]
+    frames = [
+        to_bytes(noisy(capture(scene, *shift), 2, n))
+        for n, (scene, shift) in enumerate(zip(staged, SHIFTS, strict=True))
+    ]
     result = fast(frames, effort=effort).image
     assert result[94:102, 14:22].min() > 220
     assert np.abs(ndimage.gaussian_filter(result - staged[0], 2)[90:106, 34:112]).max() < 6
@@ -126,7 +147,10 @@ def test_clouds_are_filled_from_other_frames():
     for frame in frames:
         frame[44:56, 44:56] = np.nan
     result = fast(frames).image
-    assert psnr(SCENE[20:60, 20:60], result[20:60, 20:60]) > psnr(SCENE[20:60, 20:60], zoom(FRAMES[0], scale=2)[20:60, 20:60]) + 2
+    assert (
+        psnr(SCENE[20:60, 20:60], result[20:60, 20:60])
+        > psnr(SCENE[20:60, 20:60], zoom(FRAMES[0], scale=2)[20:60, 20:60]) + 2
+    )
     assert np.isnan(result[96:104, 96:104]).all()
     assert np.isfinite(result[:80]).all()
 

@@ -17,13 +17,25 @@ from imgrestore.files import png
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
-@given(st.integers(1, 300), st.integers(1, 400), st.integers(1, 4), st.sampled_from([np.uint8, np.uint16]), st.booleans())
+@given(
+    st.integers(1, 300), st.integers(1, 400), st.integers(1, 4), st.sampled_from([np.uint8, np.uint16]), st.booleans()
+)
 def test_libpng_reads_what_we_write(rows, cols, channels, dtype, drawn):
     image = noise((rows, cols, channels), dtype) * (noise((rows, cols, 1)) > 250 * drawn)
     np.testing.assert_array_equal(imagecodecs.png_decode(png.encoded(image)).reshape(image.shape), image)
 
 
-@pytest.mark.parametrize(("name", "dtype", "channels"), [("a.tif", np.int16, 5), ("a.tif", np.float64, 4), ("a.webp", np.uint8, 3), ("a.bmp", np.uint8, 3), ("a.ppm", np.uint16, 3), ("a.pfm", np.float32, 3)])
+@pytest.mark.parametrize(
+    ("name", "dtype", "channels"),
+    [
+        ("a.tif", np.int16, 5),
+        ("a.tif", np.float64, 4),
+        ("a.webp", np.uint8, 3),
+        ("a.bmp", np.uint8, 3),
+        ("a.ppm", np.uint16, 3),
+        ("a.pfm", np.float32, 3),
+    ],
+)
 def test_lossless_round_trip(name, dtype, channels, tmp_path):
     write(tmp_path / name, image := noise((9, 11, channels), dtype))
     np.testing.assert_array_equal(read(tmp_path / name), image, strict=True)
@@ -45,7 +57,13 @@ def test_profile_exif_and_dpi(source, target, cli):
 
 
 def test_imagej_stack_keeps_its_axes_and_pixel_size(cli):
-    tifffile.imwrite("a.tif", noise((3, 2, 8, 10), np.uint16), imagej=True, resolution=(4, 4), metadata={"axes": "ZCYX", "unit": "um", "spacing": 2.0})
+    tifffile.imwrite(
+        "a.tif",
+        noise((3, 2, 8, 10), np.uint16),
+        imagej=True,
+        resolution=(4, 4),
+        metadata={"axes": "ZCYX", "unit": "um", "spacing": 2.0},
+    )
     cli("zoom a.tif -o b.tif --scale 2")
     with tifffile.TiffFile("b.tif") as tiff:
         assert (tiff.series[0].shape, tiff.pages[0].resolution) == ((3, 2, 16, 20), (8, 8))
@@ -62,11 +80,18 @@ def test_ome_stack_follows_the_scale(cli):
 
 
 def test_geotiff_placement(cli):
-    tags = [(33550, "d", 3, (30, 30, 0)), (33922, "d", 6, (0, 0, 0, 5000, 9000, 0)), (34735, "H", 8, (1, 1, 0, 1, 1025, 0, 1, 1))]
+    tags = [
+        (33550, "d", 3, (30, 30, 0)),
+        (33922, "d", 6, (0, 0, 0, 5000, 9000, 0)),
+        (34735, "H", 8, (1, 1, 0, 1, 1025, 0, 1, 1)),
+    ]
     tifffile.imwrite("a.tif", noise((20, 20)), extratags=tags)
     cli("superres a.tif -o b.tif --scale 3 --roi 2,4,8,8 --method mean")
     with tifffile.TiffFile("b.tif") as tiff:
-        assert (tiff.pages[0].tags[33550].value, tiff.pages[0].tags[33922].value) == ((10, 10, 0), (0, 0, 0, 5060, 8880, 0))
+        assert (tiff.pages[0].tags[33550].value, tiff.pages[0].tags[33922].value) == (
+            (10, 10, 0),
+            (0, 0, 0, 5060, 8880, 0),
+        )
     assert "GeoTIFF placement" in cli("rotate a.tif -o c.tif --angle 10").err
 
 
@@ -87,7 +112,9 @@ def test_floats_are_scaled_and_not_clipped(low, high, tmp_path):
     np.testing.assert_allclose(load(tmp_path / "a.png")[0], np.linspace(0, 65535, 6), atol=1)
 
 
-@pytest.mark.parametrize("command", ["zoom --scale 2", "rotate --angle 9 --canvas inside", "restore --effort fast", "degrade --psf box:3"])
+@pytest.mark.parametrize(
+    "command", ["zoom --scale 2", "rotate --angle 9 --canvas inside", "restore --effort fast", "degrade --psf box:3"]
+)
 def test_depth_changes_the_type_and_not_the_look(command, cli):
     save("a.png", colour(24))
     for depth in ("8", "16", "float"):
@@ -105,7 +132,10 @@ def test_every_page_is_processed(extension, command, cli):
     first.save(f"a.{extension}", save_all=True, append_images=rest, duration=[50, 70, 90], lossless=True)
     cli(f"{command} a.{extension} -o b.{extension}")
     with Image.open(f"b.{extension}") as result:
-        pages = [(page.convert("RGB").getpixel((2, 2))[0], page.info.get("duration")) for page in ImageSequence.Iterator(result)]
+        pages = [
+            (page.convert("RGB").getpixel((2, 2))[0], page.info.get("duration"))
+            for page in ImageSequence.Iterator(result)
+        ]
     assert pages == list(zip((10, 120, 240), [None] * 3 if extension == "tif" else (50, 70, 90), strict=True))
     assert "one page, not 3" in cli(f"{command} a.{extension} -o b.jpg", status=1).err
     assert not Path("b.jpg").exists()

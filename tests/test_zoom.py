@@ -17,10 +17,14 @@ TYPES = [np.uint8, np.uint16, np.int16, np.int32, np.uint32, np.float16, np.floa
 
 
 @pytest.mark.parametrize("size", [(97, 71), (23, 17), (80, 11)])
-@pytest.mark.parametrize(("method", "theirs"), [("linear", Image.BILINEAR), ("cubic", Image.BICUBIC), ("lanczos3", Image.LANCZOS)])
+@pytest.mark.parametrize(
+    ("method", "theirs"), [("linear", Image.BILINEAR), ("cubic", Image.BICUBIC), ("lanczos3", Image.LANCZOS)]
+)
 def test_agrees_with_pillow(method, theirs, size):
     image = noise((31, 42), np.float32)
-    np.testing.assert_allclose(zoom(image, size=size, method=method), Image.fromarray(image).resize(size, theirs), atol=1e-5)
+    np.testing.assert_allclose(
+        zoom(image, size=size, method=method), Image.fromarray(image).resize(size, theirs), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("degree", range(2, 6))
@@ -43,7 +47,9 @@ def test_spline_equals_zeros_moving_sums_and_the_prefilter(degree):
 
 def test_window_approaches_the_exact_spline_and_smooth_leaves_it():
     image = noise((24, 24), np.float32)
-    exact, seven, nine, smooth = (zoom(image, scale=2, method=f"spline3{rest}") for rest in ("", ":window=7", ":window=9", ":smooth=1"))
+    exact, seven, nine, smooth = (
+        zoom(image, scale=2, method=f"spline3{rest}") for rest in ("", ":window=7", ":window=9", ":smooth=1")
+    )
     assert 0 < np.abs(nine - exact).max() < np.abs(seven - exact).max() < 0.1
     assert smooth.std() < 0.5 * exact.std()
 
@@ -121,20 +127,29 @@ def test_nan_stays_where_it_was(method, factor):
 
 def test_integers_are_clipped_and_floats_are_not():
     step = np.repeat([[0, 255]], 6, axis=1)
-    np.testing.assert_array_equal(zoom(step.astype(np.uint8), scale=4), to_bytes(overshooting := zoom(step.astype(float), scale=4)))
+    np.testing.assert_array_equal(
+        zoom(step.astype(np.uint8), scale=4), to_bytes(overshooting := zoom(step.astype(float), scale=4))
+    )
     assert overshooting.max() > 260
 
 
-@pytest.mark.parametrize(("adaptive", "plain"), [("adaptive-cubic:alpha=0", "cubic"), ("adaptive-linear:alpha=0", "linear"), ("edge-sensitive:k=0", "linear")])
+@pytest.mark.parametrize(
+    ("adaptive", "plain"),
+    [("adaptive-cubic:alpha=0", "cubic"), ("adaptive-linear:alpha=0", "linear"), ("edge-sensitive:k=0", "linear")],
+)
 def test_adaptive_methods_reduce_to_the_plain_ones(adaptive, plain):
-    ours, expected = (zoom(grey(32), scale=2, method=method, grid="samples")[4:-4, 4:-4] for method in (adaptive, plain))
+    ours, expected = (
+        zoom(grey(32), scale=2, method=method, grid="samples")[4:-4, 4:-4] for method in (adaptive, plain)
+    )
     np.testing.assert_allclose(ours, expected, atol=1e-3)
 
 
 def test_edge_sensitive_follows_its_formula():
     _, b, c, _ = run = np.array([10, 20, 200, 250], np.uint8)
     share = (0.01 * (200 - 250) ** 2 + 1) / (0.01 * ((10 - 20) ** 2 + (200 - 250) ** 2) + 2)
-    assert zoom(run[None], scale=2, method="edge-sensitive:k=0.01", grid="samples")[0, 3] == round(share * b + (1 - share) * c)
+    assert zoom(run[None], scale=2, method="edge-sensitive:k=0.01", grid="samples")[0, 3] == round(
+        share * b + (1 - share) * c
+    )
 
 
 def test_adaptive_cubic_never_divides_by_zero():

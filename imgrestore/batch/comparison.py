@@ -57,7 +57,8 @@ def pair_up(reference: str, results: Sequence[str], degraded: str | None, recurs
     folders = [given for given in results if Path(given).is_dir()]
     for given in folders:
         empty = not any(paths.images_in(given, recursive=recursive))
-        folder, prefix = _Folder([] if empty else [given], recursive), Path(given).absolute().name * (len(results) > 1)
+        folder = _Folder([] if empty else [given], recursive)
+        prefix = Path(given).absolute().name if len(results) > 1 else ""
         matched = {relative: folder.find(relative) for relative in truths.files}
         found.pairs.extend(
             pairing(truths.files[name], path, name)._replace(relative=str(Path(prefix, name)))

@@ -45,7 +45,7 @@ class ZoomFiles:
         for index in range(len(pages)):
             pages[index] = self.how.apply(pages[index], picture.alpha, part_of(progress, index, len(pages)))
         factors = pages[0].shape[1] / before[1], pages[0].shape[0] / before[0]
-        across, down = ((0.5 - 0.5 / factor) * (self.how.grid == "samples") for factor in factors)
+        across, down = (0.5 - 0.5 / factor if self.how.grid == "samples" else 0 for factor in factors)
         picture.metadata = scaled(picture.metadata, factors, (across, down))
         files.write(picture)
         return size_of(picture) | {"method": self.how.method}

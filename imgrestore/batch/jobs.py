@@ -1,5 +1,6 @@
 """Pair inputs with outputs, and refuse a clash before any work is done."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path, PurePath
@@ -101,9 +102,9 @@ def _bursts_in(
         return
     files, folders = tuple(paths.images_in(given, videos=True)), paths.subfolders(given, avoid)
     stills = tuple(path for path in files if extension_of(path) not in VIDEO_EXTENSIONS)
-    if top and (folders or any(map(has_several_frames, files))):
-        yield from (((path,), _split(Path(path).name)[0]) for path in files if has_several_frames(path))
-    elif stills:
+    alone = [path for path in files if path not in stills or (top and has_several_frames(path))]
+    yield from (((path,), str(Path(stem, _split(Path(path).name)[0]))) for path in alone)
+    if stills and not (top and (folders or alone)):
         yield stills, stem or Path(given).absolute().name
     for folder in folders if top or recursive else ():
         if top or not Path(folder).is_symlink():
@@ -131,21 +132,24 @@ def refuse_clashes(
     jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]], other_inputs: Iterable[str] = ()
 ) -> None:
     """No result may replace an input or another result, whatever the flags."""
-    sources = {os.path.realpath(source) for job in jobs for source in job.sources} | set(
-        map(os.path.realpath, other_inputs)
-    )
     claimed: dict[str, Job] = {}
+    existing: dict[str, str] = {}
     for job in jobs:
         for path in outputs(job):
-            real = os.path.realpath(path)
-            if real in sources and path != STANDARD_STREAM:
-                raise UsageError(f"{path} is an input, which not even --overwrite replaces; choose another output")
-            if real in claimed:
-                makers = (
-                    f"two results of {job.label}" if claimed[real] is job else f"{claimed[real].label} and {job.label}"
-                )
+            # A batch's paths are built alike, so they compare as they are and need no second copy.
+            key = path if job.relative else os.path.realpath(path)
+            if key in claimed:
+                makers = "two outputs" if claimed[key] is job else f"{claimed[key].label} and {job.label}"
                 raise UsageError(f"{makers} would both be written to {path}")
-            claimed[real] = job
+            claimed[key] = job
+            if path != STANDARD_STREAM and Path(path).exists():
+                existing[os.path.realpath(path)] = path
+    inputs = itertools.chain(other_inputs, (source for job in jobs for source in job.sources))
+    for source in map(os.path.realpath, inputs if existing else ()):
+        if source in existing:
+            raise UsageError(
+                f"{existing[source]} is an input, which not even --overwrite replaces; choose another output"
+            )
 
 
 def still_to_do(

@@ -59,6 +59,13 @@ class RestoreFiles:
     save_shifts: str | None = None
     save_psf: str | None = None
 
+    def anchored(self) -> "RestoreFiles":
+        """With absolute paths, for workers that have another working folder."""
+        shifts, *saved = (
+            path and str(Path(path).absolute()) for path in (self.shifts, self.save_shifts, self.save_psf)
+        )
+        return RestoreFiles(self.settings, shifts if shifts and Path(shifts).exists() else self.shifts, *saved)
+
     @staticmethod
     def _side_file(place: str, job: Job, extension: str) -> str:
         return place if job.relative is None else str(Path(place, job.relative).with_suffix(extension))
@@ -70,7 +77,7 @@ class RestoreFiles:
     def _need(self, header: Header, files: int) -> Need:
         cols, rows = self.settings.roi[2:] if self.settings.roi else (header.cols, header.rows)
         rows, cols = round(rows * self.settings.scale), round(cols * self.settings.scale)
-        flow = 8 * header.rows * header.cols * header.pages * files * (self.settings.motion == "flow")
+        flow = 8 * header.rows * header.cols * header.pages * files if self.settings.motion == "flow" else 0
         working = header.bytes * (files - 1) + flow + 4 * rows * cols * header.channels + 40 * header.rows * header.cols
         return Need(
             rows,
@@ -127,7 +134,7 @@ class RestoreFiles:
         if files.dtype:
             picture.pages = at_depth(picture.pages, images, picture.alpha, files.dtype)
         x, y, *_ = self.settings.roi or (0, 0)
-        inset = (0.5 - 0.5 / self.settings.scale) * (self.settings.sensor == "point")
+        inset = 0.5 - 0.5 / self.settings.scale if self.settings.sensor == "point" else 0
         picture.metadata = scaled(picture.metadata, (self.settings.scale,) * 2, (x + inset, y + inset))
         progress("writing", 1)
         self._save_findings(results[0], files)
@@ -139,9 +146,8 @@ class RestoreFiles:
         if self.save_shifts:
             path = self._side_file(self.save_shifts, files.job, ".csv")
             write_shifts(path, [frame.name for frame in frames], result.shifts, [frame.motion for frame in frames])
-            files.warnings += [f"{path} holds the parametric part of the motion, not the flow"] * (
-                self.settings.motion == "flow"
-            )
+            if self.settings.motion == "flow":
+                files.warnings.append(f"{path} holds the parametric part of the motion, not the flow")
         if self.save_psf:
             psfs = [frame.psf if frame.used else result.psf for frame in frames]
             files.warnings += write_psfs(self._side_file(self.save_psf, files.job, ".psf.tif"), psfs, result.reference)

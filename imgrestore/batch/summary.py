@@ -2,6 +2,7 @@
 
 import threading
 
+from .jobs import Job
 from .work import Details, Outcome
 
 
@@ -21,7 +22,8 @@ class Summary:
                 return
             self.done += 1
             self.bytes += outcome.details["bytes"]
-            self.kept += [outcome] * self._keep
+            if self._keep:
+                self.kept.append(outcome)
 
     @property
     def status(self) -> int:
@@ -30,7 +32,13 @@ class Summary:
             0 if not self.failed else 2 if not self.done and all(outcome.wrong_usage for outcome in self.failed) else 1
         )
 
-    def document(self, order: dict[str, int]) -> Details:
+    @property
+    def total(self) -> int:
+        return self.done + self.skipped + len(self.failed)
+
+    def document(self, jobs: list[Job]) -> Details:
+        """With the outcomes in the order of their jobs."""
+        order = {job.target: index for index, job in enumerate(jobs)}
         results, failed = (
             [outcome.document() for outcome in sorted(outcomes, key=lambda outcome: order[outcome.job.target])]
             for outcomes in (self.kept, self.failed)

@@ -97,7 +97,7 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
         *SCORE_COLUMNS[: 5 if gate.degraded else 4],
         Column("data_range", "data range", "g"),
     ]
-    table = Table(columns, rows + [{"name": "mean"} | means] * (len(rows) > 1 and showing.form == "text"))
+    table = Table(columns, [*rows, {"name": "mean"} | means] if len(rows) > 1 and showing.form == "text" else rows)
     document = {"results": rows, "mean": means, "missing": missing, "unmatched": unmatched, "failed": failed}
     if rows or showing.form != "text":
         emit(table, showing.form, lambda: document)
@@ -113,7 +113,9 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
             shared,
             rows,
         )
-    return 1 if failed or missing or not rows else _MISSED * any(not row["passed"] for row in rows)
+    if failed or missing or not rows:
+        return 1
+    return 0 if all(row["passed"] for row in rows) else _MISSED
 
 
 def _mean(values: list[float | None]) -> float | None:

@@ -1,5 +1,6 @@
 """`imgrestore compare IMAGES... --task TASK`."""
 
+import sys
 from typing import Any
 
 from ..batch.comparison import Scoring
@@ -31,7 +32,7 @@ def compare_methods(
     if showing.report:
         refuse_clashes([Job(tuple(paths), showing.report)], lambda job: [job.target])
         refuse_existing(showing.report, showing.overwrite)
-    side = (_SOLVER_CROP * (task not in ("zoom", "rotate")) if crop is None else crop) or 2**31
+    side = _SOLVER_CROP if crop is None and task not in ("zoom", "rotate") else crop or sys.maxsize
     images, failed, cropped = [], [], False
     for path in paths:
         try:
@@ -50,9 +51,10 @@ def compare_methods(
         table, skipped, first, results = bake_off(
             task, images, methods, given, blind=blind, keep=bool(showing.report), scoring=scoring.options, progress=show
         )
-    table = table._replace(
-        remarks=[*table.remarks, *[f"Only the central {side} pixels were used; --crop 0 takes all."] * cropped]
-    )
+    if cropped:
+        table = table._replace(
+            remarks=[*table.remarks, f"Only the central {side} pixels were used; --crop 0 takes all."]
+        )
     emit(
         table,
         showing.form,

@@ -122,7 +122,7 @@ def methods(
     if name and form == "text":
         _describe(entries[0])
     else:
-        emit(Table(_METHODS + _FIGURES * (form == "csv"), rows), form, lambda: {"methods": entries})
+        emit(Table(_METHODS + _FIGURES if form == "csv" else _METHODS, rows), form, lambda: {"methods": entries})
     if kernels and form == "text":
         print()
         print_table(fourier)

@@ -74,5 +74,6 @@ def reproduce(
         )
     else:
         for index, table in enumerate(tables.values()):
-            print(end="\n" * bool(index))
+            if index:
+                print()
             print_table(table)

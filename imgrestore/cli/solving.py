@@ -1,11 +1,10 @@
 """What `restore` and `superres` share: their options, and the way from those to a batch."""
 
-from pathlib import Path
 from typing import Annotated, NamedTuple
 
 from typer import Option
 
-from ..batch.jobs import each_burst, one_burst, one_job_a_file
+from ..batch.jobs import Job, each_burst, one_burst, one_job_a_file
 from ..batch.restoration import RestoreFiles
 from ..core.errors import UsageError
 from ..files.formats import extension_of, format_for
@@ -37,38 +36,42 @@ class Fusing(NamedTuple):
         str,
         Option(metavar="N|best", help="The frame that the result lies on: a number from 0, a name, or the sharpest."),
     ] = "0"
-    save_shifts: Annotated[str | None, Option(metavar="FILE", help="Write the motion found; in a batch, a folder.")] = (
-        None
-    )
+    save_shifts: Annotated[str | None, Option(metavar="FILE", help="Write the motion; in a batch, a folder.")] = None
     each: Annotated[bool, Option("--each", help="Every subfolder or multi-frame file is its own burst.")] = False
+
+
+def _settings(task: str, scale: float, sensor: str, solving: Solving, fusing: Fusing) -> Settings:
+    if fusing.shifts and fusing.motion != "auto":
+        raise UsageError("give --shifts or --motion, not both")
+    noise = None if solving.noise == "auto" else numbers("noise", solving.noise, "auto or a number", (1,))[0]
+    reference = int(fusing.reference) if fusing.reference.isdecimal() else fusing.reference
+    roi = None
+    if solving.roi is not None:
+        x, y, width, height = map(int, numbers("roi", solving.roi, "X,Y,W,H in whole pixels", (4,), whole=True))
+        roi = x, y, width, height
+    psfs = resolve_psfs(solving.psf)
+    return Settings(task, scale, solving.method, solving.effort, psfs, noise, sensor, fusing.motion, reference, roi)
+
+
+def _with_side_files(jobs: list[Job], solving: Solving, fusing: Fusing) -> list[Job]:
+    """A lone job's shifts and PSF may go to named files; those of a batch go to folders."""
+    extensions = [extension_of(path) for path in (fusing.save_shifts, solving.save_psf) if path]
+    if extensions and all(extensions) and len(jobs) == 1 and not fusing.each:
+        jobs = [jobs[0]._replace(relative=None)]
+    if jobs[0].relative and {".csv", ".tif", ".png"} & set(extensions):
+        raise UsageError("in a batch, --save-shifts and --save-psf name folders")
+    if solving.save_psf and not jobs[0].relative:
+        format_for(extension_of(solving.save_psf))
+    return jobs
 
 
 def solve(
     task: str, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
 ) -> int:
-    if fusing.shifts and fusing.motion != "auto":
-        raise UsageError("give --shifts or --motion, not both")
-    noise = None if solving.noise == "auto" else numbers("noise", solving.noise, "auto or a number", (1,))[0]
-    x, y, width, height = map(
-        int, numbers("roi", solving.roi or "0,0,0,0", "X,Y,W,H in whole pixels", (4,), whole=True)
+    operation = RestoreFiles(
+        _settings(task, scale, sensor, solving, fusing), fusing.shifts, fusing.save_shifts, solving.save_psf
     )
-    reference = int(fusing.reference) if fusing.reference.isdecimal() else fusing.reference
-    roi, psfs = (x, y, width, height) if solving.roi else None, resolve_psfs(solving.psf)
-    settings = Settings(task, scale, solving.method, solving.effort, psfs, noise, sensor, fusing.motion, reference, roi)
     plan = one_job_a_file if task == "restore" else each_burst if fusing.each else one_burst
-    jobs, sides = (
-        plan(inputs, destination(batch), batch.recursive),
-        [fusing.shifts, fusing.save_shifts, solving.save_psf],
-    )
-    if len(jobs) == 1 and not fusing.each and all(extension_of(path) for path in sides[1:] if path):
-        jobs = [jobs[0]._replace(relative=None)]
-    if solving.save_psf and jobs[0].relative is None:
-        format_for(extension_of(solving.save_psf))
-    elif any(extension_of(path) in (".csv", ".tif", ".png") for path in sides[1:] if path) and jobs[0].relative:
-        raise UsageError("in a batch, --save-shifts and --save-psf name folders")
-    if batch.scheduler:
-        sides = [
-            str(Path(path).absolute()) if path and (index or Path(path).exists()) else path
-            for index, path in enumerate(sides)
-        ]
-    return run_batch(RestoreFiles(settings, *sides), jobs, batch, filter(None, [fusing.shifts, *(solving.psf or ())]))
+    jobs = _with_side_files(plan(inputs, destination(batch), batch.recursive), solving, fusing)
+    also_read = filter(None, [fusing.shifts, *(solving.psf or ())])
+    return run_batch(operation.anchored() if batch.scheduler else operation, jobs, batch, also_read)

@@ -16,6 +16,10 @@ class InputError(ImgRestoreError):
     """An image or file cannot be read, processed or written."""
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

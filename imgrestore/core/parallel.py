@@ -7,7 +7,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .errors import UsageError
 
@@ -54,7 +54,7 @@ def run_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resul
     if workers <= 1:
         return [work(item) for item in queue]
     share, pending = budget() // workers, iter(range(len(queue)))
-    results: dict[int, Result] = {}
+    results: list[Any] = [None] * len(queue)
     failures: list[BaseException] = []
 
     def drain() -> None:
@@ -74,7 +74,7 @@ def run_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resul
             helper.join()
     if failures:
         raise next((failure for failure in failures if isinstance(failure, KeyboardInterrupt)), failures[0])
-    return [results[index] for index in range(len(queue))]
+    return results
 
 
 def spans(length: int, longest: int) -> list[slice]:

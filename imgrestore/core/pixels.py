@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .errors import InputError
+from .errors import InputError, counted
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
@@ -27,7 +27,7 @@ def with_channels(image: np.ndarray) -> np.ndarray:
 
 def describe(image: np.ndarray) -> str:
     rows, cols, channels = with_channels(image).shape
-    return f"{cols}x{rows} with {channels} channel{'s' * (channels > 1)}"
+    return f"{cols}x{rows} with {counted(channels, 'channel')}"
 
 
 def has_alpha(image: np.ndarray, alpha: bool | None) -> bool:

@@ -28,14 +28,16 @@ def _marks(grey: np.ndarray) -> np.ndarray | None:
 
 
 def _misfit(marks: np.ndarray, variance: float) -> float:
-    """What the best non-negative marks under a Gaussian blur leave unexplained, as a share of the picture's fine detail."""
+    """What the best non-negative marks under a Gaussian blur leave unexplained, as a share of the fine detail."""
     sigma, scene = math.sqrt(variance), np.maximum(marks, 0)
     ahead, wanted = scene, gaussian(marks, sigma)
     for index in range(_ROUNDS):
         scene, previous = np.maximum(ahead + wanted - gaussian(gaussian(ahead, sigma), sigma), 0), scene
         ahead = scene + np.float32(index / (index + 3)) * (scene - previous)
     left = gaussian(scene, sigma) - np.maximum(marks, 0)
-    return float(np.linalg.norm(left - gaussian(left, 2 * sigma)) / (np.linalg.norm(marks - gaussian(marks, 2 * sigma)) + 1e-9))
+    return float(
+        np.linalg.norm(left - gaussian(left, 2 * sigma)) / (np.linalg.norm(marks - gaussian(marks, 2 * sigma)) + 1e-9)
+    )
 
 
 def widest_possible_variance(fused: np.ndarray, scale: float) -> float | None:

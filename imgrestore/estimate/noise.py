@@ -93,7 +93,9 @@ def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
     strength, colour = colour_of(spectra[:, (energy >= lowest) & (energy <= low * 1.2)])
     # Noise gives many patches the same energy, and its spectrum levels off at low frequencies; texture does neither.
     rise = colour[0, _ORDER == 1].mean()
-    if (rise < 1.55 or (rise < 2.2 and typical < 2.6 * lowest)) and 1.6 * white < strength < min(3 * allowed, _STRONGEST_GRAIN):
+    if (rise < 1.55 or (rise < 2.2 and typical < 2.6 * lowest)) and 1.6 * white < strength < min(
+        3 * allowed, _STRONGEST_GRAIN
+    ):
         return strength, colour
     levels = np.array([white, *map(white_noise, spectra[1:])]) / max(white, 1e-12)
     return white, None if np.abs(levels - 1).max() < 0.2 else levels[:, None, None] * np.ones((_SIDE, _SIDE))

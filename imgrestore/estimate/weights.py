@@ -9,7 +9,7 @@ from ..resample.warp import PhaseTable, sample
 from .statistics import Area
 
 _LINEAR = PhaseTable.of(kernels.linear())
-_WITNESSES = 7
+_WITNESSES, _LEAST_IMPULSE_SHARE = 7, 5e-4
 
 
 def specks(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple[np.ndarray, np.ndarray]:
@@ -33,6 +33,27 @@ def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
     beside = np.sort(lift[1::2] / lift[4], axis=0)
     found[rows, cols] = beside[-2] < 0.04 + 2 * noise / np.abs(lift[4])
     return np.where(found, median, grey)
+
+
+def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """One picture (rows, columns, colours) without its salt and pepper, and how many values that was.
+
+    With no other frame to ask, only lone values at the very ends of the range count, and only if they are many.
+    """
+    if min(pixels.shape[:2]) < 3 or known is not None:
+        return pixels, 0
+    low, high = pixels.min(), pixels.max()
+    extreme = (pixels == low) | (pixels == high)
+    least = max(20, _LEAST_IMPULSE_SHARE * pixels.size)
+    if not least <= np.count_nonzero(extreme) <= 0.3 * pixels.size:
+        return pixels, 0
+    medians = np.dstack([median3(plane) for plane in np.moveaxis(pixels, 2, 0)])
+    gaps = np.abs(pixels[extreme] - medians[extreme].astype(float)) / (float(high) - float(low))
+    # Noise that is merely clipped, and highlights, lie close to their surroundings.
+    if np.count_nonzero(gaps > 0.45) < max(least, 0.1 * len(gaps)):
+        return pixels, 0
+    extreme[extreme] = gaps > 0.06
+    return np.where(extreme, medians, pixels), int(np.count_nonzero(extreme))
 
 
 def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:

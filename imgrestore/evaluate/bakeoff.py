@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import ImgRestoreError, UsageError, require_choice
+from ..core.errors import ImgRestoreError, UsageError, counted, require_choice
 from ..core.parallel import Progress, no_progress
 from ..core.pixels import cast, white_level
 from ..core.registry import choose
@@ -197,7 +197,7 @@ def ranked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _title(task: str, how: Degradation, count: int) -> str:
     facts = [
-        f"{count} image{'s' * (count > 1)}",
+        counted(count, "image"),
         how.frames > 1 and f"{how.frames} frames",
         how.scale != 1 and f"scale {how.scale:g}",
         how.rotate and f"{how.rotate:g} degrees",

@@ -53,7 +53,7 @@ def _page(title: str, body: Sequence[str]) -> str:
 
 
 def _table(table: Table) -> str:
-    kinds = [' class="number"' * bool(column.form) for column in table.columns]
+    kinds = [' class="number"' if column.form else "" for column in table.columns]
     lines = [
         "<tr>"
         + "".join(f"<th{kind}>{escape(column.heading)}</th>" for kind, column in zip(kinds, table.columns, strict=True))

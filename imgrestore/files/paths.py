@@ -19,9 +19,9 @@ class Found(NamedTuple):
     """Its path below the folder or pattern that was given, which the output mirrors."""
 
 
-def natural_key(name: str) -> tuple[list[str | int], str]:
-    """Sorts img_2 before img_10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name.casefold()))], name
+def natural_key(name: str) -> str:
+    """Sorts img_2 before img_10, by leading each number with its length."""
+    return re.sub(r"0*([0-9]+)", lambda number: f"0{len(number[1]):03}{number[1]}", name.casefold()) + "\0" + name
 
 
 def _is_wanted(path: str, videos: bool) -> bool:
@@ -33,26 +33,24 @@ def _is_wanted(path: str, videos: bool) -> bool:
     try:
         with Path(path).open("rb") as stream:
             # Only signatures that text cannot begin with. Camera raw files pose as TIFF.
-            return sniff(stream.read(16)) in ("png", "jpeg", "webp", *("tiff",) * (not extension_of(path)))
+            kind = sniff(stream.read(16))
+            return kind in ("png", "jpeg", "webp") or (kind == "tiff" and not extension_of(path))
     except OSError:
         return False
 
 
-def _listing(folder: str) -> list[os.DirEntry[str]]:
+def _listing(folder: str) -> list[str]:
     try:
         with os.scandir(folder) as entries:
-            return sorted(entries, key=lambda entry: natural_key(entry.name))
+            return sorted((entry.path for entry in entries), key=natural_key)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from error
 
 
 def subfolders(folder: str, avoid: str | None = None) -> list[str]:
     """Without hidden ones, and without `avoid`, the real path of the output."""
-    return [
-        entry.path
-        for entry in _listing(folder)
-        if entry.is_dir() and entry.name[0] != "." and os.path.realpath(entry.path) != avoid
-    ]
+    visible = (path for path in _listing(folder) if Path(path).is_dir() and not Path(path).name.startswith("."))
+    return [path for path in visible if os.path.realpath(path) != avoid]
 
 
 def images_in(
@@ -63,7 +61,7 @@ def images_in(
     avoid: str | None = None,
     ancestors: tuple[str, ...] = (),
 ) -> Iterator[str]:
-    yield from (entry.path for entry in _listing(folder) if _is_wanted(entry.path, videos))
+    yield from (path for path in _listing(folder) if _is_wanted(path, videos))
     ancestors = (*ancestors, os.path.realpath(folder))
     for inner in subfolders(folder, avoid) if recursive else ():
         if os.path.realpath(inner) not in ancestors:

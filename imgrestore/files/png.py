@@ -60,7 +60,8 @@ def read(stream: BinaryIO, admit: Admit, pages: slice) -> Picture:
         stream.seek(0)
         picture = pillow.read(stream, admit, pages)
         picture.metadata = replace(picture.metadata, png_chunks=_metadata(chunks).png_chunks)
-        picture.warnings += ["this animation's 16 bits were read as 8"] * (bits == 16)
+        if bits == 16:
+            picture.warnings.append("this animation's 16 bits were read as 8")
         return picture
     admit(Header(rows, cols, _CHANNELS.get(colour_type, 3) + (b"tRNS" in found), 1 + (bits == 16)))
     if b"IEND" not in found:

@@ -34,7 +34,7 @@ def write_shifts(path: str, names: Sequence[str], shifts: np.ndarray, motions: S
         [name, *shift.tolist(), *((motion.matrix / motion.matrix[2, 2]).ravel().tolist() if rich else ())]
         for name, shift, motion in zip(names, shifts, motions, strict=True)
     ]
-    write_text(path, as_csv(_COLUMNS + _MATRIX * rich, rows))
+    write_text(path, as_csv(_COLUMNS + _MATRIX if rich else _COLUMNS, rows))
 
 
 def _text(data: bytes) -> str:
@@ -81,7 +81,9 @@ def _row(path: str, line: int, record: dict[str, str]) -> _Row:
     def number(column: str) -> float:
         cell = record.get(column, "")
         try:
-            value = float(cell.lstrip("'").replace("\N{MINUS SIGN}", "-").replace(",", "."))
+            value = float(
+                unicodedata.normalize("NFKC", cell).lstrip("'").replace("\N{MINUS SIGN}", "-").replace(",", ".")
+            )
         except ValueError:
             value = math.nan
         if not abs(value) < 1e9:

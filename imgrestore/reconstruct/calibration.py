@@ -69,7 +69,7 @@ def _calibrate_burst(
             trial.measure_noise()
         if not refine or trial.refine_motion(whole=whole) < _SETTLED:
             break
-    burst.shared_error = math.hypot(0.4 * burst.model_error, 0.1 * burst.contrast * bool(relative))
+    burst.shared_error = math.hypot(0.4 * burst.model_error, 0.1 * burst.contrast if relative else 0)
     if relative:
         noise = burst.noise / math.sqrt(len(burst.used))
         blind.set_gaussians(relative, lens_variance(trial.picture.mean(axis=0), noise, settings.scale))

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, counted
 from ..core.parallel import Progress, no_progress
 from ..estimate.coverage import coverage_warning, subpixel_coverage
 from ..estimate.statistics import Area
+from ..estimate.weights import repaired
 from ..model.burst import Burst, Frame
 from ..model.camera import Camera
 from ..model.motion import Motion
@@ -38,8 +39,13 @@ def reconstruct(
     require_alike(images, names)
     for what, given, counts in (("PSF", settings.psfs, (1, len(images))), ("shift", motions, (len(images),))):
         if given is not None and len(given) not in counts:
-            raise InputError(f"there are {len(given)} {what}s for {len(images)} frames; give one for each frame")
+            raise InputError(
+                f"{counted(len(given), what)} for {counted(len(images), 'frame')}; give one for each frame"
+            )
     frames, method = as_frames(images, alpha), settings.chosen
+    repairs = 0
+    if len(frames) == 1 and method.name == "auto" and settings.task != "zoom":
+        frames[0].pixels, repairs = repaired(frames[0].pixels, frames[0].known)
     area = _area(settings.roi, frames[0].shape)
     reference = reference_index(settings.reference, frames, names, area)
     burst = Burst(frames, frames[reference], Camera(settings.scale, settings.sensor))
@@ -69,7 +75,7 @@ def reconstruct(
         reference=frames.index(burst.reference),
         coverage=coverage,
         warnings=warnings,
-        notes=notes,
+        notes=[*notes, f"{repairs} stuck pixel values were repaired"] if repairs else notes,
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import InputError, UsageError, require_choice
+from ..core.errors import InputError, UsageError, counted, require_choice
 from ..core.pixels import LUMA, has_alpha, white_level, with_channels
 from ..core.registry import choose
 from .kernels import Kernel
@@ -93,7 +93,7 @@ class Rotation:
             return np.r_[shares * white_level(image[..., :colours]), np.multiply(opaque, values[3])]
         if len(values) not in (1, colours, channels):
             raise InputError(
-                f"the background has {len(values)} numbers, but the image has {channels} channel{'s' * (channels > 1)}"
+                f"the background has {len(values)} numbers, but the image has {counted(channels, 'channel')}"
             )
         if (
             image.dtype.kind != "f"

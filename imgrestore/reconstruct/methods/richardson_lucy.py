@@ -12,7 +12,7 @@ def richardson_lucy(problem: Problem, *, iterations: Iterations = None) -> np.nd
     """Light is counted from the image's zero or, if it holds negative values, from its black level."""
     levels = problem.burst.levels
     # Sub-pixel footprints have negative lobes; a pedestal keeps their predictions clear of zero.
-    pedestal = (3 * problem.noise + 0.02) * (len(problem.views) > 1 or problem.camera.scale > 1)
+    pedestal = 3 * problem.noise + 0.02 if len(problem.views) > 1 or problem.camera.scale > 1 else 0
     zero = np.float32(min(levels.working(0), 0) - pedestal)
     light = [np.maximum(view.data - zero, 0) for view in problem.views]
     scene = np.maximum(problem.start(), zero + np.float32(1e-3))
@@ -31,6 +31,6 @@ def richardson_lucy(problem: Problem, *, iterations: Iterations = None) -> np.nd
             view.spread(ratio, factor)
         factor *= inverse_cover
         factor += 1
-        scene *= np.maximum(factor, 0.2 * bool(pedestal), out=factor)
+        scene *= np.maximum(factor, 0.2 if pedestal else 0, out=factor)
         scene += zero
     return scene

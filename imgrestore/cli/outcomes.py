@@ -1,0 +1,70 @@
+"""Tell how a batch went: in words for the person watching, and as JSON or CSV for a script."""
+
+import sys
+
+from ..batch.summary import Summary
+from ..batch.work import Details
+from ..core.table import Column, Table
+from ..files.reading import STANDARD_STREAM
+from .console import print_csv, print_json, print_table, say
+
+_FRAME_COLUMNS = (
+    Column("name", "frame"),
+    Column("dx", "dx", ".3f"),
+    Column("dy", "dy", ".3f"),
+    Column("used", "used"),
+    Column("motion", "motion"),
+    Column("gain", "gain", ".2f"),
+    Column("psf", "blur"),
+    Column("reason", "left out because"),
+)
+_FILE_COLUMNS = tuple(Column(key, key) for key in ("input", "output", "width", "height", "bytes", "seconds", "error"))
+_MOST_SHOWN = 12
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e6:.1f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB" if count >= 1e3 else f"{count} bytes"
+
+
+def _tell_frames(result: Details) -> None:
+    frames = result["frames"]
+    shown = [frame for index, frame in enumerate(frames) if index < _MOST_SHOWN or not frame["used"]]
+    keys = {key for frame in frames for key in frame} - {"used"}
+    print_table(Table([column for column in _FRAME_COLUMNS if column.key in keys], shown), sys.stderr)
+    if len(shown) < len(frames):
+        say(f"... and {len(frames) - len(shown)} more; --json or --csv lists them all")
+    used = sum(frame["used"] for frame in frames)
+    coverage = f"; sub-pixel coverage {result['coverage']:.0%}" if result["scale"] > 1 else ""
+    say(f"{used} of {len(frames)} frames used; reference {result['reference']}{coverage}")
+
+
+def _tell_one(result: Details, seconds: float) -> None:
+    if "coverage" in result:
+        _tell_frames(result)
+    if "notes" in result:
+        say("\n".join([f"noise {result['noise']:.3g}; blur {result['psf']}", *result["notes"]]))
+    target = "standard output" if result["output"] == STANDARD_STREAM else result["output"]
+    say(f"wrote {target}: {result['width']}x{result['height']}, {_size(result['bytes'])}, {seconds:.1f} s")
+
+
+def tell(summary: Summary, seconds: float) -> None:
+    """What a lone job found, or else the counts. Errors have been told as they came."""
+    if summary.total == summary.done == 1:
+        _tell_one(summary.kept[0].document(), seconds)
+    elif not summary.total == len(summary.failed) == 1:
+        counts = f"{summary.done} done, {summary.skipped} skipped, {len(summary.failed)} failed"
+        say(f"{counts}; {_size(summary.bytes)} in {seconds:.1f} s")
+        # In a long batch the errors have scrolled away.
+        for outcome in summary.failed if summary.total > _MOST_SHOWN else ():
+            say(f"failed: {outcome.job.label}")
+
+
+def print_document(document: Details, form: str, *, in_folder: bool) -> None:
+    """A lone job's keys also stand at the top of the JSON; a lone burst's CSV lists its frames."""
+    rows = document["results"] + document["failed"]
+    if form == "json":
+        print_json(document | rows[0] if len(rows) == 1 else document)
+    elif rows and "frames" in rows[0] and not in_folder:
+        print_csv(Table(_FRAME_COLUMNS, rows[0]["frames"]))
+    else:
+        print_csv(Table(_FILE_COLUMNS, rows))
