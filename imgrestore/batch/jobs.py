@@ -47,7 +47,7 @@ class Destination(NamedTuple):
 
     def folder_job(self, sources: tuple[str, ...], stem: str, usual: str) -> Job:
         relative = stem + ("." + self.ext.lstrip(".") if self.ext else usual)
-        return Job(sources, str(Path(self.output, relative)), relative)
+        return Job(sources, os.path.join(self.output, relative), relative)  # noqa: PTH118 (Path would intern every name)
 
     def require_folder(self, why: str) -> None:
         if not self.is_folder and (

@@ -14,7 +14,7 @@ PARAMETERS = {"shift": 2, "affine": 6, "homography": 8}
 _NUISANCES = 3
 """Gain, offset and relative blur are fitted beside the motion, so that they do not bias it."""
 _FINEST_POINTS, _COARSE_POINTS = 40_000, 8_000
-_CONVINCING, _SIGNIFICANT = 0.75, 40.0
+_BEYOND_DOUBT, _CONVINCING, _SIGNIFICANT = 0.95, 0.75, 40.0
 _ANGLES = (4, -4, 8, -8, 12, -12, 17, -17, 23, -23, 30, -30)
 
 
@@ -113,8 +113,10 @@ class Aligner:
 
     def align(self, frame: Pyramid, neighbour: np.ndarray) -> np.ndarray:
         """The matrix from reference to frame; `neighbour` is that of a frame taken at nearly the same time."""
-        best = self._settle(frame, self._search.near(frame, np.eye(3))[1])
-        if best[0] < 0.95 and not np.array_equal(neighbour, np.eye(3)):
+        best = self._settle(frame, np.eye(3))
+        if best[0] < _BEYOND_DOUBT:
+            best = self._settle(frame, self._search.near(frame, np.eye(3))[1])
+        if best[0] < _BEYOND_DOUBT and not np.array_equal(neighbour, np.eye(3)):
             for start in (neighbour, self._search.near(frame, neighbour)[1]):
                 best = max(best, self._settle(frame, start), key=lambda found: found[0] + 0.02 * (found is best))
         if best[0] < _CONVINCING and self._most > 2:

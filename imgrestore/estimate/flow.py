@@ -35,6 +35,13 @@ def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Mo
     solver.setVariationalRefinementAlpha(100)
     solver.setPatchStride(4)
     found = resize(solver.calc(*pair, None), frame.shape, kernels.area(), alpha=False) / factor
+    # Flow is noisier than a matrix, so it counts only where it explains the frame clearly better.
+    ours, theirs = gaussian(frame, 0.8), gaussian(moved, 0.8)
+    rigid, dense = (
+        gaussian(np.square(ours - each), 2.0)
+        for each in (theirs, sample(theirs, x + found[..., 0], y + found[..., 1], _CUBIC))
+    )
+    found *= gaussian(np.clip((rigid / (dense + 1e-12) - 1.2) / 0.8, 0, 1), 1.0)[..., None]
     shown = motion.to_reference(x + found[..., 0], y + found[..., 1])
     return Motion(motion.matrix, np.dstack([shown[0] - u, shown[1] - v]).astype(np.float32))
 

@@ -56,6 +56,9 @@ class Pyramid:
         plane = self.planes[level]
         x, y = np.ascontiguousarray(x, np.float32), np.ascontiguousarray(y, np.float32)
         valid = (x >= _BORDER) & (x <= plane.shape[1] - 1 - _BORDER) & (y >= _BORDER) & (y <= len(plane) - 1 - _BORDER)
+        # Far outside, any inner pixel will do, and is much quicker to read than a mirrored one.
+        far = (x < -2) | (y < -2) | (x > plane.shape[1] + 1) | (y > len(plane) + 1)
+        x, y = (np.where(far, np.float32(2), axis) for axis in (x, y))
         if self._known is not None:
             valid &= sample(self._known[level], x, y, _EVEN_BLUR) > 0.8
         return sample(plane, x, y, _EVEN_BLUR), valid

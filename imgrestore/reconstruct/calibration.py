@@ -47,16 +47,16 @@ def _calibrate_picture(burst: Burst, grey: np.ndarray, settings: Settings, find_
         # Zooming must keep the picture, grain and all: only the doubt about how it was reduced counts as noise.
         burst.noise, burst.noise_colour = 0.1 * burst.contrast, None
         return
-    if find_blur:
-        found = picture_blur(grey, burst.noise)
-        for frame in burst.used:
-            frame.psf = (
-                found
-                if settings.scale == 1
-                else psf.gaussian_of_width(found.width * settings.scale * found.is_gaussian)
-            )
+    found = picture_blur(grey, burst.noise) if find_blur else None
+    if found and settings.scale > 1:
+        found = psf.gaussian_of_width(found.width * settings.scale) if found.is_gaussian else psf.NONE
+    for frame in burst.used:
+        frame.psf = found or frame.psf
     if settings.scale == 1 and (find_blur or settings.noise is None):
         blind.allow_for_psf_error(burst, grey, estimated=find_blur)
+    elif settings.noise is None:
+        # A lone frame's aliased detail passes for noise, and smoothing it would lose more than enlarging gains.
+        burst.noise *= 0.55
 
 
 def _calibrate_burst(
