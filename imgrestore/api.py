@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .core.errors import InputError, UsageError, require_choice
+from .core.errors import InputError, UsageError, require_choice, whole_numbers
 from .core.parallel import Progress, no_progress, threads
 from .core.pixels import as_image, has_alpha
 from .evaluate.metrics import Scores, score
@@ -22,12 +22,11 @@ from .files.formats import extension_of, format_for
 from .files.limits import MAX_PIXELS, require_pixels
 from .files.paths import frame_files
 from .files.picture import ALL_PAGES, Picture
-from .files.psfs import PsfLike, resolve_psfs
+from .files.psfs import PsfLike, applied_psfs, resolve_psfs
 from .files.reading import read_picture
 from .files.shifts import read_shifts
 from .files.writing import write_picture
 from .model.motion import Motion
-from .model.psf import NONE
 from .model.simulate import Degradation, Degraded, simulate
 from .reconstruct.pipeline import reconstruct
 from .reconstruct.settings import Restored, Settings
@@ -54,6 +53,10 @@ def zoom(
     jobs: int | None = None,
 ) -> np.ndarray:
     """Resize by `scale` (one factor, or across and down), to `size` (width, height), or to a `width` or `height`."""
+    if np.asarray(scale).shape not in ((), (2,)):
+        raise UsageError(f"scale must be one factor, or (across, down), not {scale!r}")
+    if size is not None:
+        whole_numbers("size", size, 2)
     across, down = np.broadcast_to(1 if scale is None else scale, 2).tolist()
     how, pixels = (
         Zoom(None if scale is None else (across, down), size, width, height, method, grid, linear),
@@ -103,7 +106,7 @@ def superres(
     `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`.
     """
     settings = Settings(
-        "superres", scale, method, effort, resolve_psfs(psf), _noise(noise), sensor, motion, reference, roi
+        "superres", scale, method, effort, resolve_psfs(psf), _noise(noise), sensor, motion, reference, _roi(roi)
     )
     return _fuse(frames, settings, shifts, names, jobs, alpha=alpha, progress=progress)
 
@@ -146,13 +149,20 @@ def restore(
         "box",
         motion,
         reference,
-        roi,
+        _roi(roi),
     )
     return _fuse(image if stack else [image], settings, shifts, names, jobs, alpha=alpha, progress=progress)
 
 
+def _roi(roi: tuple[int, int, int, int] | None) -> tuple[int, int, int, int] | None:
+    if roi is None:
+        return None
+    x, y, width, height = whole_numbers("roi", roi, 4)
+    return x, y, width, height
+
+
 def _noise(noise: float | str) -> float | None:
-    if isinstance(noise, str):
+    if noise is None or isinstance(noise, str):
         require_choice("noise, unless it is a number,", noise, ("auto",))
         return None
     return float(noise)
@@ -162,6 +172,10 @@ def _fuse(
     frames: Any, settings: Settings, shifts: Any, names: Sequence[str] | None, jobs: int | None, **options: Any
 ) -> Restored:
     images = [as_image(frame, f"frame {index}") for index, frame in enumerate(frames)]
+    if isinstance(frames, np.ndarray) and frames.ndim == 3 and frames.shape[2] <= 4:
+        raise UsageError(f"an array of shape {frames.shape} looks like one colour image; give a list of frames")
+    if shifts is not None and settings.motion != "auto":
+        raise UsageError("give shifts or motion, not both")
     if not images:
         raise InputError("there are no frames")
     if names is not None and len(names) != len(images):
@@ -169,7 +183,7 @@ def _fuse(
     if isinstance(shifts, str | os.PathLike):
         shifts = read_shifts(os.fspath(shifts), names)
     elif shifts is not None and not all(isinstance(shift, Motion) for shift in shifts):
-        if np.shape(shifts)[1:] != (2,) or not np.isfinite(shifts).all():
+        if any(np.shape(shift) != (2,) for shift in shifts) or not np.isfinite(shifts).all():
             raise UsageError("shifts must be one finite (dx, dy) for each frame")
         shifts = [Motion.shift(dx, dy) for dx, dy in shifts]
     with threads(jobs):
@@ -194,9 +208,7 @@ def degrade(
     jobs: int | None = None,
 ) -> Degraded:
     """Simulate a camera: the result has `frames`, and their true `shifts`, `motions` and `noise`."""
-    how = Degradation(
-        frames, scale, resolve_psfs(psf) or (NONE,), sensor, shift, rotate, noise, snr, impulses, bits, seed
-    )
+    how = Degradation(frames, scale, applied_psfs(psf), sensor, shift, rotate, noise, snr, impulses, bits, seed)
     with threads(jobs):
         return simulate(as_image(image), how, alpha=alpha)
 
@@ -227,6 +239,8 @@ def read(path: PathLike, *, max_pixels: float = MAX_PIXELS) -> np.ndarray:
 
 def read_frames(*inputs: PathLike, range: slice = ALL_PAGES, max_pixels: float = MAX_PIXELS) -> list[np.ndarray]:
     """Every frame of files, folders, patterns, multi-page files and videos, in natural order."""
+    if not isinstance(range, slice):
+        raise UsageError(f"range must be a slice, not {range!r}")
     paths = frame_files([os.fspath(given) for given in inputs])
     files, pages = (ALL_PAGES, range) if len(paths) == 1 else (range, ALL_PAGES)
     return [page for path in paths[files] for page in read_picture(path, pages=pages, max_pixels=max_pixels).pages]

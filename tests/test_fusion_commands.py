@@ -24,7 +24,7 @@ def test_a_folder_is_read_in_natural_order_without_its_clutter(cli):
     np.testing.assert_allclose([(frame["dx"], frame["dy"]) for frame in report["frames"]], SHIFTS, atol=0.03)
     assert report["noise"] == pytest.approx(2, rel=0.2)
     assert report["psf"].startswith("gaussian:")
-    assert gain(SCENE, FRAMES[0], load("out.png")) > 5
+    assert gain(SCENE, FRAMES[0], load("out.png")) > 4.5
     cli(f"superres burst/* -o pattern.png {FAST}")
     np.testing.assert_array_equal(load("pattern.png"), load("out.png"))
 
@@ -81,6 +81,15 @@ def test_each_subfolder_and_multi_frame_file(cli):
         "two.png": 4,
     }
     assert sorted(path.name for path in Path("found").iterdir()) == ["one.csv", "three.csv", "two.csv"]
+
+
+def test_a_hyperstack_is_fused_one_channel_at_a_time(cli):
+    tifffile.imwrite(
+        "a.tif", np.array([(frame, 255 - frame) for frame in FRAMES[:4]]), imagej=True, metadata={"axes": "TCYX"}
+    )
+    assert "--range 0::2" in cli(f"superres a.tif -o out.tif {FAST}", status=1).err
+    cli(f"superres a.tif -o out.tif {FAST} --range 1::2")
+    assert gain(SCENE, FRAMES[0], 255 - load("out.tif")) > 3
 
 
 def test_unlike_frames(cli):

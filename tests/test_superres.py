@@ -5,7 +5,7 @@ import pytest
 from scenes import burst, capture, colour, gain, grey, noise, noisy, psnr, to_bytes
 from scipy import ndimage
 
-from imgrestore import InputError, degrade, restore, superres, zoom
+from imgrestore import InputError, UsageError, degrade, restore, superres, zoom
 
 SCENE = grey()
 FRAMES, SHIFTS = burst(SCENE)
@@ -49,6 +49,28 @@ def test_each_frame_has_its_own_blur():
     frames = [to_bytes(noisy(capture(SCENE, *SHIFTS[n], sigma=sigma), 1, n)) for n, sigma in enumerate(sigmas)]
     np.testing.assert_allclose([frame.psf.width for frame in fast(frames).frames], sigmas, atol=0.2)
     assert fast(frames, reference="best").reference in (1, 3)
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_soft_frames_do_not_spoil_a_sharp_reference(told):
+    blurs = ["gaussian:0.7"] + ["gaussian:2.5"] * 4
+    frames = degrade(SCENE, frames=5, scale=2, psf=blurs, noise=2).frames
+    assert gain(SCENE, frames[0], superres(frames, scale=2, psf=blurs if told else "auto").image) > 1.5
+
+
+def test_numpy_arguments_and_plain_mistakes():
+    result = fast(
+        np.array(FRAMES), reference=np.int64(1), roi=np.array([4, 4, 20, 30]), psf=[[1, 2, 1], [2, 4, 2], [1, 2, 1]]
+    )
+    assert (result.reference, result.image.shape, result.psf.kernel[1, 1]) == (1, (60, 40), 0.25)
+    for frames, options in (
+        (colour(), {}),
+        (FRAMES, {"roi": (0.5, 0, 9, 9)}),
+        (FRAMES, {"shifts": SHIFTS, "motion": "affine"}),
+        (FRAMES, {"reference": 9}),
+    ):
+        with pytest.raises(UsageError):
+            fast(frames, **options)
 
 
 @pytest.mark.parametrize(

@@ -95,6 +95,15 @@ def test_geotiff_placement(cli):
     assert "GeoTIFF placement" in cli("rotate a.tif -o c.tif --angle 10").err
 
 
+@pytest.mark.parametrize("command", ["zoom --scale 2", "rotate --angle 20", "restore"])
+def test_a_no_data_value_is_not_taken_for_data(command, cli):
+    image = np.full((20, 20), 500, np.int16)
+    image[5:9, 5:9] = -9999
+    tifffile.imwrite("a.tif", image, extratags=[(42113, "s", 0, "-9999")])
+    cli(f"{command} a.tif -o b.tif")
+    np.testing.assert_array_equal(np.unique(tifffile.imread("b.tif")), np.array([-9999, 500], np.int16), strict=True)
+
+
 def test_what_jpeg_cannot_hold_is_converted(cli):
     image = np.full((16, 32, 4), (20_000, 30_000, 40_000, 65535), np.uint16)
     image[:, 16:, 3] = 0

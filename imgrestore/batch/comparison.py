@@ -107,7 +107,9 @@ class Scoring:
             _write_maps(diff, errors)
         names = page_names(pairing.result, pages, ALL_PAGES)
         return [
-            {"name": name, "reference": pairing.reference} | found._asdict() | {"identical": found.mse == 0}
+            {"name": name, "reference": pairing.reference}
+            | found._asdict()
+            | {"identical": found.mse == found.lost == 0}
             for name, found in zip(names, scores, strict=True)
         ]
 

@@ -63,6 +63,8 @@ class RotateFiles:
             files.job.sources[0], lambda header: Need(*self.how.shape_for((header.rows, header.cols)), header.pages)
         )
         how, source = self.how, picture.pages[0]
+        if how.background is None and picture.stored_type:
+            how = replace(how, background="nan")
         _deepen(picture, files)
         if picture.pages[0].dtype != source.dtype:
             how = replace(how, background=how.background_for(source, picture.pages[0]))

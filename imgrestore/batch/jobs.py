@@ -39,7 +39,7 @@ class Destination(NamedTuple):
         return Path(self.output).is_dir() or self.output.endswith(("/", os.sep)) or not named
 
     def file_job(self, sources: tuple[str, ...]) -> Job:
-        if self.output != STANDARD_STREAM and (self.ext is None or extension_of(self.output)):
+        if extension_of(self.output):
             written = format_for(extension_of(self.output))
             if self.ext and format_for(self.ext) != written:
                 raise UsageError(f"--ext {self.ext} contradicts the output's name {self.output}")

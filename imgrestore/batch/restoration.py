@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.parallel import Progress, part_of, run_all
 from ..files.depth import at_depth
-from ..files.metadata import as_one_image, scaled
+from ..files.metadata import as_one_image, channels_as_pages, scaled
 from ..files.picture import ALL_PAGES, Header, Picture, chosen_pages
 from ..files.psfs import write_psfs
 from ..files.reading import display_name, page_names
@@ -48,6 +49,15 @@ def _findings(result: Restored, settings: Settings) -> Details:
         "coverage": result.coverage,
         "frames": frames,
     }
+
+
+def _refuse_mixed_channels(picture: Picture, pages: slice) -> None:
+    channels = channels_as_pages(picture)
+    if channels > 1 and len(picture.pages) > 1 and (pages.step or 1) % channels:
+        raise InputError(
+            f"its pages hold {channels} channels, which are not frames of one scene; pick one, as with "
+            f"--range 0::{channels}"
+        )
 
 
 @dataclass(frozen=True)
@@ -127,6 +137,7 @@ class RestoreFiles:
                 for index, (page, name) in enumerate(zip(images, names, strict=True))
             ]
         else:
+            _refuse_mixed_channels(picture, files.options.pages)
             results = [self._solve(images, names, picture.alpha, files, progress)]
             picture = [each for each in pictures for _ in each.pages][results[0].reference]
             picture.metadata = as_one_image(picture.metadata)

@@ -10,6 +10,7 @@ from ..core.parallel import Progress, no_progress
 from ..files.depth import DEPTHS, converted
 from ..files.formats import FORMATS, Format, extension_of, format_for, is_image_name
 from ..files.limits import MAX_PIXELS, require_pixels
+from ..files.nodata import with_gaps_as_nan, with_gaps_as_stored
 from ..files.picture import ALL_PAGES, Header, Picture
 from ..files.reading import display_name, read_picture
 from ..files.writing import require_room, write_picture
@@ -74,11 +75,12 @@ class Files:
             path, pages=pages or self.options.pages, max_pixels=self.options.max_pixels, admit=need and admit
         )
         self.warnings += picture.warnings
-        return picture
+        return with_gaps_as_nan(picture)
 
     def write(self, picture: Picture, path: str | None = None) -> None:
         """At the wanted depth; to standard output, in the input's format unless another is named."""
         path = path or self.job.target
+        picture = with_gaps_as_stored(picture, self.dtype)
         if self.dtype:
             picture.pages = converted(picture.pages, self.dtype, picture.alpha)
         size, warnings = write_picture(

@@ -1,6 +1,7 @@
 """Builds the Typer application, loading only the subcommand that is called."""
 
 import functools
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -70,6 +71,9 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def run(arguments: Sequence[str]) -> int:
     """The exit status of one command line."""
+    # A stream that the shell closed is None.
+    for name in ("stdin", "stdout", "stderr"):
+        setattr(sys, name, getattr(sys, name) or io.TextIOWrapper(io.BytesIO()))
     try:
         application(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)(
             list(arguments), prog_name="imgrestore"

@@ -1,5 +1,6 @@
 """`imgrestore compare REFERENCE RESULTS...`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -30,11 +31,13 @@ class Gate(NamedTuple):
 
     def misses(self, row: dict[str, Any]) -> list[str]:
         floors = {"psnr": self.min_psnr, "ssim": self.min_ssim}
-        return [
-            f"{key.upper()} {row[key]:.5g} is below {floor:g}"
-            for key, floor in floors.items()
-            if floor is not None and not row[key] >= floor
+        floors = {key: floor for key, floor in floors.items() if floor is not None}
+        missed = [
+            f"{key.upper()} {row[key]:.5g} is below {floor:g}" for key, floor in floors.items() if not row[key] >= floor
         ]
+        if floors and row["lost"]:
+            missed.append("it has no data where the reference has")
+        return missed
 
 
 def _map_paths(pairs: list[Pairing], diff: str | None, showing: Showing) -> list[str | None]:
@@ -68,6 +71,8 @@ def _map_paths(pairs: list[Pairing], diff: str | None, showing: Showing) -> list
 def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Gate, showing: Showing) -> int:
     if len(images) < 2:
         raise UsageError("give a reference and at least one result, or --task for a bake-off")
+    if any(math.isnan(floor or 0) for floor in (gate.min_psnr, gate.min_ssim)):
+        raise UsageError("a threshold must be a number")
     pairs, missing, unmatched = pair_up(images[0], images[1:], gate.degraded, recursive)
     maps, shared = _map_paths(pairs, gate.diff, showing), None if Path(images[0]).is_dir() else scoring.read(images[0])
     finished: list[Pairing] = []
@@ -89,6 +94,8 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
     problems = [f"error: {row['error']}" for row in failed] + [f"error: {path} is missing" for path in missing]
     problems += [f"warning: {path} has no reference" for path in unmatched]
     for row in rows:
+        if row["lost"]:
+            problems.append(f"warning: {row['name']}: {row['lost']:.1%} of it is NaN, and was not scored")
         problems += [f"missed: {row['name']}: {miss}" for miss in gate.misses(row)]
         row["passed"] = not gate.misses(row)
     means = {column.key: _mean([row[column.key] for row in rows]) for column in SCORE_COLUMNS}

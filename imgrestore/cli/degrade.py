@@ -6,8 +6,7 @@ from typer import Option
 
 from ..batch.degradation import DegradeFiles
 from ..batch.jobs import one_job_a_file
-from ..core.errors import UsageError
-from ..files.psfs import resolve_psfs
+from ..files.psfs import applied_psfs
 from ..model.simulate import Degradation
 from .options import PSF_FORMS, Batch, Inputs
 from .running import destination, run_batch
@@ -40,9 +39,7 @@ class Damage(NamedTuple):
     def given(self) -> dict[str, Any]:
         """As arguments of `Degradation`."""
         options = {name: value for name, value in self._asdict().items() if value is not None and name != "psf"}
-        if self.psf and (psfs := resolve_psfs(self.psf)) is None:
-            raise UsageError("a blur to apply cannot be auto")
-        return options | ({"psfs": psfs} if self.psf else {})
+        return options | ({"psfs": applied_psfs(self.psf)} if self.psf else {})
 
 
 def degrade(inputs: Inputs, *, damage: Damage, batch: Batch) -> int:

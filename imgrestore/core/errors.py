@@ -2,6 +2,7 @@
 
 import importlib
 from types import ModuleType
+from typing import Any
 
 
 class ImgRestoreError(ValueError):
@@ -28,6 +29,16 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         raise UsageError(
             f"{purpose} needs the '{extra}' extra; in the imgrestore source folder, run: pip install \".[{extra}]\""
         ) from error
+
+
+def whole_numbers(name: str, values: Any, count: int) -> tuple[int, ...]:
+    """`count` whole numbers from a sequence or array."""
+    try:
+        if len(values) == count and all(value % 1 == 0 for value in values):
+            return tuple(map(int, values))
+    except TypeError:
+        pass
+    raise UsageError(f"{name} must be {counted(count, 'whole number')}, not {values!r}")
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

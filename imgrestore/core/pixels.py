@@ -10,7 +10,13 @@ LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 def as_image(image: ArrayLike, name: str = "the image") -> np.ndarray:
     """Check for `(rows, columns[, channels])` of numbers, and return them in native byte order."""
+    if getattr(image, "mode", None) in ("P", "PA"):
+        raise InputError(f"{name} holds palette indices; convert it to RGB first")
     array = np.asarray(image)
+    if hasattr(image, "mask") and np.any(image.mask):
+        if array.dtype.kind != "f":
+            raise InputError(f"{name} is masked; give it as floats, whose NaN can stand for no data")
+        array = np.where(image.mask, np.nan, array)
     if array.dtype == bool:
         array = array.astype(np.uint8) * np.uint8(255)
     if array.ndim not in (2, 3) or not array.size:

@@ -75,6 +75,9 @@ class _Points:
             columns = self.columns[: _NUISANCES + most]
             weighted = columns * (inlier_weights(residual, scale) * valid)
             normal, pull = weighted @ columns.T, weighted @ residual
+            # Damped, so that a direction in which the picture says nothing, as along stripes, stays put.
+            moving = np.arange(_NUISANCES, len(normal))
+            normal[moving, moving] += 0.01 * normal[moving[:2], moving[:2]].sum()
             change = solve_normal(normal[: _NUISANCES + count, : _NUISANCES + count], pull[: _NUISANCES + count])
             nuisances += change[:_NUISANCES]
             gain = max(nuisances[0], 0.5 * gain if step == 0 else 0.05)
@@ -103,6 +106,13 @@ class _Points:
         return count
 
 
+Scored = tuple[float, np.ndarray]
+
+
+def _better(holder: Scored, challenger: Scored, margin: float) -> Scored:
+    return challenger if challenger[0] > holder[0] + margin else holder
+
+
 class Aligner:
     """Finds where an area of the reference lies in other frames."""
 
@@ -115,14 +125,15 @@ class Aligner:
         """The matrix from reference to frame; `neighbour` is that of a frame taken at nearly the same time."""
         best = self._settle(frame, np.eye(3))
         if best[0] < _BEYOND_DOUBT:
-            best = self._settle(frame, self._search.near(frame, np.eye(3))[1])
+            # A pattern that repeats matches in many places; the nearest is the likeliest.
+            best = _better(best, self._settle(frame, self._search.near(frame, np.eye(3))[1]), 0.02)
         if best[0] < _BEYOND_DOUBT and not np.array_equal(neighbour, np.eye(3)):
             for start in (neighbour, self._search.near(frame, neighbour)[1]):
-                best = max(best, self._settle(frame, start), key=lambda found: found[0] + 0.02 * (found is best))
+                best = _better(best, self._settle(frame, start), 0.02)
         if best[0] < _CONVINCING and self._most > 2:
             turned = (self._search.near(frame, rotation(angle, self._centre)) for angle in _ANGLES)
             start = max(turned, key=lambda found: found[0])[1]
-            best = max(best, self._settle(frame, start), key=lambda found: found[0] + 0.05 * (found is best))
+            best = _better(best, self._settle(frame, start), 0.05)
         return self.polish(frame, best[1])
 
     def polish(self, frame: Pyramid, matrix: np.ndarray) -> np.ndarray:
@@ -136,7 +147,7 @@ class Aligner:
         bent, turned = matrix[2, :2].any(), np.abs(matrix[:2, :2] - np.eye(2)).max() > 1e-9
         return max(self._fewest, 8 if bent else 6 if turned else 2)
 
-    def _settle(self, frame: Pyramid, start: np.ndarray) -> tuple[float, np.ndarray]:
+    def _settle(self, frame: Pyramid, start: np.ndarray) -> Scored:
         # The top level has too few pixels to tell perspective.
         matrix, _ = self._levels[0].fit(frame, start, min(self._count(start), 6), min(self._most, 6))
         stretch = np.linalg.svd(matrix[:2, :2], compute_uv=False)

@@ -16,7 +16,7 @@ from .statistics import busiest_area, least_squares
 _SHARP = 0.7
 """Photographs with no blur to speak of measure variances up to about this."""
 _SMALLEST, _EDGE_REGION, _FINEST_PROBE = 48, 640, 0.7
-_LEANING = (-0.2, 0.1, 0.4, 0.7, 1.2, 2.2, 1000), (0, 0.15, 0.26, 0.54, 1.05, 2.08, 950)
+_LEANING = (-0.2, 0.1, 0.4, 0.7, 1.2, 2.2, 6, 1000), (0, 0.15, 0.26, 0.54, 1.05, 2.08, 5.3, 700)
 """Measured variances, and those that are then assumed."""
 _DROWNED = 1.2
 """Where noise forces a wider probe than this, only a blur that shows in every direction is believed."""
@@ -70,7 +70,9 @@ def _best_explanation(region: np.ndarray, noise: float, side: int, gaussian: Psf
         formula = disk if cost(disk) < 0.985 * cost(gaussian) else gaussian
         if cost(formula) < 1.08 * cost(shake):
             return formula
-    return shake if shake.width > 1.1 and cost(shake) < 1.12 * cost(psf.NONE) else gaussian
+    # Deblurred texture costs edges, so a true kernel may cost a little more than none. A small region must prove more.
+    tolerated = 1.1 if min(region.shape) >= 200 else 1.0
+    return shake if shake.width > 1.1 and cost(shake) < tolerated * cost(psf.NONE) else gaussian
 
 
 def picture_blur(grey: np.ndarray, noise: float) -> Psf:
@@ -82,12 +84,14 @@ def picture_blur(grey: np.ndarray, noise: float) -> Psf:
     if variance is None:
         return psf.NONE
     gaussian = psf.gaussian_of_width(math.sqrt(_beyond_doubt(variance, doubt)))
-    if edges.softest_direction() < 1.4 * doubt or (probe > _DROWNED and variance < doubt):
+    # A streak leaves the edges along it sharp, but not those of most directions.
+    directions = edges.by_direction()
+    if directions[-1] < 1.4 * doubt or directions[3] < 1.1 * doubt or (probe > _DROWNED and variance < doubt):
         return gaussian
     side = (
         min(
             int(np.clip(8 * math.sqrt(max(variance, 0)), 31 if max(grey.shape) < 1000 else 45, 75)),
-            min(grey.shape) // 3,
+            min(grey.shape) // 5,
         )
         | 1
     )

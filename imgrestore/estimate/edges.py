@@ -34,11 +34,11 @@ class Edges(NamedTuple):
         total = np.cumsum(self.weights[chosen][order])
         return float(variances[order][np.searchsorted(total, total[-1] / 4)] - _OWN_VARIANCE) / _RESPONSE
 
-    def softest_direction(self) -> float:
-        """The greatest `blur_variance` among six directions: a streak leaves the edges along it sharp."""
+    def by_direction(self) -> list[float]:
+        """`blur_variance` in each of six directions, sorted, and infinite where edges are lacking."""
         sector = (self.angles * 6 / np.pi + 0.5).astype(int) % 6
         found = (self.blur_variance(sector == index) for index in range(6))
-        return max(math.inf if variance is None else variance for variance in found)
+        return sorted(math.inf if variance is None else variance for variance in found)
 
 
 def find_edges(grey: np.ndarray, noise: float, probe: float) -> Edges:

@@ -17,7 +17,7 @@ from .statistics import Area, area_within, busiest_area, deviation
 from .weights import despeckled
 
 MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
-_SMALLEST_SIDE, _BLOCK, _FEWEST_BLOCKS = 10, 6, 20
+_SMALLEST_SIDE, _BLOCK, _FEWEST_BLOCKS, _CLIPPING_ROUNDS = 10, 6, 20, 4
 
 
 class Match(NamedTuple):
@@ -77,18 +77,26 @@ class Registrar:
             frame.motion = Motion(self._aligner.align(theirs, neighbour.matrix))
         clips_at = clipping_level(grey)
         self._fit_exposure(frame, theirs, clips_at)
-        ceiling = min(self._clips_at, (clips_at - frame.offset) / frame.gain)
-        if ceiling < np.inf and abs(np.log(frame.gain)) > 0.15:
-            # Clipped alike, the two pictures show the same edges.
-            ours = Pyramid(np.minimum(self._grey, ceiling), self._burst.reference.known, self._depth)
-            clipped = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), frame.known, self._depth)
-            if self._aligner:
-                frame.motion = Motion(self._aligner_for(ours).align(clipped, frame.motion.matrix))
-            self._fit_exposure(frame, theirs, clips_at)
-            theirs = clipped
+        if min(self._clips_at, clips_at) < np.inf and abs(np.log(frame.gain)) > 0.15:
+            ours, theirs = self._register_clipped(frame, grey, clips_at)
         if self._aligner and self._model == "flow":
             frame.motion = dense_motion(self._grey, (grey - frame.offset) / frame.gain, frame.motion)
         return self._match(frame, grey, ours, theirs)
+
+    def _register_clipped(self, frame: Frame, grey: np.ndarray, clips_at: float) -> tuple[Pyramid, Pyramid]:
+        """Clipped alike, two exposures show the same edges and highlights; where that is depends on the gain."""
+        for attempt in range(_CLIPPING_ROUNDS):
+            ceiling = min(self._clips_at, (clips_at - frame.offset) / frame.gain)
+            ours = Pyramid(np.minimum(self._grey, ceiling), self._burst.reference.known, self._depth)
+            theirs = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), frame.known, self._depth)
+            if self._aligner and attempt in (0, _CLIPPING_ROUNDS - 1):
+                frame.motion = Motion(self._aligner_for(ours).align(theirs, frame.motion.matrix))
+            reference, moved, valid = self._pair(ours, theirs, frame.motion, max(ours.top - 1, 0), self._area)
+            dark = valid & (
+                reference + (moved - frame.offset) / frame.gain < 2 * ceiling - 0.2 * (ceiling - reference.min())
+            )
+            frame.gain, frame.offset = exposure(reference, moved, dark if dark.sum() > 50 else valid)
+        return ours, theirs
 
     def _fit_exposure(self, frame: Frame, theirs: Pyramid, clips_at: float) -> None:
         if self.textured:

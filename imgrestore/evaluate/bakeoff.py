@@ -25,7 +25,7 @@ from .metrics import SCORE_COLUMNS, score
 TASKS = ("zoom", "rotate", "restore", "stack", "superres")
 _USUAL: dict[str, dict[str, Any]] = {
     "zoom": {"scale": 2},
-    "rotate": {"rotate": 17},
+    "rotate": {"frames": 2, "rotate": 17},
     "restore": {"psfs": (psf.gaussian(1.5),), "noise": 0.01},
     "stack": {"frames": 8, "noise": 0.04},
     "superres": {"frames": 8, "scale": 2, "psfs": (psf.gaussian(0.8),), "noise": 0.008},
@@ -70,7 +70,7 @@ def degradation_for(task: str, given: dict[str, Any], image: np.ndarray) -> Degr
 def _rotation_contest(image: np.ndarray, how: Degradation, alpha: bool | None) -> Contest:
     """Two turns one way and one back, so that no error is simply undone; scored where the corners never reach."""
     source, side = (
-        simulate(image, replace(how, rotate=0), alpha=alpha).frames[0],
+        simulate(image, replace(how, frames=1, rotate=0), alpha=alpha).frames[0],
         max(1, int(min(image.shape[:2]) / math.sqrt(2)) - 8),
     )
 
@@ -198,7 +198,7 @@ def ranked(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def _title(task: str, how: Degradation, count: int) -> str:
     facts = [
         counted(count, "image"),
-        how.frames > 1 and f"{how.frames} frames",
+        how.frames > 1 and task != "rotate" and f"{how.frames} frames",
         how.scale != 1 and f"scale {how.scale:g}",
         how.rotate and f"{how.rotate:g} degrees",
         not how.psfs[0].is_sharp and f"blur {how.psfs[0].label}",

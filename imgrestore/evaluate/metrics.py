@@ -36,6 +36,8 @@ class Scores(NamedTuple):
     ssim: float
     isnr: float | None
     data_range: float
+    lost: float
+    """The share of the reference's pixels that the result has as NaN, and that the scores therefore leave out."""
 
 
 def decibels(signal: float, error: float) -> float:
@@ -83,8 +85,8 @@ class Pair:
         colours = [image.shape[2] - has_alpha(image, alpha) for image in images]
         if reference.shape[:2] != result.shape[:2] or (colours[0] != colours[1] and set(colours) != {1, 3}):
             raise InputError(f"the reference is {describe(reference)} and the result is {describe(result)}")
-        if border < 0:
-            raise UsageError(f"border must be 0 or more, not {border}")
+        if border < 0 or not isinstance(border, int | np.integer):
+            raise UsageError(f"border must be a whole number, 0 or more, not {border}")
         if 2 * border >= min(reference.shape[:2]):
             raise InputError(f"a border of {border} leaves nothing of an image of {describe(reference)}")
         self.images = [image[border : len(image) - border, border : image.shape[1] - border] for image in images]
@@ -127,6 +129,13 @@ class Pair:
         if not count:
             raise InputError("no pixel has data in both images")
         return signal / count, error / count
+
+    def lost_share(self) -> float:
+        """The share of the reference's data for which the result has none."""
+        if self.images[1].dtype.kind != "f":
+            return 0.0
+        known, kept = (np.isfinite(image).all(axis=2) for image in self.images)
+        return int((known & ~kept).sum()) / max(1, int(known.sum()))
 
     def similarity(self, data_range: float) -> float:
         """The mean SSIM over the windows that lie wholly on data; smaller windows for images under 11 pixels."""
@@ -198,7 +207,15 @@ def score(
             reference, sized_as(reference, degraded, alpha), border=border, luma=luma, alpha=alpha
         ).mean_squares()[1]
         improvement = decibels(before, error) if before or error else 0.0
-    return Scores(error, decibels(signal, error), decibels(peak**2, error), pair.similarity(peak), improvement, peak)
+    return Scores(
+        error,
+        decibels(signal, error),
+        decibels(peak**2, error),
+        pair.similarity(peak),
+        improvement,
+        peak,
+        pair.lost_share(),
+    )
 
 
 def heat_map(errors: np.ndarray, top: float) -> np.ndarray:

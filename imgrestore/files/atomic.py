@@ -51,6 +51,8 @@ def replacing(path: str) -> Iterator[BinaryIO]:
         try:
             with partial.open("x+b") as stream:
                 yield stream
+            if target.exists():
+                partial.chmod(target.stat().st_mode & 0o777)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
@@ -58,7 +60,8 @@ def replacing(path: str) -> Iterator[BinaryIO]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"{path}: cannot write: {error.strerror or error}") from error
+        cause = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror or error
+        raise InputError(f"{path}: cannot write: {cause}") from error
 
 
 def write_text(path: str, text: str) -> None:

@@ -11,7 +11,7 @@ MAX_PIXELS = 1_000_000_000
 
 
 def require_pixels(rows: int, cols: int, limit: float, what: str) -> None:
-    if rows * cols > limit:
+    if not rows * cols <= limit:
         raise InputError(f"{what} is {cols}x{rows}, above the limit of {limit:,.0f} pixels; --max-pixels raises it")
 
 

@@ -125,6 +125,13 @@ def note_rotation(picture: Picture, degrees: float) -> None:
         picture.metadata = _swapped(picture.metadata)
 
 
+def channels_as_pages(picture: Picture) -> int:
+    """How many channels take turns in the pages of an ImageJ hyperstack or OME file."""
+    found = re.search(r'DimensionOrder="XYC[^>]*\bSizeC="(\d+)"', picture.metadata.ome or "")
+    count = int(found[1]) if found else (picture.metadata.imagej or {}).get("channels", 1)
+    return count if picture.pages[0].ndim == 2 else 1
+
+
 def as_one_image(metadata: Metadata) -> Metadata:
     """Without what describes a stack of pages."""
     imagej = metadata.imagej and {key: value for key, value in metadata.imagej.items() if key in ("unit", "yunit")}

@@ -59,6 +59,8 @@ class Picture:
     metadata: Metadata = field(default_factory=Metadata)
     warnings: list[str] = field(default_factory=list)
     format: str = "png"
+    stored_type: np.dtype | None = None
+    """The file's pixel type, where the pages have become floats to hold NaN."""
 
 
 def chosen_pages(count: int, wanted: slice) -> range:

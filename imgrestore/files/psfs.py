@@ -33,6 +33,8 @@ def _from_file(path: str) -> list[Psf]:
 def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] | None:
     """None for "auto". A file with several pages holds one PSF a frame."""
     items = [] if given is None else [given] if isinstance(given, str | os.PathLike | np.ndarray | Psf) else list(given)
+    if items and all(isinstance(item, list | tuple) and np.ndim(item) == 1 for item in items):
+        items = [np.array(items)]
     if all(isinstance(item, str) and item.strip().lower() == "auto" for item in items):
         return None
     found: list[Psf] = []
@@ -44,6 +46,13 @@ def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] |
         else:
             found.append(item if isinstance(item, Psf) else psf.from_array(item))
     return tuple(found)
+
+
+def applied_psfs(given: PsfLike | Sequence[PsfLike]) -> tuple[Psf, ...]:
+    """For `degrade`, which has nothing to estimate."""
+    if (psfs := resolve_psfs(given)) is None:
+        raise UsageError("a blur to apply cannot be auto")
+    return psfs
 
 
 def write_psfs(path: str, psfs: Sequence[Psf], reference: int) -> list[str]:

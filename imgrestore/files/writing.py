@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.pixels import cast, has_alpha, with_channels
 from .atomic import replacing
 from .depth import Span, converted, full_scale
-from .formats import Format
+from .formats import Format, extension_of
 from .picture import Picture
 
 _WRITERS = {"png": "png", "jpeg": "jpeg", "tiff": "tiff_writing", "pnm": "pnm", "pfm": "pnm"}
@@ -37,6 +37,8 @@ def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
         raise InputError(f"{path}: {name} cannot hold pages that differ in size or channels; write TIFF")
     if channels - has_alpha(first, picture.alpha) not in (1, 3):
         raise InputError(f"{path}: {name} cannot hold {channels} channels; write TIFF")
+    if extension_of(path) in (".pgm", ".pbm") and channels > 2:
+        raise InputError(f"{path}: this format holds grey only; write .ppm")
     depths = target.depths or ()
     if len({page.dtype for page in picture.pages}) > 1 or first.dtype.name not in depths:
         dtype = np.dtype(depths[-1])
@@ -71,6 +73,8 @@ def write_picture(path: str, picture: Picture, target: Format, *, quality: int |
     """Returns the file's size and the warnings. Whether `path` may be replaced is the caller's to check."""
     picture = replace(picture, format=target.name, warnings=[])
     require_room(path, target, picture.pages[0].shape, len(picture.pages))
+    if quality is not None and target.name not in ("jpeg", "webp"):
+        picture.warnings.append(f"{target.name.upper()} has no quality setting")
     if target.depths:
         _fit_pixels(path, picture, target)
         picture.warnings += _lost_metadata(picture, target)

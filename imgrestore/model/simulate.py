@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError, UsageError, require_choice
+from ..core.errors import InputError, UsageError, require_choice, whole_numbers
 from ..core.parallel import run_all
 from ..core.pixels import cast, finite_range, white_level
 from ..resample import kernels
@@ -43,6 +43,9 @@ class Degradation:
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
                 raise UsageError(f"{name} must be from {low:g} to {high:g}, not {value}")
+        whole_numbers("frames, bits and seed", (self.frames, self.bits or 0, self.seed), 3)
+        if self.frames == 1 and (self.shift or self.rotate):
+            raise UsageError("the first frame never moves, so shift and rotate need more frames than one")
         if self.noise is not None and self.snr is not None:
             raise UsageError("give noise or snr, not both")
         if len(self.psfs) not in (1, self.frames):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ..estimate.blur import lens_variance, picture_blur
+from ..estimate.noise import picture_noise, sample_spectra
 from ..estimate.registration import Match
 from ..estimate.statistics import Area, area_within, busiest_area, contrast
 from ..model import psf
@@ -27,7 +28,7 @@ def calibrate(burst: Burst, area: Area, settings: Settings, matches: dict[Frame,
     grey = burst.reference.grey(area)
     burst.contrast = contrast(grey)
     if settings.noise is not None:
-        burst.noise, burst.noise_colour = settings.noise / burst.levels.unit, None
+        burst.noise, burst.noise_colour = min(settings.noise / burst.levels.unit, 1e3), None
     elif matches:
         burst.noise = float(np.median([match.noise for match in matches.values()])) or burst.noise
     for frame, given in zip(burst.frames, itertools.cycle(settings.psfs or ()), strict=False):
@@ -54,7 +55,7 @@ def _calibrate_picture(burst: Burst, grey: np.ndarray, settings: Settings, find_
         frame.psf = found or frame.psf
     if settings.scale == 1 and (find_blur or settings.noise is None):
         blind.allow_for_psf_error(burst, grey, estimated=find_blur)
-    elif settings.noise is None:
+    elif settings.noise is None and len(burst.used) == 1:
         # A lone frame's aliased detail passes for noise, and smoothing it would lose more than enlarging gains.
         burst.noise *= 0.55
 
@@ -63,10 +64,14 @@ def _calibrate_burst(
     burst: Burst, area: Area, settings: Settings, relative: dict[Frame, float], *, refine: bool, whole: bool
 ) -> None:
     blind.set_gaussians(relative, 0.0)
+    # A Gaussian only resembles shake; the softer frames' misfit is then their fault, and no noise of the reference's.
+    own_noise = (
+        picture_noise(sample_spectra(burst.reference, area))[0] if blind.mostly_softer(burst, relative) else None
+    )
     for _ in range(_MOST_TRIALS[settings.effort]):
         trial = Trial(burst, area)
         if settings.noise is None:
-            trial.measure_noise()
+            trial.measure_noise(own_noise)
         if not refine or trial.refine_motion(whole=whole) < _SETTLED:
             break
     burst.shared_error = math.hypot(0.4 * burst.model_error, 0.1 * burst.contrast if relative else 0)

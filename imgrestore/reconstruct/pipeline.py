@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.errors import InputError, counted
+from ..core.errors import InputError, UsageError, counted
 from ..core.parallel import Progress, no_progress
 from ..estimate.coverage import coverage_warning, subpixel_coverage
 from ..estimate.statistics import Area
@@ -39,7 +39,7 @@ def reconstruct(
     require_alike(images, names)
     for what, given, counts in (("PSF", settings.psfs, (1, len(images))), ("shift", motions, (len(images),))):
         if given is not None and len(given) not in counts:
-            raise InputError(
+            raise UsageError(
                 f"{counted(len(given), what)} for {counted(len(images), 'frame')}; give one for each frame"
             )
     frames, method = as_frames(images, alpha), settings.chosen
@@ -51,7 +51,7 @@ def reconstruct(
     burst = Burst(frames, frames[reference], Camera(settings.scale, settings.sensor))
 
     progress("registering", 0)
-    may_replace = settings.reference == 0 and settings.roi is None
+    may_replace = settings.reference == 0 and settings.roi is None and motions is None
     matches, warnings = relate_frames(burst, area, names, settings.motion, motions, may_replace=may_replace)
     if SHIFTS_ONLY in method.traits:
         _reduce_to_shifts(burst, area, names, method.name)
@@ -69,7 +69,9 @@ def reconstruct(
         warnings += filter(None, [coverage_warning(burst, coverage)])
     return Restored(
         image=as_image(burst, scene, picture, images, dtype or images[0].dtype),
-        noise=burst.noise * burst.levels.unit if settings.noise is None else settings.noise,
+        noise=max(burst.noise * burst.levels.unit, burst.levels.step / 12**0.5)
+        if settings.noise is None
+        else settings.noise,
         psf=burst.reference.psf,
         frames=[_report(frame, name, area) for frame, name in zip(frames, names, strict=True)],
         reference=frames.index(burst.reference),

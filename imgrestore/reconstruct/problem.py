@@ -98,6 +98,12 @@ class Problem:
         """Trusted samples for each output pixel, where all frames overlap."""
         return sum(frame.trust for frame in self.burst.used) / self.camera.scale**2
 
+    @property
+    def fills_the_grid(self) -> bool:
+        """Whether several frames share the finest detail, so that the normal operator is nearly a convolution."""
+        variances = np.array([frame.psf.width**2 for frame in self.burst.used]) / self.camera.scale**2
+        return int(np.count_nonzero(variances < variances.min() + 0.3)) > 2
+
     def power(self, shape: tuple[int, ...]) -> np.ndarray:
         """The half spectrum, for planes of `shape`, of the convolution that is closest to `normal`."""
         trust: dict[Psf, float] = {}

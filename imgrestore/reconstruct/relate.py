@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, UsageError
 from ..core.parallel import run_all
 from ..estimate.exposure import clipping_level
 from ..estimate.noise import picture_noise, sample_spectra
@@ -35,11 +35,11 @@ def reference_index(choice: int | str, frames: list[Frame], names: Sequence[str]
         return sharpest(frames, area)
     if choice in names:
         return names.index(choice)
-    if not isinstance(choice, int) or not 0 <= choice < len(frames):
-        raise InputError(
+    if not isinstance(choice, int | np.integer) or not 0 <= choice < len(frames):
+        raise UsageError(
             f"the reference must be best, a frame's name or a number from 0 to {len(frames) - 1}, not {choice}"
         )
-    return choice
+    return int(choice)
 
 
 def _register(
@@ -92,7 +92,7 @@ def _weigh_exposures(burst: Burst) -> None:
     """A brighter frame has less noise once scaled back, but its clipped pixels are better seen in a darker one."""
     darkest = min(frame.gain for frame in burst.used)
     for frame in burst.used:
-        frame.trust = float(np.clip(frame.gain**2, 0.01, 4))
+        frame.trust = float(np.clip(frame.gain**2, 0.01, min(max(frame.gain, 1), 4)))
         if frame.gain > 1.25 * darkest:
             top = clipping_level(frame.pixels)
             frame.ceiling = top - 0.01 * burst.levels.unit

@@ -62,10 +62,11 @@ class Trial:
         parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
         return _Misses._make([*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1)])
 
-    def measure_noise(self) -> None:
+    def measure_noise(self, own: float | None) -> None:
         """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio.
 
-        What they miss by at edges, beyond that, is the model's error.
+        What they miss by at edges, beyond that, is the model's error. Frames that miss by more than the others, or
+        than the reference's `own` noise where that is known, lose trust.
         """
         burst, views = self.burst, self.problem.views[1:]
         each = run_all(lambda pair: self._misses(*pair), zip(views, self._validity[1:], strict=True))
@@ -83,10 +84,13 @@ class Trial:
             max(at_edges * _trimmed_deviation(every.held_at_edges) - (1.2 * burst.noise) ** 2, 0)
         )
         misfits = [_trimmed_deviation(misses.fitted_at_edges) for misses in each]
-        usual = float(np.median(misfits))
+        usual, total = float(np.median(misfits)), math.hypot(burst.noise, burst.model_error)
+        if own is not None and not 0.8 * own <= total <= 1.3 * own and total:
+            burst.noise, burst.model_error = max(own, 0.2 * total), 0.0
+            usual *= burst.noise / total
         for view, misfit in zip(views, misfits, strict=True):
             if misfit > 1.25 * usual > 0:
-                view.frame.trust *= max((1.1 * usual / misfit) ** 2, 0.05)
+                view.frame.trust *= max((1.1 * usual / misfit) ** 2, 0.02)
 
     def refine_motion(self, *, whole: bool) -> float:
         """One Gauss-Newton step for every frame against the scene; returns how far the typical frame moved.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...model.operators import adjoint
 from ...resample.filters import gaussian
+from ..iteration import coverage
 from ..priors.patches import Groups, denoise
 from ..priors.variation import laplacian_spectrum
 from ..problem import Problem
@@ -20,14 +20,14 @@ _CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
 
 
 def fast(problem: Problem) -> np.ndarray:
-    return minimise_variation(problem, 7 if len(problem.views) > 2 else 10, robust=True).scene
+    return minimise_variation(problem, 7 if problem.fills_the_grid else 10, robust=True).scene
 
 
 def full(problem: Problem) -> np.ndarray:
     if problem.camera.scale == 1 and problem.burst.reference.psf.is_sharp:
         return _fuse_and_denoise(problem)
     return _plug_and_play(
-        minimise_variation(problem, 12 if len(problem.views) > 2 else 20, robust=True, share=_TV_SHARE)
+        minimise_variation(problem, 12 if problem.fills_the_grid else 20, robust=True, share=_TV_SHARE)
     )
 
 
@@ -42,14 +42,16 @@ def _fuse_and_denoise(problem: Problem) -> np.ndarray:
         descent = Descent(problem, scene, nearness(stiffness), reweigh(problem, scene, slack))
         scene = descent.solve(stiffness * scene, 4)
     problem.advance(0.5)
-    cover = gaussian(np.sum([adjoint(view.operator, view.weight) for view in problem.views], axis=0), 2.0)
-    variance = 1 / np.clip(cover, 1, problem.density)
-    least = 1 / problem.density
-    clean = denoise(scene, problem.noise * math.sqrt(least) * colour)
+    cover = np.clip(gaussian(coverage(problem), 2.0), 1, max(problem.density, 1))
+    # Shifted or softer frames say less about fine detail than their number suggests; a random scene shows how much.
+    probe = np.random.default_rng(0).standard_normal(problem.shape, np.float32)
+    worth = float(np.vdot(probe, problem.normal(probe)) / np.vdot(probe, probe * cover))
+    best = problem.noise / math.sqrt(max(problem.density * min(worth, 1), 1))
+    clean = denoise(scene, best * colour)
     # Where frames were rejected or do not reach, more noise is left.
-    thin = np.clip((np.sqrt(variance / least) - 1.2) / max(math.sqrt(0.7 / least) - 1.2, 0.1), 0, 1)
+    thin = np.clip((np.sqrt(problem.density / cover) - 1.2) / max(math.sqrt(0.7 * problem.density) - 1.2, 0.1), 0, 1)
     if thin[8:-8, 8:-8].sum() > 0.002 * thin.size:
-        clean += thin * (denoise(scene, problem.noise * 0.85 * colour) - clean)
+        clean += thin * (denoise(scene, max(0.85 * problem.noise, best) * colour) - clean)
     return clean
 
 

@@ -39,8 +39,7 @@ def minimise_variation(
     slacks = _SLACKS if robust and len(problem.views) > 1 else {}
     scene = start if start is not None else robust_start(problem) if robust else problem.start()
     descent = Descent(problem, scene, roughness(stiffness), reweigh(problem, scene, slacks[0]) if slacks else None)
-    # Several frames fill the grid evenly, which makes the preconditioner nearly exact.
-    steps = 1 if len(problem.views) > 2 else 3
+    steps = 1 if problem.fills_the_grid else 3
     field = differences(scene)
     for index in range(iterations):
         if index and index in slacks:
