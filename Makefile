@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/python docs/side_by_side.py sample_images/astronaut.png $(OUT)/bicubic.png $(OUT)/superres.png $(OUT)/side-by-side.png
 
 test: $(VENV)/with-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

@@ -100,8 +100,8 @@ class Camera:
         # At a fractional scale the points close up, so that the spread grows smoothly with the scale.
         spacing = math.sqrt((self.scale**2 - 1) / (count**2 - 1))
         lobes = 4 if self.sensor == "cubic" else 1
-        steps = np.arange(lobes * count + (lobes - 1) * count % 2)
-        steps = steps - steps.mean()
+        points = lobes * count + (lobes - 1) * count % 2
+        steps = np.arange(points) - (points - 1) / 2
         weights = kernels.cubic().response(steps / count) if lobes > 1 else np.ones(count)
         return tuple(zip((steps * spacing).tolist(), (weights / weights.sum()).tolist(), strict=True))
 

@@ -34,7 +34,7 @@ class Psf:
         variance = 0.0
         for profile in self.kernel.sum(axis=0), self.kernel.sum(axis=1):
             x = np.arange(len(profile))
-            variance += profile @ (x - profile @ x) ** 2 / 2
+            variance += float(profile @ (x - profile @ x) ** 2) / 2
         return math.sqrt(max(variance, 0))
 
     @cached_property
