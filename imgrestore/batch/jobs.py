@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
@@ -21,7 +22,9 @@ class Job(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.sources[0] if len(self.sources) == 1 else os.path.dirname(self.sources[0]) or self.sources[0]  # noqa: PTH120
+        """What messages call it: its file, or its frames' folder."""
+        folder = PurePath(self.sources[0]).parent
+        return str(folder) if len(self.sources) > 1 and folder.name else self.sources[0]
 
 
 class Destination(NamedTuple):
@@ -32,10 +35,10 @@ class Destination(NamedTuple):
 
     @property
     def is_folder(self) -> bool:
-        """An existing folder, or a name that ends in a slash or has no extension of letters."""
+        """An existing folder, or a name that ends in a slash or has no extension; that of `run-1.5` is none."""
         if self.output == STANDARD_STREAM or (Path(self.output).exists() and not Path(self.output).is_dir()):
             return False
-        named = is_image_name(self.output) or extension_of(self.output)[1:].replace("4", "").isalpha()
+        named = re.fullmatch(r"\.[a-z][a-z0-9]*", extension_of(self.output))
         return Path(self.output).is_dir() or self.output.endswith(("/", os.sep)) or not named
 
     def file_job(self, sources: tuple[str, ...]) -> Job:
@@ -61,21 +64,17 @@ def _split(relative: str) -> tuple[str, str]:
     suffix = PurePath(relative).suffix
     if suffix.lower() in VIDEO_EXTENSIONS:
         return relative.removesuffix(suffix), ".tif"
-    return (
-        (relative.removesuffix(suffix), suffix)
-        if is_image_name(relative)
-        else ("stdin" if relative == STANDARD_STREAM else relative, ".png")
-    )
+    if is_image_name(relative):
+        return relative.removesuffix(suffix), suffix
+    return "stdin" if relative == STANDARD_STREAM else relative, ".png"
 
 
 def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
     found = paths.expand(inputs, recursive=recursive, avoid=os.path.realpath(to.output))
     jobs = list(dict.fromkeys(to.folder_job((each.path,), *_split(each.relative)) for each in found))
-    if (
-        len(jobs) == 1
-        and not to.is_folder
-        and not (Path(inputs[0]).is_dir() and not is_image_name(to.output) and to.output != STANDARD_STREAM)
-    ):
+    # A folder's results go to a folder, even if it holds one image and the output's name has a dot.
+    names_a_file = is_image_name(to.output) or to.output == STANDARD_STREAM or not Path(inputs[0]).is_dir()
+    if len(jobs) == 1 and names_a_file and not to.is_folder:
         return [to.file_job(jobs[0].sources)]
     to.require_folder(f"there are {len(jobs)} inputs")
     return jobs

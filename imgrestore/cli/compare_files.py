@@ -30,8 +30,8 @@ class Gate(NamedTuple):
     diff: Annotated[str | None, Option(metavar="OUT", help="Write error maps: a file, or a folder for several.")] = None
 
     def misses(self, row: dict[str, Any]) -> list[str]:
-        floors = {"psnr": self.min_psnr, "ssim": self.min_ssim}
-        floors = {key: floor for key, floor in floors.items() if floor is not None}
+        given = (("psnr", self.min_psnr), ("ssim", self.min_ssim))
+        floors = {key: floor for key, floor in given if floor is not None}
         missed = [
             f"{key.upper()} {row[key]:.5g} is below {floor:g}" for key, floor in floors.items() if not row[key] >= floor
         ]

@@ -64,9 +64,8 @@ def reweigh(problem: Problem, scene: np.ndarray, slack: float) -> np.ndarray:
                 view.weight = view.validity * pixel_weights(evidence, predicted, expected, slack)
             if view.saturated is not None:
                 # A clipped pixel says only that the scene is at least this bright.
-                view.weight = (view.validity if view.frame is reference else view.weight) * ~(
-                    view.saturated & (residual < 0).all(axis=0)
-                )
+                satisfied = view.saturated & (residual < 0).all(axis=0)
+                view.weight = (view.validity if view.frame is reference else view.weight) * ~satisfied
             view.spread(residual, total)
         return total
 
