@@ -38,7 +38,9 @@ def run(folder):
     for extension, options in (("jpg", ("--quality", 92)), ("png", ())):
         source = folder / extension
         for index in range(_FILES):
-            imgrestore.write(source / f"{index:02}.{extension}", photograph(1500, 2000, index), quality=92)
+            imgrestore.write(
+                source / f"{index:02}.{extension}", photograph(1500, 2000, index), quality=92 if options else None
+            )
         for scale in (2, 0.5):
             out = folder / f"{extension}-{scale}"
             mine = ours("zoom", source, "-o", out, "--scale", scale, "--method", "cubic", *options, repeats=2).seconds

@@ -21,7 +21,7 @@ def _zoom(folder):
         for index in range(count):
             shutil.copyfile(folder / "tiny.png", files / f"{index}.png")
         peaks.append(ours("zoom", files, "-o", folder / f"out{count}", "--scale", 2).megabytes)
-    yield Row("zoom 10,000 files", peaks[1], "1,000 files", peaks[0], 1.1, "MB", "the list of names grows")
+    yield Row("zoom 10,000 files", peaks[1], "1,000 files", peaks[0], 1.1, "MB")
 
 
 def _restore(folder):

@@ -19,9 +19,12 @@ _CONNECT_SECONDS, _JOBS_IN_FLIGHT = 10, 1000
 def run_locally(operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, watch: Watch) -> None:
     """`report` and `watch` are called from several threads."""
     budget = MemoryBudget()
-    run_all(
-        lambda job: report(perform(operation, job, options, budget, lambda stage, done: watch(job, stage, done))), jobs
-    )
+
+    def run(index: int) -> None:
+        job = jobs[index]
+        report(perform(operation, job, options, budget, lambda stage, done: watch(job, stage, done)))
+
+    run_all(run, range(len(jobs)))
 
 
 class _Task:

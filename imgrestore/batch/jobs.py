@@ -3,9 +3,12 @@
 import itertools
 import os
 import re
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..core.errors import InputError, UsageError
 from ..files import paths
@@ -50,7 +53,7 @@ class Destination(NamedTuple):
 
     def folder_job(self, sources: tuple[str, ...], stem: str, usual: str) -> Job:
         relative = stem + ("." + self.ext.lstrip(".") if self.ext else usual)
-        return Job(sources, os.path.join(self.output, relative), relative)  # noqa: PTH118 (Path would intern every name)
+        return Job(sources, str(Path(self.output, relative)), relative)
 
     def require_folder(self, why: str) -> None:
         if not self.is_folder and (
@@ -69,9 +72,30 @@ def _split(relative: str) -> tuple[str, str]:
     return "stdin" if relative == STANDARD_STREAM else relative, ".png"
 
 
-def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
+class _FileJobs(Sequence[Job]):
+    """Keeps only each file's path, and makes its job on demand: a batch may hold very many."""
+
+    def __init__(self, found: Iterable[paths.Found], to: Destination) -> None:
+        self._to = to
+        self._paths: list[str] = []
+        self._relative_lengths: list[int] = []
+        for path, relative in found:
+            self._paths.append(path)
+            self._relative_lengths.append(len(relative if path.endswith(relative) else PurePath(path).name))
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[each] for each in range(len(self))[index]]
+        path = self._paths[index]
+        return self._to.folder_job((path,), *_split(path[-self._relative_lengths[index] :]))
+
+
+def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> Sequence[Job]:
     found = paths.expand(inputs, recursive=recursive, avoid=os.path.realpath(to.output))
-    jobs = list(dict.fromkeys(to.folder_job((each.path,), *_split(each.relative)) for each in found))
+    jobs = _FileJobs(dict.fromkeys(found) if len(inputs) > 1 else found, to)
     # A folder's results go to a folder, even if it holds one image and the output's name has a dot.
     names_a_file = is_image_name(to.output) or to.output == STANDARD_STREAM or not Path(inputs[0]).is_dir()
     if len(jobs) == 1 and names_a_file and not to.is_folder:
@@ -127,22 +151,28 @@ def each_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[
     return jobs
 
 
+def _refuse_shared_names(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]]) -> None:
+    claimed: dict[str, Job] = {}
+    for job in jobs:
+        for path in outputs(job):
+            if earlier := claimed.get(real := os.path.realpath(path)):
+                makers = "two outputs" if earlier is job else f"{earlier.label} and {job.label}"
+                raise UsageError(f"{makers} would both be written to {path}")
+            claimed[real] = job
+
+
 def refuse_clashes(
     jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]], other_inputs: Iterable[str] = ()
 ) -> None:
     """No result may replace an input or another result, whatever the flags."""
-    claimed: dict[str, Job] = {}
-    existing: dict[str, str] = {}
-    for job in jobs:
-        for path in outputs(job):
-            # A batch's paths are built alike, so they compare as they are and need no second copy.
-            key = path if job.relative else os.path.realpath(path)
-            if key in claimed:
-                makers = "two outputs" if claimed[key] is job else f"{claimed[key].label} and {job.label}"
-                raise UsageError(f"{makers} would both be written to {path}")
-            claimed[key] = job
-            if path != STANDARD_STREAM and Path(path).exists():
-                existing[os.path.realpath(path)] = path
+    hashes, existing = array("q"), {}
+    for path in (path for job in jobs for path in outputs(job)):
+        hashes.append(hash(real := os.path.realpath(path)))
+        if path != STANDARD_STREAM and Path(path).exists():
+            existing[real] = path
+    # Hashes cost a long batch no memory; only if one repeats are the names themselves compared.
+    if not np.diff(np.sort(hashes)).all():
+        _refuse_shared_names(jobs, outputs)
     inputs = itertools.chain(other_inputs, (source for job in jobs for source in job.sources))
     for source in map(os.path.realpath, inputs if existing else ()):
         if source in existing:
@@ -152,8 +182,8 @@ def refuse_clashes(
 
 
 def still_to_do(
-    jobs: list[Job], outputs: Callable[[Job], Sequence[str]], *, overwrite: bool, skip_existing: bool
-) -> list[Job]:
+    jobs: Sequence[Job], outputs: Callable[[Job], Sequence[str]], *, overwrite: bool, skip_existing: bool
+) -> Sequence[Job]:
     """A job's last output is written last, so it shows that the job is done."""
     if overwrite and skip_existing:
         raise UsageError("give --overwrite or --skip-existing, not both")
@@ -165,7 +195,7 @@ def still_to_do(
     return jobs
 
 
-def shard_of(jobs: list[Job], shard: str | None) -> list[Job]:
+def shard_of(jobs: Sequence[Job], shard: str | None) -> Sequence[Job]:
     """Jobs are dealt out in their natural order, so every machine that sees the same inputs agrees."""
     if shard is None:
         return jobs

@@ -1,6 +1,7 @@
 """What came of a batch."""
 
 import threading
+from collections.abc import Sequence
 
 from .jobs import Job
 from .work import Details, Outcome
@@ -36,7 +37,7 @@ class Summary:
     def total(self) -> int:
         return self.done + self.skipped + len(self.failed)
 
-    def document(self, jobs: list[Job]) -> Details:
+    def document(self, jobs: Sequence[Job]) -> Details:
         """With the outcomes in the order of their jobs."""
         order = {job.target: index for index, job in enumerate(jobs)}
         results, failed = (

@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..batch.executors import run_locally, run_on_cluster
 from ..batch.jobs import Destination, Job, refuse_clashes, shard_of, still_to_do
@@ -25,7 +25,7 @@ def destination(batch: Batch) -> Destination:
     return Destination(batch.output, batch.ext)
 
 
-def _checked(batch: Batch, jobs: list[Job]) -> FileOptions:
+def _checked(batch: Batch, jobs: Sequence[Job]) -> FileOptions:
     if batch.depth is not None:
         require_choice("depth", batch.depth, tuple(DEPTHS))
     if batch.output == STANDARD_STREAM and (batch.json or batch.csv):
@@ -65,7 +65,7 @@ class _Tracker:
         self.watch(outcome.job, "done", None)
 
 
-def run_batch(operation: Operation, jobs: list[Job], batch: Batch, other_inputs: Iterable[str] = ()) -> int:
+def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inputs: Iterable[str] = ()) -> int:
     """Returns the exit status."""
     form, options, start = one_format(batch.json, batch.csv), _checked(batch, jobs), time.perf_counter()
     refuse_clashes(jobs, operation.outputs, other_inputs)

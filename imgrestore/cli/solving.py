@@ -1,5 +1,6 @@
 """What `restore` and `superres` share: their options, and the way from those to a batch."""
 
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from typer import Option
@@ -53,7 +54,7 @@ def _settings(task: str, scale: float, sensor: str, solving: Solving, fusing: Fu
     return Settings(task, scale, solving.method, solving.effort, psfs, noise, sensor, fusing.motion, reference, roi)
 
 
-def _with_side_files(jobs: list[Job], solving: Solving, fusing: Fusing) -> list[Job]:
+def _with_side_files(jobs: Sequence[Job], solving: Solving, fusing: Fusing) -> Sequence[Job]:
     """A lone job's shifts and PSF may go to named files; those of a batch go to folders."""
     extensions = [extension_of(path) for path in (fusing.save_shifts, solving.save_psf) if path]
     if extensions and all(extensions) and len(jobs) == 1 and not fusing.each:

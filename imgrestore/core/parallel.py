@@ -5,7 +5,7 @@ Work is always cut into the same pieces and only dealt out differently, so resul
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -49,7 +49,7 @@ def threads(jobs: int | None) -> Iterator[None]:
 
 def run_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` on every item, in order. Nested calls share what is left of the budget."""
-    queue = list(items)
+    queue = items if isinstance(items, Sequence) else list(items)
     workers = min(budget(), len(queue))
     if workers <= 1:
         return [work(item) for item in queue]

@@ -16,7 +16,7 @@ from .statistics import busiest_area, least_squares
 _SHARP = 0.7
 """Photographs with no blur to speak of measure variances up to about this."""
 _SMALLEST, _EDGE_REGION, _FINEST_PROBE = 48, 640, 0.7
-_LEANING = (-0.2, 0.1, 0.4, 0.7, 1.2, 2.2, 6, 1000), (0, 0.15, 0.26, 0.54, 1.05, 2.08, 5.3, 700)
+_LEANING = (-0.2, 0.1, 0.4, 0.7, 1.2, 2.2, 6, 1000), (0, 0.15, 0.27, 0.58, 1.1, 2.1, 5.3, 700)
 """Measured variances, and those that are then assumed."""
 _DROWNED = 1.2
 """Where noise forces a wider probe than this, only a blur that shows in every direction is believed."""
