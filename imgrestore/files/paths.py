@@ -39,10 +39,11 @@ def _is_wanted(path: str, videos: bool) -> bool:
         return False
 
 
-def _listing(folder: str) -> list[str]:
+def _listing(folder: str) -> Iterator[str]:
     try:
         with os.scandir(folder) as entries:
-            return sorted((entry.path for entry in entries), key=natural_key)
+            names = sorted((entry.name for entry in entries), key=natural_key)
+        return (os.path.join(folder, name) for name in names)  # noqa: PTH118
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from error
 
