@@ -84,7 +84,7 @@ def test_every_help_has_an_example(command, cli):
 
 
 def test_the_published_claims_that_hold(cli):
-    save("a.png", to_bytes(grey(72)))
+    save("a.png", to_bytes(grey(96)))
     found = {experiment["name"]: experiment["rows"] for experiment in cli("reproduce a.png --json").json["experiments"]}
     snr = {row["method"]: row["measured"] for row in found["kernels"]}
     assert min(snr, key=snr.get) == "sinc6:normalize=false"
