@@ -8,7 +8,7 @@ from ..model.motion import project, rotation
 from ..resample.filters import gaussian, gradients
 from .pyramid import Pyramid, area_at, at_level
 from .search import Search
-from .statistics import Area, deviation, inlier_weights, solve_normal
+from .statistics import Area, area_centre, deviation, inlier_weights, solve_normal
 
 PARAMETERS = {"shift": 2, "affine": 6, "homography": 8}
 _NUISANCES = 3
@@ -23,7 +23,7 @@ class Basis:
 
     def __init__(self, area: Area) -> None:
         rows, cols = area
-        self.centre = (cols.start + cols.stop - 1) / 2, (rows.start + rows.stop - 1) / 2
+        self.centre = area_centre(area)
         self._radius = max(rows.stop - rows.start, cols.stop - cols.start) / 2
 
     def columns(self, x: np.ndarray, y: np.ndarray, gx: np.ndarray, gy: np.ndarray) -> list[np.ndarray]:
@@ -117,7 +117,7 @@ class Aligner:
     """Finds where an area of the reference lies in other frames."""
 
     def __init__(self, reference: Pyramid, area: Area, model: str) -> None:
-        self._search, self._centre = Search(reference, area), Basis(area).centre
+        self._search, self._centre = Search(reference, area), area_centre(area)
         self._levels = [_Points(reference, level, area) for level in range(reference.top, -1, -1)]
         self._fewest, self._most = (2, 8) if model == "auto" else (PARAMETERS[model],) * 2
 

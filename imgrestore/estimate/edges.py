@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..resample import kernels
 from ..resample.filters import gaussian, gradients
-from ..resample.warp import PhaseTable, sample
+from ..resample.warp import CUBIC6, sample
 
-_KERNEL = PhaseTable.of(kernels.cubic6())
 _FEWEST = 12
 _OWN_VARIANCE, _RESPONSE = 0.23, 0.8
 """Fitted on sixteen photographs: what their edges measure unblurred, and how much of an added variance shows."""
@@ -54,7 +52,7 @@ def find_edges(grey: np.ndarray, noise: float, probe: float) -> Edges:
 
     def along(plane: np.ndarray, distance: np.ndarray | float) -> np.ndarray:
         return sample(
-            plane, (cols + distance * nx).astype(np.float32), (rows + distance * ny).astype(np.float32), _KERNEL
+            plane, (cols + distance * nx).astype(np.float32), (rows + distance * ny).astype(np.float32), CUBIC6
         )
 
     behind, here, ahead = along(size, -1), size[rows, cols], along(size, 1)

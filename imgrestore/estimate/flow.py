@@ -8,10 +8,9 @@ from ..model.motion import Motion
 from ..resample import kernels
 from ..resample.filters import gaussian
 from ..resample.resize import resize
-from ..resample.warp import PhaseTable, sample
+from ..resample.warp import CUBIC6, sample
 from .pyramid import grid_of
 
-_CUBIC = PhaseTable.of(kernels.cubic6())
 _WORKING_SIDE = 150
 
 
@@ -20,7 +19,7 @@ def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Mo
     cv2 = import_extra("cv2", "video", "--motion flow")
     x, y = grid_of((slice(0, frame.shape[0]), slice(0, frame.shape[1])))
     u, v = motion.to_reference(x, y)
-    moved = sample(reference, u.astype(np.float32), v.astype(np.float32), _CUBIC)
+    moved = sample(reference, u.astype(np.float32), v.astype(np.float32), CUBIC6)
     # Its patches have a fixed size, so small frames are enlarged to give each object several.
     factor = max(1, min(4, round(_WORKING_SIDE / min(frame.shape))), -(-48 // min(frame.shape)))
     shape = frame.shape[0] * factor, frame.shape[1] * factor
@@ -39,7 +38,7 @@ def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Mo
     ours, theirs = gaussian(frame, 0.8), gaussian(moved, 0.8)
     rigid, dense = (
         gaussian(np.square(ours - each), 2.0)
-        for each in (theirs, sample(theirs, x + found[..., 0], y + found[..., 1], _CUBIC))
+        for each in (theirs, sample(theirs, x + found[..., 0], y + found[..., 1], CUBIC6))
     )
     found *= gaussian(np.clip((rigid / (dense + 1e-12) - 1.2) / 0.8, 0, 1), 1.0)[..., None]
     shown = motion.to_reference(x + found[..., 0], y + found[..., 1])

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..model.operators import fast_length, plane_of, spectrum_of, transfer
+from ..model.operators import fast_length, laplacian_spectrum, plane_of, spectrum_of, transfer
 from ..resample import kernels
 from ..resample.bands import apply_bands
 from ..resample.filters import gaussian
@@ -40,8 +40,7 @@ class _Level:
         self.known = np.zeros(self.shape, np.float32)
         self.known[: self.size[0] - 1, : self.size[1] - 1] = 1
         self.seen = spectrum_of(_slopes(self.observed) * self.known)
-        down, across = np.fft.fftfreq(self.shape[0])[:, None], np.fft.rfftfreq(self.shape[1])
-        self.roughness = (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2).astype(np.float32)
+        self.roughness = laplacian_spectrum(self.shape)
 
     def cartoon(self, kernel: np.ndarray, price: float) -> np.ndarray:
         """The scene that explains the picture best when each edge pixel costs `price`."""

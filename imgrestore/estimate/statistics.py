@@ -78,6 +78,11 @@ def busiest_area(grey: np.ndarray, side: int) -> Area:
     return slice(top, top + rows), slice(left, left + cols)
 
 
+def area_centre(area: Area) -> tuple[float, float]:
+    """(x, y)."""
+    return (area[1].start + area[1].stop - 1) / 2, (area[0].start + area[0].stop - 1) / 2
+
+
 def area_within(inner: Area, outer: Area) -> Area:
     """An area that was given relative to `outer`, in the coordinates that `outer` is given in."""
     rows, cols = (slice(a.start + b.start, a.stop + b.start) for a, b in zip(inner, outer, strict=True))

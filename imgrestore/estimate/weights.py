@@ -3,12 +3,10 @@
 import numpy as np
 
 from ..model.burst import Burst, Frame
-from ..resample import kernels
 from ..resample.filters import gaussian, local_extreme, median3, neighbours
-from ..resample.warp import PhaseTable, sample
+from ..resample.warp import LINEAR, sample
 from .statistics import Area
 
-_LINEAR = PhaseTable.of(kernels.linear())
 _WITNESSES, _LEAST_IMPULSE_SHARE = 7, 5e-4
 
 
@@ -63,7 +61,7 @@ def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     )
     area = slice(int(v.min()), int(v.max()) + 2), slice(int(u.min()), int(u.max()) + 2)
     positions = (u - area[1].start).astype(np.float32), (v - area[0].start).astype(np.float32)
-    return sample(frame.planes(area).mean(axis=0), *positions, _LINEAR)
+    return sample(frame.planes(area).mean(axis=0), *positions, LINEAR)
 
 
 def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.ndarray:

@@ -5,10 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..resample import kernels
-from ..resample.warp import PhaseTable, sample
-
-_LINEAR = PhaseTable.of(kernels.linear())
+from ..resample.warp import LINEAR, sample
 
 
 def project(matrix: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +75,7 @@ class Motion:
     def _flow_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         assert self.flow is not None
         columns, rows = (np.array(axis, np.float32, order="C") for axis in np.broadcast_arrays(x, y))
-        return sample(self.flow, columns, rows, _LINEAR)
+        return sample(self.flow, columns, rows, LINEAR)
 
     def shift_at(self, x: float, y: float) -> tuple[float, float]:
         """(dx, dy) of one point of the reference."""

@@ -42,6 +42,11 @@ def transfer(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.fft.rfft2(plane)
 
 
+def laplacian_spectrum(shape: tuple[int, ...]) -> np.ndarray:
+    down, across = np.fft.fftfreq(shape[-2])[:, None], np.fft.rfftfreq(shape[-1])
+    return (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2).astype(np.float32)
+
+
 def spectrum_of(plane: np.ndarray, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """The half spectrum over the last two axes, zero-padded to `shape`. SciPy's is the faster FFT."""
     from scipy import fft

@@ -9,8 +9,7 @@ import numpy as np
 from ..core.errors import InputError, UsageError, require_choice, whole_numbers
 from ..core.parallel import run_all
 from ..core.pixels import cast, finite_range, white_level
-from ..resample import kernels
-from ..resample.warp import PhaseTable, sample
+from ..resample.warp import LINEAR, sample
 from ..resample.working import Working
 from .camera import SENSORS, Camera, Window
 from .motion import Motion, centre_of, rotation, translation
@@ -101,7 +100,7 @@ def simulate(
         if working.missing is not None:
             x, y = (axis.astype(np.float32) for axis in camera.positions(*view))
             for channel, gaps in enumerate(np.moveaxis(working.missing, 2, 0)):
-                frame[sample(gaps.astype(np.uint8), x, y, PhaseTable.of(kernels.linear())) > 0.5, channel] = np.nan
+                frame[sample(gaps.astype(np.uint8), x, y, LINEAR) > 0.5, channel] = np.nan
         return cast(frame, dtype or scene.dtype).reshape(*shape, *scene.shape[2:]), noise
 
     frames, noise = zip(*run_all(capture, range(how.frames)), strict=True)

@@ -10,10 +10,7 @@ from ..core.pixels import cast, describe, finite_range, has_alpha, with_channels
 from ..estimate.pyramid import grid_of
 from ..model.burst import Burst, Frame, Levels
 from ..model.camera import Window
-from ..resample import kernels
-from ..resample.warp import PhaseTable, sample
-
-_LINEAR = PhaseTable.of(kernels.linear())
+from ..resample.warp import LINEAR, sample
 
 
 def require_alike(images: Sequence[np.ndarray], names: Sequence[str]) -> None:
@@ -71,7 +68,7 @@ def _most_opaque(burst: Burst, layers: dict[Frame, np.ndarray], picture: Window,
             np.clip(axis, 0, size - 1).astype(np.float32) for axis, size in zip((u, v), frame.shape[::-1], strict=True)
         )
         inside = (u >= -0.5) & (v >= -0.5) & (u <= frame.shape[1] - 0.5) & (v <= frame.shape[0] - 0.5)
-        np.maximum(greatest, sample(layer, across, down, _LINEAR) * (inside | (frame is burst.reference)), out=greatest)
+        np.maximum(greatest, sample(layer, across, down, LINEAR) * (inside | (frame is burst.reference)), out=greatest)
     return greatest
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.errors import InputError, UsageError, counted
 from ..core.parallel import Progress, no_progress
 from ..estimate.coverage import coverage_warning, subpixel_coverage
-from ..estimate.statistics import Area
+from ..estimate.statistics import Area, area_centre
 from ..estimate.weights import repaired
 from ..model.burst import Burst, Frame
 from ..model.camera import Camera
@@ -88,13 +88,9 @@ def _area(roi: tuple[int, int, int, int] | None, shape: tuple[int, int]) -> Area
     return slice(y, y + height), slice(x, x + width)
 
 
-def _centre(area: Area) -> tuple[float, float]:
-    return (area[1].start + area[1].stop - 1) / 2, (area[0].start + area[0].stop - 1) / 2
-
-
 def _reduce_to_shifts(burst: Burst, area: Area, names: list[str], method: str) -> None:
     for frame, name in zip(burst.frames, names, strict=True):
-        shift = frame.motion.shift_at(*_centre(area))
+        shift = frame.motion.shift_at(*area_centre(area))
         corners = [
             frame.motion.shift_at(x, y) for y in (area[0].start, area[0].stop) for x in (area[1].start, area[1].stop)
         ]
@@ -107,5 +103,5 @@ def _reduce_to_shifts(burst: Burst, area: Area, names: list[str], method: str) -
 
 
 def _report(frame: Frame, name: str, area: Area) -> FrameReport:
-    dx, dy = frame.motion.shift_at(*_centre(area))
+    dx, dy = frame.motion.shift_at(*area_centre(area))
     return FrameReport(name, dx, dy, not frame.left_out, frame.left_out, frame.motion, frame.gain, frame.psf)

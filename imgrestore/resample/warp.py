@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._native import loops
-from .kernels import Kernel
+from .kernels import Kernel, cubic6, linear
 
 _PHASES = 512
 
@@ -24,6 +24,9 @@ class PhaseTable(NamedTuple):
         if kernel.normalize:
             weights = weights / weights.sum(axis=1, keepdims=True)
         return cls(np.pad(weights, ((0, 0), (0, -kernel.taps % 4))).astype(np.float32), kernel.taps)
+
+
+LINEAR, CUBIC6 = PhaseTable.of(linear()), PhaseTable.of(cubic6())
 
 
 def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -> np.ndarray:

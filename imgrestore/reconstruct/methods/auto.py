@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ...model.operators import laplacian_spectrum
 from ...resample.filters import gaussian
 from ..iteration import coverage
 from ..priors.patches import Groups, denoise
-from ..priors.variation import laplacian_spectrum
 from ..problem import Problem
 from ..quadratic import Descent, nearness
 from ..robust import reweigh, robust_start

@@ -6,21 +6,19 @@ import numpy as np
 
 from ...core.parallel import run_all
 from ...core.registry import Between
-from ...resample import kernels
 from ...resample.filters import correlate
-from ...resample.warp import PhaseTable, sample
+from ...resample.warp import LINEAR, sample
 from ..iteration import Iterations, rounds
 from ..problem import Problem, View
 from .back_projection import Gain
 from .stack import mean, median
 
-_LINEAR = PhaseTable.of(kernels.linear())
 _RENEW_EVERY = 10
 
 
 def _at_samples(problem: Problem, view: View, plane: np.ndarray) -> np.ndarray:
     x, y = problem.camera.positions(view.frame.motion, *view.area, problem.window)
-    return sample(plane, x.astype(np.float32), y.astype(np.float32), _LINEAR)
+    return sample(plane, x.astype(np.float32), y.astype(np.float32), LINEAR)
 
 
 def _reject_outliers(problem: Problem, fused: np.ndarray, sigma_a: float) -> None:

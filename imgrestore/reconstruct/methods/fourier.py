@@ -6,8 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...core.registry import Between
-from ...model.operators import fast_length, plane_of, spectrum_of, transfer
-from ..priors.variation import laplacian_spectrum
+from ...model.operators import fast_length, laplacian_spectrum, plane_of, spectrum_of, transfer
 from ..problem import Problem
 from .tikhonov import tikhonov
 

@@ -5,8 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from ...core.registry import Between
+from ...model.operators import laplacian_spectrum
 from ..iteration import Iterations, rounds
-from ..priors.variation import laplacian, laplacian_spectrum
+from ..priors.variation import laplacian
 from ..problem import Problem
 from ..quadratic import Descent, Penalty
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.colour import from_opponent, to_opponent
+from ...model.operators import laplacian_spectrum
 from ..quadratic import Penalty
 
 _CHROMA_STIFFNESS = 5
@@ -30,11 +31,6 @@ def differences_adjoint(field: np.ndarray) -> np.ndarray:
 def laplacian(scene: np.ndarray) -> np.ndarray:
     """The negative five-point Laplacian, with mirrored borders."""
     return differences_adjoint(differences(scene))
-
-
-def laplacian_spectrum(shape: tuple[int, ...]) -> np.ndarray:
-    down, across = np.fft.fftfreq(shape[-2])[:, None], np.fft.rfftfreq(shape[-1])
-    return (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2).astype(np.float32)
 
 
 def roughness(weight: float) -> Penalty:
