@@ -6,7 +6,22 @@ import sys
 
 from scenes import ROOT, noise, save
 
-LAYERS = ["api", "cli", "batch", "files", "evaluate", "reconstruct", "estimate", "model", "resample", "core", "_native"]
+LAYERS = [
+    "api",
+    "cli",
+    "batch",
+    "files",
+    "evaluate",
+    "reconstruct",
+    "calibrate",
+    "solve",
+    "estimate",
+    "learned",
+    "model",
+    "resample",
+    "core",
+    "_native",
+]
 
 
 def test_no_layer_imports_one_above_it():

@@ -13,14 +13,14 @@ def subpixel_coverage(burst: Burst, area: Area) -> float:
     cells = max(1, math.ceil(burst.camera.scale - 1e-9))
     y, x = (axis.ravel() for axis in np.meshgrid(*(np.linspace(span.start, span.stop - 1, 7).round() for span in area)))
     hit = np.zeros((len(x), cells, cells), bool)
-    for frame in burst.used:
+    for frame in burst.frames:
         across, down = (np.rint(axis * cells).astype(int) % cells for axis in frame.motion.to_frame(x, y))
         hit[np.arange(len(x)), down, across] = True
     return float(hit.mean())
 
 
 def coverage_warning(burst: Burst, coverage: float) -> str | None:
-    scale, count = burst.camera.scale, len(burst.used)
+    scale, count = burst.camera.scale, len(burst.frames)
     positions = coverage * math.ceil(scale - 1e-9) ** 2
     if count == 1:
         return "only one frame is usable, so the frames add no detail: the result is that frame restored"

@@ -67,14 +67,14 @@ def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.ndarray:
     """Specks in an area of the reference that other frames do not confirm, as they would a star."""
     grey = planes.mean(axis=0)
-    if len(burst.used) == 1 or min(grey.shape) < 3:
+    if len(burst.frames) == 1 or min(grey.shape) < 3:
         return np.zeros(grey.shape, bool)
     # A softer frame would fail to confirm any fine detail.
     softest = burst.reference.psf.width**2 + 0.15 * burst.camera.scale**2
-    others = [frame for frame in burst.used[1:] if frame.psf.width**2 <= softest][:_WITNESSES]
+    others = [frame for frame in burst.frames[1:] if frame.psf.width**2 <= softest][:_WITNESSES]
     if not others:
-        return despeckled(grey, burst.noise) != grey
-    found, median = specks(grey, burst.noise, 0.2)
+        return despeckled(grey, burst.noise.deviation) != grey
+    found, median = specks(grey, burst.noise.deviation, 0.2)
     rows, cols = np.nonzero(found)
     if len(rows):
         seen = np.median([_seen_by(frame, cols + area[1].start, rows + area[0].start) for frame in others], axis=0)

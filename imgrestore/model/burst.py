@@ -1,6 +1,8 @@
 """Frames together with what is known about how each was taken."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from ..core.pixels import luma
 from ..resample.filters import fill_gaps
 from .camera import Camera
 from .motion import Motion
+from .noise import Noise
 from .psf import NONE, Psf
 
 EVERYWHERE = (slice(None), slice(None))
@@ -28,10 +31,13 @@ class Levels:
         return (value - self.black) / self.unit
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Frame:
     """In working values, the frame is `gain * (camera's view of the scene) + offset + noise`."""
 
+    index: int
+    """Its place among the frames that were given."""
+    name: str
     pixels: np.ndarray
     """(rows, columns, colours), in the file's own type."""
     levels: Levels
@@ -41,12 +47,8 @@ class Frame:
     psf: Psf = NONE
     gain: float = 1.0
     offset: float = 0.0
-    trust: float = 1.0
-    """The burst's noise variance over this frame's, once its exposure is undone."""
     ceiling: float = np.inf
     """File values from here up are clipped, and another frame shows them better."""
-    left_out: str | None = None
-    """Why the frame is not used, if it is not."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,29 +85,27 @@ class Frame:
         return unclipped if known is None else known & unclipped
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Burst:
-    frames: list[Frame]
-    reference: Frame
+    frames: tuple[Frame, ...]
+    """Those that count, the reference first."""
     camera: Camera
-    noise: float = 0.0
-    """The standard deviation of the noise in a frame of trust 1, in working values."""
-    model_error: float = 0.0
-    """How far, beside the noise, the frames may stray from the model."""
-    shared_error: float = 0.0
-    """An error that all frames share, such as that of an estimated PSF, and that no number of them averages out."""
+    noise: Noise
     contrast: float = 0.0
     """The reference's mean gradient, which tells the priors how busy the scene is."""
-    noise_growth: tuple[float, float] = (1.0, 0.0)
-    """The noise variance at brightness b is `noise**2 * (base + slope * b)`."""
-    noise_colour: np.ndarray | None = None
-    """For correlated noise, its deviation in each 8x8 cosine of each luma-chroma plane, over `noise`."""
 
     @property
-    def used(self) -> list[Frame]:
-        """The frames that count, the reference first."""
-        return [self.reference, *(frame for frame in self.frames if not frame.left_out and frame is not self.reference)]
+    def reference(self) -> Frame:
+        return self.frames[0]
 
     @property
     def levels(self) -> Levels:
         return self.reference.levels
+
+    def with_noise(self, **changes: Any) -> "Burst":
+        return replace(self, noise=replace(self.noise, **changes))
+
+    def with_each(self, name: str, values: Mapping[int, Any]) -> "Burst":
+        """With one field replaced in the frames whose indices are listed."""
+        frames = (replace(each, **{name: values[each.index]}) if each.index in values else each for each in self.frames)
+        return replace(self, frames=tuple(frames))

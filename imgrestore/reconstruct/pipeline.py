@@ -1,24 +1,26 @@
 """From frames and settings to a result: estimate what was not told, then run the method."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..calibrate.frames import as_frames, require_alike
+from ..calibrate.steps import calibrate
+from ..calibrate.told import Told
 from ..core.errors import InputError, UsageError, counted
 from ..core.parallel import Progress, no_progress
 from ..estimate.coverage import coverage_warning, subpixel_coverage
 from ..estimate.statistics import Area, area_centre
 from ..estimate.weights import repaired
-from ..model.burst import Burst, Frame
+from ..model.burst import Frame
 from ..model.camera import Camera
 from ..model.motion import Motion
-from .calibration import calibrate
-from .frames import as_frames, as_image, require_alike
+from ..solve.tiling import solve_in_tiles, solve_whole, window_over
 from .methods.auto import fast
-from .registry import SHIFTS_ONLY, UNTILED
-from .relate import reference_index, relate_frames
+from .output import as_image
+from .registry import IGNORES_PSF, SHIFTS_ONLY, UNTILED
 from .settings import FrameReport, Restored, Settings
-from .tiling import solve_in_tiles, solve_whole, window_over
 
 _ESTIMATING = 0.25
 """The share of the progress bar that comes before the method."""
@@ -42,21 +44,27 @@ def reconstruct(
             raise UsageError(
                 f"{counted(len(given), what)} for {counted(len(images), 'frame')}; give one for each frame"
             )
-    frames, method = as_frames(images, alpha), settings.chosen
+    frames, method = as_frames(images, names, alpha), settings.chosen
     repairs = 0
     if len(frames) == 1 and method.name == "auto" and settings.task != "zoom":
-        frames[0].pixels, repairs = repaired(frames[0].pixels, frames[0].known)
+        pixels, repairs = repaired(frames[0].pixels, frames[0].known)
+        frames = [replace(frames[0], pixels=pixels)]
     area = _area(settings.roi, frames[0].shape)
-    reference = reference_index(settings.reference, frames, names, area)
-    burst = Burst(frames, frames[reference], Camera(settings.scale, settings.sensor))
-
-    progress("registering", 0)
-    may_replace = settings.reference == 0 and settings.roi is None and motions is None
-    matches, warnings = relate_frames(burst, area, names, settings.motion, motions, may_replace=may_replace)
-    if SHIFTS_ONLY in method.traits:
-        _reduce_to_shifts(burst, area, names, method.name)
-    progress("measuring noise and blur", _ESTIMATING / 2)
-    calibrate(burst, area, settings, matches, refine=motions is None and settings.motion != "none")
+    told = Told(
+        camera=Camera(settings.scale, settings.sensor),
+        area=area,
+        reference=settings.reference,
+        may_replace_reference=settings.reference == 0 and settings.roi is None and motions is None,
+        motion=settings.motion,
+        motions=motions,
+        psfs=settings.psfs or (() if IGNORES_PSF in method.traits else None),
+        noise=settings.noise,
+        effort=settings.effort,
+        shifts_only_for=method.name if SHIFTS_ONLY in method.traits else None,
+        keep_grain=settings.task == "zoom",
+    )
+    found = calibrate(frames, told, lambda stage, done: progress(stage, _ESTIMATING * done))
+    burst, warnings = found.burst, list(found.warnings)
 
     picture = window_over(burst, area)
     solve = solve_whole if UNTILED in method.traits else solve_in_tiles
@@ -69,12 +77,15 @@ def reconstruct(
         warnings += filter(None, [coverage_warning(burst, coverage)])
     return Restored(
         image=as_image(burst, scene, picture, images, dtype or images[0].dtype),
-        noise=max(burst.noise * burst.levels.unit, burst.levels.step / 12**0.5)
+        noise=max(burst.noise.deviation * burst.levels.unit, burst.levels.step / 12**0.5)
         if settings.noise is None
         else settings.noise,
         psf=burst.reference.psf,
-        frames=[_report(frame, name, area) for frame, name in zip(frames, names, strict=True)],
-        reference=frames.index(burst.reference),
+        frames=[
+            _report(frame, found.left_out.get(frame), area)
+            for frame in sorted([*burst.frames, *found.left_out], key=lambda frame: frame.index)
+        ],
+        reference=burst.reference.index,
         coverage=coverage,
         warnings=warnings,
         notes=[*notes, f"{repairs} stuck pixel values were repaired"] if repairs else notes,
@@ -88,20 +99,6 @@ def _area(roi: tuple[int, int, int, int] | None, shape: tuple[int, int]) -> Area
     return slice(y, y + height), slice(x, x + width)
 
 
-def _reduce_to_shifts(burst: Burst, area: Area, names: list[str], method: str) -> None:
-    for frame, name in zip(burst.frames, names, strict=True):
-        shift = frame.motion.shift_at(*area_centre(area))
-        corners = [
-            frame.motion.shift_at(x, y) for y in (area[0].start, area[0].stop) for x in (area[1].start, area[1].stop)
-        ]
-        if not frame.left_out and np.abs(np.subtract(corners, shift)).max() > 0.3:
-            raise InputError(
-                f"method {method} serves pure shifts only, and {name} has {frame.motion.kind} motion; "
-                "choose another method, or force shifts with --motion shift"
-            )
-        frame.motion = Motion.shift(*shift)
-
-
-def _report(frame: Frame, name: str, area: Area) -> FrameReport:
+def _report(frame: Frame, reason: str | None, area: Area) -> FrameReport:
     dx, dy = frame.motion.shift_at(*area_centre(area))
-    return FrameReport(name, dx, dy, not frame.left_out, frame.left_out, frame.motion, frame.gain, frame.psf)
+    return FrameReport(frame.name, dx, dy, reason is None, reason, frame.motion, frame.gain, frame.psf)

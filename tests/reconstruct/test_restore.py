@@ -9,8 +9,8 @@ from skimage import restoration
 
 from imgrestore import UsageError, degrade, restore
 from imgrestore.model import psf
-from imgrestore.reconstruct import tiling
 from imgrestore.reconstruct.registry import IGNORES_PSF, RECONSTRUCTORS
+from imgrestore.solve import tiling
 
 DEBLURRERS = [
     method.name for method in RECONSTRUCTORS if "restore" in method.tasks and IGNORES_PSF not in method.traits

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...model.operators import laplacian_spectrum
 from ...resample.filters import gaussian
-from ..iteration import coverage
-from ..priors.patches import Groups, denoise
-from ..problem import Problem
-from ..quadratic import Descent, nearness
-from ..robust import reweigh, robust_start
-from .tv import minimise_variation
+from ...solve.iteration import coverage
+from ...solve.priors.patches import Groups, denoise
+from ...solve.problem import Problem
+from ...solve.quadratic import Descent, nearness
+from ...solve.robust import reweigh, robust_start
+from ...solve.variation import minimise_variation
 
 _THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
 _COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
@@ -33,7 +33,7 @@ def full(problem: Problem) -> np.ndarray:
 
 def _fuse_and_denoise(problem: Problem) -> np.ndarray:
     """With nothing to undo, least squares leaves noise of a known strength, and one denoising removes it."""
-    colour = 1.0 if problem.burst.noise_colour is None else problem.burst.noise_colour
+    colour = 1.0 if problem.burst.noise.spectrum is None else problem.burst.noise.spectrum
     scene = robust_start(problem)
     if len(problem.views) == 1:
         return denoise(scene, problem.noise * colour)

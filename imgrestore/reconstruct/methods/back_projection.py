@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from ...core.registry import Between
-from ..iteration import Iterations, coverage, rounds
-from ..problem import Problem
+from ...solve.iteration import Iterations, coverage, rounds
+from ...solve.problem import Problem
 
 Gain = Annotated[float, Between(0.001, 1.999, "beta: the share of the mean residual that each step adds")]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._native import loops
 from ...core.registry import Between
-from ..polyphase import channels
-from ..problem import Problem
+from ...solve.polyphase import channels
+from ...solve.problem import Problem
 
 Bits = Annotated[int, Between(1, 16, "the scene has 2^bits grey levels")]
 Taps = Annotated[int, Between(1, 31, "the filters' side, in input pixels")]

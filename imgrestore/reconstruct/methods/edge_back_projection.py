@@ -8,8 +8,8 @@ from ...core.parallel import run_all
 from ...core.registry import Between
 from ...resample.filters import correlate
 from ...resample.warp import LINEAR, sample
-from ..iteration import Iterations, rounds
-from ..problem import Problem, View
+from ...solve.iteration import Iterations, rounds
+from ...solve.problem import Problem, View
 from .back_projection import Gain
 from .stack import mean, median
 

@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.errors import InputError
 from ...core.registry import Between
-from ..polyphase import channels
-from ..problem import Problem
+from ...solve.polyphase import channels
+from ...solve.problem import Problem
 from .tikhonov import tikhonov
 
 _EXACT, _MOST_WEIGHTS, _MOST_GROWN = 1e-7, 5000, 900
@@ -22,7 +22,7 @@ def _blurs(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     from scipy.signal import convolve2d
 
     kernels, corners = [], []
-    for frame, offset in zip(problem.burst.used, channels(problem, 0, 0).offsets, strict=True):
+    for frame, offset in zip(problem.burst.frames, channels(problem, 0, 0).offsets, strict=True):
         (top, down), (left, across) = (problem.camera.taps(np.array([position])) for position in offset)
         kernel = convolve2d(frame.psf.kernel[::-1, ::-1], np.outer(down, across))
         rows, cols = (np.flatnonzero(np.abs(kernel).max(axis=axis) > 1e-9) for axis in (1, 0))
@@ -109,7 +109,7 @@ def fir(
     windows = np.moveaxis(sliding_window_view(samples - level, (taps, taps), (1, 2)), 3, 5)
     rows, cols = windows.shape[1:3]
     middle = windows[0, rows // 3 : rows - rows // 3 : rows // 40 + 1, cols // 3 : cols - cols // 3 : cols // 40 + 1]
-    noise = min(problem.burst.noise, system.noise_in(middle.reshape(-1, len(system.left))))
+    noise = min(problem.burst.noise.deviation, system.noise_in(middle.reshape(-1, len(system.left))))
     filters = system.filters(noise / (5 * problem.contrast))
     cells = np.array([[row.reshape(cols, -1) @ filters for row in plane] for plane in windows]) + level
     scene = cells.reshape(-1, rows, cols, scale, scale).swapaxes(2, 3).reshape(-1, rows * scale, cols * scale)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.registry import Between
 from ...model.operators import fast_length, laplacian_spectrum, plane_of, spectrum_of, transfer
-from ..problem import Problem
+from ...solve.problem import Problem
 from .tikhonov import tikhonov
 
 _PADDING = 32

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.registry import Between
 from ...model.operators import fast_length
-from ..priors.variation import laplacian
-from ..problem import Problem
+from ...solve.priors.variation import laplacian
+from ...solve.problem import Problem
 
 _BORDER_ROUNDS = 8
 
@@ -24,7 +24,7 @@ def _systems(problem: Problem, shape: tuple[int, int], weight: float) -> np.ndar
     down, across = (np.fft.fftfreq(size) for size in shape)
     roughness = _aliases(np.add.outer(4 * np.sin(np.pi * down) ** 2, 4 * np.sin(np.pi * across) ** 2), scale)
     systems = ((weight * roughness + 1e-6)[..., None] * np.eye(scale**2, dtype=np.float32)).astype(np.complex64)
-    for frame in problem.burst.used:
+    for frame in problem.burst.frames:
         responses = []
         for frequencies, shift, edge in zip(
             (down, across), frame.motion.shift_at(0, 0)[::-1], problem.window[:2], strict=True
@@ -39,7 +39,9 @@ def _systems(problem: Problem, shape: tuple[int, int], weight: float) -> np.ndar
             for f, n in zip((down, across), kernel.shape, strict=True)
         ]
         link = _aliases((phases[0] @ kernel @ phases[1].T) * np.outer(*responses), scale).astype(np.complex64)
-        systems += np.float32(frame.trust / scale**2) * link.conj()[..., None] * link[..., None, :]
+        systems += (
+            np.float32(problem.burst.noise.trust(frame.index) / scale**2) * link.conj()[..., None] * link[..., None, :]
+        )
     return systems
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.errors import UsageError
 from ...core.registry import Between
-from ..iteration import Iterations, coverage, rounds
-from ..problem import Problem
+from ...solve.iteration import Iterations, coverage, rounds
+from ...solve.problem import Problem
 
 
 def landweber(

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ...core.registry import Between
-from ..problem import Problem
+from ...solve.problem import Problem
 
 
 def lms(

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.registry import Between
 from ...resample.filters import gaussian
-from ..problem import Problem, View
+from ...solve.problem import Problem, View
 
 
 def _samples(problem: Problem, radius: float) -> Iterator[tuple[View, np.ndarray, np.ndarray]]:
@@ -61,7 +61,7 @@ def outlier(
     )
     total[...], weights[...] = 0, 0
     for view, values, weight in _samples(problem, radius):
-        variance = (spread * problem.noise) ** 2 / view.frame.trust + scatter
+        variance = (spread * problem.noise) ** 2 / view.trust + scatter
         # Bounded, so that where every sample is far from the first mean some weight is left.
         weight *= np.exp(-np.minimum(np.square(values - first).mean(axis=0) / (2 * variance), 60)) / np.sqrt(variance)
         total += values * weight

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.registry import Between
 from ...model.operators import adjoint
-from ..iteration import Iterations, rounds
-from ..problem import Problem, View
+from ...solve.iteration import Iterations, rounds
+from ...solve.problem import Problem, View
 
 _WIDEST_LATTICE = 6
 
@@ -33,11 +33,11 @@ def pocs(
     lattices = [_lattice(problem, view) for view in problem.views]
     for _ in rounds(problem, scene, iterations, 12, every=1):
         for view, (spacing, norm) in zip(problem.views, lattices, strict=True):
-            bound = delta * problem.noise / math.sqrt(view.frame.trust)
+            bound = delta * problem.noise / math.sqrt(view.trust)
             for row, col in itertools.product(range(spacing), repeat=2):
                 chosen = np.s_[:, row::spacing, col::spacing]
                 residual, excess = view.residual(scene)[chosen], np.zeros_like(view.data)
-                excess[chosen] = (residual - np.clip(residual, -bound, bound)) / (norm * view.frame.trust)
+                excess[chosen] = (residual - np.clip(residual, -bound, bound)) / (norm * view.trust)
                 view.spread(excess, scene)
         np.clip(scene, *map(levels.working, levels.limits), out=scene)
     return scene

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..iteration import Iterations, coverage, rounds
-from ..problem import Problem
+from ...solve.iteration import Iterations, coverage, rounds
+from ...solve.problem import Problem
 
 _TINY, _GREATEST_RATIO = 1e-6, 100
 

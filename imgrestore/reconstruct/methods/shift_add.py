@@ -10,7 +10,7 @@ from ...model.operators import Warp, plane_of, spectrum_of, transfer
 from ...resample import kernels
 from ...resample.filters import fill_gaps
 from ...resample.warp import PhaseTable
-from ..problem import Problem
+from ...solve.problem import Problem
 from .fourier import made_periodic, noise_over_signal
 
 _WIDEST_DROP = 7
@@ -42,7 +42,7 @@ def shift_add(
     shape = periodic.shape[1:]
     sensor = problem.camera.taps(np.zeros(1))[1][0]
     footprint = np.outer(np.sinc(drop * np.fft.fftfreq(shape[0])), np.sinc(drop * np.fft.rfftfreq(shape[1])))
-    blur = np.average([transfer(frame.psf.kernel, shape) for frame in problem.burst.used[:32]], axis=0) * footprint
+    blur = np.average([transfer(frame.psf.kernel, shape) for frame in problem.burst.frames[:32]], axis=0) * footprint
     blur *= transfer(np.outer(sensor, sensor), shape)
     # Samples land up to half an output pixel from their true place, which acts as more noise.
     noise = math.sqrt((problem.noise**2 + (problem.contrast / scale) ** 2) / problem.density)

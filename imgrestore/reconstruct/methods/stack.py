@@ -6,7 +6,7 @@ import numpy as np
 
 from ...resample import kernels
 from ...resample.warp import PhaseTable, sample
-from ..problem import Problem, View
+from ...solve.problem import Problem, View
 
 _KERNEL = PhaseTable.of(kernels.cubic8())
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...core.registry import Between
 from ...model.operators import laplacian_spectrum
-from ..iteration import Iterations, rounds
-from ..priors.variation import laplacian
-from ..problem import Problem
-from ..quadratic import Descent, Penalty
+from ...solve.iteration import Iterations, rounds
+from ...solve.priors.variation import laplacian
+from ...solve.problem import Problem
+from ...solve.quadratic import Descent, Penalty
 
 
 def tikhonov(

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from ...core.registry import Between
-from ..iteration import Iterations, rounds
-from ..problem import Problem
+from ...solve.iteration import Iterations, rounds
+from ...solve.problem import Problem
 
 _BOUND = 1e6
 

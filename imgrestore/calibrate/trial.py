@@ -1,6 +1,7 @@
 """Solve one telling window first, and let the result correct the noise and the motion."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from ..estimate.pyramid import grid_of
 from ..estimate.statistics import Area, deviation, least_squares, thinned
 from ..model.burst import Burst
 from ..model.motion import Motion
+from ..model.noise import Noise
 from ..resample.filters import gaussian, gradients
-from .methods.tv import minimise_variation
-from .problem import Problem, View
-from .robust import robust_start
-from .tiling import margin, window_over
+from ..solve.problem import Problem, View
+from ..solve.robust import robust_start
+from ..solve.tiling import margin, window_over
+from ..solve.variation import minimise_variation
 
 _HELD_OUT = 0.04
 _FRAMES_FOR_NOISE = 24
@@ -49,7 +51,7 @@ class Trial:
         self.picture = self.scene[:, *picture.within(problem.window)]
 
     def _misses(self, view: View, validity: np.ndarray) -> _Misses:
-        residual = view.residual(self.scene) * np.float32(math.sqrt(view.frame.trust))
+        residual = view.residual(self.scene) * np.float32(math.sqrt(view.trust))
         luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), view.data[0] - residual[0]
         trusted = (validity > 0) & (gaussian(view.weight, 1.5) > 0.4 * gaussian(view.validity, 1.5))
         steepness = np.hypot(*gradients(predicted))
@@ -62,44 +64,44 @@ class Trial:
         parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
         return _Misses._make([*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1)])
 
-    def measure_noise(self, own: float | None) -> None:
+    def noise(self, own: float | None) -> Noise:
         """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio.
 
         What they miss by at edges, beyond that, is the model's error. Frames that miss by more than the others, or
         than the reference's `own` noise where that is known, lose trust.
         """
-        burst, views = self.burst, self.problem.views[1:]
+        views = self.problem.views[1:]
         each = run_all(lambda pair: self._misses(*pair), zip(views, self._validity[1:], strict=True))
         if sum(len(misses.held) for misses in each) < 30:
-            return
+            return self.burst.noise
         every = _Misses(*map(np.concatenate, zip(*each[:: len(each) // _FRAMES_FOR_NOISE + 1], strict=True)))
         fitted, at_edges = _trimmed_deviation(every.fitted), _trimmed_deviation(every.fitted_at_edges)
-        burst.noise, burst.noise_colour = math.sqrt(fitted * _trimmed_deviation(every.held)), None
-        burst.noise_growth = noise_growth(every.brightness, every.fitted)
+        level, spectrum = math.sqrt(fitted * _trimmed_deviation(every.held)), None
         if len(every.spectra) >= 300:
             strength, colour = colour_of(every.spectra.swapaxes(0, 1))
             if strength > 1.25 * fitted > 0:
-                burst.noise, burst.noise_colour = burst.noise * strength / fitted, colour
-        burst.model_error = math.sqrt(
-            max(at_edges * _trimmed_deviation(every.held_at_edges) - (1.2 * burst.noise) ** 2, 0)
-        )
+                level, spectrum = level * strength / fitted, colour
+        error = math.sqrt(max(at_edges * _trimmed_deviation(every.held_at_edges) - (1.2 * level) ** 2, 0))
         misfits = [_trimmed_deviation(misses.fitted_at_edges) for misses in each]
-        usual, total = float(np.median(misfits)), math.hypot(burst.noise, burst.model_error)
+        usual, total = float(np.median(misfits)), math.hypot(level, error)
         if own is not None and not 0.8 * own <= total <= 1.3 * own and total:
-            burst.noise, burst.model_error = max(own, 0.2 * total), 0.0
-            usual *= burst.noise / total
-        for view, misfit in zip(views, misfits, strict=True):
-            if misfit > 1.25 * usual > 0:
-                view.frame.trust *= max((1.1 * usual / misfit) ** 2, 0.02)
+            level, error = max(own, 0.2 * total), 0.0
+            usual *= level / total
+        trusts = dict(self.burst.noise.trusts) | {
+            view.frame.index: view.trust * max((1.1 * usual / misfit) ** 2, 0.02)
+            for view, misfit in zip(views, misfits, strict=True)
+            if misfit > 1.25 * usual > 0
+        }
+        return Noise(level, noise_growth(every.brightness, every.fitted), spectrum, error, trusts=trusts)
 
-    def refine_motion(self, *, whole: bool) -> float:
-        """One Gauss-Newton step for every frame against the scene; returns how far the typical frame moved.
+    def motions(self, *, whole: bool) -> tuple[dict[int, Motion], float]:
+        """One Gauss-Newton step for every frame against the scene, by index, and how far the typical frame moved.
 
         Unless the area is the `whole` picture, only the shift is corrected.
         """
         grey, scale = self.scene.mean(axis=0), self.burst.camera.scale
         slopes = [gradient * np.float32(scale) for gradient in gradients(grey)]
-        basis = Basis(self.area)
+        basis, flows = Basis(self.area), {}
 
         def correction(view: View) -> np.ndarray:
             motion, predicted = view.frame.motion, view.operator.forward(grey)
@@ -107,7 +109,8 @@ class Trial:
             residual = view.data.mean(axis=0) - predicted
             if motion.flow is not None:
                 if whole:
-                    motion.flow[view.area] += flow_correction(
+                    flows[view.frame.index] = flow = motion.flow.copy()
+                    flow[view.area] += flow_correction(
                         gx, gy, residual, np.maximum(view.weight, 0.2 * view.validity), self.problem.noise
                     )
                 return np.eye(3)
@@ -121,12 +124,15 @@ class Trial:
         views = self.problem.views
         own, *corrections = run_all(correction, views)
         # The scene may have drifted towards the others; the reference's own correction says how far.
+        motions = {}
         for view, change in zip(views[1:], corrections, strict=True):
-            motion = view.frame.motion
+            index, motion = view.frame.index, view.frame.motion
             if motion.flow is None:
-                view.frame.motion = Motion(motion.matrix @ np.linalg.inv(change) @ own)
+                motions[index] = Motion(motion.matrix @ np.linalg.inv(change) @ own)
+            elif index in flows:
+                motions[index] = replace(motion, flow=flows[index])
         moves = [math.hypot(*Motion(np.linalg.inv(change) @ own).shift_at(*basis.centre)) for change in corrections]
-        return float(np.median(moves or 0))
+        return motions, float(np.median(moves or 0))
 
 
 def _trimmed_deviation(residual: np.ndarray) -> float:

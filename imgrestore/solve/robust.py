@@ -45,7 +45,7 @@ def reweigh(problem: Problem, scene: np.ndarray, slack: float) -> np.ndarray:
 
     `slack` is the share of the local contrast by which the scene may still be wrong.
     """
-    (base, slope), reference = problem.burst.noise_growth, problem.burst.reference
+    noise, reference = problem.burst.noise, problem.burst.reference
     # An early scene still holds the reference's noise.
     variance = problem.scatter**2 * (1 + min(1, 4 * slack))
 
@@ -55,8 +55,8 @@ def reweigh(problem: Problem, scene: np.ndarray, slack: float) -> np.ndarray:
             predicted = view.predict(scene)
             residual = view.data - predicted
             if view.frame is not reference:
-                growth = np.maximum(base + slope * predicted[0], 0.5, dtype=np.float32) if slope else 1.0
-                expected = variance / min(view.frame.trust, 1) * growth
+                growth = noise.relative_variance(predicted[0])
+                expected = variance / min(view.trust, 1) * growth
                 evidence = residual * (view.validity > 0)
                 if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
                     # The scene still lacks what only a sharper frame shows, so compare what both can see.

@@ -25,7 +25,7 @@ def window_over(burst: Burst, area: Area) -> Window:
 
 def margin(burst: Burst) -> int:
     """How far beyond its pixels the scene must be modelled."""
-    return math.ceil(max(burst.camera.reach(frame.psf) for frame in burst.used)) + 3
+    return math.ceil(max(burst.camera.reach(frame.psf) for frame in burst.frames)) + 3
 
 
 def _pieces(length: int, side: int, overlap: int) -> list[tuple[slice, np.ndarray]]:
@@ -56,7 +56,7 @@ def solve_in_tiles(
     """As `solve_whole`, in memory that does not grow with the picture beyond the result itself."""
     colours, beyond = burst.reference.pixels.shape[2], margin(burst)
     overlap = _BLEND + 4 + beyond
-    fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (colours * len(burst.used)))
+    fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (colours * len(burst.frames)))
     side = max(int(min(_SIDE, fits)), 8 * overlap)
     tiles = [
         (down, across)

@@ -22,7 +22,7 @@ def channels(problem: Problem, before: int, after: int) -> Channels:
     """In float64, with the frames mirrored beyond their borders."""
     scale, levels = round(problem.camera.scale), problem.burst.levels
     planes, offsets, inside = [], [], []
-    for frame in problem.burst.used:
+    for frame in problem.burst.frames:
         first_centre = problem.camera.centre - np.array(frame.motion.shift_at(0, 0)[::-1]) * scale - problem.window[:2]
         first = np.ceil(-(first_centre + 0.5) / scale - 1e-9).astype(int)
         down, across = (

@@ -28,6 +28,7 @@ class View:
     """The pixels of one frame that look at the window."""
 
     frame: Frame
+    trust: float
     area: tuple[slice, slice]
     operator: Operator
     data: np.ndarray
@@ -65,29 +66,30 @@ class Problem:
         self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
         self.shape = (burst.reference.pixels.shape[2], *window.shape)
         self.scatter = max(
-            math.hypot(burst.noise, burst.model_error),
+            burst.noise.scatter,
             burst.levels.step / burst.levels.unit / math.sqrt(12),
             _LEAST_NOISE,
         )
         """How far a sound pixel strays from the model."""
-        self.noise = math.hypot(self.scatter, burst.shared_error * math.sqrt(self.density))
+        self.noise = math.hypot(self.scatter, burst.noise.shared_error * math.sqrt(self.density))
         """The independent noise that would do the same harm: what a prior must be weighed against."""
         self.contrast = max(burst.contrast, self.noise / 4)
         self.notes: list[str] = []
 
     def each_view(self) -> Iterator[View]:
         """Build the views one at a time, the reference first."""
-        for frame in self.burst.used:
+        for frame in self.burst.frames:
             sight = self.camera.sight(frame.motion, frame.psf, frame.shape, self.window)
             if sight is None:
                 continue
             area = sight.rows, sight.cols
             data = frame.planes(area)
-            validity = np.full(data.shape[1:], frame.trust, np.float32)
+            trust = self.burst.noise.trust(frame.index)
+            validity = np.full(data.shape[1:], trust, np.float32)
             for mask in (sight.inside, frame.usable(area)):
                 if mask is not None:
                     validity *= mask
-            yield View(frame, area, sight.operator, data, validity, validity)
+            yield View(frame, trust, area, sight.operator, data, validity, validity)
 
     @cached_property
     def views(self) -> list[View]:
@@ -96,19 +98,19 @@ class Problem:
     @property
     def density(self) -> float:
         """Trusted samples for each output pixel, where all frames overlap."""
-        return sum(frame.trust for frame in self.burst.used) / self.camera.scale**2
+        return sum(self.burst.noise.trust(frame.index) for frame in self.burst.frames) / self.camera.scale**2
 
     @property
     def fills_the_grid(self) -> bool:
         """Whether several frames share the finest detail, so that the normal operator is nearly a convolution."""
-        variances = np.array([frame.psf.width**2 for frame in self.burst.used]) / self.camera.scale**2
+        variances = np.array([frame.psf.width**2 for frame in self.burst.frames]) / self.camera.scale**2
         return int(np.count_nonzero(variances < variances.min() + 0.3)) > 2
 
     def power(self, shape: tuple[int, ...]) -> np.ndarray:
         """The half spectrum, for planes of `shape`, of the convolution that is closest to `normal`."""
         trust: dict[Psf, float] = {}
-        for frame in self.burst.used:
-            trust[frame.psf] = trust.get(frame.psf, 0) + frame.trust / self.camera.scale**2
+        for frame in self.burst.frames:
+            trust[frame.psf] = trust.get(frame.psf, 0) + self.burst.noise.trust(frame.index) / self.camera.scale**2
         return np.sum([self.camera.power(psf, shape) * np.float32(share) for psf, share in trust.items()], axis=0)
 
     def zeros(self) -> np.ndarray:
@@ -141,7 +143,7 @@ class Problem:
         """The root mean square residual, which for the true scene is the noise."""
         squares = sum(float(np.vdot(residual := view.residual(scene), residual * view.weight)) for view in self.views)
         return math.sqrt(
-            squares / max(1, self.shape[0] * sum(float(view.weight.sum()) / view.frame.trust for view in self.views))
+            squares / max(1, self.shape[0] * sum(float(view.weight.sum()) / view.trust for view in self.views))
         )
 
     def enlarged(self, planes: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:

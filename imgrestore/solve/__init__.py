@@ -1,0 +1,1 @@
+"""What the methods share: the problem, descent, robust weights, tiling and priors."""
