@@ -96,6 +96,8 @@ def superres(
     shifts: Shifts = None,
     reference: int | str = 0,
     roi: tuple[int, int, int, int] | None = None,
+    transfer: str = "auto",
+    bayer: str | None = None,
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
@@ -106,7 +108,18 @@ def superres(
     `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`.
     """
     settings = Settings(
-        "superres", scale, method, effort, resolve_psfs(psf), _noise(noise), sensor, motion, reference, _roi(roi)
+        "superres",
+        scale,
+        method,
+        effort,
+        resolve_psfs(psf),
+        _noise(noise),
+        sensor,
+        motion,
+        reference,
+        _roi(roi),
+        transfer,
+        bayer,
     )
     return _fuse(frames, settings, shifts, names, jobs, alpha=alpha, progress=progress)
 
@@ -123,6 +136,8 @@ def restore(
     shifts: Shifts = None,
     reference: int | str = 0,
     roi: tuple[int, int, int, int] | None = None,
+    transfer: str = "auto",
+    bayer: str | None = None,
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
@@ -150,6 +165,8 @@ def restore(
         motion,
         reference,
         _roi(roi),
+        transfer,
+        bayer,
     )
     return _fuse(image if stack else [image], settings, shifts, names, jobs, alpha=alpha, progress=progress)
 
@@ -204,11 +221,30 @@ def degrade(
     impulses: float = 0,
     bits: int | None = None,
     seed: int = 0,
+    camera: str | None = None,
+    transfer: str = "auto",
+    photons: float | None = None,
+    shake: float = 0,
+    bayer: str | None = None,
+    demosaic: bool = False,
+    sharpen: float = 0,
+    jpeg: int | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
 ) -> Degraded:
-    """Simulate a camera: the result has `frames`, and their true `shifts`, `motions` and `noise`."""
-    how = Degradation(frames, scale, applied_psfs(psf), sensor, shift, rotate, noise, snr, impulses, bits, seed)
+    """Simulate a camera: the result has `frames`, and their true `shifts`, `motions` and `noise`.
+
+    With `camera`, the options that are left at their defaults take that camera's values.
+    """
+    optional = {
+        "psfs": None if isinstance(psf, str) and psf == "none" else applied_psfs(psf), "rotate": rotate or None,
+        "shift": shift, "noise": noise, "snr": snr, "bits": bits, "camera": camera, "photons": photons, "bayer": bayer,
+        "demosaic": demosaic or None, "sharpen": sharpen or None, "jpeg": jpeg,
+    }  # fmt: skip
+    given = {name: value for name, value in optional.items() if value is not None}
+    how = Degradation.of(
+        frames=frames, scale=scale, sensor=sensor, impulses=impulses, seed=seed, transfer=transfer, shake=shake, **given
+    )
     with threads(jobs):
         return simulate(as_image(image), how, alpha=alpha)
 

@@ -17,11 +17,12 @@ namespace {
 #include "vectors.hpp"
 
 #include "adaptive.hpp"
+#include "gather.hpp"
 #include "patches.hpp"
 #include "separable.hpp"
 #include "spline.hpp"
 #include "warp.hpp"
 }  // namespace
 
-extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches};
+extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches, gather, apply_stencil};
 }  // namespace INSTRUCTION_SET

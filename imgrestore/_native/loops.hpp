@@ -50,6 +50,16 @@ struct PatchTables {
     const float *forward, *inverse, *window, *noise;
 };
 
+// Scattered samples; `values` holds `count` of them for each plane in turn.
+struct Samples {
+    const float *x, *y, *weights, *values;
+    Index count;
+};
+
+struct Grid {
+    Index planes, rows, cols;
+};
+
 struct Loops {
     void (*separable)(const Image&, const Image&, const Band&, const Band&, bool);
     void (*warp)(const Image&, const Image&, const Positions&, const Phases&, const Outline&);
@@ -58,4 +68,6 @@ struct Loops {
     void (*adaptive)(const Image&, const Image&, const Image&, const Image&, const Band&, const Band&);
     void (*match_patches)(const Image&, const int32_t*, Index, Index, Index, int32_t*, float*);
     void (*filter_patches)(const Image&, const float*, const Groups&, const PatchTables&, float*, float*);
+    void (*gather)(const Samples&, const Phases&, const Grid&, float*, float*);
+    void (*apply_stencil)(const float*, const Grid&, const float*, float*);
 };

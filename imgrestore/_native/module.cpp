@@ -93,6 +93,11 @@ void require_patches(const int32_t* offsets, Index count, const Image& plane) {
     require(std::all_of(offsets, offsets + count, [&](uint32_t at) { return at < last && at % cols + 8 <= cols; }), "a patch lies outside the plane");
 }
 
+template <class Stencil, class Planes> Grid grid(const Stencil& stencil, const Planes& planes) {
+    require(stencil.shape(0) == planes.shape(1) && stencil.shape(1) == 28 && stencil.shape(2) == planes.shape(2), "a stencil is (rows, 28, columns)");
+    return {Index(planes.shape(0)), Index(planes.shape(1)), Index(planes.shape(2))};
+}
+
 template <class T> void sweep(Dense<const T, 3> frames, Dense<T, 5> filters, float step, float dispersion, Dense<T, 2> result) {
     const size_t scale = filters.shape(0), taps = filters.shape(2);
     require(filters.shape(1) == scale && filters.shape(3) == taps && filters.shape(4) == frames.shape(2), "filters must match the frames");
@@ -183,6 +188,24 @@ NB_MODULE(loops, m) {
         require_patches(groups.offsets, offsets.size(), plane);
         loops->filter_patches(plane, pilot ? pilot->data() : nullptr, groups, {table, table + 64, table + 128, table + 192}, sums.data(), weights.data());
     }, "noisy"_a, "pilot"_a.none(), "offsets"_a, "sizes"_a, "tables"_a, "sums"_a.noconvert(), "weights"_a.noconvert());
+
+    using Values = Dense<const float, 1>;
+    m.def("gather", [](Values x, Values y, Values weights, Table values, Table table, Dense<float, 3> stencil, Dense<float, 3> sums) {
+        const size_t count = x.size();
+        require(y.size() == count && weights.size() == count && values.shape(1) == count && count < UINT32_MAX, "every sample needs a position, a weight and values");
+        require(values.shape(0) == sums.shape(0) && table.shape(1) == 4, "the planes must match, and the kernel have four taps");
+        const Grid nodes = grid(stencil, sums);
+        const Phases kernel = phases(table, 4);
+        Unlocked unlocked;
+        loops->gather({x.data(), y.data(), weights.data(), values.data(), Index(count)}, kernel, nodes, stencil.data(), sums.data());
+    }, "x"_a, "y"_a, "weights"_a, "values"_a, "table"_a, "stencil"_a.noconvert(), "sums"_a.noconvert());
+
+    m.def("apply_stencil", [](Dense<const float, 3> stencil, Dense<const float, 3> source, Dense<float, 3> target) {
+        require(same_shape(source, target) && source.shape(2) == target.shape(2), "planes must match");
+        const Grid nodes = grid(stencil, source);
+        Unlocked unlocked;
+        loops->apply_stencil(stencil.data(), nodes, source.data(), target.data());
+    }, "stencil"_a, "source"_a, "target"_a.noconvert());
 
     auto define_sweep = [&](auto function) {
         m.def("modulus_sweep", function, "frames"_a.noconvert(), "filters"_a.noconvert(), "step"_a, "dispersion"_a, "result"_a.noconvert());

@@ -13,6 +13,7 @@ from ..files.paths import images_in
 from ..files.picture import ALL_PAGES, Header
 from ..files.reading import STANDARD_STREAM, page_names
 from ..files.shifts import write_shifts
+from ..files.transfer import is_developed, labelled
 from ..model.simulate import Degradation, simulate
 from .geometry import size_of
 from .jobs import Job
@@ -58,8 +59,10 @@ class DegradeFiles:
         picture = files.read(files.job.sources[0], lambda header: self._need(header, files.job))
         sources, paths = picture.pages, self._frame_paths(files.job)
         dtype = np.dtype(np.float32) if files.dtype else None
+        developed = is_developed(picture) if self.how.transfer == "auto" else self.how.transfer == "srgb"
+        how = replace(self.how, transfer="srgb" if developed else "linear")
         made = [
-            simulate(page, replace(self.how, seed=self.how.seed + index), alpha=picture.alpha, dtype=dtype)
+            simulate(page, replace(how, seed=how.seed + index), alpha=picture.alpha, dtype=dtype)
             for index, page in enumerate(sources)
         ]
         frames = [frame for each in made for frame in each.frames]
@@ -68,6 +71,12 @@ class DegradeFiles:
             picture.metadata if len(frames) == len(sources) else as_one_image(picture.metadata),
             (1 / self.how.scale,) * 2,
         )
+        if sources[0].ndim > frames[0].ndim:
+            # A colour profile does not fit grey mosaics.
+            picture.metadata = replace(picture.metadata, icc=None)
+        picture = labelled(picture, developed=developed)
+        if developed and not (is_developed(picture) and files.holds_profile(paths[0], picture)):
+            files.warnings.append("the frames cannot say that they are sRGB; restore them with --transfer srgb")
         if len(paths) == 1:
             files.write(picture)
             names = page_names(Path(paths[0]).name, self.how.frames, ALL_PAGES)
@@ -87,4 +96,8 @@ class DegradeFiles:
             {"name": name, "dx": dx, "dy": dy} for name, (dx, dy) in zip(names, made[0].shifts.tolist(), strict=True)
         ]
         place = {"output": str(Path(paths[0]).parent), "pages": 1} if len(paths) > 1 else {}
-        return size_of(picture) | place | {"noise": made[0].noise[0], "psf": self.how.psfs[0].label, "frames": rows}
+        return (
+            size_of(picture)
+            | place
+            | {"noise": made[0].noise[0], "psf": how.blurs()[0].label, "transfer": how.transfer, "frames": rows}
+        )

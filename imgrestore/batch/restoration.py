@@ -13,6 +13,7 @@ from ..files.picture import ALL_PAGES, Header, Picture, chosen_pages
 from ..files.psfs import write_psfs
 from ..files.reading import display_name, page_names
 from ..files.shifts import read_shifts, write_shifts
+from ..files.transfer import is_developed
 from ..reconstruct.pipeline import reconstruct
 from ..reconstruct.settings import Restored, Settings
 from .geometry import size_of
@@ -30,7 +31,8 @@ def _findings(result: Restored, settings: Settings) -> Details:
         "noise": result.noise,
         "psf": result.psf.label,
         "psf_width": result.psf.width,
-        "notes": result.notes,
+        "notes": list(map(str, result.notes)),
+        "found": result.found,
     }
     if settings.task == "restore":
         return found
@@ -88,7 +90,12 @@ class RestoreFiles:
         cols, rows = self.settings.roi[2:] if self.settings.roi else (header.cols, header.rows)
         rows, cols = round(rows * self.settings.scale), round(cols * self.settings.scale)
         flow = 8 * header.rows * header.cols * header.pages * files if self.settings.motion == "flow" else 0
-        working = header.bytes * (files - 1) + flow + 4 * rows * cols * header.channels + 40 * header.rows * header.cols
+        working = (
+            header.bytes * (files - 1)
+            + flow
+            + 4 * rows * cols * (3 if self.settings.bayer else header.channels)
+            + 40 * header.rows * header.cols
+        )
         return Need(
             rows,
             cols,
@@ -112,7 +119,7 @@ class RestoreFiles:
         ]
 
     def _solve(
-        self, images: list[np.ndarray], names: list[str], alpha: bool, files: Files, progress: Progress
+        self, images: list[np.ndarray], names: list[str], picture: Picture, files: Files, progress: Progress
     ) -> Restored:
         motions = None
         if self.shifts:
@@ -120,7 +127,14 @@ class RestoreFiles:
             motions = read_shifts(str(beside) if files.job.relative and beside.is_file() else self.shifts, names)
         dtype = np.dtype(np.float32) if files.dtype and images[0].dtype.kind != "f" else None
         result = reconstruct(
-            images, self.settings, names=names, motions=motions, alpha=alpha, dtype=dtype, progress=progress
+            images,
+            self.settings,
+            names=names,
+            motions=motions,
+            alpha=picture.alpha,
+            dtype=dtype,
+            developed=is_developed(picture),
+            progress=progress,
         )
         files.warnings += result.warnings + [
             f"{frame.name} was left out: {frame.reason}" for frame in result.frames if not frame.used
@@ -133,12 +147,12 @@ class RestoreFiles:
         images, picture = [page for each in pictures for page in each.pages], pictures[0]
         if self.settings.task == "restore":
             results = [
-                self._solve([page], [name], picture.alpha, files, part_of(progress, index, len(images)))
+                self._solve([page], [name], picture, files, part_of(progress, index, len(images)))
                 for index, (page, name) in enumerate(zip(images, names, strict=True))
             ]
         else:
             _refuse_mixed_channels(picture, files.options.pages)
-            results = [self._solve(images, names, picture.alpha, files, progress)]
+            results = [self._solve(images, names, picture, files, progress)]
             picture = [each for each in pictures for _ in each.pages][results[0].reference]
             picture.metadata = as_one_image(picture.metadata)
         picture.pages = [result.image for result in results]

@@ -57,6 +57,9 @@ class Files:
             else None
         )
 
+    def holds_profile(self, path: str, picture: Picture) -> bool:
+        return (self._format(path) or FORMATS[picture.format]).name in ("png", "jpeg", "tiff", "webp", "avif")
+
     def read(self, path: str, need: Callable[[Header], Need] | None = None, pages: slice | None = None) -> Picture:
         """With `need`, refuse from the header a job that is too large, and wait until it fits beside the others."""
 

@@ -1,12 +1,16 @@
 """From images to frames in working values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.pixels import describe, finite_range, has_alpha, with_channels
+from ..core.pixels import describe, finite_range, has_alpha, white_level, with_channels
 from ..model.burst import Frame, Levels
+from ..model.tone import Curve
+
+_FULL_SCALES = (255, 1023, 4095, 16383, 65535)
 
 
 def require_alike(images: Sequence[np.ndarray], names: Sequence[str]) -> None:
@@ -19,6 +23,11 @@ def require_alike(images: Sequence[np.ndarray], names: Sequence[str]) -> None:
             raise InputError(
                 f"frames must be alike, but {names[0]} holds {images[0].dtype} and {name} holds {image.dtype}"
             )
+
+
+def require_mosaic(image: np.ndarray, name: str) -> None:
+    if with_channels(image).shape[2] != 1 or min(image.shape[:2]) < 2:
+        raise InputError(f"a mosaic is one grey plane of at least 2x2 pixels, but {name} is {describe(image)}")
 
 
 def _known(image: np.ndarray, alpha: bool) -> np.ndarray | None:
@@ -39,15 +48,34 @@ def _levels(colours: list[np.ndarray], known: list[np.ndarray | None]) -> Levels
         low, high = finite_range(colours[0])
     dtype = colours[0].dtype
     limits = (-np.inf, np.inf) if dtype.kind == "f" else (float(np.iinfo(dtype).min), float(np.iinfo(dtype).max))
-    return Levels(float(low), float(high - low or abs(high) or 1), limits, float(dtype.kind != "f"))
+    return Levels(
+        float(low), float(high - low or abs(high) or 1), limits, float(dtype.kind != "f"), _white(colours[0], limits[1])
+    )
 
 
-def as_frames(images: Sequence[np.ndarray], names: Sequence[str], alpha: bool | None) -> list[Frame]:
+def _white(image: np.ndarray, limit: float) -> float:
+    """The type's greatest value, or the lower one at which a converter of 8 to 16 bits has clipped several pixels."""
+    top = finite_range(image)[1]
+    return top if top in _FULL_SCALES and np.count_nonzero(image == top) >= 4 else limit
+
+
+def as_frames(
+    images: Sequence[np.ndarray],
+    names: Sequence[str],
+    alpha: bool | None,
+    *,
+    pattern: str | None = None,
+    srgb: bool = False,
+) -> list[Frame]:
     """NaN, infinity and alpha 0 become unknown pixels."""
     opacity, pixels = has_alpha(images[0], alpha), [with_channels(image) for image in images]
     colours, known = (
         [image[..., :-1] if opacity else image for image in pixels],
         [_known(image, opacity) for image in pixels],
     )
+    if pattern:
+        require_mosaic(images[0], names[0])
     levels = _levels(colours, known)
-    return [Frame(index, names[index], image, levels, known[index]) for index, image in enumerate(colours)]
+    if srgb:
+        levels = replace(levels, curve=Curve.srgb(levels.working(0), levels.working(white_level(colours[0]))))
+    return [Frame(index, names[index], image, levels, known[index], pattern) for index, image in enumerate(colours)]

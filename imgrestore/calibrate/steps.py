@@ -14,6 +14,7 @@ from ..estimate.statistics import area_within, busiest_area, contrast
 from ..model import psf
 from ..model.burst import Burst, Frame
 from . import blur
+from .evening import evened
 from .relate import relate_frames
 from .told import Calibration, Told
 from .trial import Trial
@@ -73,6 +74,10 @@ def _burst(burst: Burst, grey: np.ndarray, told: Told, matches: dict[int, Match]
         trial = Trial(burst, area)
         if told.noise is None:
             burst = replace(burst, noise=trial.noise(own_noise))
+            if even := evened(burst, told.area):
+                burst = even
+                trial = Trial(burst, area)
+                burst = replace(burst, noise=trial.noise(None))
         if not refine:
             break
         motions, moved = trial.motions(whole=area == told.area)

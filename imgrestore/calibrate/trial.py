@@ -16,7 +16,8 @@ from ..model.burst import Burst
 from ..model.motion import Motion
 from ..model.noise import Noise
 from ..resample.filters import gaussian, gradients
-from ..solve.problem import Problem, View
+from ..solve.camera_problem import CameraProblem
+from ..solve.problem import View
 from ..solve.robust import robust_start
 from ..solve.tiling import margin, window_over
 from ..solve.variation import minimise_variation
@@ -42,24 +43,28 @@ class Trial:
     def __init__(self, burst: Burst, area: Area) -> None:
         self.burst, self.area = burst, area
         picture = window_over(burst, area)
-        self.problem = problem = Problem(burst, picture.grown(margin(burst)))
+        self.problem = problem = CameraProblem(burst, picture.grown(margin(burst)))
         start, random = robust_start(problem), np.random.default_rng(0)
         self._validity = [view.validity for view in problem.views]
         for view in problem.views[1:]:
             view.weight = view.validity = view.validity * (random.random(view.validity.shape, np.float32) > _HELD_OUT)
-        self.scene = minimise_variation(problem, 7, robust=True, start=start).scene
+        self.scene = minimise_variation(problem, 7, start=start).scene
         self.picture = self.scene[:, *picture.within(problem.window)]
+        self._predicted = {view: predict() for view, predict in problem.predictions(problem.expose(self.scene))}
 
     def _misses(self, view: View, validity: np.ndarray) -> _Misses:
-        residual = view.residual(self.scene) * np.float32(math.sqrt(view.trust))
-        luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), view.data[0] - residual[0]
-        trusted = (validity > 0) & (gaussian(view.weight, 1.5) > 0.4 * gaussian(view.validity, 1.5))
-        steepness = np.hypot(*gradients(predicted))
+        patches = min(1000, 3000 // len(self._validity) + 50)
+        recorded = view.recorded(self._predicted[view])
+        residual = (view.data - recorded) * np.float32(math.sqrt(view.trust))
+        luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), recorded.mean(axis=0)
+        expected = view.validity / np.maximum(self.burst.noise.relative_variance(predicted), 1)
+        trusted = (validity > 0) & (gaussian(view.weight, 1.5) > 0.4 * gaussian(expected, 1.5))
+        steepness = np.hypot(*gradients(self._predicted[view].mean(axis=0)))
         steep = steepness >= np.quantile(thinned(steepness), 0.75)
         fitted, held = trusted & (view.validity > 0), trusted & (view.validity == 0)
-        spectra = patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, 1000)
+        spectra = patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, patches)
         # Only the plainer half, where a slight misalignment cannot pass for noise.
-        busy = np.abs(patch_spectra(steepness[None], trusted, 1000)[0, :, 0, 0])
+        busy = np.abs(patch_spectra(steepness[None], trusted, patches)[0, :, 0, 0])
         spectra = spectra[:, np.argsort(busy)[: len(busy) // 2]]
         parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
         return _Misses._make([*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1)])
@@ -77,7 +82,7 @@ class Trial:
         every = _Misses(*map(np.concatenate, zip(*each[:: len(each) // _FRAMES_FOR_NOISE + 1], strict=True)))
         fitted, at_edges = _trimmed_deviation(every.fitted), _trimmed_deviation(every.fitted_at_edges)
         level, spectrum = math.sqrt(fitted * _trimmed_deviation(every.held)), None
-        if len(every.spectra) >= 300:
+        if len(every.spectra) >= 300 and not self.burst.reference.pattern:
             strength, colour = colour_of(every.spectra.swapaxes(0, 1))
             if strength > 1.25 * fitted > 0:
                 level, spectrum = level * strength / fitted, colour
@@ -100,15 +105,15 @@ class Trial:
         Unless the area is the `whole` picture, only the shift is corrected.
         """
         grey, scale = self.scene.mean(axis=0), self.burst.camera.scale
-        slopes = [gradient * np.float32(scale) for gradient in gradients(grey)]
+        slopes = dict(self.problem.predictions(self.problem.blurred(np.array(gradients(grey)) * np.float32(scale))))
         basis, flows = Basis(self.area), {}
 
         def correction(view: View) -> np.ndarray:
-            motion, predicted = view.frame.motion, view.operator.forward(grey)
-            gx, gy = (view.operator.forward(slope) for slope in slopes)
+            motion, predicted = view.frame.motion, view.recorded(self._predicted[view]).mean(axis=0)
+            gx, gy = slopes[view]()
             residual = view.data.mean(axis=0) - predicted
             if motion.flow is not None:
-                if whole:
+                if whole and motion.flow_step == 1:
                     flows[view.frame.index] = flow = motion.flow.copy()
                     flow[view.area] += flow_correction(
                         gx, gy, residual, np.maximum(view.weight, 0.2 * view.validity), self.problem.noise

@@ -8,7 +8,7 @@ from ..batch.degradation import DegradeFiles
 from ..batch.jobs import one_job_a_file
 from ..files.psfs import applied_psfs
 from ..model.simulate import Degradation
-from .options import PSF_FORMS, Batch, Inputs
+from .options import PSF_FORMS, TRANSFER_HELP, Batch, Inputs
 from .running import destination, run_batch
 
 
@@ -35,19 +35,36 @@ class Damage(NamedTuple):
     impulses: Annotated[float | None, Option(metavar="SHARE", help="The share of pixels set to black or white.")] = None
     bits: Annotated[int | None, Option(metavar="N", help="Keep only 2^N levels.")] = None
     seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same frames (default 0).")] = None
+    camera: Annotated[
+        str | None, Option(metavar="phone|raw|video|microscope", help="A kind of camera; other options override it.")
+    ] = None
+    transfer: Annotated[str | None, Option(metavar="auto|linear|srgb", help=TRANSFER_HELP)] = None
+    photons: Annotated[float | None, Option(metavar="N", help="Photon noise: how many a white pixel counts.")] = None
+    shake: Annotated[
+        float | None, Option(metavar="LENGTH", help="Give each frame its own shake, up to this many sharp pixels long.")
+    ] = None
+    bayer: Annotated[
+        str | None, Option(metavar="RGGB|BGGR|GRBG|GBRG", help="Record one colour a pixel: grey mosaics.")
+    ] = None
+    demosaic: Annotated[bool | None, Option("--demosaic", help="Interpolate the mosaic back to colour.")] = None
+    sharpen: Annotated[float | None, Option(metavar="AMOUNT", help="An unsharp mask, one frame pixel wide.")] = None
+    jpeg: Annotated[int | None, Option(metavar="QUALITY", help="Put each frame through JPEG.")] = None
 
     def given(self) -> dict[str, Any]:
-        """As arguments of `Degradation`."""
+        """As arguments of `Degradation.of`."""
         options = {name: value for name, value in self._asdict().items() if value is not None and name != "psf"}
+        options |= {"bayer": self.bayer.upper()} if self.bayer else {}
         return options | ({"psfs": applied_psfs(self.psf)} if self.psf else {})
 
 
 def degrade(inputs: Inputs, *, damage: Damage, batch: Batch) -> int:
-    """Simulate a camera: move, blur, reduce, and add noise.
+    """Simulate a camera: move, blur, reduce, add noise, and develop.
 
     Several frames go into a folder, with their true motion in shifts.csv.
 
     Example: imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --psf gaussian:0.8 --noise 2
+
+    Example: imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --camera phone
     """
-    how, jobs = Degradation(**damage.given()), one_job_a_file(inputs, destination(batch), batch.recursive)
+    how, jobs = Degradation.of(**damage.given()), one_job_a_file(inputs, destination(batch), batch.recursive)
     return run_batch(DegradeFiles(how, several_inputs=len(jobs) > 1), jobs, batch)

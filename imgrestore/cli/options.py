@@ -26,9 +26,10 @@ Linear = Annotated[bool, Option("--linear", help="Average in linear light, undoi
 Sensor = Annotated[
     str, Option(metavar="box|point", help="An input pixel is the mean of the output pixels under it, or the first.")
 ]
+TRANSFER_HELP = "How values relate to light. auto believes the file, and takes an untagged one as it is."
 PSF_FORMS = (
-    "none, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE or an image file; in pixels of the sharp "
-    "image; once, or once a frame."
+    "none, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE, unsharp:SIGMA,AMOUNT,RADIUS or an image file; "
+    "in pixels of the sharp image; once, or once a frame."
 )
 
 

@@ -11,19 +11,23 @@ from ..core.errors import UsageError
 from ..files.formats import extension_of, format_for
 from ..files.psfs import resolve_psfs
 from ..reconstruct.settings import Settings
-from .options import PSF_FORMS, Batch, numbers
+from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
 from .running import destination, run_batch
 
 
 class Solving(NamedTuple):
     method: Annotated[str, Option(metavar="M", help="See `imgrestore methods`.")] = "auto"
     effort: Annotated[
-        str, Option(metavar="fast|full", help="For the default method: total variation, or also the patch prior.")
+        str, Option(metavar="fast|full", help="For the default method: total variation, or also the learned prior.")
     ] = "full"
     psf: Annotated[list[str] | None, Option("--psf", metavar="PSF", help=f"auto (default), {PSF_FORMS}")] = None
     noise: Annotated[str, Option(metavar="auto|SIGMA", help="The noise's deviation, in the image's units.")] = "auto"
     roi: Annotated[
         str | None, Option(metavar="X,Y,W,H", help="Register and restore only this region of the reference.")
+    ] = None
+    transfer: Annotated[str, Option(metavar="auto|linear|srgb", help=TRANSFER_HELP)] = "auto"
+    bayer: Annotated[
+        str | None, Option(metavar="RGGB|BGGR|GRBG|GBRG", help="The frames are grey mosaics; the result is in colour.")
     ] = None
     save_psf: Annotated[str | None, Option(metavar="FILE", help="Write the PSF used; in a batch, a folder.")] = None
 
@@ -51,7 +55,20 @@ def _settings(task: str, scale: float, sensor: str, solving: Solving, fusing: Fu
         x, y, width, height = map(int, numbers("roi", solving.roi, "X,Y,W,H in whole pixels", (4,), whole=True))
         roi = x, y, width, height
     psfs = resolve_psfs(solving.psf)
-    return Settings(task, scale, solving.method, solving.effort, psfs, noise, sensor, fusing.motion, reference, roi)
+    return Settings(
+        task,
+        scale,
+        solving.method,
+        solving.effort,
+        psfs,
+        noise,
+        sensor,
+        fusing.motion,
+        reference,
+        roi,
+        solving.transfer,
+        solving.bayer and solving.bayer.upper(),
+    )
 
 
 def _with_side_files(jobs: Sequence[Job], solving: Solving, fusing: Fusing) -> Sequence[Job]:

@@ -7,12 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.colour import cosine_basis, to_opponent
 from ..model.burst import Frame
+from ..model.mosaic import pattern_from
+from ..model.noise import COSINE_ORDER, VISIBLE, Growth
 from .statistics import Area, deviation
 
 _SIDE = 8
-_ORDER = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
-_MIDDLE = (_ORDER >= 2) & (_ORDER <= 5)
-"""The cosines in which noise is most visible."""
 _STRONGEST_GRAIN = 0.08
 """As a share of the picture's range; whatever is stronger and correlated is texture, such as grass."""
 
@@ -36,9 +35,13 @@ def sample_spectra(frame: Frame, area: Area) -> np.ndarray:
     bands = [rows]
     if (rows.stop - rows.start) * (cols.stop - cols.start) > 600_000 and rows.stop - rows.start > 384:
         bands = [slice(top, top + 24) for top in np.linspace(rows.start, rows.stop - 24, 16).astype(int)]
-    parts = [
-        patch_spectra(frame.planes((band, cols)), frame.usable((band, cols)), 12_000 // len(bands)) for band in bands
-    ]
+    parts = []
+    for band in bands:
+        planes, usable = frame.planes((band, cols)), frame.usable((band, cols))
+        if frame.pattern:
+            first = pattern_from(frame.pattern, band.start, cols.start).index("G")
+            planes, usable = planes[:, ::2, first::2], None if usable is None else usable[::2, first::2]
+        parts.append(patch_spectra(planes, usable, 12_000 // len(bands)))
     spectra = np.concatenate(parts, axis=1)
     varied = np.abs(spectra[0].reshape(-1, _SIDE**2)[:, 1:]).max(axis=1) > 1e-6
     # Flat patches are borders or clipped, unless they are the rule: then this is a clean drawing.
@@ -49,11 +52,11 @@ def white_noise(spectra: np.ndarray) -> float:
     """The floor of the eigenvalues of the plainer patches' covariance, where the scene has no energy left."""
     rows = spectra.reshape(-1, _SIDE**2)[:, 1:].astype(float)
     # Texture inflates this figure, but a few dots or bad pixels do not, as they would the eigenvalues.
-    finest = deviation(spectra[:, _ORDER >= 9])
+    finest = deviation(spectra[:, COSINE_ORDER >= 9])
     if len(rows) < 8 * _SIDE**2:
         return finest
     # Chosen by their coarse cosines and measured on the others, so that the choice does not favour weak noise.
-    coarse = _ORDER.ravel()[1:] <= 4
+    coarse = COSINE_ORDER.ravel()[1:] <= 4
     energy = np.square(rows[:, coarse]).sum(axis=1)
     plain = rows[energy <= np.quantile(energy, min(1, max(0.4, 2000 / len(rows))))][:, ~coarse]
     values = np.linalg.eigvalsh(plain.T @ plain / len(plain))
@@ -66,7 +69,7 @@ def colour_of(spectra: np.ndarray) -> tuple[float, np.ndarray]:
     """For patches of pure noise: its visible strength, and each cosine's deviation over that."""
     deviations = 1.2533 * np.abs(spectra).mean(axis=1)
     deviations[:, 0, 0] = deviations[:, :2, :2].reshape(len(spectra), -1)[:, 1:].max(axis=1)
-    strength = math.sqrt(np.square(deviations[0, _MIDDLE]).mean())
+    strength = math.sqrt(np.square(deviations[0, VISIBLE]).mean())
     return strength, deviations / max(strength, 1e-12)
 
 
@@ -88,11 +91,11 @@ def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
         return allowed, None
     if spectra.shape[1] < 2000:
         return white, None
-    energy = np.square(spectra[0][:, (_ORDER > 0) & (_ORDER <= 5)]).sum(axis=1)
+    energy = np.square(spectra[0][:, (COSINE_ORDER > 0) & (COSINE_ORDER <= 5)]).sum(axis=1)
     lowest, low, typical = np.quantile(energy, [0.05, 0.2, 0.35])
     strength, colour = colour_of(spectra[:, (energy >= lowest) & (energy <= low * 1.2)])
     # Noise gives many patches the same energy, and its spectrum levels off at low frequencies; texture does neither.
-    rise = colour[0, _ORDER == 1].mean()
+    rise = colour[0, COSINE_ORDER == 1].mean()
     if (rise < 1.55 or (rise < 2.2 and typical < 2.6 * lowest)) and 1.6 * white < strength < min(
         3 * allowed, _STRONGEST_GRAIN
     ):
@@ -101,15 +104,13 @@ def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
     return white, None if np.abs(levels - 1).max() < 0.2 else levels[:, None, None] * np.ones((_SIDE, _SIDE))
 
 
-def noise_growth(brightness: np.ndarray, residual: np.ndarray) -> tuple[float, float]:
-    """(base, slope) of the noise variance against brightness, over its typical value: photon noise grows."""
+def noise_growth(brightness: np.ndarray, residual: np.ndarray) -> Growth | None:
+    """How the variance of a residual follows the brightness, if it clearly does."""
     typical = deviation(residual)
     if len(residual) < 2000 or not typical:
-        return 1.0, 0.0
-    groups = np.array_split(np.argsort(brightness), 12)
+        return None
+    groups = np.array_split(np.argsort(brightness), min(16, len(residual) // 300))
     levels = np.array([brightness[group].mean() for group in groups], float)
-    variances = np.array([(deviation(residual[group]) / typical) ** 2 for group in groups])
-    if np.ptp(levels) < 1e-3 or variances[-2:].max() < 1.6:
-        return 1.0, 0.0
-    slope, base = np.polyfit(levels, variances, 1)
-    return (float(base), float(slope)) if slope > 0 else (1.0, 0.0)
+    variances = np.array([max(deviation(residual[group]) / typical, 0.1) ** 2 for group in groups])
+    variances[1:-1] = np.median([variances[:-2], variances[1:-1], variances[2:]], axis=0)
+    return Growth(levels, variances) if np.ptp(levels) > 1e-3 and variances.max() > 2 * variances.min() else None

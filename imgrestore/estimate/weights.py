@@ -67,11 +67,11 @@ def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.ndarray:
     """Specks in an area of the reference that other frames do not confirm, as they would a star."""
     grey = planes.mean(axis=0)
-    if len(burst.frames) == 1 or min(grey.shape) < 3:
+    if len(burst.frames) == 1 or burst.reference.pattern or min(grey.shape) < 3:
         return np.zeros(grey.shape, bool)
     # A softer frame would fail to confirm any fine detail.
-    softest = burst.reference.psf.width**2 + 0.15 * burst.camera.scale**2
-    others = [frame for frame in burst.frames[1:] if frame.psf.width**2 <= softest][:_WITNESSES]
+    softest = burst.reference.psf.lens.width**2 + 0.15 * burst.camera.scale**2
+    others = [frame for frame in burst.frames[1:] if frame.psf.lens.width**2 <= softest][:_WITNESSES]
     if not others:
         return despeckled(grey, burst.noise.deviation) != grey
     found, median = specks(grey, burst.noise.deviation, 0.2)
@@ -82,15 +82,13 @@ def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.nda
     return found
 
 
-def pixel_weights(
-    residual: np.ndarray, predicted: np.ndarray, variance: float | np.ndarray, slack: float
-) -> np.ndarray:
-    """From 0 to 1, for (colours, rows, columns): a pixel and its neighbourhood must both agree with the prediction.
+def pixel_weights(residual: np.ndarray, grey: np.ndarray, variance: float | np.ndarray, slack: float) -> np.ndarray:
+    """From 0 to 1, for (colours, rows, columns): a pixel and its neighbourhood must both agree with the
+    prediction, whose mean over the colours is `grey`.
 
     Beside the noise `variance`, a share `slack` of the local contrast is forgiven, since detail that the
     scene still lacks shows up at its edges.
     """
-    grey = predicted[0] if len(predicted) == 1 else predicted.mean(axis=0)
     tolerance = local_extreme(grey, np.maximum)
     tolerance -= local_extreme(grey, np.minimum)
     tolerance *= np.float32(slack)

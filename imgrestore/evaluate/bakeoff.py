@@ -14,6 +14,7 @@ from ..core.pixels import cast, white_level
 from ..core.registry import choose
 from ..core.table import Column, Table
 from ..model import psf
+from ..model.mosaic import demosaic
 from ..model.simulate import Degradation, simulate
 from ..reconstruct.pipeline import reconstruct
 from ..reconstruct.registry import IGNORES_PSF, RECONSTRUCTORS
@@ -63,8 +64,12 @@ def centre_crop(image: np.ndarray, rows: int, cols: int) -> np.ndarray:
 def degradation_for(task: str, given: dict[str, Any], image: np.ndarray) -> Degradation:
     usual = dict(_USUAL[task])
     if "noise" in usual:
-        usual["noise"] = None if "snr" in given else usual["noise"] * white_level(image)
-    return Degradation(**usual | given)
+        usual["noise"] = None if {"snr", "photons", "camera"} & set(given) else usual["noise"] * white_level(image)
+    if "camera" in given:
+        usual.pop("psfs", None)
+    how = Degradation.of(**usual | given)
+    # An interpolator cannot read a mosaic.
+    return replace(how, demosaic=True) if how.bayer and task in ("zoom", "rotate") else how
 
 
 def _rotation_contest(image: np.ndarray, how: Degradation, alpha: bool | None) -> Contest:
@@ -88,17 +93,20 @@ def _contest(task: str, image: np.ndarray, how: Degradation, alpha: bool | None,
         return _rotation_contest(image, how, alpha)
     made, grid = simulate(image, how, alpha=alpha), "centres" if how.sensor == "box" else "samples"
     rows, cols = (round(size * how.scale) for size in made.frames[0].shape[:2])
+    first, pattern = made.frames[0], how.bayer if made.frames[0].ndim < image.ndim else None
+    first = cast(demosaic(first, pattern), first.dtype) if pattern else first
 
     def enlarge(method: str) -> np.ndarray:
-        return Zoom(size=(cols, rows), method=method, grid=grid).apply(made.frames[0], alpha)
+        return Zoom(size=(cols, rows), method=method, grid=grid).apply(first, alpha)
 
     def solve(method: str) -> np.ndarray:
-        settings = Settings(task, how.scale, method, sensor=how.sensor)
+        settings = Settings(task, how.scale, method, sensor=how.sensor, bayer=pattern)
         if not blind:
-            settings = replace(
-                settings, noise=made.noise[0], psfs=None if IGNORES_PSF in settings.chosen.traits else how.psfs
-            )
-        return reconstruct(made.frames, settings, motions=None if blind else made.motions, alpha=alpha).image
+            psfs = None if IGNORES_PSF in settings.chosen.traits else how.whole_psfs()
+            # Photon noise and compression have no one deviation to tell.
+            settings = replace(settings, noise=None if how.photons or how.jpeg else made.noise[0], psfs=psfs)
+        motions, developed = None if blind else made.motions, how.transfer == "srgb"
+        return reconstruct(made.frames, settings, motions=motions, alpha=alpha, developed=developed).image
 
     return Contest(image[:rows, :cols], enlarge("cubic"), enlarge if task == "zoom" else solve)
 
@@ -204,6 +212,12 @@ def _title(task: str, how: Degradation, count: int) -> str:
         not how.psfs[0].is_sharp and f"blur {how.psfs[0].label}",
         how.noise and f"noise {how.noise:.3g}",
         how.snr is not None and f"noise at {how.snr:g} dB",
+        how.camera and f"{how.camera} camera",
+        how.photons and f"{how.photons:g} photons",
+        how.shake and f"shake up to {how.shake:g}",
+        how.bayer and f"{how.bayer} mosaic",
+        how.sharpen and f"sharpening {how.sharpen:g}",
+        how.jpeg and f"JPEG quality {how.jpeg}",
         how.impulses and f"{how.impulses:.1%} bad pixels",
     ]
     return f"{task}: {', '.join(str(fact) for fact in facts if fact)}"

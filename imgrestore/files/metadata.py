@@ -52,6 +52,10 @@ def exif_for(metadata: Metadata, shape: tuple[int, ...]) -> bytes | None:
     return _patched(metadata.exif, values)
 
 
+def exif_tags(exif: bytes | None) -> set[int]:
+    return {tag for _, tag, _, _ in _entries(exif or b"")}
+
+
 def orientation_in(exif: bytes | None) -> int:
     for order, tag, kind, place in _entries(exif or b""):
         if exif and tag == ORIENTATION and kind in (3, 4):

@@ -48,6 +48,8 @@ class Metadata:
     ome: str | None = None
     geo: dict[int, Any] = field(default_factory=dict)
     """GeoTIFF's tags."""
+    transfer: str | None = None
+    """srgb or linear, where the kind of file settles it."""
 
 
 @dataclass

@@ -31,4 +31,9 @@ def read(path: str, admit: Admit, pages: slice) -> Picture:
     if not frames:
         raise InputError("none of the wanted frames can be decoded")
     short = [f"only {len(frames)} of {len(chosen)} frames could be decoded"] if len(frames) < len(chosen) else []
-    return Picture(frames, False, Metadata(durations=(round(1000 * chosen.step / (rate or 25)),) * len(frames)), short)
+    return Picture(
+        frames,
+        False,
+        Metadata(transfer="srgb", durations=(round(1000 * chosen.step / (rate or 25)),) * len(frames)),
+        short,
+    )

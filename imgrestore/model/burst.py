@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..core.pixels import luma
-from ..resample.filters import fill_gaps
+from ..resample.filters import correlate, fill_gaps
 from .camera import Camera
 from .motion import Motion
 from .noise import Noise
 from .psf import NONE, Psf
+from .tone import Curve
 
 EVERYWHERE = (slice(None), slice(None))
+_TENT = np.array([0.25, 0.5, 0.25])
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Levels:
     """The lowest and highest value that the files can hold; infinite for floats."""
     step: float
     """The quantisation step of the files' values."""
+    white: float = np.inf
+    """File values from here up are clipped."""
+    curve: Curve | None = None
+    """How the values that are solved for relate to light, unless in proportion."""
+    evened: bool = False
+    """Whether the files hold light, which is put through `curve` to even out its noise."""
 
     def working(self, value: float) -> float:
         return (value - self.black) / self.unit
@@ -43,6 +51,8 @@ class Frame:
     levels: Levels
     known: np.ndarray | None = None
     """Which pixels hold data, if not all."""
+    pattern: str | None = None
+    """The colour filter's, if `pixels` is a mosaic."""
     motion: Motion = field(default_factory=Motion)
     psf: Psf = NONE
     gain: float = 1.0
@@ -53,6 +63,10 @@ class Frame:
     @property
     def shape(self) -> tuple[int, int]:
         return self.pixels.shape[0], self.pixels.shape[1]
+
+    @property
+    def colours(self) -> int:
+        return 3 if self.pattern else self.pixels.shape[2]
 
     def values(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray:
         """Working values as (rows, columns, colours), with gaps filled smoothly."""
@@ -66,15 +80,22 @@ class Frame:
 
     def grey(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray:
         """The luma of `values`, converted a strip at a time."""
+        if self.pattern:
+            # This filter takes the colours in the same shares wherever it stands on the pattern.
+            return correlate(self.values(area)[..., 0], _TENT, _TENT, "mirror")
         rows = range(self.shape[0])[area[0]]
         if self.known is not None or len(rows) <= 256:
             return luma(self.values(area))
         return np.vstack([luma(self.values((slice(top, min(top + 256, rows.stop)), area[1]))) for top in rows[::256]])
 
     def planes(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray:
-        """(colours, rows, columns) at the reference's exposure."""
-        planes = np.ascontiguousarray(np.moveaxis(self.values(area), 2, 0))
-        return planes if (self.gain, self.offset) == (1, 0) else (planes - self.offset) / np.float32(self.gain)
+        """(colours, rows, columns) as they are solved for: at the reference's exposure, and evened if need be."""
+        return self.as_solved(np.ascontiguousarray(np.moveaxis(self.values(area), 2, 0)))
+
+    def as_solved(self, values: np.ndarray) -> np.ndarray:
+        if (self.gain, self.offset) != (1, 0):
+            values = (values - np.float32(self.offset)) / np.float32(self.gain)
+        return self.levels.curve.values(values)[0] if self.levels.curve and self.levels.evened else values
 
     def usable(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray | None:
         """Which pixels are known and not clipped, if not all."""

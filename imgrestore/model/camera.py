@@ -14,8 +14,8 @@ from ..resample import kernels
 from ..resample.bands import Band
 from ..resample.splines import spline
 from ..resample.warp import PhaseTable
-from .motion import Motion, project
-from .operators import Chain, Convolution, Operator, Separable, Warp, transfer
+from .motion import Motion, project, translation
+from .operators import Chain, Convolution, Operator, Separable, Sum, Warp, transfer
 from .psf import Psf
 
 SENSORS = ("box", "point")
@@ -48,11 +48,12 @@ class Window(NamedTuple):
 class Sight(NamedTuple):
     """The part of a frame that looks at a window."""
 
-    operator: Operator
     rows: slice
     cols: slice
     inside: np.ndarray | None
     """Which of those pixels do, if not all."""
+    positions: tuple[np.ndarray, np.ndarray] | None
+    """Where they lie in the window, if that had to be worked out."""
 
 
 @cache
@@ -61,7 +62,7 @@ def _cardinal() -> np.ndarray:
 
 
 @cache
-def _spline_table(degree: int) -> PhaseTable:
+def spline_table(degree: int) -> PhaseTable:
     return PhaseTable.of(spline(degree))
 
 
@@ -90,6 +91,10 @@ class Camera:
     def centre(self) -> float:
         """The output position of the centre of input pixel 0."""
         return 0.0 if self.sensor == "point" else (self.scale - 1) / 2
+
+    @property
+    def phase(self) -> float:
+        return self.centre % 1
 
     @property
     def sensor_points(self) -> tuple[tuple[float, float], ...]:
@@ -135,16 +140,30 @@ class Camera:
         )
         if rows.start >= rows.stop or cols.start >= cols.stop:
             return None
-        inside = None
-        if motion.kind != "shift":
-            u, v = motion.to_reference(*np.ogrid[rows, cols][::-1])
-            inside = (u >= left) & (u <= right) & (v >= top) & (v <= bottom)
-        return Sight(self.operator(motion, psf, rows, cols, window), rows, cols, inside)
+        if motion.kind == "shift":
+            return Sight(rows, cols, None, None)
+        u, v = self.positions(motion, rows, cols, window)
+        inside = (u >= inner) & (u <= window.cols - 1 - inner) & (v >= inner) & (v <= window.rows - 1 - inner)
+        return Sight(rows, cols, inside, (u, v))
 
     def positions(self, motion: Motion, rows: slice, cols: slice, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """(x, y) within `window` of the centres of a frame's pixels."""
-        x, y = motion.to_reference(*np.ogrid[rows, cols][::-1])
-        return x * self.scale + (self.centre - window.left), y * self.scale + (self.centre - window.top)
+        corner = self.centre - window.left, self.centre - window.top
+        if motion.flow is not None:
+            u, v = motion.to_reference(*np.ogrid[rows, cols][::-1])
+            return (u * self.scale + corner[0]).astype(np.float32), (v * self.scale + corner[1]).astype(np.float32)
+        # Counted from the corners, the numbers stay small enough for single precision.
+        matrix = translation(*corner) @ np.diag([self.scale, self.scale, 1]) @ np.linalg.inv(motion.matrix)
+        x, y = (np.arange(span.stop - span.start, dtype=np.float32) for span in (cols, rows))
+        return project(matrix @ translation(cols.start, rows.start), x[None], y[:, None])
+
+    def blurred(self, psf: Psf, window: Window, surround: int, taps: np.ndarray) -> Operator:
+        """What a pixel would read if centred on each point of the window and its surround, `phase` further on.
+
+        `taps` filter the result along both axes.
+        """
+        y, x = (np.arange(-surround, size + surround) + self.phase for size in window.shape)
+        return self._on_grid(x, y, psf if len(taps) == 1 else psf.filtered(taps), window.shape)
 
     def operator(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
         """From the scene in `window` to the given pixels of a frame."""
@@ -162,9 +181,11 @@ class Camera:
         phases, phase_of = np.unique(np.round(positions - whole, 7), return_inverse=True)
         taps = np.arange(distance[0], distance[-1] + 2)
         weights = np.interp(taps - phases[:, None], distance, profile, 0, 0)
-        used = np.flatnonzero(np.abs(weights).max(axis=0) > _TAIL * weights.max())
+        used = np.flatnonzero(np.abs(weights).max(axis=0) > _TAIL * np.abs(weights).max())
         weights = weights[:, used[0] : used[-1] + 1]
-        weights /= weights.sum(axis=1, keepdims=True)
+        # What was cut off goes to the taps that are left, so that flat stays flat.
+        sizes = np.abs(weights)
+        weights += (blur.sum() - weights.sum(axis=1, keepdims=True)) * sizes / sizes.sum(axis=1, keepdims=True)
         return (whole + taps[used[0]]).astype(np.intp), weights[phase_of]
 
     def _band(self, positions: np.ndarray, blur: np.ndarray, size: int) -> Band:
@@ -172,8 +193,11 @@ class Camera:
 
     def _on_grid(self, x: np.ndarray, y: np.ndarray, psf: Psf, shape: tuple[int, int]) -> Operator:
         """Blur, then read the sensor at every pairing of the positions x and y."""
-        if psf.factors is not None:
-            return Separable(self._band(y, psf.factors[0], shape[0]), self._band(x, psf.factors[1], shape[1]))
+        if psf.terms is not None:
+            terms = [
+                Separable(self._band(y, down, shape[0]), self._band(x, across, shape[1])) for down, across in psf.terms
+            ]
+            return terms[0] if len(terms) == 1 else Sum(*terms)
         halves = [side // 2 for side in psf.kernel.shape]
         if self.scale == 1 and x[0] % 1 == y[0] % 1 == 0:
             kept = slice(int(y[0]), int(y[-1]) + 1), slice(int(x[0]), int(x[-1]) + 1)
@@ -198,15 +222,13 @@ class Camera:
         )
 
     def _warped(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
-        if not psf.is_gaussian:
+        if not motion.commutes_with(psf):
             return self._warped_then_blurred(motion, psf, rows, cols, window)
-        # A round blur commutes with rigid motion, so it goes first and only the frame's pixels are warped.
+        # The blur goes first, so that only the frame's pixels are warped.
         degree = 5 if self.scale < 1.5 and psf.width < 0.7 else 3
-        blur = np.convolve(psf.kernel.sum(axis=0), _prefilter(degree))
-        phase = self.centre % 1
-        smooth = Separable(*(self._band(np.arange(size) + phase, blur, size) for size in window.shape))
         x, y = self.positions(motion, rows, cols, window)
-        return Chain(smooth, Warp(x - phase, y - phase, _spline_table(degree), window.shape))
+        warp = Warp(x - self.phase, y - self.phase, spline_table(degree), window.shape)
+        return Chain(self.blurred(psf, window, 0, spline_prefilter(degree)), warp)
 
     def _warped_then_blurred(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
         margin = math.ceil(self.reach(psf)) + 3
@@ -216,12 +238,12 @@ class Camera:
             for at, span in ((down, rows), (across, cols))
         )
         x, y = (axis * self.scale + self.centre for axis in motion.to_reference(fine_x[None], fine_y[:, None]))
-        prefilter = Separable(*(Band.filter(_prefilter(3), size) for size in window.shape))
-        warp = Warp(x - window.left, y - window.top, _spline_table(3), window.shape)
+        prefilter = Separable(*(Band.filter(spline_prefilter(3), size) for size in window.shape))
+        warp = Warp(x - window.left, y - window.top, spline_table(3), window.shape)
         return Chain(prefilter, warp, self._on_grid(across, down, psf, (len(fine_y), len(fine_x))))
 
 
-def _prefilter(degree: int) -> np.ndarray:
+def spline_prefilter(degree: int) -> np.ndarray:
     response = spline(degree).prefilter
     assert response is not None
     return response[np.abs(response) > 1e-5]

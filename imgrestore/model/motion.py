@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..resample.warp import LINEAR, sample
+from .psf import Psf
 
 
 def project(matrix: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,6 +44,8 @@ class Motion:
 
     matrix: np.ndarray = field(default_factory=lambda: np.eye(3))
     flow: np.ndarray | None = None
+    flow_step: int = 1
+    """The flow is given at every so many pixels of the frame."""
 
     @classmethod
     def shift(cls, dx: float, dy: float) -> "Motion":
@@ -55,6 +58,11 @@ class Motion:
         if np.abs(self.matrix[2, :2]).max() > 1e-14:
             return "homography"
         return "shift" if np.abs(self.matrix[:2, :2] / self.matrix[2, 2] - np.eye(2)).max() < 1e-9 else "affine"
+
+    def commutes_with(self, psf: Psf) -> bool:
+        """Whether it makes no visible difference to blur before moving: the blur is round, or hardly turned."""
+        turn = float(np.abs(self.matrix[:2, :2] / self.matrix[2, 2] - np.eye(2)).max())
+        return psf.is_round or turn * psf.lens.width < 0.05
 
     def to_reference(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where the reference shows what the frame shows at (x, y)."""
@@ -74,7 +82,10 @@ class Motion:
 
     def _flow_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         assert self.flow is not None
-        columns, rows = (np.array(axis, np.float32, order="C") for axis in np.broadcast_arrays(x, y))
+        columns, rows = (
+            np.array(axis, np.float32, order="C")
+            for axis in np.broadcast_arrays(x / self.flow_step, y / self.flow_step)
+        )
         return sample(self.flow, columns, rows, LINEAR)
 
     def shift_at(self, x: float, y: float) -> tuple[float, float]:
@@ -87,4 +98,4 @@ class Motion:
 
     def relative_to(self, other: "Motion") -> "Motion":
         """The same motion, with the frame that has motion `other` as the reference."""
-        return Motion(self.matrix @ np.linalg.inv(other.matrix), self.flow)
+        return Motion(self.matrix @ np.linalg.inv(other.matrix), self.flow, self.flow_step)

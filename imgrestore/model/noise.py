@@ -3,16 +3,35 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+
+COSINE_ORDER = np.add.outer(np.arange(8), np.arange(8))
+VISIBLE = (COSINE_ORDER >= 2) & (COSINE_ORDER <= 5)
+"""The 8x8 cosines in which noise is most visible."""
+_STEPS = 256
+
+
+class Growth(NamedTuple):
+    """The variance at some brightnesses, over the typical one."""
+
+    brightness: np.ndarray
+    variance: np.ndarray
+
+    def at(self, brightness: np.ndarray) -> np.ndarray:
+        low, high = float(self.brightness[0]), float(self.brightness[-1])
+        table = np.interp(np.linspace(low, high, _STEPS), *self).astype(np.float32)
+        places = (brightness - np.float32(low)) * np.float32((_STEPS - 1) / max(high - low, 1e-9)) + np.float32(0.5)
+        return table.take(places.astype(np.intp), mode="clip")
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
     deviation: float = 0.0
-    """That of a typical pixel of the reference."""
-    growth: tuple[float, float] = (1.0, 0.0)
-    """The variance at brightness b is `deviation**2 * (base + slope * b)`."""
+    """That of a typical pixel of the reference. For correlated noise, that of white noise which is as visible."""
+    growth: Growth | None = None
     spectrum: np.ndarray | None = None
     """Unless the noise is white, its deviation in each 8x8 cosine of each luma-chroma plane, over `deviation`."""
     model_error: float = 0.0
@@ -27,10 +46,22 @@ class Noise:
         """How far a sound pixel strays from the model."""
         return math.hypot(self.deviation, self.model_error)
 
+    @cached_property
+    def shares(self) -> tuple[float, float]:
+        """A pixel's deviation in luma and in chroma, over `deviation`."""
+        if self.spectrum is None:
+            return 1.0, 1.0
+        squares = np.square(self.spectrum).mean(axis=(1, 2))
+        return math.sqrt(squares[0]), math.sqrt(squares[1:].mean() if len(squares) > 1 else squares[0])
+
+    @property
+    def per_pixel(self) -> float:
+        """The deviation of one value of one pixel."""
+        return self.deviation * (1.0 if self.spectrum is None else math.sqrt(np.square(self.spectrum).mean()))
+
     def trust(self, index: int) -> float:
         return self.trusts.get(index, 1.0)
 
     def relative_variance(self, brightness: np.ndarray) -> np.ndarray | float:
         """The variance at each brightness, over the typical one."""
-        base, slope = self.growth
-        return np.maximum(base + slope * brightness, 0.5, dtype=np.float32) if slope else 1.0
+        return 1.0 if self.growth is None else self.growth.at(brightness)

@@ -131,3 +131,20 @@ class Chain:
         for step in self._steps[:0:-1]:
             samples = adjoint(step, samples)
         self._steps[0].add_adjoint(samples, total)
+
+
+class Sum:
+    """Operators with one source and one result, added up."""
+
+    def __init__(self, *terms: Operator) -> None:
+        self._terms, self.source_shape = terms, terms[0].source_shape
+
+    def forward(self, plane: np.ndarray) -> np.ndarray:
+        total = self._terms[0].forward(plane)
+        for term in self._terms[1:]:
+            total += term.forward(plane)
+        return total
+
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
+        for term in self._terms:
+            term.add_adjoint(samples, total)

@@ -9,9 +9,13 @@ import numpy as np
 from ..core.errors import InputError, UsageError
 from ..resample.filters import gaussian_taps
 
-FORMS = "none, auto, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE or an image file"
+FORMS = (
+    "none, auto, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE, unsharp:SIGMA,AMOUNT,RADIUS or an image file"
+)
 _LARGEST = 500
 _SUBSAMPLES = 16
+MOST_TERMS = 6
+"""Up to this many separable filters are quicker than the FFT."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,26 @@ class Psf:
 
     label: str
     kernel: np.ndarray
+    unsharpened: "Psf | None" = None
+    """If the kernel's negative lobes come from an unsharp mask in the camera: the blur that went before it."""
+    sharpening: float = 0.0
+    sharpening_radius: float = 0.0
+
+    @property
+    def lens(self) -> "Psf":
+        """The part that acts on light."""
+        return self.unsharpened or self
+
+    @cached_property
+    def terms(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
+        """A few pairs of taps, down and across, whose products add up to the kernel, if there are such."""
+        if self.factors is not None:
+            return [self.factors]
+        if max(self.kernel.shape) > 65:
+            return None
+        down, sizes, across = np.linalg.svd(self.kernel)
+        rank = int(np.count_nonzero(sizes > 1e-6 * sizes[0]))
+        return [(down[:, n] * sizes[n], across[n]) for n in range(rank)] if rank <= MOST_TERMS else None
 
     @cached_property
     def factors(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -51,6 +75,16 @@ class Psf:
     @property
     def is_gaussian(self) -> bool:
         return self.is_sharp or self.label.startswith("gaussian:")
+
+    @property
+    def is_round(self) -> bool:
+        return self.lens.is_gaussian
+
+    def filtered(self, taps: np.ndarray) -> "Psf":
+        """Followed by a filter along both axes."""
+        if self.factors is None:
+            return Psf(self.label, _convolved(self.kernel, np.outer(taps, taps) / taps.sum() ** 2))
+        return Psf(self.label, np.outer(*(np.convolve(factor, taps / taps.sum()) for factor in self.factors)))
 
 
 NONE = Psf("none", np.ones((1, 1)))
@@ -106,7 +140,59 @@ def motion(length: float, degrees: float) -> Psf:
     return from_array(kernel, f"motion:{length:g},{degrees:g}")
 
 
-_SHAPES = {"gaussian": (gaussian, 1), "box": (box, 1), "disk": (disk, 1), "motion": (motion, 2)}
+def _convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    shape = [a + b - 1 for a, b in zip(first.shape, second.shape, strict=True)]
+    return np.fft.irfft2(np.fft.rfft2(first, shape, (0, 1)) * np.fft.rfft2(second, shape, (0, 1)), shape, (0, 1))
+
+
+def combined(first: Psf, second: Psf, label: str) -> Psf:
+    """One blur after the other."""
+    return (
+        second if first.is_sharp else first if second.is_sharp else Psf(label, _convolved(first.kernel, second.kernel))
+    )
+
+
+def simplified(blur: Psf) -> Psf:
+    """The nearest kernel that is the sum of a few separable ones."""
+    down, sizes, across = np.linalg.svd(blur.kernel)
+    rank = min(int(np.count_nonzero(sizes > 0.02 * sizes[0])), MOST_TERMS)
+    return from_array((down[:, :rank] * sizes[:rank]) @ across[:rank], blur.label)
+
+
+def sharpened(lens: Psf, amount: float, radius: float) -> Psf:
+    """`lens`, and then an unsharp mask whose sigma is `radius`."""
+    if not amount or not radius:
+        return lens
+    mask = -amount * gaussian(radius).kernel
+    mask[len(mask) // 2, len(mask) // 2] += 1 + amount
+    sigma = lens.label.partition(":")[2] or "0"
+    label = f"unsharp:{sigma},{amount:.4g},{radius:.4g}" if lens.is_gaussian else lens.label
+    return Psf(label, _convolved(lens.kernel, mask), lens, amount, radius)
+
+
+def unsharp(sigma: float, amount: float, radius: float) -> Psf:
+    if not (0 <= amount <= 10 and 0 <= radius <= _LARGEST // 8):
+        raise UsageError(f"unsharp:SIGMA,AMOUNT,RADIUS needs an amount up to 10 and a radius up to {_LARGEST // 8}")
+    return sharpened(gaussian(sigma), amount, radius)
+
+
+def shake(length: float, random: np.random.Generator) -> Psf:
+    """A hand's path: it drifts with a velocity that wanders. `length` is its greatest extent."""
+    velocity = random.normal(0, 1, 2) + np.cumsum(random.normal(0, 0.2, (64, 2)), axis=0)
+    path = np.cumsum(velocity, axis=0)
+    path = (path - path.mean(axis=0)) * (length / np.linalg.norm(path[:, None] - path, axis=2).max())
+    reach = math.ceil(np.abs(path).max())
+    down, across = np.maximum(1 - np.abs(np.arange(-reach, reach + 1) - path.T[..., None]), 0)
+    return from_array(down.T @ across, "shake")
+
+
+_SHAPES = {
+    "unsharp": (unsharp, 3),
+    "gaussian": (gaussian, 1),
+    "box": (box, 1),
+    "disk": (disk, 1),
+    "motion": (motion, 2),
+}
 
 
 def is_spec(text: str) -> bool:
@@ -125,7 +211,7 @@ def parse(spec: str) -> Psf:
         numbers, count = [], 1
     if len(numbers) != count or not all(map(math.isfinite, numbers)):
         raise UsageError(f"cannot understand the PSF {spec!r}; give {FORMS}")
-    largest = _LARGEST // 4 if name == "gaussian" else _LARGEST
+    largest = _LARGEST // 4 if name in ("gaussian", "unsharp") else _LARGEST
     if not 0 <= numbers[0] <= largest:
         raise UsageError(f"the size in the PSF {spec!r} must be from 0 to {largest}")
     return build(*numbers)  # type: ignore[operator]

@@ -2,18 +2,32 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError, UsageError, require_choice, whole_numbers
+from ..core.errors import InputError, UsageError, counted, require_choice, whole_numbers
 from ..core.parallel import run_all
 from ..core.pixels import cast, finite_range, white_level
 from ..resample.warp import LINEAR, sample
-from ..resample.working import Working
+from ..resample.working import Working, from_linear, recoloured, to_linear
+from . import psf
 from .camera import SENSORS, Camera, Window
+from .develop import SHARPENING_RADIUS, compressed, counted_photons, sharpened
+from .mosaic import PATTERNS, demosaic, mosaic
 from .motion import Motion, centre_of, rotation, translation
 from .psf import NONE, Psf
+from .tone import TRANSFERS
+
+_HAND_HELD = {"shift": 3.0, "rotate": 0.4}
+_SENSOR = {"photons": 2500, "bayer": "RGGB", "lens": 0.4}
+CAMERAS: dict[str, dict[str, Any]] = {
+    "phone": {**_HAND_HELD, **_SENSOR, "transfer": "srgb", "demosaic": True, "sharpen": 0.7, "jpeg": 90},
+    "raw": {**_HAND_HELD, **_SENSOR, "transfer": "linear"},
+    "video": {"shift": 2.0, "transfer": "srgb", "photons": 1200, "lens": 0.5, "sharpen": 0.5, "jpeg": 70},
+    "microscope": {"transfer": "linear", "photons": 100, "lens": 0.7},
+}
+"""`lens` is the sigma of a Gaussian blur, in the frames' pixels."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +45,62 @@ class Degradation:
     impulses: float = 0.0
     bits: int | None = None
     seed: int = 0
+    transfer: str = "auto"
+    photons: float | None = None
+    """How many a white pixel counts."""
+    shake: float = 0.0
+    bayer: str | None = None
+    demosaic: bool = False
+    sharpen: float = 0.0
+    jpeg: int | None = None
+    camera: str | None = None
+
+    @classmethod
+    def of(cls, **given: Any) -> "Degradation":
+        """What is not given comes from the camera, if one is."""
+        if (camera := given.get("camera")) is None:
+            return cls(**given)
+        require_choice("camera", camera, tuple(CAMERAS))
+        usual = dict(CAMERAS[camera])
+        usual["psfs"] = (psf.gaussian(round(usual.pop("lens") * min(max(given.get("scale", 1), 1), 64), 2)),)
+        if given.get("frames", 1) == 1:
+            usual |= {"shift": None, "rotate": 0.0}
+        if given.get("transfer") == "auto":
+            del given["transfer"]
+        return cls(**usual | given)
+
+    def mosaic_for(self, colours: int) -> str | None:
+        """The pattern behind which a scene is recorded; a named camera has none for grey."""
+        if self.bayer and colours != 3 and not self.camera:
+            raise InputError(
+                f"a mosaic is made from red, green and blue, and the image has {counted(colours, 'colour')}"
+            )
+        return self.bayer if colours == 3 else None
+
+    def whole_psfs(self) -> tuple[Psf, ...]:
+        """Each frame's blur and sharpening, as a solver should be told them."""
+        blurs = self.blurs()
+        made = {blur: psf.sharpened(blur, self.sharpen, SHARPENING_RADIUS * self.scale) for blur in set(blurs)}
+        return tuple(made[blur] for blur in blurs)
+
+    def blurs(self) -> list[Psf]:
+        """Each frame's: the lens, and its own shake."""
+        random, lenses = np.random.default_rng([self.seed, 1]), self.psfs * (self.frames // len(self.psfs))
+        lengths = self.shake * random.uniform(0.3 if self.frames > 1 else 1, 1, self.frames)
+        return [
+            psf.combined(lens, psf.shake(length, random), "shake") if length else lens
+            for lens, length in zip(lenses, lengths.tolist(), strict=True)
+        ]
 
     def __post_init__(self) -> None:
         require_choice("sensor", self.sensor, SENSORS)
+        require_choice("transfer", self.transfer, TRANSFERS)
+        if self.bayer is not None:
+            require_choice("bayer", self.bayer, PATTERNS)
+        elif self.demosaic:
+            raise UsageError("demosaic needs a bayer pattern")
         limits = {
+            "photons": (1e-3, 1e12), "shake": (0, 200), "sharpen": (0, 10), "jpeg": (1, 100),
             "frames": (1, 100_000), "scale": (1, 64), "shift": (0, 1e5), "rotate": (0, 180), "noise": (0, 1e300),
             "snr": (-100, 300), "impulses": (0, 1), "bits": (1, 16), "seed": (0, 2**64),
         }  # fmt: skip
@@ -42,7 +108,7 @@ class Degradation:
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
                 raise UsageError(f"{name} must be from {low:g} to {high:g}, not {value}")
-        whole_numbers("frames, bits and seed", (self.frames, self.bits or 0, self.seed), 3)
+        whole_numbers("frames, bits, jpeg and seed", (self.frames, self.bits or 0, self.jpeg or 0, self.seed), 4)
         if self.frames == 1 and (self.shift or self.rotate):
             raise UsageError("the first frame never moves, so shift and rotate need more frames than one")
         if self.noise is not None and self.snr is not None:
@@ -64,6 +130,18 @@ class Degraded(NamedTuple):
         return np.array([motion.shift_at(*centre_of(self.frames[0].shape)) for motion in self.motions])
 
 
+def _developed(light: np.ndarray, how: Degradation, pattern: str | None, random: np.random.Generator) -> np.ndarray:
+    """From the light on the sensor to the camera's values; both are on 0..1."""
+    if pattern:
+        light = mosaic(light, pattern)[..., None]
+    if how.photons:
+        light = counted_photons(light, how.photons, random)
+    if pattern and how.demosaic:
+        light = demosaic(light[..., 0], pattern)
+    values = from_linear(light) if how.transfer == "srgb" else light
+    return sharpened(values, how.sharpen) if how.sharpen else values
+
+
 def simulate(
     scene: np.ndarray, how: Degradation, *, alpha: bool | None = None, dtype: np.dtype | None = None
 ) -> Degraded:
@@ -72,11 +150,15 @@ def simulate(
     shape = math.floor(scene.shape[0] / how.scale + 1e-9), math.floor(scene.shape[1] / how.scale + 1e-9)
     if min(shape) < 1:
         raise InputError(f"a {scene.shape[1]}x{scene.shape[0]} image is too small to reduce {how.scale:g} times")
-    working = Working(scene, alpha=alpha)
+    low, high = min(0.0, finite_range(scene)[0]), white_level(scene)
+    working = Working(recoloured(scene, to_linear, high, alpha) if how.transfer == "srgb" else scene, alpha=alpha)
     working.dtype = np.dtype(np.float64)
     planes = np.ascontiguousarray(np.moveaxis(working.prepare(working.pixels), 2, 0))
-    colours = np.s_[..., : working.colours]
-    low, high = min(0.0, finite_range(scene)[0]), white_level(scene)
+    pattern, blurs = how.mosaic_for(working.colours), how.blurs()
+    if pattern and (min(shape) < 2 or (working.alpha and not how.demosaic)):
+        raise InputError("a mosaic has at least 2x2 pixels, and no alpha")
+    if how.jpeg and working.colours not in (1, 3):
+        raise InputError(f"JPEG holds one colour or three, and the image has {working.colours}")
     moves, *streams = np.random.default_rng(how.seed).spawn(how.frames + 1)
     reach = 1.0 if how.shift is None else how.shift
     draws = moves.uniform(-1, 1, (how.frames, 3)) * [reach, reach, how.rotate]
@@ -85,9 +167,11 @@ def simulate(
 
     def capture(index: int) -> tuple[np.ndarray, float]:
         view = motions[index], slice(0, shape[0]), slice(0, shape[1]), Window(0, 0, *scene.shape[:2])
-        operator = camera.operator(view[0], how.psfs[index % len(how.psfs)], *view[1:])
+        operator = camera.operator(view[0], blurs[index], *view[1:])
         frame = working.finish(np.dstack([operator.forward(plane) for plane in planes]))
-        values, random = frame[colours], streams[index]
+        values, random = frame[..., : working.colours], streams[index]
+        if how.photons or pattern or how.sharpen or how.transfer == "srgb":
+            values = _developed(values / high, how, pattern, random) * high
         noise = float(how.noise or 0) if how.snr is None else float(values.std() / 10 ** (how.snr / 20))
         if noise:
             values += random.normal(0, noise, values.shape)
@@ -97,11 +181,15 @@ def simulate(
         if how.bits:
             step = (high - low) / (2**how.bits - 1)
             values[...] = low + step * np.rint((np.clip(values, low, high) - low) / step)
+        if how.jpeg:
+            values = compressed(values / high, how.jpeg) * high
+        frame = np.dstack([values, frame[..., working.colours :]])
         if working.missing is not None:
             x, y = (axis.astype(np.float32) for axis in camera.positions(*view))
             for channel, gaps in enumerate(np.moveaxis(working.missing, 2, 0)):
-                frame[sample(gaps.astype(np.uint8), x, y, LINEAR) > 0.5, channel] = np.nan
-        return cast(frame, dtype or scene.dtype).reshape(*shape, *scene.shape[2:]), noise
+                frame[sample(gaps.astype(np.uint8), x, y, LINEAR) > 0.5, channel % frame.shape[2]] = np.nan
+        layout = () if pattern and not how.demosaic else scene.shape[2:]
+        return cast(frame, dtype or scene.dtype).reshape(*shape, *layout), noise
 
     frames, noise = zip(*run_all(capture, range(how.frames)), strict=True)
     return Degraded(list(frames), motions, list(noise))

@@ -1,11 +1,12 @@
 """From a scene in working values back to an image."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.parallel import run_all, spans
-from ..core.pixels import cast, with_channels
+from ..core.pixels import cast
 from ..estimate.pyramid import grid_of
 from ..model.burst import Burst, Frame
 from ..model.camera import Window
@@ -27,11 +28,20 @@ def _most_opaque(burst: Burst, layers: dict[Frame, np.ndarray], picture: Window,
     return greatest
 
 
+def _in_files_terms(burst: Burst, values: np.ndarray) -> np.ndarray:
+    curve, noise = burst.levels.curve, burst.noise
+    if curve is None or not burst.levels.evened:
+        return values
+    # The mean of square roots falls short of the root of the mean, by an amount that the noise sets.
+    return curve.light(values)[0] + (noise.per_pixel / curve.span) ** 2 * noise.relative_variance(values)
+
+
 def as_image(
     burst: Burst, scene: np.ndarray, picture: Window, images: Sequence[np.ndarray], dtype: np.dtype
 ) -> np.ndarray:
     """The scene in the images' units and layout. It is NaN or transparent where no frame has data."""
-    channels, levels = with_channels(images[0]).shape[2], burst.levels
+    layout, levels = (3,) if burst.reference.pattern else images[0].shape[2:], burst.levels
+    channels = math.prod(layout)
     result = np.empty((*picture.shape, channels), dtype)
     opacity, layers = channels > len(scene), {}
     if opacity:
@@ -41,7 +51,7 @@ def as_image(
         layers = {frame: (everywhere if frame.known is None else frame.known).view(np.uint8) for frame in burst.frames}
 
     def fill(strip: slice) -> None:
-        values: np.ndarray = np.moveaxis(scene[:, strip], 0, 2).astype(
+        values: np.ndarray = np.moveaxis(_in_files_terms(burst, scene[:, strip]), 0, 2).astype(
             np.float64 if images[0].itemsize > 2 else np.float32
         )
         values *= levels.unit
@@ -53,4 +63,4 @@ def as_image(
         result[strip] = cast(values, dtype)
 
     run_all(fill, spans(picture.rows, 300_000 // picture.cols))
-    return result.reshape(*picture.shape, *images[0].shape[2:])
+    return result.reshape(*picture.shape, *layout)

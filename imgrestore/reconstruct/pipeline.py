@@ -17,9 +17,10 @@ from ..model.burst import Frame
 from ..model.camera import Camera
 from ..model.motion import Motion
 from ..solve.tiling import solve_in_tiles, solve_whole, window_over
+from .adapting import demosaiced_first, in_linear_light
 from .methods.auto import fast
 from .output import as_image
-from .registry import IGNORES_PSF, SHIFTS_ONLY, UNTILED
+from .registry import IGNORES_PSF, SHIFTS_ONLY, UNTILED, WHOLE_CAMERA
 from .settings import FrameReport, Restored, Settings
 
 _ESTIMATING = 0.25
@@ -34,9 +35,13 @@ def reconstruct(
     motions: Sequence[Motion] | None = None,
     alpha: bool | None = None,
     dtype: np.dtype | None = None,
+    developed: bool = False,
     progress: Progress = no_progress,
 ) -> Restored:
-    """`motions`, if given, are one a frame. The image has the frames' units, and their type unless `dtype` is given."""
+    """`motions`, if given, are one a frame. The image has the frames' units, and their type unless `dtype` is given.
+
+    `developed` is whether the files say that they have a tone curve.
+    """
     names = list(names or (f"frame {index}" for index in range(len(images))))
     require_alike(images, names)
     for what, given, counts in (("PSF", settings.psfs, (1, len(images))), ("shift", motions, (len(images),))):
@@ -44,9 +49,19 @@ def reconstruct(
             raise UsageError(
                 f"{counted(len(given), what)} for {counted(len(images), 'frame')}; give one for each frame"
             )
-    frames, method = as_frames(images, names, alpha), settings.chosen
+    method, dtype = settings.chosen, dtype or images[0].dtype
+
+    def again(others: Sequence[np.ndarray], how: Settings, depth: np.dtype) -> Restored:
+        return reconstruct(others, how, names=names, motions=motions, alpha=alpha, dtype=depth, progress=progress)
+
+    if method.name not in WHOLE_CAMERA and settings.transfer == "srgb":
+        return in_linear_light(again, images, alpha, settings, dtype)
+    if method.name not in WHOLE_CAMERA and settings.bayer:
+        return demosaiced_first(again, images, names[0], settings, dtype)
+    srgb = settings.transfer == "srgb" or (settings.transfer == "auto" and developed and method.name in WHOLE_CAMERA)
+    frames = as_frames(images, names, alpha, pattern=settings.bayer, srgb=srgb)
     repairs = 0
-    if len(frames) == 1 and method.name == "auto" and settings.task != "zoom":
+    if len(frames) == 1 and method.name == "auto" and settings.task != "zoom" and not settings.bayer:
         pixels, repairs = repaired(frames[0].pixels, frames[0].known)
         frames = [replace(frames[0], pixels=pixels)]
     area = _area(settings.roi, frames[0].shape)
@@ -76,7 +91,7 @@ def reconstruct(
     if settings.task in ("stack", "superres") and not warnings:
         warnings += filter(None, [coverage_warning(burst, coverage)])
     return Restored(
-        image=as_image(burst, scene, picture, images, dtype or images[0].dtype),
+        image=as_image(burst, scene, picture, images, dtype),
         noise=max(burst.noise.deviation * burst.levels.unit, burst.levels.step / 12**0.5)
         if settings.noise is None
         else settings.noise,

@@ -2,7 +2,6 @@
 
 from ..core.registry import Method
 from .methods import (
-    auto,
     back_projection,
     cma,
     edge_back_projection,
@@ -11,6 +10,7 @@ from .methods import (
     frequency,
     landweber,
     lms,
+    non_local,
     outlier,
     pocs,
     richardson_lucy,
@@ -22,13 +22,18 @@ from .methods import (
 )
 
 IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED = "takes no PSF", "pure shifts only", "whole scales only", "not tiled"
+WHOLE_CAMERA = ("auto", "nonlocal")
+"""The methods that model the tone curve and the mosaic; the others take values as they are."""
 _ONE, _MANY = ("restore",), ("stack", "superres")
 _ANY = _ONE + _MANY
 _BLIND_BANK = (IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED)
 _MAPPED_FIRST = "gains only on pictures mapped before they were blurred; for photographs use --psf auto"
 
 RECONSTRUCTORS = (
-    Method("auto", auto.full, _ANY, "The default: robust total variation, then at full effort a non-local patch prior"),
+    Method(
+        "auto", non_local.non_local, _ANY, "The default: the whole camera model and, at full effort, a learned prior"
+    ),
+    Method("nonlocal", non_local.non_local, _ANY, "The whole camera model with a patch prior, which is not learned"),
     Method("tv", tv.tv, _ANY, "Least squares with an edge-preserving (Huber total-variation) prior"),
     Method("tikhonov", tikhonov.tikhonov, _ANY, "Least squares with a Laplacian penalty, by conjugate gradients"),
     Method("landweber", landweber.landweber, _ANY, "Gradient descent on the residual, within a value range if given"),

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.errors import UsageError, require_choice
+from ..core.notes import facts_in
 from ..core.registry import Method, choose
 from ..estimate.registration import MOTIONS
 from ..model.camera import SENSORS
+from ..model.mosaic import PATTERNS
 from ..model.motion import Motion
 from ..model.psf import Psf
+from ..model.tone import TRANSFERS
 from .registry import IGNORES_PSF, RECONSTRUCTORS, SHIFTS_ONLY, WHOLE_SCALE
 
 EFFORTS = ("fast", "full")
@@ -31,9 +34,14 @@ class Settings:
     motion: str = "auto"
     reference: int | str = 0
     roi: tuple[int, int, int, int] | None = None
+    transfer: str = "auto"
+    bayer: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("effort", self.effort, EFFORTS)
+        require_choice("transfer", self.transfer, TRANSFERS)
+        if self.bayer is not None:
+            require_choice("bayer", self.bayer, PATTERNS)
         require_choice("motion", self.motion, MOTIONS)
         require_choice("sensor", self.sensor, (*SENSORS, "cubic") if self.task == "zoom" else SENSORS)
         if not 1 <= self.scale <= LARGEST_SCALE:
@@ -82,6 +90,11 @@ class Restored(NamedTuple):
     """The share of the sub-pixel positions that the frames sample."""
     warnings: list[str]
     notes: list[str]
+
+    @property
+    def found(self) -> dict[str, object]:
+        """The facts that the notes state."""
+        return facts_in(self.notes)
 
     @property
     def shifts(self) -> np.ndarray:

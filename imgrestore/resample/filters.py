@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.parallel import spans
-from .bands import Band, apply_bands
+from .bands import Band, Border, apply_bands
 
 _CACHED_PIXELS = 40_000
 
@@ -31,10 +31,14 @@ def gaussian(image: np.ndarray, sigma: float, step: int = 1) -> np.ndarray:
     return apply_bands(source, _gaussian_band(sigma, rows, step), _gaussian_band(sigma, cols, step))
 
 
-def correlate(image: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+def correlate(image: np.ndarray, down: np.ndarray, across: np.ndarray, border: Border = "reflect") -> np.ndarray:
     """Correlate with one odd set of taps along each axis."""
     rows, cols = image.shape[:2]
-    return apply_bands(np.ascontiguousarray(image, np.float32), Band.filter(down, rows), Band.filter(across, cols))
+    return apply_bands(
+        np.ascontiguousarray(image, np.float32),
+        Band.filter(down, rows, border=border),
+        Band.filter(across, cols, border=border),
+    )
 
 
 def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -29,9 +29,11 @@ class PhaseTable(NamedTuple):
 LINEAR, CUBIC6 = PhaseTable.of(linear()), PhaseTable.of(cubic6())
 
 
-def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -> np.ndarray:
+def sample(
+    image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable, out: np.ndarray | None = None
+) -> np.ndarray:
     """Float32 values at float32 positions of one or two axes; beyond the border the image is mirrored."""
     columns, rows = np.atleast_2d(x, y)
-    values = np.empty((*columns.shape, *image.shape[2:]), np.float32)
+    values = np.empty((*columns.shape, *image.shape[2:]), np.float32) if out is None else out
     loops.warp(image, values, columns, rows, *table)
     return values.reshape(*x.shape, *image.shape[2:])

@@ -1,6 +1,7 @@
 """Pixel type, alpha, gamma and missing data, handled once around the resampling loops."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +18,16 @@ def to_linear(encoded: np.ndarray) -> np.ndarray:
 
 def from_linear(light: np.ndarray) -> np.ndarray:
     return np.where(light <= 0.0031308, light * 12.92, 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055)
+
+
+def recoloured(
+    image: np.ndarray, curve: Callable[[np.ndarray], np.ndarray], white: float, alpha: bool | None
+) -> np.ndarray:
+    """Floats in the image's units, with its colours put through a curve on 0..1."""
+    result: np.ndarray = image.astype(np.float32 if image.itemsize <= 4 else np.float64)
+    colours = result[..., :-1] if has_alpha(image, alpha) else result
+    colours[...] = curve(colours / white) * white
+    return result
 
 
 class Working:

@@ -11,51 +11,88 @@ from functools import cached_property
 import numpy as np
 
 from ..core.parallel import run_all
+from ..model import mosaic
 from ..model.burst import Burst, Frame
-from ..model.camera import Window
-from ..model.operators import Operator
+from ..model.camera import Camera, Sight, Window
+from ..model.operators import Operator, laplacian_spectrum
 from ..model.psf import Psf
 from ..resample import kernels
 from ..resample.bands import Band, apply_bands
 
-_THREADED_PIXELS = 100_000
+THREADED_PIXELS = 100_000
 _LEAST_NOISE = 3e-4
 """Even without noise, no camera follows the model more closely than this."""
 
 
 @dataclass(eq=False)
 class View:
-    """The pixels of one frame that look at the window."""
+    """The pixels of one frame that look at the window. A mosaic's data are one plane."""
 
     frame: Frame
     trust: float
-    area: tuple[slice, slice]
-    operator: Operator
+    camera: Camera
+    window: Window
+    sight: Sight
     data: np.ndarray
     validity: np.ndarray
     """Each pixel's weight before any is judged an outlier."""
     weight: np.ndarray
+    """One plane, or one for each colour."""
+
+    @property
+    def area(self) -> tuple[slice, slice]:
+        return self.sight.rows, self.sight.cols
+
+    @property
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """(x, y) of the pixels within the window."""
+        return self.sight.positions or self.camera.positions(self.frame.motion, *self.area, self.window)
 
     @cached_property
-    def saturated(self) -> np.ndarray | None:
-        """Which pixels hold the file's greatest value in every colour, if any do."""
-        found = self.frame.pixels[self.area][..., 0] >= self.frame.levels.limits[1]
-        return (
-            found & (self.frame.pixels[self.area] >= self.frame.levels.limits[1]).all(axis=2) if found.any() else None
-        )
+    def operator(self) -> Operator:
+        return self.camera.operator(self.frame.motion, self.frame.psf, *self.area, self.window)
+
+    @cached_property
+    def sites(self) -> np.ndarray | None:
+        """For a mosaic, which pixels record each colour."""
+        return mosaic.sites(self.frame.pattern, *self.area) if self.frame.pattern else None
+
+    @cached_property
+    def clipped(self) -> tuple[np.ndarray, float] | None:
+        """Which values are clipped, if any are, and the level that stands for them in `data`."""
+        levels, pixels = self.frame.levels, self.frame.pixels[self.area]
+        if levels.white == np.inf or not (where := pixels >= levels.white).any():
+            return None
+        level = self.frame.as_solved(np.array([levels.working(levels.white)], np.float32))
+        return np.ascontiguousarray(np.moveaxis(where, 2, 0)), float(level[0])
+
+    def colour_weights(self) -> np.ndarray:
+        """(1 or colours, rows, columns); a mosaic is zeros in them."""
+        return self.weight.reshape(-1, *self.validity.shape) if self.sites is None else self.weight * self.sites
+
+    def recorded(self, colours: np.ndarray) -> np.ndarray:
+        """What the frame keeps of values in every colour."""
+        return colours if self.sites is None else (colours * self.sites).sum(axis=0, keepdims=True)
+
+    def in_colour(self) -> np.ndarray:
+        """The data, demosaiced if need be."""
+        if not self.frame.pattern:
+            return self.data
+        pattern = mosaic.pattern_from(self.frame.pattern, self.sight.rows.start, self.sight.cols.start)
+        return np.ascontiguousarray(np.moveaxis(mosaic.demosaic(self.data[0], pattern, follow_edges=True), 2, 0))
 
     def predict(self, scene: np.ndarray) -> np.ndarray:
         if len(scene) == 1:
             return self.operator.forward(scene[0])[None]
-        return np.stack([self.operator.forward(plane) for plane in scene])
+        return self.recorded(np.stack([self.operator.forward(plane) for plane in scene]))
 
     def residual(self, scene: np.ndarray) -> np.ndarray:
         return self.data - self.predict(scene)
 
     def spread(self, samples: np.ndarray, total: np.ndarray) -> np.ndarray:
         """Add the weighted adjoint of `samples` to `total`, and return that."""
-        for plane, target in zip(samples, total, strict=True):
-            self.operator.add_adjoint(plane * self.weight, target)
+        for plane, target in zip(samples * self.colour_weights(), total, strict=True):
+            self.operator.add_adjoint(plane, target)
         return total
 
 
@@ -64,7 +101,7 @@ class Problem:
 
     def __init__(self, burst: Burst, window: Window, advance: Callable[[float], None] = lambda done: None) -> None:
         self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
-        self.shape = (burst.reference.pixels.shape[2], *window.shape)
+        self.shape = (burst.reference.colours, *window.shape)
         self.scatter = max(
             burst.noise.scatter,
             burst.levels.step / burst.levels.unit / math.sqrt(12),
@@ -75,6 +112,7 @@ class Problem:
         """The independent noise that would do the same harm: what a prior must be weighed against."""
         self.contrast = max(burst.contrast, self.noise / 4)
         self.notes: list[str] = []
+        self._powers: dict[tuple[int, ...], np.ndarray] = {}
 
     def each_view(self) -> Iterator[View]:
         """Build the views one at a time, the reference first."""
@@ -89,29 +127,58 @@ class Problem:
             for mask in (sight.inside, frame.usable(area)):
                 if mask is not None:
                     validity *= mask
-            yield View(frame, trust, area, sight.operator, data, validity, validity)
+            yield View(frame, trust, self.camera, self.window, sight, data, validity, validity)
 
     @cached_property
     def views(self) -> list[View]:
         return list(self.each_view())
 
-    @property
+    def _samples(self, frame: Frame) -> float:
+        """The trusted samples that a frame gives each value of the scene."""
+        return self.burst.noise.trust(frame.index) / self.camera.scale**2 / (3 if frame.pattern else 1)
+
+    @cached_property
     def density(self) -> float:
-        """Trusted samples for each output pixel, where all frames overlap."""
-        return sum(self.burst.noise.trust(frame.index) for frame in self.burst.frames) / self.camera.scale**2
+        """Trusted samples for each value of the scene, where all frames overlap."""
+        return sum(map(self._samples, self.burst.frames))
+
+    @property
+    def sharpness(self) -> float:
+        """The share of white noise's power that lens and sensor pass."""
+        return float(np.mean(self.power((32, 32)))) / self.density
+
+    @property
+    def has_nothing_to_undo(self) -> bool:
+        """Whether the reference differs from the scene by noise alone."""
+        return self.camera.scale == 1 and self.burst.reference.psf.is_sharp and not self.burst.reference.pattern
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether noise limits the result before the solver's convergence does."""
+        return self.noise > 0.1 * self.contrast
+
+    @property
+    def uncertainty(self) -> float:
+        """The error that a linear estimate would leave in a scene with a natural spectrum."""
+        shape = (64, 64)
+        precision = self.power(shape) / self.noise**2 + laplacian_spectrum(shape) ** 1.2 / self.contrast**2
+        return math.sqrt(float(np.mean(1 / precision)))
 
     @property
     def fills_the_grid(self) -> bool:
         """Whether several frames share the finest detail, so that the normal operator is nearly a convolution."""
-        variances = np.array([frame.psf.width**2 for frame in self.burst.frames]) / self.camera.scale**2
+        variances = np.array([frame.psf.lens.width**2 for frame in self.burst.frames]) / self.camera.scale**2
         return int(np.count_nonzero(variances < variances.min() + 0.3)) > 2
 
     def power(self, shape: tuple[int, ...]) -> np.ndarray:
         """The half spectrum, for planes of `shape`, of the convolution that is closest to `normal`."""
-        trust: dict[Psf, float] = {}
-        for frame in self.burst.frames:
-            trust[frame.psf] = trust.get(frame.psf, 0) + self.burst.noise.trust(frame.index) / self.camera.scale**2
-        return np.sum([self.camera.power(psf, shape) * np.float32(share) for psf, share in trust.items()], axis=0)
+        if shape not in self._powers:
+            shares: dict[Psf, float] = {}
+            for frame in self.burst.frames:
+                shares[frame.psf] = shares.get(frame.psf, 0) + self._samples(frame)
+            powers = [self.camera.power(psf, shape) * np.float32(share) for psf, share in shares.items()]
+            self._powers[shape] = np.sum(powers, axis=0)
+        return self._powers[shape]
 
     def zeros(self) -> np.ndarray:
         return np.zeros(self.shape, np.float32)
@@ -125,7 +192,7 @@ class Problem:
                 )
             return total
 
-        if len(self.views) < 2 or math.prod(self.shape) < _THREADED_PIXELS:
+        if len(self.views) < 2 or math.prod(self.shape) < THREADED_PIXELS:
             return add_up(self.views)
         even, odd = run_all(add_up, [self.views[::2], self.views[1::2]])
         even += odd
@@ -159,7 +226,7 @@ class Problem:
     def start(self) -> np.ndarray:
         """The reference frame enlarged: where every iteration begins."""
         reference = next(self.each_view())
-        return self.enlarged(reference.data, reference.area)
+        return self.enlarged(reference.in_colour(), reference.area)
 
     def positions_in(self, view: View) -> tuple[np.ndarray, np.ndarray]:
         """(x, y) within a view's data of every pixel of the window."""

@@ -1,73 +1,91 @@
 """Weights that keep bad pixels and moving objects out of the scene: where frames disagree, the reference wins."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..core.parallel import run_all
 from ..estimate.weights import bad_reference_pixels, pixel_weights
 from ..model.burst import Frame
-from ..model.operators import adjoint
 from ..resample.filters import fill_gaps, gaussian
+from .camera_problem import CameraProblem
 from .problem import Problem, View
 
 _EARLY = 0.2
+_WEIGHT_RANGE = 0.2, 3.0
+"""How far noise that varies with brightness may move a pixel's weight."""
 
 
 def robust_start(problem: Problem) -> np.ndarray:
     """The reference enlarged, without its bad pixels, and with its gaps filled from the other frames."""
     reference, *others = problem.views
-    planes, gaps = reference.data, reference.validity == 0
+    planes, gaps = reference.in_colour(), reference.validity == 0
     bad = bad_reference_pixels(problem.burst, reference.area, planes)
     if bad.any():
         reference.weight = reference.validity = reference.validity * ~bad
         planes = np.stack([fill_gaps(plane, ~bad) for plane in planes])
     scene = problem.enlarged(planes, reference.area)
     if others and gaps.any():
-        cover = gaussian(
-            np.sum([adjoint(view.operator, view.weight) for view in others], axis=0), problem.camera.scale / 2
-        )
-        total = problem.zeros()
+        total, cover = problem.zeros(), problem.zeros()[: 1 if reference.sites is None else 3]
         for view in others:
             view.spread(view.data, total)
-        mean = np.stack([gaussian(plane, problem.camera.scale / 2) for plane in total]) / np.maximum(cover, 1e-6)
+            view.spread(np.ones_like(view.data[:1]), cover)
+        total, cover = (
+            np.stack([gaussian(plane, problem.camera.scale / 2) for plane in each]) for each in (total, cover)
+        )
         missing = np.clip(2 * problem.enlarged(gaps[None].astype(np.float32), reference.area), 0, 1)
-        scene += missing * (cover > 0.05 * cover.max()) * (mean - scene)
+        scene += missing * (cover > 0.05 * cover.max()) * (total / np.maximum(cover, 1e-6) - scene)
     return scene
 
 
 def _softer_by(reference: Frame, frame: Frame) -> float:
-    return math.sqrt(max(reference.psf.width**2 - frame.psf.width**2, 0))
+    return math.sqrt(max(reference.psf.lens.width**2 - frame.psf.lens.width**2, 0))
 
 
-def reweigh(problem: Problem, scene: np.ndarray, slack: float) -> np.ndarray:
-    """Judge every other frame's pixels against `scene`, and return `problem.pull(scene)` under the new weights.
+def _honour_clipping(view: View, predicted: np.ndarray, *, alone: bool) -> None:
+    """A clipped value says only that the scene is at least this bright."""
+    assert view.clipped is not None
+    where, level = view.clipped
+    satisfied = where & (predicted > level)
+    if alone or len(predicted) == 1:
+        view.weight = view.weight * ~(satisfied if len(predicted) > 1 else satisfied[0])
+    else:
+        # Gathered colours share one weight, so a value clipped in some of them follows the prediction instead.
+        view.weight = view.weight * ~satisfied.all(axis=0)
+        np.copyto(view.data, np.maximum(predicted, level), where=where)
+
+
+def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> np.ndarray:
+    """Weigh every pixel by its noise and its agreement with `scene`, and return `problem.pull(scene)` after that.
 
     `slack` is the share of the local contrast by which the scene may still be wrong.
     """
-    noise, reference = problem.burst.noise, problem.burst.reference
+    noise, reference, exposed = problem.burst.noise, problem.burst.reference, problem.expose(scene)
     # An early scene still holds the reference's noise.
     variance = problem.scatter**2 * (1 + min(1, 4 * slack))
 
-    def judge(views: list[View]) -> np.ndarray:
-        total = problem.zeros()
-        for view in views:
-            predicted = view.predict(scene)
-            residual = view.data - predicted
-            if view.frame is not reference:
-                growth = noise.relative_variance(predicted[0])
-                expected = variance / min(view.trust, 1) * growth
-                evidence = residual * (view.validity > 0)
-                if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
-                    # The scene still lacks what only a sharper frame shows, so compare what both can see.
-                    evidence = np.stack([gaussian(plane, 2 * softer) for plane in evidence])
-                view.weight = view.validity * pixel_weights(evidence, predicted, expected, slack)
-            if view.saturated is not None:
-                # A clipped pixel says only that the scene is at least this bright.
-                satisfied = view.saturated & (residual < 0).all(axis=0)
-                view.weight = (view.validity if view.frame is reference else view.weight) * ~satisfied
-            view.spread(residual, total)
-        return total
+    def judge(pair: tuple[View, Callable[[], np.ndarray]]) -> None:
+        view, predict = pair
+        if view.frame is reference and noise.growth is None and view.clipped is None:
+            return
+        colours = predict()
+        grey, predicted = colours[0] if len(colours) == 1 else colours.mean(axis=0), view.recorded(colours)
+        growth = noise.relative_variance(grey if view.sites is None else predicted[0])
+        view.weight = view.validity if noise.growth is None else view.validity * np.clip(1 / growth, *_WEIGHT_RANGE)
+        if view.frame is not reference:
+            evidence = view.data - predicted
+            if view.clipped is not None:
+                np.copyto(evidence, np.maximum(view.clipped[1] - predicted, 0), where=view.clipped[0])
+            evidence *= view.validity > 0
+            if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
+                # The scene still lacks what only a sharper frame shows, so compare what both can see.
+                evidence = np.stack([gaussian(plane, 2 * softer) for plane in evidence])
+            expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5))
+            view.weight = view.weight * pixel_weights(evidence, grey, expected, slack)
+        if view.clipped is not None:
+            _honour_clipping(view, predicted, alone=len(problem.views) == 1)
 
-    even, odd = run_all(judge, [problem.views[::2], problem.views[1::2]])
-    return even + odd
+    run_all(judge, problem.predictions(exposed))
+    problem.gather()
+    return problem.pull_at(exposed)

@@ -54,7 +54,7 @@ def solve_in_tiles(
     burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None]
 ) -> tuple[np.ndarray, list[str]]:
     """As `solve_whole`, in memory that does not grow with the picture beyond the result itself."""
-    colours, beyond = burst.reference.pixels.shape[2], margin(burst)
+    colours, beyond = burst.reference.colours, margin(burst)
     overlap = _BLEND + 4 + beyond
     fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (colours * len(burst.frames)))
     side = max(int(min(_SIDE, fits)), 8 * overlap)

@@ -1,98 +1,17 @@
-"""The default: robust total variation and then, at full effort, data steps in turn with the non-local denoiser."""
-
-import math
+"""The default: robust total variation and then, at full effort, data steps in turn with a learned prior."""
 
 import numpy as np
 
-from ...model.operators import laplacian_spectrum
-from ...resample.filters import gaussian
-from ...solve.iteration import coverage
-from ...solve.priors.patches import Groups, denoise
+from ...learned.networks import network
+from ...solve.alternation import alternate
+from ...solve.camera_problem import CameraProblem
 from ...solve.problem import Problem
-from ...solve.quadratic import Descent, nearness
-from ...solve.robust import reweigh, robust_start
 from ...solve.variation import minimise_variation
-
-_THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
-_COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
-_CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
-"""Natural colour varies less than brightness, so it is held more firmly."""
 
 
 def fast(problem: Problem) -> np.ndarray:
-    return minimise_variation(problem, 7 if problem.fills_the_grid else 10, robust=True).scene
+    return minimise_variation(CameraProblem.of(problem), 7 if problem.fills_the_grid else 10).scene
 
 
 def full(problem: Problem) -> np.ndarray:
-    if problem.camera.scale == 1 and problem.burst.reference.psf.is_sharp:
-        return _fuse_and_denoise(problem)
-    return _plug_and_play(
-        minimise_variation(problem, 12 if problem.fills_the_grid else 20, robust=True, share=_TV_SHARE)
-    )
-
-
-def _fuse_and_denoise(problem: Problem) -> np.ndarray:
-    """With nothing to undo, least squares leaves noise of a known strength, and one denoising removes it."""
-    colour = 1.0 if problem.burst.noise.spectrum is None else problem.burst.noise.spectrum
-    scene = robust_start(problem)
-    if len(problem.views) == 1:
-        return denoise(scene, problem.noise * colour)
-    stiffness = 0.02
-    for slack in (0.2, 0.05):
-        descent = Descent(problem, scene, nearness(stiffness), reweigh(problem, scene, slack))
-        scene = descent.solve(stiffness * scene, 4)
-    problem.advance(0.5)
-    cover = np.clip(gaussian(coverage(problem), 2.0), 1, max(problem.density, 1))
-    # Shifted or softer frames say less about fine detail than their number suggests; a random scene shows how much.
-    probe = np.random.default_rng(0).standard_normal(problem.shape, np.float32)
-    worth = float(np.vdot(probe, problem.normal(probe)) / np.vdot(probe, probe * cover))
-    best = problem.noise / math.sqrt(max(problem.density * min(worth, 1), 1))
-    clean = denoise(scene, best * colour)
-    # Where frames were rejected or do not reach, more noise is left.
-    thin = np.clip((np.sqrt(problem.density / cover) - 1.2) / max(math.sqrt(0.7 * problem.density) - 1.2, 0.1), 0, 1)
-    if thin[8:-8, 8:-8].sum() > 0.002 * thin.size:
-        clean += thin * (denoise(scene, max(0.85 * problem.noise, best) * colour) - clean)
-    return clean
-
-
-def _uncertainty(problem: Problem) -> float:
-    """The error that a linear estimate would leave in a scene with a natural spectrum."""
-    shape = (64, 64)
-    precision = problem.power(shape) / problem.noise**2 + laplacian_spectrum(shape) ** 1.2 / problem.contrast**2
-    return math.sqrt(float(np.mean(1 / precision)))
-
-
-def _plug_and_play(descent: Descent) -> np.ndarray:
-    """ADMM whose prior step is the denoiser: hard thresholds that fall as the scene improves, then Wiener gains."""
-    problem, smooth = descent.problem, descent.scene.copy()
-    if len(problem.views) > 1:
-        descent.pull = reweigh(problem, smooth, _LAST_SLACK)
-    final = 1.2 * _uncertainty(problem)
-    clean, dual = smooth, problem.zeros()
-    firmness = _CHROMA_THRESHOLDS if len(smooth) == 3 else 1.0
-    rounds = _THRESHOLD_ROUNDS + _WIENER_ROUNDS
-
-    def data_step(stiffness: float) -> np.ndarray:
-        descent.set_penalty(nearness(stiffness))
-        return descent.solve(np.float32(stiffness) * (clean - dual), 2)
-
-    for index, level in enumerate(np.geomspace(2 * final, final, _THRESHOLD_ROUNDS).tolist()):
-        if index % _REGROUP_EVERY == 0:
-            groups = Groups(clean, radius=12, phase=index // _REGROUP_EVERY)
-        noisy = clean + dual
-        if index:
-            noisy += np.float32(_RELAXATION) * (data_step(_COUPLING * (problem.noise / level) ** 2) - clean)
-        previous, clean = clean, groups.shrink(noisy, level * firmness, wavelets=True)
-        dual = noisy - clean
-        problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
-    # Hard thresholds leave the iteration swinging a little; two steps' mean is steadier.
-    clean = pilot = (clean + previous) / 2
-    groups = Groups(pilot, phase=1)
-    dual *= np.float32(_COUPLING)
-    for index in range(_THRESHOLD_ROUNDS, rounds):
-        noisy = data_step((problem.noise / final) ** 2) + dual
-        clean = groups.shrink(noisy, final * firmness, pilot)
-        dual = noisy - clean
-        problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
-    # The two priors err in different ways, so a blend beats either.
-    return clean + np.float32(0.2) * (smooth - clean)
+    return alternate(CameraProblem.of(problem), network("prior"))

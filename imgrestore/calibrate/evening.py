@@ -1,0 +1,32 @@
+"""Photon noise is evened out by a square root, so that shadows and highlights are each solved at their own noise."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimate.statistics import Area, contrast
+from ..model.burst import Burst
+from ..model.tone import Curve
+
+_LEAST_RATIO, _FEWEST_PHOTONS, _LEAST_PEDESTAL = 4.0, 9, 0.004
+
+
+def evened(burst: Burst, area: Area) -> Burst | None:
+    """The same burst in evened values, if its frames hold light and their noise grows steeply with it."""
+    growth, levels = burst.noise.growth, burst.levels
+    if levels.curve or growth is None or growth.variance[-2:].min() < _LEAST_RATIO * growth.variance[:2].mean():
+        return None
+    slope, base = np.polyfit(*growth, 1, w=1 / growth.variance).tolist()
+    if slope <= 0:
+        return None
+    # A square root straightens the noise of a few photons too much, and would bias their mean.
+    curve = Curve.square_root(max(base / slope, _FEWEST_PHOTONS * slope * burst.noise.per_pixel**2, _LEAST_PEDESTAL))
+    steepness = curve.values(growth.brightness.astype(np.float32))[1]
+    factor = math.sqrt(float(np.median(steepness**2 * growth.variance)))
+    noise = burst.noise
+    burst = burst.with_each(
+        "levels", {frame.index: replace(levels, curve=curve, evened=True) for frame in burst.frames}
+    )
+    burst = burst.with_noise(deviation=noise.deviation * factor, model_error=noise.model_error * factor, growth=None)
+    return replace(burst, contrast=contrast(burst.reference.as_solved(burst.reference.grey(area))))

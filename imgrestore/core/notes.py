@@ -1,0 +1,18 @@
+"""What a reconstruction found, for people and for scripts at once."""
+
+from collections.abc import Iterable
+
+
+class Note(str):
+    """A sentence that also carries its facts."""
+
+    facts: dict[str, object]
+
+    def __new__(cls, sentence: str, **facts: object) -> "Note":
+        note = super().__new__(cls, sentence)
+        note.facts = facts
+        return note
+
+
+def facts_in(notes: Iterable[str]) -> dict[str, object]:
+    return {key: value for note in notes if isinstance(note, Note) for key, value in note.facts.items()}

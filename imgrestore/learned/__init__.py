@@ -1,0 +1,1 @@
+"""The networks' files, which `training/` makes, and the one module that runs them."""

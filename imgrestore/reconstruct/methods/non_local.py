@@ -1,0 +1,86 @@
+"""Robust total variation, then data steps in turn with the non-local denoiser: no learned prior."""
+
+import math
+
+import numpy as np
+
+from ...resample.filters import gaussian
+from ...solve.camera_problem import CameraProblem
+from ...solve.priors.patches import Groups, denoise
+from ...solve.problem import Problem
+from ...solve.quadratic import Descent, nearness
+from ...solve.robust import reweigh, robust_start
+from ...solve.variation import minimise_variation
+
+_THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
+_COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
+_CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
+"""Natural colour varies less than brightness, so it is held more firmly."""
+
+
+def non_local(plain: Problem) -> np.ndarray:
+    problem = CameraProblem.of(plain)
+    if problem.has_nothing_to_undo:
+        return _fuse_and_denoise(problem)
+    return _plug_and_play(problem, minimise_variation(problem, 12 if problem.fills_the_grid else 20, share=_TV_SHARE))
+
+
+def _fuse_and_denoise(problem: CameraProblem) -> np.ndarray:
+    """With nothing to undo, least squares leaves noise of a known strength, and one denoising removes it."""
+    colour = 1.0 if problem.burst.noise.spectrum is None else problem.burst.noise.spectrum
+    scene = robust_start(problem)
+    if len(problem.views) == 1:
+        return denoise(scene, problem.noise * colour)
+    stiffness = 0.02
+    for slack in (0.2, 0.05):
+        descent = Descent(problem, scene, nearness(stiffness), reweigh(problem, scene, slack))
+        scene = descent.solve(stiffness * scene, 4)
+    problem.advance(0.5)
+    cover = np.clip(gaussian(problem.coverage(), 2.0), 1, max(problem.density, 1))
+    # Shifted or softer frames say less about fine detail than their number suggests; a random scene shows how much.
+    probe = np.random.default_rng(0).standard_normal(problem.shape, np.float32)
+    worth = float(np.vdot(probe, problem.normal(probe)) / np.vdot(probe, probe * cover))
+    best = problem.noise / math.sqrt(max(problem.density * min(worth, 1), 1))
+    clean = denoise(scene, best * colour)
+    # Where frames were rejected or do not reach, more noise is left.
+    thin = np.clip((np.sqrt(problem.density / cover) - 1.2) / max(math.sqrt(0.7 * problem.density) - 1.2, 0.1), 0, 1)
+    if thin[8:-8, 8:-8].sum() > 0.002 * thin.size:
+        clean += thin * (denoise(scene, max(0.85 * problem.noise, best) * colour) - clean)
+    return clean
+
+
+def _plug_and_play(problem: CameraProblem, descent: Descent) -> np.ndarray:
+    """ADMM whose prior step is the denoiser: hard thresholds that fall as the scene improves, then Wiener gains."""
+    smooth = descent.scene.copy()
+    descent.pull = reweigh(problem, smooth, _LAST_SLACK)
+    final = 1.2 * problem.uncertainty
+    clean, dual = smooth, problem.zeros()
+    firmness = _CHROMA_THRESHOLDS if len(smooth) == 3 else 1.0
+    rounds = _THRESHOLD_ROUNDS + _WIENER_ROUNDS
+
+    def data_step(stiffness: float) -> np.ndarray:
+        if problem.curved:
+            descent.pull = problem.pull(descent.scene)
+        descent.set_penalty(nearness(stiffness))
+        return descent.solve(np.float32(stiffness) * (clean - dual), 2)
+
+    for index, level in enumerate(np.geomspace(2 * final, final, _THRESHOLD_ROUNDS).tolist()):
+        if index % _REGROUP_EVERY == 0:
+            groups = Groups(clean, radius=12, phase=index // _REGROUP_EVERY)
+        noisy = clean + dual
+        if index:
+            noisy += np.float32(_RELAXATION) * (data_step(_COUPLING * (problem.noise / level) ** 2) - clean)
+        previous, clean = clean, groups.shrink(noisy, level * firmness, wavelets=True)
+        dual = noisy - clean
+        problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
+    # Hard thresholds leave the iteration swinging a little; two steps' mean is steadier.
+    clean = pilot = (clean + previous) / 2
+    groups = Groups(pilot, phase=1)
+    dual *= np.float32(_COUPLING)
+    for index in range(_THRESHOLD_ROUNDS, rounds):
+        noisy = data_step((problem.noise / final) ** 2) + dual
+        clean = groups.shrink(noisy, final * firmness, pilot)
+        dual = noisy - clean
+        problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
+    # The two priors err in different ways, so a blend beats either.
+    return clean + np.float32(0.2) * (smooth - clean)

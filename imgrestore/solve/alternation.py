@@ -1,0 +1,68 @@
+"""The default's outer loop: data steps in turn with the learned prior, starting from total variation."""
+
+import math
+
+import numpy as np
+
+from ..learned.networks import Network, corrected
+from .camera_problem import CameraProblem
+from .quadratic import Descent, nearness
+from .robust import reweigh, robust_start
+from .variation import minimise_variation
+
+HINTS = 14
+_COUPLING, _SLACK, _START_SHARE = 0.3, 0.05, 0.3
+
+
+def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
+    """What the prior is told about the whole window, beside the map of its uncertainty; all in working values."""
+    noise, camera, root = problem.burst.noise, problem.camera, math.sqrt(problem.density)
+    luma_share, chroma_share = noise.shares
+    facts = (
+        math.log2(camera.scale),
+        math.log(max(problem.sharpness, 0.003)) / 3,
+        1 / math.sqrt(len(problem.burst.frames)),
+        stage == 0,
+        min(stage, 3) / 3,
+        problem.burst.reference.pattern is not None,
+        camera.sensor == "cubic",
+        2 * (1 - min(luma_share, 1)),
+        2 * (1 - min(chroma_share, 1.5)),
+        2 * problem.burst.reference.psf.sharpening / (1 + problem.burst.reference.psf.sharpening),
+    )
+    errors = problem.scatter / root, noise.model_error / root, 3 * noise.shared_error
+    return np.array([*np.minimum(errors, 4 * level), *np.multiply(facts, level)], np.float32)
+
+
+def _start(problem: CameraProblem) -> np.ndarray:
+    if problem.camera.sensor == "cubic":
+        return robust_start(problem)
+    iterations = (5 if problem.is_noisy else 10) if problem.fills_the_grid else 10
+    return minimise_variation(problem, iterations, share=_START_SHARE).scene
+
+
+def passes_for(problem: CameraProblem) -> int:
+    """A lone blurred picture leaves most to the prior."""
+    return 4 if problem.camera.scale == 1 and not problem.fills_the_grid else 2
+
+
+def alternate(problem: CameraProblem, prior: Network, passes: int | None = None) -> np.ndarray:
+    """The prior sees the scene after each data step, and how that step changed it."""
+    passes = passes or passes_for(problem)
+    scene, level = _start(problem), problem.uncertainty
+    stiffness = _COUPLING * (problem.noise / level) ** 2
+    steps = 2 if problem.fills_the_grid and problem.is_noisy else 3 if problem.camera.sensor == "cubic" else 5
+    for stage in range(passes):
+        pull = reweigh(problem, scene, _SLACK) if stage == 0 or len(problem.views) == 1 else problem.pull(scene)
+        fitted = Descent(problem, scene, nearness(stiffness), pull).solve(np.float32(stiffness) * scene, steps)
+        if stage == 0:
+            thinness = problem.density / np.maximum(problem.coverage(), problem.density / 30)
+            doubt = np.float32(level) * np.cbrt(thinness)
+        told = _hints(problem, level, stage)[:, None, None]
+
+        def hints(plane: np.ndarray, colours: int, told: np.ndarray = told) -> np.ndarray:
+            return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
+
+        scene = corrected(prior, [fitted, fitted - scene], doubt, hints, problem.window[:2])
+        problem.advance(_START_SHARE + (1 - _START_SHARE) * (stage + 1) / passes)
+    return np.ascontiguousarray(scene)

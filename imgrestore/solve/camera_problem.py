@@ -1,0 +1,141 @@
+"""A problem under the whole camera: blur acts on light, and the frames are compared in their own values.
+
+The tone curve acts on each point alone, so it can stand between the blur and the reading of the pixels. Noise and
+compression then stay as even as the camera left them, and the frames need no conversion.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..core.parallel import run_all
+from ..model.operators import Operator, adjoint
+from ..model.psf import Psf
+from .problem import THREADED_PIXELS, Problem, View
+from .readout import Direct, Pool
+
+Readout = Direct | Pool
+_FEWEST_POOLED, _MOST_SHIFTED = 3, 24
+
+
+def _each(operator: Operator | None, planes: np.ndarray) -> np.ndarray:
+    if operator is None:
+        return planes
+    return operator.forward(planes[0])[None] if len(planes) == 1 else np.stack([operator.forward(p) for p in planes])
+
+
+class CameraProblem(Problem):
+    """`normal` is linearised about the scene that was last exposed. Whoever changes a view's weights calls `gather`."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "CameraProblem":
+        return cls(problem.burst, problem.window, problem.advance)
+
+    @cached_property
+    def curved(self) -> bool:
+        """With no blur between them, the curve and its inverse cancel."""
+        blurs = self.camera.scale > 1 or any(not frame.psf.lens.is_sharp for frame in self.burst.frames)
+        return self.burst.levels.curve is not None and blurs
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether a lone frame has clipped values, whose weights must follow the scene closely."""
+        return len(self.views) == 1 and self.views[0].clipped is not None
+
+    @cached_property
+    def readouts(self) -> list[Readout]:
+        self._gathered = False
+        alike: dict[Psf, list[View]] = {}
+        for view in self.views:
+            alike.setdefault(view.frame.psf, []).append(view)
+        readouts: list[Readout] = []
+        for psf, views in alike.items():
+            pooled = [view for view in views if view.frame.motion.commutes_with(psf)]
+            # On a grid as coarse as the frames, shifting each is as quick, and more exact than a cubic spline.
+            shifted = self.camera.scale < 1.5 and all(view.frame.motion.kind == "shift" for view in views)
+            if len(pooled) >= (_MOST_SHIFTED if shifted else _FEWEST_POOLED):
+                readouts.append(Pool(pooled, psf, self.camera, self.window, curved=self.curved))
+                views = [view for view in views if view not in pooled]
+            readouts += [Direct(view, self.camera, self.window) for view in views]
+        return readouts
+
+    def gather(self) -> None:
+        for readout in self.readouts:
+            readout.gather()
+        self._gathered = True
+
+    def expose(self, scene: np.ndarray) -> dict[Readout, np.ndarray]:
+        """The scene as it stands on each readout's grid."""
+        curve = self.burst.levels.curve if self.curved else None
+        self._slopes: dict[Readout | None, np.ndarray] = {}
+        if curve:
+            scene, self._slopes[None] = curve.light(scene)
+        exposed = {}
+        for readout in self.readouts:
+            planes = _each(readout.optics, scene)
+            if curve:
+                planes, self._slopes[readout] = curve.values(planes)
+            exposed[readout] = _each(readout.finish, planes)
+        return exposed
+
+    def blurred(self, planes: np.ndarray) -> dict[Readout, np.ndarray]:
+        """As `expose`, without the tone curve."""
+        return {readout: _each(readout.finish, _each(readout.optics, planes)) for readout in self.readouts}
+
+    def predictions(self, exposed: dict[Readout, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
+        """Each view, with the call that predicts all colours at its pixels."""
+        owners = {view: readout for readout in self.readouts for view in readout.views}
+        for view in self.views:
+            yield view, lambda view=view: owners[view].read(exposed[owners[view]], view)  # type: ignore[misc]
+
+    def _back(self, planes_for: Callable[[Readout], np.ndarray]) -> np.ndarray:
+        """The adjoint of exposing, summed over the readouts."""
+
+        def add_up(readouts: Sequence[Readout]) -> np.ndarray:
+            total = self.zeros()
+            for readout in readouts:
+                for colour, (plane, target) in enumerate(zip(planes_for(readout), total, strict=True)):
+                    plane = plane if readout.finish is None else adjoint(readout.finish, plane)
+                    if self.curved:
+                        plane *= self._slopes[readout][colour]
+                    readout.optics.add_adjoint(plane, target)
+            return total
+
+        readouts = self.readouts
+        if not self._gathered:
+            self.gather()
+        if len(readouts) < 2 or np.prod(self.shape) < THREADED_PIXELS:
+            total = add_up(readouts)
+        else:
+            total, odd = run_all(add_up, [readouts[::2], readouts[1::2]])
+            total += odd
+        if self.curved:
+            total *= self._slopes[None]
+        return total
+
+    def pull_at(self, exposed: dict[Readout, np.ndarray]) -> np.ndarray:
+        return self._back(lambda readout: readout.sums - readout.weigh(exposed[readout]))
+
+    def pull(self, scene: np.ndarray | None = None) -> np.ndarray:
+        return self.pull_at(self.expose(self.zeros() if scene is None else scene))
+
+    def normal(self, scene: np.ndarray) -> np.ndarray:
+        light = scene * self._slopes[None] if self.curved else scene
+
+        def seen(readout: Readout) -> np.ndarray:
+            planes = _each(readout.optics, light)
+            if self.curved:
+                planes *= self._slopes[readout]
+            return readout.weigh(_each(readout.finish, planes))
+
+        return self._back(seen)
+
+    def coverage(self) -> np.ndarray:
+        """How much trusted data lies over each pixel."""
+        total = np.zeros(self.window.shape, np.float32)
+        planes = 3 if self.burst.reference.pattern else 1
+        for readout in self.readouts:
+            ones = np.ones((planes, *readout.sums.shape[1:]), np.float32)
+            readout.optics.add_adjoint(readout.weigh(ones).mean(axis=0), total)
+        return total
