@@ -1,0 +1,1 @@
+"""Makes every network in `imgrestore/learned/` from a folder of photographs."""

@@ -1,0 +1,42 @@
+"""python -m training NETWORK PHOTOGRAPHS: train one network, and write it into the package."""
+
+import argparse
+import importlib
+from pathlib import Path
+
+import torch
+
+from . import export
+from .loop import train
+from .scenes import Scenes
+
+LEARNED = Path(__file__).resolve().parent.parent / "imgrestore" / "learned"
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
+    parser.add_argument("network", choices=("denoiser", "prior", "blur"))
+    parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
+    parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
+    parser.add_argument("--rate", type=float, default=0.003, help="the highest learning rate")
+    parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from")
+    parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
+    parser.add_argument("--output", type=Path, default=LEARNED)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int, default=1)
+    options = parser.parse_args()
+
+    torch.manual_seed(options.seed)
+    torch.set_num_threads(options.threads)
+    torch.set_flush_denormal(True)
+    recipe = importlib.import_module(f".{options.network}", __package__)
+    network, steps = recipe.network(), recipe.STEPS if options.steps is None else options.steps
+    if options.start:
+        export.load_into(network, options.start)
+    options.checkpoints.mkdir(parents=True, exist_ok=True)
+    task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
+    trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, options.rate, options.seed)
+    export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
+
+
+main()

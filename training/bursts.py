@@ -1,0 +1,232 @@
+"""Simulated captures, as the solver meets them after calibration: with the errors that calibration leaves."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from imgrestore.calibrate.blur import psf_error
+from imgrestore.calibrate.evening import evened
+from imgrestore.calibrate.frames import as_frames
+from imgrestore.calibrate.trial import Trial
+from imgrestore.estimate.statistics import contrast
+from imgrestore.model import psf
+from imgrestore.model.burst import EVERYWHERE, Burst
+from imgrestore.model.camera import Camera, Window
+from imgrestore.model.develop import compressed, sharpened
+from imgrestore.model.mosaic import PATTERNS
+from imgrestore.model.motion import Motion
+from imgrestore.model.noise import Noise
+from imgrestore.model.simulate import Degradation, simulate
+from imgrestore.resample.filters import gaussian
+
+from .scenes import log_uniform
+
+SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
+
+
+class Capture(NamedTuple):
+    truth: np.ndarray
+    """(rows, columns, colours) on 0..255."""
+    burst: Burst
+    """With the motions slightly wrong, the noise as it would be measured, and no PSF yet."""
+    lens: float
+    """The sigma of the Gaussian lens, in output pixels."""
+    sharpening: float = 0.0
+    radius: float = 1.0
+    """Of the sharpening, in input pixels."""
+
+
+def pick(random, shares):
+    return list(shares)[random.choice(len(shares), p=np.array(list(shares.values())) / sum(shares.values()))]
+
+
+def scene_for(scenes, random, side, grey, soft_share=0.2):
+    """Real scenes are not all sharp, and not all free of grain."""
+    soft = random.random() < soft_share
+    enlarged = soft and random.random() < 0.7
+    scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.1, 3.5) if enlarged else 1)
+    if soft and not enlarged:
+        scene = simulate(scene, Degradation(psfs=(psf.disk(log_uniform(random, 0.8, 3.5)),))).frames[0]
+    elif random.random() < 0.2:
+        scene = gaussian(scene, random.uniform(0.3, 0.55))
+    if random.random() < 0.25:
+        scene = scene + random.normal(0, random.uniform(0.3, 2.5), (side, side, 1)).astype(np.float32)
+    return np.clip(scene, 0, 255).astype(np.float32)
+
+
+def lens_for(random, scale):
+    sigma = float(np.clip(math.exp(random.normal(math.log(0.8), 0.45)), 0.25, 2.2))
+    return round(sigma * (scale / 2) ** random.uniform(0.2, 1), 2)
+
+
+def _bytes(image):
+    return np.rint(np.clip(image, 0, 255)).astype(np.uint8)
+
+
+def _burst(images, motions, camera, random, *, noise, error=None, **options):
+    """Without `noise` in the images' units, a trial measures it."""
+    frames = as_frames(images, [""] * len(images), False, **options)
+    error = log_uniform(random, 0.002, 0.025) if error is None else error
+    shifts = [np.array(motion.shift_at(0, 0)) + random.normal(0, error, 2) for motion in motions]
+    frames[1:] = [replace(frame, motion=Motion.shift(*shifts[frame.index])) for frame in frames[1:]]
+    busy, unit = contrast(frames[0].grey()), frames[0].levels.unit
+    deviation = 3 / unit if noise is None else math.hypot(noise, 0.29) / unit * math.exp(random.normal(0, 0.07))
+    burst = Burst(tuple(frames), camera, Noise(deviation), busy)
+    return measured(burst) if noise is None else burst
+
+
+def whole(burst):
+    return tuple(slice(0, size) for size in burst.reference.shape)
+
+
+def measured(burst):
+    burst = replace(burst, noise=Trial(burst, whole(burst)).noise(None))
+    even = evened(burst, EVERYWHERE)
+    return burst if even is None else measured(even)
+
+
+def _count(random, scale):
+    return int(np.clip(log_uniform(random, 0.8, 2.2) * (3 + scale**1.6), 3, 20)) if random.random() < 0.85 else 3
+
+
+def _how(random, scale, lens, **options):
+    options.setdefault("frames", _count(random, scale))
+    options.setdefault("psfs", (psf.gaussian(lens),))
+    return Degradation(scale=scale, seed=int(random.integers(2**32)), **options)
+
+
+def textbook(scenes, random, side, soft_share=0.2):
+    """White noise on values that are in proportion to light."""
+    scale = pick(random, SCALES)
+    truth, lens = scene_for(scenes, random, side, random.random() < 0.85, soft_share), lens_for(random, scale)
+    noise = 0 if random.random() < 0.1 else log_uniform(random, 0.8, 6) * random.choice([1, 1, 1, 3])
+    count = {"frames": int(random.integers(1, 3))} if random.random() < 0.06 and scale > 1 else {}
+    sensor = "point" if random.random() < 0.03 else "box"
+    made = simulate(truth, _how(random, scale, lens, noise=noise, sensor=sensor, **count))
+    error = log_uniform(random, 0.05, 0.2) if random.random() < 0.08 and not count else None
+    images = [_bytes(frame) for frame in made.frames]
+    camera, told = Camera(scale, sensor), None if error else noise
+    return Capture(truth, _burst(images, made.motions, camera, random, noise=told, error=error), lens)
+
+
+def developed(scenes, random, side, soft_share=0.2, blurs=None):
+    """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
+    scale = 2 if blurs else pick(random, SCALES)
+    truth, lens = scene_for(scenes, random, side, random.random() < 0.12, soft_share), lens_for(random, scale)
+    style = pick(random, {"plain": 3 if blurs else 0.22, "compressed": 0.25, "phone": 0.53})
+    options = {"bayer": PATTERNS[random.integers(4)], "demosaic": True, "camera": "phone"} if style == "phone" else {}
+    if blurs:
+        options |= {"frames": len(blurs), "psfs": tuple(psf.combined(psf.gaussian(lens), each, "") for each in blurs)}
+    made = simulate(
+        truth, _how(random, scale, lens, transfer="srgb", photons=log_uniform(random, 400, 9000), **options)
+    )
+    sharpens = random.random() < {"plain": 0, "compressed": 0.15, "phone": 0.85}[style]
+    amount, radius = log_uniform(random, 0.3, 1.8) * sharpens, log_uniform(random, 0.7, 1.3)
+    images = [sharpened(frame, amount, radius) if amount else frame for frame in made.frames]
+    if style == "compressed" or (style == "phone" and random.random() < 0.7):
+        quality, halve = int(random.triangular(55, 88, 98)), random.random() < 0.8
+        images = [255 * compressed(image / 255, quality, halve_chroma=halve) for image in images]
+    # Many files do not say that they are sRGB.
+    tagged, error = random.random() < 0.75, log_uniform(random, 0.005, 0.08 if style == "phone" else 0.04)
+    images = [_bytes(image) for image in images]
+    burst = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
+    return Capture(truth, burst, lens, amount, radius)
+
+
+def raw(scenes, random, side, soft_share=0.2):
+    """Mosaics in linear light; the truth is light too."""
+    single = random.random() < 0.2 and soft_share <= 0.2
+    scale = 1 if single else pick(random, {2: 0.7, 1: 0.22, 3: 0.08})
+    truth = 255 * (scene_for(scenes, random, side, False, soft_share) / 255) ** random.choice([2.2, 2.2, 2.2, 1])
+    lens, pattern = 0 if single else lens_for(random, scale), PATTERNS[random.integers(4)]
+    photons = log_uniform(random, 300, 12000) * (4 if single else 1)
+    count = {"frames": 1} if single else {"shift": 2}
+    made = simulate(truth, _how(random, scale, lens, photons=photons, noise=0.25, bayer=pattern, **count))
+    noise = math.sqrt(255 * truth.mean() / photons) if single else None
+    return Capture(truth, _burst(made.frames, made.motions, Camera(scale), random, noise=noise, pattern=pattern), lens)
+
+
+def _with_lens(capture, random, blurs=None):
+    """The PSF as it is told, or as it would be estimated."""
+    burst, lens, amount = capture.burst, capture.lens, capture.sharpening
+    blind = lens and random.random() < (0.45 if burst.noise.spectrum is None and not amount else 0.85)
+    if blind:
+        lens *= math.exp(random.normal(-0.03, 0.13)) if random.random() < 0.85 else random.uniform(0.5, 0.9)
+        amount *= math.exp(random.normal(0, 0.25))
+    guess = psf.sharpened(psf.gaussian(round(lens, 2)), amount * capture.radius**1.3, burst.camera.scale)
+    psfs = [psf.simplified(psf.combined(guess.lens, each, "")) if each.width else guess.lens for each in blurs or ()]
+    psfs = [psf.sharpened(each, guess.sharpening, guess.sharpening_radius) for each in psfs] or [guess] * len(
+        burst.frames
+    )
+    shared = math.hypot(0.4 * burst.noise.model_error, 0.1 * burst.contrast * bool(blind))
+    return capture.truth, burst.with_each("psf", dict(enumerate(psfs))).with_noise(shared_error=shared)
+
+
+def _with_errors(kernel, random, strength):
+    wrong = gaussian(np.pad(kernel, 1), random.uniform(0, 0.5 * strength))
+    wrong *= np.exp(gaussian(random.normal(0, 0.7 * strength, wrong.shape), 0.8))
+    return psf.from_array(wrong * (wrong > random.uniform(0, 0.06 * strength) * wrong.max()))
+
+
+def textbook_burst(scenes, random, side):
+    return _with_lens(textbook(scenes, random, side), random)
+
+
+def developed_burst(scenes, random, side):
+    return _with_lens(developed(scenes, random, side), random)
+
+
+def raw_burst(scenes, random, side):
+    return _with_lens(raw(scenes, random, side), random)
+
+
+def shaken_burst(scenes, random, side):
+    share, reach = random.uniform(0.5, 1.1), random.uniform(4, 11)
+    blurs = [
+        psf.shake(random.uniform(0.3, 1) * reach, random) if index and random.random() < share else psf.NONE
+        for index in range(random.integers(4, 9))
+    ]
+    capture = developed(scenes, random, side, blurs=blurs)
+    # The trial took the shake for noise; with each frame's kernel found, it would not have.
+    guesses = [_with_errors(each.kernel, random, 0.7) if each.width else each for each in blurs]
+    burst = capture.burst.with_each("psf", dict(enumerate(guesses))).with_noise(trusts={}, growth=None)
+    return _with_lens(capture._replace(burst=measured(burst)), random, guesses)
+
+
+def blurred_picture(scenes, random, side):
+    truth = scene_for(scenes, random, side, random.random() < 0.8, 0.3)
+    blur = pick(random, {"shake": 0.6, "gaussian": 0.25, "disk": 0.1, "motion": 0.05})
+    blur = {
+        "shake": lambda: psf.combined(
+            psf.shake(random.uniform(5, 22), random), psf.gaussian(random.uniform(0, 0.7)), ""
+        ),
+        "gaussian": lambda: psf.gaussian(round(log_uniform(random, 0.6, 2.5), 2)),
+        "disk": lambda: psf.disk(random.uniform(1.5, 5)),
+        "motion": lambda: psf.motion(random.uniform(4, 17), random.uniform(0, 180)),
+    }[blur]()
+    noise, curved = log_uniform(random, 0.6, 4) * random.choice([1, 1, 1, 3]), random.random() < 0.15
+    made = simulate(
+        truth, _how(random, 1, 0, frames=1, psfs=(blur,), noise=noise, transfer="srgb" if curved else "linear")
+    )
+    burst = _burst([_bytes(made.frames[0])], made.motions, Camera(), random, noise=noise, srgb=curved)
+    if random.random() < 0.4:
+        if blur.is_gaussian:
+            blur = psf.gaussian(round(blur.width * math.exp(random.normal(-0.05, 0.12)), 2))
+        else:
+            blur = _with_errors(blur.kernel, random, random.uniform(0.2, 1))
+        burst = burst.with_noise(model_error=psf_error(blur, burst.reference.grey(), 0, estimated=True))
+    return truth, burst.with_each("psf", {0: blur})
+
+
+def reduced_picture(scenes, random, side):
+    """What `zoom` is given: a picture that software has reduced, by one filter or another."""
+    scale = pick(random, {2: 0.7, 3: 0.12, 4: 0.14, 6: 0.02, 8: 0.02})
+    truth = scene_for(scenes, random, side, random.random() < 0.15, 0.3)
+    true = Camera(scale, "cubic" if random.random() < 0.85 else "box")
+    size, lens = slice(0, side // scale), psf.gaussian(0 if random.random() < 0.85 else round(0.25 * scale, 2))
+    operator = true.operator(Motion(), lens, size, size, Window(0, 0, side, side))
+    image = _bytes(np.dstack([operator.forward(np.ascontiguousarray(plane)) for plane in np.moveaxis(truth, 2, 0)]))
+    burst = _burst([image], [Motion()], Camera(scale, "cubic"), random, noise=0)
+    return truth, burst.with_noise(deviation=0.1 * burst.contrast)

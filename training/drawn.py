@@ -1,0 +1,100 @@
+"""Scenes that photographs lack: print, stars, cells, charts and smooth surfaces. Each is RGB on 0..1."""
+
+import string
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from imgrestore.resample.filters import gaussian
+
+SIDE, _FINER = 320, 3
+
+
+def _canvas(colour):
+    image = Image.new("RGB", (SIDE * _FINER,) * 2, colour)
+    return image, ImageDraw.Draw(image)
+
+
+def _reduced(image, random):
+    method = Image.Resampling.BOX if random.random() < 0.5 else Image.Resampling.BICUBIC
+    return np.asarray(image.resize((SIDE, SIDE), method), np.float32) / 255
+
+
+def _colour(random, low=0, high=256, spread=30):
+    return tuple(np.clip(random.uniform(low, high) + random.normal(0, spread, 3), 0, 255).astype(int).tolist())
+
+
+def _clouds(random, sigma):
+    field = gaussian(random.standard_normal((SIDE, SIDE), np.float32), sigma)
+    return field / field.std()
+
+
+def print_page(random):
+    paper, ink = _colour(random, 170, 270, 8), _colour(random, -10, 80, 15)
+    if random.random() < 0.25:
+        paper, ink = ink, paper
+    image, draw = _canvas(paper)
+    letters, top = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 22 + ".,-"), 0
+    usual = np.exp(random.uniform(np.log(8), np.log(30)))
+    while top < image.height:
+        size = int(_FINER * usual * random.choice([1, 1, 1, 0.8, 1.6]))
+        text, bold = "".join(random.choice(letters, 110)), int(random.random() < 0.3) * size // 24
+        draw.text((0, top), text, ink, ImageFont.load_default(size), stroke_width=bold)
+        top += int(size * random.uniform(1.05, 1.7))
+    image = image.rotate(random.normal(0, 4) * random.integers(2), Image.Resampling.BICUBIC, fillcolor=paper)
+    return _reduced(image, random) * (1 - 0.04 * np.abs(_clouds(random, 50)))[..., None]
+
+
+def stars(random):
+    count, sigma = int(np.exp(random.uniform(4, 7.5))), random.uniform(0.5, 1.8)
+    places, pixels = random.uniform(0, SIDE, (2, count, 1)), np.arange(SIDE)
+    down, across = np.exp(-0.5 * ((pixels - places) / sigma) ** 2).astype(np.float32)
+    peaks = 0.015 * random.random(count) ** -random.uniform(0.7, 1.3)
+    tints = np.exp(random.normal(0, 0.15, (3, count)))
+    sky = random.uniform(0.02, 0.15) + random.uniform(0, 0.06) * np.maximum(_clouds(random, 20), 0)
+    return np.clip(np.dstack([(down.T * peaks * tint) @ across + sky for tint in tints]), 0, 1).astype(np.float32)
+
+
+def cells(random):
+    """Fluorescent bodies with grainy insides, and filaments, on a dark ground."""
+    image, draw = _canvas((0, 0, 0))
+    size = _FINER * random.uniform(5, 30)
+    for _ in range(int(random.uniform(0.03, 0.3) * (image.width / size) ** 2)):
+        (x, y), (wide, high) = random.uniform(0, image.width, 2), size * random.uniform(0.5, 1.3, 2)
+        draw.ellipse((x - wide, y - high, x + wide, y + high), _colour(random, 30, 220, 15))
+    heading = random.uniform(0, np.pi)
+    for _ in range(random.choice([0, 60, 300])):
+        angles = heading + random.normal(0, 0.6) + np.cumsum(random.normal(0, 0.12, random.integers(3, 40)))
+        path = random.uniform(0, image.width, 2) + 8 * np.cumsum(np.c_[np.cos(angles), np.sin(angles)], axis=0)
+        draw.line(path.ravel().tolist(), _colour(random, 30, 250, 15), int(random.integers(2, 8)))
+    grain = np.exp(random.choice([0, 0.1, 0.3]) * _clouds(random, random.uniform(1, 3)) + 0.2 * _clouds(random, 25))
+    return np.clip(gaussian(_reduced(image, random) * grain[..., None], random.uniform(0.5, 1.6)) + 0.03, 0, 1)
+
+
+def chart(random):
+    """Overlapping shapes of every size, rules and gratings."""
+    image, draw = _canvas(_colour(random))
+    for _ in range(random.choice([40, 200, 1200])):
+        (x, y), size = random.uniform(0, image.width, 2), min(12 * random.random() ** -0.9, 300)
+        kind, colour = random.integers(4), _colour(random)
+        if kind == 0:
+            draw.ellipse((x - size, y - size, x + size, y + size), colour)
+        elif kind == 1:
+            draw.regular_polygon((x, y, size), int(random.integers(3, 6)), random.uniform(0, 360), colour)
+        else:
+            angle, width = random.choice([0, np.pi / 2, random.uniform(0, np.pi)]), int(random.integers(2, 12))
+            along, aside = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+            for bar in range(1 if kind == 2 else random.integers(2, 12)):
+                start = np.array([x, y]) + aside * bar * (2 * width + 4)
+                draw.line([*start, *(start + 4 * size * along)], colour, width)
+    return _reduced(image, random)
+
+
+def surface(random):
+    """Anything from a bare gradient to a fine, faint relief."""
+    relief = sum(_clouds(random, sigma) * sigma ** random.uniform(0.6, 1.4) for sigma in (1.2, 2.5, 5, 10, 20, 40))
+    shade = relief / relief.std() * random.choice([0.005, 0.03, 0.12])
+    return np.clip(np.array(_colour(random, 50, 200), np.float32) / 255 + shade[..., None], 0, 1).astype(np.float32)
+
+
+KINDS = (print_page, print_page, stars, cells, cells, chart, chart, surface)

@@ -1,0 +1,41 @@
+"""Orthogonalised momentum (Muon; Jordan et al., 2024): a small network gets further with it than with Adam."""
+
+import torch
+
+_QUINTIC, _ROUNDS = (3.4445, -4.775, 2.0315), 5
+
+
+def _orthogonal(matrices):
+    """Each matrix with its singular values brought near one, by Newton-Schulz steps."""
+    tall = matrices.shape[1] > matrices.shape[2]
+    x = matrices.mT if tall else matrices
+    x = x / (x.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    a, b, c = _QUINTIC
+    for _ in range(_ROUNDS):
+        gram = x @ x.mT
+        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+    return x.mT if tall else x
+
+
+class Muon(torch.optim.Optimizer):
+    """`lr` is about the share of a unit-gain layer's size by which one step changes it."""
+
+    def __init__(self, parameters, lr, momentum=0.92, decay=0.01):
+        super().__init__(parameters, {"lr": lr, "momentum": momentum, "decay": decay})
+
+    @torch.no_grad()
+    def step(self):
+        for group in self.param_groups:
+            alike = {}
+            for weight in group["params"]:
+                if weight.grad is not None:
+                    velocity = self.state[weight].setdefault("velocity", torch.zeros_like(weight))
+                    velocity.lerp_(weight.grad, 1 - group["momentum"])
+                    ahead = weight.grad.lerp(velocity, group["momentum"])
+                    alike.setdefault(weight.shape, []).append((weight, ahead.reshape(len(weight), -1)))
+            for pairs in alike.values():
+                for (weight, _), step in zip(pairs, _orthogonal(torch.stack([each for _, each in pairs])), strict=True):
+                    weight.mul_(1 - group["lr"] * group["decay"])
+                    weight.sub_(
+                        step.reshape(weight.shape), alpha=group["lr"] * max(1, len(step) / step.shape[1]) ** 0.5
+                    )

@@ -1,0 +1,119 @@
+"""The prior between data steps. It learns from what the real solver hands it, with the network so far in the loop."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from imgrestore.learned.networks import CELL, luma_and_chroma
+from imgrestore.solve.alternation import HINTS, alternate, passes_for
+from imgrestore.solve.camera_problem import CameraProblem
+from imgrestore.solve.tiling import margin, window_over
+
+from . import bursts
+from .loop import as_batch
+from .networks import UNet
+from .scenes import turned
+
+STEPS = 16_000
+KINDS = {
+    bursts.textbook_burst: 0.36,
+    bursts.developed_burst: 0.26,
+    bursts.raw_burst: 0.07,
+    bursts.shaken_burst: 0.04,
+    bursts.blurred_picture: 0.17,
+    bursts.reduced_picture: 0.1,
+}
+_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 96, 64, 12, 1500, 200
+_FRESH = 0.35
+"""New captures for each step; they cost as much as a step each."""
+_LEAST_ERROR = 0.5 / 255
+
+
+def network():
+    return UNet(6, HINTS)
+
+
+def examples():
+    return {"planes": torch.zeros(1, 6, 32, 32), "hints": torch.zeros(1, HINTS, 16, 16)}
+
+
+def _hide_a_patch(problem, random):
+    """As behind something that moves, where few frames are left."""
+    for view in problem.views[1:]:
+        y, x = np.ogrid[: view.validity.shape[0], : view.validity.shape[1]]
+        size = len(view.validity)
+        row, col = size * (0.4 + random.normal(0, 0.08, 2))
+        view.weight = view.validity = view.validity * (np.hypot(y - row, x - col) > 0.25 * size)
+
+
+def _samples(kind, scenes, random, network):
+    """For up to two passes: the planes with the truth and where it counts stacked on them, and the hints."""
+    truth, burst = kind(scenes, random, _SIDE)
+    # A whole picture is busier or plainer than any one piece of it.
+    burst = replace(burst, contrast=burst.contrast * math.exp(random.normal(0, 0.3)))
+    problem = CameraProblem(burst, window_over(burst, bursts.whole(burst)).grown(margin(burst)))
+    if random.random() < 0.1:
+        _hide_a_patch(problem, random)
+    truth = burst.reference.as_solved(np.moveaxis(burst.levels.working(truth), 2, 0))
+    target = np.concatenate([luma_and_chroma(truth), np.full((1, _SIDE, _SIDE), 1 / len(truth))])
+    target = np.pad(target, [(0, 0), (CELL, 0), (CELL, 0)])
+    unit = 1 if burst.levels.evened else burst.levels.unit / 255
+    passes, seen = int(random.integers(2, passes_for(problem) + 1)), []
+
+    def prior(planes, hints):
+        first = math.ceil(margin(burst) / CELL) * CELL - CELL
+        rows, cells = slice(first, first + CELL + _SIDE), slice(first // 2, (first + CELL + _SIDE) // 2)
+        stack = np.concatenate([planes[:, rows, rows], target], dtype=np.float32)
+        stack[:-1] *= unit
+        seen.append((stack, hints[:, cells, cells] * np.float32(unit)))
+        if len(seen) == passes:
+            return [np.zeros((12, *hints.shape[1:]), np.float32)]
+        return [network(*as_batch([(planes, hints)]))[0][0].numpy()]
+
+    alternate(problem, prior, passes)
+    return [each for each in seen[-2:] if np.isfinite(each[0]).all()]
+
+
+def _errors(network, stack, hints):
+    """The squared error of each patch, before and after the network."""
+    planes, truth, counts = stack[:, :6], stack[:, 6:9], stack[:, 9:]
+    coloured = (counts.amax((1, 2, 3), keepdim=True) < 0.5).float()
+    weights = counts * torch.cat([torch.ones_like(coloured), coloured, coloured], 1)
+    weights = weights / weights.sum((1, 2, 3), keepdim=True)
+    before = planes[:, :3] - truth
+    after = before + functional.pixel_shuffle(network(planes, hints)[0], 2)
+    return (before.square() * weights).sum((1, 2, 3)), (after.square() * weights).sum((1, 2, 3))
+
+
+class Task:
+    def __init__(self, scenes, held_out):
+        self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
+
+    def batch(self, random, network):
+        for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL // 2):
+            self.pool += _samples(bursts.pick(random, KINDS), self.scenes, random, network)
+        del self.pool[:-_POOL]
+        patches = []
+        for index in random.integers(len(self.pool), size=_BATCH):
+            (top, left), turn = random.integers((_SIDE + CELL - _PATCH) // 2 + 1, size=2), random.integers(8)
+            stack, hints = self.pool[index]
+            stack = stack[:, 2 * top : 2 * top + _PATCH, 2 * left : 2 * left + _PATCH]
+            hints = hints[:, top : top + _PATCH // 2, left : left + _PATCH // 2]
+            patches.append((turned(stack, turn), turned(hints, turn)))
+        return as_batch(patches)
+
+    def loss(self, network, batch):
+        return (_errors(network, *batch)[1] + _LEAST_ERROR**2).log().mean()
+
+    def validate(self, network):
+        """Decibels that one pass gains on each kind of capture."""
+        for kind in KINDS:
+            if kind not in self.validation:
+                random = np.random.default_rng(1)
+                drawn = [_samples(kind, self.held_out, random, network) for _ in range(8)]
+                self.validation[kind] = as_batch([each[0] for each in drawn if each])
+        errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}
+        return {name: 10 * (before / after).log10().mean().item() for name, (before, after) in errors.items()}

@@ -1,0 +1,71 @@
+"""Clean scenes to train on: crops of the photographs at several sizes, and drawn ones."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from imgrestore.core.pixels import luma
+
+from . import drawn
+
+_VALIDATION_EVERY, _DRAWN_SHARE = 10, 0.14
+_REDUCTIONS = (1, 1, 0.75, 0.5)
+
+
+def log_uniform(random, low, high):
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def turned(planes, turn):
+    """One of the eight symmetries of the square, on the last two axes."""
+    planes = planes[..., :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
+    return planes.swapaxes(-1, -2) if turn & 4 else planes
+
+
+class Scenes:
+    """Every tenth photograph is kept for validation, and never trained on."""
+
+    def __init__(self, folder, *, validation=False):
+        paths = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in (".jpg", ".jpeg", ".png"))
+        self.photographs = []
+        for index, path in enumerate(paths):
+            if (index % _VALIDATION_EVERY == _VALIDATION_EVERY // 2) == validation:
+                with Image.open(path) as image:
+                    sizes = {share: [round(side * share) for side in image.size] for share in _REDUCTIONS}
+                    copies = {
+                        share: np.asarray(image.convert("RGB").resize(size, Image.Resampling.LANCZOS))
+                        for share, size in sizes.items()
+                    }
+                self.photographs += [copies[share] for share in _REDUCTIONS]
+        if not self.photographs:
+            raise SystemExit(f"{folder} needs at least {_VALIDATION_EVERY} JPEG or PNG photographs")
+        random = np.random.default_rng(int(validation))
+        self.drawn = [kind(random) for kind in drawn.KINDS * (2 if validation else 12)]
+
+    def _cut(self, random, side, drawn_share):
+        sources = self.drawn if random.random() < drawn_share else self.photographs
+        source = sources[random.integers(len(sources))]
+        if min(source.shape[:2]) < side:
+            source = np.pad(source, [(0, max(0, side - size)) for size in source.shape[:2]] + [(0, 0)], "reflect")
+        top, left = (random.integers(size - side + 1) for size in source.shape[:2])
+        crop = source[top : top + side, left : left + side]
+        return crop.astype(np.float32) / (255 if crop.dtype == np.uint8 else 1)
+
+    def crop(self, random, side, *, grey=False, enlarge=1.0, drawn_share=_DRAWN_SHARE):
+        """(side, side, colours) on 0..1. Enlarged, a scene is as soft as most cameras' pictures are at full size."""
+        # Plain sky teaches little, and there is much of it.
+        for _ in range(2):
+            crop = self._cut(random, round(side / enlarge), drawn_share)
+            if np.abs(np.diff(crop[::4, :, 1])).mean() > 0.008:
+                break
+        if random.random() < 0.3:
+            crop = crop[..., random.permutation(3)]
+        if random.random() < 0.3:
+            crop = np.clip(crop ** log_uniform(random, 0.7, 1.5) * random.uniform(0.6, 1.15), 0, 1)
+        if grey:
+            crop = luma(crop)[..., None]
+        if len(crop) != side:
+            planes = (Image.fromarray(np.ascontiguousarray(plane)) for plane in np.moveaxis(crop, 2, 0))
+            crop = np.dstack([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes]).clip(0, 1)
+        return np.ascontiguousarray(np.moveaxis(turned(np.moveaxis(crop, 2, 0), random.integers(8)), 0, 2))
