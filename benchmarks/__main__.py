@@ -4,9 +4,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import bursts, folders, resampling, restoration, scaling
+from . import bursts, folders, pictures, resampling, restoration, scaling
 
-GROUPS = {module.__name__.rpartition(".")[2]: module for module in (resampling, restoration, bursts, folders, scaling)}
+GROUPS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (resampling, restoration, pictures, bursts, folders, scaling)
+}
 
 
 def main(names):

@@ -1,4 +1,4 @@
-"""Eight 1-megapixel grey frames at 2x, as whole processes, with nothing told."""
+"""Bursts as whole processes, JPEG in and out, with nothing told."""
 
 import sys
 from pathlib import Path
@@ -7,19 +7,24 @@ import imgrestore
 
 from .harness import Row, ours, photograph, process, write_burst
 
+_PEER = "OpenCV: ECC, cubic warps, mean"
 
-def run(folder):
-    scene, result = photograph(2000, 2000)[..., 1], folder / "result.png"
-    burst = write_burst(folder / "burst", scene, 8)
+
+def _rows(folder, scene, frames, scale, command, jobs):
+    burst, result = write_burst(folder / f"burst{frames}", scene, frames, "jpg", scale), folder / "result.jpg"
 
     def psnr():
-        return imgrestore.compare(scene, imgrestore.read(result), border=8).psnr
+        return imgrestore.compare(scene, imgrestore.read(result), border=16).psnr
 
-    theirs, their_psnr = (
-        process(sys.executable, Path(__file__).with_name("drizzle_peer.py"), burst, result, repeats=3).seconds,
-        psnr(),
-    )
-    for effort, target, repeats in (("fast", 1.0, 3), ("full", 10, 1)):
-        mine = ours("superres", burst, "-o", result, "--scale", 2, "--effort", effort, repeats=repeats).seconds
-        note = f"PSNR {psnr():.2f} and {their_psnr:.2f}"
-        yield Row(f"superres, effort {effort}", mine, "phase correlation and drizzle", theirs, target, note=note)
+    peer = Path(__file__).with_name("opencv_peer.py")
+    theirs, their_psnr = process(sys.executable, peer, burst, result, scale, repeats=2).seconds, psnr()
+    for job, effort, target in jobs:
+        mine = ours(*command, burst, "-o", result, "--effort", effort).seconds
+        yield Row(job, mine, _PEER, theirs, target, note=f"PSNR {psnr():.2f} and {their_psnr:.2f}")
+
+
+def run(folder):
+    jobs = ("8 colour frames of 3 megapixels, 2x", "full", 10), ("The same, effort fast", "fast", 4)
+    yield from _rows(folder, photograph(3000, 4000), 8, 2, ("superres", "--scale", 2), jobs)
+    jobs = (("100 colour frames of 640x480, stacked", "full", 8),)
+    yield from _rows(folder, photograph(480, 640), 100, 1, ("restore", "--stack"), jobs)

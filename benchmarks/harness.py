@@ -90,10 +90,12 @@ def ours(*arguments, repeats=1):
     return process(COMMAND, *arguments, "--overwrite", "--quiet", repeats=repeats)
 
 
-def write_burst(folder, scene, frames, extension="png"):
-    """Frames at half the scene's size, blurred and noisy."""
+def write_burst(folder, scene, frames, extension="png", scale=2):
+    """Blurred, noisy frames, shifted by up to two pixels and turned by up to half a degree."""
     for index, frame in enumerate(
-        imgrestore.degrade(scene, frames=frames, scale=2, psf="gaussian:0.8", shift=2, noise=2).frames
+        imgrestore.degrade(
+            scene, frames=frames, scale=scale, psf=f"gaussian:{0.4 * scale}", shift=2, rotate=0.5, noise=2
+        ).frames
     ):
         imgrestore.write(folder / f"{index:03}.{extension}", frame)
     return folder

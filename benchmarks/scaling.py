@@ -21,7 +21,7 @@ def _zoom(folder):
         for index in range(count):
             shutil.copyfile(folder / "tiny.png", files / f"{index}.png")
         peaks.append(ours("zoom", files, "-o", folder / f"out{count}", "--scale", 2).megabytes)
-    yield Row("zoom 10,000 files", peaks[1], "1,000 files", peaks[0], 1.1, "MB")
+    yield Row("zoom 10,000 files", peaks[1], "1,000 files", peaks[0], None, "MB")
 
 
 def _restore(folder):
@@ -32,21 +32,19 @@ def _restore(folder):
         )
         runs.append(ours("restore", folder / "noisy.tif", "-o", folder / "clean.tif"))
     yield Row("restore 24 colour megapixels", runs[1].seconds, "2.4 megapixels", runs[0].seconds, _IN_STEP)
-    yield Row("restore 24 colour megapixels", runs[1].megabytes, "2 GB", 2000, 1.0, "MB")
+    yield Row("restore 24 colour megapixels", runs[1].megabytes, "1.5 GB", 1500, 1.0, "MB")
 
 
 def _superres(folder):
     def fuse(scene, frames):
         burst = write_burst(folder / f"burst{len(scene)}-{frames}", scene, frames, "tif")
-        return ours("superres", burst, "-o", folder / "fused.tif", "--scale", 2, "--effort", "fast")
+        return ours("superres", burst, "-o", folder / "fused.tif", "--scale", 2)
 
     small, large = fuse(photograph(1896, 2530), 8), fuse(photograph(6000, 8000), 8)
-    yield Row(
-        "superres, fast, 8 frames of 12 colour megapixels", large.seconds, "1.2 megapixels", small.seconds, _IN_STEP
-    )
-    yield Row("superres, fast, 8 frames of 12 colour megapixels", large.megabytes, "3 GB", 3000, 1.0, "MB")
+    yield Row("superres, 8 frames of 12 colour megapixels", large.seconds, "1.2 megapixels", small.seconds, _IN_STEP)
+    yield Row("superres, 8 frames of 12 colour megapixels", large.megabytes, "3 GB", 3000, 1.0, "MB")
     few, many = (fuse(photograph(256, 256)[..., 1], frames) for frames in (50, 500))
-    yield Row("superres, fast, 500 frames of 128x128", many.seconds, "50 frames", few.seconds, _IN_STEP)
+    yield Row("superres, 500 frames of 128x128", many.seconds, "50 frames", few.seconds, _IN_STEP)
 
 
 def run(folder):

@@ -15,10 +15,10 @@ LEARNED = Path(__file__).resolve().parent.parent / "imgrestore" / "learned"
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("network", choices=("denoiser", "prior", "blur"))
+    parser.add_argument("network", choices=("noise", "denoiser", "prior", "blur"))
     parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
-    parser.add_argument("--rate", type=float, default=0.003, help="the highest learning rate")
+    parser.add_argument("--rate", type=float, default=0.01, help="the highest learning rate")
     parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from")
     parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
     parser.add_argument("--output", type=Path, default=LEARNED)

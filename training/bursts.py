@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgrestore.calibrate.blur import psf_error
 from imgrestore.calibrate.evening import evened
 from imgrestore.calibrate.frames import as_frames
+from imgrestore.calibrate.picture import psf_error
 from imgrestore.calibrate.trial import Trial
 from imgrestore.estimate.statistics import contrast
 from imgrestore.model import psf
@@ -21,8 +21,9 @@ from imgrestore.model.noise import Noise
 from imgrestore.model.simulate import Degradation, simulate
 from imgrestore.resample.filters import gaussian
 
-from .scenes import log_uniform
+from .scenes import log_uniform, pick
 
+_TRIAL_SIDE = 144
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
 
 
@@ -31,15 +32,13 @@ class Capture(NamedTuple):
     """(rows, columns, colours) on 0..255."""
     burst: Burst
     """With the motions slightly wrong, the noise as it would be measured, and no PSF yet."""
+    fused: np.ndarray | None
+    """The trial's picture, if a trial was made."""
     lens: float
     """The sigma of the Gaussian lens, in output pixels."""
     sharpening: float = 0.0
     radius: float = 1.0
     """Of the sharpening, in input pixels."""
-
-
-def pick(random, shares):
-    return list(shares)[random.choice(len(shares), p=np.array(list(shares.values())) / sum(shares.values()))]
 
 
 def scene_for(scenes, random, side, grey, soft_share=0.2):
@@ -49,14 +48,14 @@ def scene_for(scenes, random, side, grey, soft_share=0.2):
     scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.1, 3.5) if enlarged else 1)
     if soft and not enlarged:
         scene = simulate(scene, Degradation(psfs=(psf.disk(log_uniform(random, 0.8, 3.5)),))).frames[0]
-    elif random.random() < 0.2:
+    elif random.random() < 0.12:
         scene = gaussian(scene, random.uniform(0.3, 0.55))
     if random.random() < 0.25:
         scene = scene + random.normal(0, random.uniform(0.3, 2.5), (side, side, 1)).astype(np.float32)
     return np.clip(scene, 0, 255).astype(np.float32)
 
 
-def lens_for(random, scale):
+def usual_lens(random, scale):
     sigma = float(np.clip(math.exp(random.normal(math.log(0.8), 0.45)), 0.25, 2.2))
     return round(sigma * (scale / 2) ** random.uniform(0.2, 1), 2)
 
@@ -66,15 +65,15 @@ def _bytes(image):
 
 
 def _burst(images, motions, camera, random, *, noise, error=None, **options):
-    """Without `noise` in the images' units, a trial measures it."""
+    """Without `noise` in the images' units, a trial measures it. Returns the burst, and that trial's picture."""
     frames = as_frames(images, [""] * len(images), False, **options)
     error = log_uniform(random, 0.002, 0.025) if error is None else error
     shifts = [np.array(motion.shift_at(0, 0)) + random.normal(0, error, 2) for motion in motions]
     frames[1:] = [replace(frame, motion=Motion.shift(*shifts[frame.index])) for frame in frames[1:]]
     busy, unit = contrast(frames[0].grey()), frames[0].levels.unit
-    deviation = 3 / unit if noise is None else math.hypot(noise, 0.29) / unit * math.exp(random.normal(0, 0.07))
-    burst = Burst(tuple(frames), camera, Noise(deviation), busy)
-    return measured(burst) if noise is None else burst
+    deviation = log_uniform(random, 1.5, 5) if noise is None else math.hypot(noise, 0.29) * random.lognormal(0, 0.07)
+    burst = Burst(tuple(frames), camera, Noise(deviation / unit), busy)
+    return measured(burst) if noise is None else (burst, None)
 
 
 def whole(burst):
@@ -82,9 +81,11 @@ def whole(burst):
 
 
 def measured(burst):
-    burst = replace(burst, noise=Trial(burst, whole(burst)).noise(None))
+    side = round(_TRIAL_SIDE / burst.camera.scale)
+    trial = Trial(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
+    burst = replace(burst, noise=trial.noise())
     even = evened(burst, EVERYWHERE)
-    return burst if even is None else measured(even)
+    return (burst, trial.picture) if even is None else measured(even)
 
 
 def _count(random, scale):
@@ -97,7 +98,7 @@ def _how(random, scale, lens, **options):
     return Degradation(scale=scale, seed=int(random.integers(2**32)), **options)
 
 
-def textbook(scenes, random, side, soft_share=0.2):
+def textbook(scenes, random, side, soft_share=0.2, lens_for=usual_lens):
     """White noise on values that are in proportion to light."""
     scale = pick(random, SCALES)
     truth, lens = scene_for(scenes, random, side, random.random() < 0.85, soft_share), lens_for(random, scale)
@@ -108,10 +109,10 @@ def textbook(scenes, random, side, soft_share=0.2):
     error = log_uniform(random, 0.05, 0.2) if random.random() < 0.08 and not count else None
     images = [_bytes(frame) for frame in made.frames]
     camera, told = Camera(scale, sensor), None if error else noise
-    return Capture(truth, _burst(images, made.motions, camera, random, noise=told, error=error), lens)
+    return Capture(truth, *_burst(images, made.motions, camera, random, noise=told, error=error), lens)
 
 
-def developed(scenes, random, side, soft_share=0.2, blurs=None):
+def developed(scenes, random, side, soft_share=0.2, lens_for=usual_lens, blurs=None):
     """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
     scale = 2 if blurs else pick(random, SCALES)
     truth, lens = scene_for(scenes, random, side, random.random() < 0.12, soft_share), lens_for(random, scale)
@@ -131,13 +132,13 @@ def developed(scenes, random, side, soft_share=0.2, blurs=None):
     # Many files do not say that they are sRGB.
     tagged, error = random.random() < 0.75, log_uniform(random, 0.005, 0.08 if style == "phone" else 0.04)
     images = [_bytes(image) for image in images]
-    burst = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
-    return Capture(truth, burst, lens, amount, radius)
+    found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
+    return Capture(truth, *found, lens, amount, radius)
 
 
-def raw(scenes, random, side, soft_share=0.2):
+def raw(scenes, random, side, soft_share=0.2, lens_for=usual_lens):
     """Mosaics in linear light; the truth is light too."""
-    single = random.random() < 0.2 and soft_share <= 0.2
+    single = random.random() < 0.2 and lens_for is usual_lens
     scale = 1 if single else pick(random, {2: 0.7, 1: 0.22, 3: 0.08})
     truth = 255 * (scene_for(scenes, random, side, False, soft_share) / 255) ** random.choice([2.2, 2.2, 2.2, 1])
     lens, pattern = 0 if single else lens_for(random, scale), PATTERNS[random.integers(4)]
@@ -145,7 +146,7 @@ def raw(scenes, random, side, soft_share=0.2):
     count = {"frames": 1} if single else {"shift": 2}
     made = simulate(truth, _how(random, scale, lens, photons=photons, noise=0.25, bayer=pattern, **count))
     noise = math.sqrt(255 * truth.mean() / photons) if single else None
-    return Capture(truth, _burst(made.frames, made.motions, Camera(scale), random, noise=noise, pattern=pattern), lens)
+    return Capture(truth, *_burst(made.frames, made.motions, Camera(scale), random, noise=noise, pattern=pattern), lens)
 
 
 def _with_lens(capture, random, blurs=None):
@@ -192,7 +193,7 @@ def shaken_burst(scenes, random, side):
     # The trial took the shake for noise; with each frame's kernel found, it would not have.
     guesses = [_with_errors(each.kernel, random, 0.7) if each.width else each for each in blurs]
     burst = capture.burst.with_each("psf", dict(enumerate(guesses))).with_noise(trusts={}, growth=None)
-    return _with_lens(capture._replace(burst=measured(burst)), random, guesses)
+    return _with_lens(capture._replace(burst=measured(burst)[0]), random, guesses)
 
 
 def blurred_picture(scenes, random, side):
@@ -210,7 +211,7 @@ def blurred_picture(scenes, random, side):
     made = simulate(
         truth, _how(random, 1, 0, frames=1, psfs=(blur,), noise=noise, transfer="srgb" if curved else "linear")
     )
-    burst = _burst([_bytes(made.frames[0])], made.motions, Camera(), random, noise=noise, srgb=curved)
+    burst, _ = _burst([_bytes(made.frames[0])], made.motions, Camera(), random, noise=noise, srgb=curved)
     if random.random() < 0.4:
         if blur.is_gaussian:
             blur = psf.gaussian(round(blur.width * math.exp(random.normal(-0.05, 0.12)), 2))
@@ -228,5 +229,5 @@ def reduced_picture(scenes, random, side):
     size, lens = slice(0, side // scale), psf.gaussian(0 if random.random() < 0.85 else round(0.25 * scale, 2))
     operator = true.operator(Motion(), lens, size, size, Window(0, 0, side, side))
     image = _bytes(np.dstack([operator.forward(np.ascontiguousarray(plane)) for plane in np.moveaxis(truth, 2, 0)]))
-    burst = _burst([image], [Motion()], Camera(scale, "cubic"), random, noise=0)
+    burst, _ = _burst([image], [Motion()], Camera(scale, "cubic"), random, noise=0)
     return truth, burst.with_noise(deviation=0.1 * burst.contrast)

@@ -97,4 +97,4 @@ def surface(random):
     return np.clip(np.array(_colour(random, 50, 200), np.float32) / 255 + shade[..., None], 0, 1).astype(np.float32)
 
 
-KINDS = (print_page, print_page, stars, cells, cells, chart, chart, surface)
+KINDS = (print_page, print_page, stars, cells, cells, chart, chart, chart, chart, surface)

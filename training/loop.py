@@ -9,7 +9,7 @@ import torch
 from .networks import Differences
 from .optimiser import Muon
 
-_WARM_UP, _STEADY_SHARE, _SAVE_EVERY, _AVERAGED_STEPS = 60, 0.35, 500, 300
+_WARM_UP, _STEADY_SHARE, _SAVE_EVERY, _AVERAGED_STEPS = 60, 0.15, 500, 300
 
 
 def as_batch(samples):
@@ -30,9 +30,9 @@ def train(task, network, checkpoint, steps, rate, seed):
     network = network.to(memory_format=torch.channels_last)
     average, first = copy.deepcopy(network).requires_grad_(False), 0
     # The last layers start near zero, and a full step would swamp them.
-    last = [weight for name, weight in network.named_parameters() if name.startswith(("answer", "read.2"))]
+    last = [weight for name, weight in network.named_parameters() if name.startswith("answer")]
     others = [weight for weight in network.parameters() if not any(weight is each for each in last)]
-    optimiser = Muon([{"params": others, "pace": 1.0}, {"params": last, "pace": 0.15}], rate)
+    optimiser = Muon([{"params": others, "pace": 1.0}, {"params": last, "pace": 0.5}], rate)
     if checkpoint.exists():
         state = torch.load(checkpoint)
         for part, name in ((network, "network"), (average, "average"), (optimiser, "optimiser")):

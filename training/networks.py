@@ -1,7 +1,7 @@
 """The architectures.
 
-No layer has a bias, so a network's answer scales with its input; the filters that read a picture sum to zero, so it
-ignores an offset. Only layers that ONNX Runtime keeps in its blocked memory layout are used.
+A network divides what it sees by a local measure of its size, so its answer follows the picture's units; the filters
+that read a picture sum to zero, so it ignores an offset.
 """
 
 import torch
@@ -47,38 +47,105 @@ def blocks(width, count):
     return nn.Sequential(*(Block(width) for _ in range(count)))
 
 
+def compressed(features):
+    """Nearly linear up to two, and like a square root beyond."""
+    return features * (1 + 0.25 * features.square()).rsqrt().sqrt()
+
+
+def local_energy(luma):
+    """The mean squared gradient over eight pixels, at half size."""
+    padded = functional.pad(luma, (4, 4, 4, 4), "replicate")
+    slopes = (padded[:, :, 1:-1, 2:] - padded[:, :, 1:-1, :-2]).square()
+    slopes = slopes + (padded[:, :, 2:, 1:-1] - padded[:, :, :-2, 1:-1]).square()
+    return functional.avg_pool2d(functional.avg_pool2d(slopes, 2), 4, 1)
+
+
 class UNet(nn.Module):
     """Works at a half, a quarter and an eighth of the picture's size.
 
     `planes` are at full size, and `hints`, in the same units, at half size. It returns a correction to the first three
-    planes, its four phases stacked as channels, and `readings` maps at an eighth of the size.
+    planes, their four phases stacked as channels. Inside, everything is measured in the size that the correction is
+    expected to have: the first hint, and `share` of the local contrast. Faint and bold patches then teach it equally.
     """
 
-    def __init__(self, planes, hints, readings=0):
+    def __init__(self, planes, hints, share):
         super().__init__()
         fine, middle, coarse = WIDTHS
+        self.share = share
         self.see = nn.ModuleList(
             [Differences(planes, fine, 6, 2), Differences(3, middle, 4, 2), Differences(3, coarse, 4, 2)]
         )
         self.hear = nn.ModuleList(conv(hints, width, 1, gain=0.5) for width in WIDTHS)
-        self.descend = nn.ModuleList([conv(fine, middle, 2, 2), conv(middle, coarse, 2, 2)])
+        self.descend = nn.ModuleList([conv(fine, middle, 2, 2, 0.7), conv(middle, coarse, 2, 2, 0.7)])
         self.encode = nn.ModuleList([blocks(fine, 1), blocks(middle, 1), blocks(coarse, 2)])
-        self.ascend = nn.ModuleList([conv(middle, fine, 1, gain=0.5), conv(coarse, middle, 1, gain=0.5)])
+        self.ascend = nn.ModuleList([conv(middle, fine, 1, gain=0.3), conv(coarse, middle, 1, gain=0.3)])
         self.decode = nn.ModuleList([blocks(fine, 2), blocks(middle, 1)])
-        self.answer = conv(fine, 12, gain=0.02)
-        self.read = nn.Sequential(conv(coarse, 32), nn.ReLU(), conv(32, readings, 1, gain=0.1)) if readings else None
+        self.answer = conv(fine, 12, gain=0.1)
 
     def forward(self, planes, hints):
+        scale = unit = (hints[:, :1].square() + self.share**2 * local_energy(planes[:, :1]) + 1e-14).sqrt()
         levels = []
         for level in range(3):
-            features = self.see[level](planes) + self.hear[level](hints)
+            inverse = 1 / scale
+            features = compressed(self.see[level](planes) * inverse) + self.hear[level](hints * inverse)
             if level:
                 features = features + self.descend[level - 1](levels[-1])
             levels.append(self.encode[level](features))
-            planes, hints = functional.avg_pool2d(planes[:, :3], 2), functional.avg_pool2d(hints, 2)
+            if level < 2:
+                planes, hints, scale = (functional.avg_pool2d(each, 2) for each in (planes[:, :3], hints, scale))
         features = levels[2]
         for level in (1, 0):
             risen = functional.interpolate(self.ascend[level](features), scale_factor=2.0)
             features = self.decode[level](levels[level] + risen)
-        correction = self.answer(features)
-        return (correction,) if self.read is None else (correction, self.read(levels[2]))
+        return (self.answer(features) * unit,)
+
+
+class Gauge(nn.Module):
+    """For each 8x8 pixels: the logarithms of the noise's deviation in luma and chroma, and the doubt about each."""
+
+    def __init__(self):
+        super().__init__()
+        self.see = nn.ModuleList([Differences(3, 32, 6, 2), Differences(3, 32, 4, 2), Differences(3, 48, 4, 2)])
+        self.hear = nn.ModuleList(conv(1, width, 1, gain=0.5) for width in (32, 48))
+        self.descend = nn.ModuleList([conv(32, 32, 4, 2, 1.4), conv(32, 48, 4, 2, 1.4)])
+        self.encode = blocks(48, 2)
+        self.answer = conv(48, 4, 1, gain=0.1)
+        self.usual = nn.Parameter(torch.tensor([-1.5, -2.0, 0.0, 0.0]))
+
+    def forward(self, planes):
+        unit = (local_energy(planes[:, :1]) + 1e-12).sqrt()
+        features = compressed(self.see[0](planes) * (4 / unit))
+        for level in (0, 1):
+            planes, finer, unit = functional.avg_pool2d(planes, 2), unit, functional.avg_pool2d(unit, 2)
+            unevenness = functional.avg_pool2d(finer.log(), 2) - unit.log()
+            features = self.descend[level](functional.relu(features)) + self.hear[level](8 * unevenness)
+            features = features + compressed(self.see[level + 1](planes) * (2 / unit))
+        answers = self.answer(self.encode(features)) + self.usual[:, None, None]
+        return answers[:, :2] + unit.log(), 0.04 + functional.softplus(answers[:, 2:])
+
+
+class Reader(nn.Module):
+    """A few positive numbers about a whole picture. Attention lets its most telling places decide."""
+
+    HEADS, VALUES = 4, 16
+
+    def __init__(self, facts, answers):
+        super().__init__()
+        self.see = Differences(1, 32, 6, 2)
+        layers = conv(32, 32, 4, 2, 1.4), conv(32, 48, gain=1.4), conv(48, 48, gain=1.4)
+        self.encode = nn.Sequential(*(each for layer in layers for each in (nn.ReLU(), layer)))
+        self.mix, self.hear = conv(49, 64, 1), nn.Linear(facts, 64)
+        self.vote = conv(64, self.HEADS * (1 + self.VALUES), 1)
+        self.weigh = nn.Linear(self.HEADS * self.VALUES + facts, 64)
+        self.answer = nn.Linear(64, answers)
+
+    def forward(self, planes, hints):
+        # The rim has seen the padding.
+        features = self.encode(self.see(planes))[:, :, 1:-1, 1:-1]
+        strength = (features.square().mean(1, keepdim=True) + 1e-3).sqrt()
+        shapes = torch.cat([features / strength, strength.log()], 1)
+        votes = self.vote(functional.relu(self.mix(shapes) + self.hear(hints)[:, :, None, None]))
+        votes = votes.flatten(2).unflatten(1, (self.HEADS, 1 + self.VALUES))
+        attention = (votes[:, :, :1] + strength.log().flatten(2)[:, None]).softmax(3)
+        pooled = (attention * votes[:, :, 1:]).sum(3).flatten(1)
+        return functional.softplus(self.answer(functional.relu(self.weigh(torch.cat([pooled, hints], 1)))) - 1)

@@ -4,12 +4,16 @@ deviation varies over it, up to a factor."""
 import numpy as np
 
 from imgrestore.core.colour import cosine_basis
+from imgrestore.learned.networks import luma_and_chroma
 from imgrestore.model.develop import compressed, counted_photons, sharpened
 from imgrestore.model.mosaic import PATTERNS, demosaic, mosaic
 from imgrestore.resample.filters import gaussian
 from imgrestore.resample.working import from_linear, to_linear
 
-from .scenes import log_uniform
+from .loop import as_batch
+from .scenes import log_uniform, pick, turned
+
+SIDE, _PATCH, _POOL = 96, 64, 1200
 
 
 def _normal(random, shape):
@@ -23,8 +27,8 @@ def _bytes(image):
 def _softened(scenes, random, side, grey, sharp_share):
     if random.random() < sharp_share:
         return scenes.crop(random, side, grey=grey)
-    scene = scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 3))
-    return gaussian(scene, log_uniform(random, 0.4, 2.2)) if random.random() < 0.6 else scene
+    scene = scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 4))
+    return gaussian(scene, log_uniform(random, 0.5, 2.5)) if random.random() < 0.65 else scene
 
 
 def clean(scenes, random, side):
@@ -35,7 +39,7 @@ def clean(scenes, random, side):
 
 
 def white(scenes, random, side):
-    scene = _softened(scenes, random, side, random.random() < 0.7, 0.65)
+    scene = _softened(scenes, random, side, random.random() < 0.7, 0.75)
     level = log_uniform(random, 1, 60) if random.random() < 0.5 else random.uniform(5, 40)
     noisy = scene + _normal(random, scene.shape) * (level / 255)
     return scene, _bytes(noisy) if random.random() < 0.3 else noisy, np.ones((side, side))
@@ -63,26 +67,37 @@ def photons(scenes, random, side):
     return scene, scene + noise, np.sqrt(scene.mean(axis=2) / count + floor**2)
 
 
+def _damped(noise, finest, rise):
+    """With its finest octave scaled by `finest`, and each coarser one by `rise` times more, up to one."""
+    result, gain = 0, finest
+    for sigma in (0.7, 1.2, 2.4, 4.8):
+        smooth = gaussian(noise, sigma)
+        result, noise, gain = result + np.float32(gain) * (noise - smooth), smooth, min(1, gain * rise)
+    return result + noise
+
+
 def _reduced(noise, scene, random):
-    """A camera's own noise reduction: strong on colour, mild on brightness, and shy of edges."""
+    """A camera's own noise reduction: strong on colour, milder on brightness, and shy of edges."""
     planes = noise @ cosine_basis(3).T
     luma, chroma = planes[..., :1], planes[..., 1:]
-    if random.random() < 0.8:
-        kept, sigma = random.choice([0, random.uniform(0, 0.4)]), log_uniform(random, 0.7, 4)
-        chroma = kept * chroma + (1 - kept) * gaussian(chroma, sigma)
-    if random.random() < 0.65:
-        smooth, level = gaussian(luma, log_uniform(random, 0.5, 1.8)), luma.std() + 1e-9
+    if random.random() < 0.85:
+        smooth = _damped(luma, log_uniform(random, 0.06, 0.8), random.uniform(1.3, 2.3))
+        level = smooth.std() + 1e-9
         detail = scene.mean(axis=2, keepdims=True)
-        detail = np.abs(1.7 * (detail - gaussian(detail, 1.5)) + (luma - smooth) * random.uniform(0, 1))
-        kept = random.uniform(0.1, 0.8)
-        kept = kept + (1 - kept) * detail**2 / (detail**2 + (level * log_uniform(random, 1, 8)) ** 2)
-        luma = smooth + kept * (luma - smooth)
+        detail = np.square(detail - gaussian(detail, 1.5)) / (np.square(scene).mean() + 0.05) * 0.3
+        spared = detail / (detail + log_uniform(random, 0.01, 0.08) ** 2) * random.uniform(0, 1)
+        # Lone strong specks pass for detail too.
+        spared = spared + random.uniform(0, 0.4) * (np.abs(luma) > 2.2 * luma.std()) * (random.random() < 0.3)
+        luma = smooth + np.minimum(spared, 1) * (luma - smooth) * min(1, 2 * level / luma.std())
+    if random.random() < 0.9:
+        chroma = _damped(chroma, log_uniform(random, 0.01, 0.4), random.uniform(1.8, 3.2))
+        chroma *= luma.std() / (chroma.std() + 1e-9) * log_uniform(random, 0.2, 1.3)
     return np.dstack([luma, chroma]).astype(np.float32) @ cosine_basis(3)
 
 
 def camera(scenes, random, side):
     """Photon noise through a mosaic, colour correction, a tone curve, noise reduction, sharpening and JPEG."""
-    scene = _softened(scenes, random, side, False, 0.25)
+    scene = _softened(scenes, random, side, False, 0.2)
     light = to_linear(scene) * np.float32(log_uniform(random, 0.15, 1) if random.random() < 0.4 else 1)
     scene = from_linear(light)
     balance = np.array([random.uniform(1.2, 2.5), 1, random.uniform(1.2, 2.8)], np.float32)
@@ -99,13 +114,14 @@ def camera(scenes, random, side):
     slope = (light + log_uniform(random, 0.004, 0.04)) ** -0.58 * 0.44 * (1 - random.uniform(0, 0.85) * scene**2)
     slope *= np.minimum(1, 0.3 + scene / log_uniform(random, 0.02, 0.3))
     noise = _reduced(noise * slope, scene, random)
-    if random.random() < 0.7:
-        amount, radius = random.uniform(0.2, 1.5), random.uniform(0.6, 1.6)
+    if random.random() < 0.55:
+        amount, radius = random.uniform(0.2, 1.1), random.uniform(0.6, 1.6)
         scene, noise = (
             each + amount * (grey - gaussian(grey, radius))
             for each, grey in ((each, each.mean(axis=2, keepdims=True)) for each in (scene, noise))
         )
-    if random.random() < 0.15:
+    noise *= log_uniform(random, 1.2, 11) / 255 / (noise.std() + 1e-9)
+    if random.random() < 0.12:
         scene, noise = (each.mean(axis=2, keepdims=True) for each in (scene, noise))
     scene, noisy = np.clip(scene, 0, 1), _bytes(scene + noise)
     if random.random() < 0.65:
@@ -114,4 +130,32 @@ def camera(scenes, random, side):
     return scene, noisy, np.sqrt((variance * slope**2).mean(axis=2))
 
 
-KINDS = {camera: 0.5, white: 0.22, photons: 0.18, clean: 0.1}
+def sample(kind, scenes, random):
+    """Stacked: the noisy planes, the clean ones, and the deviation in luma and in chroma."""
+    *pair, profile = kind(scenes, random, SIDE)
+    truth, noisy = (luma_and_chroma(np.moveaxis(image, 2, 0).astype(np.float32)) for image in pair)
+    profile, squares = gaussian(profile, 1.5), np.square(noisy - truth).mean(axis=(1, 2))
+    levels = np.sqrt([squares[0], squares[1:].mean()]) / np.sqrt(np.square(profile).mean())
+    return np.concatenate([noisy, truth, levels[:, None, None] * profile]).astype(np.float32)
+
+
+class Patches:
+    """Draws patches from a pool of recent samples, each of which serves a few times."""
+
+    def __init__(self, scenes, kinds):
+        self.scenes, self.kinds, self.pool = scenes, kinds, []
+
+    def draw(self, random, count, fresh):
+        """Pairs of a kind and a patch."""
+        for _ in range(fresh if self.pool else _POOL // 3):
+            kind = pick(random, self.kinds)
+            self.pool.append((kind, sample(kind, self.scenes, random)))
+        del self.pool[:-_POOL]
+        for index in random.integers(len(self.pool), size=count):
+            (kind, stack), (top, left) = self.pool[index], random.integers(SIDE - _PATCH + 1, size=2)
+            yield kind, turned(stack[:, top : top + _PATCH, left : left + _PATCH], random.integers(8))
+
+
+def held_out(scenes, kinds):
+    random = np.random.default_rng(1)
+    return {kind.__name__: as_batch([(sample(kind, scenes, random),) for _ in range(24)])[0] for kind in kinds}

@@ -20,7 +20,7 @@ def _orthogonal(matrices):
 class Muon(torch.optim.Optimizer):
     """`lr` is about the share of a unit-gain layer's size by which one step changes it."""
 
-    def __init__(self, parameters, lr, momentum=0.92, decay=0.01):
+    def __init__(self, parameters, lr, momentum=0.92, decay=0.025):
         super().__init__(parameters, {"lr": lr, "momentum": momentum, "decay": decay})
 
     @torch.no_grad()

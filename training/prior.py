@@ -15,9 +15,9 @@ from imgrestore.solve.tiling import margin, window_over
 from . import bursts
 from .loop import as_batch
 from .networks import UNet
-from .scenes import turned
+from .scenes import pick, turned
 
-STEPS = 16_000
+STEPS = 11_000
 KINDS = {
     bursts.textbook_burst: 0.36,
     bursts.developed_burst: 0.26,
@@ -26,14 +26,14 @@ KINDS = {
     bursts.blurred_picture: 0.17,
     bursts.reduced_picture: 0.1,
 }
-_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 96, 64, 12, 1500, 200
-_FRESH = 0.35
+_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 700, 240
+_FRESH = 0.22
 """New captures for each step; they cost as much as a step each."""
 _LEAST_ERROR = 0.5 / 255
 
 
 def network():
-    return UNet(6, HINTS)
+    return UNet(6, HINTS, share=0.12)
 
 
 def examples():
@@ -94,7 +94,7 @@ class Task:
 
     def batch(self, random, network):
         for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL // 2):
-            self.pool += _samples(bursts.pick(random, KINDS), self.scenes, random, network)
+            self.pool += _samples(pick(random, KINDS), self.scenes, random, network)
         del self.pool[:-_POOL]
         patches = []
         for index in random.integers(len(self.pool), size=_BATCH):
@@ -113,7 +113,11 @@ class Task:
         for kind in KINDS:
             if kind not in self.validation:
                 random = np.random.default_rng(1)
-                drawn = [_samples(kind, self.held_out, random, network) for _ in range(8)]
+                drawn = [_samples(kind, self.held_out, random, network) for _ in range(4)]
                 self.validation[kind] = as_batch([each[0] for each in drawn if each])
+        floor = _LEAST_ERROR**2
         errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}
-        return {name: 10 * (before / after).log10().mean().item() for name, (before, after) in errors.items()}
+        return {
+            name: 10 * ((before + floor) / (after + floor)).log10().mean().item()
+            for name, (before, after) in errors.items()
+        }

@@ -9,18 +9,28 @@ from imgrestore.core.pixels import luma
 
 from . import drawn
 
-_VALIDATION_EVERY, _DRAWN_SHARE = 10, 0.14
-_REDUCTIONS = (1, 1, 0.75, 0.5)
+_VALIDATION_EVERY, _DRAWN_SHARE = 10, 0.2
+_REDUCTIONS = ((1, "LANCZOS"), (0.75, "LANCZOS"), (0.5, "LANCZOS"), (0.5, "BOX"), (0.33, "BOX"))
 
 
 def log_uniform(random, low, high):
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
+def pick(random, shares):
+    return list(shares)[random.choice(len(shares), p=np.array(list(shares.values())) / sum(shares.values()))]
+
+
 def turned(planes, turn):
     """One of the eight symmetries of the square, on the last two axes."""
     planes = planes[..., :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
     return planes.swapaxes(-1, -2) if turn & 4 else planes
+
+
+def _edginess(crop):
+    grey = crop[::2, ::2, 1].astype(np.float32)
+    slopes = np.abs(grey[1:, 1:] - grey[:-1, 1:]) + np.abs(grey[1:, 1:] - grey[1:, :-1])
+    return float(np.sqrt(np.square(slopes).mean()) - 1.15 * slopes.mean())
 
 
 class Scenes:
@@ -32,33 +42,29 @@ class Scenes:
         for index, path in enumerate(paths):
             if (index % _VALIDATION_EVERY == _VALIDATION_EVERY // 2) == validation:
                 with Image.open(path) as image:
-                    sizes = {share: [round(side * share) for side in image.size] for share in _REDUCTIONS}
-                    copies = {
-                        share: np.asarray(image.convert("RGB").resize(size, Image.Resampling.LANCZOS))
-                        for share, size in sizes.items()
-                    }
-                self.photographs += [copies[share] for share in _REDUCTIONS]
+                    for share, method in _REDUCTIONS:
+                        size = [round(side * share) for side in image.size]
+                        self.photographs.append(np.asarray(image.convert("RGB").resize(size, Image.Resampling[method])))
         if not self.photographs:
             raise SystemExit(f"{folder} needs at least {_VALIDATION_EVERY} JPEG or PNG photographs")
         random = np.random.default_rng(int(validation))
         self.drawn = [kind(random) for kind in drawn.KINDS * (2 if validation else 12)]
 
-    def _cut(self, random, side, drawn_share):
-        sources = self.drawn if random.random() < drawn_share else self.photographs
+    def _cut(self, random, side, drawn_one):
+        sources = self.drawn if drawn_one else self.photographs
         source = sources[random.integers(len(sources))]
         if min(source.shape[:2]) < side:
             source = np.pad(source, [(0, max(0, side - size)) for size in source.shape[:2]] + [(0, 0)], "reflect")
         top, left = (random.integers(size - side + 1) for size in source.shape[:2])
-        crop = source[top : top + side, left : left + side]
-        return crop.astype(np.float32) / (255 if crop.dtype == np.uint8 else 1)
+        return source[top : top + side, left : left + side]
 
     def crop(self, random, side, *, grey=False, enlarge=1.0, drawn_share=_DRAWN_SHARE):
         """(side, side, colours) on 0..1. Enlarged, a scene is as soft as most cameras' pictures are at full size."""
-        # Plain sky teaches little, and there is much of it.
-        for _ in range(2):
-            crop = self._cut(random, round(side / enlarge), drawn_share)
-            if np.abs(np.diff(crop[::4, :, 1])).mean() > 0.008:
-                break
+        # Plain sky teaches little, and neither does an even texture; most can be gained at clear edges.
+        drawn_one = random.random() < drawn_share
+        choices = [self._cut(random, round(side / enlarge), drawn_one) for _ in range(random.choice([1, 3, 6]))]
+        crop = max(choices, key=_edginess)
+        crop = crop.astype(np.float32) / (255 if crop.dtype == np.uint8 else 1)
         if random.random() < 0.3:
             crop = crop[..., random.permutation(3)]
         if random.random() < 0.3:

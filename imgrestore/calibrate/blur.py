@@ -1,45 +1,57 @@
-"""Each frame's PSF, when none was given."""
+"""Each frame's PSF in a burst: the lens and sharpening that all share, and whatever softens one frame alone."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from ..estimate.blur import unexplained
+from ..estimate.lens import Lens
 from ..estimate.registration import Match
-from ..estimate.statistics import contrast
+from ..estimate.relative_blur import WIDTH_STEP
 from ..model import psf
 from ..model.burst import Burst
+from ..model.develop import SHARPENING_RADIUS
 from ..model.psf import Psf
 
+_LEAST_SHARPENING = 0.15
 
-def relative_blurs(burst: Burst, matches: dict[int, Match]) -> dict[int, float]:
-    """By index, the variance in output pixels by which each frame is softer than the sharpest.
 
-    Chance differences are dropped.
-    """
+def softer_frames(burst: Burst, matches: Mapping[int, Match]) -> dict[int, Psf]:
+    """By index, a first Gaussian for each frame that is softer than the sharpest by more than chance."""
     extra = {burst.reference.index: 0.0} | {index: match.extra_blur for index, match in matches.items()}
     usual = float(np.median(list(extra.values())))
     chance = 0.02 + 0.02 * burst.noise.deviation / max(burst.contrast, 1e-9)
     extra = {index: usual if abs(variance - usual) < chance else variance for index, variance in extra.items()}
     least = min(extra.values())
-    return {index: min(variance - least, 9) * burst.camera.scale**2 for index, variance in extra.items()}
+    steps = {index: round(math.sqrt(min(variance - least, 9)) / WIDTH_STEP) for index, variance in extra.items()}
+    made = {count: psf.gaussian_of_width(count * WIDTH_STEP * burst.camera.scale) for count in set(steps.values())}
+    return {index: made[count] for index, count in steps.items() if count > 1}
 
 
-def mostly_softer(burst: Burst, relative: dict[int, float]) -> bool:
-    """Whether most frames are far softer than the reference, as when it alone escaped shake."""
-    if not relative:
-        return False
-    return float(np.median(list(relative.values()))) - relative[burst.reference.index] > 0.15 * burst.camera.scale**2
+def shared(blurs: Mapping[int, Psf]) -> dict[int, Psf]:
+    """With equal Gaussians as one object, by which the solver knows that it may gather their frames."""
+    first: dict[str, Psf] = {}
+    return {index: first.setdefault(each.label, each) if each.is_gaussian else each for index, each in blurs.items()}
 
 
-def gaussians(relative: dict[int, float], common: float) -> dict[int, Psf]:
-    made = {variance: psf.gaussian_of_width(math.sqrt(common + variance)) for variance in set(relative.values())}
-    return {index: made[variance] for index, variance in relative.items()}
+def with_lens(burst: Burst, lens: Lens) -> Burst:
+    """The frames' own blurs, each followed by the lens and the sharpening."""
+    scale = burst.camera.scale
+    amount = round(lens.sharpening, 2) * (lens.sharpening >= _LEAST_SHARPENING)
+
+    def whole(own: Psf) -> Psf:
+        if own.is_gaussian:
+            blur = psf.gaussian_of_width(math.hypot(own.width, lens.width * scale))
+        else:
+            blur = psf.simplified(psf.combined(own, psf.gaussian_of_width(lens.width * scale), own.label))
+        return psf.sharpened(blur, amount, SHARPENING_RADIUS * scale)
+
+    made = {own: whole(own) for own in {frame.psf for frame in burst.frames}}
+    return burst.with_each("psf", {frame.index: made[frame.psf] for frame in burst.frames})
 
 
-def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> float:
-    """A measured or estimated PSF is never exact, and its errors ring unless they are counted as noise."""
-    if blur.is_sharp:
-        return 0.0
-    doubt = 1.0 if estimated else np.interp(unexplained(grey, blur) / max(noise, 1e-9), [1.0, 1.25], [0, 1])
-    return 0.18 * contrast(grey, power=2) * float(doubt)
+def softness_warning(lens: Lens, scale: float) -> list[str]:
+    if lens.likeliest_width < 1.25 * lens.width + 0.05 or lens.likeliest_width < 0.5:
+        return []
+    spec = f"gaussian:{lens.likeliest_width * scale:.1f}"
+    return [f"the frames look softer than the blur that was assumed; unless the scene itself is soft, try --psf {spec}"]

@@ -15,7 +15,10 @@ _LEAST_RATIO, _FEWEST_PHOTONS, _LEAST_PEDESTAL = 4.0, 9, 0.004
 def evened(burst: Burst, area: Area) -> Burst | None:
     """The same burst in evened values, if its frames hold light and their noise grows steeply with it."""
     growth, levels = burst.noise.growth, burst.levels
-    if levels.curve or growth is None or growth.variance[-2:].min() < _LEAST_RATIO * growth.variance[:2].mean():
+    if levels.curve or burst.noise.quantum or growth is None:
+        return None
+    # Clipping at black quiets the shadows too; but then the highlights are no worse than usual.
+    if growth.variance[-2:].mean() < max(_LEAST_RATIO * growth.variance[:2].mean(), 1.7):
         return None
     slope, base = np.polyfit(*growth, 1, w=1 / growth.variance).tolist()
     if slope <= 0:

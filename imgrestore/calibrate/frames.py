@@ -30,7 +30,7 @@ def require_mosaic(image: np.ndarray, name: str) -> None:
         raise InputError(f"a mosaic is one grey plane of at least 2x2 pixels, but {name} is {describe(image)}")
 
 
-def _known(image: np.ndarray, alpha: bool) -> np.ndarray | None:
+def known_in(image: np.ndarray, alpha: bool) -> np.ndarray | None:
     known = image[..., -1] > 0 if alpha else None
     if image.dtype.kind == "f" and not (np.isfinite(image.min()) and np.isfinite(image.max())):
         finite = np.isfinite(image).all(axis=2)
@@ -71,7 +71,7 @@ def as_frames(
     opacity, pixels = has_alpha(images[0], alpha), [with_channels(image) for image in images]
     colours, known = (
         [image[..., :-1] if opacity else image for image in pixels],
-        [_known(image, opacity) for image in pixels],
+        [known_in(image, opacity) for image in pixels],
     )
     if pattern:
         require_mosaic(images[0], names[0])

@@ -1,4 +1,4 @@
-"""Choose the reference, and find every other frame's motion and exposure against it."""
+"""Find every frame's motion and exposure against the reference, and which frames are of no use."""
 
 import zlib
 from collections.abc import Sequence
@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError, UsageError
+from ..core.errors import InputError
 from ..core.parallel import run_all
 from ..estimate.exposure import clipping_level
-from ..estimate.noise import picture_noise, sample_spectra
+from ..estimate.fixtures import Suspects, hidden_from_registration
+from ..estimate.noise import first_noise
 from ..estimate.registration import Match, Registrar
 from ..estimate.statistics import Area, area_centre
-from ..estimate.weights import despeckled
 from ..model.burst import Burst, Frame
 from ..model.motion import Motion
 from ..model.noise import Noise
-from ..resample.filters import gaussian, gradients
+from .choice import sharpest
 from .told import Calibration, Told
 
 
@@ -36,39 +36,12 @@ class _Relations(NamedTuple):
         return len(self.matches) if self.textured and self.reference not in self.left_out else 0
 
 
-def sharpest(frames: Sequence[Frame], area: Area) -> int:
-    """The frame whose strong edges are steepest for their height, among those with ordinary content."""
-
-    def measure(frame: Frame) -> tuple[float, float]:
-        grey = despeckled(frame.grey(area), 0.02)
-        fine, coarse = (np.hypot(*gradients(gaussian(grey, sigma))) for sigma in (0.7, 2.0))
-        edges = coarse >= np.quantile(coarse, 0.9)
-        known = 1.0 if frame.known is None else float(frame.known[area].mean())
-        return known * float(fine[edges].mean() / (coarse[edges].mean() + 1e-9)), float(coarse.mean())
-
-    steepness, content = np.array(run_all(measure, frames)).T
-    return int(np.argmax(steepness * (content >= 0.4 * np.median(content))))
-
-
-def _chosen_reference(choice: int | str, frames: Sequence[Frame], area: Area) -> Frame:
-    names = [frame.name for frame in frames]
-    if choice == "best":
-        return frames[sharpest(frames, area)]
-    if choice in names:
-        return frames[names.index(choice)]
-    if not isinstance(choice, int | np.integer) or not 0 <= choice < len(frames):
-        raise UsageError(
-            f"the reference must be best, a frame's name or a number from 0 to {len(frames) - 1}, not {choice}"
-        )
-    return frames[choice]
-
-
 def _blanks_and_repeats(frames: Sequence[Frame], reference: Frame) -> dict[Frame, str]:
     """Frames with no data, and exact copies, whose noise would not average out."""
-    seen: dict[int, Frame] = {}
+    seen: dict[tuple[int, int | None], Frame] = {}
     reasons = {}
     for frame in sorted(frames, key=lambda frame: frame is not reference):
-        first = seen.setdefault(zlib.crc32(np.ascontiguousarray(frame.pixels[::3]).data), frame)
+        first = seen.setdefault((zlib.crc32(np.ascontiguousarray(frame.pixels[::3]).data), frame.field), frame)
         if frame.known is not None and not frame.known.any():
             reasons[frame] = "it holds no data"
         elif first is not frame and np.array_equal(frame.pixels, first.pixels, equal_nan=True):
@@ -76,10 +49,10 @@ def _blanks_and_repeats(frames: Sequence[Frame], reference: Frame) -> dict[Frame
     return reasons
 
 
-def _register_all(others: Sequence[Frame], reference: Frame, registrar: Registrar) -> dict[Frame, Match]:
-    earlier = [frame for frame in others if frame.index < reference.index]
+def _register_all(others: Sequence[Frame], before: int, registrar: Registrar) -> dict[Frame, Match]:
+    """So many of the others were taken `before` the reference."""
     # Each chain walks away from the reference, so that a frame can start from its neighbour's motion.
-    chains = [side[first::2] for side in (earlier[::-1], others[len(earlier) :]) for first in (0, 1)]
+    chains = [side[first::2] for side in (others[:before][::-1], others[before:]) for first in (0, 1)]
 
     def follow(chain: Sequence[Frame]) -> dict[Frame, Match]:
         matches, neighbour = {}, Motion()
@@ -108,33 +81,42 @@ def _placed(frame: Frame, match: Match) -> Frame:
     return replace(frame, motion=match.motion, gain=match.gain, offset=match.offset)
 
 
-def _relations(frames: Sequence[Frame], reference: Frame, told: Told) -> _Relations:
+def _relations(frames: Sequence[Frame], reference: Frame, told: Told, suspected: Suspects | None) -> _Relations:
     if told.motions:
         anchor = told.motions[reference.index]
         frames = [
-            frame if frame is reference else replace(frame, motion=motion.relative_to(anchor))
-            for frame, motion in zip(frames, told.motions, strict=True)
+            frame if frame is reference else replace(frame, motion=told.motions[frame.index].relative_to(anchor))
+            for frame in frames
         ]
     left_out = _blanks_and_repeats(frames, reference)
-    deviation, spectrum = picture_noise(sample_spectra(reference, told.area))
-    noise = Noise(deviation, spectrum=spectrum)
+    noise = first_noise(reference, told.area)
     others = [frame for frame in frames if frame is not reference and frame not in left_out]
     if not others:
         return _Relations(reference, noise, {}, left_out)
-    registrar = Registrar(reference, deviation, told.area, "given" if told.motions else told.motion)
-    matches = _register_all(others, reference, registrar)
+    model = "given" if told.motions else "rigid" if told.shifts_only_for and told.motion == "auto" else told.motion
+    registrar = Registrar(
+        reference, noise.greatest, told.area, model, suspected and hidden_from_registration(suspected)
+    )
+    matches = _register_all(
+        others, sum(frame not in left_out for frame in frames[: frames.index(reference)]), registrar
+    )
     strangers = _strangers(matches, reference)
     left_out |= {_placed(frame, matches[frame]): reason for frame, reason in strangers.items()}
     kept = {_placed(frame, match): match for frame, match in matches.items() if frame not in strangers}
     return _Relations(reference, noise, kept, left_out, registrar.textured)
 
 
-def relate_frames(frames: Sequence[Frame], told: Told) -> tuple[Calibration, dict[int, Match]]:
-    """Also returns, by index, how each frame in use matches; nothing if there is no texture to match by."""
-    first = _chosen_reference(told.reference, frames, told.area)
-    found, warnings = _relations(frames, first, told), []
+def relate_frames(
+    frames: Sequence[Frame], first: Frame, told: Told, suspected: Suspects | None = None
+) -> tuple[Calibration, dict[int, Match]]:
+    """`first` is the reference, unless it proves useless.
+
+    Also returns, by index, how each frame in use matches; nothing if there is no texture to match by.
+    """
+    found, warnings = _relations(frames, first, told, suspected), []
     if told.may_replace_reference and len(frames) > 2 and 4 * found.supporters < len(frames) - 1:
-        other = _relations(frames, frames[1 + sharpest(frames[1:], told.area)], told)
+        rivals = [frame for frame in frames if frame.name != first.name]
+        other = _relations(frames, sharpest(rivals or frames, told.area), told, suspected)
         if other.supporters > found.supporters and any(frame.index == first.index for frame in other.left_out):
             warnings.append(f"{first.name} is of no use, so {other.reference.name} is the reference")
             found = other

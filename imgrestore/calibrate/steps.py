@@ -1,21 +1,27 @@
 """The order of the estimates. Each step returns a burst that knows more than the one it was given."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..core.notes import Note
 from ..core.parallel import Progress
-from ..estimate.blur import lens_variance, picture_blur
-from ..estimate.noise import picture_noise, sample_spectra
+from ..estimate.fixtures import Suspects, suspects
+from ..estimate.lens import read_lens
+from ..estimate.noise import first_noise
 from ..estimate.registration import Match
-from ..estimate.statistics import area_within, busiest_area, contrast
-from ..model import psf
+from ..estimate.statistics import Area, area_within, busiest_area, contrast
+from ..estimate.transients import is_sky, outvoted
 from ..model.burst import Burst, Frame
+from ..model.psf import Psf
 from . import blur
+from .choice import as_fields, chosen_reference, only_sharpest
 from .evening import evened
+from .picture import calibrate_picture
 from .relate import relate_frames
+from .sensor import with_found_layer
 from .told import Calibration, Told
 from .trial import Trial
 
@@ -24,68 +30,121 @@ _MOST_TRIALS = {"fast": 1, "full": 3}
 _SETTLED = 0.005
 """Trials end once the typical frame moves by less than this many pixels."""
 _TRIAL_SIDES = {"fast": 256, "full": 400}
+_MOST_OWN_KERNELS = 16
+"""Each costs the solver a pass of its own, so beyond this number softer frames keep their shared Gaussians."""
 
 
 def calibrate(frames: Sequence[Frame], told: Told, progress: Progress) -> Calibration:
     progress("registering", 0)
     if told.psfs:
         frames = [replace(frame, psf=told.psfs[frame.index % len(told.psfs)]) for frame in frames]
-    found, matches = relate_frames(frames, told)
+    found, matches = _related(frames, told)
     progress("measuring noise and blur", 0.5)
     grey = found.burst.reference.grey(told.area)
-    burst = replace(found.burst, contrast=contrast(grey))
+    burst = replace(
+        found.burst, contrast=contrast(grey), sky=told.whole_camera and not told.keep_grain and is_sky(grey)
+    )
     if told.noise is not None:
-        burst = burst.with_noise(deviation=min(told.noise / burst.levels.unit, 1e3), spectrum=None)
-    elif matches and (deviation := float(np.median([match.noise for match in matches.values()]))):
+        burst = burst.with_noise(deviation=min(told.noise / burst.levels.unit, 1e3))
+    elif (
+        matches
+        and not burst.noise.quantum
+        and (deviation := float(np.median([match.noise for match in matches.values()])))
+    ):
         burst = burst.with_noise(deviation=deviation)
-    return found._replace(burst=_burst(burst, grey, told, matches) if matches else _picture(burst, grey, told))
+    if not matches:
+        burst = calibrate_picture(burst, grey, told)
+        found = found._replace(burst=burst, noise=burst.noise.per_pixel * burst.levels.unit)
+        deblurs = told.whole_camera and not burst.reference.psf.is_sharp and burst.noise.spectrum is None
+        return _with_evening(found, told) if deblurs else found
+    side = min(math.sqrt(_TRIAL_SAMPLES / len(burst.frames)), _TRIAL_SIDES[told.effort] / told.camera.scale)
+    telling = area_within(busiest_area(grey, max(int(side), 64)), told.area)
+    return _by_trials(_outvoting(found._replace(burst=burst), told), telling, told, matches)
 
 
-def _picture(burst: Burst, grey: np.ndarray, told: Told) -> Burst:
-    scale, deviation = told.camera.scale, burst.noise.deviation
-    if told.keep_grain:
-        # Only the doubt about how the picture was reduced counts as noise.
-        return burst.with_noise(deviation=0.1 * burst.contrast, spectrum=None)
-    if told.psfs is None:
-        found = picture_blur(grey, deviation)
-        if scale > 1:
-            found = psf.gaussian_of_width(found.width * scale) if found.is_gaussian else psf.NONE
-        burst = burst.with_each("psf", {frame.index: found for frame in burst.frames})
-    if scale == 1 and (told.psfs is None or told.noise is None):
-        error = blur.psf_error(burst.reference.psf, grey, deviation, estimated=told.psfs is None)
-        return burst.with_noise(model_error=error)
-    if told.noise is None and len(burst.frames) == 1:
-        # A lone frame's aliased detail passes for noise, and smoothing it would lose more than enlarging gains.
-        return burst.with_noise(deviation=0.55 * deviation)
-    return burst
+def _related(frames: Sequence[Frame], told: Told) -> tuple[Calibration, dict[int, Match]]:
+    """Registered twice if the first time shows that something stays put on the sensor."""
+    first, unwanted, notes = only_sharpest(frames, chosen_reference(frames, told), told)
+    frames, said = as_fields([frame for frame in frames if frame not in unwanted], told, len(frames))
+    notes += said
+
+    def relate(frames: Sequence[Frame], suspected: Suspects | None) -> tuple[Calibration, dict[int, Match]]:
+        return relate_frames(frames, next(frame for frame in frames if frame.index == first.index), told, suspected)
+
+    moves = len(frames) > 2 and told.motion != "none"
+    suspected = suspects(frames, first_noise(first, told.area).greatest * first.grey_noise) if moves else None
+    found, matches = relate(frames, suspected)
+    if moves and len(matches) > 1:
+        frames, said = with_found_layer(frames, found.burst, suspected)
+        notes += said
+        if said:
+            found, matches = relate(frames, None)
+    return found._replace(left_out={**unwanted, **found.left_out}, notes=notes), matches
 
 
-def _burst(burst: Burst, grey: np.ndarray, told: Told, matches: dict[int, Match]) -> Burst:
-    scale, refine = told.camera.scale, told.motions is None and told.motion != "none"
+def _outvoting(found: Calibration, told: Told) -> Calibration:
+    """Where the other frames outvote the reference, it counts as holding no data."""
+    burst, reference = found.burst, found.burst.reference
+    if told.moving == "keep" or len(burst.frames) < 3 or (told.moving == "auto" and not burst.sky):
+        return found
+    noise = burst.noise.deviation * max(reference.grey_noise, 0.7)
+    where, count = outvoted(burst.frames, noise, only_streaks=told.moving == "auto")
+    if not count or where.mean() > 0.7:
+        return found
+    known = ~where if reference.known is None else reference.known & ~where
+    what = "trails or cosmic rays" if told.moving == "auto" else "passing things"
+    note = Note(
+        f"{what} that only the reference shows were removed ({count}); --moving keep keeps them", outvoted=count
+    )
+    return found._replace(burst=burst.with_each("known", {reference.index: known}), notes=[*found.notes, note])
+
+
+def _with_evening(found: Calibration, told: Told) -> Calibration:
+    even = evened(found.burst, told.area) if told.whole_camera else None
+    if even is None:
+        return found
+    note = Note("the noise grows with the light, and was evened out for solving", photon_noise=True)
+    return found._replace(burst=even, notes=[*found.notes, note])
+
+
+def _with_own_kernels(burst: Burst, area: Area, softer: Mapping[int, Psf]) -> Burst:
+    """Measured against a scene in which the softer frames have had next to no say."""
+    trusts = dict(burst.noise.trusts) | {index: 0.02 * burst.noise.trust(index) for index in softer}
+    return burst.with_each("psf", blur.shared(Trial(burst.with_noise(trusts=trusts), area).own_blurs(softer)))
+
+
+def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int, Match]) -> Calibration:
+    burst, refine = found.burst, told.motions is None and told.motion != "none"
     if not (told.psfs is None or refine or told.noise is None):
-        return burst
-    side = min(math.sqrt(_TRIAL_SAMPLES / len(burst.frames)), _TRIAL_SIDES[told.effort] / scale)
-    area = area_within(busiest_area(grey, max(int(side), 64)), told.area)
-    relative = blur.relative_blurs(burst, matches) if told.psfs is None else {}
-    burst = burst.with_each("psf", blur.gaussians(relative, 0.0))
-    # A Gaussian only resembles shake; the softer frames' misfit is then their fault, and no noise of the reference's.
-    own_noise = picture_noise(sample_spectra(burst.reference, area))[0] if blur.mostly_softer(burst, relative) else None
-    for _ in range(_MOST_TRIALS[told.effort]):
+        return found
+    softer = blur.softer_frames(burst, matches) if told.psfs is None else {}
+    burst = burst.with_each("psf", softer)
+    if len(softer) > _MOST_OWN_KERNELS:
+        softer = {}
+    if softer:
+        burst = _with_own_kernels(burst, area, softer)
+    for attempt in range(_MOST_TRIALS[told.effort]):
         trial = Trial(burst, area)
         if told.noise is None:
-            burst = replace(burst, noise=trial.noise(own_noise))
-            if even := evened(burst, told.area):
-                burst = even
-                trial = Trial(burst, area)
-                burst = replace(burst, noise=trial.noise(None))
+            burst = replace(burst, noise=trial.noise())
+        if told.noise is None and not burst.levels.evened:
+            found = found._replace(burst=burst, noise=burst.noise.per_pixel * burst.levels.unit)
+            if (found := _with_evening(found, told)).burst is not burst:
+                trial = Trial(found.burst, area)
+                burst = replace(found.burst, noise=trial.noise())
+        if softer and attempt < _MOST_TRIALS[told.effort] - 1:
+            burst = burst.with_each("psf", blur.shared(trial.own_blurs(softer)))
+            continue
         if not refine:
             break
         motions, moved = trial.motions(whole=area == told.area)
         burst = burst.with_each("motion", motions)
         if moved < _SETTLED:
             break
-    shared = math.hypot(0.4 * burst.noise.model_error, 0.1 * burst.contrast if relative else 0)
-    if relative:
-        left = burst.noise.deviation / math.sqrt(len(burst.frames))
-        burst = burst.with_each("psf", blur.gaussians(relative, lens_variance(trial.picture.mean(axis=0), left, scale)))
-    return burst.with_noise(shared_error=shared)
+    doubt, warnings = 0.0, found.warnings
+    if told.psfs is None:
+        lens = read_lens(trial.picture, burst)
+        burst, doubt = blur.with_lens(burst, lens), 0.1 * burst.contrast
+        warnings = [*warnings, *blur.softness_warning(lens, told.camera.scale)]
+    burst = burst.with_noise(shared_error=math.hypot(0.4 * burst.noise.model_error, doubt))
+    return found._replace(burst=burst, warnings=warnings)

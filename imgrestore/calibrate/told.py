@@ -27,7 +27,12 @@ class Told(NamedTuple):
     effort: str
     shifts_only_for: str | None
     """The method's name, if it serves pure shifts only."""
+    whole_camera: bool
+    """Whether the method models the tone curve and real noise; the classical ones take noise as white."""
     keep_grain: bool
+    moving: str
+    fields: str
+    keep: int | str | None
 
 
 class Calibration(NamedTuple):
@@ -35,3 +40,6 @@ class Calibration(NamedTuple):
     left_out: Mapping[Frame, str]
     """The frames that the burst lacks, and why."""
     warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    noise: float = 0.0
+    """The deviation of a typical value, in the files' units."""

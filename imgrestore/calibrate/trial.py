@@ -1,6 +1,7 @@
-"""Solve one telling window first, and let the result correct the noise and the motion."""
+"""Solve one telling window first, and let the result correct the noise, the motion and each frame's blur."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,19 +12,22 @@ from ..estimate.alignment import PARAMETERS, Basis
 from ..estimate.flow import flow_correction
 from ..estimate.noise import colour_of, noise_growth, patch_spectra
 from ..estimate.pyramid import grid_of
+from ..estimate.relative_blur import own_blur
 from ..estimate.statistics import Area, deviation, least_squares, thinned
 from ..model.burst import Burst
 from ..model.motion import Motion
 from ..model.noise import Noise
+from ..model.psf import NONE, Psf
 from ..resample.filters import gaussian, gradients
+from ..resample.warp import LINEAR, sample
 from ..solve.camera_problem import CameraProblem
 from ..solve.problem import View
 from ..solve.robust import robust_start
 from ..solve.tiling import margin, window_over
-from ..solve.variation import minimise_variation
+from ..solve.variation import quick_scene
 
 _HELD_OUT = 0.04
-_FRAMES_FOR_NOISE = 24
+_FRAMES_FOR_NOISE, _KERNEL_SAMPLES = 24, 4000
 
 
 class _Misses(NamedTuple):
@@ -48,7 +52,7 @@ class Trial:
         self._validity = [view.validity for view in problem.views]
         for view in problem.views[1:]:
             view.weight = view.validity = view.validity * (random.random(view.validity.shape, np.float32) > _HELD_OUT)
-        self.scene = minimise_variation(problem, 7, start=start).scene
+        self.scene = quick_scene(problem, 7, start=start)
         self.picture = self.scene[:, *picture.within(problem.window)]
         self._predicted = {view: predict() for view, predict in problem.predictions(problem.expose(self.scene))}
 
@@ -69,12 +73,14 @@ class Trial:
         parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
         return _Misses._make([*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1)])
 
-    def noise(self, own: float | None) -> Noise:
+    def noise(self) -> Noise:
         """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio.
 
-        What they miss by at edges, beyond that, is the model's error. Frames that miss by more than the others, or
-        than the reference's `own` noise where that is known, lose trust.
+        What they miss by at edges, beyond that, is the model's error. Frames that miss by more than others lose trust.
+        Single photons are no outliers, so their noise stays as counting gave it.
         """
+        if self.burst.noise.quantum:
+            return self.burst.noise
         views = self.problem.views[1:]
         each = run_all(lambda pair: self._misses(*pair), zip(views, self._validity[1:], strict=True))
         if sum(len(misses.held) for misses in each) < 30:
@@ -88,16 +94,36 @@ class Trial:
                 level, spectrum = level * strength / fitted, colour
         error = math.sqrt(max(at_edges * _trimmed_deviation(every.held_at_edges) - (1.2 * level) ** 2, 0))
         misfits = [_trimmed_deviation(misses.fitted_at_edges) for misses in each]
-        usual, total = float(np.median(misfits)), math.hypot(level, error)
-        if own is not None and not 0.8 * own <= total <= 1.3 * own and total:
-            level, error = max(own, 0.2 * total), 0.0
-            usual *= level / total
+        usual = float(np.median(misfits))
         trusts = dict(self.burst.noise.trusts) | {
             view.frame.index: view.trust * max((1.1 * usual / misfit) ** 2, 0.02)
             for view, misfit in zip(views, misfits, strict=True)
             if misfit > 1.25 * usual > 0
         }
         return Noise(level, noise_growth(every.brightness, every.fitted), spectrum, error, trusts=trusts)
+
+    def own_blurs(self, guesses: Mapping[int, Psf]) -> dict[int, Psf]:
+        """By index, the blur that takes the scene to each of the frames that are guessed at."""
+        camera, curve, window = self.burst.camera, self.burst.levels.curve, self.problem.window
+        light = curve.light(self.scene)[0] if curve else self.scene
+        grey = light[1] if self.burst.reference.pattern else light.mean(axis=0)
+        seen = camera.blurred(NONE, window, 0, np.ones(1)).forward(grey)
+        steepness = gaussian(np.hypot(*gradients(self.scene.mean(axis=0))), camera.scale)
+
+        def measure(view: View) -> Psf:
+            x, y = (axis - np.float32(camera.phase) for axis in view.positions)
+            values, slopes = curve.light(view.data) if curve else (view.data, np.ones_like(view.data))
+            usable = (view.validity > 0) if view.sites is None else (view.validity > 0) & view.sites[1]
+            merit = (sample(steepness, x, y, LINEAR) * usable).ravel()
+            chosen = np.argsort(-merit)[: min(_KERNEL_SAMPLES, np.count_nonzero(merit))]
+            if len(chosen) < 400:
+                return view.frame.psf
+            parts = x, y, values.mean(axis=0), slopes.mean(axis=0) ** -2
+            x, y, values, weights = (part.ravel()[chosen] for part in parts)
+            return own_blur(seen, x, y, values, weights, camera.scale, guesses[view.frame.index].width)
+
+        views = [view for view in self.problem.views if view.frame.index in guesses]
+        return {view.frame.index: found for view, found in zip(views, run_all(measure, views), strict=True)}
 
     def motions(self, *, whole: bool) -> tuple[dict[int, Motion], float]:
         """One Gauss-Newton step for every frame against the scene, by index, and how far the typical frame moved.

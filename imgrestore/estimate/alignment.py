@@ -1,6 +1,7 @@
 """Sub-pixel motion by robust Lucas-Kanade, coarse to fine, with the simplest model that the data allow."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from ..model.motion import project, rotation
 from ..resample.filters import gaussian, gradients
 from .pyramid import Pyramid, area_at, at_level
 from .search import Search
-from .statistics import Area, area_centre, deviation, inlier_weights, solve_normal
+from .statistics import Area, area_centre, deviation, inlier_weights, least_squares, solve_normal
 
 PARAMETERS = {"shift": 2, "affine": 6, "homography": 8}
-_NUISANCES = 3
-"""Gain, offset and relative blur are fitted beside the motion, so that they do not bias it."""
+_NUISANCES = 5
+"""Gain, offset, relative blur and the slope that moving under fixed shading gives are fitted beside the motion, so
+that they do not bias it."""
 _FINEST_POINTS, _COARSE_POINTS = 40_000, 8_000
 _BEYOND_DOUBT, _CONVINCING, _SIGNIFICANT = 0.95, 0.75, 40.0
+_CELL_POINTS, _LEAST_BEND, _BENT_SHARE = 60, 0.18, 0.12
 _ANGLES = (4, -4, 8, -8, 12, -12, 17, -17, 23, -23, 30, -30)
 
 
@@ -56,8 +59,11 @@ class _Points:
             reference.read(level, self.x + dx, self.y + dy)[0] for dx, dy in ((0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5))
         )
         curvature = right + left + below + above - 4 * self.values
+        slopes = [(axis - axis.mean()) / (np.ptp(axis) + 1) for axis in (self.x, self.y)]
         motion = self.basis.columns(self.x, self.y, right - left, below - above)
-        self.columns = np.array([self.values - self.values.mean(), np.ones(kept), curvature, *motion], np.float32)
+        self.columns = np.array(
+            [self.values - self.values.mean(), np.ones(kept), curvature, *slopes, *motion], np.float32
+        )
 
     def fit(self, frame: Pyramid, matrix: np.ndarray, count: int, most: int) -> tuple[np.ndarray, int]:
         """Improve `matrix` with `count` parameters, or with up to `most` where the data call for them."""
@@ -69,7 +75,7 @@ class _Points:
                 break
             if nuisances is None:
                 gain = float(values[valid].std() / (self.values[valid].std() + 1e-9))
-                nuisances = np.array([gain, (values - gain * self.columns[0])[valid].mean(), 0])
+                nuisances = np.array([gain, (values - gain * self.columns[0])[valid].mean(), 0, 0, 0])
             residual = values - nuisances.astype(np.float32) @ self.columns[:_NUISANCES]
             scale = deviation(residual[valid])
             columns = self.columns[: _NUISANCES + most]
@@ -89,6 +95,30 @@ class _Points:
                     break
                 count = richer
         return at_level(matrix / matrix[2, 2], -self.level), count
+
+    def bent_share(self, frame: Pyramid, matrix: np.ndarray, noise: float) -> float:
+        """The share of small cells whose misfit a shift of their own would mostly explain."""
+        values, valid = frame.read(self.level, *project(at_level(matrix, self.level), self.x, self.y))
+        valid &= self.valid
+        if valid.sum() < 4 * _CELL_POINTS:
+            return 0.0
+        nuisances = self.columns[:_NUISANCES]
+        gain, *_ = fitted = least_squares(nuisances, values, valid)
+        residual = (values - fitted.astype(np.float32) @ nuisances) * valid / max(gain, 0.05)
+        side = max(8, math.sqrt(np.ptp(self.x) * np.ptp(self.y) * _CELL_POINTS / len(self.x)))
+        cells = (self.y // side * (self.x.max() // side + 1) + self.x // side).astype(np.intp)
+        gx, gy = self.columns[_NUISANCES : _NUISANCES + 2] * valid
+        products = gx * gx, gy * gy, gx * gy, gx * residual, gy * residual, residual * residual, valid
+        xx, yy, xy, xr, yr, rr, counts = (np.bincount(cells, product) for product in products)
+        damping = 0.05 * (xx + yy) + 1e-12
+        explained = ((yy + damping) * xr**2 - 2 * xy * xr * yr + (xx + damping) * yr**2) / (
+            (xx + damping) * (yy + damping) - xy**2
+        )
+        bent = (explained > 0.55 * rr) & (explained > _LEAST_BEND**2 * (xx + yy) / 2)
+        variance = (0.3 * noise / 2**self.level) ** 2
+        bent &= explained > 150 * variance
+        full = (counts >= _CELL_POINTS / 2) & (xx + yy > 6 * variance * counts)
+        return float(bent[full].mean()) if full.sum() >= 8 else 0.0
 
     def _parameters_needed(self, normal: np.ndarray, pull: np.ndarray, count: int, scale: float, gain: float) -> int:
         """A richer model must explain far more than chance would, and move the picture noticeably."""
@@ -131,10 +161,14 @@ class Aligner:
             for start in (neighbour, self._search.near(frame, neighbour)[1]):
                 best = _better(best, self._settle(frame, start), 0.02)
         if best[0] < _CONVINCING and self._most > 2:
-            turned = (self._search.near(frame, rotation(angle, self._centre)) for angle in _ANGLES)
-            start = max(turned, key=lambda found: found[0])[1]
-            best = _better(best, self._settle(frame, start), 0.05)
+            best = _better(best, self._turned(frame, self._search.likely_angles(frame)), 0.1)
+        if best[0] < _CONVINCING and self._most > 2:
+            best = _better(best, self._turned(frame, _ANGLES), 0.05)
         return self.polish(frame, best[1])
+
+    def _turned(self, frame: Pyramid, angles: Sequence[float]) -> Scored:
+        found = (self._search.near(frame, rotation(angle, self._centre)) for angle in angles)
+        return self._settle(frame, max(found, key=lambda each: each[0])[1])
 
     def polish(self, frame: Pyramid, matrix: np.ndarray) -> np.ndarray:
         """Improve a motion that is already right to within a pixel of the top level."""
@@ -142,6 +176,10 @@ class Aligner:
         for points in self._levels[1:] or self._levels:
             matrix, count = points.fit(frame, matrix, count, self._most)
         return matrix
+
+    def leaves_bends(self, frame: Pyramid, matrix: np.ndarray, noise: float) -> bool:
+        """Whether parts of the frame move in ways that the matrix does not follow."""
+        return any(points.bent_share(frame, matrix, noise) > _BENT_SHARE for points in self._levels[::-1])
 
     def _count(self, matrix: np.ndarray) -> int:
         bent, turned = matrix[2, :2].any(), np.abs(matrix[:2, :2] - np.eye(2)).max() > 1e-9

@@ -8,7 +8,6 @@ import numpy as np
 from ..model import psf
 from ..model.operators import transfer
 from ..model.psf import Psf
-from .background import widest_possible_variance
 from .edges import measure_edges
 from .shake import cartoon_cost, shake_kernel
 from .statistics import busiest_area, least_squares
@@ -16,22 +15,8 @@ from .statistics import busiest_area, least_squares
 _SHARP = 0.7
 """Photographs with no blur to speak of measure variances up to about this."""
 _SMALLEST, _EDGE_REGION, _FINEST_PROBE = 48, 640, 0.7
-_LEANING = (-0.2, 0.1, 0.4, 0.7, 1.2, 2.2, 6, 1000), (0, 0.15, 0.27, 0.58, 1.1, 2.1, 5.3, 700)
-"""Measured variances, and those that are then assumed."""
 _DROWNED = 1.2
 """Where noise forces a wider probe than this, only a blur that shows in every direction is believed."""
-
-
-def lens_variance(fused: np.ndarray, noise: float, scale: float) -> float:
-    """For a picture fused from several frames, in its own pixels.
-
-    The scene's own softness is unknown, so small readings are drawn towards an ordinary lens, and all lean narrow.
-    """
-    measured = measure_edges(fused, noise / 2, max(_FINEST_PROBE, 0.35 * scale))[0].blur_variance()
-    if scale < 1.5:
-        return _beyond_doubt(measured or 0, _SHARP)
-    by_edges = 0 if measured is None else np.interp(measured, *_LEANING)
-    return max(float(by_edges), 0.75 * (widest_possible_variance(fused, scale) or 0) - 0.1)
 
 
 def _beyond_doubt(variance: float, doubt: float) -> float:

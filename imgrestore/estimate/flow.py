@@ -4,14 +4,16 @@ import numpy as np
 
 from ..core.errors import import_extra
 from ..core.pixels import cast
-from ..model.motion import Motion
+from ..model.motion import Motion, project
 from ..resample import kernels
-from ..resample.filters import gaussian
+from ..resample.filters import gaussian, gradients
 from ..resample.resize import resize
-from ..resample.warp import CUBIC6, sample
-from .pyramid import grid_of
+from ..resample.warp import CUBIC6, LINEAR, sample
+from .pyramid import Pyramid, at_level, grid_of
+from .statistics import deviation
 
 _WORKING_SIDE = 150
+_LOCAL_PIXELS = 400_000
 
 
 def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Motion:
@@ -34,24 +36,54 @@ def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Mo
     solver.setVariationalRefinementAlpha(100)
     solver.setPatchStride(4)
     found = resize(solver.calc(*pair, None), frame.shape, kernels.area(), alpha=False) / factor
-    # Flow is noisier than a matrix, so it counts only where it explains the frame clearly better.
     ours, theirs = gaussian(frame, 0.8), gaussian(moved, 0.8)
-    rigid, dense = (
-        gaussian(np.square(ours - each), 2.0)
-        for each in (theirs, sample(theirs, x + found[..., 0], y + found[..., 1], CUBIC6))
-    )
-    found *= gaussian(np.clip((rigid / (dense + 1e-12) - 1.2) / 0.8, 0, 1), 1.0)[..., None]
+    found *= _where_it_pays(ours - theirs, ours - sample(theirs, x + found[..., 0], y + found[..., 1], CUBIC6), 2.0)
     shown = motion.to_reference(x + found[..., 0], y + found[..., 1])
     return Motion(motion.matrix, np.dstack([shown[0] - u, shown[1] - v]).astype(np.float32))
 
 
+def _where_it_pays(rigid: np.ndarray, dense: np.ndarray, reach: float) -> np.ndarray:
+    """Flow is noisier than a matrix, so it counts only where its residual is clearly the smaller."""
+    ratio = gaussian(np.square(rigid), reach) / (gaussian(np.square(dense), reach) + 1e-12)
+    return gaussian(np.clip((ratio - 1.2) / 0.8, 0, 1), reach / 2)[..., None]
+
+
+def local_motion(reference: Pyramid, frame: Pyramid, motion: Motion, gain: float, offset: float) -> Motion:
+    """Smooth flow for parallax, turbulence and rolling shutter, by Lucas-Kanade in windows, coarse to fine."""
+    finest = next((level for level, plane in enumerate(frame.planes) if plane.size <= _LOCAL_PIXELS), frame.top)
+    flow = np.zeros((*frame.planes[-1].shape, 2), np.float32)
+    for level in range(frame.top, finest - 1, -1):
+        x, y = grid_of((slice(0, len(frame.planes[level])), slice(0, frame.planes[level].shape[1])))
+        flow = flow if level == frame.top else 2 * sample(flow, x / 2, y / 2, LINEAR)
+        u, v = project(np.linalg.inv(at_level(motion.matrix, level)), x, y)
+        seen, known = frame.read(level, x, y)
+        seen = (seen - np.float32(offset)) / np.float32(gain)
+        for _ in range(3):
+            moved, valid = reference.read(level, u + flow[..., 0], v + flow[..., 1])
+            valid &= known
+            residual = (seen - moved) * valid
+            gx, gy = gradients((seen + moved) / 2)
+            flow += flow_correction(gx, gy, residual, valid, deviation(residual), reach=3.0, most=0.7)
+            flow = gaussian(flow, 1.5)
+    moved, valid = reference.read(finest, u + flow[..., 0], v + flow[..., 1])
+    flow *= _where_it_pays((seen - reference.read(finest, u, v)[0]) * valid, (seen - moved) * valid, 5.0)
+    return Motion(motion.matrix, flow * np.float32(2**finest), 2**finest)
+
+
 def flow_correction(
-    gx: np.ndarray, gy: np.ndarray, residual: np.ndarray, weight: np.ndarray, noise: float
+    gx: np.ndarray,
+    gy: np.ndarray,
+    residual: np.ndarray,
+    weight: np.ndarray,
+    noise: float,
+    *,
+    reach: float = 2.0,
+    most: float = 0.3,
 ) -> np.ndarray:
     """The local displacement (rows, columns, 2) that best explains a residual, given the prediction's gradient."""
     xx, yy, xy, xr, yr = (
-        gaussian(a * b * weight, 2.0) for a, b in ((gx, gx), (gy, gy), (gx, gy), (gx, residual), (gy, residual))
+        gaussian(a * b * weight, reach) for a, b in ((gx, gx), (gy, gy), (gx, gy), (gx, residual), (gy, residual))
     )
     damping = noise**2 + 0.02 * (xx + yy) + 1e-12
     xx, yy = xx + damping, yy + damping
-    return np.clip(np.dstack([yy * xr - xy * yr, xx * yr - xy * xr]) / (xx * yy - xy * xy)[..., None], -0.3, 0.3)
+    return np.clip(np.dstack([yy * xr - xy * yr, xx * yr - xy * xr]) / (xx * yy - xy * xy)[..., None], -most, most)

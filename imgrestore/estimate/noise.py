@@ -1,4 +1,4 @@
-"""The noise in one picture, and its colour."""
+"""Noise by its statistics: the strength of white noise in one picture, and the colour and growth of a residual."""
 
 import math
 
@@ -8,12 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..core.colour import cosine_basis, to_opponent
 from ..model.burst import Frame
 from ..model.mosaic import pattern_from
-from ..model.noise import COSINE_ORDER, VISIBLE, Growth
-from .statistics import Area, deviation
+from ..model.noise import COSINE_ORDER, VISIBLE, Growth, Noise
+from ..resample.filters import gaussian
+from .statistics import Area, deviation, thinned
 
 _SIDE = 8
-_STRONGEST_GRAIN = 0.08
-"""As a share of the picture's range; whatever is stronger and correlated is texture, such as grass."""
 
 
 def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: int = 12_000) -> np.ndarray:
@@ -24,12 +23,17 @@ def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: i
     patches = sliding_window_view(planes, (_SIDE, _SIDE), (1, 2))[:, ::stride, ::stride]
     if usable is not None:
         patches = patches[:, sliding_window_view(usable, (_SIDE, _SIDE))[::stride, ::stride].all(axis=(2, 3))]
+    return spectra_of(patches)
+
+
+def spectra_of(patches: np.ndarray) -> np.ndarray:
+    """(colours, ..., 8, 8) pixels as (luma and chroma, patches, 8, 8) cosines."""
     basis = np.kron(cosine_basis(_SIDE), cosine_basis(_SIDE))
-    spectra = to_opponent(patches.reshape(len(planes), -1, _SIDE**2) @ basis.T)
-    return spectra.reshape(len(planes), -1, _SIDE, _SIDE)
+    spectra = to_opponent(patches.reshape(len(patches), -1, _SIDE**2) @ basis.T)
+    return spectra.reshape(len(patches), -1, _SIDE, _SIDE)
 
 
-def sample_spectra(frame: Frame, area: Area) -> np.ndarray:
+def _sample_spectra(frame: Frame, area: Area) -> np.ndarray:
     """`patch_spectra` of a frame, from a few bands of it if it is large, and without its burnt-out parts."""
     rows, cols = area
     bands = [rows]
@@ -65,11 +69,15 @@ def white_noise(spectra: np.ndarray) -> float:
     return min(math.sqrt(max(values.mean(), 0)), 1.1 * finest)
 
 
+def visible_strength(spectrum: np.ndarray) -> float:
+    return math.sqrt(np.square(spectrum[0, VISIBLE]).mean())
+
+
 def colour_of(spectra: np.ndarray) -> tuple[float, np.ndarray]:
     """For patches of pure noise: its visible strength, and each cosine's deviation over that."""
     deviations = 1.2533 * np.abs(spectra).mean(axis=1)
     deviations[:, 0, 0] = deviations[:, :2, :2].reshape(len(spectra), -1)[:, 1:].max(axis=1)
-    strength = math.sqrt(np.square(deviations[0, VISIBLE]).mean())
+    strength = visible_strength(deviations)
     return strength, deviations / max(strength, 1e-12)
 
 
@@ -81,27 +89,39 @@ def _quietest_lines(spectra: np.ndarray) -> float:
     return min(math.sqrt(np.quantile(np.square(each).mean(axis=2), 0.1)) for each in lines) / 0.636
 
 
-def picture_noise(spectra: np.ndarray) -> tuple[float, np.ndarray | None]:
-    """The deviation of the noise and, if a camera's processing has left it correlated, its colour."""
+def _picture_noise(spectra: np.ndarray) -> float:
+    """The deviation of white noise."""
     if not spectra.size:
-        return 0.0, None
-    allowed = _quietest_lines(spectra[0, :: spectra.shape[1] // 3000 + 1])
-    white = white_noise(spectra[0])
-    if white > 2 * allowed:
-        return allowed, None
-    if spectra.shape[1] < 2000:
-        return white, None
-    energy = np.square(spectra[0][:, (COSINE_ORDER > 0) & (COSINE_ORDER <= 5)]).sum(axis=1)
-    lowest, low, typical = np.quantile(energy, [0.05, 0.2, 0.35])
-    strength, colour = colour_of(spectra[:, (energy >= lowest) & (energy <= low * 1.2)])
-    # Noise gives many patches the same energy, and its spectrum levels off at low frequencies; texture does neither.
-    rise = colour[0, COSINE_ORDER == 1].mean()
-    if (rise < 1.55 or (rise < 2.2 and typical < 2.6 * lowest)) and 1.6 * white < strength < min(
-        3 * allowed, _STRONGEST_GRAIN
-    ):
-        return strength, colour
-    levels = np.array([white, *map(white_noise, spectra[1:])]) / max(white, 1e-12)
-    return white, None if np.abs(levels - 1).max() < 0.2 else levels[:, None, None] * np.ones((_SIDE, _SIDE))
+        return 0.0
+    allowed, white = _quietest_lines(spectra[0, :: spectra.shape[1] // 3000 + 1]), white_noise(spectra[0])
+    return allowed if white > 2 * allowed else white
+
+
+def _counted_noise(plane: np.ndarray) -> Noise | None:
+    """Photon noise, if the darkest parts are exactly black but for lone specks of one size: single photons."""
+    black = float(plane.min())
+    lit = plane > black
+    if min(plane.shape) < 16 or lit.mean() > 0.75:
+        return None
+    lone = lit[1:-1, 1:-1] & ~(lit[:-2, 1:-1] | lit[2:, 1:-1] | lit[1:-1, :-2] | lit[1:-1, 2:])
+    if lone.mean() < 0.004:
+        return None
+    quantum, smooth = float(np.median(plane[1:-1, 1:-1][lone])) - black, thinned(gaussian(plane, 3.0)) - black
+    # Salt on a black ground is as bright as anything in the picture.
+    if plane.max() - black < 2.5 * quantum or quantum < 1e-3:
+        return None
+    levels, usual = np.array([0.02 * quantum, np.quantile(smooth, 0.98) + 0.1 * quantum]), float(smooth.mean())
+    return Noise(math.sqrt(quantum * usual), Growth(black + levels, levels / usual), quantum=quantum)
+
+
+def first_noise(frame: Frame, area: Area) -> Noise:
+    """From one frame's statistics alone: white, unless single photons show."""
+    middle = tuple(
+        slice(max(s.start, (s.start + s.stop) // 2 - 256), min(s.stop, (s.start + s.stop) // 2 + 256)) for s in area
+    )
+    return _counted_noise(frame.values((middle[0], middle[1]))[..., 0]) or Noise(
+        _picture_noise(_sample_spectra(frame, area))
+    )
 
 
 def noise_growth(brightness: np.ndarray, residual: np.ndarray) -> Growth | None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..model.burst import Frame
 from ..model.motion import Motion
-from ..resample.filters import gaussian, gradients
+from ..resample.filters import fill_gaps, gaussian, gradients, widened
 from .alignment import Aligner
 from .exposure import clipping_level, exposure, extra_blur
-from .flow import dense_motion
+from .flow import dense_motion, local_motion
 from .pyramid import Pyramid, area_at, depth_for, grid_of
 from .statistics import Area, area_within, busiest_area, deviation
 from .weights import despeckled
@@ -39,13 +39,21 @@ def _blocks(plane: np.ndarray) -> np.ndarray:
 
 
 class Registrar:
-    """Registers frames on an area of the reference. `model` is one of MOTIONS, or "given"."""
+    """Registers frames on an area of the reference. `model` is one of MOTIONS, "given", or "rigid" for auto without
+    flow. `hidden` is what to paint over in every frame, and the part of that to ignore afterwards."""
 
-    def __init__(self, reference: Frame, noise: float, area: Area, model: str) -> None:
-        self._known, self._deviation, self._area, self._model = reference.known, noise, area, model
+    def __init__(
+        self,
+        reference: Frame,
+        noise: float,
+        area: Area,
+        model: str,
+        hidden: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self._deviation, self._area, self._model, self._hidden = noise, area, model, hidden
         self._depth = depth_for(area)
-        self._grey = despeckled(reference.grey(), noise)
-        self._pyramid = Pyramid(self._grey, reference.known, self._depth)
+        self._grey, self._known = self._seen(reference)
+        self._pyramid = Pyramid(self._grey, self._known, self._depth)
         self._clips_at = clipping_level(self._grey)
         self._sample = area_within(busiest_area(self._grey[area], 192), area)
         # Each halving leaves half of white noise; the first smoothing leaves a quarter.
@@ -59,8 +67,18 @@ class Registrar:
         searches = self.textured and model not in ("none", "given")
         self._aligner = self._aligner_for(self._pyramid) if searches else None
 
+    def _seen(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
+        """A frame's grey, and where that shows the scene. Small gaps are as good as filled."""
+        grey, known = frame.grey(), frame.known
+        if self._hidden:
+            grey = fill_gaps(grey, ~self._hidden[0])
+            known = ~self._hidden[1] if known is None else known & ~self._hidden[1]
+        if known is not None:
+            known = ~widened(~widened(known, 2), 2)
+        return despeckled(grey, self._deviation), None if known is None or known.all() else known
+
     def _aligner_for(self, reference: Pyramid) -> Aligner:
-        return Aligner(reference, self._area, "auto" if self._model == "flow" else self._model)
+        return Aligner(reference, self._area, "auto" if self._model in ("flow", "rigid") else self._model)
 
     def _textured_blocks(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
         return (_blocks(values).var(axis=1) > 5 * self._top_variance) & (_blocks(valid).mean(axis=1) > 0.6)
@@ -74,25 +92,33 @@ class Registrar:
 
     def register(self, frame: Frame, neighbour: Motion) -> Match:
         """`neighbour` is the motion of a frame taken at nearly the same time."""
-        grey = despeckled(frame.grey(), self._deviation)
-        ours, theirs = self._pyramid, Pyramid(grey, frame.known, self._depth)
+        grey, known = self._seen(frame)
+        ours, theirs = self._pyramid, Pyramid(grey, known, self._depth)
         if self._aligner:
             frame = replace(frame, motion=Motion(self._aligner.align(theirs, neighbour.matrix)))
         clips_at = clipping_level(grey)
         if self.textured:
             frame = self._with_exposure(frame, theirs, clips_at)
         if min(self._clips_at, clips_at) < np.inf and abs(np.log(frame.gain)) > 0.15:
-            frame, ours, theirs = self._register_clipped(frame, grey, clips_at)
+            frame, ours, theirs = self._register_clipped(frame, grey, known, clips_at)
         if self._aligner and self._model == "flow":
             frame = replace(frame, motion=dense_motion(self._grey, (grey - frame.offset) / frame.gain, frame.motion))
+        elif (
+            self._aligner
+            and self._model == "auto"
+            and self._aligner.leaves_bends(theirs, frame.motion.matrix, self._deviation)
+        ):
+            frame = replace(frame, motion=local_motion(ours, theirs, frame.motion, frame.gain, frame.offset))
         return self._match(frame, grey, ours, theirs)
 
-    def _register_clipped(self, frame: Frame, grey: np.ndarray, clips_at: float) -> tuple[Frame, Pyramid, Pyramid]:
+    def _register_clipped(
+        self, frame: Frame, grey: np.ndarray, known: np.ndarray | None, clips_at: float
+    ) -> tuple[Frame, Pyramid, Pyramid]:
         """Clipped alike, two exposures show the same edges and highlights; where that is depends on the gain."""
         for attempt in range(_CLIPPING_ROUNDS):
             ceiling = min(self._clips_at, (clips_at - frame.offset) / frame.gain)
             ours = Pyramid(np.minimum(self._grey, ceiling), self._known, self._depth)
-            theirs = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), frame.known, self._depth)
+            theirs = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), known, self._depth)
             if self._aligner and attempt in (0, _CLIPPING_ROUNDS - 1):
                 frame = replace(frame, motion=Motion(self._aligner_for(ours).align(theirs, frame.motion.matrix)))
             reference, moved, valid = self._pair(ours, theirs, frame.motion, max(ours.top - 1, 0), self._area)
@@ -135,4 +161,4 @@ class Registrar:
         plain = valid & (steepness <= np.quantile(steepness[valid], 0.4))
         x, y = (np.rint(axis[plain]).astype(int) for axis in frame.motion.to_frame(*grid_of(self._sample)))
         difference = (grey[y, x] - frame.offset) / frame.gain - self._grey[self._sample][plain]
-        return deviation(difference - np.median(difference)) / np.sqrt(1 + frame.gain**-2)
+        return deviation(difference - np.median(difference)) / np.sqrt(1 + frame.gain**-2) / frame.grey_noise

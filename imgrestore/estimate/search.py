@@ -5,10 +5,11 @@ import numpy as np
 from ..model.motion import translation
 from ..model.operators import fast_length
 from ..resample.filters import gaussian
+from ..resample.warp import LINEAR, sample
 from .pyramid import Pyramid, area_at, at_level
 from .statistics import Area
 
-_LEAST_OVERLAP = 0.12
+_LEAST_OVERLAP, _DIRECTIONS = 0.12, 180
 
 
 def detail(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
@@ -16,6 +17,18 @@ def detail(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
     fine = (values - gaussian(values * valid, 4.0) / np.maximum(gaussian(valid, 4.0), 1e-6)) * valid
     typical = np.sqrt(np.square(fine).sum() / max(1, valid.sum()))
     return np.tanh(fine / (1.5 * typical + 1e-7))
+
+
+def _polar_spectrum(fine: np.ndarray) -> np.ndarray:
+    """The amplitudes by frequency and direction, over half a turn; a shift leaves them as they are."""
+    side = fast_length(2 * max(fine.shape))
+    amplitudes = np.abs(
+        np.fft.fftshift(np.fft.fft2(fine * np.outer(*map(np.hanning, fine.shape)) ** 0.5, (side, side)))
+    )
+    radii, angles = np.linspace(0.04, 0.3, 40)[:, None] * side, np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS
+    x, y = ((side // 2 + radii * wave).astype(np.float32) for wave in (np.cos(angles), -np.sin(angles)))
+    rings = sample(amplitudes.astype(np.float32), x, y, LINEAR)
+    return np.asarray(rings / (rings.mean(axis=1, keepdims=True) + 1e-12) - 1)
 
 
 class Search:
@@ -38,6 +51,15 @@ class Search:
         ours, theirs = self._detail * valid, detail(values, valid)
         correlation = np.vdot(ours, theirs) / np.sqrt(np.vdot(ours, ours) * np.vdot(theirs, theirs) + 1e-12)
         return float(correlation * overlap**0.15) if overlap >= _LEAST_OVERLAP else 0.0
+
+    def likely_angles(self, frame: Pyramid) -> list[float]:
+        """The turns, in degrees, that best take the reference's spectrum to the frame's; it repeats every half turn."""
+        theirs = detail(*frame.through(np.eye(3), self._level, self._area))
+        ours, theirs = (np.fft.rfft(_polar_spectrum(each)) for each in (self._detail, theirs))
+        likeness = np.fft.irfft((ours.conj() * theirs).sum(axis=0))
+        peaks = np.flatnonzero((likeness >= np.roll(likeness, 1)) & (likeness >= np.roll(likeness, -1)))
+        best = peaks[np.argsort(-likeness[peaks])[:3]] * 180 / _DIRECTIONS
+        return [180.0, *(angle + half for angle in best.tolist() for half in (0, 180))]
 
     def near(self, frame: Pyramid, guess: np.ndarray) -> tuple[float, np.ndarray]:
         """The best score among the whole-pixel offsets from `guess`, and the motion that has it."""

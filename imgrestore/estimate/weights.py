@@ -47,8 +47,12 @@ def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, 
         return pixels, 0
     medians = np.dstack([median3(plane) for plane in np.moveaxis(pixels, 2, 0)])
     gaps = np.abs(pixels[extreme] - medians[extreme].astype(float)) / (float(high) - float(low))
+    # A star's light also reaches the pixels beside its core.
+    around = np.array([np.moveaxis(view, 0, 2)[extreme] for view in neighbours(np.moveaxis(pixels, 2, 0))], float)
+    beside, corners = np.median(around[1::2], axis=0), np.median(around[[0, 2, 6, 8]], axis=0)
+    is_core = (beside - corners) / (around[4] - corners + 1e-9) > 0.1
     # Noise that is merely clipped, and highlights, lie close to their surroundings.
-    if np.count_nonzero(gaps > 0.45) < max(least, 0.1 * len(gaps)):
+    if np.count_nonzero((gaps > 0.45) & ~is_core) < max(least, 0.1 * len(gaps)):
         return pixels, 0
     extreme[extreme] = gaps > 0.06
     return np.where(extreme, medians, pixels), int(np.count_nonzero(extreme))
@@ -73,8 +77,8 @@ def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.nda
     softest = burst.reference.psf.lens.width**2 + 0.15 * burst.camera.scale**2
     others = [frame for frame in burst.frames[1:] if frame.psf.lens.width**2 <= softest][:_WITNESSES]
     if not others:
-        return despeckled(grey, burst.noise.deviation) != grey
-    found, median = specks(grey, burst.noise.deviation, 0.2)
+        return despeckled(grey, burst.noise.greatest) != grey
+    found, median = specks(grey, burst.noise.greatest, 0.2)
     rows, cols = np.nonzero(found)
     if len(rows):
         seen = np.median([_seen_by(frame, cols + area[1].start, rows + area[0].start) for frame in others], axis=0)

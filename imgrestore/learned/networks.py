@@ -16,7 +16,7 @@ _TILE, _CONTEXT = 896, 48
 _sessions: dict[str, Any] = {}
 _loading = threading.Lock()
 
-Network = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
+Network = Callable[..., list[np.ndarray]]
 
 
 def _session(name: str) -> Any:
@@ -27,18 +27,17 @@ def _session(name: str) -> Any:
             options = onnxruntime.SessionOptions()
             options.intra_op_num_threads = options.inter_op_num_threads = 1
             options.enable_mem_pattern, options.log_severity_level = False, 3
-            options.add_session_config_entry("session.set_denormal_as_zero", "0")
             model = Path(__file__).with_name(f"{name}.onnx").read_bytes()
             _sessions[name] = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
         return _sessions[name]
 
 
 def network(name: str) -> Network:
-    """A function from one picture's planes and hints to the network's outputs."""
+    """A function from one picture's planes, and hints if it takes any, to the network's outputs."""
 
-    def run(planes: np.ndarray, hints: np.ndarray) -> list[np.ndarray]:
-        inputs = {"planes": planes, "hints": hints}
-        feed = {key: np.ascontiguousarray(value, np.float32)[None] for key, value in inputs.items()}
+    def run(*inputs: np.ndarray) -> list[np.ndarray]:
+        arrays = (np.ascontiguousarray(each, np.float32)[None] for each in inputs)
+        feed = dict(zip(("planes", "hints"), arrays, strict=False))
         return [output[0] for output in _session(name).run(None, feed)]
 
     return run
@@ -52,6 +51,11 @@ def luma_and_chroma(colours: np.ndarray) -> np.ndarray:
 def colour_groups(count: int) -> list[slice]:
     """Three colours are taken together, and any other number one at a time."""
     return [slice(0, 3)] if count == 3 else [slice(index, index + 1) for index in range(count)]
+
+
+def turned_over(planes: np.ndarray) -> np.ndarray:
+    """Mirrored about the rising diagonal."""
+    return planes[:, ::-1, ::-1].swapaxes(1, 2)
 
 
 def halved(plane: np.ndarray) -> np.ndarray:
@@ -80,11 +84,14 @@ def corrected(
     level: np.ndarray,
     hints: Callable[[np.ndarray, int], np.ndarray],
     origin: tuple[int, int] = (0, 0),
+    *,
+    looks: int = 1,
 ) -> np.ndarray:
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
     `level` is a plane in their units; `hints` turns a piece of it at half size, and the number of colours, into the
-    network's hints. `origin` is where the pictures' corner lies in the whole that they are part of.
+    network's hints. `origin` is where the pictures' corner lies in the whole that they are part of. A second look
+    sees them turned over, and errs differently.
     """
     shape = pictures[0].shape[1:]
     padding = [(start % CELL, -(start + size) % CELL) for start, size in zip(origin, shape, strict=True)]
@@ -98,8 +105,12 @@ def corrected(
         if not np.ptp(pieces[0], axis=(1, 2)).any():
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
-        phases = run(planes, hints(halved(level[0, rows, cols]), count))[0]
-        change = from_opponent(unshuffled(phases[: 4 * count]))
+        told = hints(halved(level[0, rows, cols]), count)
+        change = unshuffled(run(planes, told)[0][: 4 * count])
+        if looks == 2:
+            change += turned_over(unshuffled(run(turned_over(planes), turned_over(told))[0][: 4 * count]))
+            change *= np.float32(0.5)
+        change = from_opponent(change)
         result[colours, rows, cols][:, inner_rows, inner_cols] += change[:, inner_rows, inner_cols]
 
     run_all(correct, [(group, rows, cols) for group in colour_groups(len(result)) for rows in down for cols in across])

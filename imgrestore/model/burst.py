@@ -1,7 +1,7 @@
 """Frames together with what is known about how each was taken."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,15 @@ import numpy as np
 from ..core.pixels import luma
 from ..resample.filters import correlate, fill_gaps
 from .camera import Camera
+from .layer import Layer
 from .motion import Motion
 from .noise import Noise
 from .psf import NONE, Psf
 from .tone import Curve
 
 EVERYWHERE = (slice(None), slice(None))
+_BARE, _STILL = Layer(), Motion()
+_BETWEEN_LINES = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16
 _TENT = np.array([0.25, 0.5, 0.25])
 
 
@@ -53,7 +56,10 @@ class Frame:
     """Which pixels hold data, if not all."""
     pattern: str | None = None
     """The colour filter's, if `pixels` is a mosaic."""
-    motion: Motion = field(default_factory=Motion)
+    field: int | None = None
+    """For one field of an interlaced frame, the first of its rows."""
+    layer: Layer = _BARE
+    motion: Motion = _STILL
     psf: Psf = NONE
     gain: float = 1.0
     offset: float = 0.0
@@ -68,13 +74,32 @@ class Frame:
     def colours(self) -> int:
         return 3 if self.pattern else self.pixels.shape[2]
 
+    @property
+    def grey_noise(self) -> float:
+        """The share of white noise's deviation that the smoothing of a mosaic's `grey` leaves."""
+        return float(np.square(_TENT).sum()) if self.pattern else 1.0
+
+    @property
+    def fill(self) -> float:
+        """The share of its pixels that record any one colour."""
+        return (1 / 3 if self.pattern else 1) * (1 if self.field is None else 0.5)
+
     def values(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray:
         """Working values as (rows, columns, colours), with gaps filled smoothly."""
-        piece = self.pixels[area]
-        wide = np.float64 if piece.itemsize > 2 else np.float32
+        if self.field is None:
+            return self._values(area)
+        rows = range(self.shape[0])[area[0]]
+        top = max(rows.start - 3, 0)
+        values = self._values((slice(top, rows.stop + 3), area[1]))
+        values[(self.field + top + 1) % 2 :: 2] = 0
+        return correlate(values, _BETWEEN_LINES, np.ones(1), "mirror")[rows.start - top : rows.stop - top]
+
+    def _values(self, area: tuple[slice, slice]) -> np.ndarray:
+        piece = self.layer.undone(self.pixels[area], area)
+        wide = np.float64 if self.pixels.itemsize > 2 else np.float32
         values = np.subtract(piece, self.levels.black, dtype=wide)
         values /= self.levels.unit
-        if self.known is None:
+        if self.known is None or self.known[area].all():
             return values.astype(np.float32, copy=False)
         return fill_gaps(values, np.broadcast_to(self.known[area][..., None], values.shape))
 
@@ -100,6 +125,9 @@ class Frame:
     def usable(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray | None:
         """Which pixels are known and not clipped, if not all."""
         known = None if self.known is None else self.known[area]
+        if self.field is not None:
+            lines = np.arange(self.shape[0])[area[0], None] % 2 == self.field
+            known = np.broadcast_to(lines, self.pixels[area].shape[:2]) if known is None else known & lines
         if self.ceiling == np.inf:
             return known
         unclipped: np.ndarray = self.pixels[area].max(axis=2) < self.ceiling
@@ -114,6 +142,8 @@ class Burst:
     noise: Noise
     contrast: float = 0.0
     """The reference's mean gradient, which tells the priors how busy the scene is."""
+    sky: bool = False
+    """Whether the scene is a few bright marks on a plain ground."""
 
     @property
     def reference(self) -> Frame:
@@ -122,6 +152,11 @@ class Burst:
     @property
     def levels(self) -> Levels:
         return self.reference.levels
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether rounding to the file's levels would explain the noise."""
+        return self.noise.per_pixel < (0.4 * self.levels.step / self.levels.unit or 1e-4)
 
     def with_noise(self, **changes: Any) -> "Burst":
         return replace(self, noise=replace(self.noise, **changes))

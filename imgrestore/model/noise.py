@@ -38,6 +38,8 @@ class Noise:
     """How far, beside the noise, the frames may stray from the model."""
     shared_error: float = 0.0
     """An error that all frames share, such as that of an estimated PSF, and that no number of them averages out."""
+    quantum: float = 0.0
+    """What one photon adds, where so few arrive that most pixels have none."""
     trusts: Mapping[int, float] = field(default_factory=dict)
     """By frame index, the reference's variance over that frame's, once its exposure is undone; one if not listed."""
 
@@ -58,6 +60,11 @@ class Noise:
     def per_pixel(self) -> float:
         """The deviation of one value of one pixel."""
         return self.deviation * (1.0 if self.spectrum is None else math.sqrt(np.square(self.spectrum).mean()))
+
+    @property
+    def greatest(self) -> float:
+        """The deviation where the noise is strongest."""
+        return self.deviation * (1.0 if self.growth is None else math.sqrt(self.growth.variance.max()))
 
     def trust(self, index: int) -> float:
         return self.trusts.get(index, 1.0)

@@ -5,18 +5,39 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..calibrate.frames import known_in
 from ..core.parallel import run_all, spans
-from ..core.pixels import cast
+from ..core.pixels import cast, with_channels
 from ..estimate.pyramid import grid_of
 from ..model.burst import Burst, Frame
 from ..model.camera import Window
-from ..resample.warp import LINEAR, sample
+from ..model.mosaic import demosaic
+from ..resample.warp import CUBIC, LINEAR, sample
 
 
-def _most_opaque(burst: Burst, layers: dict[Frame, np.ndarray], picture: Window, strip: slice) -> np.ndarray:
-    """Over some rows of the picture, the greatest value of any frame's layer."""
+def _places(burst: Burst, picture: Window, strip: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Where some rows of the picture lie in the reference."""
     area = slice(picture.top + strip.start, picture.top + strip.stop), slice(picture.left, picture.left + picture.cols)
     x, y = ((axis - burst.camera.centre) / burst.camera.scale for axis in grid_of(area))
+    return x, y
+
+
+def _as_the_sensor_shows_it(burst: Burst, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """With the reference's shading, bars and captions."""
+    reference, layer = burst.reference, burst.reference.layer
+    if layer.shading is not None:
+        values *= sample(layer.shading, x, y, LINEAR)[..., None]
+    if layer.overlay is None or not (share := sample(layer.overlay.view(np.uint8), x, y, LINEAR)[..., None]).any():
+        return values
+    top = max(int(y.min()) - 4, 0) // 2 * 2
+    piece = np.nan_to_num(reference.pixels[top : int(y.max()) + 6].astype(np.float32))
+    piece = demosaic(piece[..., 0], reference.pattern) if reference.pattern else piece
+    shown = np.dstack([sample(np.ascontiguousarray(plane), x, y - top, CUBIC) for plane in np.moveaxis(piece, 2, 0)])
+    return values + np.minimum(2 * share, 1) * (shown - values)
+
+
+def _most_opaque(burst: Burst, layers: dict[Frame, np.ndarray], x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """At places in the reference, the greatest value of any frame's layer."""
     greatest = np.zeros(x.shape, np.float32)
     for frame, layer in layers.items():
         u, v = frame.motion.to_frame(x, y)
@@ -45,10 +66,14 @@ def as_image(
     result = np.empty((*picture.shape, channels), dtype)
     opacity, layers = channels > len(scene), {}
     if opacity:
-        layers = {frame: np.nan_to_num(images[frame.index][..., -1].astype(np.float32)) for frame in burst.frames}
-    elif burst.reference.known is not None:
+        layers = {
+            frame: np.nan_to_num(images[frame.index % len(images)][..., -1].astype(np.float32))
+            for frame in burst.frames
+        }
+    elif known_in(with_channels(images[burst.reference.index % len(images)]), False) is not None:
         everywhere = np.ones(burst.reference.shape, bool)
-        layers = {frame: (everywhere if frame.known is None else frame.known).view(np.uint8) for frame in burst.frames}
+        masks = {frame: known_in(with_channels(images[frame.index % len(images)]), False) for frame in burst.frames}
+        layers = {frame: (everywhere if mask is None else mask).view(np.uint8) for frame, mask in masks.items()}
 
     def fill(strip: slice) -> None:
         values: np.ndarray = np.moveaxis(_in_files_terms(burst, scene[:, strip]), 0, 2).astype(
@@ -56,10 +81,12 @@ def as_image(
         )
         values *= levels.unit
         values += levels.black
+        if burst.reference.layer.shading is not None or burst.reference.layer.overlay is not None:
+            values = _as_the_sensor_shows_it(burst, values, *_places(burst, picture, strip))
         if opacity:
-            values = np.dstack([values, _most_opaque(burst, layers, picture, strip)])
+            values = np.dstack([values, _most_opaque(burst, layers, *_places(burst, picture, strip))])
         elif layers:
-            values[_most_opaque(burst, layers, picture, strip) < 0.5] = np.nan
+            values[_most_opaque(burst, layers, *_places(burst, picture, strip)) < 0.5] = np.nan
         result[strip] = cast(values, dtype)
 
     run_all(fill, spans(picture.rows, 300_000 // picture.cols))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..calibrate.choice import FIELDS, kept_count
+from ..calibrate.sensor import SensorFrames
 from ..core.errors import UsageError, require_choice
 from ..core.notes import facts_in
 from ..core.registry import Method, choose
@@ -17,7 +19,9 @@ from ..model.tone import TRANSFERS
 from .registry import IGNORES_PSF, RECONSTRUCTORS, SHIFTS_ONLY, WHOLE_SCALE
 
 EFFORTS = ("fast", "full")
+MOVING = ("auto", "keep", "remove")
 LARGEST_SCALE = 8
+_NO_SENSOR_FRAMES = SensorFrames()
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,22 @@ class Settings:
     roi: tuple[int, int, int, int] | None = None
     transfer: str = "auto"
     bayer: str | None = None
+    moving: str = "auto"
+    fields: str = "auto"
+    keep: int | str | None = None
+    sensor_frames: SensorFrames = _NO_SENSOR_FRAMES
 
     def __post_init__(self) -> None:
         require_choice("effort", self.effort, EFFORTS)
         require_choice("transfer", self.transfer, TRANSFERS)
         if self.bayer is not None:
             require_choice("bayer", self.bayer, PATTERNS)
+        require_choice("moving", self.moving, MOVING)
+        require_choice("fields", self.fields, FIELDS)
+        if self.keep is not None:
+            kept_count(self.keep, 100)
+        if self.fields in ("top", "bottom") and self.bayer:
+            raise UsageError("a mosaic has no fields")
         require_choice("motion", self.motion, MOTIONS)
         require_choice("sensor", self.sensor, (*SENSORS, "cubic") if self.task == "zoom" else SENSORS)
         if not 1 <= self.scale <= LARGEST_SCALE:

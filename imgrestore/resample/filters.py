@@ -65,6 +65,12 @@ def local_extreme(plane: np.ndarray, extreme: np.ufunc) -> np.ndarray:
     return result
 
 
+def widened(mask: np.ndarray, reach: int) -> np.ndarray:
+    """True within a square of that reach around every true pixel."""
+    box = np.ones(2 * reach + 1)
+    return correlate(mask, box, box) > 0.5 if reach else mask
+
+
 def median3(plane: np.ndarray) -> np.ndarray:
     """The median of each 3x3 neighbourhood, by a sorting network."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._native import loops
-from .kernels import Kernel, cubic6, linear
+from .kernels import Kernel, cubic, cubic6, linear
 
 _PHASES = 512
 
@@ -26,14 +26,12 @@ class PhaseTable(NamedTuple):
         return cls(np.pad(weights, ((0, 0), (0, -kernel.taps % 4))).astype(np.float32), kernel.taps)
 
 
-LINEAR, CUBIC6 = PhaseTable.of(linear()), PhaseTable.of(cubic6())
+LINEAR, CUBIC, CUBIC6 = PhaseTable.of(linear()), PhaseTable.of(cubic()), PhaseTable.of(cubic6())
 
 
-def sample(
-    image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable, out: np.ndarray | None = None
-) -> np.ndarray:
+def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -> np.ndarray:
     """Float32 values at float32 positions of one or two axes; beyond the border the image is mirrored."""
     columns, rows = np.atleast_2d(x, y)
-    values = np.empty((*columns.shape, *image.shape[2:]), np.float32) if out is None else out
+    values = np.empty((*columns.shape, *image.shape[2:]), np.float32)
     loops.warp(image, values, columns, rows, *table)
     return values.reshape(*x.shape, *image.shape[2:])

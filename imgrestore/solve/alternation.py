@@ -8,10 +8,10 @@ from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
 from .quadratic import Descent, nearness
 from .robust import reweigh, robust_start
-from .variation import minimise_variation
+from .variation import quick_scene
 
 HINTS = 14
-_COUPLING, _SLACK, _START_SHARE = 0.3, 0.05, 0.3
+_COUPLING, _SLACK, _START_SHARE = 0.05, 0.05, 0.3
 
 
 def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
@@ -38,22 +38,24 @@ def _start(problem: CameraProblem) -> np.ndarray:
     if problem.camera.sensor == "cubic":
         return robust_start(problem)
     iterations = (5 if problem.is_noisy else 10) if problem.fills_the_grid else 10
-    return minimise_variation(problem, iterations, share=_START_SHARE).scene
+    return quick_scene(problem, iterations, _START_SHARE)
 
 
 def passes_for(problem: CameraProblem) -> int:
     """A lone blurred picture leaves most to the prior."""
-    return 4 if problem.camera.scale == 1 and not problem.fills_the_grid else 2
+    return 3 if problem.camera.scale == 1 and not problem.fills_the_grid else 2
 
 
 def alternate(problem: CameraProblem, prior: Network, passes: int | None = None) -> np.ndarray:
-    """The prior sees the scene after each data step, and how that step changed it."""
+    """The prior sees the scene, and how a loosely held data step would change it: all that the frames have to add, with
+    much of their noise."""
     passes = passes or passes_for(problem)
     scene, level = _start(problem), problem.uncertainty
     stiffness = _COUPLING * (problem.noise / level) ** 2
-    steps = 2 if problem.fills_the_grid and problem.is_noisy else 3 if problem.camera.sensor == "cubic" else 5
+    steps = 3 if (problem.fills_the_grid and problem.is_noisy) or problem.camera.sensor == "cubic" else 6
     for stage in range(passes):
-        pull = reweigh(problem, scene, _SLACK) if stage == 0 or len(problem.views) == 1 else problem.pull(scene)
+        judged = stage == 0 or len(problem.views) == 1
+        pull = problem.pull_at(reweigh(problem, scene, _SLACK) if judged else problem.expose(scene))
         fitted = Descent(problem, scene, nearness(stiffness), pull).solve(np.float32(stiffness) * scene, steps)
         if stage == 0:
             thinness = problem.density / np.maximum(problem.coverage(), problem.density / 30)
@@ -63,6 +65,6 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
         def hints(plane: np.ndarray, colours: int, told: np.ndarray = told) -> np.ndarray:
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
 
-        scene = corrected(prior, [fitted, fitted - scene], doubt, hints, problem.window[:2])
+        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2])
         problem.advance(_START_SHARE + (1 - _START_SHARE) * (stage + 1) / passes)
     return np.ascontiguousarray(scene)

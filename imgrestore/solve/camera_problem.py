@@ -5,7 +5,7 @@ compression then stay as even as the camera left them, and the frames need no co
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,7 +26,9 @@ def _each(operator: Operator | None, planes: np.ndarray) -> np.ndarray:
 
 
 class CameraProblem(Problem):
-    """`normal` is linearised about the scene that was last exposed. Whoever changes a view's weights calls `gather`."""
+    """`normal` is linearised about the scene that was last exposed. Whoever sets the weights calls `gather`."""
+
+    _mixture: np.ndarray | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "CameraProblem":
@@ -45,7 +47,6 @@ class CameraProblem(Problem):
 
     @cached_property
     def readouts(self) -> list[Readout]:
-        self._gathered = False
         alike: dict[Psf, list[View]] = {}
         for view in self.views:
             alike.setdefault(view.frame.psf, []).append(view)
@@ -60,10 +61,16 @@ class CameraProblem(Problem):
             readouts += [Direct(view, self.camera, self.window) for view in views]
         return readouts
 
+    def mixed(self, mixture: np.ndarray, *, curved: bool) -> "CameraProblem":
+        """The same problem for sums of the colours, one for each row of `mixture`. It shares this one's weights."""
+        part = CameraProblem(self.burst, self.window, self.advance)
+        part.readouts, part.curved, part._mixture = self.readouts, curved, mixture
+        part.shape, part.noise = (len(mixture), *self.window.shape), self.noise * float(np.linalg.norm(mixture[0]))
+        return part
+
     def gather(self) -> None:
         for readout in self.readouts:
             readout.gather()
-        self._gathered = True
 
     def expose(self, scene: np.ndarray) -> dict[Readout, np.ndarray]:
         """The scene as it stands on each readout's grid."""
@@ -85,9 +92,10 @@ class CameraProblem(Problem):
 
     def predictions(self, exposed: dict[Readout, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
         """Each view, with the call that predicts all colours at its pixels."""
+        readers = {readout: readout.reader(exposed[readout]) for readout in self.readouts}
         owners = {view: readout for readout in self.readouts for view in readout.views}
         for view in self.views:
-            yield view, lambda view=view: owners[view].read(exposed[owners[view]], view)  # type: ignore[misc]
+            yield view, partial(readers[owners[view]], view)
 
     def _back(self, planes_for: Callable[[Readout], np.ndarray]) -> np.ndarray:
         """The adjoint of exposing, summed over the readouts."""
@@ -103,8 +111,6 @@ class CameraProblem(Problem):
             return total
 
         readouts = self.readouts
-        if not self._gathered:
-            self.gather()
         if len(readouts) < 2 or np.prod(self.shape) < THREADED_PIXELS:
             total = add_up(readouts)
         else:
@@ -115,7 +121,11 @@ class CameraProblem(Problem):
         return total
 
     def pull_at(self, exposed: dict[Readout, np.ndarray]) -> np.ndarray:
-        return self._back(lambda readout: readout.sums - readout.weigh(exposed[readout]))
+        def missing(readout: Readout) -> np.ndarray:
+            sums = readout.sums if self._mixture is None else np.tensordot(self._mixture, readout.sums, 1)
+            return sums - readout.weigh(exposed[readout])
+
+        return self._back(missing)
 
     def pull(self, scene: np.ndarray | None = None) -> np.ndarray:
         return self.pull_at(self.expose(self.zeros() if scene is None else scene))

@@ -58,13 +58,12 @@ class View:
         return mosaic.sites(self.frame.pattern, *self.area) if self.frame.pattern else None
 
     @cached_property
-    def clipped(self) -> tuple[np.ndarray, float] | None:
-        """Which values are clipped, if any are, and the level that stands for them in `data`."""
+    def clipped(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Which values are clipped, if any are, and the data as they were recorded."""
         levels, pixels = self.frame.levels, self.frame.pixels[self.area]
         if levels.white == np.inf or not (where := pixels >= levels.white).any():
             return None
-        level = self.frame.as_solved(np.array([levels.working(levels.white)], np.float32))
-        return np.ascontiguousarray(np.moveaxis(where, 2, 0)), float(level[0])
+        return np.ascontiguousarray(np.moveaxis(where, 2, 0)), self.data.copy()
 
     def colour_weights(self) -> np.ndarray:
         """(1 or colours, rows, columns); a mosaic is zeros in them."""
@@ -135,7 +134,7 @@ class Problem:
 
     def _samples(self, frame: Frame) -> float:
         """The trusted samples that a frame gives each value of the scene."""
-        return self.burst.noise.trust(frame.index) / self.camera.scale**2 / (3 if frame.pattern else 1)
+        return self.burst.noise.trust(frame.index) * frame.fill / self.camera.scale**2
 
     @cached_property
     def density(self) -> float:

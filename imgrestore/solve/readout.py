@@ -5,7 +5,7 @@ normal operator of reading the frames' pixels from it, and `sums` is the adjoint
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -49,9 +49,10 @@ class Direct:
         self.views, psf = [view], view.frame.psf
         self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, window)
         self.finish = _filter(view.validity.shape, _SAME, psf.sharpening, psf.sharpening_radius / camera.scale)
+        self.gather()
 
-    def read(self, planes: np.ndarray, view: View) -> np.ndarray:
-        return planes
+    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+        return lambda view: planes
 
     def gather(self) -> None:
         (view,) = self.views
@@ -84,12 +85,17 @@ class Pool:
             view.data = self._data[:, place].reshape(view.data.shape)
         self._stencils: list[np.ndarray] = []
 
-    def read(self, planes: np.ndarray, view: View) -> np.ndarray:
-        x, y = (axis[self._places[view]].reshape(view.validity.shape) for axis in (self._x, self._y))
-        values = np.empty((len(planes), *x.shape), np.float32)
-        for plane, target in zip(planes, values, strict=True):
-            sample(plane, x, y, spline_table(3), target)
-        return values
+    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+        # Up to four colours side by side take hardly longer to read than one.
+        groups = [np.stack(list(planes[first : first + 4]), axis=2) for first in range(0, len(planes), 4)]
+
+        def read(view: View) -> np.ndarray:
+            x, y = (axis[self._places[view]].reshape(view.validity.shape) for axis in (self._x, self._y))
+            return np.stack(
+                [each for group in groups for each in np.moveaxis(sample(group, x, y, spline_table(3)), 2, 0)]
+            )
+
+        return read
 
     def gather(self) -> None:
         each = [view.colour_weights() for view in self.views]

@@ -8,11 +8,12 @@ import numpy as np
 from ..core.parallel import run_all
 from ..estimate.weights import bad_reference_pixels, pixel_weights
 from ..model.burst import Frame
-from ..resample.filters import fill_gaps, gaussian
-from .camera_problem import CameraProblem
+from ..resample.filters import fill_gaps, gaussian, widened
+from .aligned import median_of_views
+from .camera_problem import CameraProblem, Readout
 from .problem import Problem, View
 
-_EARLY = 0.2
+_EARLY, _MOST_FILLING = 0.2, 24
 _WEIGHT_RANGE = 0.2, 3.0
 """How far noise that varies with brightness may move a pixel's weight."""
 
@@ -21,21 +22,17 @@ def robust_start(problem: Problem) -> np.ndarray:
     """The reference enlarged, without its bad pixels, and with its gaps filled from the other frames."""
     reference, *others = problem.views
     planes, gaps = reference.in_colour(), reference.validity == 0
+    if reference.frame.field is not None:
+        gaps = ~widened(~gaps, 1)
     bad = bad_reference_pixels(problem.burst, reference.area, planes)
     if bad.any():
         reference.weight = reference.validity = reference.validity * ~bad
         planes = np.stack([fill_gaps(plane, ~bad) for plane in planes])
     scene = problem.enlarged(planes, reference.area)
     if others and gaps.any():
-        total, cover = problem.zeros(), problem.zeros()[: 1 if reference.sites is None else 3]
-        for view in others:
-            view.spread(view.data, total)
-            view.spread(np.ones_like(view.data[:1]), cover)
-        total, cover = (
-            np.stack([gaussian(plane, problem.camera.scale / 2) for plane in each]) for each in (total, cover)
-        )
+        usual, seen = median_of_views(problem, others[:: len(others) // _MOST_FILLING + 1])
         missing = np.clip(2 * problem.enlarged(gaps[None].astype(np.float32), reference.area), 0, 1)
-        scene += missing * (cover > 0.05 * cover.max()) * (total / np.maximum(cover, 1e-6) - scene)
+        scene += missing * seen * (usual - scene)
     return scene
 
 
@@ -56,8 +53,8 @@ def _honour_clipping(view: View, predicted: np.ndarray, *, alone: bool) -> None:
         np.copyto(view.data, np.maximum(predicted, level), where=where)
 
 
-def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> np.ndarray:
-    """Weigh every pixel by its noise and its agreement with `scene`, and return `problem.pull(scene)` after that.
+def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Readout, np.ndarray]:
+    """Weigh every pixel by its noise and its agreement with `scene`. Returns the scene as it was exposed.
 
     `slack` is the share of the local contrast by which the scene may still be wrong.
     """
@@ -81,11 +78,11 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> np.ndarr
             if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
                 # The scene still lacks what only a sharper frame shows, so compare what both can see.
                 evidence = np.stack([gaussian(plane, 2 * softer) for plane in evidence])
-            expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5))
+            expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5)) + noise.quantum**2
             view.weight = view.weight * pixel_weights(evidence, grey, expected, slack)
         if view.clipped is not None:
             _honour_clipping(view, predicted, alone=len(problem.views) == 1)
 
     run_all(judge, problem.predictions(exposed))
     problem.gather()
-    return problem.pull_at(exposed)
+    return exposed

@@ -12,7 +12,9 @@ from ..model.camera import Window
 from .problem import Problem
 
 _SIDE, _BLEND, _BATCH = 704, 6, 24
-_SAMPLES_IN_A_TILE = 6e6
+_CONTEXT = 14
+"""What the networks need to see beyond a pixel."""
+_SAMPLES_IN_A_TILE = 4.5e6
 
 
 def window_over(burst: Burst, area: Area) -> Window:
@@ -55,9 +57,9 @@ def solve_in_tiles(
 ) -> tuple[np.ndarray, list[str]]:
     """As `solve_whole`, in memory that does not grow with the picture beyond the result itself."""
     colours, beyond = burst.reference.colours, margin(burst)
-    overlap = _BLEND + 4 + beyond
-    fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (colours * len(burst.frames)))
-    side = max(int(min(_SIDE, fits)), 8 * overlap)
+    overlap = _BLEND + max(4 + beyond, _CONTEXT)
+    fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (len(burst.frames) * (3 + colours) / 6))
+    side = max(int(min(_SIDE, fits)), 6 * overlap)
     tiles = [
         (down, across)
         for down in _pieces(picture.rows, side, overlap)

@@ -1,9 +1,11 @@
 """The most probable scene under an edge-preserving (Huber total-variation) prior, by ADMM."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ..core.colour import cosine_basis
 from .camera_problem import CameraProblem
 from .priors.variation import differences, differences_adjoint, excess, roughness
 from .problem import Problem
@@ -11,9 +13,13 @@ from .quadratic import Descent
 from .robust import reweigh, robust_start
 
 _RELAXATION = 1.6
-_SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}
+_SLACKS, _COLOUR_SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}, {0: 0.35, 3: 0.09}
 """The iterations at which robust weights are renewed, with the slack that each allows."""
 _RELINEARISED = (1, 3, 7, 9, 12, 16)
+_GREY, _CHROMA = np.full((1, 3), 1 / 3, np.float32), cosine_basis(3)[1:]
+
+Renewal = Callable[[int, np.ndarray], np.ndarray | None]
+"""Called before each iteration with the scene. If it changes the problem, it returns the scene's new pull."""
 
 
 def default_weight(problem: Problem) -> float:
@@ -23,27 +29,24 @@ def default_weight(problem: Problem) -> float:
 
 def minimise_variation(
     problem: Problem,
+    scene: np.ndarray,
     iterations: int,
     *,
     weight: float | None = None,
-    start: np.ndarray | None = None,
+    renew: Renewal = lambda index, scene: None,
     share: float = 1.0,
 ) -> Descent:
-    """`share` is the part of the caller's whole work that this is. Under the whole camera, weights are robust."""
+    """`share` is the part of the caller's whole work that this is."""
     strength = (default_weight(problem) if weight is None else weight) * problem.noise * math.sqrt(problem.shape[0])
     gradient = 2 * math.sqrt(problem.noise * problem.contrast * problem.shape[0])
     threshold, smoothing = 1.4 * gradient, 0.5 * gradient
     stiffness = strength / threshold
-    camera = problem if isinstance(problem, CameraProblem) else None
-    scene = start if start is not None else robust_start(problem) if camera else problem.start()
-    descent = Descent(problem, scene, roughness(stiffness), reweigh(camera, scene, _SLACKS[0]) if camera else None)
+    descent = Descent(problem, scene, roughness(stiffness), renew(0, scene))
     steps = 1 if problem.fills_the_grid else 3
     field = differences(scene)
     for index in range(iterations):
-        if camera and index and (index in _SLACKS or camera.has_bounds):
-            descent.pull = reweigh(camera, descent.scene, _SLACKS.get(index, 0.06))
-        elif camera and camera.curved and index in _RELINEARISED:
-            descent.pull = camera.pull(descent.scene)
+        if index and (pull := renew(index, descent.scene)) is not None:
+            descent.pull = pull
         dual = excess(field, threshold, smoothing)
         target = field - dual
         target -= dual
@@ -57,3 +60,40 @@ def minimise_variation(
         field += slopes
         problem.advance(share * (index + 1) / iterations)
     return descent
+
+
+def robust_variation(problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0) -> Descent:
+    """All colours together, with weights that follow the scene."""
+
+    def renew(index: int, scene: np.ndarray) -> np.ndarray | None:
+        if index in _SLACKS or problem.has_bounds:
+            return problem.pull_at(reweigh(problem, scene, _SLACKS.get(index, 0.06)))
+        return problem.pull(scene) if problem.curved and index in _RELINEARISED else None
+
+    return minimise_variation(problem, start, iterations, renew=renew, share=share)
+
+
+def quick_scene(
+    problem: CameraProblem, iterations: int, share: float = 1.0, start: np.ndarray | None = None
+) -> np.ndarray:
+    """As `robust_variation`; but where several frames hold every colour, chroma takes only a few linear steps."""
+    start = robust_start(problem) if start is None else start
+    if len(start) != 3 or len(problem.views) < 3 or problem.burst.reference.pattern:
+        return robust_variation(problem, start, iterations, share).scene
+    grey, colour = problem.mixed(_GREY, curved=problem.curved), problem.mixed(_CHROMA, curved=False)
+    chroma = np.tensordot(_CHROMA, start, 1)
+
+    def whole(plane: np.ndarray) -> np.ndarray:
+        return np.tensordot(_CHROMA.T, chroma, 1) + plane
+
+    def renew(index: int, plane: np.ndarray) -> np.ndarray | None:
+        nonlocal chroma
+        if index in _COLOUR_SLACKS:
+            reweigh(problem, whole(plane), _COLOUR_SLACKS[index])
+            stiffness = 0.01 * problem.density + (problem.noise / problem.contrast) ** 2
+            chroma = Descent(colour, chroma, roughness(stiffness)).solve(0.0, 1)
+        elif not (problem.curved and index in _RELINEARISED):
+            return None
+        return grey.pull(plane)
+
+    return whole(minimise_variation(grey, np.tensordot(_GREY, start, 1), iterations, renew=renew, share=share).scene)

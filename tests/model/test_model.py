@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
-from scenes import capture, grey, noise
+from scenes import capture, colour, grey, noise
 from scipy import ndimage
+from skimage import color
 
 from imgrestore import UsageError, degrade
 from imgrestore.model import psf
 from imgrestore.model.camera import Camera, Window
 from imgrestore.model.motion import Motion, rotation
 from imgrestore.model.operators import adjoint
+from imgrestore.model.tone import Curve
 
 L_SHAPE = np.array([[1.0, 0, 0], [1, 0, 0], [2, 1, 1]])
 MOTIONS = {
@@ -19,7 +21,14 @@ MOTIONS = {
     "homography": Motion(np.array([[1, 0.02, 0.4], [0, 0.98, -0.2], [1e-3, -2e-3, 1]])),
     "flow": Motion(flow=noise((14, 17, 2), np.float32)),
 }
-PSFS = {"none": psf.NONE, "gaussian": psf.gaussian(1.1), "box": psf.box(4), "L": psf.from_array(L_SHAPE)}
+PSFS = {
+    "none": psf.NONE,
+    "gaussian": psf.gaussian(1.1),
+    "box": psf.box(4),
+    "L": psf.from_array(L_SHAPE),
+    "unsharp": psf.parse("unsharp:0.6,0.8,1"),
+    "shake": psf.from_array(noise((9, 9), float)),
+}
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
@@ -83,3 +92,52 @@ def test_motion_psf_turns_counter_clockwise():
 def test_bad_psfs_are_refused(spec):
     with pytest.raises(UsageError):
         degrade(grey(16), psf=spec)
+
+
+def test_the_curve_is_srgb_and_its_slopes_are_its_derivatives():
+    values = np.linspace(-0.1, 1.3, 1401, dtype=np.float32)
+    for curve in (Curve.srgb(0, 1), Curve.square_root(0.02)):
+        light, slopes = curve.light(values)
+        back, inverse = curve.values(light)
+        np.testing.assert_allclose(back, values, atol=1e-5)
+        np.testing.assert_allclose(slopes[1:-1], np.gradient(light, values)[1:-1], rtol=5e-3)
+        np.testing.assert_allclose(slopes * inverse, 1, rtol=1e-4)
+    shown = values[100:1101]
+    expected = color.rgb2xyz(np.dstack([shown] * 3))[0, :, 1]
+    np.testing.assert_allclose(Curve.srgb(0, 1).light(shown)[0], expected, atol=1e-4)
+
+
+def test_blur_averages_light():
+    board = (np.indices((16, 16)).sum(axis=0) % 2 * 255).astype(np.uint8)
+    assert (degrade(board, scale=2, transfer="srgb").frames[0] == 188).all()
+
+
+def test_photon_noise_grows_with_the_light():
+    frame = degrade(np.kron([[0.1, 0.9]], np.ones((150, 150))), photons=200).frames[0]
+    np.testing.assert_allclose([half.var() for half in np.hsplit(frame, 2)], [0.1 / 200, 0.9 / 200], rtol=0.05)
+
+
+def test_mosaic_sharpening_shake_and_jpeg():
+    scene = colour(32)
+    recorded = degrade(scene, bayer="GRBG").frames[0]
+    np.testing.assert_array_equal(
+        [recorded[::2, 1::2], recorded[1::2, ::2]], [scene[::2, 1::2, 0], scene[1::2, ::2, 2]]
+    )
+    np.testing.assert_array_equal(
+        degrade(scene, bayer="GRBG", demosaic=True).frames[0][::2, 1::2, 0], recorded[::2, 1::2]
+    )
+    expected = 1.5 * grey(32) - 0.5 * ndimage.gaussian_filter(grey(32), 1)
+    for options in ({"sharpen": 0.5}, {"psf": "unsharp:0,0.5,1"}):
+        np.testing.assert_allclose(degrade(grey(32), **options).frames[0], expected, atol=0.01)
+    first, second = degrade(np.pad([[1.0]], 15), frames=2, shift=0, shake=9).frames
+    assert first.sum() == pytest.approx(1)
+    assert first.max() < 0.6 > np.abs(first - second).max() > 0.02
+    rough, fine = (np.abs(degrade(scene, jpeg=quality).frames[0] - 1.0 * scene).mean() for quality in (20, 95))
+    assert rough > 1.5 * fine > 0
+
+
+def test_cameras_differ_and_options_override_them():
+    made = [degrade(colour(32), frames=2, scale=2, camera=name) for name in ("phone", "raw", "video", "microscope")]
+    assert [each.frames[1].ndim for each in made] == [3, 2, 3, 3]
+    assert len({each.frames[1].tobytes() for each in made}) == 4
+    assert not degrade(colour(32), frames=2, camera="phone", shift=0).shifts.round(6).any()

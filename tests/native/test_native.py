@@ -148,3 +148,22 @@ def test_shapes_are_checked_at_the_boundary():
             np.empty((1, 2), np.int32),
             np.empty((1, 2), np.float32),
         )
+
+
+@pytest.mark.parametrize(("planes", "cols"), [(1, 14), (2, 30), (3, 41)])
+def test_gathering_and_its_stencil(planes, cols):
+    rows, count, table = 15, 200, PhaseTable.of(kernels.bspline(3))
+    # On the table's own phases, so that only rounding differs.
+    x, y = (np.round(noise(count, np.float32, size) * (size - 9.01) * 512) / 512 + 4 for size in (cols, rows))
+    weights, values = noise(count, np.float32, 1), noise((planes, count), np.float32, 2)
+    down, across = (kernels.bspline(3).profile(np.arange(size) - at[:, None]) for at, size in ((y, rows), (x, cols)))
+    reading = (down[:, :, None] * across[:, None]).reshape(count, -1)
+    stencil, sums = np.empty((rows, 28, cols), np.float32), np.empty((planes, rows, cols), np.float32)
+    beyond = np.array([np.nan, -50, 1e9], np.float32)
+    samples = [np.r_[each, extra] for each, extra in ((x, beyond), (y, beyond), (weights, np.ones(3, np.float32)))]
+    loops.gather(*samples, np.pad(values, [(0, 0), (0, 3)]), table.weights, stencil, sums)
+    np.testing.assert_allclose(sums.reshape(planes, -1), (values * weights) @ reading, atol=1e-5)
+    source, target = noise(sums.shape, np.float32, 3), np.zeros_like(sums)
+    loops.apply_stencil(stencil, source, target)
+    expected = (source.reshape(planes, -1) @ reading.T * weights) @ reading
+    np.testing.assert_allclose(target.reshape(planes, -1), expected, atol=1e-5)

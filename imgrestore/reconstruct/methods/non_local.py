@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ...resample.filters import gaussian
 from ...solve.camera_problem import CameraProblem
 from ...solve.priors.patches import Groups, denoise
 from ...solve.problem import Problem
 from ...solve.quadratic import Descent, nearness
 from ...solve.robust import reweigh, robust_start
-from ...solve.variation import minimise_variation
+from ...solve.stacking import stacked
+from ...solve.starlight import with_light_kept
+from ...solve.variation import robust_variation
 
 _THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
 _COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
@@ -21,26 +22,18 @@ _CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
 def non_local(plain: Problem) -> np.ndarray:
     problem = CameraProblem.of(plain)
     if problem.has_nothing_to_undo:
-        return _fuse_and_denoise(problem)
-    return _plug_and_play(problem, minimise_variation(problem, 12 if problem.fills_the_grid else 20, share=_TV_SHARE))
+        return with_light_kept(problem, _fuse_and_denoise(problem))
+    start = robust_variation(problem, robust_start(problem), 12 if problem.fills_the_grid else 20, _TV_SHARE)
+    return with_light_kept(problem, _plug_and_play(problem, start))
 
 
 def _fuse_and_denoise(problem: CameraProblem) -> np.ndarray:
-    """With nothing to undo, least squares leaves noise of a known strength, and one denoising removes it."""
     colour = 1.0 if problem.burst.noise.spectrum is None else problem.burst.noise.spectrum
-    scene = robust_start(problem)
     if len(problem.views) == 1:
-        return denoise(scene, problem.noise * colour)
-    stiffness = 0.02
-    for slack in (0.2, 0.05):
-        descent = Descent(problem, scene, nearness(stiffness), reweigh(problem, scene, slack))
-        scene = descent.solve(stiffness * scene, 4)
-    problem.advance(0.5)
-    cover = np.clip(gaussian(problem.coverage(), 2.0), 1, max(problem.density, 1))
-    # Shifted or softer frames say less about fine detail than their number suggests; a random scene shows how much.
-    probe = np.random.default_rng(0).standard_normal(problem.shape, np.float32)
-    worth = float(np.vdot(probe, problem.normal(probe)) / np.vdot(probe, probe * cover))
-    best = problem.noise / math.sqrt(max(problem.density * min(worth, 1), 1))
+        return denoise(problem.start(), problem.noise * colour)
+    scene, cover, worth = stacked(problem)
+    cover = np.clip(cover, 1, max(problem.density, 1))
+    best = problem.noise / math.sqrt(max(problem.density * worth, 1))
     clean = denoise(scene, best * colour)
     # Where frames were rejected or do not reach, more noise is left.
     thin = np.clip((np.sqrt(problem.density / cover) - 1.2) / max(math.sqrt(0.7 * problem.density) - 1.2, 0.1), 0, 1)
@@ -52,7 +45,7 @@ def _fuse_and_denoise(problem: CameraProblem) -> np.ndarray:
 def _plug_and_play(problem: CameraProblem, descent: Descent) -> np.ndarray:
     """ADMM whose prior step is the denoiser: hard thresholds that fall as the scene improves, then Wiener gains."""
     smooth = descent.scene.copy()
-    descent.pull = reweigh(problem, smooth, _LAST_SLACK)
+    descent.pull = problem.pull_at(reweigh(problem, smooth, _LAST_SLACK))
     final = 1.2 * problem.uncertainty
     clean, dual = smooth, problem.zeros()
     firmness = _CHROMA_THRESHOLDS if len(smooth) == 3 else 1.0

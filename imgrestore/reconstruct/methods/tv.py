@@ -17,4 +17,4 @@ def tv(
     ] = None,
     iterations: Annotated[int, Between(1, 100_000, "how many to run")] = 25,
 ) -> np.ndarray:
-    return minimise_variation(problem, iterations, weight=weight).scene
+    return minimise_variation(problem, problem.start(), iterations, weight=weight).scene

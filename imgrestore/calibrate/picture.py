@@ -1,0 +1,56 @@
+"""The noise and blur of a picture that has no other frames to be compared with."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimate.blur import picture_blur, unexplained
+from ..estimate.grain import read_noise
+from ..estimate.statistics import contrast
+from ..model import psf
+from ..model.burst import Burst
+from ..model.noise import Noise
+from ..model.psf import Psf
+from .told import Told
+
+
+def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> float:
+    """A measured or estimated PSF is never exact, and its errors ring unless they are counted as noise."""
+    if blur.is_sharp:
+        return 0.0
+    doubt = 1.0 if estimated else np.interp(unexplained(grey, blur) / max(noise, 1e-9), [1.0, 1.25], [0, 1])
+    return 0.18 * contrast(grey, power=2) * float(doubt)
+
+
+def _noise(burst: Burst, told: Told) -> Noise:
+    if not told.whole_camera or burst.reference.pattern or told.noise == 0 or burst.noise.quantum:
+        return burst.noise
+    read = replace(read_noise(burst.reference, told.area), trusts=burst.noise.trusts)
+    if told.noise is None:
+        return read
+    # A told deviation says nothing of the noise's colour and growth; those of the picture's own noise serve.
+    ratio = burst.noise.deviation / max(read.per_pixel, 1e-12)
+    return replace(read, deviation=read.deviation * ratio) if 0.4 < ratio < 2.5 else burst.noise
+
+
+def calibrate_picture(burst: Burst, grey: np.ndarray, told: Told) -> Burst:
+    if told.keep_grain:
+        # Only the doubt about how the picture was reduced counts as noise.
+        return burst.with_noise(deviation=0.1 * burst.contrast)
+    burst = replace(burst, noise=_noise(burst, told))
+    scale, deviation = told.camera.scale, burst.noise.deviation
+    if told.psfs is None:
+        found = picture_blur(grey, deviation)
+        if scale > 1 or burst.reference.pattern:
+            # A mosaic's grey has been smoothed, by a variance of one half.
+            variance = max(found.width**2 - 0.5 * bool(burst.reference.pattern), 0)
+            found = psf.gaussian_of_width(variance**0.5 * scale) if found.is_gaussian else psf.NONE
+        burst = burst.with_each("psf", {frame.index: found for frame in burst.frames})
+    if scale == 1 and (told.psfs is None or told.noise is None):
+        return burst.with_noise(
+            model_error=psf_error(burst.reference.psf, grey, deviation, estimated=told.psfs is None)
+        )
+    if told.noise is None and len(burst.frames) == 1 and not told.whole_camera:
+        # A lone frame's aliased detail passes for noise, and smoothing it would lose more than enlarging gains.
+        return burst.with_noise(deviation=0.55 * deviation)
+    return burst

@@ -1,0 +1,147 @@
+"""Sharp things that stay put on the sensor while the scene moves: hot pixels, captions, bars and masks."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.parallel import run_all
+from ..model.burst import Frame
+from ..resample.filters import gaussian, local_extreme, widened
+from ..resample.warp import LINEAR, sample
+
+_FEWEST_FRAMES, _MOST_FRAMES, _GRID = 4, 8, 6
+_GREATEST_SHARE = 0.08
+"""Where more of the picture than this stands still, it is the scene that does."""
+_LARGEST_DEFECT, _THINNEST_OVERLAY = 24, 8
+
+
+class Suspects(NamedTuple):
+    """What looks fixed before the motion is known."""
+
+    marks: np.ndarray
+    """Fine structure that every frame shows in the same place."""
+    spread: np.ndarray
+    """Each pixel's range over the frames."""
+    noise: float
+
+
+def witnesses(frames: Sequence[Frame], most: int = _MOST_FRAMES) -> list[Frame]:
+    """A few frames from all through the burst, starting with its first."""
+    return [frames[index] for index in np.unique(np.linspace(0, len(frames) - 1, most).round().astype(int))]
+
+
+def _fine(grey: np.ndarray) -> np.ndarray:
+    return grey - gaussian(grey, 2.0)
+
+
+def _cells_with(mask: np.ndarray) -> np.ndarray:
+    rows, cols = (np.arange(_GRID) * size // _GRID for size in mask.shape)
+    return np.logical_or.reduceat(np.logical_or.reduceat(mask, rows, axis=0), cols, axis=1)
+
+
+def suspects(frames: Sequence[Frame], noise: float) -> Suspects | None:
+    """None unless a little of the picture stands still while the rest moves."""
+    if len(frames) < _FEWEST_FRAMES or min(frames[0].shape) < 4 * _GRID:
+        return None
+
+    def extremes(some: Sequence[Frame]) -> list[np.ndarray]:
+        found: list[np.ndarray] = []
+        for frame in some:
+            grey = frame.grey()
+            fine = _fine(grey)
+            found = found or [fine.copy(), fine.copy(), grey.copy(), grey.copy(), fine]
+            for extreme, held, plane in zip(
+                [np.minimum, np.maximum] * 2, found, (fine, fine, grey, grey), strict=False
+            ):
+                extreme(held, plane, out=held)
+        return found
+
+    chosen = witnesses(frames)
+    even, odd = run_all(extremes, [chosen[::2], chosen[1::2]])
+    least, most, first = np.minimum(even[0], odd[0]), np.maximum(even[1], odd[1]), np.abs(even[4])
+    lasting, change = np.maximum(least, -most), most - least
+    floor = np.float32(3 * noise + 0.01)
+    marks = (lasting > floor) & (change < 0.5 * lasting + 4 * noise)
+    moving = (first > 1.4 * floor) & (lasting < 0.3 * first)
+    if not marks.any():
+        return None
+    # The filter draws a faint ring of the other sign around each mark.
+    marks &= lasting > 0.25 * functools.reduce(local_extreme, [np.maximum] * 4, lasting)
+    if np.count_nonzero(marks) > _GREATEST_SHARE * marks.size:
+        return None
+    # Something that crosses a still scene fills few cells, and holds less detail than the scene does.
+    widespread = _cells_with(moving).sum() >= 0.45 * _cells_with(moving | marks).sum()
+    if not (widespread or np.count_nonzero(moving) > 2 * np.count_nonzero(marks)):
+        return None
+    return Suspects(marks, np.maximum(even[3], odd[3]) - np.minimum(even[2], odd[2]), noise)
+
+
+def by_kind(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Defects, which are small or thin lines; overlays, which are the rest; and the number of defects."""
+    from scipy import ndimage
+
+    labels, count = ndimage.label(widened(mask, 1), np.ones((3, 3)))
+    areas, is_defect = np.bincount(labels.ravel()), np.zeros(count + 1, bool)
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        short, long = sorted(span.stop - span.start for span in box)
+        compact = long <= _LARGEST_DEFECT and (long < 2.2 * short or areas[label] < 0.75 * short * long or long <= 14)
+        is_defect[label] = compact or (short < _THINNEST_OVERLAY and areas[label] > 0.9 * short * long)
+    defects = is_defect[labels]
+    return mask & defects, mask & ~defects, int(is_defect.sum())
+
+
+def _joined(seeds: np.ndarray, region: np.ndarray) -> np.ndarray:
+    """The parts of `region` that touch `seeds`."""
+    from scipy import ndimage
+
+    labels, count = ndimage.label(region)
+    touched = np.zeros(count + 1, bool)
+    touched[labels[widened(seeds, 1)]] = True
+    return touched[labels] & region
+
+
+def _quiet(found: Suspects, deviations: float) -> np.ndarray:
+    return found.spread <= deviations * found.noise + 1e-3
+
+
+def hidden_from_registration(found: Suspects) -> tuple[np.ndarray, np.ndarray]:
+    """What to paint over, and the part of that which is too large to pass for the scene afterwards."""
+    specks, edges, _ = by_kind(found.marks)
+    large = widened(edges | _joined(edges, _quiet(found, 5)), 2) if edges.any() else edges
+    return widened(specks, 1) | large, large
+
+
+def confirmed(found: Suspects, frames: Sequence[Frame]) -> tuple[np.ndarray, np.ndarray, int] | None:
+    """As `by_kind`, for the marks that following the scene's motion would have left behind."""
+    rows, cols = np.nonzero(found.marks)
+    x, y = cols.astype(np.float32), rows.astype(np.float32)
+    reference, *others = witnesses(frames, 12)
+    own = _fine(reference.grey())[rows, cols]
+
+    def misses(frame: Frame) -> np.ndarray:
+        fine = _fine(frame.grey())
+        u, v = (axis.astype(np.float32) for axis in frame.motion.to_frame(x, y))
+        inside = (u >= 0) & (v >= 0) & (u <= fine.shape[1] - 1) & (v <= len(fine) - 1)
+        followed = np.abs(sample(fine, u, v, LINEAR) / frame.gain - own)
+        # Within a pixel or so, interpolation alone would lower a sharp mark.
+        distance = np.hypot(u - x, v - y) * inside
+        return np.array([np.abs(fine[rows, cols] - own), followed * (distance > 1.2), distance])
+
+    stayed, followed, distances = np.array(run_all(misses, others)).swapaxes(0, 1)
+    stayed, followed = np.median(stayed, axis=0), np.quantile(followed, 0.6, axis=0)
+    fixed = np.zeros_like(found.marks)
+    fixed[rows, cols] = (followed > 3 * stayed + 3 * found.noise) & (followed > 0.6 * np.abs(own))
+    if not fixed.any():
+        return None
+    fixed = _joined(fixed, found.marks) if fixed.sum() > 0.3 * len(rows) else fixed
+    defects, overlay, count = by_kind(fixed)
+    if overlay.any():
+        # Beside an edge, the still side is the overlay; further off, only what is too quiet to be the scene.
+        near = widened(overlay, min(int(distances.max()) + 2, 64))
+        overlay = widened(_joined(overlay, _quiet(found, 5) & near) | _joined(overlay, _quiet(found, 1)), 1) & (
+            widened(overlay, 1) | _quiet(found, 5)
+        )
+        defects &= ~widened(overlay, 4)
+    return defects, overlay, count

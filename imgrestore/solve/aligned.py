@@ -1,0 +1,35 @@
+"""Frames interpolated onto the output grid."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..resample import kernels
+from ..resample.warp import PhaseTable, sample
+from .problem import Problem, View
+
+_KERNEL = PhaseTable.of(kernels.cubic8())
+
+
+def aligned(problem: Problem, views: Iterable[View]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each view's planes over the window, and their weight."""
+    for view in views:
+        x, y = problem.positions_in(view)
+        yield np.stack([sample(plane, x, y, _KERNEL) for plane in view.in_colour()]), nearest_weight(view, x, y)
+
+
+def nearest_weight(view: View, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The weight of the view's pixel nearest to each position; zero outside it."""
+    padded = np.pad(view.weight, 1)
+    rows, cols = (
+        np.clip(np.rint(axis).astype(np.intp) + 1, 0, size - 1) for axis, size in zip((y, x), padded.shape, strict=True)
+    )
+    return padded[rows, cols]
+
+
+def median_of_views(problem: Problem, views: Iterable[View]) -> tuple[np.ndarray, np.ndarray]:
+    """Their median over the window, and where any of them reaches; elsewhere it is zero."""
+    ranked = np.sort([np.where(weight > 0, planes, np.inf) for planes, weight in aligned(problem, views)], axis=0)
+    counts = np.isfinite(ranked).sum(axis=0, keepdims=True)
+    lower, upper = (np.take_along_axis(ranked, index, 0)[0] for index in (np.maximum(counts - 1, 0) // 2, counts // 2))
+    return np.where(counts[0] > 0, (lower + upper) / 2, 0), counts[0] > 0

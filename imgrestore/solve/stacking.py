@@ -1,0 +1,24 @@
+"""With no blur to undo, robust least squares leaves noise of a known strength, and one denoising removes it."""
+
+import numpy as np
+
+from ..resample.filters import gaussian
+from .camera_problem import CameraProblem
+from .quadratic import Descent, nearness
+from .robust import reweigh, robust_start
+
+_STIFFNESS = 0.02
+
+
+def stacked(problem: CameraProblem) -> tuple[np.ndarray, np.ndarray, float]:
+    """The scene; how many frames' worth of data lies over each pixel; and the share of that which fine detail has."""
+    scene = robust_start(problem)
+    for slack in (0.2, 0.05):
+        descent = Descent(problem, scene, nearness(_STIFFNESS), problem.pull_at(reweigh(problem, scene, slack)))
+        scene = descent.solve(_STIFFNESS * scene, 4)
+    problem.advance(0.5)
+    cover = np.maximum(gaussian(problem.coverage(), 2.0), 0.3)
+    # Shifted or softer frames say less about fine detail than their number suggests; a random scene shows how much.
+    probe = np.random.default_rng(0).standard_normal(problem.shape, np.float32)
+    worth = float(np.vdot(probe, problem.normal(probe)) / np.vdot(probe, probe * cover))
+    return scene, cover, min(max(worth, 1 / max(problem.density, 1)), 1)

@@ -1,0 +1,80 @@
+"""What must hold of the networks, whatever their weights."""
+
+from importlib import resources
+
+import numpy as np
+import pytest
+from scenes import burst, capture, colour, grey, noisy, psnr, to_bytes
+
+from imgrestore import restore, superres
+from imgrestore.learned import networks
+from imgrestore.learned.networks import corrected, network
+from imgrestore.solve.alternation import HINTS
+
+PICTURE = np.moveaxis(noisy(colour(64), 8), 2, 0).astype(np.float32)
+
+
+def run(name, picture, level=8.0, **options):
+    pictures, count = ([picture], 2) if name == "denoiser" else ([picture, np.zeros_like(picture)], HINTS)
+
+    def hints(plane, colours):
+        return np.array([plane, plane * (colours == 3), *[0 * plane] * (count - 2)])
+
+    return corrected(network(name), pictures, np.full(picture.shape[1:], level, np.float32), hints, **options)
+
+
+def test_they_are_small():
+    sizes = [len(path.read_bytes()) for path in resources.files("imgrestore.learned").iterdir() if ".onnx" in path.name]
+    assert len(sizes) >= 4
+    assert sum(sizes) < 5e6
+
+
+@pytest.mark.parametrize("name", ["denoiser", "prior"])
+@pytest.mark.parametrize(("factor", "offset"), [(1 / 255, 0), (300, 0), (1, -700)])
+def test_units_and_offset_do_not_matter(name, factor, offset):
+    usual = run(name, PICTURE)
+    assert np.abs(usual - PICTURE).mean() > 0.3
+    changed = run(name, PICTURE * np.float32(factor) + offset, 8 * factor)
+    np.testing.assert_allclose((changed - offset) / factor, usual, atol=0.02)
+
+
+@pytest.mark.parametrize("name", ["denoiser", "prior"])
+def test_tiles_do_not_matter(name, monkeypatch):
+    picture = noisy(grey(200)[:40], 8)[None].astype(np.float32)
+    whole = run(name, picture, origin=(0, 3))
+    monkeypatch.setattr(networks, "_TILE", 72)
+    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < 0.2
+
+
+def test_any_number_of_channels():
+    image = noisy(grey(48), 10)
+    five = restore(np.dstack([image] * 5), psf="none").image
+    np.testing.assert_allclose(five, np.dstack([restore(image, psf="none").image] * 5), atol=0.3)
+
+
+def test_threads_change_nothing():
+    frames = burst(colour(48), 4)[0]
+    np.testing.assert_array_equal(*(superres(frames, scale=2, jobs=jobs).image for jobs in (1, 3)))
+
+
+@pytest.mark.parametrize("noise", ["auto", 5])
+def test_flat_stays_flat(noise):
+    flat = np.full((24, 30, 3), (200.5, 30, 90))
+    for result in (restore(flat, noise=noise), superres([flat] * 3, scale=2, noise=noise, psf="gaussian:1")):
+        np.testing.assert_allclose(result.image, np.broadcast_to(flat[0, 0], result.image.shape), atol=0.3)
+
+
+@pytest.mark.parametrize("sigma", [0.5, 1.2])
+def test_a_planted_blur_is_found_and_the_result_predicts_its_frames(sigma):
+    frames, shifts = burst(grey(), 8, sigma=sigma)
+    result = superres(np.array(frames, float), scale=2)
+    assert result.psf.width == pytest.approx(sigma, abs=0.22)
+    for frame, shift in zip(frames, shifts, strict=True):
+        assert 1.2 < (capture(result.image, *shift, sigma=result.psf.width) - frame)[4:-4, 4:-4].std() < 2.3
+
+
+def test_pixel_art_and_clean_photographs_are_left_alone():
+    art = np.kron(np.random.default_rng(0).integers(0, 4, (8, 8, 3)) * 80, np.ones((16, 16, 1))).astype(np.uint8)
+    np.testing.assert_array_equal(restore(art).image, art)
+    clean = to_bytes(capture(colour(256), sigma=0))
+    assert psnr(clean, restore(clean).image + 0.01) > 44

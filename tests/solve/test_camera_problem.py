@@ -1,0 +1,72 @@
+"""The whole camera as the solver sees it: gathered or direct, curved, sharpened and behind a mosaic."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import colour, noise
+from scipy import ndimage
+
+from imgrestore import degrade
+from imgrestore.calibrate.frames import as_frames
+from imgrestore.model import psf
+from imgrestore.model.burst import Burst
+from imgrestore.model.camera import Camera, Window
+from imgrestore.model.noise import Noise
+from imgrestore.solve.camera_problem import CameraProblem
+from imgrestore.solve.problem import Problem
+from imgrestore.solve.readout import Pool
+
+SCENE = ndimage.gaussian_filter(colour(48).astype(float), (0.6, 0.6, 0))
+CAMERAS = {
+    "plain": {},
+    "curved": {"transfer": "srgb"},
+    "sharpened": {"transfer": "srgb", "sharpen": 0.8},
+    "mosaic": {"bayer": "GBRG"},
+}
+
+
+def burst_of(count, rotate=1.0, **options):
+    made = degrade(SCENE, frames=count, scale=2, psf="gaussian:0.8", rotate=rotate, **options)
+    blur = psf.sharpened(psf.gaussian(0.8), options.get("sharpen", 0), 2)
+    frames = as_frames(made.frames, [""] * count, None, pattern=options.get("bayer"), srgb="transfer" in options)
+    frames = [replace(frame, motion=motion, psf=blur) for frame, motion in zip(frames, made.motions, strict=True)]
+    return Burst(tuple(frames), Camera(2), Noise(0.01), 0.05)
+
+
+def posed(burst, kind=CameraProblem):
+    truth = np.moveaxis(burst.levels.working(SCENE), 2, 0)
+    problem = kind(burst, Window(0, 0, 48, 48))
+    if kind is CameraProblem:
+        problem.gather()
+    return problem, np.ascontiguousarray(truth, np.float32)
+
+
+@pytest.mark.parametrize("count", [2, 5], ids=["direct", "gathered"])
+@pytest.mark.parametrize("camera", CAMERAS)
+def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
+    problem, truth = posed(burst_of(count, **CAMERAS[camera]))
+    assert isinstance(problem.readouts[0], Pool) == (count == 5)
+    for view, predict in problem.predictions(problem.expose(truth)):
+        assert np.abs((view.recorded(predict()) - view.data) * view.validity)[:, 2:-2, 2:-2].max() < 0.012
+
+    def misfit(scene):
+        pairs = problem.predictions(problem.expose(scene))
+        return sum(
+            (np.square(view.recorded(call()) - view.data, dtype=float) * view.weight).sum() for view, call in pairs
+        )
+
+    a, b = (noise(problem.shape, np.float32, seed) - np.float32(0.5) for seed in (1, 2))
+    scene, step = np.float32(0.8) * truth + np.float32(0.2), np.float32(0.01) * a
+    assert np.vdot(problem.pull(scene), step) == pytest.approx(
+        (misfit(scene - step) - misfit(scene + step)) / 4, rel=0.02
+    )
+    assert np.vdot(problem.normal(a), b) == pytest.approx(np.vdot(a, problem.normal(b)), rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize("camera", ["plain", "mosaic"])
+def test_gathered_frames_act_as_each_frame_does(camera):
+    burst = burst_of(5, **CAMERAS[camera])
+    (gathered, truth), (plain, _) = posed(burst), posed(burst, Problem)
+    np.testing.assert_allclose(gathered.pull(truth / 2), plain.pull(truth / 2), atol=2e-3)
+    np.testing.assert_allclose(gathered.normal(truth), plain.normal(truth), atol=2e-3)
