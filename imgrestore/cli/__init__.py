@@ -8,8 +8,8 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def _tune_process() -> None:
-    """Before NumPy loads: BLAS threads would break the one thread budget, and cost time to start."""
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+    """Before BLAS, LibRaw and OpenCV load: their threads would break the one budget, and cost time to start."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ[name] = "1"
     if sys.platform == "linux":
         import ctypes

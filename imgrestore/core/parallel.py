@@ -3,12 +3,14 @@
 Work is always cut into the same pieces and only dealt out differently, so results never depend on it.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from .container import cpu_quota
 from .errors import UsageError
 
 Item = TypeVar("Item")
@@ -31,7 +33,7 @@ def part_of(progress: Progress, index: int, count: int) -> Progress:
 def budget() -> int:
     """How many threads the calling thread may keep busy."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return getattr(_local, "budget", None) or cores or 1
+    return getattr(_local, "budget", None) or math.ceil(min(cores or 1, cpu_quota()))
 
 
 @contextmanager

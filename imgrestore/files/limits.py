@@ -1,10 +1,10 @@
 """How large a picture may be: the stated pixel limit, and the memory that there is."""
 
 import contextlib
-import math
 import os
 from pathlib import Path
 
+from ..core.container import memory_left
 from ..core.errors import InputError
 
 MAX_PIXELS = 1_000_000_000
@@ -17,14 +17,11 @@ def require_pixels(rows: int, cols: int, limit: float, what: str) -> None:
 
 def available_memory() -> float:
     """Bytes: the least of what the machine has free, its container allows, and this process may address."""
-    amounts = [math.inf]
+    amounts = [memory_left()]
     with contextlib.suppress(ValueError, OSError, AttributeError):
         amounts.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(OSError, IndexError):
         amounts.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            amounts.append(int(Path("/sys/fs/cgroup", name).read_text()))
     with contextlib.suppress(ImportError):
         import resource
 
