@@ -7,28 +7,32 @@ four channels is opacity unless `alpha=False`. `jobs` limits the threads, and ne
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .batch.solving import Solver, frames_of
 from .core.errors import InputError, UsageError, require_choice, whole_numbers
 from .core.parallel import Progress, no_progress, threads
 from .core.pixels import as_image, has_alpha
 from .evaluate.metrics import Scores, score
 from .files.atomic import refuse_existing
-from .files.depth import DEPTHS, converted
+from .files.bursts import read_burst, refuse_mixed_channels
+from .files.depth import DEPTHS
 from .files.formats import extension_of, format_for
+from .files.gaps import with_gaps_as_nan, with_masks_as_alpha
 from .files.limits import MAX_PIXELS, require_pixels
 from .files.paths import frame_files
 from .files.picture import ALL_PAGES, Picture
 from .files.psfs import PsfLike, applied_psfs, resolve_psfs
 from .files.reading import read_picture
+from .files.request import Request
 from .files.shifts import read_shifts
 from .files.writing import write_picture
 from .model.motion import Motion
 from .model.simulate import Degradation, Degraded, simulate
-from .reconstruct.pipeline import reconstruct
 from .reconstruct.settings import Restored, Settings
 from .reconstruct.zoom import Zoom
 from .resample.rotation import Colour, Rotation
@@ -84,7 +88,7 @@ def rotate(
 
 
 def superres(
-    frames: Sequence[ArrayLike] | np.ndarray,
+    frames: Sequence[ArrayLike] | np.ndarray | PathLike | Sequence[PathLike],
     *,
     scale: float,
     method: str = "auto",
@@ -98,6 +102,7 @@ def superres(
     roi: tuple[int, int, int, int] | None = None,
     transfer: str = "auto",
     bayer: str | None = None,
+    linear_output: bool = False,
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
@@ -105,6 +110,7 @@ def superres(
 ) -> Restored:
     """Fuse frames into one image `scale` times the size of the reference frame.
 
+    Frames are arrays, or files as the command takes them. Files bring their tone curve and mosaic, so give raw so.
     `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`.
     """
     settings = Settings(
@@ -121,11 +127,11 @@ def superres(
         transfer,
         bayer,
     )
-    return _fuse(frames, settings, shifts, names, jobs, alpha=alpha, progress=progress)
+    return _fuse(frames, Solver(settings, linear_output), shifts, names, alpha, jobs, progress)
 
 
 def restore(
-    image: ArrayLike | Sequence[ArrayLike],
+    image: ArrayLike | Sequence[ArrayLike] | PathLike | Sequence[PathLike],
     *,
     stack: bool = False,
     method: str = "auto",
@@ -138,12 +144,13 @@ def restore(
     roi: tuple[int, int, int, int] | None = None,
     transfer: str = "auto",
     bayer: str | None = None,
+    linear_output: bool = False,
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
     progress: Progress = no_progress,
 ) -> Restored:
-    """Denoise and deblur one image or, with `stack`, fuse a sequence of frames at their own size."""
+    """Denoise and deblur one image or file or, with `stack`, fuse frames at their own size, as `superres` does."""
     if not stack and (shifts is not None or motion != "auto" or reference != 0):
         raise UsageError("motion, shifts and reference need stack=True")
     if (
@@ -168,7 +175,7 @@ def restore(
         transfer,
         bayer,
     )
-    return _fuse(image if stack else [image], settings, shifts, names, jobs, alpha=alpha, progress=progress)
+    return _fuse(image if stack else [image], Solver(settings, linear_output), shifts, names, alpha, jobs, progress)
 
 
 def _roi(roi: tuple[int, int, int, int] | None) -> tuple[int, int, int, int] | None:
@@ -185,26 +192,70 @@ def _noise(noise: float | str) -> float | None:
     return float(noise)
 
 
-def _fuse(
-    frames: Any, settings: Settings, shifts: Any, names: Sequence[str] | None, jobs: int | None, **options: Any
-) -> Restored:
-    images = [as_image(frame, f"frame {index}") for index, frame in enumerate(frames)]
-    if isinstance(frames, np.ndarray) and frames.ndim == 3 and frames.shape[2] <= 4:
-        raise UsageError(f"an array of shape {frames.shape} looks like one colour image; give a list of frames")
-    if shifts is not None and settings.motion != "auto":
-        raise UsageError("give shifts or motion, not both")
-    if not images:
+def _read(path: str, request: Request) -> Picture:
+    picture = read_picture(path, request)
+    for warning in picture.warnings:
+        warnings.warn(f"{path}: {warning}", stacklevel=3)
+    return picture
+
+
+def _frames_in_files(inputs: Sequence[PathLike], settings: Settings) -> tuple[list[Picture], list[str]]:
+    # A flow that covered only a window could not be handed back in the frames' coordinates.
+    region = None if settings.motion == "flow" else settings.roi
+
+    def read_one(path: str, pages: slice, count: int) -> Picture:
+        picture = _read(path, Request(pages, mosaic=True, region=region if count == 1 else None))
+        refuse_mixed_channels(picture, pages)
+        return with_gaps_as_nan(picture)
+
+    pictures, names = read_burst(frame_files([os.fspath(given) for given in inputs]), ALL_PAGES, read_one)
+    if settings.task == "restore" and len(names) > 1:
+        raise UsageError(f"there are {len(names)} frames, which need stack=True")
+    return frames_of(pictures), names
+
+
+def _frames(given: Any, settings: Settings, alpha: bool | None) -> tuple[list[Picture], list[str] | None]:
+    """With their names, if they come from files."""
+    if isinstance(given, np.ndarray) and given.ndim == 3 and given.shape[2] <= 4:
+        raise UsageError(f"an array of shape {given.shape} looks like one colour image; give a list of frames")
+    items = [given] if isinstance(given, str | os.PathLike) else list(given)
+    if not items:
         raise InputError("there are no frames")
-    if names is not None and len(names) != len(images):
-        raise UsageError(f"there are {len(names)} names for {len(images)} frames")
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        frames, names = _frames_in_files(items, settings)
+        return [replace(frame, alpha=frame.alpha if alpha is None else alpha) for frame in frames], names
+    images = [as_image(item, f"frame {index}") for index, item in enumerate(items)]
+    return [Picture([image], has_alpha(image, alpha)) for image in images], None
+
+
+def _motions(shifts: Any, names: Sequence[str] | None) -> Sequence[Motion] | None:
     if isinstance(shifts, str | os.PathLike):
-        shifts = read_shifts(os.fspath(shifts), names)
-    elif shifts is not None and not all(isinstance(shift, Motion) for shift in shifts):
-        if any(np.shape(shift) != (2,) for shift in shifts) or not np.isfinite(shifts).all():
-            raise UsageError("shifts must be one finite (dx, dy) for each frame")
-        shifts = [Motion.shift(dx, dy) for dx, dy in shifts]
+        return read_shifts(os.fspath(shifts), names)
+    if shifts is None or all(isinstance(shift, Motion) for shift in shifts):
+        return shifts
+    if any(np.shape(shift) != (2,) for shift in shifts) or not np.isfinite(shifts).all():
+        raise UsageError("shifts must be one finite (dx, dy) for each frame")
+    return [Motion.shift(dx, dy) for dx, dy in shifts]
+
+
+def _fuse(
+    given: Any,
+    solver: Solver,
+    shifts: Shifts,
+    names: Sequence[str] | None,
+    alpha: bool | None,
+    jobs: int | None,
+    progress: Progress,
+) -> Restored:
+    if shifts is not None and solver.settings.motion != "auto":
+        raise UsageError("give shifts or motion, not both")
     with threads(jobs):
-        return reconstruct(images, settings, names=names, motions=shifts, **options)
+        frames, file_names = _frames(given, solver.settings, alpha)
+        names = file_names if names is None else names
+        if names is not None and len(names) != len(frames):
+            raise UsageError(f"there are {len(names)} names for {len(frames)} frames")
+        labels = [f"frame {index}" for index in range(len(frames))] if names is None else names
+        return solver.solve(frames, labels, _motions(shifts, names), progress)[0]
 
 
 def degrade(
@@ -267,7 +318,7 @@ def compare(
 
 def read(path: PathLike, *, max_pixels: float = MAX_PIXELS) -> np.ndarray:
     """The pixels of a still image: upright, at full depth, as a viewer shows them."""
-    pages = read_picture(os.fspath(path), max_pixels=max_pixels).pages
+    pages = with_masks_as_alpha(_read(os.fspath(path), Request(max_pixels=max_pixels))).pages
     if len(pages) > 1:
         raise InputError(f"{os.fspath(path)}: it has {len(pages)} pages; read_frames returns them all")
     return pages[0]
@@ -279,7 +330,9 @@ def read_frames(*inputs: PathLike, range: slice = ALL_PAGES, max_pixels: float =
         raise UsageError(f"range must be a slice, not {range!r}")
     paths = frame_files([os.fspath(given) for given in inputs])
     files, pages = (ALL_PAGES, range) if len(paths) == 1 else (range, ALL_PAGES)
-    return [page for path in paths[files] for page in read_picture(path, pages=pages, max_pixels=max_pixels).pages]
+    return [
+        page for path in paths[files] for page in with_masks_as_alpha(_read(path, Request(pages, max_pixels))).pages
+    ]
 
 
 def write(
@@ -292,13 +345,12 @@ def write(
     overwrite: bool = False,
 ) -> None:
     """Write in the format that the extension names. What that format cannot hold is converted, with a warning."""
-    name, pages = os.fspath(path), [as_image(image)]
+    name, page = os.fspath(path), as_image(image)
     refuse_existing(name, overwrite)
-    opacity = has_alpha(pages[0], alpha)
     if quality is not None and not 1 <= quality <= 100:
         raise UsageError(f"quality must be from 1 to 100, not {quality}")
     if depth is not None:
         require_choice("depth", str(depth), tuple(DEPTHS))
-        pages = converted(pages, DEPTHS[str(depth)], opacity)
-    for warning in write_picture(name, Picture(pages, opacity), format_for(extension_of(name)), quality=quality)[1]:
+    picture, target = Picture([page], has_alpha(page, alpha)), format_for(extension_of(name))
+    for warning in write_picture(name, picture, target, quality=quality, dtype=DEPTHS.get(str(depth)))[1]:
         warnings.warn(f"{name}: {warning}", stacklevel=2)

@@ -22,11 +22,14 @@ class Ended(NamedTuple):
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(in_empty_folder, capsys):
     """Runs a command line in an empty folder, and checks its exit status."""
     from imgrestore.cli.app import run
-
-    monkeypatch.chdir(tmp_path)
 
     def call(line, *more, status=0):
         ended = Ended(run([*line.split(), *map(str, more)]), *capsys.readouterr())

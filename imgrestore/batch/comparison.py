@@ -13,6 +13,7 @@ from ..files import paths
 from ..files.formats import extension_of, format_for
 from ..files.picture import ALL_PAGES, Picture
 from ..files.reading import page_names, read_picture
+from ..files.request import Request
 from ..files.writing import write_picture
 
 
@@ -83,7 +84,7 @@ class Scoring:
     max_pixels: float
 
     def read(self, path: str) -> Picture:
-        return read_picture(path, max_pixels=self.max_pixels)
+        return read_picture(path, Request(max_pixels=self.max_pixels))
 
     def rows(self, pairing: Pairing, diff: str | None, reference: Picture | None = None) -> list[dict[str, Any]]:
         """One row a page; the error maps go to `diff`."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.parallel import Progress, run_all
-from ..files.depth import at_depth
+from ..files.developing import in_colour
 from ..files.metadata import as_one_image, scaled
 from ..files.paths import images_in
 from ..files.picture import ALL_PAGES, Header
@@ -56,7 +56,7 @@ class DegradeFiles:
         )
 
     def run(self, files: Files, progress: Progress) -> Details:
-        picture = files.read(files.job.sources[0], lambda header: self._need(header, files.job))
+        picture = in_colour(files.read(files.job.sources[0], lambda header: self._need(header, files.job)))
         sources, paths = picture.pages, self._frame_paths(files.job)
         dtype = np.dtype(np.float32) if files.dtype else None
         developed = is_developed(picture) if self.how.transfer == "auto" else self.how.transfer == "srgb"
@@ -66,16 +66,17 @@ class DegradeFiles:
             for index, page in enumerate(sources)
         ]
         frames = [frame for each in made for frame in each.frames]
-        picture.pages = at_depth(frames, sources, picture.alpha, files.dtype) if files.dtype else frames
+        picture = files.from_unrounded(replace(picture, pages=frames), sources)
         picture.metadata = scaled(
             picture.metadata if len(frames) == len(sources) else as_one_image(picture.metadata),
             (1 / self.how.scale,) * 2,
         )
         if sources[0].ndim > frames[0].ndim:
-            # A colour profile does not fit grey mosaics.
-            picture.metadata = replace(picture.metadata, icc=None)
+            # A colour profile does not fit grey mosaics, whose pattern only FITS can state.
+            bayer = how.bayer if "cards" in files.format_of(picture).keeps else None
+            picture.metadata = replace(picture.metadata, icc=None, bayer=bayer)
         picture = labelled(picture, developed=developed)
-        if developed and not (is_developed(picture) and files.holds_profile(paths[0], picture)):
+        if developed and not (is_developed(picture) and "icc" in files.format_of(picture).keeps):
             files.warnings.append("the frames cannot say that they are sRGB; restore them with --transfer srgb")
         if len(paths) == 1:
             files.write(picture)

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..core.parallel import Progress, part_of
-from ..files.depth import converted
+from ..files.depth import with_depth
+from ..files.developing import in_colour
+from ..files.gaps import as_floats
 from ..files.metadata import note_rotation, scaled
 from ..files.picture import Header, Picture
 from .jobs import Job
@@ -19,10 +21,13 @@ def size_of(picture: Picture) -> Details:
     return {"width": picture.pages[0].shape[1], "height": picture.pages[0].shape[0], "pages": len(picture.pages)}
 
 
-def _deepen(picture: Picture, files: Files) -> None:
+def _deepened(picture: Picture, files: Files) -> Picture:
     """A deeper result is computed at that depth, or the extra bits would hold nothing."""
+    if files.dtype and files.keeps_units(picture):
+        return as_floats(picture)
     if files.dtype and files.dtype.itemsize > picture.pages[0].itemsize:
-        picture.pages = converted(picture.pages, files.dtype, picture.alpha)
+        return with_depth(picture, files.dtype)
+    return picture
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,9 @@ class ZoomFiles:
 
     def run(self, files: Files, progress: Progress) -> Details:
         picture = files.read(files.job.sources[0], self._need)
-        _deepen(picture, files)
+        if self.how.shape_for(picture.pages[0].shape) != picture.pages[0].shape[:2]:
+            picture = in_colour(picture)
+        picture = _deepened(picture, files)
         before, pages = picture.pages[0].shape, picture.pages
         for index in range(len(pages)):
             pages[index] = self.how.apply(pages[index], picture.alpha, part_of(progress, index, len(pages)))
@@ -62,14 +69,15 @@ class RotateFiles:
         picture = files.read(
             files.job.sources[0], lambda header: Need(*self.how.shape_for((header.rows, header.cols)), header.pages)
         )
+        picture = in_colour(picture) if self.how.angle % 360 else picture
         how, source = self.how, picture.pages[0]
         if how.background is None and picture.stored_type:
             how = replace(how, background="nan")
-        _deepen(picture, files)
-        if picture.pages[0].dtype != source.dtype:
+        picture = _deepened(picture, files)
+        if picture.pages[0].dtype != source.dtype and not picture.stored_type:
             how = replace(how, background=how.background_for(source, picture.pages[0]))
         picture.pages = [how.apply(page, picture.alpha) for page in picture.pages]
         picture.alpha |= how.adds_alpha
-        note_rotation(picture, how.angle)
+        note_rotation(picture, how.angle, source.shape)
         files.write(picture)
         return size_of(picture) | {"method": how.method}

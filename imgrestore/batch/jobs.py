@@ -13,7 +13,7 @@ import numpy as np
 from ..core.errors import InputError, UsageError
 from ..files import paths
 from ..files.atomic import refuse_existing
-from ..files.formats import VIDEO_EXTENSIONS, extension_of, format_for, is_image_name
+from ..files.formats import VIDEO_EXTENSIONS, extension_of, format_for, is_image_name, stem_and_result_extension
 from ..files.reading import STANDARD_STREAM, has_several_frames
 
 
@@ -64,12 +64,7 @@ class Destination(NamedTuple):
 
 def _split(relative: str) -> tuple[str, str]:
     """The stem, and the extension that a result keeps."""
-    suffix = PurePath(relative).suffix
-    if suffix.lower() in VIDEO_EXTENSIONS:
-        return relative.removesuffix(suffix), ".tif"
-    if is_image_name(relative):
-        return relative.removesuffix(suffix), suffix
-    return "stdin" if relative == STANDARD_STREAM else relative, ".png"
+    return stem_and_result_extension("stdin" if relative == STANDARD_STREAM else relative)
 
 
 class _FileJobs(Sequence[Job]):
@@ -106,7 +101,9 @@ def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> S
 
 def _fused_extension(first_frame: str) -> str:
     """Lossless, and as deep as the frames."""
-    return extension_of(first_frame) if extension_of(first_frame) in (".tif", ".tiff", ".pfm") else ".png"
+    usual = stem_and_result_extension(first_frame)[1].lower()
+    own = format_for(usual).name in ("tiff", "pfm", "fits") and extension_of(first_frame) not in VIDEO_EXTENSIONS
+    return usual if own else ".png"
 
 
 def one_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
@@ -124,7 +121,7 @@ def _bursts_in(
         yield (given,), _split(Path(given).name)[0]
         return
     files, folders = tuple(paths.images_in(given, videos=True)), paths.subfolders(given, avoid)
-    stills = tuple(path for path in files if extension_of(path) not in VIDEO_EXTENSIONS)
+    stills = tuple(path for path in files if not paths.is_video(path))
     alone = [path for path in files if path not in stills or (top and has_several_frames(path))]
     yield from (((path,), str(Path(stem, _split(Path(path).name)[0]))) for path in alone)
     if stills and not (top and (folders or alone)):

@@ -1,23 +1,19 @@
 """`restore` and `superres` as operations on files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from ..core.errors import InputError
-from ..core.parallel import Progress, part_of, run_all
-from ..files.depth import at_depth
-from ..files.metadata import as_one_image, channels_as_pages, scaled
-from ..files.picture import ALL_PAGES, Header, Picture, chosen_pages
+from ..core.parallel import Progress, part_of
+from ..files.bursts import read_burst, refuse_mixed_channels
+from ..files.metadata import as_stack, scaled
+from ..files.picture import ALL_PAGES, Header, Picture
 from ..files.psfs import write_psfs
-from ..files.reading import display_name, page_names
+from ..files.request import Request
 from ..files.shifts import read_shifts, write_shifts
-from ..files.transfer import is_developed
-from ..reconstruct.pipeline import reconstruct
 from ..reconstruct.settings import Restored, Settings
 from .geometry import size_of
 from .jobs import Job
+from .solving import Solver, frames_of
 from .work import Details, Files, Need
 
 _SOLVER_BYTES = 300e6
@@ -53,15 +49,6 @@ def _findings(result: Restored, settings: Settings) -> Details:
     }
 
 
-def _refuse_mixed_channels(picture: Picture, pages: slice) -> None:
-    channels = channels_as_pages(picture)
-    if channels > 1 and len(picture.pages) > 1 and (pages.step or 1) % channels:
-        raise InputError(
-            f"its pages hold {channels} channels, which are not frames of one scene; pick one, as with "
-            f"--range 0::{channels}"
-        )
-
-
 @dataclass(frozen=True)
 class RestoreFiles:
     """In a batch, `save_shifts` and `save_psf` are folders, and `shifts` is sought beside each burst first."""
@@ -70,13 +57,15 @@ class RestoreFiles:
     shifts: str | None = None
     save_shifts: str | None = None
     save_psf: str | None = None
+    linear_output: bool = False
 
     def anchored(self) -> "RestoreFiles":
         """With absolute paths, for workers that have another working folder."""
-        shifts, *saved = (
+        shifts, save_shifts, save_psf = (
             path and str(Path(path).absolute()) for path in (self.shifts, self.save_shifts, self.save_psf)
         )
-        return RestoreFiles(self.settings, shifts if shifts and Path(shifts).exists() else self.shifts, *saved)
+        shifts = shifts if shifts and Path(shifts).exists() else self.shifts
+        return replace(self, shifts=shifts, save_shifts=save_shifts, save_psf=save_psf)
 
     @staticmethod
     def _side_file(place: str, job: Job, extension: str) -> str:
@@ -93,7 +82,7 @@ class RestoreFiles:
         working = (
             header.bytes * (files - 1)
             + flow
-            + 4 * rows * cols * (3 if self.settings.bayer else header.channels)
+            + 4 * rows * cols * max(header.channels, 3)
             + 40 * header.rows * header.cols
         )
         return Need(
@@ -104,67 +93,55 @@ class RestoreFiles:
         )
 
     def _read_frames(self, files: Files) -> tuple[list[Picture], list[str]]:
-        """The range picks among the pages of a lone file, or else among the files."""
-        sources, pages = files.job.sources, files.options.pages
-        if len(sources) > 1:
-            sources, pages = tuple(sources[index] for index in chosen_pages(len(sources), pages)), ALL_PAGES
-        pictures = [files.read(sources[0], lambda header: self._need(header, len(sources)), pages)]
-        pictures += run_all(lambda path: files.read(path, None, pages), sources[1:])
-        labels = [Path(display_name(path)).name for path in sources]
-        labels = labels if len(set(labels)) == len(labels) else list(sources)
-        return pictures, [
-            name
-            for label, picture in zip(labels, pictures, strict=True)
-            for name in page_names(label, len(picture.pages), pages)
-        ]
+        def read(path: str, pages: slice, count: int) -> Picture:
+            request = Request(pages, mosaic=True, region=self.settings.roi if count == 1 else None)
+            return files.read(path, (lambda header: self._need(header, count)) if count else None, request)
+
+        return read_burst(files.job.sources, files.options.pages, read)
 
     def _solve(
-        self, images: list[np.ndarray], names: list[str], picture: Picture, files: Files, progress: Progress
-    ) -> Restored:
+        self, frames: list[Picture], names: list[str], files: Files, progress: Progress
+    ) -> tuple[Restored, Picture]:
         motions = None
         if self.shifts:
             beside = Path(files.job.sources[0]).parent / self.shifts
             motions = read_shifts(str(beside) if files.job.relative and beside.is_file() else self.shifts, names)
-        dtype = np.dtype(np.float32) if files.dtype and images[0].dtype.kind != "f" else None
-        result = reconstruct(
-            images,
-            self.settings,
-            names=names,
-            motions=motions,
-            alpha=picture.alpha,
-            dtype=dtype,
-            developed=is_developed(picture),
-            progress=progress,
-        )
+        to_fits = files.format_of(frames[0]).name == "fits"
+        solver = Solver(self.settings, self.linear_output, linear_mosaics=to_fits, unrounded=bool(files.dtype))
+        result, picture = solver.solve(frames, names, motions, progress)
         files.warnings += result.warnings + [
             f"{frame.name} was left out: {frame.reason}" for frame in result.frames if not frame.used
         ]
-        return result
+        return result, picture
+
+    def _restore_each(
+        self, stack: Picture, names: list[str], files: Files, progress: Progress
+    ) -> tuple[Restored, Picture]:
+        """What was found in the first page, and all the pages with the metadata of their stack."""
+        solved = [
+            self._solve([frame], [name], files, part_of(progress, index, len(names)))
+            for index, (frame, name) in enumerate(zip(frames_of([stack]), names, strict=True))
+        ]
+        (result, first), pages = solved[0], [picture.pages[0] for _, picture in solved]
+        return result, replace(first, pages=pages, metadata=as_stack(first.metadata, stack.metadata))
 
     def run(self, files: Files, progress: Progress) -> Details:
         progress("reading", 0)
         pictures, names = self._read_frames(files)
-        images, picture = [page for each in pictures for page in each.pages], pictures[0]
         if self.settings.task == "restore":
-            results = [
-                self._solve([page], [name], picture, files, part_of(progress, index, len(images)))
-                for index, (page, name) in enumerate(zip(images, names, strict=True))
-            ]
+            result, picture = self._restore_each(pictures[0], names, files, progress)
         else:
-            _refuse_mixed_channels(picture, files.options.pages)
-            results = [self._solve(images, names, picture, files, progress)]
-            picture = [each for each in pictures for _ in each.pages][results[0].reference]
-            picture.metadata = as_one_image(picture.metadata)
-        picture.pages = [result.image for result in results]
-        if files.dtype:
-            picture.pages = at_depth(picture.pages, images, picture.alpha, files.dtype)
+            for each in pictures:
+                refuse_mixed_channels(each, files.options.pages if len(files.job.sources) == 1 else ALL_PAGES)
+            result, picture = self._solve(frames_of(pictures), names, files, progress)
+        picture = files.from_unrounded(picture, [page for each in pictures for page in each.pages])
         x, y, *_ = self.settings.roi or (0, 0)
         inset = 0.5 - 0.5 / self.settings.scale if self.settings.sensor == "point" else 0
         picture.metadata = scaled(picture.metadata, (self.settings.scale,) * 2, (x + inset, y + inset))
         progress("writing", 1)
-        self._save_findings(results[0], files)
+        self._save_findings(result, files)
         files.write(picture)
-        return size_of(picture) | _findings(results[0], self.settings)
+        return size_of(picture) | _findings(result, self.settings)
 
     def _save_findings(self, result: Restored, files: Files) -> None:
         frames = result.frames

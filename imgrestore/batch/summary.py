@@ -14,6 +14,8 @@ class Summary:
         self.skipped, self.done, self.bytes = skipped, 0, 0
         self.failed: list[Outcome] = []
         self.kept: list[Outcome] = []
+        self.stopped_by: str | None = None
+        """What ended the batch before all its jobs were done."""
         self._keep, self._lock = keep, threading.Lock()
 
     def add(self, outcome: Outcome) -> None:
@@ -29,6 +31,8 @@ class Summary:
     @property
     def status(self) -> int:
         """2 only if nothing worked and every failure was the options' fault."""
+        if self.stopped_by:
+            return 1
         return (
             0 if not self.failed else 2 if not self.done and all(outcome.wrong_usage for outcome in self.failed) else 1
         )
@@ -44,4 +48,9 @@ class Summary:
             [outcome.document() for outcome in sorted(outcomes, key=lambda outcome: order[outcome.job.target])]
             for outcomes in (self.kept, self.failed)
         )
-        return {"done": self.done, "skipped": self.skipped, "results": results, "failed": failed}
+        document = {"done": self.done, "skipped": self.skipped, "results": results, "failed": failed}
+        if not self.stopped_by:
+            return document
+        ended = {outcome.job.target for outcome in (*self.kept, *self.failed)}
+        unfinished = [{"input": job.label, "output": job.target} for job in jobs if job.target not in ended]
+        return document | {"error": self.stopped_by, "unfinished": unfinished}

@@ -2,17 +2,21 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from ..core.errors import ImgRestoreError, UsageError
 from ..core.parallel import Progress, no_progress
-from ..files.depth import DEPTHS, converted
-from ..files.formats import FORMATS, Format, extension_of, format_for, is_image_name
+from ..files import calibration
+from ..files.depth import DEPTHS, with_depth
+from ..files.formats import FORMATS, Format, extension_of, format_for, is_writable_name
+from ..files.gaps import with_gaps_as_nan
 from ..files.limits import MAX_PIXELS, require_pixels
-from ..files.nodata import with_gaps_as_nan, with_gaps_as_stored
 from ..files.picture import ALL_PAGES, Header, Picture
 from ..files.reading import display_name, read_picture
+from ..files.request import Request
 from ..files.writing import require_room, write_picture
 from .jobs import Job
 from .memory import MemoryBudget
@@ -51,16 +55,29 @@ class Files:
     def _format(self, path: str) -> Format | None:
         return (
             format_for(extension_of(path))
-            if is_image_name(path)
+            if is_writable_name(path)
             else format_for(self.options.ext)
             if self.options.ext
             else None
         )
 
-    def holds_profile(self, path: str, picture: Picture) -> bool:
-        return (self._format(path) or FORMATS[picture.format]).name in ("png", "jpeg", "tiff", "webp", "avif")
+    def format_of(self, picture: Picture, path: str | None = None) -> Format:
+        """That of the result; on standard output, the input's unless another is named."""
+        return self._format(path or self.job.target) or FORMATS[picture.format]
 
-    def read(self, path: str, need: Callable[[Header], Need] | None = None, pages: slice | None = None) -> Picture:
+    def keeps_units(self, picture: Picture) -> bool:
+        """Whether a change of depth must wait until writing, because of gaps or calibrated values."""
+        return bool(picture.stored_type) or calibration.survives(picture.metadata, self.format_of(picture))
+
+    def from_unrounded(self, picture: Picture, sources: list[np.ndarray]) -> Picture:
+        """Ready for `write`, from results in the units of `sources` that were left unrounded for another depth."""
+        if self.dtype is None:
+            return picture
+        if self.keeps_units(picture):
+            return replace(picture, stored_type=picture.stored_type or sources[0].dtype)
+        return with_depth(picture, self.dtype, sources)
+
+    def read(self, path: str, need: Callable[[Header], Need] | None = None, request: Request | None = None) -> Picture:
         """With `need`, refuse from the header a job that is too large, and wait until it fits beside the others."""
 
         def admit(header: Header) -> None:
@@ -74,21 +91,16 @@ class Files:
             self._budget.acquire(amount)
             self._held = amount
 
-        picture = read_picture(
-            path, pages=pages or self.options.pages, max_pixels=self.options.max_pixels, admit=need and admit
-        )
-        self.warnings += picture.warnings
-        return with_gaps_as_nan(picture)
+        request = request or Request(self.options.pages)
+        picture = read_picture(path, replace(request, max_pixels=self.options.max_pixels, check=need and admit))
+        named = f"{display_name(path)}: " if len(self.job.sources) > 1 else ""
+        self.warnings += [named + warning for warning in picture.warnings]
+        return with_gaps_as_nan(replace(picture, warnings=[]))
 
     def write(self, picture: Picture, path: str | None = None) -> None:
-        """At the wanted depth; to standard output, in the input's format unless another is named."""
-        path = path or self.job.target
-        picture = with_gaps_as_stored(picture, self.dtype)
-        if self.dtype:
-            picture.pages = converted(picture.pages, self.dtype, picture.alpha)
-        size, warnings = write_picture(
-            path, picture, self._format(path) or FORMATS[picture.format], quality=self.options.quality
-        )
+        """At the wanted depth."""
+        path, target = path or self.job.target, self.format_of(picture, path)
+        size, warnings = write_picture(path, picture, target, quality=self.options.quality, dtype=self.dtype)
         self.written += size
         self.warnings += picture.warnings + warnings
 

@@ -50,7 +50,7 @@ class Batch(NamedTuple):
         str | None, Option(metavar="8|16|float", help="The pixel type to write; float is 0..1.  [default: the input's]")
     ] = None
     quality: Annotated[
-        int | None, Option(min=1, max=100, metavar="Q", help="JPEG (default 95) or WebP (default lossless) quality.")
+        int | None, Option(min=1, max=100, metavar="Q", help="For JPEG (default 95), WebP and AVIF (default lossless).")
     ] = None
     overwrite: Overwrite = False
     skip_existing: Annotated[bool, Option("--skip-existing", help="Pass over finished outputs, to resume a batch.")] = (

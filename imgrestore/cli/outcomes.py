@@ -47,12 +47,13 @@ def _tell_one(result: Details, seconds: float) -> None:
     say(f"wrote {target}: {result['width']}x{result['height']}, {_size(result['bytes'])}, {seconds:.1f} s")
 
 
-def tell(summary: Summary, seconds: float) -> None:
+def tell(summary: Summary, unfinished: int, seconds: float) -> None:
     """What a lone job found, or else the counts. Errors have been told as they came."""
-    if summary.total == summary.done == 1:
+    if summary.total == summary.done == 1 and not unfinished:
         _tell_one(summary.kept[0].document(), seconds)
-    elif not summary.total == len(summary.failed) == 1:
+    elif unfinished or not summary.total == len(summary.failed) == 1:
         counts = f"{summary.done} done, {summary.skipped} skipped, {len(summary.failed)} failed"
+        counts += f", {unfinished} unfinished" if unfinished else ""
         say(f"{counts}; {_size(summary.bytes)} in {seconds:.1f} s")
         # In a long batch the errors have scrolled away.
         for outcome in summary.failed if summary.total > _MOST_SHOWN else ():
@@ -63,7 +64,7 @@ def print_document(document: Details, form: str, *, in_folder: bool) -> None:
     """A lone job's keys also stand at the top of the JSON; a lone burst's CSV lists its frames."""
     rows = document["results"] + document["failed"]
     if form == "json":
-        print_json(document | rows[0] if len(rows) == 1 else document)
+        print_json(document | rows[0] if len(rows) == 1 and "unfinished" not in document else document)
     elif rows and "frames" in rows[0] and not in_folder:
         print_csv(Table(_FRAME_COLUMNS, rows[0]["frames"]))
     else:

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterable, Sequence
 
-from ..batch.executors import run_locally, run_on_cluster
+from ..batch.executors import run_locally
 from ..batch.jobs import Destination, Job, refuse_clashes, shard_of, still_to_do
 from ..batch.summary import Summary
 from ..batch.work import FileOptions, Operation, Outcome
@@ -75,11 +75,17 @@ def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inp
     with threads(batch.jobs), progress_bar(batch.quiet) as show:
         tracker = _Tracker(len(pending), summary, show)
         if batch.scheduler:
-            run_on_cluster(operation, pending, options, tracker.report, batch.scheduler, batch.jobs or 1)
+            from ..batch.cluster import SchedulerError, run_on_cluster
+
+            try:
+                run_on_cluster(operation, pending, options, tracker.report, batch.scheduler, batch.jobs or 1)
+            except SchedulerError as error:
+                summary.stopped_by = str(error)
+                say(f"error: {error}")
         else:
             run_locally(operation, pending, options, tracker.report, tracker.watch)
     if not batch.quiet:
-        tell(summary, time.perf_counter() - start)
+        tell(summary, len(jobs) - summary.total, time.perf_counter() - start)
     if form != "text":
         print_document(summary.document(pending), form, in_folder=any(job.relative for job in jobs))
     return summary.status

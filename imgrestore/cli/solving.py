@@ -27,8 +27,12 @@ class Solving(NamedTuple):
     ] = None
     transfer: Annotated[str, Option(metavar="auto|linear|srgb", help=TRANSFER_HELP)] = "auto"
     bayer: Annotated[
-        str | None, Option(metavar="RGGB|BGGR|GRBG|GBRG", help="The frames are grey mosaics; the result is in colour.")
+        str | None,
+        Option(metavar="RGGB|BGGR|GRBG|GBRG", help="The frames are grey mosaics, although their files do not say so."),
     ] = None
+    linear_output: Annotated[
+        bool, Option("--linear-output", help="Leave the result in linear light, without the sRGB curve.")
+    ] = False
     save_psf: Annotated[str | None, Option(metavar="FILE", help="Write the PSF used; in a batch, a folder.")] = None
 
 
@@ -87,7 +91,11 @@ def solve(
     task: str, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
 ) -> int:
     operation = RestoreFiles(
-        _settings(task, scale, sensor, solving, fusing), fusing.shifts, fusing.save_shifts, solving.save_psf
+        _settings(task, scale, sensor, solving, fusing),
+        fusing.shifts,
+        fusing.save_shifts,
+        solving.save_psf,
+        solving.linear_output,
     )
     plan = one_job_a_file if task == "restore" else each_burst if fusing.each else one_burst
     jobs = _with_side_files(plan(inputs, destination(batch), batch.recursive), solving, fusing)

@@ -1,33 +1,61 @@
 """JPEG through libjpeg-turbo, straight to and from arrays and without holding the GIL."""
 
+import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 from ..core.errors import InputError
 from . import pillow
-from .metadata import exif_for
-from .picture import Admit, Header, Picture
+from .exif import exif_for
+from .picture import Header, Picture
+from .request import Request
 
 _SEGMENT_BYTES = 65533
 _ICC, _XMP, _EXIF = b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0", b"Exif\0\0"
 _FULL_CHROMA_FROM = 90
+_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
+_START, _END = 0xD8, 0xD9
+_GAIN_MAP = re.compile(rb"urn:iso:std:iso:ts:21496|hdrgm:|HDRGainMap|aux:hdrgainmap")
 
 
-def read(stream: BinaryIO, admit: Admit, pages: slice) -> Picture:
+def _end_of_picture(data: bytes) -> int:
+    """Segments are stepped over, for a thumbnail in one has an end of its own. The decoder would fill in grey."""
+    at = 2
+    while (marker := _MARKER.search(data, at)) and marker[0][1] != _START:
+        if marker[0][1] == _END:
+            return marker.end()
+        at = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+    raise InputError("the file is truncated")
+
+
+def _further_contents(rest: bytes, pictures: list[dict]) -> tuple[str, ...]:
+    """What follows the picture's end, other than previews."""
+    views = any(each["Attribute"]["MPType"].startswith("Multi-Frame") for each in pictures[1:])
+    found = {
+        "gain map": _GAIN_MAP.search(rest),
+        "second view": views,
+        "motion photo's video": b"ftyp" in rest and b"moov" in rest,
+    }
+    return tuple(name for name, present in found.items() if present)
+
+
+def read(stream: BinaryIO, request: Request) -> Picture:
     with pillow.opened(stream) as image:
-        mode, metadata, scan = image.mode, pillow.metadata_of(image), stream.tell()
-        header = Header(image.height, image.width, len(mode), 1)
+        mode, metadata = image.mode, pillow.metadata_of(image)
+        header, pictures = Header(image.height, image.width, len(mode), 1), getattr(image, "mpinfo", {}).get(0xB002, [])
+    if mode != "CMYK":
+        request.admit_still(header)
     stream.seek(0)
-    if mode == "CMYK":
-        return pillow.read(stream, admit, pages)
-    admit(header)
     data = stream.read()
-    # The decoder would fill the rest with grey and say nothing.
-    if data.find(b"\xff\xd9", scan) < 0:
-        raise InputError("the file is truncated")
+    end = _end_of_picture(data)
+    if mode == "CMYK":
+        stream.seek(0)
+        return pillow.read(stream, request)
     import imagecodecs
 
+    metadata = replace(metadata, unkept=_further_contents(data[end:], pictures))
     return Picture([imagecodecs.jpeg8_decode(data)], False, metadata)
 
 

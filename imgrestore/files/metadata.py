@@ -1,66 +1,23 @@
 """Keeping metadata true as the pixels are turned upright, scaled or rotated."""
 
+import math
 import re
-import struct
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from . import exif, fits_cards, geotiff, ome
 from .picture import Metadata, Picture
 
-ORIENTATION = 274
-_EXIF_IFD, _RESOLUTIONS, _WIDTHS, _HEIGHTS = 34665, (282, 283), (256, 40962), (257, 40963)
-PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS = 33550, 33922, 34264, 34735
-_RASTER_TYPE, _PIXEL_IS_POINT = 1025, 2
-
-
-def _entries(exif: bytes | bytearray, at: int | None = None) -> Iterator[tuple[str, int, int, int]]:
-    """Byte order, tag, type and place of the value, for the first directory and the camera's."""
-    order = "<" if exif[:2] == b"II" else ">"
-    try:
-        start = struct.unpack_from(order + "I", exif, 4)[0] if at is None else at
-        for place in range(start + 2, start + 2 + 12 * struct.unpack_from(order + "H", exif, start)[0], 12):
-            tag, kind, _, value = struct.unpack_from(order + "HHII", exif, place)
-            yield order, tag, kind, place + 8
-            if tag == _EXIF_IFD and at is None:
-                yield from _entries(exif, value)
-    except struct.error:
-        return
-
-
-def _patched(exif: bytes, values: dict[int, float]) -> bytes:
-    """Changed in place, because makers' notes hold offsets that rewriting would break."""
-    result = bytearray(exif)
-    for order, tag, kind, place in _entries(exif):
-        if tag in values and kind in (3, 4):
-            struct.pack_into(
-                order + "HI"[kind - 3], result, place, min(int(values[tag]), 65535 if kind == 3 else 2**32 - 1)
-            )
-        elif tag in values and kind == 5 and (at := struct.unpack_from(order + "I", exif, place)[0]) + 8 <= len(exif):
-            struct.pack_into(order + "II", result, at, min(round(values[tag] * 1000), 2**32 - 1), 1000)
-    return bytes(result)
-
-
-def exif_for(metadata: Metadata, shape: tuple[int, ...]) -> bytes | None:
-    """The EXIF block to write with upright pixels of this shape."""
-    if not metadata.exif:
-        return None
-    values: dict[int, float] = {ORIENTATION: 1} | dict.fromkeys(_WIDTHS, shape[1]) | dict.fromkeys(_HEIGHTS, shape[0])
-    if metadata.dpi:
-        values |= dict(zip(_RESOLUTIONS, metadata.dpi, strict=True)) | {296: 2}
-    return _patched(metadata.exif, values)
-
-
-def exif_tags(exif: bytes | None) -> set[int]:
-    return {tag for _, tag, _, _ in _entries(exif or b"")}
-
-
-def orientation_in(exif: bytes | None) -> int:
-    for order, tag, kind, place in _entries(exif or b""):
-        if exif and tag == ORIENTATION and kind in (3, 4):
-            return int(struct.unpack_from(order + "HI"[kind - 3], exif, place)[0])
-    return 1
+Pair = tuple[float, float]
+_XMP_PICTURES = re.compile(
+    rb"<(xmp:Thumbnails|xap:Thumbnails|G?Container:Directory|hdrgm:\w+|G(?:Image|Depth):Data)\b.*?</\1>"
+    rb'|\s(?:hdrgm:\w+|G(?:Image|Depth):Data)="[^"]*"',
+    re.DOTALL,
+)
+_OF_ONE_IMAGE = re.compile(r"[yv]?unit|[xy]origin|cf|c\d|zeroclip|min|max|Info")
+"""ImageJ's keys that do not describe the stack."""
 
 
 def upright(page: np.ndarray, orientation: int) -> np.ndarray:
@@ -74,7 +31,10 @@ def upright(page: np.ndarray, orientation: int) -> np.ndarray:
 
 def _swapped(metadata: Metadata) -> Metadata:
     dpi, density = (pair and (pair[1], pair[0]) for pair in (metadata.dpi, metadata.density))
-    return replace(metadata, dpi=dpi, density=density)
+    imagej = metadata.imagej
+    if imagej and "yunit" in imagej and "unit" in imagej:
+        imagej = imagej | {"unit": imagej["yunit"], "yunit": imagej["unit"]}
+    return replace(metadata, dpi=dpi, density=density, imagej=imagej, ome=metadata.ome and ome.swapped(metadata.ome))
 
 
 def made_upright(metadata: Metadata, orientation: int) -> Metadata:
@@ -84,59 +44,69 @@ def made_upright(metadata: Metadata, orientation: int) -> Metadata:
     return _swapped(metadata) if 5 <= orientation <= 8 else metadata
 
 
-def _moved_geo(geo: dict, factors: tuple[float, float], origin: tuple[float, float]) -> dict:
-    keys = list(geo.get(GEO_KEYS, ()))
-    is_point = any(keys[at] == _RASTER_TYPE and keys[at + 3] == _PIXEL_IS_POINT for at in range(4, len(keys) - 3, 4))
-    # Old raster coordinates are `new / factors + corner`.
-    corner = np.array(origin) + is_point * (0.5 / np.array(factors) - 0.5)
-    moved = dict(geo)
-    if TIE_POINTS in geo:
-        points = np.array(geo[TIE_POINTS], float).reshape(-1, 6)
-        if PIXEL_SCALE in geo and len(points) == 1:
-            points[0, 3:5] += (corner - points[0, :2]) * geo[PIXEL_SCALE][:2] * (1, -1)
-            points[0, :2] = 0
-        else:
-            points[:, :2] = (points[:, :2] - corner) * factors
-        moved[TIE_POINTS] = tuple(points.ravel().tolist())
-    if PIXEL_SCALE in geo:
-        moved[PIXEL_SCALE] = (*np.divide(geo[PIXEL_SCALE][:2], factors).tolist(), *geo[PIXEL_SCALE][2:])
-    if TRANSFORMATION in geo:
-        change = np.diag([1 / factors[0], 1 / factors[1], 1, 1])
-        change[:2, 3] = corner
-        moved[TRANSFORMATION] = tuple((np.reshape(geo[TRANSFORMATION], (4, 4)) @ change).ravel().tolist())
-    return moved
+def without_previews(metadata: Metadata) -> Metadata:
+    """Thumbnails would show what was cropped away, and pointers to further pictures would lead nowhere."""
+    metadata = replace(metadata, xmp=metadata.xmp and _XMP_PICTURES.sub(b"", metadata.xmp))
+    if metadata.exif and not exif.is_readable(metadata.exif):
+        return replace(metadata, exif=None, unkept=(*metadata.unkept, "malformed EXIF block"))
+    return replace(metadata, exif=metadata.exif and exif.without_thumbnail(metadata.exif))
 
 
-def _resized_ome(xml: str, factors: tuple[float, float]) -> str:
-    def rescaled(found: re.Match[str]) -> str:
-        return f'{found[1]}"{float(found[3]) / factors[found[2] == "Y"]:.10g}"'
+def _origin(imagej: dict[str, Any] | None) -> np.ndarray | None:
+    """Where ImageJ's coordinates are zero, in pixels from the corner, if the file says."""
+    if not imagej or not {"xorigin", "yorigin"} & imagej.keys():
+        return None
+    return np.array([imagej.get("xorigin", 0), imagej.get("yorigin", 0)], float)
 
-    return re.sub(r'(\bPhysicalSize([XY])=)"([-+.\deE]+)"', rescaled, xml)
+
+def _with_origin(metadata: Metadata, origin: np.ndarray) -> Metadata:
+    x, y = origin.round(9).tolist()
+    return replace(metadata, imagej=(metadata.imagej or {}) | {"xorigin": x, "yorigin": y})
 
 
-def scaled(metadata: Metadata, factors: tuple[float, float], origin: tuple[float, float] = (0, 0)) -> Metadata:
+def scaled(metadata: Metadata, factors: Pair, origin: Pair = (0, 0)) -> Metadata:
     """For a result with `factors` (across, down) times the pixels, whose corner lies at `origin` of the input."""
     dpi, density = (pair and (pair[0] * factors[0], pair[1] * factors[1]) for pair in (metadata.dpi, metadata.density))
-    ome = metadata.ome and _resized_ome(metadata.ome, factors)
-    return replace(metadata, dpi=dpi, density=density, ome=ome, geo=_moved_geo(metadata.geo, factors, origin))
+    zero = _origin(metadata.imagej)
+    if zero is None and metadata.imagej and "unit" in metadata.imagej and min(origin) >= 0 and max(origin) >= 1:
+        zero = np.zeros(2)
+    if zero is not None:
+        metadata = _with_origin(metadata, (zero - origin) * factors)
+    if (*factors, *origin) != (1, 1, 0, 0):
+        metadata = fits_cards.scaled(metadata, factors, origin)
+    return replace(
+        metadata,
+        dpi=dpi,
+        density=density,
+        ome=metadata.ome and ome.scaled(metadata.ome, factors),
+        geo=geotiff.scaled(metadata.geo, factors, origin),
+    )
 
 
-def note_rotation(picture: Picture, degrees: float) -> None:
-    if picture.metadata.geo and degrees % 360:
-        picture.warnings.append("the GeoTIFF placement was dropped, since the picture is turned")
-        picture.metadata = replace(picture.metadata, geo={})
-    if degrees % 180 == 90:
-        picture.metadata = _swapped(picture.metadata)
+def note_rotation(picture: Picture, degrees: float, before: tuple[int, ...]) -> None:
+    """For pages that had the shape `before`, and have been turned about their centre."""
+    if not degrees % 360:
+        return
+    metadata = fits_cards.without_coordinates(picture.metadata, "since the picture is turned")
+    picture.warnings += [
+        f"the {what} was dropped, since the picture is turned" for what in geotiff.contents(metadata.geo)
+    ]
+    if (zero := _origin(metadata.imagej)) is not None:
+        cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+        old, new = (np.divide(shape[1::-1], 2) for shape in (before, picture.pages[0].shape))
+        metadata = _with_origin(metadata, new + np.array([[cos, sin], [-sin, cos]]) @ (zero - old))
+    if degrees % 90 and metadata.density and not math.isclose(*metadata.density, rel_tol=1e-3):
+        picture.warnings.append("its pixels are not square, so their stated size does not hold after this turn")
+    metadata = replace(metadata, geo={})
+    picture.metadata = _swapped(metadata) if degrees % 180 == 90 else metadata
 
 
-def channels_as_pages(picture: Picture) -> int:
-    """How many channels take turns in the pages of an ImageJ hyperstack or OME file."""
-    found = re.search(r'DimensionOrder="XYC[^>]*\bSizeC="(\d+)"', picture.metadata.ome or "")
-    count = int(found[1]) if found else (picture.metadata.imagej or {}).get("channels", 1)
-    return count if picture.pages[0].ndim == 2 else 1
+def as_one_image(metadata: Metadata, page: int = 0) -> Metadata:
+    """That of one page, without what describes the stack."""
+    imagej = metadata.imagej and {key: value for key, value in metadata.imagej.items() if _OF_ONE_IMAGE.fullmatch(key)}
+    return replace(metadata, durations=(), imagej=imagej, fits=metadata.fits[page : page + 1])
 
 
-def as_one_image(metadata: Metadata) -> Metadata:
-    """Without what describes a stack of pages."""
-    imagej = metadata.imagej and {key: value for key, value in metadata.imagej.items() if key in ("unit", "yunit")}
-    return replace(metadata, durations=(), imagej=imagej)
+def as_stack(metadata: Metadata, stack: Metadata) -> Metadata:
+    """Gives back what `as_one_image` took from `stack`."""
+    return replace(metadata, durations=stack.durations, imagej=stack.imagej, fits=stack.fits)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..core.errors import InputError
-from .formats import VIDEO_EXTENSIONS, extension_of, is_image_name, sniff
+from .formats import SNIFFED_BYTES, VIDEO_EXTENSIONS, extension_of, is_image_name, sniff
 
 _WILDCARD = re.compile(r"[*?[]")
 
@@ -32,11 +32,17 @@ def _is_wanted(path: str, videos: bool) -> bool:
         return videos or is_image_name(path)
     try:
         with Path(path).open("rb") as stream:
-            # Only signatures that text cannot begin with. Camera raw files pose as TIFF.
-            kind = sniff(stream.read(16))
-            return kind in ("png", "jpeg", "webp") or (kind == "tiff" and not extension_of(path))
+            kind = sniff(stream.read(SNIFFED_BYTES))
+        # Only signatures that text cannot begin with. Many files that are no pictures are built as TIFF is.
+        known = ("png", "jpeg", "webp", "avif", "heif", "fits", "raw", *(("video", "ser") if videos else ()))
+        return kind in known or (kind == "tiff" and not extension_of(path))
     except OSError:
         return False
+
+
+def is_video(path: str) -> bool:
+    """Of a file that `images_in` has listed."""
+    return not _is_wanted(path, videos=False)
 
 
 def _listing(folder: str) -> Iterator[str]:

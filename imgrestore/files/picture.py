@@ -1,6 +1,5 @@
 """The contents of an image file, whatever its format."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,8 +24,17 @@ class Header(NamedTuple):
         return self.rows * self.cols * self.channels * self.itemsize * self.pages
 
 
-Admit = Callable[[Header], None]
-"""Called before any pixel is decoded; it raises to refuse the file."""
+class Sensor(NamedTuple):
+    """How a raw mosaic's counts relate to light."""
+
+    black: np.ndarray
+    """(2, 2): the count of darkness at each site of the pattern."""
+    span: float
+    """From black to clipping, in counts."""
+    gains: np.ndarray
+    """(2, 2): the white balance at each site; the least is 1."""
+    matrix: np.ndarray
+    """(3, 3): from balanced red, green and blue on 0..1 to linear sRGB."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +53,39 @@ class Metadata:
     imagej: dict[str, Any] | None = None
     """ImageJ's description; a calibrated pixel's size is one over `density`, in its unit."""
     density: tuple[float, float] | None = None
+    density_unit: int = 1
+    """TIFF's code for it; 1 is none."""
+    display_table: np.ndarray | None = None
+    """(3, entries): the colours in which ImageJ shows the values."""
+    inverted: bool = False
+    """Whether ImageJ shows the least value as white."""
     ome: str | None = None
+    page_channels: tuple[int, ...] = ()
+    """Where channels take turns in the pages: that of every page in the file, read or not."""
     geo: dict[int, Any] = field(default_factory=dict)
-    """GeoTIFF's tags."""
+    """GeoTIFF's tags, and the RPC model."""
+    no_data: float | None = None
+    """The value that stands for a gap."""
+    fits: tuple[Any, ...] = ()
+    """Each page's Astropy header; the planes of a cube share one. They are copied, never changed."""
+    fits_primary: Any = None
+    """The primary header, if it has no image of its own."""
+    fits_scale: tuple[float, float] | None = None
+    """BZERO and BSCALE, for pages that have been rounded for writing."""
     transfer: str | None = None
     """srgb or linear, where the kind of file settles it."""
+    bits: int | None = None
+    """How many of 16 bits the source had."""
+    bayer: str | None = None
+    """The colour filter's pattern at the top left, if the pages are mosaics."""
+    sensor: Sensor | None = None
+    """For the mosaic of a raw file."""
+    white: float | None = None
+    """The value of full intensity, where it is below the type's."""
+    field_order: str | None = None
+    """For an interlaced video, the earlier field: top (rows 0, 2, ...) or bottom."""
+    unkept: tuple[str, ...] = ()
+    """Names of what the file holds besides, which no result can."""
 
 
 @dataclass
@@ -62,7 +98,23 @@ class Picture:
     warnings: list[str] = field(default_factory=list)
     format: str = "png"
     stored_type: np.dtype | None = None
-    """The file's pixel type, where the pages have become floats to hold NaN."""
+    """The file's pixel type, where the pages have become floats in its units, with NaN for gaps."""
+    masks: list[np.ndarray] | None = None
+    """Which pixels of each page hold data, where the file marks gaps so."""
+    window: "Window | None" = None
+    """Set if the pages are only part of the file's frames."""
+
+
+class Window(NamedTuple):
+    """The part of the frames that is kept: a region, and `margin` pixels around it where the frames have them."""
+
+    rows: slice
+    cols: slice
+    margin: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.stop - self.rows.start, self.cols.stop - self.cols.start
 
 
 def chosen_pages(count: int, wanted: slice) -> range:

@@ -1,14 +1,17 @@
 """The formats that Pillow reads and writes in full: WebP, GIF, BMP, animations, and the rarer JPEG and PNM."""
 
 import io
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from ..core.errors import InputError
-from .metadata import exif_for
-from .picture import Admit, Header, Metadata, Picture, chosen_pages
+from ..core.parallel import budget
+from .exif import exif_for, exif_tags
+from .picture import Header, Metadata, Picture
+from .request import Request
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -18,26 +21,33 @@ _PAGE_MILLISECONDS = 100
 _READERS = {b"\xff\xd8": "JPEG", b"\x89P": "PNG", b"RI": "WEBP", b"GI": "GIF", b"BM": "BMP"}
 
 
-def opened(stream: BinaryIO) -> "Image":
+def opened(stream: BinaryIO, reader: str | None = None) -> "Image":
     from PIL import Image, UnidentifiedImageError
 
     Image.MAX_IMAGE_PIXELS = None  # the caller's own limit applies
-    reader = _READERS.get(stream.read(2), "PPM")
+    reader = reader or _READERS.get(stream.read(2), "PPM")
     stream.seek(0)
+    if reader == "AVIF":
+        from PIL import AvifImagePlugin
+
+        AvifImagePlugin.DEFAULT_MAX_THREADS = budget()
     try:
-        return Image.open(stream, formats=[reader])
+        # Pillow's remarks on odd EXIF name no file; what is lost is said on writing.
+        with warnings.catch_warnings(action="ignore"):
+            return Image.open(stream, formats=[reader])
     except UnidentifiedImageError as error:
         raise InputError("it is not an image, or its header is damaged or truncated") from error
 
 
 def metadata_of(image: "Image") -> Metadata:
     info = image.info
+    exif = info.get("exif", b"").removeprefix(b"Exif\0\0") or None
     # Pillow reports 72 dpi for a JPEG whose EXIF block states none.
-    invented = image.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2) and 282 not in image.getexif()
+    invented = image.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2) and 282 not in exif_tags(exif)
     dpi = None if invented or not min(info.get("dpi", (0,))) > 1 else (float(info["dpi"][0]), float(info["dpi"][1]))
     icc = None if image.mode == "CMYK" else info.get("icc_profile") or None
     xmp = info.get("xmp") if isinstance(info.get("xmp"), bytes) else None
-    return Metadata(icc=icc, exif=info.get("exif", b"").removeprefix(b"Exif\0\0") or None, xmp=xmp, dpi=dpi)
+    return Metadata(icc=icc, exif=exif, xmp=xmp, dpi=dpi)
 
 
 def to_srgb(samples: np.ndarray, mode: str, icc: bytes | None) -> np.ndarray:
@@ -76,14 +86,17 @@ def _alike(pages: list[np.ndarray]) -> list[np.ndarray]:
     return [np.array(Image.fromarray(page).convert(mode)) for page in pages]
 
 
-def read(stream: BinaryIO, admit: Admit, pages: slice) -> Picture:
-    with opened(stream) as image:
+def read(stream: BinaryIO, request: Request, reader: str | None = None) -> Picture:
+    with opened(stream, reader) as image:
         # The further pictures of a camera's JPEG are previews and depth maps.
-        chosen = chosen_pages(1 if image.format == "MPO" else getattr(image, "n_frames", 1), pages)
-        admit(Header(image.height, image.width, 4, 1, len(chosen)))
+        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        # A PNG may start with a picture that is only for viewers that cannot animate.
+        hidden = int(count > 1 and bool(image.info.get("default_image")))
+        chosen = request.choose(count - hidden)
+        request.admit(Header(image.height, image.width, 4, 1, len(chosen)))
         metadata, loop, decoded, times = metadata_of(image), image.info.get("loop", 1), [], []
         for index in chosen:
-            image.seek(index)
+            image.seek(hidden + index)
             decoded.append(_as_shown(image))
             times.append(round(image.info.get("duration", _PAGE_MILLISECONDS)))
     decoded = _alike(decoded)
@@ -120,7 +133,11 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
         if options.get("loop") == 1:
             del options["loop"]
     if picture.format == "webp":
-        options |= {"lossless": quality is None, "quality": quality or 25, "method": 2, "xmp": metadata.xmp or b""}
+        options |= {"lossless": quality is None, "quality": quality or 25, "method": 2}
+    if picture.format == "avif":
+        options |= {"quality": quality or 100, "speed": 8, "subsampling": "4:4:4", "max_threads": 1}
+    if picture.format in ("webp", "avif"):
+        options |= {"xmp": metadata.xmp or b""}
         options |= {"icc_profile": metadata.icc or b"", "exif": exif_for(metadata, picture.pages[0].shape) or b""}
     # Through memory: Pillow writes straight to a file's descriptor, and does not notice when the disk fills.
     encoded = io.BytesIO()

@@ -13,8 +13,9 @@ from ..core.errors import InputError
 from ..core.parallel import run_all, spans
 from ..core.pixels import with_channels
 from . import pillow
-from .metadata import exif_for
-from .picture import Admit, Header, Metadata, Picture
+from .exif import exif_for
+from .picture import Header, Metadata, Picture
+from .request import Request
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _KEPT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
@@ -51,19 +52,19 @@ def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
     )
 
 
-def read(stream: BinaryIO, admit: Admit, pages: slice) -> Picture:
+def read(stream: BinaryIO, request: Request) -> Picture:
     data = stream.read()
     chunks = [(kind, bytes(body)) for kind, body in _chunks(data) if kind not in (b"IDAT", b"fdAT")]
     found = dict(chunks)
     cols, rows, bits, colour_type = struct.unpack_from(">IIBB", found.get(b"IHDR", b""))
     if b"acTL" in found:
         stream.seek(0)
-        picture = pillow.read(stream, admit, pages)
+        picture = pillow.read(stream, request, "PNG")
         picture.metadata = replace(picture.metadata, png_chunks=_metadata(chunks).png_chunks)
         if bits == 16:
             picture.warnings.append("this animation's 16 bits were read as 8")
         return picture
-    admit(Header(rows, cols, _CHANNELS.get(colour_type, 3) + (b"tRNS" in found), 1 + (bits == 16)))
+    request.admit_still(Header(rows, cols, _CHANNELS.get(colour_type, 3) + (b"tRNS" in found), 1 + (bits == 16)))
     if b"IEND" not in found:
         raise InputError("the file is truncated")
     import imagecodecs

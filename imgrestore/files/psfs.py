@@ -69,6 +69,8 @@ def write_psfs(path: str, psfs: Sequence[Psf], reference: int) -> list[str]:
             [f"{path} holds the reference's PSF only; a TIFF holds one for each frame"],
         )
     dtype = np.dtype(target.depths[-1] if target.depths else np.float32)
+    if dtype.kind != "f" and kernels[0].min() < -0.5 * kernels[0].max() / full_scale(dtype):
+        warnings.append(f"{path} cannot hold the PSF's negative lobes, which were cut off; a TIFF holds them")
     pages = [
         cast(kernel if dtype.kind == "f" else kernel * (full_scale(dtype) / kernel.max()), dtype) for kernel in kernels
     ]

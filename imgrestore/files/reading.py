@@ -5,19 +5,23 @@ import io
 import logging
 import math
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 from ..core.errors import ImgRestoreError, InputError, UsageError
-from . import video
-from .formats import VIDEO_EXTENSIONS, extension_of, sniff
-from .limits import MAX_PIXELS, available_memory, require_memory, require_pixels
-from .metadata import made_upright, orientation_in, upright
-from .picture import ALL_PAGES, Admit, Header, Picture
+from .exif import orientation_in
+from .formats import FORMATS, RAW_EXTENSIONS, SNIFFED_BYTES, VIDEO_EXTENSIONS, extension_of, sniff
+from .metadata import made_upright, upright, without_previews
+from .picture import Header, Picture
+from .request import Request
 
 STANDARD_STREAM = "-"
-_READERS = {"png": "png", "jpeg": "jpeg", "tiff": "tiff_reading", "pnm": "pnm", "pfm": "pnm"}
-_WORTH_CHECKING = 2**27
+_READERS = {"tiff": "tiff_reading", "fits": "fits_reading", "pfm": "pnm"} | dict.fromkeys(
+    ("webp", "gif", "bmp"), "pillow"
+)
+_TURNED_BY_EXIF = ("png", "jpeg", "webp")
+"""The other formats have their own ways of saying what is up, which their readers follow."""
 
 # The codecs' remarks about harmless oddities would otherwise be printed.
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
@@ -27,23 +31,12 @@ def display_name(path: str) -> str:
     return "standard input" if path == STANDARD_STREAM else path
 
 
-def read_picture(
-    path: str, *, pages: slice = ALL_PAGES, max_pixels: float = MAX_PIXELS, admit: Admit | None = None
-) -> Picture:
-    """Every failure is an `InputError` that names the file and the cause."""
-
-    def check(header: Header) -> None:
-        if not header.rows * header.cols:
-            raise InputError("it has no pixels")
-        require_pixels(header.rows, header.cols, max_pixels, "it")
-        if admit:
-            admit(header)
-        elif header.bytes > _WORTH_CHECKING:
-            require_memory(header.bytes, available_memory())
-
+def read_picture(path: str, request: Request | None = None) -> Picture:
+    """Every failure but a missing extra is an `InputError` that names the file and the cause."""
+    request = replace(request or Request(), warnings=[])
     try:
         with io.BytesIO(sys.stdin.buffer.read()) if path == STANDARD_STREAM else Path(path).open("rb") as stream:
-            return _decode(path, stream if stream.seekable() else io.BytesIO(stream.read()), check, pages)
+            return _decode(path, stream if stream.seekable() else io.BytesIO(stream.read()), request)
     except (UsageError, MemoryError):
         raise
     # Decoders raise almost anything on damaged data.
@@ -53,24 +46,34 @@ def read_picture(
         raise InputError(f"{display_name(path)}: {cause or f'the file is damaged or truncated ({detail})'}") from error
 
 
-def _decode(path: str, stream: BinaryIO, admit: Admit, pages: slice) -> Picture:
-    start = stream.read(16)
-    stream.seek(0)
+def _kind(stream: BinaryIO, extension: str) -> str:
+    start = stream.read(SNIFFED_BYTES)
     if not start:
         raise InputError("the file is empty")
-    name = sniff(start) or ("video" if extension_of(path) in VIDEO_EXTENSIONS else None)
+    name = sniff(start)
+    if name == "tiff":
+        from .tiff_pages import holds_raw
+
+        return "raw" if holds_raw(stream, named_raw=extension in RAW_EXTENSIONS) else name
+    # Some of these kinds have no signature.
+    if name is None and extension in RAW_EXTENSIONS + VIDEO_EXTENSIONS:
+        return "raw" if extension in RAW_EXTENSIONS else "ser" if extension == ".ser" else "video"
     if name is None:
-        raise InputError("it is not an image in a known format (PNG, JPEG, TIFF, WebP, GIF, BMP, PNM)")
-    if name == "video":
-        if path == STANDARD_STREAM:
-            raise InputError("a video must be given as a file")
-        picture = video.read(str(Path(path).resolve()), admit, pages)
-        picture.format = "tiff"
-        return picture
-    picture = importlib.import_module(f".{_READERS.get(name, 'pillow')}", __package__).read(stream, admit, pages)
-    picture.format, orientation = name, orientation_in(picture.metadata.exif)
+        raise InputError(
+            "it is not an image in a known format (PNG, JPEG, TIFF, WebP, GIF, BMP, PNM, AVIF, HEIC, FITS, raw, video)"
+        )
+    return name
+
+
+def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
+    name = _kind(stream, extension_of(path))
+    stream.seek(0)
+    picture: Picture = importlib.import_module(f".{_READERS.get(name, name)}", __package__).read(stream, request)
+    picture.format = name if name in FORMATS else "tiff"
+    orientation = orientation_in(picture.metadata.exif) if name in _TURNED_BY_EXIF else 1
     picture.pages = [upright(page, orientation) for page in picture.pages]
-    picture.metadata = made_upright(picture.metadata, orientation)
+    picture.metadata = without_previews(made_upright(picture.metadata, orientation))
+    picture.warnings += request.warnings
     return picture
 
 
@@ -92,7 +95,7 @@ def has_several_frames(path: str) -> bool:
         raise HeaderSeenError(header.pages)
 
     try:
-        read_picture(path, max_pixels=math.inf, admit=stop)
+        read_picture(path, Request(max_pixels=math.inf, check=stop))
     except HeaderSeenError as seen:
         return bool(seen.args[0] > 1)
     except ImgRestoreError:

@@ -3,12 +3,16 @@
 import struct
 from dataclasses import replace
 
-from .metadata import exif_tags
-from .picture import Picture
+from ..core.pixels import has_alpha, with_channels
+from .exif import exif_tags
+from .picture import Metadata, Picture
+from .profiles import PRIMARIES, profile
 
 _MAKE, _MODEL, _CAMERA_SETTINGS, _COLOUR_SPACE = 271, 272, 34665, 40961
-_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
-_LINEAR_IN_CICP, _LEAST_GAMMA = 8, 1.4
+COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+_LEAST_GAMMA = 1.4
+_UNSTATED, _LINEAR_IN_CICP, _SRGB_IN_CICP, _HIGH_RANGE = 2, 8, 13, (16, 18)
+"""Codes of ITU-T H.273; the last are the PQ and HLG curves."""
 
 
 def _profile_is_linear(icc: bytes) -> bool:
@@ -42,26 +46,59 @@ def is_developed(picture: Picture) -> bool:
     return bool(exif_tags(metadata.exif) & {_MAKE, _MODEL, _CAMERA_SETTINGS, _COLOUR_SPACE})
 
 
+def with_colour_codes(metadata: Metadata, primaries: int, transfer: int) -> Metadata:
+    """As HEIC, AVIF and video state their colours. A profile comes first; codes that say more than sRGB are kept."""
+    if metadata.icc:
+        return replace(metadata, transfer="linear" if _profile_is_linear(metadata.icc) else "srgb")
+    metadata = replace(metadata, transfer="linear" if transfer == _LINEAR_IN_CICP else "srgb")
+    if primaries not in PRIMARIES and transfer not in _HIGH_RANGE:
+        return metadata
+    codes = [primaries if primaries in PRIMARIES else 1, _SRGB_IN_CICP if transfer in (0, _UNSTATED) else transfer]
+    return replace(metadata, png_chunks=((b"cICP", bytes([*codes, 0, 1])),))
+
+
+def colour_codes(metadata: Metadata) -> tuple[int, int]:
+    """The primaries and the curve to state; none beside a profile."""
+    if codes := dict(metadata.png_chunks).get(b"cICP"):
+        return codes[0], codes[1]
+    if metadata.icc:
+        return _UNSTATED, _UNSTATED
+    return 1, _LINEAR_IN_CICP if metadata.transfer == "linear" else _SRGB_IN_CICP
+
+
+def has_high_range(metadata: Metadata) -> bool:
+    return colour_codes(metadata)[1] in _HIGH_RANGE
+
+
+def _profile_for(picture: Picture, *, linear: bool, primaries: int = 1) -> bytes:
+    first = picture.pages[0]
+    grey = with_channels(first).shape[2] - has_alpha(first, picture.alpha) < 3
+    return profile(grey=grey, linear=linear, primaries=primaries)
+
+
+def with_profile(picture: Picture) -> Picture:
+    """With a profile that says what the source said in a way of its own, if there is anything to say."""
+    metadata, chunks = picture.metadata, dict(picture.metadata.png_chunks)
+    primaries, curve = colour_codes(metadata)
+    # An untagged file is taken as linear anyway, unless it has a camera's EXIF.
+    stated = metadata.transfer == "srgb" or (metadata.transfer and metadata.exif) or chunks.keys() & {b"sRGB", b"cICP"}
+    if metadata.icc or not stated or has_high_range(metadata):
+        return picture
+    icc = _profile_for(picture, linear=curve == _LINEAR_IN_CICP, primaries=primaries)
+    return replace(picture, metadata=replace(metadata, icc=icc))
+
+
+def without_colour_space(metadata: Metadata) -> Metadata:
+    chunks = tuple(chunk for chunk in metadata.png_chunks if chunk[0] not in COLOUR_CHUNKS)
+    return replace(metadata, icc=None, png_chunks=chunks, transfer=None)
+
+
 def labelled(picture: Picture, *, developed: bool) -> Picture:
     """With metadata that makes `is_developed` answer so, in the formats that can hold any."""
     if is_developed(picture) == developed:
         return picture
-    chunks = tuple(chunk for chunk in picture.metadata.png_chunks if chunk[0] not in _COLOUR_CHUNKS)
-    metadata = replace(picture.metadata, icc=None, png_chunks=chunks, transfer=None)
+    metadata = without_colour_space(picture.metadata)
     if developed:
-        return replace(picture, metadata=replace(metadata, icc=_srgb_profile(picture)))
+        return replace(picture, metadata=replace(metadata, icc=_profile_for(picture, linear=False)))
     warnings = [*picture.warnings, "the values are now taken as light, so the colour profile and EXIF were dropped"]
     return replace(picture, metadata=replace(metadata, exif=None), warnings=warnings)
-
-
-def _srgb_profile(picture: Picture) -> bytes:
-    """Pillow's for colour; for grey, the same header, white point and curve under the tags of a grey profile."""
-    from PIL import ImageCms
-
-    icc = bytearray(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
-    # The time of making would keep equal runs from giving equal files.
-    icc[24:36] = struct.pack(">6H", 2000, 1, 1, 0, 0, 0)
-    if picture.pages[0].ndim == 2 or picture.pages[0].shape[2] - picture.alpha < 3:
-        icc[16:20] = b"GRAY"
-        icc = icc.replace(b"gTRC", b"kTRC", 1)
-    return bytes(icc)

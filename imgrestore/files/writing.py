@@ -7,12 +7,18 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.pixels import cast, has_alpha, with_channels
+from . import calibration, geotiff
 from .atomic import replacing
-from .depth import Span, converted, full_scale
+from .depth import Span, converted, full_scale, with_depth
 from .formats import Format, extension_of
-from .picture import Picture
+from .gaps import has_nan
+from .picture import Metadata, Picture
+from .storing import stored
+from .transfer import COLOUR_CHUNKS, has_high_range, with_profile
 
-_WRITERS = {"png": "png", "jpeg": "jpeg", "tiff": "tiff_writing", "pnm": "pnm", "pfm": "pnm"}
+_WRITERS = {"tiff": "tiff_writing", "fits": "fits_writing", "pfm": "pnm"} | dict.fromkeys(
+    ("webp", "gif", "bmp"), "pillow"
+)
 
 
 def require_room(path: str, target: Format, shape: tuple[int, ...], pages: int) -> None:
@@ -33,14 +39,16 @@ def _flattened(page: np.ndarray) -> np.ndarray:
 def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
     name, first = target.name.upper(), picture.pages[0]
     channels = with_channels(first).shape[2]
-    if len({page.shape for page in picture.pages}) > 1:
+    alike = "values" not in target.keeps
+    if alike and len({page.shape for page in picture.pages}) > 1:
         raise InputError(f"{path}: {name} cannot hold pages that differ in size or channels; write TIFF")
     if channels - has_alpha(first, picture.alpha) not in (1, 3):
         raise InputError(f"{path}: {name} cannot hold {channels} channels; write TIFF")
     if extension_of(path) in (".pgm", ".pbm") and channels > 2:
         raise InputError(f"{path}: this format holds grey only; write .ppm")
     depths = target.depths or ()
-    if len({page.dtype for page in picture.pages}) > 1 or first.dtype.name not in depths:
+    types = {page.dtype.name for page in picture.pages}
+    if (alike and len(types) > 1) or not types <= set(depths):
         dtype = np.dtype(depths[-1])
         if dtype.kind != "f":
             black, white, _ = Span.of(picture.pages, picture.alpha)
@@ -51,35 +59,67 @@ def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
     if has_alpha(first, picture.alpha) and not target.alpha:
         picture.warnings.append(f"{name} cannot hold transparency: the picture was laid over white")
         picture.pages, picture.alpha = [_flattened(page) for page in picture.pages], False
-    if len(picture.pages) > 1 and not picture.metadata.durations:
+    if alike and len(picture.pages) > 1 and not picture.metadata.durations:
         picture.warnings.append(f"the {len(picture.pages)} pages were written as an animation")
 
 
-def _lost_metadata(picture: Picture, target: Format) -> list[str]:
-    metadata = picture.metadata
-    lost = {
-        "ICC profile": metadata.icc and "icc" not in target.keeps,
-        "EXIF block": metadata.exif and "exif" not in target.keeps,
-        "GeoTIFF placement": metadata.geo,
-        "ImageJ pixel size": metadata.imagej and "unit" in metadata.imagej,
-        "OME description": metadata.ome,
+def _contents(metadata: Metadata) -> dict[str, dict[str, object]]:
+    """By what a format must keep in order to hold them: names of metadata, and whether there is any."""
+    chunks, imagej = {kind for kind, _ in metadata.png_chunks}, metadata.imagej or {}
+    # Where these two stand, the others do not count; and a profile can say what they say.
+    colour = set() if metadata.icc or chunks & {b"sRGB", b"cICP"} else chunks & set(COLOUR_CHUNKS)
+    return {
+        "icc": {"ICC profile": metadata.icc, "PNG colour chunk (sRGB)": b"sRGB" in chunks},
+        "exif": {"EXIF block": metadata.exif},
+        "xmp": {"XMP block": metadata.xmp},
+        "cicp": {"HDR curve (cICP)": has_high_range(metadata)},
+        "chunks": {
+            f"PNG colour chunk ({', '.join(sorted(map(bytes.decode, colour)))})": colour,
+            "PNG text": chunks - set(COLOUR_CHUNKS),
+        },
+        "cards": {"FITS header": metadata.fits, "Bayer pattern": metadata.bayer},
+        "values": {"calibration of the values": calibration.is_calibrated(metadata)},
+        "tags": dict.fromkeys(geotiff.contents(metadata.geo), True)
+        | {
+            "ImageJ pixel size": "unit" in imagej,
+            "ImageJ display table": metadata.display_table is not None or metadata.inverted or "LUTs" in imagej,
+            "OME description": metadata.ome,
+        },
     }
-    return [
-        f"{target.name.upper()} cannot hold the {what}, which was dropped" for what, is_lost in lost.items() if is_lost
+
+
+def _lost_metadata(metadata: Metadata, target: Format) -> list[str]:
+    lost = [
+        f"{target.name.upper()} cannot hold the {what}, which was dropped"
+        for kind, contents in _contents(metadata).items()
+        for what, present in contents.items()
+        if present and kind not in target.keeps
     ]
+    return lost + [f"the {what} was dropped" for what in metadata.unkept]
 
 
-def write_picture(path: str, picture: Picture, target: Format, *, quality: int | None = None) -> tuple[int, list[str]]:
-    """Returns the file's size and the warnings. Whether `path` may be replaced is the caller's to check."""
-    picture = replace(picture, format=target.name, warnings=[])
+def write_picture(
+    path: str, picture: Picture, target: Format, *, quality: int | None = None, dtype: np.dtype | None = None
+) -> tuple[int, list[str]]:
+    """In `dtype`, if given. Returns the file's size and the warnings; whether `path` may be replaced is not checked."""
     require_room(path, target, picture.pages[0].shape, len(picture.pages))
-    if quality is not None and target.name not in ("jpeg", "webp"):
+    picture = replace(picture, format=target.name, warnings=_lost_metadata(picture.metadata, target))
+    moves = "cards" in target.keeps and calibration.is_calibrated(picture.metadata)
+    if picture.stored_type or moves or (not picture.alpha and has_nan(picture.pages)):
+        picture = stored(picture, dtype, target)
+    elif dtype and {page.dtype for page in picture.pages} != {dtype}:
+        picture = with_depth(picture, dtype)
+    if quality is not None and target.name not in ("jpeg", "webp", "avif"):
         picture.warnings.append(f"{target.name.upper()} has no quality setting")
     if target.depths:
         _fit_pixels(path, picture, target)
-        picture.warnings += _lost_metadata(picture, target)
+    says_it_already = target.name == "avif" or (target.name == "png" and not picture.metadata.transfer)
+    if "icc" in target.keeps and not says_it_already:
+        picture = with_profile(picture)
     picture.pages = [np.ascontiguousarray(page[..., 0] if page.shape[2:] == (1,) else page) for page in picture.pages]
     with replacing(path) as stream:
-        importlib.import_module(f".{_WRITERS.get(target.name, 'pillow')}", __package__).write(stream, picture, quality)
+        importlib.import_module(f".{_WRITERS.get(target.name, target.name)}", __package__).write(
+            stream, picture, quality
+        )
         size = stream.seek(0, 2)
     return size, picture.warnings

@@ -1,12 +1,16 @@
 """A real Dask scheduler and two workers, on loopback."""
 
 import json
+import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import pytest
 from scenes import COMMAND, noise, save
+
+from imgrestore.batch import cluster
 
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -19,41 +23,71 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
-def test_every_output_arrives_although_a_worker_is_killed(cli):
+@pytest.fixture
+def start():
+    """Starts processes that end with the test."""
+    started = []
+
+    def call(*arguments, **options):
+        started.append(subprocess.Popen(arguments, **dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL) | options))
+        return started[-1]
+
+    yield call
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_ends_the_batch(cli, start):
     for index in range(30):
         save(f"in/{index}.bmp", noise((200, 300, 3), seed=index))
     Path("in/bad.bmp").write_text("broken")
     Path("elsewhere").mkdir()
-    line, started, contact = "zoom in --scale 3 --ext png", [], Path("scheduler.json").absolute()
+    line, contact = "zoom in --scale 3 --ext png", Path("scheduler.json").absolute()
+    scheduler = start(*DASK, "scheduler", "--port", "0", "--scheduler-file", contact, *LOCAL)
+    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+    worker = [*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL]
 
-    def start(*arguments, **options):
-        started.append(
-            subprocess.Popen(arguments, stdout=subprocess.DEVNULL, **{"stderr": subprocess.DEVNULL} | options)
-        )
-        return started[-1]
+    def start_client(folder):
+        heard = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        client = start(*COMMAND, *line.split(), "-o", folder, "--scheduler", address, "--json", **heard)
+        wait_until(lambda: len(list(Path(folder).glob("*.png"))) > 3)
+        return client
 
-    try:
-        start(*DASK, "scheduler", "--port", "0", "--scheduler-file", contact, *LOCAL)
-        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        worker = [*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL]
-        doomed = start(*worker, cwd="elsewhere")
-        client = start(
-            *COMMAND, *line.split(), "-o", "remote", "--scheduler", address, stderr=subprocess.PIPE, text=True
-        )
-        wait_until(lambda: list(Path("remote").glob("*.png")))
-        doomed.kill()
-        assert len(list(Path("remote").glob("*.png"))) < 30
-        start(*worker, cwd="elsewhere")
-        messages = client.communicate(timeout=90)[1]
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
+    doomed = start(*worker, cwd="elsewhere")
+    client = start_client("remote")
+    doomed.kill()
+    assert len(list(Path("remote").glob("*.png"))) < 30
+    start(*worker, cwd="elsewhere")
+    assert "30 done, 0 skipped, 1 failed" in client.communicate(timeout=90)[1]
     assert client.returncode == 1
-    assert "30 done, 0 skipped, 1 failed" in messages
     cli(f"{line} -o local", status=1)
     remote, local = (
         {path.name: path.read_bytes() for path in Path(folder).glob("*.png")} for folder in ("remote", "local")
     )
     assert remote == local
+
+    client = start_client("orphaned")
+    scheduler.kill()
+    out, messages = client.communicate(timeout=60)
+    report, (error, summary) = json.loads(out), (each for each in messages.splitlines() if "bad.bmp" not in each)
+    assert client.returncode == 1
+    assert error == f"error: {report['error']}"
+    assert f"lost the Dask scheduler at {address}" in error
+    assert summary.startswith(f"{report['done']} done")
+    assert report["done"] + len(report["failed"]) + len(report["unfinished"]) == 31
+    assert all(Path(result["output"]).exists() for result in report["results"])
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_scheduler_that_refuses_the_connection(cli, monkeypatch):
+    save("a.png", noise((8, 8)))
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        ended = cli(f"zoom a.png -o b.png --scale 2 --json --scheduler 127.0.0.1:{deaf.getsockname()[1]}", status=1)
+    error, summary = ended.err.splitlines()
+    assert "cannot reach the Dask scheduler" in error
+    assert "0 done, 0 skipped, 0 failed, 1 unfinished" in summary
+    assert ended.json["unfinished"] == [{"input": "a.png", "output": "b.png"}]

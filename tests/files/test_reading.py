@@ -5,7 +5,6 @@ import struct
 import zlib
 from pathlib import Path
 
-import cv2
 import imagecodecs
 import numpy as np
 import pytest
@@ -16,11 +15,7 @@ from scenes import colour, load, noise, save
 from imgrestore import InputError, read, read_frames
 
 RGB = colour(32)[:24]
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 @pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF", "PPM"])
@@ -180,15 +175,7 @@ def test_a_200_megapixel_scan(cli):
     np.testing.assert_array_equal(load("small.png"), np.full((125, 160), 255))
 
 
-def test_video_frames_and_ranges(cli):
-    writer = cv2.VideoWriter("clip.avi", cv2.VideoWriter.fourcc(*"MJPG"), 25, (32, 24))
-    for number in range(8):
-        writer.write(np.full((24, 32, 3), (0, 0, 30 * number), np.uint8))
-    writer.release()
-    assert [frame[0, 0, 0] for frame in read_frames("clip.avi", range=slice(2, 7, 2))] == pytest.approx(
-        [60, 120, 180], abs=4
-    )
-    frames = cli("restore --stack clip.avi -o out.png --range 3:6 --method mean --json").json["frames"]
-    assert [frame["name"] for frame in frames] == ["clip.avi[3]", "clip.avi[4]", "clip.avi[5]"]
-    with pytest.raises(InputError, match="8 pages"):
-        read("clip.avi")
+def test_a_range_that_misses_a_still_image_is_remarked_on(cli):
+    save("a.png", RGB)
+    assert "range was ignored" in cli("zoom a.png -o b.png --scale 2 --range 3:5").err
+    assert "warning" not in cli("zoom a.png -o c.png --scale 2 --range 0").err

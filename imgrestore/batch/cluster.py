@@ -1,0 +1,109 @@
+"""Run jobs on a Dask cluster that shares this machine's file system."""
+
+import contextlib
+import itertools
+import logging
+import os
+import queue
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.errors import InputError, import_extra
+from ..core.parallel import threads
+from .executors import Report
+from .jobs import Job
+from .work import FileOptions, Operation, Outcome, perform
+
+_CONNECT_SECONDS, _ANSWER_SECONDS, _CLOSE_SECONDS = 10, 30, 2
+_POLL_SECONDS, _QUIET_SECONDS, _JOBS_IN_FLIGHT = 0.2, 5, 1000
+
+
+class SchedulerError(InputError):
+    """The scheduler cannot be reached, or no longer."""
+
+
+class _Task:
+    """Opaque to Dask, which would otherwise look inside the job's tuples for tasks of its own."""
+
+    def __init__(self, operation: Operation, job: Job, options: FileOptions, threads_each: int) -> None:
+        absolute = job._replace(sources=tuple(map(os.path.abspath, job.sources)), target=os.path.abspath(job.target))  # noqa: PTH100
+        self._arguments, self._threads = (operation, absolute, options), threads_each
+
+    def __call__(self) -> Outcome:
+        with threads(self._threads):
+            return perform(*self._arguments)
+
+
+def _connected(address: str) -> Any:
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    # Dask would log pages of tracebacks about a connection of whose loss we tell in one line.
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        cause = " ".join(str(error).split()) or "it does not answer"
+        raise SchedulerError(f"cannot reach the Dask scheduler at {address}: {cause}") from error
+
+
+def _answers(client: Any) -> bool:
+    """A machine that has gone silent closes no connection, so the scheduler is asked."""
+    with contextlib.suppress(Exception):
+        return client.status == "running" and bool(
+            client.sync(client.scheduler.identity, callback_timeout=_ANSWER_SECONDS)
+        )
+    return False
+
+
+def _next_finished(client: Any, finished: queue.SimpleQueue) -> Any:
+    """None once the scheduler is lost."""
+    heard = time.monotonic()
+    while client.status == "running":
+        with contextlib.suppress(queue.Empty):
+            return finished.get(timeout=_POLL_SECONDS)
+        if time.monotonic() - heard > _QUIET_SECONDS:
+            if not _answers(client):
+                break
+            heard = time.monotonic()
+    return None
+
+
+def run_on_cluster(
+    operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, address: str, threads_each: int
+) -> None:
+    """A job whose worker dies is run again elsewhere; since files appear whole or not at all, that is safe."""
+    client, waiting, running = _connected(address), iter(jobs), dict[Any, Job]()
+    finished: queue.SimpleQueue = queue.SimpleQueue()
+    lost = SchedulerError(f"lost the Dask scheduler at {address}; --skip-existing resumes the batch")
+
+    def submit(count: int) -> None:
+        for job in itertools.islice(waiting, count):
+            task = _Task(operation, job, options, threads_each)
+            try:
+                future = client.submit(task, key=f"imgrestore-{os.urandom(8).hex()}")
+            except Exception as error:
+                raise (error if _answers(client) else lost) from None
+            running[future] = job
+            future.add_done_callback(finished.put)
+
+    try:
+        submit(_JOBS_IN_FLIGHT)
+        while running:
+            if (future := _next_finished(client, finished)) is None:
+                raise lost
+            job = running.pop(future)
+            try:
+                outcome = client.sync(
+                    lambda: client.gather(future, asynchronous=True), callback_timeout=_ANSWER_SECONDS
+                )
+            except Exception as error:
+                if not _answers(client):
+                    raise lost from error
+                outcome = Outcome(job, {}, [], f"{job.label}: the cluster could not run it: {error!r}")
+            report(outcome._replace(job=job))
+            future.release()
+            submit(1)
+    finally:
+        with contextlib.suppress(Exception):
+            client.close(timeout=_CLOSE_SECONDS)

@@ -1,0 +1,128 @@
+"""From the pictures of files to the solver and back: mosaics are developed, and windows are put back in the frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.parallel import Progress, run_all
+from ..core.pixels import cast, white_level
+from ..files import developing
+from ..files.metadata import as_one_image
+from ..files.picture import Metadata, Picture, Window
+from ..files.transfer import is_developed
+from ..model.motion import Motion, translation
+from ..reconstruct.pipeline import reconstruct
+from ..reconstruct.settings import Restored, Settings
+
+
+def frames_of(pictures: Sequence[Picture]) -> list[Picture]:
+    """Each page as a picture of its own."""
+    return [
+        replace(picture, pages=[page], metadata=as_one_image(picture.metadata, index))
+        for picture in pictures
+        for index, page in enumerate(picture.pages)
+    ]
+
+
+def _kind(metadata: Metadata) -> str:
+    return f"a{' raw' if metadata.sensor else ''} mosaic of pattern {metadata.bayer}" if metadata.bayer else "no mosaic"
+
+
+def _pattern(frames: Sequence[Picture], names: Sequence[str], told: str | None) -> str | None:
+    """What is told overrides a header, which is often wrong or missing; a raw file is never wrong."""
+    first = frames[0].metadata
+    for frame, name in zip(frames, names, strict=True):
+        other = frame.metadata
+        if _kind(other) != _kind(first) and (first.sensor or other.sensor or not told):
+            raise InputError(f"frames must be alike, but {names[0]} is {_kind(first)} and {name} is {_kind(other)}")
+    if first.sensor and told not in (None, first.bayer):
+        raise InputError(f"{names[0]} is {_kind(first)}, not {told}; leave out --bayer")
+    return told or first.bayer
+
+
+def _balance(frames: Sequence[Picture]) -> None:
+    """All take the first frame's white balance, which a camera may choose anew for each shot."""
+    first = frames[0].metadata.sensor
+
+    def balance(frame: Picture) -> None:
+        if first and frame.metadata.sensor:
+            frame.pages[0][...] = developing.balanced(frame.pages[0], frame.metadata.sensor, first.gains)
+
+    run_all(balance, frames if first else ())
+
+
+def _moved(motion: Motion, dx: float, dy: float) -> Motion:
+    """The same motion, in coordinates that are greater by (dx, dy)."""
+    return replace(motion, matrix=translation(dx, dy) @ motion.matrix @ translation(-dx, -dy))
+
+
+def _in_whole_frames(result: Restored, window: Window) -> Restored:
+    left, top = window.cols.start, window.rows.start
+    frames = [frame._replace(motion=_moved(frame.motion, left, top)) for frame in result.frames]
+    remark = (
+        f"only {window.margin} pixels around the region were kept of so many frames, and some move further; "
+        "fewer frames (--range) get a wider margin"
+    )
+    return result._replace(
+        frames=frames, warnings=result.warnings + [remark] * bool(np.abs(result.shifts).max() > window.margin)
+    )
+
+
+@dataclass(frozen=True)
+class Solver:
+    settings: Settings
+    linear_output: bool = False
+    linear_mosaics: bool = False
+    """Whether the results of mosaics stay linear, if no others."""
+    unrounded: bool = False
+
+    def _developed(self, image: np.ndarray, reference: Picture, first: Metadata) -> Picture:
+        metadata, linear = reference.metadata, self.linear_output or self.linear_mosaics
+        if metadata.sensor and first.sensor and metadata.bayer:
+            own, used = (developing.colour_gains(sensor, metadata.bayer) for sensor in (metadata.sensor, first.sensor))
+            image = developing.developed(image, metadata.sensor.matrix * (own / used), linear=linear)
+        elif metadata.bayer and not linear:
+            image = developing.with_srgb_curve(image, reference.pages[0], metadata.white)
+        transfer = ("linear" if linear else "srgb") if metadata.bayer else metadata.transfer
+        picture = replace(
+            reference,
+            pages=[image],
+            metadata=replace(metadata, bayer=None, sensor=None, transfer=transfer),
+            window=None,
+        )
+        curved = self.settings.transfer == "srgb" or (self.settings.transfer == "auto" and is_developed(reference))
+        return (
+            developing.in_linear_light(picture, white_level(reference.pages[0]))
+            if self.linear_output and curved
+            else picture
+        )
+
+    def solve(
+        self, frames: Sequence[Picture], names: Sequence[str], motions: Sequence[Motion] | None, progress: Progress
+    ) -> tuple[Restored, Picture]:
+        """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory."""
+        first, window = frames[0], frames[0].window
+        settings = replace(self.settings, bayer=_pattern(frames, names, self.settings.bayer))
+        _balance(frames)
+        if window and settings.roi:
+            (x, y, width, height), left, top = settings.roi, window.cols.start, window.rows.start
+            settings = replace(settings, roi=(x - left, y - top, width, height))
+            motions = motions and [_moved(motion, -left, -top) for motion in motions]
+        source = first.pages[0].dtype
+        floats = np.result_type(source, np.float32)
+        result = reconstruct(
+            [frame.pages[0] for frame in frames],
+            settings,
+            names=names,
+            motions=motions,
+            alpha=first.alpha,
+            dtype=floats if self.unrounded or self.linear_output or first.metadata.bayer else None,
+            developed=is_developed(first),
+            progress=progress,
+        )
+        picture = self._developed(result.image, frames[result.reference], first.metadata)
+        picture.pages = picture.pages if self.unrounded else [cast(picture.pages[0], source)]
+        result = result._replace(image=picture.pages[0])
+        return _in_whole_frames(result, window) if window else result, picture

@@ -1,0 +1,60 @@
+"""The XML that describes a microscope's OME-TIFF."""
+
+import math
+import re
+
+import numpy as np
+
+from ..core.pixels import with_channels
+
+
+def scaled(xml: str, factors: tuple[float, float]) -> str:
+    def rescaled(found: re.Match[str]) -> str:
+        return f'{found[1]}"{float(found[3]) / factors[found[2] == "Y"]:.10g}"'
+
+    return re.sub(r'(\bPhysicalSize([XY])=)"([-+.\deE]+)"', rescaled, xml)
+
+
+def swapped(xml: str) -> str:
+    return re.sub(r"\bPhysicalSize([XY])(?=(Unit)?=)", lambda found: f"PhysicalSize{'YX'[found[1] == 'Y']}", xml)
+
+
+def _ascii(xml: str) -> str:
+    return xml.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def fitted(xml: str, pages: list[np.ndarray]) -> str | None:
+    """With the pages' size and type, if it describes one image with as many planes as they are."""
+    sizes = [int(size) for size in re.findall(r'\bSize[ZTC]="(\d+)"', xml)]
+    samples = re.search(r'\bSamplesPerPixel="(\d+)"', xml)
+    rows, cols, channels = with_channels(pages[0]).shape
+    if len(sizes) != 3 or math.prod(sizes) != len(pages) * channels or (samples and int(samples[1]) != channels):
+        return None
+    kind = pages[0].dtype.name.replace("float32", "float").replace("float64", "double")
+    xml = re.sub(r'\bSizeY="\d+"', f'SizeY="{rows}"', re.sub(r'\bSizeX="\d+"', f'SizeX="{cols}"', xml))
+    xml = re.sub(r'(<(?:\w+:)?Pixels\b[^>]*\bType=)"\w+"', rf'\1"{kind}"', xml)
+    # Without these references, the planes are sought in the file itself, whatever its name.
+    return _ascii(re.sub(r"<(\w+:|)UUID\b[^>]*>[^<]*</\1UUID>", "", xml))
+
+
+def says_more_than_size(xml: str) -> bool:
+    return bool(re.search(r"<(\w+:)?(Instrument|Plane|StructuredAnnotations|ROI|Channel\b[^>]*\bName)\b", xml))
+
+
+def reduced(xml: str, pages: list[np.ndarray]) -> str | None:
+    """A new description of the pages that has the old pixel size, unless pages or sizes differ."""
+    import tifffile
+
+    stated = set(re.findall(r'\b(PhysicalSize[XY](?:Unit)?)="([^"]*)"', xml))
+    if len(dict(stated)) < len(stated) or len({(page.shape, page.dtype) for page in pages}) > 1:
+        return None
+    # The default identifier is made of the time, which would keep equal runs from giving equal files.
+    description = tifffile.OmeXml(UUID="00000000-0000-0000-0000-000000000000")
+    description.addimage(
+        pages[0].dtype,
+        (len(pages), *pages[0].shape),
+        (len(pages), 1, 1, *with_channels(pages[0]).shape),
+        axes="TYXS"[: pages[0].ndim + 1],
+        **dict(stated),
+    )
+    return _ascii(re.sub(r' UUID="[^"]*"', "", description.tostring(declaration=True)))

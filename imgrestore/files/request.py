@@ -1,0 +1,69 @@
+"""What a reader is asked for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ..core.errors import InputError
+from .limits import MAX_PIXELS, available_memory, require_memory, require_pixels
+from .picture import ALL_PAGES, Header, Window, chosen_pages
+
+_WORTH_CHECKING = 2**27
+_WINDOW_BYTES, _LEAST_MARGIN = 320e6, 32
+_WINDOW_STEP = 4
+"""A window that starts at a multiple of this has the frame's colour pattern, and its fields."""
+
+
+@dataclass
+class Request:
+    """Serves one reading, whose warnings it gathers."""
+
+    pages: slice = field(default_factory=lambda: ALL_PAGES)
+    max_pixels: float = MAX_PIXELS
+    check: Callable[[Header], None] | None = None
+    """Called before any pixel is decoded, in place of the check of free memory; it raises to refuse the file."""
+    mosaic: bool = False
+    """Whether a raw file's mosaic is wanted, if it has Bayer's pattern, rather than the developed picture."""
+    region: tuple[int, int, int, int] | None = None
+    """X, Y, width and height of all that is needed of a video."""
+    warnings: list[str] = field(default_factory=list)
+
+    def choose(self, count: int) -> range:
+        """The wanted pages of a file that has `count`."""
+        if count == 1 and not range(1)[self.pages]:
+            self.warnings.append("it has only one page, so the range was ignored")
+        return chosen_pages(count, self.pages)
+
+    def admit(self, header: Header) -> None:
+        if not header.rows * header.cols:
+            raise InputError("it has no pixels")
+        require_pixels(header.rows, header.cols, self.max_pixels, "it")
+        if self.check:
+            self.check(header)
+        elif header.bytes > _WORTH_CHECKING:
+            require_memory(header.bytes, available_memory())
+
+    def admit_still(self, header: Header) -> None:
+        self.choose(1)
+        self.admit(header)
+
+    def admit_frames(self, header: Header) -> Window | None:
+        """The part of each frame to keep, unless all: the fewer the frames, the wider the margin for motion."""
+        if self.region is None or header.bytes <= _WINDOW_BYTES:
+            self.admit(header)
+            return None
+        require_pixels(header.rows, header.cols, self.max_pixels, "it")
+        x, y, width, height = self.region
+        if x + width > header.cols or y + height > header.rows:
+            raise InputError(
+                f"the region {x},{y},{width},{height} reaches beyond the {header.cols}x{header.rows} frames"
+            )
+        pixels = _WINDOW_BYTES / header._replace(rows=1, cols=1).bytes
+        margin = max(int((math.sqrt((width - height) ** 2 + 4 * pixels) - width - height) / 4), _LEAST_MARGIN)
+        rows, cols = (
+            slice(max(start - margin, 0) // _WINDOW_STEP * _WINDOW_STEP, min(start + length + margin, size))
+            for start, length, size in ((y, height, header.rows), (x, width, header.cols))
+        )
+        window = Window(rows, cols, margin)
+        self.admit(header._replace(rows=window.shape[0], cols=window.shape[1]))
+        return None if window.shape == header[:2] else window
