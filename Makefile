@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OUT := build/demo
+LOWEST := build/lowest
 NATIVE := pyproject.toml $(wildcard imgrestore/_native/*.?pp) imgrestore/_native/CMakeLists.txt
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-lowest lint bench clean
 
 demo: $(VENV)/installed
 	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --overwrite
@@ -13,6 +14,10 @@ demo: $(VENV)/installed
 
 test: $(VENV)/with-dev
 	$(BIN)/pytest --numprocesses 2
+
+# In an environment of its own, with every dependency at the lowest version that is declared. Needs Python 3.11 or 3.12.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest --numprocesses 2
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
@@ -27,6 +32,12 @@ clean:
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(LOWEST)/installed: $(NATIVE) .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --constraint $(LOWEST)/constraints.txt --editable ".[dev]"
+	touch $@
 
 # Editable: Python changes take effect at once, and a change to the C++ rebuilds it.
 $(VENV)/installed: $(NATIVE) | $(BIN)/python
