@@ -218,7 +218,7 @@ def _frames(given: Any, settings: Settings, alpha: bool | None) -> tuple[list[Pi
     """With their names, if they come from files."""
     if isinstance(given, np.ndarray) and given.ndim == 3 and given.shape[2] <= 4:
         raise UsageError(f"an array of shape {given.shape} looks like one colour image; give a list of frames")
-    items = [given] if isinstance(given, str | os.PathLike) else list(given)
+    items: list[Any] = [given] if isinstance(given, str | os.PathLike) else list(given)
     if not items:
         raise InputError("there are no frames")
     if all(isinstance(item, str | os.PathLike) for item in items):

@@ -125,7 +125,10 @@ class _Video:
                 except self._av.FFmpegError:
                     decoded, self.damaged = [], self.damaged + 1
                 self.damaged += any(frame.is_corrupt for frame in decoded)
-                yield from decoded
+                for frame in decoded:
+                    # Older versions of PyAV leave it out of the last frames.
+                    frame.time_base = track.time_base
+                    yield frame
 
 
 def _alike(pages: list[np.ndarray]) -> tuple[list[np.ndarray], bool]:
