@@ -15,6 +15,7 @@ import rawpy
 import tifffile
 from astropy.io import fits
 from astropy.wcs import WCS
+from av.video.reformatter import Interpolation
 from PIL import Image, ImageOps, ImageSequence
 
 VIDEOS = (".avi", ".mp4", ".mkv", ".webm", ".mov")
@@ -30,7 +31,11 @@ def from_video(path):
     step = count // LONGEST_CLIP + 1
     with av.open(path) as container:
         frames = enumerate(container.decode(video=0))
-        return [frame.to_ndarray(format="rgb24") for index, frame in frames if index % step == 0], step
+        # By default PyAV repeats chroma, which shows at saturated edges.
+        smooth = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+        return [
+            frame.to_ndarray(format="rgb24", interpolation=smooth) for index, frame in frames if index % step == 0
+        ], step
 
 
 def from_raw(path):
@@ -150,7 +155,6 @@ def faults(path, scratch):
     elif "error" in report:
         yield report["error"]
     elif kind in VIDEOS:
-        # PyAV's own conversion repeats chroma, where ours interpolates it.
         yield from (*differences(wanted, from_tiff(result), 2.5, block=8), *report["warnings"])
     elif kind in RAWS:
         yield from differences(from_raw(path), from_tiff(result), 0.1)
