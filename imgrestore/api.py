@@ -29,6 +29,7 @@ from .files.picture import ALL_PAGES, Picture
 from .files.psfs import PsfLike, applied_psfs, resolve_psfs
 from .files.reading import read_picture
 from .files.request import Request
+from .files.sensor_frames import SensorInput, read_sensor_frames
 from .files.shifts import read_shifts
 from .files.writing import write_picture
 from .model.motion import Motion
@@ -103,6 +104,12 @@ def superres(
     transfer: str = "auto",
     bayer: str | None = None,
     linear_output: bool = False,
+    keep: int | str | None = None,
+    moving: str = "auto",
+    fields: str = "auto",
+    dark: SensorInput = None,
+    flat: SensorInput = None,
+    mask: SensorInput = None,
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
@@ -126,8 +133,12 @@ def superres(
         _roi(roi),
         transfer,
         bayer,
+        moving,
+        fields,
+        keep,
     )
-    return _fuse(frames, Solver(settings, linear_output), shifts, names, alpha, jobs, progress)
+    solver = _solver(settings, linear_output, dark=dark, flat=flat, mask=mask)
+    return _fuse(frames, solver, shifts, names, alpha, jobs, progress)
 
 
 def restore(
@@ -145,6 +156,12 @@ def restore(
     transfer: str = "auto",
     bayer: str | None = None,
     linear_output: bool = False,
+    keep: int | str | None = None,
+    moving: str = "auto",
+    fields: str = "auto",
+    dark: SensorInput = None,
+    flat: SensorInput = None,
+    mask: SensorInput = None,
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
@@ -153,6 +170,8 @@ def restore(
     """Denoise and deblur one image or file or, with `stack`, fuse frames at their own size, as `superres` does."""
     if not stack and (shifts is not None or motion != "auto" or reference != 0):
         raise UsageError("motion, shifts and reference need stack=True")
+    if not stack and (keep is not None or moving != "auto" or fields != "auto"):
+        raise UsageError("keep, moving and fields need stack=True")
     if (
         not stack
         and isinstance(image, list | tuple)
@@ -174,8 +193,17 @@ def restore(
         _roi(roi),
         transfer,
         bayer,
+        moving,
+        fields,
+        keep,
     )
-    return _fuse(image if stack else [image], Solver(settings, linear_output), shifts, names, alpha, jobs, progress)
+    solver = _solver(settings, linear_output, dark=dark, flat=flat, mask=mask)
+    return _fuse(image if stack else [image], solver, shifts, names, alpha, jobs, progress)
+
+
+def _solver(settings: Settings, linear_output: bool, **sensor_frames: SensorInput) -> Solver:
+    pictures = {name: read_sensor_frames(name, given) for name, given in sensor_frames.items()}
+    return Solver(settings, linear_output, sensor_pictures=pictures)
 
 
 def _roi(roi: tuple[int, int, int, int] | None) -> tuple[int, int, int, int] | None:

@@ -7,7 +7,7 @@ from . import noises
 from .loop import as_batch
 from .networks import Gauge
 
-STEPS = 6000
+STEPS = 4500
 KINDS = {noises.camera: 0.45, noises.white: 0.17, noises.photons: 0.13, noises.clean: 0.25}
 _BATCH, _FRESH, _LEAST = 16, 4, 0.25 / 255
 

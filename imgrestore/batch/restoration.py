@@ -1,6 +1,7 @@
 """`restore` and `superres` as operations on files."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..core.parallel import Progress, part_of
@@ -58,6 +59,7 @@ class RestoreFiles:
     save_shifts: str | None = None
     save_psf: str | None = None
     linear_output: bool = False
+    sensor_pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
 
     def anchored(self) -> "RestoreFiles":
         """With absolute paths, for workers that have another working folder."""
@@ -107,7 +109,13 @@ class RestoreFiles:
             beside = Path(files.job.sources[0]).parent / self.shifts
             motions = read_shifts(str(beside) if files.job.relative and beside.is_file() else self.shifts, names)
         to_fits = files.format_of(frames[0]).name == "fits"
-        solver = Solver(self.settings, self.linear_output, linear_mosaics=to_fits, unrounded=bool(files.dtype))
+        solver = Solver(
+            self.settings,
+            self.linear_output,
+            linear_mosaics=to_fits,
+            unrounded=bool(files.dtype),
+            sensor_pictures=self.sensor_pictures,
+        )
         result, picture = solver.solve(frames, names, motions, progress)
         files.warnings += result.warnings + [
             f"{frame.name} was left out: {frame.reason}" for frame in result.frames if not frame.used

@@ -1,10 +1,11 @@
 """From the pictures of files to the solver and back: mosaics are developed, and windows are put back in the frame."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..calibrate.sensor import SensorFrames
 from ..core.errors import InputError
 from ..core.parallel import Progress, run_all
 from ..core.pixels import cast, white_level
@@ -77,6 +78,23 @@ class Solver:
     linear_mosaics: bool = False
     """Whether the results of mosaics stay linear, if no others."""
     unrounded: bool = False
+    sensor_pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
+    """By the names of `SensorFrames`."""
+
+    def _sensor_frames(self, first: Picture) -> SensorFrames:
+        """In the same values, and of the same window, as the frames."""
+        sensor, area = first.metadata.sensor, first.window[:2] if first.window else ()
+
+        def pages(name: str, picture: Picture) -> list[np.ndarray]:
+            own = picture.metadata.sensor
+            if name != "mask" and bool(own) != bool(sensor):
+                raise InputError(f"the {name} and the frames must both be raw files, or neither")
+            if own and sensor:
+                return [developing.balanced(picture.pages[0], own, sensor.gains) - np.float32(developing.PEDESTAL)]
+            return [page[area] for page in picture.pages]
+
+        given = self.sensor_pictures.items()
+        return SensorFrames(**{name: [page for each in some for page in pages(name, each)] for name, some in given})
 
     def _developed(self, image: np.ndarray, reference: Picture, first: Metadata) -> Picture:
         metadata, linear = reference.metadata, self.linear_output or self.linear_mosaics
@@ -105,6 +123,9 @@ class Solver:
         """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory."""
         first, window = frames[0], frames[0].window
         settings = replace(self.settings, bayer=_pattern(frames, names, self.settings.bayer))
+        settings = replace(settings, sensor_frames=self._sensor_frames(first))
+        if settings.fields == "auto" and first.metadata.field_order and len(frames) > 1 and not motions:
+            settings = replace(settings, fields=first.metadata.field_order)
         _balance(frames)
         if window and settings.roi:
             (x, y, width, height), left, top = settings.roi, window.cols.start, window.rows.start

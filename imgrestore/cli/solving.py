@@ -7,9 +7,12 @@ from typer import Option
 
 from ..batch.jobs import Job, each_burst, one_burst, one_job_a_file
 from ..batch.restoration import RestoreFiles
+from ..calibrate.sensor import SensorFrames
 from ..core.errors import UsageError
 from ..files.formats import extension_of, format_for
+from ..files.paths import frame_files
 from ..files.psfs import resolve_psfs
+from ..files.sensor_frames import read_sensor_frames
 from ..reconstruct.settings import Settings
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
 from .running import destination, run_batch
@@ -33,6 +36,9 @@ class Solving(NamedTuple):
     linear_output: Annotated[
         bool, Option("--linear-output", help="Leave the result in linear light, without the sRGB curve.")
     ] = False
+    dark: Annotated[str | None, Option(metavar="PATH", help="A dark frame, or a folder of them, to subtract.")] = None
+    flat: Annotated[str | None, Option(metavar="PATH", help="A flat field, or a folder of them, to divide by.")] = None
+    mask: Annotated[str | None, Option(metavar="PATH", help="An image that is black at the pixels to ignore.")] = None
     save_psf: Annotated[str | None, Option(metavar="FILE", help="Write the PSF used; in a batch, a folder.")] = None
 
 
@@ -45,6 +51,13 @@ class Fusing(NamedTuple):
         str,
         Option(metavar="N|best", help="The frame that the result lies on: a number from 0, a name, or the sharpest."),
     ] = "0"
+    keep: Annotated[str | None, Option(metavar="N|N%", help="Fuse only so many frames: the sharpest.")] = None
+    moving: Annotated[
+        str, Option(metavar="auto|keep|remove", help="What only the reference shows; auto removes it from a sky.")
+    ] = "auto"
+    fields: Annotated[
+        str, Option(metavar="auto|none|top|bottom", help="Whether the frames are interlaced, and which field is first.")
+    ] = "auto"
     save_shifts: Annotated[str | None, Option(metavar="FILE", help="Write the motion; in a batch, a folder.")] = None
     each: Annotated[bool, Option("--each", help="Every subfolder or multi-frame file is its own burst.")] = False
 
@@ -72,6 +85,9 @@ def _settings(task: str, scale: float, sensor: str, solving: Solving, fusing: Fu
         roi,
         solving.transfer,
         solving.bayer and solving.bayer.upper(),
+        fusing.moving,
+        fusing.fields,
+        fusing.keep,
     )
 
 
@@ -90,14 +106,18 @@ def _with_side_files(jobs: Sequence[Job], solving: Solving, fusing: Fusing) -> S
 def solve(
     task: str, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
 ) -> int:
+    sensor_paths = {name: path for name in SensorFrames._fields if (path := getattr(solving, name))}
     operation = RestoreFiles(
         _settings(task, scale, sensor, solving, fusing),
         fusing.shifts,
         fusing.save_shifts,
         solving.save_psf,
         solving.linear_output,
+        {name: read_sensor_frames(name, path) for name, path in sensor_paths.items()},
     )
     plan = one_job_a_file if task == "restore" else each_burst if fusing.each else one_burst
     jobs = _with_side_files(plan(inputs, destination(batch), batch.recursive), solving, fusing)
-    also_read = filter(None, [fusing.shifts, *(solving.psf or ())])
+    also_read = filter(
+        None, [fusing.shifts, *(solving.psf or ()), *(frame_files([*sensor_paths.values()]) if sensor_paths else ())]
+    )
     return run_batch(operation.anchored() if batch.scheduler else operation, jobs, batch, also_read)

@@ -19,6 +19,7 @@ _LOCAL_PIXELS = 400_000
 def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Motion:
     """DIS optical flow (Kroeger et al., 2016) between two luma planes of the same exposure."""
     cv2 = import_extra("cv2", "video", "--motion flow")
+    cv2.setNumThreads(1)
     x, y = grid_of((slice(0, frame.shape[0]), slice(0, frame.shape[1])))
     u, v = motion.to_reference(x, y)
     moved = sample(reference, u.astype(np.float32), v.astype(np.float32), CUBIC6)

@@ -11,7 +11,7 @@ from ..resample.working import from_linear, recoloured, to_linear
 from .picture import Picture, Sensor
 from .transfer import without_colour_space
 
-_PEDESTAL, _WHITE = 4096, 65535
+PEDESTAL, _WHITE = 4096, 65535
 """Black and the clipping level of a balanced mosaic. Noise reaches below black, and cutting it off would bias it."""
 _STRIP_PIXELS = 300_000
 
@@ -28,8 +28,8 @@ def balanced(mosaic: np.ndarray, sensor: Sensor, gains: np.ndarray) -> np.ndarra
         light = np.subtract(mosaic[row::2, col::2], sensor.black[row, col], dtype=np.float32)
         # A sensor whose black levels differ reaches its greatest count a little early at some sites.
         light[light >= sensor.span + sensor.black.min() - sensor.black[row, col]] = sensor.span
-        light *= np.float32(gains[row, col] * (_WHITE - _PEDESTAL) / sensor.span)
-        result[row::2, col::2] = cast(light + _PEDESTAL, np.uint16)
+        light *= np.float32(gains[row, col] * (_WHITE - PEDESTAL) / sensor.span)
+        result[row::2, col::2] = cast(light + PEDESTAL, np.uint16)
     return result
 
 
@@ -40,7 +40,7 @@ def developed(image: np.ndarray, matrix: np.ndarray, *, linear: bool) -> np.ndar
     """
 
     def develop(strip: slice) -> None:
-        light = np.minimum((image[strip] - _PEDESTAL) / (_WHITE - _PEDESTAL), 1) @ matrix.T.astype(np.float32)
+        light = np.minimum((image[strip] - PEDESTAL) / (_WHITE - PEDESTAL), 1) @ matrix.T.astype(np.float32)
         image[strip] = _WHITE * (light if linear else from_linear(np.clip(light, 0, 1)))
 
     run_all(develop, spans(len(image), _STRIP_PIXELS // image.shape[1]))

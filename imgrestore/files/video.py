@@ -70,6 +70,7 @@ class _Video:
             container.close()
             raise InputError("it holds no video" if track is None else _UNDECODABLE)
         track.codec_context.thread_count, track.codec_context.thread_type = budget(), "SLICE"
+        self.codec = track.codec_context.name
         return container, track
 
     def _packets(self, container: Any) -> Iterator[Any]:
@@ -164,7 +165,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     window = request.admit_frames(Header(rows, cols, *Converter.layout(first), len(chosen)))
     # A packet may hold more than one frame, so a range without an end is left open.
     taken = chosen if from_end or wanted.stop is not None else range(chosen.start, 2**62, chosen.step)
-    convert, pages, times, last, seen = Converter(orientation, window), [], [], max(taken[0], taken[-1]), 0
+    convert, pages, times, last, seen = Converter(orientation, window, video.codec), [], [], max(taken[0], taken[-1]), 0
     for seen, frame in enumerate(itertools.islice(itertools.chain([first], frames), last + 1), 1):
         if seen - 1 in taken:
             pages.append(convert(frame))

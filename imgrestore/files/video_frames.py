@@ -11,6 +11,8 @@ from .picture import Window
 
 _MATRICES = {1: "bt709", 4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
 """By their code in ITU-T H.273. A video that states none is taken for BT.601, as FFmpeg takes it."""
+_CHROMA_ON_THE_LEFT = ("h264", "hevc", "vvc", "mpeg2video", "mpeg4", "vc1")
+"""These put a chroma sample on the first of its two pixels, and the others between them. PyAV does not show which."""
 _LIMITED, _FULL = 1, 2
 _CROP_STEP, _CROP_MARGIN = 4, 8
 """A crop starts where chroma samples and fields do, and leaves room for the filter that enlarges chroma."""
@@ -55,8 +57,9 @@ def field_order(frame: Any, orientation: int) -> str | None:
 class Converter:
     """Only the window is converted, which for a small one saves most of the time."""
 
-    def __init__(self, orientation: int, window: Window | None) -> None:
+    def __init__(self, orientation: int, window: Window | None, codec: str) -> None:
         self._orientation, self._window = orientation, window
+        self._siting = "left" if codec in _CHROMA_ON_THE_LEFT else "center"
         self._graphs: dict[tuple, Any] = {}
 
     @staticmethod
@@ -92,7 +95,7 @@ class Converter:
         # `interl=-1` enlarges each field's chroma on its own, in the frames that are flagged as interlaced.
         scale = (
             f"flags=bicubic+accurate_rnd+full_chroma_int:interl=-1:threads=1:in_range={levels}:out_range=full"
-            f":in_color_matrix={_MATRICES.get(frame.colorspace, 'bt601')}"
+            f":in_color_matrix={_MATRICES.get(frame.colorspace, 'bt601')}:in_chroma_loc={self._siting}"
         )
         return [*([("crop", crop)] if crop else []), ("scale", scale), ("format", name)]
 
