@@ -21,9 +21,11 @@ from imgrestore.model.noise import Noise
 from imgrestore.model.simulate import Degradation, simulate
 from imgrestore.resample.filters import gaussian
 
+from . import drawn
 from .scenes import log_uniform, pick
 
 _TRIAL_SIDE = 144
+_SMOOTH_SHARE, _SMOOTH_KINDS = 0.07, (drawn.cells, drawn.surface)
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
 
 
@@ -43,6 +45,10 @@ class Capture(NamedTuple):
 
 def scene_for(scenes, random, side, grey, soft_share=0.2):
     """Real scenes are not all sharp, and not all free of grain."""
+    if random.random() < _SMOOTH_SHARE:
+        # As under a microscope, where the things themselves are soft.
+        scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.5, 5), among=_SMOOTH_KINDS)
+        return gaussian(scene, log_uniform(random, 0.5, 2.5))
     soft = random.random() < soft_share
     enlarged = soft and random.random() < 0.7
     scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.1, 3.5) if enlarged else 1)

@@ -17,7 +17,7 @@ from .loop import as_batch
 from .networks import UNet
 from .scenes import pick, turned
 
-STEPS = 10_000
+STEPS = 8000
 KINDS = {
     bursts.textbook_burst: 0.36,
     bursts.developed_burst: 0.26,

@@ -48,21 +48,21 @@ class Scenes:
         if not self.photographs:
             raise SystemExit(f"{folder} needs at least {_VALIDATION_EVERY} JPEG or PNG photographs")
         random = np.random.default_rng(int(validation))
-        self.drawn = [kind(random) for kind in drawn.KINDS * (2 if validation else 12)]
+        self.drawn = [(kind, kind(random)) for kind in drawn.KINDS * (2 if validation else 12)]
 
-    def _cut(self, random, side, drawn_one):
-        sources = self.drawn if drawn_one else self.photographs
+    def _cut(self, random, side, sources):
         source = sources[random.integers(len(sources))]
         if min(source.shape[:2]) < side:
             source = np.pad(source, [(0, max(0, side - size)) for size in source.shape[:2]] + [(0, 0)], "reflect")
         top, left = (random.integers(size - side + 1) for size in source.shape[:2])
         return source[top : top + side, left : left + side]
 
-    def crop(self, random, side, *, grey=False, enlarge=1.0, drawn_share=_DRAWN_SHARE):
+    def crop(self, random, side, *, grey=False, enlarge=1.0, drawn_share=_DRAWN_SHARE, among=None):
         """(side, side, colours) on 0..1. Enlarged, a scene is as soft as most cameras' pictures are at full size."""
         # Plain sky teaches little, and neither does an even texture; most can be gained at clear edges.
-        drawn_one = random.random() < drawn_share
-        choices = [self._cut(random, round(side / enlarge), drawn_one) for _ in range(random.choice([1, 3, 6]))]
+        drawings = [scene for kind, scene in self.drawn if among is None or kind in among]
+        sources = drawings if among or random.random() < drawn_share else self.photographs
+        choices = [self._cut(random, round(side / enlarge), sources) for _ in range(random.choice([1, 3, 6]))]
         crop = max(choices, key=_edginess)
         crop = crop.astype(np.float32) / (255 if crop.dtype == np.uint8 else 1)
         if random.random() < 0.3:

@@ -13,7 +13,7 @@ from ..model.burst import Burst
 from ..model.develop import SHARPENING_RADIUS
 from ..model.psf import Psf
 
-_LEAST_SHARPENING = 0.15
+_LEAST_SHARPENING, _SHARP = 0.15, 0.42
 
 
 def softer_frames(burst: Burst, matches: Mapping[int, Match]) -> dict[int, Psf]:
@@ -37,13 +37,15 @@ def shared(blurs: Mapping[int, Psf]) -> dict[int, Psf]:
 def with_lens(burst: Burst, lens: Lens) -> Burst:
     """The frames' own blurs, each followed by the lens and the sharpening."""
     scale = burst.camera.scale
+    # At the frames' own size, a lens this good is what a sharp picture has.
+    width = lens.width * scale * (scale >= 1.5 or lens.width > _SHARP)
     amount = round(lens.sharpening, 2) * (lens.sharpening >= _LEAST_SHARPENING)
 
     def whole(own: Psf) -> Psf:
         if own.is_gaussian:
-            blur = psf.gaussian_of_width(math.hypot(own.width, lens.width * scale))
+            blur = psf.gaussian_of_width(math.hypot(own.width, width))
         else:
-            blur = psf.simplified(psf.combined(own, psf.gaussian_of_width(lens.width * scale), own.label))
+            blur = psf.simplified(psf.combined(own, psf.gaussian_of_width(width), own.label))
         return psf.sharpened(blur, amount, SHARPENING_RADIUS * scale)
 
     made = {own: whole(own) for own in {frame.psf for frame in burst.frames}}

@@ -23,7 +23,7 @@ def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> 
 
 
 def _noise(burst: Burst, told: Told) -> Noise:
-    if not told.whole_camera or burst.reference.pattern or told.noise == 0 or burst.noise.quantum:
+    if not told.whole_camera or told.noise == 0 or burst.noise.quantum:
         return burst.noise
     read = replace(read_noise(burst.reference, told.area), trusts=burst.noise.trusts)
     if told.noise is None:

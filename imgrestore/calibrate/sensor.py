@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import InputError, counted
 from ..core.notes import Note
 from ..core.pixels import describe, with_channels
-from ..estimate.fixtures import Suspects, by_kind, confirmed
+from ..estimate.fixtures import Fixtures, by_kind
 from ..estimate.shading import sensor_gain
 from ..model.burst import Burst, Frame
 from ..model.layer import Layer
@@ -89,12 +89,12 @@ def with_told_layer(frames: Sequence[Frame], given: SensorFrames) -> tuple[list[
 
 
 def with_found_layer(
-    frames: Sequence[Frame], burst: Burst, suspected: Suspects | None
+    frames: Sequence[Frame], burst: Burst, fixtures: Fixtures | None
 ) -> tuple[list[Frame], list[Note]]:
     """`burst` is the same frames, registered. There are notes only if anything was found."""
     layer, hidden, notes = frames[0].layer, None, []
-    if suspected and (found := confirmed(suspected, burst.frames)):
-        defects, overlay, count = found
+    if fixtures:
+        defects, overlay, count = fixtures
         hidden = widened(defects, int(not frames[0].pattern)) | overlay
         if defects.any():
             notes.append(Note(f"{counted(count, 'defect')} of the sensor, such as hot pixels, removed", defects=count))

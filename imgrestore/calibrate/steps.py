@@ -8,20 +8,15 @@ import numpy as np
 
 from ..core.notes import Note
 from ..core.parallel import Progress
-from ..estimate.fixtures import Suspects, suspects
 from ..estimate.lens import read_lens
-from ..estimate.noise import first_noise
 from ..estimate.registration import Match
 from ..estimate.statistics import Area, area_within, busiest_area, contrast
-from ..estimate.transients import is_sky, outvoted
 from ..model.burst import Burst, Frame
 from ..model.psf import Psf
 from . import blur
-from .choice import as_fields, chosen_reference, only_sharpest
 from .evening import evened
 from .picture import calibrate_picture
-from .relate import relate_frames
-from .sensor import with_found_layer
+from .placing import place_frames
 from .told import Calibration, Told
 from .trial import Trial
 
@@ -38,12 +33,10 @@ def calibrate(frames: Sequence[Frame], told: Told, progress: Progress) -> Calibr
     progress("registering", 0)
     if told.psfs:
         frames = [replace(frame, psf=told.psfs[frame.index % len(told.psfs)]) for frame in frames]
-    found, matches = _related(frames, told)
+    found, matches = place_frames(frames, told)
     progress("measuring noise and blur", 0.5)
     grey = found.burst.reference.grey(told.area)
-    burst = replace(
-        found.burst, contrast=contrast(grey), sky=told.whole_camera and not told.keep_grain and is_sky(grey)
-    )
+    burst = replace(found.burst, contrast=contrast(grey))
     if told.noise is not None:
         burst = burst.with_noise(deviation=min(told.noise / burst.levels.unit, 1e3))
     elif (
@@ -59,44 +52,7 @@ def calibrate(frames: Sequence[Frame], told: Told, progress: Progress) -> Calibr
         return _with_evening(found, told) if deblurs else found
     side = min(math.sqrt(_TRIAL_SAMPLES / len(burst.frames)), _TRIAL_SIDES[told.effort] / told.camera.scale)
     telling = area_within(busiest_area(grey, max(int(side), 64)), told.area)
-    return _by_trials(_outvoting(found._replace(burst=burst), told), telling, told, matches)
-
-
-def _related(frames: Sequence[Frame], told: Told) -> tuple[Calibration, dict[int, Match]]:
-    """Registered twice if the first time shows that something stays put on the sensor."""
-    first, unwanted, notes = only_sharpest(frames, chosen_reference(frames, told), told)
-    frames, said = as_fields([frame for frame in frames if frame not in unwanted], told, len(frames))
-    notes += said
-
-    def relate(frames: Sequence[Frame], suspected: Suspects | None) -> tuple[Calibration, dict[int, Match]]:
-        return relate_frames(frames, next(frame for frame in frames if frame.index == first.index), told, suspected)
-
-    moves = len(frames) > 2 and told.motion != "none"
-    suspected = suspects(frames, first_noise(first, told.area).greatest * first.grey_noise) if moves else None
-    found, matches = relate(frames, suspected)
-    if moves and len(matches) > 1:
-        frames, said = with_found_layer(frames, found.burst, suspected)
-        notes += said
-        if said:
-            found, matches = relate(frames, None)
-    return found._replace(left_out={**unwanted, **found.left_out}, notes=notes), matches
-
-
-def _outvoting(found: Calibration, told: Told) -> Calibration:
-    """Where the other frames outvote the reference, it counts as holding no data."""
-    burst, reference = found.burst, found.burst.reference
-    if told.moving == "keep" or len(burst.frames) < 3 or (told.moving == "auto" and not burst.sky):
-        return found
-    noise = burst.noise.deviation * max(reference.grey_noise, 0.7)
-    where, count = outvoted(burst.frames, noise, only_streaks=told.moving == "auto")
-    if not count or where.mean() > 0.7:
-        return found
-    known = ~where if reference.known is None else reference.known & ~where
-    what = "trails or cosmic rays" if told.moving == "auto" else "passing things"
-    note = Note(
-        f"{what} that only the reference shows were removed ({count}); --moving keep keeps them", outvoted=count
-    )
-    return found._replace(burst=burst.with_each("known", {reference.index: known}), notes=[*found.notes, note])
+    return _by_trials(found._replace(burst=burst), telling, told, matches)
 
 
 def _with_evening(found: Calibration, told: Told) -> Calibration:

@@ -118,7 +118,7 @@ class _Points:
         variance = (0.3 * noise / 2**self.level) ** 2
         bent &= explained > 150 * variance
         full = (counts >= _CELL_POINTS / 2) & (xx + yy > 6 * variance * counts)
-        return float(bent[full].mean()) if full.sum() >= 8 else 0.0
+        return float(bent[full].mean()) if bent[full].sum() >= 5 else 0.0
 
     def _parameters_needed(self, normal: np.ndarray, pull: np.ndarray, count: int, scale: float, gain: float) -> int:
         """A richer model must explain far more than chance would, and move the picture noticeably."""

@@ -14,7 +14,7 @@ from ..resample.warp import LINEAR, sample
 _FEWEST_FRAMES, _MOST_FRAMES, _GRID = 4, 8, 6
 _GREATEST_SHARE = 0.08
 """Where more of the picture than this stands still, it is the scene that does."""
-_LARGEST_DEFECT, _THINNEST_OVERLAY = 24, 8
+_LARGEST_DEFECT, _THICKEST_LINE = 26, 8
 
 
 class Suspects(NamedTuple):
@@ -24,7 +24,16 @@ class Suspects(NamedTuple):
     """Fine structure that every frame shows in the same place."""
     spread: np.ndarray
     """Each pixel's range over the frames."""
+    level: np.ndarray
     noise: float
+    dominant: bool
+    """Whether there is more of them than of what moves, so that registration may have gone anywhere."""
+
+
+class Fixtures(NamedTuple):
+    defects: np.ndarray
+    overlay: np.ndarray
+    defect_count: int
 
 
 def witnesses(frames: Sequence[Frame], most: int = _MOST_FRAMES) -> list[Frame]:
@@ -71,25 +80,37 @@ def suspects(frames: Sequence[Frame], noise: float) -> Suspects | None:
     marks &= lasting > 0.25 * functools.reduce(local_extreme, [np.maximum] * 4, lasting)
     if np.count_nonzero(marks) > _GREATEST_SHARE * marks.size:
         return None
-    # Something that crosses a still scene fills few cells, and holds less detail than the scene does.
-    widespread = _cells_with(moving).sum() >= 0.45 * _cells_with(moving | marks).sum()
-    if not (widespread or np.count_nonzero(moving) > 2 * np.count_nonzero(marks)):
-        return None
-    return Suspects(marks, np.maximum(even[3], odd[3]) - np.minimum(even[2], odd[2]), noise)
+    darkest, brightest = np.minimum(even[2], odd[2]), np.maximum(even[3], odd[3])
+    found = Suspects(marks, brightest - darkest, (brightest + darkest) / 2, noise, bool(marks.sum() > moving.sum()))
+    # Something that crosses a still scene fills few cells. So does a planet, but then only specks stand still.
+    cells = _cells_with(moving).sum()
+    if cells >= max(0.45 * _cells_with(moving | marks).sum(), _GRID**2 / 4):
+        return found
+    outweighs = np.count_nonzero(moving) > 2 * np.count_nonzero(marks)
+    return found if outweighs and not by_kind(marks, found.level).overlay.any() else None
 
 
-def by_kind(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """Defects, which are small or thin lines; overlays, which are the rest; and the number of defects."""
+def _is_step(level: np.ndarray, box: tuple[slice, ...]) -> bool:
+    """Whether a long, thin box lies on an edge, and not on a line."""
+    strip = level[tuple(slice(max(span.start - 1, 0), span.stop + 1) for span in box)]
+    profile = strip.mean(axis=int(strip.shape[1] > strip.shape[0]))
+    return bool(abs(profile[0] - profile[-1]) > 0.5 * np.ptp(profile))
+
+
+def by_kind(mask: np.ndarray, level: np.ndarray | None = None) -> Fixtures:
+    """Defects are small, or thin lines. `level` is the picture that the mask was found in, if there is one."""
     from scipy import ndimage
 
-    labels, count = ndimage.label(widened(mask, 1), np.ones((3, 3)))
+    labels, count = ndimage.label(widened(mask, 2), np.ones((3, 3)))
     areas, is_defect = np.bincount(labels.ravel()), np.zeros(count + 1, bool)
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         short, long = sorted(span.stop - span.start for span in box)
-        compact = long <= _LARGEST_DEFECT and (long < 2.2 * short or areas[label] < 0.75 * short * long or long <= 14)
-        is_defect[label] = compact or (short < _THINNEST_OVERLAY and areas[label] > 0.9 * short * long)
+        sides = sum(span.start == 0 or span.stop == size for span, size in zip(box, mask.shape, strict=True))
+        small = long <= (16 if sides or long > 2.2 * short else _LARGEST_DEFECT) and sides < 2
+        straight = short <= _THICKEST_LINE and areas[label] > 0.9 * short * long
+        is_defect[label] = small or (straight and (level is None or not _is_step(level, box)))
     defects = is_defect[labels]
-    return mask & defects, mask & ~defects, int(is_defect.sum())
+    return Fixtures(mask & defects, mask & ~defects, int(is_defect.sum()))
 
 
 def _joined(seeds: np.ndarray, region: np.ndarray) -> np.ndarray:
@@ -108,13 +129,13 @@ def _quiet(found: Suspects, deviations: float) -> np.ndarray:
 
 def hidden_from_registration(found: Suspects) -> tuple[np.ndarray, np.ndarray]:
     """What to paint over, and the part of that which is too large to pass for the scene afterwards."""
-    specks, edges, _ = by_kind(found.marks)
+    specks, edges, _ = by_kind(found.marks, found.level)
     large = widened(edges | _joined(edges, _quiet(found, 5)), 2) if edges.any() else edges
     return widened(specks, 1) | large, large
 
 
-def confirmed(found: Suspects, frames: Sequence[Frame]) -> tuple[np.ndarray, np.ndarray, int] | None:
-    """As `by_kind`, for the marks that following the scene's motion would have left behind."""
+def confirmed(found: Suspects, frames: Sequence[Frame]) -> Fixtures | None:
+    """The marks that following the scene's motion would have left behind."""
     rows, cols = np.nonzero(found.marks)
     x, y = cols.astype(np.float32), rows.astype(np.float32)
     reference, *others = witnesses(frames, 12)
@@ -136,7 +157,7 @@ def confirmed(found: Suspects, frames: Sequence[Frame]) -> tuple[np.ndarray, np.
     if not fixed.any():
         return None
     fixed = _joined(fixed, found.marks) if fixed.sum() > 0.3 * len(rows) else fixed
-    defects, overlay, count = by_kind(fixed)
+    defects, overlay, count = by_kind(fixed, found.level)
     if overlay.any():
         # Beside an edge, the still side is the overlay; further off, only what is too quiet to be the scene.
         near = widened(overlay, min(int(distances.max()) + 2, 64))
@@ -144,4 +165,4 @@ def confirmed(found: Suspects, frames: Sequence[Frame]) -> tuple[np.ndarray, np.
             widened(overlay, 1) | _quiet(found, 5)
         )
         defects &= ~widened(overlay, 4)
-    return defects, overlay, count
+    return Fixtures(defects, overlay, count)

@@ -2,6 +2,7 @@
 is correlated."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..core.colour import from_opponent
 from ..core.parallel import run_all
 from ..learned.networks import CELL, colour_groups, halved, luma_and_chroma, network, unshuffled
-from ..model.burst import Frame
+from ..model.burst import EVERYWHERE, Frame
 from ..model.noise import COSINE_ORDER, Growth, Noise
 from .noise import colour_of, spectra_of, visible_strength
 from .statistics import Area
@@ -76,8 +77,20 @@ def _spectrum(removed: np.ndarray, chroma: float) -> np.ndarray | None:
     return shape
 
 
+def _binned(frame: Frame, pattern: str) -> Frame:
+    """A mosaic as a colour picture of half its size, whose values are all its own."""
+    rows, cols = (size // 2 * 2 for size in frame.shape)
+    sites = [np.s_[index // 2 : rows : 2, index % 2 : cols : 2] for index in map(pattern.index, "RGB")]
+    known = None if frame.known is None else np.all([frame.known[site] for site in sites], axis=0)
+    pixels = frame.layer.undone(frame.pixels, EVERYWHERE)
+    return Frame(frame.index, frame.name, np.dstack([pixels[site] for site in sites]), frame.levels, known)
+
+
 def read_noise(frame: Frame, area: Area) -> Noise:
     """Large pictures are read in evenly spread pieces."""
+    if frame.pattern:
+        halves = slice(area[0].start // 2, area[0].stop // 2), slice(area[1].start // 2, area[1].stop // 2)
+        return replace(read_noise(_binned(frame, frame.pattern), halves), spectrum=None)
     if min(span.stop - span.start for span in area) < CELL:
         return Noise()
     areas = [(rows, cols) for rows in _pieces(area[0]) for cols in _pieces(area[1])]

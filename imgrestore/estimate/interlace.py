@@ -25,12 +25,15 @@ def _comb(grey: np.ndarray) -> np.ndarray:
     return correlate(comb, _SMOOTH, _SMOOTH)
 
 
-def _explained_by_motion(grey: np.ndarray) -> float:
+def _explained_by_motion(grey: np.ndarray, change: np.ndarray) -> float:
     comb, (gx, gy) = _comb(grey), gradients(correlate(grey, _SMOOTH, _SMOOTH))
     xx, yy, xy, xc, yc, cc = map(_sums, (gx * gx, gy * gy, gx * gy, gx * comb, gy * comb, comb * comb))
     damping = 0.02 * (xx + yy) + 1e-12
     xx, yy = xx + damping, yy + damping
     explained = (yy * xc**2 - 2 * xy * xc * yc + xx * yc**2) / (xx * yy - xy**2)
+    # What combs must also change from one frame to the next.
+    moves = _sums(change * change) > 2 * cc
+    xc, explained = xc * moves, explained * moves
     # One level edge mimics a vertical motion, so that counts only if most of the picture shows it.
     busy = xx + yy >= np.median(xx + yy)
     return max(float((xc**2 / xx).sum() / (cc.sum() + 1e-12)), 0.7 * float(np.median((explained / (cc + 1e-12))[busy])))
@@ -44,11 +47,11 @@ def first_field(frames: Sequence[Frame]) -> str | None:
     area = slice(rows.start // 2 * 2, rows.stop), cols
     chosen = witnesses(frames[:-1], 5)
     greys = [frame.grey(area) for frame in chosen]
-    if np.median([_explained_by_motion(grey) for grey in greys]) < _CONVINCING:
-        return None
-    # The later field has already changed towards the next frame.
     following = [frames[frames.index(frame) + 1].grey(area) for frame in chosen]
     ahead = [correlate(change, _SMOOTH, _SAME) for change in np.subtract(following, greys)]
+    if np.median(list(map(_explained_by_motion, greys, ahead))) < _CONVINCING:
+        return None
+    # The later field has already changed towards the next frame.
     combs = [_comb(grey) for grey in greys]
     agreement = np.vdot(combs, ahead) / (np.linalg.norm(combs) * np.linalg.norm(ahead) + 1e-12)
     return "bottom" if agreement > 0.3 else "top"

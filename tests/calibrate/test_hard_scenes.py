@@ -5,7 +5,7 @@ import pytest
 from scenes import burst, capture, colour, gain, grey, noisy, psnr, to_bytes
 from scipy import ndimage
 
-from imgrestore import InputError, UsageError, restore, superres
+from imgrestore import InputError, UsageError, restore, superres, zoom
 
 SCENE = grey(160)
 FRAMES, SHIFTS = burst(SCENE, 8, reach=4)
@@ -51,7 +51,8 @@ def test_an_overlay_pulls_nothing_and_stays(kind):
     np.testing.assert_allclose(result.shifts, SHIFTS, atol=0.06)
     assert result.noise == pytest.approx(2, rel=0.25)
     assert result.found["overlay"] > 0.02
-    assert abs(np.median(result.image[np.kron(covered, np.ones((2, 2), bool))]) - level) < 25
+    shown = np.kron(covered, np.ones((2, 2), bool))
+    assert np.abs(result.image - 1.0 * zoom(frames[0], scale=2, method="cubic"))[shown].mean() < 3
     assert psnr(SCENE, result.image, 40) > psnr(SCENE, fast(FRAMES).image, 40) - 0.7
 
 
@@ -79,9 +80,9 @@ def test_shading_stays_and_dust_goes():
 
 
 def test_a_still_scene_is_not_taken_for_the_sensor():
-    frames = [noisy(grey(80), 2, n) for n in range(6)]
+    frames = [noisy(grey(128), 2, n) for n in range(6)]
     for n, frame in enumerate(frames):
-        frame[50:66, 4 + 10 * n : 20 + 10 * n] = noisy(grey(16), 2, n)
+        frame[50:66, 4 + 17 * n : 20 + 17 * n] = noisy(grey(16), 2, n)
     result = stack(frames, effort="fast")
     assert np.abs(result.shifts).max() < 0.05
     assert set(result.found) == {"prior"}

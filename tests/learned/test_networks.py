@@ -46,10 +46,9 @@ def test_tiles_do_not_matter(name, monkeypatch):
     assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < 0.2
 
 
-def test_any_number_of_channels():
-    image = noisy(grey(48), 10)
-    five = restore(np.dstack([image] * 5), psf="none").image
-    np.testing.assert_allclose(five, np.dstack([restore(image, psf="none").image] * 5), atol=0.3)
+@pytest.mark.parametrize("name", ["denoiser", "prior"])
+def test_any_number_of_channels(name):
+    np.testing.assert_array_equal(run(name, PICTURE[[0, 1, 2, 0]])[1], run(name, PICTURE[1:2])[0])
 
 
 def test_threads_change_nothing():
