@@ -17,7 +17,7 @@ from .loop import as_batch
 from .networks import UNet
 from .scenes import pick, turned
 
-STEPS = 8000
+STEPS = 6800
 KINDS = {
     bursts.textbook_burst: 0.36,
     bursts.developed_burst: 0.26,
@@ -26,7 +26,7 @@ KINDS = {
     bursts.blurred_picture: 0.17,
     bursts.reduced_picture: 0.1,
 }
-_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 700, 240
+_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 700, 160
 _FRESH = 0.22
 """New captures for each step; they cost as much as a step each."""
 _LEAST_ERROR = 0.5 / 255

@@ -27,7 +27,9 @@ def _noise(burst: Burst, told: Told) -> Noise:
         return burst.noise
     read = replace(read_noise(burst.reference, told.area), trusts=burst.noise.trusts)
     if told.noise is None:
-        return read
+        # Where the noise is white and even, its statistics are more exact than the network, and agree with it.
+        is_white = read.is_even and min(read.shares) > 0.75 and burst.noise.deviation > 0.7 * read.deviation
+        return replace(burst.noise, deviation=min(burst.noise.deviation, 1.1 * read.deviation)) if is_white else read
     # A told deviation says nothing of the noise's colour and growth; those of the picture's own noise serve.
     ratio = burst.noise.deviation / max(read.per_pixel, 1e-12)
     return replace(read, deviation=read.deviation * ratio) if 0.4 < ratio < 2.5 else burst.noise

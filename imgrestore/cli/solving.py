@@ -21,7 +21,7 @@ from .running import destination, run_batch
 class Solving(NamedTuple):
     method: Annotated[str, Option(metavar="M", help="See `imgrestore methods`.")] = "auto"
     effort: Annotated[
-        str, Option(metavar="fast|full", help="For the default method: total variation, or also the learned prior.")
+        str, Option(metavar="fast|full", help="For the default method: total variation, or also a stronger prior.")
     ] = "full"
     psf: Annotated[list[str] | None, Option("--psf", metavar="PSF", help=f"auto (default), {PSF_FORMS}")] = None
     noise: Annotated[str, Option(metavar="auto|SIGMA", help="The noise's deviation, in the image's units.")] = "auto"

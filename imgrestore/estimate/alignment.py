@@ -117,6 +117,8 @@ class _Points:
         bent = (explained > 0.55 * rr) & (explained > _LEAST_BEND**2 * (xx + yy) / 2)
         variance = (0.3 * noise / 2**self.level) ** 2
         bent &= explained > 150 * variance
+        # Something that has come or gone is not explained by any small shift.
+        bent &= rr - explained < 0.1 * (xx + yy) + 4 * variance * counts
         full = (counts >= _CELL_POINTS / 2) & (xx + yy > 6 * variance * counts)
         return float(bent[full].mean()) if bent[full].sum() >= 5 else 0.0
 

@@ -16,7 +16,7 @@ from .noise import colour_of, spectra_of, visible_strength
 from .statistics import Area
 
 _PIECE, _PIECES, _MOST_BANDS, _CELLS_IN_A_BAND = 192, 4, 10, 48
-_PIECES_FOR_SPECTRUM = 3
+_PIECES_FOR_SPECTRUM, _ABOVE_QUIETEST = 3, 5
 
 
 class _Cells(NamedTuple):
@@ -46,6 +46,9 @@ def _in_cells(plane: np.ndarray) -> np.ndarray:
 def _read(colours: np.ndarray, usable: np.ndarray | None) -> _Cells:
     logs, doubts = (each.reshape(2, -1).T for each in network("noise")(luma_and_chroma(colours)))
     cells = _in_cells(colours.mean(axis=0))
+    # Noise leaves no line of a cell quiet; dense print, which looks like it, has blank gaps.
+    quietest = np.minimum(cells.std(axis=1).min(axis=1), cells.std(axis=2).min(axis=1)) * math.sqrt(len(colours))
+    logs = logs + np.minimum(np.log(_ABOVE_QUIETEST * quietest + 1e-3) - logs[:, 0], 0)[:, None]
     whole = np.ones(len(cells), bool) if usable is None else _in_cells(usable).all(axis=(1, 2))
     return _Cells(cells.mean(axis=(1, 2)), logs, doubts**-2, whole, np.ptp(cells, axis=(1, 2)) > 0)
 

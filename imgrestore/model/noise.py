@@ -66,6 +66,10 @@ class Noise:
         """The deviation where the noise is strongest."""
         return self.deviation * (1.0 if self.growth is None else math.sqrt(self.growth.variance.max()))
 
+    @property
+    def is_even(self) -> bool:
+        return self.growth is None or bool(self.growth.variance.max() < 3 * self.growth.variance.min())
+
     def trust(self, index: int) -> float:
         return self.trusts.get(index, 1.0)
 

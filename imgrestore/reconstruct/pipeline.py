@@ -85,7 +85,7 @@ def reconstruct(
         reference=burst.reference.index % len(images),
         coverage=coverage,
         warnings=warnings,
-        notes=[*notes, *found.notes, *said, *_how_it_was_solved(burst, settings)],
+        notes=[*notes, *found.notes, *_how_it_was_solved(burst, settings), *said],
     )
 
 
@@ -139,7 +139,7 @@ def _reports(found: Calibration, count: int, area: Area) -> list[FrameReport]:
 
 
 def _how_it_was_solved(burst: Burst, settings: Settings) -> list[Note]:
-    name, levels, notes = settings.chosen.name, burst.levels, []
+    levels, notes = burst.levels, []
     if bent := sum(frame.motion.flow is not None for frame in burst.frames) * (settings.motion == "auto"):
         notes.append(Note(f"local motion was followed in {counted(bent, 'frame')}", local_motion=bent))
     if burst.sky:
@@ -148,7 +148,4 @@ def _how_it_was_solved(burst: Burst, settings: Settings) -> list[Note]:
         notes.append(Note(f"solved as a mosaic, {settings.bayer}", bayer=settings.bayer))
     if levels.curve and not levels.evened:
         notes.append(Note("the values are sRGB, so blur was undone in linear light", transfer="srgb"))
-    if name in WHOLE_CAMERA:
-        prior = "nonlocal" if name == "nonlocal" else "total variation" if settings.effort == "fast" else "learned"
-        notes.append(Note(f"prior: {prior}", prior=prior))
     return notes

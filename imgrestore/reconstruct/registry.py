@@ -31,7 +31,12 @@ _BLIND_BANK = (IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED)
 _MAPPED_FIRST = "gains only on pictures mapped before they were blurred; for photographs use --psf auto"
 
 RECONSTRUCTORS = (
-    Method("auto", auto.full, _ANY, "The default: the whole camera model and, at full effort, a learned prior"),
+    Method(
+        "auto",
+        auto.full,
+        _ANY,
+        "The default: the whole camera model; a learned prior, or patches for plain white noise",
+    ),
     Method("nonlocal", non_local.non_local, _ANY, "The whole camera model with a patch prior, which is not learned"),
     Method("tv", tv.tv, _ANY, "Least squares with an edge-preserving (Huber total-variation) prior"),
     Method("tikhonov", tikhonov.tikhonov, _ANY, "Least squares with a Laplacian penalty, by conjugate gradients"),

@@ -27,7 +27,7 @@ def solver(
 
 ZOOM_METHODS = (
     *INTERPOLATORS,
-    Method("reconstruct", solver, ("zoom",), "The default solver on one frame: sharpest and slowest; enlarges only"),
+    Method("reconstruct", solver, ("zoom",), "The learned prior on one frame: sharpest and slowest; enlarges only"),
 )
 
 

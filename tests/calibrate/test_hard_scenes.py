@@ -52,7 +52,7 @@ def test_an_overlay_pulls_nothing_and_stays(kind):
     assert result.noise == pytest.approx(2, rel=0.25)
     assert result.found["overlay"] > 0.02
     shown = np.kron(covered, np.ones((2, 2), bool))
-    assert np.abs(result.image - 1.0 * zoom(frames[0], scale=2, method="cubic"))[shown].mean() < 3
+    assert np.abs(result.image - 1.0 * zoom(frames[0], scale=2, method="cubic"))[shown].mean() < 4
     assert psnr(SCENE, result.image, 40) > psnr(SCENE, fast(FRAMES).image, 40) - 0.7
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from scenes import burst, gain, grey, load, psnr, save, save_burst, to_bytes
+from scenes import burst, colour, gain, grey, load, noise, psnr, save, save_burst, to_bytes
 
 from imgrestore.model import psf
 
@@ -124,3 +124,29 @@ def test_wrong_usage(options, cli):
     save_burst("burst", FRAMES[:2])
     assert "rror" in cli(f"superres burst -o out.png {options}", status=2).err
     assert not Path("out.png").exists()
+
+
+@pytest.mark.parametrize("scene", ["grey", "colour"])
+@pytest.mark.parametrize("extension", ["png", "jpg", "tif"])
+def test_degrade_and_superres_agree_on_the_transfer(cli, scene, extension):
+    save("a.png", to_bytes(grey(48)) if scene == "grey" else colour(48))
+    solve = "--scale 2 --effort fast --psf none --motion none --noise 2 --json"
+    cli(f"degrade a.png -o phone/ --ext {extension} --frames 2 --scale 2 --camera phone")
+    assert cli(f"superres phone -o b.png {solve}").json["found"]["transfer"] == "srgb"
+    cli(f"degrade b.png -o light/ --ext {extension} --frames 2 --scale 2 --transfer linear")
+    assert "transfer" not in cli(f"superres light -o c.png {solve}").json["found"]
+
+
+def test_a_folder_of_darks_and_a_raw_bake_off(cli):
+    dark = to_bytes(noise((40, 40), float) * 40)
+    for name in ("darks/1.png", "darks/2.png"):
+        save(name, dark)
+    save("a.png", to_bytes(grey(40) / 2) + dark)
+    assert (
+        cli("restore a.png -o b.png --dark darks --psf none --noise 0 --effort fast --json").json["found"]["dark"] == 2
+    )
+    assert np.abs(load("b.png") - grey(40) / 2).max() < 1.6
+    cli("restore a.png -o darks/1.png --dark darks --overwrite", status=2)
+    save("c.png", colour(48))
+    ranked = cli("compare c.png --task superres --camera raw --method auto --method mean --json").json["results"]
+    assert [row["method"] for row in ranked] == ["auto", "mean"]

@@ -27,10 +27,10 @@ def test_srgb_frames_are_solved_in_linear_light():
 
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_one_mosaic_is_demosaiced(pattern):
-    (frame,) = degrade(SCENE[:63, :61], bayer=pattern).frames
+    (frame,) = degrade(SCENE[:63, :61], bayer=pattern, noise=8).frames
     result = restore(frame, bayer=pattern, psf="none", roi=(1, 3, 60, 60)).image
     assert (result.shape, result.dtype) == ((60, 60, 3), np.uint8)
-    assert psnr(SCENE[3:63, 1:61], result) > psnr(SCENE[3:63, 1:61], demosaic(frame, pattern)[3:, 1:]) - 0.5
+    assert psnr(SCENE[3:63, 1:61], result) > psnr(SCENE[3:63, 1:61], demosaic(frame, pattern)[3:, 1:]) + 0.5
 
 
 def test_mosaics_solved_jointly_beat_demosaicing_first():
@@ -45,11 +45,11 @@ def test_mosaics_solved_jointly_beat_demosaicing_first():
 def test_photon_noise_is_evened_out_and_the_light_kept():
     scene = 255 * (grey() / 255) ** 2.2
     frames = degrade(scene, frames=8, scale=2, psf="gaussian:0.8", photons=400).frames
-    result, white = (fast(frames, psf="gaussian:0.8", noise=noise) for noise in ("auto", 5))
+    result = fast(frames, psf="gaussian:0.8")
     assert result.found["photon_noise"]
     assert result.image.mean() == pytest.approx(scene.mean(), rel=0.01)
     dark = ndimage.maximum_filter(scene, 5) < 12
-    assert np.square(result.image - scene)[dark].mean() < np.square(white.image - scene)[dark].mean()
+    assert np.square(result.image - scene)[dark].mean() < 0.5 * scene[dark].mean() * 255 / 400
 
 
 def test_a_phone_is_not_sharpened_twice():

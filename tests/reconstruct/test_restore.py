@@ -142,7 +142,7 @@ def test_flat_and_tiny_images_stay_flat(method, shape):
 def test_tiles_leave_no_seams(monkeypatch):
     _, image = blurred(grey(270), psf.gaussian(1).kernel, 3)
     whole = restore(image, psf="gaussian:1", effort="fast").image
-    monkeypatch.setattr(tiling, "_SIDE", 100)
+    monkeypatch.setattr(tiling, "_SIDE", 136)
     tiled, threaded = (restore(image, psf="gaussian:1", effort="fast", jobs=jobs).image for jobs in (1, 3))
     np.testing.assert_array_equal(tiled, threaded)
     assert 0 < np.abs(tiled - whole)[8:-8, 8:-8].max() < 1.5

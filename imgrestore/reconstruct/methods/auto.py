@@ -1,42 +1,61 @@
-"""The default: robust total variation and then, at full effort, data steps in turn with a learned prior."""
+"""The default: the whole camera model, robust total variation and then, at full effort, a stronger prior."""
 
 import numpy as np
 
+from ...core.notes import Note
 from ...learned.networks import network
+from ...model.burst import Burst
 from ...solve.alternation import alternate
 from ...solve.camera_problem import CameraProblem
+from ...solve.lamps import without_lamps
 from ...solve.priors.denoiser import denoise, deviations
 from ...solve.problem import Problem
 from ...solve.stacking import stacked
 from ...solve.starlight import with_light_kept
 from ...solve.variation import quick_scene
+from .non_local import non_local
 
 _LEFT_BY_DENOISING = 0.5
 
 
 def fast(plain: Problem) -> np.ndarray:
+    plain.notes.append(Note("prior: total variation", prior="total variation"))
     problem = CameraProblem.of(plain)
     # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
     start = stacked(problem)[0] if problem.has_nothing_to_undo and len(problem.views) > 1 else None
-    return with_light_kept(problem, quick_scene(problem, 7 if problem.fills_the_grid else 10, start=start))
+    relit = without_lamps(problem)
+    return with_light_kept(problem, relit(quick_scene(problem, 7 if problem.fills_the_grid else 10, start=start)))
 
 
 def full(plain: Problem) -> np.ndarray:
-    problem, noise = CameraProblem.of(plain), plain.burst.noise
+    problem, burst = CameraProblem.of(plain), plain.burst
+    if problem.has_nothing_to_undo and len(burst.frames) == 1 and burst.is_clean:
+        return problem.start()
+    if _suits_patches(burst):
+        return non_local(plain)
+    plain.notes.append(Note("prior: learned", prior="learned"))
     if problem.has_nothing_to_undo:
         return with_light_kept(problem, _denoised(problem))
-    if len(problem.burst.frames) == 1 and noise.spectrum is not None and problem.camera.sensor != "cubic":
+    if len(burst.frames) == 1 and burst.noise.spectrum is not None:
         problem = _without_grain(problem)
-    return with_light_kept(problem, alternate(problem, network("prior")))
+    relit = without_lamps(problem)
+    return with_light_kept(problem, relit(alternate(problem, network("prior"))))
+
+
+def _suits_patches(burst: Burst) -> bool:
+    """The patch prior takes noise to be white and even; where it is, the networks have yet to match it."""
+    noise = burst.noise
+    developed = burst.reference.psf.sharpening or burst.levels.curve or burst.camera.sensor == "cubic"
+    return noise.spectrum is None and noise.is_even and not (developed or burst.reference.pattern)
 
 
 def _denoised(problem: CameraProblem) -> np.ndarray:
     noise, origin = problem.burst.noise, problem.window[:2]
     if len(problem.views) > 1:
         scene, cover, worth = stacked(problem)
-        return denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise, origin)
+        return denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise, origin, looks=1)
     scene = problem.start()
-    return scene if problem.burst.is_clean else denoise(scene, deviations(scene, noise), noise, origin)
+    return denoise(scene, deviations(scene, noise), noise, origin)
 
 
 def _without_grain(problem: CameraProblem) -> CameraProblem:

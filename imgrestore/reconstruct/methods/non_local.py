@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from ...core.notes import Note
 from ...solve.camera_problem import CameraProblem
+from ...solve.lamps import without_lamps
 from ...solve.priors.patches import Groups, denoise
 from ...solve.problem import Problem
 from ...solve.quadratic import Descent, nearness
@@ -20,11 +22,13 @@ _CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
 
 
 def non_local(plain: Problem) -> np.ndarray:
+    plain.notes.append(Note("prior: nonlocal, which is not learned", prior="nonlocal"))
     problem = CameraProblem.of(plain)
     if problem.has_nothing_to_undo:
         return with_light_kept(problem, _fuse_and_denoise(problem))
+    relit = without_lamps(problem)
     start = robust_variation(problem, robust_start(problem), 12 if problem.fills_the_grid else 20, _TV_SHARE)
-    return with_light_kept(problem, _plug_and_play(problem, start))
+    return with_light_kept(problem, relit(_plug_and_play(problem, start)))
 
 
 def _fuse_and_denoise(problem: CameraProblem) -> np.ndarray:

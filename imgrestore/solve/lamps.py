@@ -1,0 +1,51 @@
+"""A clipped lamp in a blurred picture may be any number of times brighter than it shows. Whatever a solver guesses,
+the misfit comes back as a row of ghosts; so its streak is set aside, and the lamp is put back afterwards."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.operators import adjoint
+from ..resample.filters import fill_gaps, widened
+from .camera_problem import CameraProblem
+
+_RIM, _LEAST_RADIUS = 2, 3
+
+
+def without_lamps(problem: CameraProblem) -> Callable[[np.ndarray], np.ndarray]:
+    """Takes the streaks out of a lone frame's data. Returns the function that lights the lamps in a solved scene."""
+    blur = problem.burst.reference.psf
+    if (
+        not problem.has_bounds
+        or problem.camera.scale != 1
+        or blur.radius < _LEAST_RADIUS
+        or problem.burst.sky
+        or problem.burst.reference.pattern
+    ):
+        return lambda scene: scene
+    from scipy import ndimage
+
+    (view,) = problem.views
+    assert view.clipped is not None
+    clipped, recorded = view.clipped[0].any(axis=0), view.data
+    top, left = view.sight.rows.start - problem.window.top, view.sight.cols.start - problem.window.left
+    place = np.s_[top : top + clipped.shape[0], left : left + clipped.shape[1]]
+    # A lamp lies where most of a point's light would fall on clipped pixels.
+    share = adjoint(view.operator, clipped.astype(np.float32))[place]
+    labels, count = ndimage.label(widened(clipped, 1))
+    best = np.r_[np.inf, ndimage.maximum(share, labels, np.arange(1, count + 1))]
+    cores = share > 0.92 * best[labels]
+    sizes = [np.bincount(labels[mask], minlength=count + 1) for mask in (cores, clipped)]
+    # A large bright area is mostly core, and its bounds serve.
+    is_lamp = ((best > 0.7) & (sizes[0] < 0.5 * sizes[1]))[labels] & (labels > 0)
+    streaks, cores = widened(is_lamp, _RIM - 1), cores & is_lamp
+    if not streaks.any() or streaks.all():
+        return lambda scene: scene
+    view.weight = view.validity = view.validity * ~streaks
+    view.data = np.stack([fill_gaps(plane, ~streaks) for plane in recorded])
+
+    def relit(scene: np.ndarray) -> np.ndarray:
+        np.copyto(scene[:, *place], np.maximum(scene[:, *place], recorded), where=cores)
+        return scene
+
+    return relit
