@@ -12,9 +12,9 @@ from .loop import as_batch
 from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
-STEPS = 4300
-KINDS = {bursts.textbook: 0.62, bursts.developed: 0.34, bursts.raw: 0.04}
-_SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 128, 12, 300
+STEPS = 3700
+KINDS = {bursts.textbook: 0.48, bursts.developed: 0.49, bursts.raw: 0.03}
+_SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 112, 12, 200
 _FREQUENCIES = (np.arange(28) + 0.5) / 40
 """Rings of the output's spectrum, in cycles a pixel."""
 
@@ -44,10 +44,13 @@ def _rings(plane):
 
 
 def _sample(scenes, random):
-    capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.05, lens_for=_any_lens)
+    capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.14, lens_for=_any_lens)
     burst, scale = capture.burst, capture.burst.camera.scale
     fused = Trial(burst, bursts.whole(burst)).picture if capture.fused is None else capture.fused
     planes, facts = evidence(fused, burst)
+    if random.random() < 0.5:
+        # Many developed frames do not show it in their noise, and the halos must tell.
+        facts[-2:] = 0
     planes = np.pad(planes, [(0, 0), *[(0, max(0, _PATCH - planes.shape[1]))] * 2], "symmetric")
     power, shares = _rings(burst.reference.as_solved(burst.levels.working(capture.truth)).mean(axis=2))
     sensor = np.sinc(_FREQUENCIES * scale) / np.sinc(_FREQUENCIES)
@@ -77,7 +80,7 @@ class Task:
     def __init__(self, scenes, held_out):
         self.scenes, self.pool = scenes, []
         random = np.random.default_rng(1)
-        self.validation = [as_batch([_sample(held_out, random)]) for _ in range(40)]
+        self.validation = [as_batch([_sample(held_out, random)]) for _ in range(16)]
 
     def batch(self, random, network):
         self.pool += [_sample(self.scenes, random) for _ in range(1 if self.pool else _FIRST_POOL)]
@@ -93,9 +96,9 @@ class Task:
         planes, facts, spectra, truth = batch
         answers = network(planes, facts)
         lost = _decibels_lost(answers, spectra, truth)
-        misses = (answers - truth[:, [0, 1, 0]]).abs() @ torch.tensor([1.5, 0.4, 1.0])
+        misses = (answers - truth[:, [0, 1, 0]]).abs() @ torch.tensor([0.8, 0.8, 1.0])
         # The lowest score counts too, so large losses weigh more than their share.
-        return (lost + 0.025 * lost.clamp(max=12) ** 2 + misses).mean()
+        return (lost + 0.05 * lost.clamp(max=12) ** 2 + misses).mean()
 
     def validate(self, network):
         answers = torch.cat([network(planes, facts) for planes, facts, _, _ in self.validation])

@@ -129,14 +129,14 @@ def developed(scenes, random, side, soft_share=0.2, lens_for=usual_lens, blurs=N
     made = simulate(
         truth, _how(random, scale, lens, transfer="srgb", photons=log_uniform(random, 400, 9000), **options)
     )
-    sharpens = random.random() < {"plain": 0, "compressed": 0.15, "phone": 0.85}[style]
-    amount, radius = log_uniform(random, 0.3, 1.8) * sharpens, log_uniform(random, 0.7, 1.3)
+    sharpens = random.random() < {"plain": 0.25, "compressed": 0.2, "phone": 0.85}[style]
+    amount, radius = log_uniform(random, 0.35, 2.2) * sharpens, log_uniform(random, 0.55, 1.3)
     images = [sharpened(frame, amount, radius) if amount else frame for frame in made.frames]
-    if style == "compressed" or (style == "phone" and random.random() < 0.7):
+    if style == "compressed" or (style == "phone" and random.random() < 0.5):
         quality, halve = int(random.triangular(55, 88, 98)), random.random() < 0.8
         images = [255 * compressed(image / 255, quality, halve_chroma=halve) for image in images]
     # Many files do not say that they are sRGB.
-    tagged, error = random.random() < 0.75, log_uniform(random, 0.005, 0.08 if style == "phone" else 0.04)
+    tagged, error = random.random() < 0.55, log_uniform(random, 0.005, 0.08 if style == "phone" else 0.04)
     images = [_bytes(image) for image in images]
     found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
     return Capture(truth, *found, lens, amount, radius)

@@ -25,7 +25,7 @@ def softer_frames(burst: Burst, matches: Mapping[int, Match]) -> dict[int, Psf]:
     least = min(extra.values())
     steps = {index: round(math.sqrt(min(variance - least, 9)) / WIDTH_STEP) for index, variance in extra.items()}
     made = {count: psf.gaussian_of_width(count * WIDTH_STEP * burst.camera.scale) for count in set(steps.values())}
-    return {index: made[count] for index, count in steps.items() if count > 1}
+    return {index: made[count] for index, count in steps.items() if count > 2}
 
 
 def shared(blurs: Mapping[int, Psf]) -> dict[int, Psf]:

@@ -46,7 +46,8 @@ def _suits_patches(burst: Burst) -> bool:
     """The patch prior takes noise to be white and even; where it is, the networks have yet to match it."""
     noise = burst.noise
     developed = burst.reference.psf.sharpening or burst.levels.curve or burst.camera.sensor == "cubic"
-    return noise.spectrum is None and noise.is_even and not (developed or burst.reference.pattern)
+    strays = len(burst.frames) > 1 and noise.model_error > noise.deviation
+    return noise.spectrum is None and noise.is_even and not (strays or developed or burst.reference.pattern)
 
 
 def _denoised(problem: CameraProblem) -> np.ndarray:
