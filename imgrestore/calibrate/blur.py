@@ -7,13 +7,14 @@ import numpy as np
 
 from ..estimate.lens import Lens
 from ..estimate.registration import Match
-from ..estimate.relative_blur import WIDTH_STEP
 from ..model import psf
 from ..model.burst import Burst
 from ..model.develop import SHARPENING_RADIUS
 from ..model.psf import Psf
 
 _LEAST_SHARPENING, _SHARP = 0.15, 0.42
+_WIDTH_STEP = 0.05
+"""Gaussians come in steps of this many frame pixels, so that frames can share them."""
 
 
 def softer_frames(burst: Burst, matches: Mapping[int, Match]) -> dict[int, Psf]:
@@ -23,15 +24,9 @@ def softer_frames(burst: Burst, matches: Mapping[int, Match]) -> dict[int, Psf]:
     chance = 0.02 + 0.02 * burst.noise.deviation / max(burst.contrast, 1e-9)
     extra = {index: usual if abs(variance - usual) < chance else variance for index, variance in extra.items()}
     least = min(extra.values())
-    steps = {index: round(math.sqrt(min(variance - least, 9)) / WIDTH_STEP) for index, variance in extra.items()}
-    made = {count: psf.gaussian_of_width(count * WIDTH_STEP * burst.camera.scale) for count in set(steps.values())}
-    return {index: made[count] for index, count in steps.items() if count > 2}
-
-
-def shared(blurs: Mapping[int, Psf]) -> dict[int, Psf]:
-    """With equal Gaussians as one object, by which the solver knows that it may gather their frames."""
-    first: dict[str, Psf] = {}
-    return {index: first.setdefault(each.label, each) if each.is_gaussian else each for index, each in blurs.items()}
+    steps = {index: round(math.sqrt(min(variance - least, 9)) / _WIDTH_STEP) for index, variance in extra.items()}
+    made = {count: psf.gaussian_of_width(count * _WIDTH_STEP * burst.camera.scale) for count in set(steps.values())}
+    return {index: made[count] for index, count in steps.items() if count > 4}
 
 
 def with_lens(burst: Burst, lens: Lens) -> Burst:
@@ -53,7 +48,7 @@ def with_lens(burst: Burst, lens: Lens) -> Burst:
 
 
 def softness_warning(lens: Lens, scale: float) -> list[str]:
-    if lens.likeliest_width < 1.25 * lens.width + 0.05 or lens.likeliest_width < 0.5:
+    if lens.likeliest_width < 1.2 * lens.width or lens.likeliest_width < 0.5:
         return []
     spec = f"gaussian:{lens.likeliest_width * scale:.1f}"
     return [f"the frames look softer than the blur that was assumed; unless the scene itself is soft, try --psf {spec}"]

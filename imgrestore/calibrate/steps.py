@@ -66,7 +66,7 @@ def _with_evening(found: Calibration, told: Told) -> Calibration:
 def _with_own_kernels(burst: Burst, area: Area, softer: Mapping[int, Psf]) -> Burst:
     """Measured against a scene in which the softer frames have had next to no say."""
     trusts = dict(burst.noise.trusts) | {index: 0.02 * burst.noise.trust(index) for index in softer}
-    return burst.with_each("psf", blur.shared(Trial(burst.with_noise(trusts=trusts), area).own_blurs(softer)))
+    return burst.with_each("psf", Trial(burst.with_noise(trusts=trusts), area).own_blurs(softer))
 
 
 def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int, Match]) -> Calibration:
@@ -89,7 +89,7 @@ def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int,
                 trial = Trial(found.burst, area)
                 burst = replace(found.burst, noise=trial.noise())
         if softer and attempt < _MOST_TRIALS[told.effort] - 1:
-            burst = burst.with_each("psf", blur.shared(trial.own_blurs(softer)))
+            burst = burst.with_each("psf", trial.own_blurs(softer))
             continue
         if not refine:
             break

@@ -120,7 +120,7 @@ class Trial:
                 return view.frame.psf
             parts = x, y, values.mean(axis=0), slopes.mean(axis=0) ** -2
             x, y, values, weights = (part.ravel()[chosen] for part in parts)
-            return own_blur(seen, x, y, values, weights, camera.scale, guesses[view.frame.index].width)
+            return own_blur(seen, x, y, values, weights, camera.scale, guesses[view.frame.index])
 
         views = [view for view in self.problem.views if view.frame.index in guesses]
         return {view.frame.index: found for view, found in zip(views, run_all(measure, views), strict=True)}
@@ -145,7 +145,7 @@ class Trial:
                         gx, gy, residual, np.maximum(view.weight, 0.2 * view.validity), self.problem.noise
                     )
                 return np.eye(3)
-            count = PARAMETERS[motion.kind] if whole else 2
+            count = PARAMETERS[motion.kind] if whole and not motion.keeps_the_grid else 2
             columns = basis.columns(*motion.to_reference(*grid_of(view.area)), gx, gy)[:count]
             rows = np.array([*columns, predicted, np.ones_like(predicted)], np.float32).reshape(count + 2, -1)
             # Overshoot, because the scene has already given way to each frame a little.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.motion import project, rotation
+from ..model.motion import Motion, project, rotation
 from ..resample.filters import gaussian, gradients
 from .pyramid import Pyramid, area_at, at_level
 from .search import Search
@@ -150,6 +150,7 @@ class Aligner:
 
     def __init__(self, reference: Pyramid, area: Area, model: str) -> None:
         self._search, self._centre = Search(reference, area), area_centre(area)
+        self._radius = max(span.stop - span.start for span in area) / 2
         self._levels = [_Points(reference, level, area) for level in range(reference.top, -1, -1)]
         self._fewest, self._most = (2, 8) if model == "auto" else (PARAMETERS[model],) * 2
 
@@ -166,7 +167,15 @@ class Aligner:
             best = _better(best, self._turned(frame, self._search.likely_angles(frame)), 0.1)
         if best[0] < _CONVINCING and self._most > 2:
             best = _better(best, self._turned(frame, _ANGLES), 0.05)
-        return self.polish(frame, best[1])
+        return self.polish(frame, self._squared(best[1]))
+
+    def _squared(self, matrix: np.ndarray) -> np.ndarray:
+        """A turn that is nearly a quarter or a half starts as exactly that, and is freed only if the data insist."""
+        turn = np.rint(matrix[:2, :2])
+        if self._fewest > 2 or turn[0, 0] == 1 or np.abs(matrix[:2, :2] - turn).max() * self._radius > 0.7:
+            return matrix
+        centre = np.array(self._centre)
+        return np.vstack([np.c_[turn, (matrix[:2, :2] - turn) @ centre + matrix[:2, 2]], [0, 0, 1]])
 
     def _turned(self, frame: Pyramid, angles: Sequence[float]) -> Scored:
         found = (self._search.near(frame, rotation(angle, self._centre)) for angle in angles)
@@ -184,8 +193,7 @@ class Aligner:
         return any(points.bent_share(frame, matrix, noise) > _BENT_SHARE for points in self._levels[::-1])
 
     def _count(self, matrix: np.ndarray) -> int:
-        bent, turned = matrix[2, :2].any(), np.abs(matrix[:2, :2] - np.eye(2)).max() > 1e-9
-        return max(self._fewest, 8 if bent else 6 if turned else 2)
+        return max(self._fewest, 2 if Motion(matrix).keeps_the_grid else 8 if matrix[2, :2].any() else 6)
 
     def _settle(self, frame: Pyramid, start: np.ndarray) -> Scored:
         # The top level has too few pixels to tell perspective.

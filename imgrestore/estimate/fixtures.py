@@ -103,12 +103,14 @@ def by_kind(mask: np.ndarray, level: np.ndarray | None = None) -> Fixtures:
 
     labels, count = ndimage.label(widened(mask, 2), np.ones((3, 3)))
     areas, is_defect = np.bincount(labels.ravel()), np.zeros(count + 1, bool)
+    marks = np.bincount(labels[mask], minlength=count + 1)
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         short, long = sorted(span.stop - span.start for span in box)
         sides = sum(span.start == 0 or span.stop == size for span, size in zip(box, mask.shape, strict=True))
         small = long <= (16 if sides or long > 2.2 * short else _LARGEST_DEFECT) and sides < 2
         straight = short <= _THICKEST_LINE and areas[label] > 0.9 * short * long
-        is_defect[label] = small or (straight and (level is None or not _is_step(level, box)))
+        scattered = long <= 2 * _LARGEST_DEFECT and sides < 2 and marks[label] < 1.3 * long
+        is_defect[label] = small or scattered or (straight and (level is None or not _is_step(level, box)))
     defects = is_defect[labels]
     return Fixtures(mask & defects, mask & ~defects, int(is_defect.sum()))
 
@@ -130,7 +132,9 @@ def _quiet(found: Suspects, deviations: float) -> np.ndarray:
 def hidden_from_registration(found: Suspects) -> tuple[np.ndarray, np.ndarray]:
     """What to paint over, and the part of that which is too large to pass for the scene afterwards."""
     specks, edges, _ = by_kind(found.marks, found.level)
-    large = widened(edges | _joined(edges, _quiet(found, 5)), 2) if edges.any() else edges
+    still = _joined(edges, _quiet(found, 5)) if edges.any() else edges
+    # A still area that fills most of the frame is the scene's own plain ground.
+    large = widened(edges | still if still.mean() < 0.6 else edges, 2)
     return widened(specks, 1) | large, large
 
 

@@ -13,6 +13,7 @@ from .exposure import clipping_level, exposure, extra_blur
 from .flow import dense_motion, local_motion
 from .pyramid import Pyramid, area_at, depth_for, grid_of
 from .statistics import Area, area_within, busiest_area, deviation
+from .transients import is_sky, streaks
 from .weights import despeckled
 
 MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
@@ -52,6 +53,7 @@ class Registrar:
     ) -> None:
         self._deviation, self._area, self._model, self._hidden = noise, area, model, hidden
         self._depth = depth_for(area)
+        self._sky = is_sky(reference.grey(area))
         self._grey, self._known = self._seen(reference)
         self._pyramid = Pyramid(self._grey, self._known, self._depth)
         self._clips_at = clipping_level(self._grey)
@@ -70,6 +72,8 @@ class Registrar:
     def _seen(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
         """A frame's grey, and where that shows the scene. Small gaps are as good as filled."""
         grey, known = frame.grey(), frame.known
+        if self._sky and (trails := streaks(grey, self._deviation)).any():
+            grey = fill_gaps(grey, ~widened(trails, 1))
         if self._hidden:
             grey = fill_gaps(grey, ~self._hidden[0])
             known = ~self._hidden[1] if known is None else known & ~self._hidden[1]

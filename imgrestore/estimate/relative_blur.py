@@ -9,9 +9,7 @@ from ..model.psf import Psf
 from ..resample.warp import CUBIC, sample
 from .statistics import deviation, inlier_weights
 
-_SMOOTHING, _CLEARLY_BETTER = 2e-4, 0.9
-WIDTH_STEP = 0.1
-"""Gaussians come in steps of this many frame pixels, so that frames can share them."""
+_SMOOTHING, _ELONGATED = 2e-4, 1.5
 
 
 def _non_negative(normal: np.ndarray, pull: np.ndarray, side: int) -> np.ndarray:
@@ -36,14 +34,11 @@ def _on_output_grid(kernel: np.ndarray, spacing: float) -> np.ndarray:
 
 
 def own_blur(
-    scene: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: float, width: float
+    scene: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: float, guess: Psf
 ) -> Psf:
-    """The blur of `scene` that gives `values` at (x, y): a Gaussian, unless a free form does clearly better.
-
-    `width` is a first guess at its standard deviation, in the scene's pixels.
-    """
+    """The blur of `scene` that gives `values` at (x, y), if it is elongated as shake is; else the round `guess`."""
     spacing = max(1, scale / 2)
-    reach = min(8, math.ceil(3 + 2.2 * width / spacing))
+    reach = min(8, math.ceil(3 + 2.2 * guess.width / spacing))
     down, across = (spacing * axis.ravel() for axis in np.mgrid[-reach : reach + 1, -reach : reach + 1])
     seen = sample(scene, (x[:, None] - across).astype(np.float32), (y[:, None] - down).astype(np.float32), CUBIC)
     # A kernel sums to one, so the local mean says nothing; without it the equations are far better conditioned.
@@ -58,15 +53,8 @@ def own_blur(
         misses = (values - seen @ free.astype(np.float32)) * np.sqrt(weights)
         trust = inlier_weights(misses, 1.5 * deviation(misses))
 
-    def misfit(kernel: np.ndarray) -> float:
-        return float(np.square(values - seen @ (kernel / kernel.sum()).astype(np.float32)) @ (weights * trust))
-
-    def round_misfit(blur: Psf) -> float:
-        sigma = float(blur.label.partition(":")[2] or 0.01)
-        return misfit(np.exp(-0.5 * (down**2 + across**2) / sigma**2))
-
-    widths = np.arange(0, reach * spacing / 2, WIDTH_STEP * scale)
-    gaussian = min(map(psf.gaussian_of_width, widths.tolist()), key=round_misfit)
-    if misfit(free) > _CLEARLY_BETTER * round_misfit(gaussian):
-        return gaussian
+    # Aliasing in the scene roughens a free form, so a formula is better wherever one will do.
+    narrow, wide = np.linalg.eigvalsh(np.cov([down, across], aweights=free, bias=True))
+    if wide < _ELONGATED * narrow + 0.1 * scale**2:
+        return guess
     return psf.from_array(_on_output_grid(free.reshape(2 * reach + 1, -1), spacing), "shake")

@@ -1,5 +1,6 @@
 """What the reference alone shows, against the other frames' median."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from .fixtures import witnesses
 from .pyramid import grid_of
 from .statistics import deviation, thinned
 
-_FEWEST_VOTES, _THICKEST_TRAIL = 2, 5
+_FEWEST_VOTES, _THICKEST_TRAIL, _SHORTEST_TRAIL = 2, 5, 30
 
 
 def ground_of(plane: np.ndarray, noise: float, reach: float) -> np.ndarray:
@@ -34,6 +35,17 @@ def is_sky(grey: np.ndarray) -> bool:
     plain, dark, bright = np.abs(above) < 4, above < -4.5, above > 8
     even = deviation(gaussian(np.clip(above, -3, 3), 2.0)) < 0.55
     return bool(plain.mean() > 0.8 and even and bright.sum() > 3 + 5 * dark.sum())
+
+
+def streaks(grey: np.ndarray, noise: float) -> np.ndarray:
+    """Long, thin, bright things on a sky, which would outweigh all its stars in a registration."""
+    from scipy import ndimage
+
+    smooth = gaussian(grey, 1.0)
+    labels, count = ndimage.label(smooth - ground_of(smooth, 0.3 * noise, 8.0) > 1.5 * noise, np.ones((3, 3)))
+    areas = np.bincount(labels.ravel(), minlength=count + 1)[1:]
+    lengths = np.array([math.hypot(*(span.stop - span.start for span in box)) for box in ndimage.find_objects(labels)])
+    return widened(np.r_[False, (lengths > _SHORTEST_TRAIL) & (areas < 0.15 * lengths**2)][labels], 1)
 
 
 def _against_the_others(frames: Sequence[Frame], noise: float) -> np.ndarray:

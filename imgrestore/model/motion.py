@@ -59,6 +59,12 @@ class Motion:
             return "homography"
         return "shift" if np.abs(self.matrix[:2, :2] / self.matrix[2, 2] - np.eye(2)).max() < 1e-9 else "affine"
 
+    @property
+    def keeps_the_grid(self) -> bool:
+        """Whether the matrix is a shift, after any number of quarter turns."""
+        linear = self.matrix[:2, :2] / self.matrix[2, 2]
+        return bool(np.abs(linear - np.rint(linear)).max() < 1e-9 and np.abs(self.matrix[2, :2]).max() <= 1e-14)
+
     def commutes_with(self, psf: Psf) -> bool:
         """Whether it makes no visible difference to blur before moving: the blur is round, or hardly turned."""
         turn = float(np.abs(self.matrix[:2, :2] / self.matrix[2, 2] - np.eye(2)).max())

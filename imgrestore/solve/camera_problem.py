@@ -54,7 +54,7 @@ class CameraProblem(Problem):
         for psf, views in alike.items():
             pooled = [view for view in views if view.frame.motion.commutes_with(psf)]
             # On a grid as coarse as the frames, shifting each is as quick, and more exact than a cubic spline.
-            shifted = self.camera.scale < 1.5 and all(view.frame.motion.kind == "shift" for view in views)
+            shifted = self.camera.scale < 1.5 and all(view.frame.motion.keeps_the_grid for view in views)
             if len(pooled) >= (_MOST_SHIFTED if shifted else _FEWEST_POOLED):
                 readouts.append(Pool(pooled, psf, self.camera, self.window, curved=self.curved))
                 views = [view for view in views if view not in pooled]

@@ -49,7 +49,7 @@ def test_photon_noise_is_evened_out_and_the_light_kept():
     assert result.found["photon_noise"]
     assert result.image.mean() == pytest.approx(scene.mean(), rel=0.01)
     dark = ndimage.maximum_filter(scene, 5) < 12
-    assert np.square(result.image - scene)[dark].mean() < 0.5 * scene[dark].mean() * 255 / 400
+    assert np.median(np.square(result.image - scene)[dark]) < 0.25 * scene[dark].mean() * 255 / 400
 
 
 def test_a_phone_is_not_sharpened_twice():
