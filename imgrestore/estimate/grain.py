@@ -55,7 +55,7 @@ def _read(colours: np.ndarray, usable: np.ndarray | None) -> _Cells:
 
 def _pooled(logs: np.ndarray, precisions: np.ndarray) -> float:
     """A little above the median, since the surest cells are those in which the camera has smoothed most."""
-    return float(np.quantile(logs, 0.68, weights=np.sqrt(precisions), method="inverted_cdf"))
+    return float(np.quantile(logs, 0.6, weights=np.sqrt(precisions), method="inverted_cdf"))
 
 
 def _removed(colours: np.ndarray, cells: _Cells, noise: Noise, chroma: float) -> np.ndarray:

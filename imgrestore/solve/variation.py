@@ -90,7 +90,7 @@ def quick_scene(
         nonlocal chroma
         if index in _COLOUR_SLACKS:
             reweigh(problem, whole(plane), _COLOUR_SLACKS[index])
-            stiffness = 0.01 * problem.density + (problem.noise / problem.contrast) ** 2
+            stiffness = 0.03 * problem.density + 2 * (problem.noise / problem.contrast) ** 2
             chroma = Descent(colour, chroma, roughness(stiffness)).solve(0.0, 1)
         elif not (problem.curved and index in _RELINEARISED):
             return None

@@ -13,9 +13,9 @@ from ...solve.problem import Problem
 from ...solve.stacking import stacked
 from ...solve.starlight import with_light_kept
 from ...solve.variation import quick_scene
-from .non_local import non_local
+from .non_local import with_patch_prior
 
-_LEFT_BY_DENOISING = 0.5
+_LEFT_BY_DENOISING, _LEARNED_SHARE = 0.5, 0.45
 
 
 def fast(plain: Problem) -> np.ndarray:
@@ -31,23 +31,30 @@ def full(plain: Problem) -> np.ndarray:
     problem, burst = CameraProblem.of(plain), plain.burst
     if problem.has_nothing_to_undo and len(burst.frames) == 1 and burst.is_clean:
         return problem.start()
-    if _suits_patches(burst):
-        return non_local(plain)
-    plain.notes.append(Note("prior: learned", prior="learned"))
+    if not _suits_patches(burst):
+        plain.notes.append(Note("prior: learned", prior="learned"))
+        return _learned(problem)
+    plain.notes.append(Note("prior: nonlocal and learned, blended", prior="blend"))
+    # The two err in different ways, so a blend beats either.
+    patches = with_patch_prior(CameraProblem(burst, plain.window, lambda done: plain.advance(0.6 * done)))
+    learned = _learned(CameraProblem(burst, plain.window, lambda done: plain.advance(0.6 + 0.4 * done)))
+    return patches + np.float32(_LEARNED_SHARE) * (learned - patches)
+
+
+def _learned(problem: CameraProblem) -> np.ndarray:
     if problem.has_nothing_to_undo:
         return with_light_kept(problem, _denoised(problem))
-    if len(burst.frames) == 1 and burst.noise.spectrum is not None:
+    if len(problem.burst.frames) == 1 and problem.burst.noise.spectrum is not None:
         problem = _without_grain(problem)
     relit = without_lamps(problem)
     return with_light_kept(problem, relit(alternate(problem, network("prior"))))
 
 
 def _suits_patches(burst: Burst) -> bool:
-    """The patch prior takes noise to be white and even; where it is, the networks have yet to match it."""
+    """The patch prior takes noise to be white and even; where it is, the networks alone do not match it."""
     noise = burst.noise
     developed = burst.reference.psf.sharpening or burst.levels.curve or burst.camera.sensor == "cubic"
-    strays = len(burst.frames) > 1 and noise.model_error > noise.deviation
-    return noise.spectrum is None and noise.is_even and not (strays or developed or burst.reference.pattern)
+    return noise.spectrum is None and noise.is_even and not (developed or burst.reference.pattern)
 
 
 def _denoised(problem: CameraProblem) -> np.ndarray:

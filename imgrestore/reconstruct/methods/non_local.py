@@ -23,7 +23,10 @@ _CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
 
 def non_local(plain: Problem) -> np.ndarray:
     plain.notes.append(Note("prior: nonlocal, which is not learned", prior="nonlocal"))
-    problem = CameraProblem.of(plain)
+    return with_patch_prior(CameraProblem.of(plain))
+
+
+def with_patch_prior(problem: CameraProblem) -> np.ndarray:
     if problem.has_nothing_to_undo:
         return with_light_kept(problem, _fuse_and_denoise(problem))
     relit = without_lamps(problem)
