@@ -13,6 +13,9 @@ from ..model.noise import Noise
 from ..model.psf import Psf
 from .told import Told
 
+_FAINT_GRAIN = 0.4
+"""As a share of the mean gradient."""
+
 
 def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> float:
     """A measured or estimated PSF is never exact, and its errors ring unless they are counted as noise."""
@@ -39,7 +42,7 @@ def calibrate_picture(burst: Burst, grey: np.ndarray, told: Told) -> Burst:
     if told.keep_grain:
         # Only the doubt about how the picture was reduced counts as noise.
         return burst.with_noise(deviation=0.1 * burst.contrast)
-    burst = replace(burst, noise=_noise(burst, told))
+    white, burst = burst.noise, replace(burst, noise=_noise(burst, told))
     scale, deviation = told.camera.scale, burst.noise.deviation
     if told.psfs is None:
         found = picture_blur(grey, deviation)
@@ -49,9 +52,10 @@ def calibrate_picture(burst: Burst, grey: np.ndarray, told: Told) -> Burst:
             found = psf.gaussian_of_width(variance**0.5 * scale) if found.is_gaussian else psf.NONE
         burst = burst.with_each("psf", {frame.index: found for frame in burst.frames})
     if scale == 1 and (told.psfs is None or told.noise is None):
-        return burst.with_noise(
-            model_error=psf_error(burst.reference.psf, grey, deviation, estimated=told.psfs is None)
-        )
+        error = psf_error(burst.reference.psf, grey, white.deviation, estimated=told.psfs is None)
+        # Blurred texture looks like faint grain, and removing that first would take what deblurring needs.
+        is_texture = not burst.reference.psf.is_sharp and deviation < _FAINT_GRAIN * burst.contrast
+        return replace(burst, noise=replace(white if is_texture else burst.noise, model_error=error))
     if told.noise is None and len(burst.frames) == 1 and not told.whole_camera:
         # A lone frame's aliased detail passes for noise, and smoothing it would lose more than enlarging gains.
         return burst.with_noise(deviation=0.55 * deviation)

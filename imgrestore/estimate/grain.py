@@ -49,7 +49,7 @@ def _read(colours: np.ndarray, usable: np.ndarray | None) -> _Cells:
     # Noise leaves no line of a cell quiet; dense print, which looks like it, has blank gaps.
     quietest = np.minimum(cells.std(axis=1).min(axis=1), cells.std(axis=2).min(axis=1)) * math.sqrt(len(colours))
     logs = logs + np.minimum(np.log(_ABOVE_QUIETEST * quietest + 1e-3) - logs[:, 0], 0)[:, None]
-    whole = np.ones(len(cells), bool) if usable is None else _in_cells(usable).all(axis=(1, 2))
+    whole = np.ones(len(cells), bool) if usable is None else _in_cells(usable).min(axis=(1, 2))
     return _Cells(cells.mean(axis=(1, 2)), logs, doubts**-2, whole, np.ptp(cells, axis=(1, 2)) > 0)
 
 

@@ -27,7 +27,7 @@ def without_lamps(problem: CameraProblem) -> Callable[[np.ndarray], np.ndarray]:
 
     (view,) = problem.views
     assert view.clipped is not None
-    clipped, recorded = view.clipped[0].any(axis=0), view.data
+    clipped, recorded = view.clipped[0].max(axis=0), view.data
     top, left = view.sight.rows.start - problem.window.top, view.sight.cols.start - problem.window.left
     place = np.s_[top : top + clipped.shape[0], left : left + clipped.shape[1]]
     # A lamp lies where most of a point's light would fall on clipped pixels.

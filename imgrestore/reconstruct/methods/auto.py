@@ -52,9 +52,8 @@ def _learned(problem: CameraProblem) -> np.ndarray:
 
 def _suits_patches(burst: Burst) -> bool:
     """The patch prior takes noise to be white and even; where it is, the networks alone do not match it."""
-    noise = burst.noise
     developed = burst.reference.psf.sharpening or burst.levels.curve or burst.camera.sensor == "cubic"
-    return noise.spectrum is None and noise.is_even and not (developed or burst.reference.pattern)
+    return burst.noise.is_white and not (developed or burst.reference.pattern)
 
 
 def _denoised(problem: CameraProblem) -> np.ndarray:
