@@ -82,12 +82,12 @@ def suspects(frames: Sequence[Frame], noise: float) -> Suspects | None:
         return None
     darkest, brightest = np.minimum(even[2], odd[2]), np.maximum(even[3], odd[3])
     found = Suspects(marks, brightest - darkest, (brightest + darkest) / 2, noise, bool(marks.sum() > moving.sum()))
-    # Something that crosses a still scene fills few cells. So does a planet, but then only specks stand still.
+    # Something that crosses a still scene fills few cells. Less will do if only specks stand still.
     cells = _cells_with(moving).sum()
     if cells >= max(0.45 * _cells_with(moving | marks).sum(), _GRID**2 / 4):
         return found
-    outweighs = np.count_nonzero(moving) > 2 * np.count_nonzero(marks)
-    return found if outweighs and not by_kind(marks, found.level).overlay.any() else None
+    enough = cells >= _GRID**2 / 4 or np.count_nonzero(moving) > 2 * np.count_nonzero(marks)
+    return found if enough and not by_kind(marks, found.level).overlay.any() else None
 
 
 def _is_step(level: np.ndarray, box: tuple[slice, ...]) -> bool:

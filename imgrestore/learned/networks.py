@@ -13,6 +13,8 @@ from ..core.parallel import run_all, spans
 CELL = 8
 """The networks' coarsest step: they answer alike only to pictures that are cut at multiples of it."""
 _TILE, _CONTEXT = 896, 48
+_FLAT = 0.01
+"""A picture that varies by no more than this share of its noise is left as it is."""
 _sessions: dict[str, Any] = {}
 _loading = threading.Lock()
 
@@ -102,7 +104,7 @@ def corrected(
     def correct(task: tuple[slice, tuple[slice, slice], tuple[slice, slice]]) -> None:
         colours, (rows, inner_rows), (cols, inner_cols) = task
         pieces = [each[colours, rows, cols] for each in padded]
-        if not np.ptp(pieces[0], axis=(1, 2)).any():
+        if np.ptp(pieces[0], axis=(1, 2)).max() <= _FLAT * level[0, rows, cols].min():
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
         told = hints(halved(level[0, rows, cols]), count)
