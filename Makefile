@@ -3,9 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUT := build/demo
 LOWEST := build/lowest
+WHEEL := build/wheel
 NATIVE := pyproject.toml $(wildcard imgrestore/_native/*.?pp) imgrestore/_native/CMakeLists.txt
 
-.PHONY: demo test test-lowest lint bench clean
+.PHONY: demo test test-lowest lint bench wheel clean
 
 demo: $(VENV)/installed
 	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --overwrite
@@ -27,8 +28,15 @@ lint: $(VENV)/with-dev
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
+# A manylinux wheel in dist/, for this machine's processor. With Python 3.12 or later it serves all of those versions.
+wheel:
+	$(PYTHON) -m venv --clear $(WHEEL)
+	$(WHEEL)/bin/pip install --quiet --disable-pip-version-check auditwheel patchelf
+	$(WHEEL)/bin/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir $(WHEEL)/plain .
+	PATH="$(abspath $(WHEEL))/bin:$$PATH" auditwheel repair --wheel-dir dist $(WHEEL)/plain/*.whl
+
 clean:
-	rm -rf $(VENV) build
+	rm -rf $(VENV) build dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

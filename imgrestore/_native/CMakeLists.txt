@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18...3.31)
+cmake_minimum_required(VERSION 3.26...3.31)
 project(imgrestore_native LANGUAGES CXX)
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
@@ -8,9 +8,10 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module OPTIONAL_COMPONENTS Development.SABIModule)
 find_package(nanobind CONFIG REQUIRED)
-nanobind_add_module(loops module.cpp)
+# nanobind has the stable ABI from Python 3.12 on, and builds for the one version before that.
+nanobind_add_module(loops STABLE_ABI module.cpp)
 
 # The same loops are compiled once for each instruction set; module.cpp picks one at run time.
 # Narrowest first: where two objects share an inline function, the linker keeps the first.
