@@ -6,6 +6,8 @@ from pathlib import Path
 
 import torch
 
+from imgrestore.core.parallel import threads
+
 from . import export
 from .loop import train
 from .scenes import Scenes
@@ -15,7 +17,7 @@ LEARNED = Path(__file__).resolve().parent.parent / "imgrestore" / "learned"
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("network", choices=("noise", "denoiser", "prior", "blur"))
+    parser.add_argument("network", choices=("noise", "denoiser", "prior", "enlarger", "blur"))
     parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
     parser.add_argument("--rate", type=float, default=0.01, help="the highest learning rate")
@@ -34,8 +36,9 @@ def main():
     if options.start:
         export.load_into(network, options.start)
     options.checkpoints.mkdir(parents=True, exist_ok=True)
-    task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
-    trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, options.rate, options.seed)
+    with threads(options.threads):
+        task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
+        trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, options.rate, options.seed)
     export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from imgrestore.calibrate.trial import Trial
-from imgrestore.estimate.lens import FACTS, evidence
+from imgrestore.estimate.lens import FACTS
 from imgrestore.model import psf
 
 from . import bursts
@@ -13,8 +13,9 @@ from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
 STEPS = 3700
-KINDS = {bursts.textbook: 0.48, bursts.developed: 0.49, bursts.raw: 0.03}
-_SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 112, 12, 200
+KINDS = {bursts.textbook: 0.52, bursts.developed: 0.45, bursts.raw: 0.03}
+_SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 112, 12, 300
+_FIRST_OF_NOISE = 6
 _FREQUENCIES = (np.arange(28) + 0.5) / 40
 """Rings of the output's spectrum, in cycles a pixel."""
 
@@ -44,13 +45,9 @@ def _rings(plane):
 
 
 def _sample(scenes, random):
-    capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.14, lens_for=_any_lens)
+    capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.11, lens_for=_any_lens)
     burst, scale = capture.burst, capture.burst.camera.scale
-    fused = Trial(burst, bursts.whole(burst)).picture if capture.fused is None else capture.fused
-    planes, facts = evidence(fused, burst)
-    if random.random() < 0.5:
-        # Many developed frames do not show it in their noise, and the halos must tell.
-        facts[-2:] = 0
+    planes, facts = (capture.trial or Trial(burst, bursts.whole(burst))).evidence()
     planes = np.pad(planes, [(0, 0), *[(0, max(0, _PATCH - planes.shape[1]))] * 2], "symmetric")
     power, shares = _rings(burst.reference.as_solved(burst.levels.working(capture.truth)).mean(axis=2))
     sensor = np.sinc(_FREQUENCIES * scale) / np.sinc(_FREQUENCIES)
@@ -80,23 +77,26 @@ class Task:
     def __init__(self, scenes, held_out):
         self.scenes, self.pool = scenes, []
         random = np.random.default_rng(1)
-        self.validation = [as_batch([_sample(held_out, random)]) for _ in range(16)]
+        self.validation = [as_batch([_sample(held_out, random)]) for _ in range(80)]
 
     def batch(self, random, network):
         self.pool += [_sample(self.scenes, random) for _ in range(1 if self.pool else _FIRST_POOL)]
         patches = []
         for index in random.integers(len(self.pool), size=_BATCH):
-            planes, *rest = self.pool[index]
+            planes, facts, *rest = self.pool[index]
+            # Real cameras colour their noise in more ways than the simulator does.
+            facts = facts + random.normal(0, 0.12, FACTS) * (np.arange(FACTS) >= _FIRST_OF_NOISE)
             top, left = random.integers(planes.shape[1] - _PATCH + 1, size=2)
             patch = turned(planes[:, top : top + _PATCH, left : left + _PATCH], random.integers(8))
-            patches.append((patch * random.choice([-1, 1, 1]) * log_uniform(random, 0.8, 1.25), *rest))
+            patches.append((patch * random.choice([-1, 1, 1]) * log_uniform(random, 0.8, 1.25), facts, *rest))
         return as_batch(patches)
 
     def loss(self, network, batch):
         planes, facts, spectra, truth = batch
         answers = network(planes, facts)
         lost = _decibels_lost(answers, spectra, truth)
-        misses = (answers - truth[:, [0, 1, 0]]).abs() @ torch.tensor([0.8, 0.8, 1.0])
+        width, amount, radius = truth.T
+        misses = (answers - torch.stack([width, amount * radius**1.3, width], 1)).abs() @ torch.tensor([1.5, 0.8, 1.0])
         # The lowest score counts too, so large losses weigh more than their share.
         return (lost + 0.05 * lost.clamp(max=12) ** 2 + misses).mean()
 

@@ -10,11 +10,12 @@ from imgrestore.calibrate.evening import evened
 from imgrestore.calibrate.frames import as_frames
 from imgrestore.calibrate.picture import psf_error
 from imgrestore.calibrate.trial import Trial
+from imgrestore.core.pixels import LUMA
 from imgrestore.estimate.statistics import contrast
 from imgrestore.model import psf
 from imgrestore.model.burst import EVERYWHERE, Burst
 from imgrestore.model.camera import Camera, Window
-from imgrestore.model.develop import compressed, sharpened
+from imgrestore.model.develop import compressed
 from imgrestore.model.mosaic import PATTERNS
 from imgrestore.model.motion import Motion
 from imgrestore.model.noise import Noise
@@ -25,7 +26,7 @@ from . import drawn
 from .scenes import log_uniform, pick
 
 _TRIAL_SIDE = 144
-_SMOOTH_SHARE, _SMOOTH_KINDS = 0.07, (drawn.cells, drawn.surface)
+_SMOOTH_SHARE, _SMOOTH_KINDS = 0.04, (drawn.cells, drawn.surface)
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
 
 
@@ -34,8 +35,8 @@ class Capture(NamedTuple):
     """(rows, columns, colours) on 0..255."""
     burst: Burst
     """With the motions slightly wrong, the noise as it would be measured, and no PSF yet."""
-    fused: np.ndarray | None
-    """The trial's picture, if a trial was made."""
+    trial: Trial | None
+    """If one was made."""
     lens: float
     """The sigma of the Gaussian lens, in output pixels."""
     sharpening: float = 0.0
@@ -43,7 +44,7 @@ class Capture(NamedTuple):
     """Of the sharpening, in input pixels."""
 
 
-def scene_for(scenes, random, side, grey, soft_share=0.2):
+def scene_for(scenes, random, side, grey, soft_share=0.14):
     """Real scenes are not all sharp, and not all free of grain."""
     if random.random() < _SMOOTH_SHARE:
         # As under a microscope, where the things themselves are soft.
@@ -54,10 +55,11 @@ def scene_for(scenes, random, side, grey, soft_share=0.2):
     scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.1, 3.5) if enlarged else 1)
     if soft and not enlarged:
         scene = simulate(scene, Degradation(psfs=(psf.disk(log_uniform(random, 0.8, 3.5)),))).frames[0]
-    elif random.random() < 0.12:
-        scene = gaussian(scene, random.uniform(0.3, 0.55))
-    if random.random() < 0.25:
-        scene = scene + random.normal(0, random.uniform(0.3, 2.5), (side, side, 1)).astype(np.float32)
+    elif random.random() < 0.3:
+        scene = gaussian(scene, random.uniform(0.35, 0.6))
+    if random.random() < 0.35:
+        grain = gaussian(random.standard_normal((side, side, 1), np.float32), random.uniform(0.1, 0.6))
+        scene = scene + grain * (random.uniform(0.3, 2.5) / grain.std())
     return np.clip(scene, 0, 255).astype(np.float32)
 
 
@@ -71,7 +73,7 @@ def _bytes(image):
 
 
 def _burst(images, motions, camera, random, *, noise, error=None, **options):
-    """Without `noise` in the images' units, a trial measures it. Returns the burst, and that trial's picture."""
+    """Without `noise` in the images' units, a trial measures it. Returns the burst, and that trial."""
     frames = as_frames(images, [""] * len(images), False, **options)
     error = log_uniform(random, 0.002, 0.025) if error is None else error
     shifts = [np.array(motion.shift_at(0, 0)) + random.normal(0, error, 2) for motion in motions]
@@ -91,7 +93,7 @@ def measured(burst):
     trial = Trial(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
     burst = replace(burst, noise=trial.noise())
     even = evened(burst, EVERYWHERE)
-    return (burst, trial.picture) if even is None else measured(even)
+    return (burst, trial) if even is None else measured(even)
 
 
 def _count(random, scale):
@@ -104,7 +106,7 @@ def _how(random, scale, lens, **options):
     return Degradation(scale=scale, seed=int(random.integers(2**32)), **options)
 
 
-def textbook(scenes, random, side, soft_share=0.2, lens_for=usual_lens):
+def textbook(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
     """White noise on values that are in proportion to light."""
     scale = pick(random, SCALES)
     truth, lens = scene_for(scenes, random, side, random.random() < 0.85, soft_share), lens_for(random, scale)
@@ -118,31 +120,50 @@ def textbook(scenes, random, side, soft_share=0.2, lens_for=usual_lens):
     return Capture(truth, *_burst(images, made.motions, camera, random, noise=told, error=error), lens)
 
 
-def developed(scenes, random, side, soft_share=0.2, lens_for=usual_lens, blurs=None):
+def _finished(random, amount, radius):
+    """One camera's way after demosaicing: it smooths colour, and sharpens all but the faintest and boldest detail."""
+    chroma_blur = random.uniform(0.5, 1.4) * (random.random() < 0.6)
+    weights = LUMA if random.random() < 0.7 else None
+    coring = log_uniform(random, 1, 5) if random.random() < 0.4 else 1e-3
+    bias, limit = random.uniform(-0.4, 0.4), log_uniform(random, 20, 200) if random.random() < 0.6 else 1e4
+
+    def finish(image):
+        grey = (image @ weights)[..., None] if weights is not None and image.shape[2] == 3 else image
+        if chroma_blur and grey is not image:
+            image = grey + gaussian(image - grey, chroma_blur)
+        halos = amount * (grey - gaussian(grey, radius))
+        halos *= halos**2 / (halos**2 + coring**2)
+        return image + limit * np.tanh((halos + bias * np.abs(halos) * (limit < 1e4)) / limit)
+
+    return finish
+
+
+def developed(scenes, random, side, soft_share=0.14, lens_for=usual_lens, blurs=None):
     """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
-    scale = 2 if blurs else pick(random, SCALES)
+    scale = 2 if blurs else pick(random, SCALES | {4: 0.25})
     truth, lens = scene_for(scenes, random, side, random.random() < 0.12, soft_share), lens_for(random, scale)
-    style = pick(random, {"plain": 3 if blurs else 0.22, "compressed": 0.25, "phone": 0.53})
+    style = pick(random, {"plain": 3 if blurs else 0.17, "compressed": 0.2, "phone": 0.63})
     options = {"bayer": PATTERNS[random.integers(4)], "demosaic": True, "camera": "phone"} if style == "phone" else {}
     if blurs:
         options |= {"frames": len(blurs), "psfs": tuple(psf.combined(psf.gaussian(lens), each, "") for each in blurs)}
     made = simulate(
-        truth, _how(random, scale, lens, transfer="srgb", photons=log_uniform(random, 400, 9000), **options)
+        truth, _how(random, scale, lens, transfer="srgb", photons=log_uniform(random, 500, 20000), **options)
     )
-    sharpens = random.random() < {"plain": 0.25, "compressed": 0.2, "phone": 0.85}[style]
-    amount, radius = log_uniform(random, 0.35, 2.2) * sharpens, log_uniform(random, 0.55, 1.3)
-    images = [sharpened(frame, amount, radius) if amount else frame for frame in made.frames]
-    if style == "compressed" or (style == "phone" and random.random() < 0.5):
-        quality, halve = int(random.triangular(55, 88, 98)), random.random() < 0.8
+    sharpens = random.random() < {"plain": 0.2, "compressed": 0.2, "phone": 0.9}[style]
+    radius = log_uniform(random, 0.6, 1.6)
+    amount = log_uniform(random, 0.4, 2) / radius * sharpens
+    images = list(map(_finished(random, amount, radius), made.frames)) if amount else made.frames
+    if style == "compressed" or (style == "phone" and random.random() < 0.6):
+        quality, halve = int(random.triangular(60, 90, 99)), random.random() < 0.8
         images = [255 * compressed(image / 255, quality, halve_chroma=halve) for image in images]
     # Many files do not say that they are sRGB.
-    tagged, error = random.random() < 0.55, log_uniform(random, 0.005, 0.08 if style == "phone" else 0.04)
+    tagged, error = random.random() < 0.55, log_uniform(random, 0.005, 0.12 if style == "phone" else 0.04)
     images = [_bytes(image) for image in images]
     found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
     return Capture(truth, *found, lens, amount, radius)
 
 
-def raw(scenes, random, side, soft_share=0.2, lens_for=usual_lens):
+def raw(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
     """Mosaics in linear light; the truth is light too."""
     single = random.random() < 0.2 and lens_for is usual_lens
     scale = 1 if single else pick(random, {2: 0.7, 1: 0.22, 3: 0.08})
@@ -161,7 +182,7 @@ def _with_lens(capture, random, blurs=None):
     blind = lens and random.random() < (0.45 if burst.noise.spectrum is None and not amount else 0.85)
     if blind:
         lens *= math.exp(random.normal(-0.03, 0.13)) if random.random() < 0.85 else random.uniform(0.5, 0.9)
-        amount *= math.exp(random.normal(0, 0.25))
+        amount *= math.exp(random.normal(-0.1, 0.3)) * (random.random() < 0.85)
     guess = psf.sharpened(psf.gaussian(round(lens, 2)), amount * capture.radius**1.3, burst.camera.scale)
     psfs = [psf.simplified(psf.combined(guess.lens, each, "")) if each.width else guess.lens for each in blurs or ()]
     psfs = [psf.sharpened(each, guess.sharpening, guess.sharpening_radius) for each in psfs] or [guess] * len(
@@ -203,7 +224,7 @@ def shaken_burst(scenes, random, side):
 
 
 def blurred_picture(scenes, random, side):
-    truth = scene_for(scenes, random, side, random.random() < 0.8, 0.3)
+    truth = scene_for(scenes, random, side, random.random() < 0.8, 0.2)
     blur = pick(random, {"shake": 0.6, "gaussian": 0.25, "disk": 0.1, "motion": 0.05})
     blur = {
         "shake": lambda: psf.combined(

@@ -19,15 +19,15 @@ from .scenes import pick, turned
 
 STEPS = 6800
 KINDS = {
-    bursts.textbook_burst: 0.36,
-    bursts.developed_burst: 0.26,
-    bursts.raw_burst: 0.07,
-    bursts.shaken_burst: 0.04,
-    bursts.blurred_picture: 0.17,
-    bursts.reduced_picture: 0.1,
+    bursts.textbook_burst: 0.46,
+    bursts.developed_burst: 0.3,
+    bursts.raw_burst: 0.06,
+    bursts.shaken_burst: 0.03,
+    bursts.blurred_picture: 0.15,
 }
-_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 700, 160
-_FRESH = 0.22
+_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 1500, 300
+_VALIDATION = 10
+_FRESH = 0.26
 """New captures for each step; they cost as much as a step each."""
 _LEAST_ERROR = 0.5 / 255
 
@@ -61,7 +61,7 @@ def _samples(kind, scenes, random, network):
     target = np.concatenate([luma_and_chroma(truth), np.full((1, _SIDE, _SIDE), 1 / len(truth))])
     target = np.pad(target, [(0, 0), (CELL, 0), (CELL, 0)])
     unit = 1 if burst.levels.evened else burst.levels.unit / 255
-    passes, seen = int(random.integers(2, passes_for(problem) + 1)), []
+    passes, seen = int(random.integers(min(2, passes_for(problem)), passes_for(problem) + 1)), []
 
     def prior(planes, hints):
         first = math.ceil(margin(burst) / CELL) * CELL - CELL
@@ -88,32 +88,42 @@ def _errors(network, stack, hints):
     return (before.square() * weights).sum((1, 2, 3)), (after.square() * weights).sum((1, 2, 3))
 
 
+def _cut(planes, corner, side):
+    return planes[:, corner[0] : corner[0] + side, corner[1] : corner[1] + side]
+
+
 class Task:
+    kinds = KINDS
+
     def __init__(self, scenes, held_out):
         self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
 
     def batch(self, random, network):
         for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL // 2):
-            self.pool += _samples(pick(random, KINDS), self.scenes, random, network)
+            self.pool += _samples(pick(random, self.kinds), self.scenes, random, network)
         del self.pool[:-_POOL]
         patches = []
         for index in random.integers(len(self.pool), size=_BATCH):
-            (top, left), turn = random.integers((_SIDE + CELL - _PATCH) // 2 + 1, size=2), random.integers(8)
             stack, hints = self.pool[index]
-            stack = stack[:, 2 * top : 2 * top + _PATCH, 2 * left : 2 * left + _PATCH]
-            hints = hints[:, top : top + _PATCH // 2, left : left + _PATCH // 2]
-            patches.append((turned(stack, turn), turned(hints, turn)))
+            # A picture's error lies mostly in its busy parts.
+            places = random.integers((_SIDE + CELL - _PATCH) // 2 + 1, size=(random.integers(1, 4), 2))
+            top, left = max(places, key=lambda place: np.var(np.subtract(*_cut(stack, 2 * place, _PATCH)[0:7:6])))
+            cuts = _cut(stack, (2 * top, 2 * left), _PATCH), _cut(hints, (top, left), _PATCH // 2)
+            turn = random.integers(8)
+            patches.append([turned(each, turn) for each in cuts])
         return as_batch(patches)
 
     def loss(self, network, batch):
-        return (_errors(network, *batch)[1] + _LEAST_ERROR**2).log().mean()
+        before, after = _errors(network, *batch)
+        # Drawings can lose nearly all their error, and would drown the photographs.
+        return (after + 0.25 * before + _LEAST_ERROR**2).log().mean()
 
     def validate(self, network):
         """Decibels that one pass gains on each kind of capture."""
-        for kind in KINDS:
+        for kind in self.kinds:
             if kind not in self.validation:
                 random = np.random.default_rng(1)
-                drawn = [_samples(kind, self.held_out, random, network) for _ in range(4)]
+                drawn = [_samples(kind, self.held_out, random, network) for _ in range(_VALIDATION)]
                 self.validation[kind] = as_batch([each[0] for each in drawn if each])
         floor = _LEAST_ERROR**2
         errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}

@@ -9,7 +9,7 @@ from imgrestore.core.pixels import luma
 
 from . import drawn
 
-_VALIDATION_EVERY, _DRAWN_SHARE = 10, 0.2
+_VALIDATION_EVERY, _DRAWN_SHARE = 10, 0.11
 _REDUCTIONS = ((1, "LANCZOS"), (0.75, "LANCZOS"), (0.5, "LANCZOS"), (0.5, "BOX"), (0.33, "BOX"))
 
 
@@ -27,10 +27,9 @@ def turned(planes, turn):
     return planes.swapaxes(-1, -2) if turn & 4 else planes
 
 
-def _edginess(crop):
-    grey = crop[::2, ::2, 1].astype(np.float32)
-    slopes = np.abs(grey[1:, 1:] - grey[:-1, 1:]) + np.abs(grey[1:, 1:] - grey[1:, :-1])
-    return float(np.sqrt(np.square(slopes).mean()) - 1.15 * slopes.mean())
+def _busyness(crop):
+    grey = crop[::2, ::2, 1].astype(np.float32) / (255 if crop.dtype == np.uint8 else 1)
+    return float(np.hypot(grey[1:, 1:] - grey[:-1, 1:], grey[1:, 1:] - grey[1:, :-1]).std())
 
 
 class Scenes:
@@ -59,11 +58,11 @@ class Scenes:
 
     def crop(self, random, side, *, grey=False, enlarge=1.0, drawn_share=_DRAWN_SHARE, among=None):
         """(side, side, colours) on 0..1. Enlarged, a scene is as soft as most cameras' pictures are at full size."""
-        # Plain sky teaches little, and neither does an even texture; most can be gained at clear edges.
+        # Plain sky teaches little.
         drawings = [scene for kind, scene in self.drawn if among is None or kind in among]
         sources = drawings if among or random.random() < drawn_share else self.photographs
-        choices = [self._cut(random, round(side / enlarge), sources) for _ in range(random.choice([1, 3, 6]))]
-        crop = max(choices, key=_edginess)
+        choices = [self._cut(random, round(side / enlarge), sources) for _ in range(random.choice([1, 2, 4]))]
+        crop = max(choices, key=_busyness)
         crop = crop.astype(np.float32) / (255 if crop.dtype == np.uint8 else 1)
         if random.random() < 0.3:
             crop = crop[..., random.permutation(3)]

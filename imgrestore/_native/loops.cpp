@@ -17,12 +17,14 @@ namespace {
 #include "vectors.hpp"
 
 #include "adaptive.hpp"
-#include "gather.hpp"
 #include "patches.hpp"
+#include "pointwise.hpp"
+#include "scattered.hpp"
 #include "separable.hpp"
 #include "spline.hpp"
 #include "warp.hpp"
 }  // namespace
 
-extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches, gather, apply_stencil};
+extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
+                            arrange, scattered, mix, power_law, neighbourhood, laplacian};
 }  // namespace INSTRUCTION_SET

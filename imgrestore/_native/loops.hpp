@@ -50,14 +50,19 @@ struct PatchTables {
     const float *forward, *inverse, *window, *noise;
 };
 
-// Scattered samples; `values` holds `count` of them for each plane in turn.
-struct Samples {
-    const float *x, *y, *weights, *values;
-    Index count;
+constexpr Index SLOTS = 16;
+constexpr Index groups_in(Index cols) { return (cols + SLOTS - 1) / SLOTS; }
+
+// Sorted samples of a plane: each group's first layer, each slot's fractions, and each tap's weight as a cubic in those.
+struct Slots {
+    const int32_t* starts;
+    const float *across, *down, *cubics;
+    Index rows, cols;
 };
 
-struct Grid {
-    Index planes, rows, cols;
+// `floor + gain * t^power`, where `t = (value - origin) * scale`; below `knee` it follows its tangent.
+struct PowerLaw {
+    float origin, scale, knee, power, gain, floor;
 };
 
 struct Loops {
@@ -68,6 +73,10 @@ struct Loops {
     void (*adaptive)(const Image&, const Image&, const Image&, const Image&, const Band&, const Band&);
     void (*match_patches)(const Image&, const int32_t*, Index, Index, Index, int32_t*, float*);
     void (*filter_patches)(const Image&, const float*, const Groups&, const PatchTables&, float*, float*);
-    void (*gather)(const Samples&, const Phases&, const Grid&, float*, float*);
-    void (*apply_stencil)(const float*, const Grid&, const float*, float*);
+    void (*arrange)(const float*, const float*, Index, Index, Index, int32_t*, int64_t*);
+    void (*scattered)(const Slots&, const float*, float*, float*);
+    void (*mix)(const Image&, const float*, const float*, Index, float*);
+    void (*power_law)(PowerLaw, const float*, Index, float*, float*);
+    void (*neighbourhood)(const float*, Index, Index, bool, float*);
+    void (*laplacian)(const float*, Index, Index, float, float*);
 };

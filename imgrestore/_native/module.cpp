@@ -93,9 +93,15 @@ void require_patches(const int32_t* offsets, Index count, const Image& plane) {
     require(std::all_of(offsets, offsets + count, [&](uint32_t at) { return at < last && at % cols + 8 <= cols; }), "a patch lies outside the plane");
 }
 
-template <class Stencil, class Planes> Grid grid(const Stencil& stencil, const Planes& planes) {
-    require(stencil.shape(0) == planes.shape(1) && stencil.shape(1) == 28 && stencil.shape(2) == planes.shape(2), "a stencil is (rows, 28, columns)");
-    return {Index(planes.shape(0)), Index(planes.shape(1)), Index(planes.shape(2))};
+using Values = Dense<const float, 1>;
+using Cubics = nb::ndarray<const float, nb::shape<4, 4>, nb::c_contig>;
+
+template <class Plane> Slots slots(const Firsts& starts, const Table& fractions, const Cubics& cubics, const Plane& plane, size_t values) {
+    const Index rows = plane.shape(0), cols = plane.shape(1), groups = rows * groups_in(cols);
+    const int32_t* first = starts.data();
+    require(Index(starts.size()) == groups + 1 && first[0] == 0 && std::is_sorted(first, first + groups + 1), "the slots were arranged for another plane");
+    require(fractions.shape(0) == 2 && fractions.shape(1) == values && Index(values) >= first[groups] * SLOTS, "every slot needs two fractions and a value");
+    return {first, fractions.data(), fractions.data() + values, cubics.data(), rows, cols};
 }
 
 template <class T> void sweep(Dense<const T, 3> frames, Dense<T, 5> filters, float step, float dispersion, Dense<T, 2> result) {
@@ -189,23 +195,53 @@ NB_MODULE(loops, m) {
         loops->filter_patches(plane, pilot ? pilot->data() : nullptr, groups, {table, table + 64, table + 128, table + 192}, sums.data(), weights.data());
     }, "noisy"_a, "pilot"_a.none(), "offsets"_a, "sizes"_a, "tables"_a, "sums"_a.noconvert(), "weights"_a.noconvert());
 
-    using Values = Dense<const float, 1>;
-    m.def("gather", [](Values x, Values y, Values weights, Table values, Table table, Dense<float, 3> stencil, Dense<float, 3> sums) {
-        const size_t count = x.size();
-        require(y.size() == count && weights.size() == count && values.shape(1) == count && count < UINT32_MAX, "every sample needs a position, a weight and values");
-        require(values.shape(0) == sums.shape(0) && table.shape(1) == 4, "the planes must match, and the kernel have four taps");
-        const Grid nodes = grid(stencil, sums);
-        const Phases kernel = phases(table, 4);
+    m.attr("SLOTS") = SLOTS;
+    m.def("arrange", [](Values x, Values y, Index rows, Index cols, Dense<int32_t, 1> starts, Dense<int64_t, 1> places) {
+        require(y.size() == x.size() && places.size() == x.size() && x.size() < INT32_MAX, "every sample needs a position and a place");
+        require(rows > 0 && cols > 0 && Index(starts.size()) == rows * groups_in(cols) + 1, "each group of nodes needs a start");
         Unlocked unlocked;
-        loops->gather({x.data(), y.data(), weights.data(), values.data(), Index(count)}, kernel, nodes, stencil.data(), sums.data());
-    }, "x"_a, "y"_a, "weights"_a, "values"_a, "table"_a, "stencil"_a.noconvert(), "sums"_a.noconvert());
+        loops->arrange(x.data(), y.data(), x.size(), rows, cols, starts.data(), places.data());
+    }, "x"_a, "y"_a, "rows"_a, "cols"_a, "starts"_a.noconvert(), "slots"_a.noconvert());
 
-    m.def("apply_stencil", [](Dense<const float, 3> stencil, Dense<const float, 3> source, Dense<float, 3> target) {
-        require(same_shape(source, target) && source.shape(2) == target.shape(2), "planes must match");
-        const Grid nodes = grid(stencil, source);
+    m.def("read_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Dense<float, 1> values) {
+        const Slots at = slots(starts, fractions, cubics, source, values.size());
         Unlocked unlocked;
-        loops->apply_stencil(stencil.data(), nodes, source.data(), target.data());
-    }, "stencil"_a, "source"_a, "target"_a.noconvert());
+        loops->scattered(at, source.data(), values.data(), nullptr);
+    }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a, "values"_a.noconvert());
+
+    m.def("spread_slots", [](Firsts starts, Table fractions, Cubics cubics, std::optional<Table> source, Values values, Dense<float, 2> target) {
+        require(!source || same_shape(*source, target), "planes must match");
+        const Slots at = slots(starts, fractions, cubics, target, values.size());
+        Unlocked unlocked;
+        loops->scattered(at, source ? source->data() : nullptr, const_cast<float*>(values.data()), target.data());
+    }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a.none(), "values"_a, "target"_a.noconvert());
+
+    m.def("mix", [](Source from, Table weights, Values offsets, Dense<float, 3> target) {
+        const Image source = image(from);
+        require((source.channels == 1 || source.channels == 3) && Index(weights.shape(1)) == source.channels, "one channel or three, each with a weight");
+        require(weights.shape(0) == offsets.size() && target.shape(0) == offsets.size() && target.shape(1) == from.shape(0) && target.shape(2) == from.shape(1), "planes must match");
+        Unlocked unlocked;
+        loops->mix(source, weights.data(), offsets.data(), offsets.size(), target.data());
+    }, "source"_a, "weights"_a, "offsets"_a, "target"_a.noconvert());
+
+    m.def("power_law", [](std::array<float, 6> law, Values source, Dense<float, 1> values, Dense<float, 1> slopes) {
+        require(values.size() == source.size() && slopes.size() == source.size(), "sizes must match");
+        require(law[2] >= 1e-12f && law[3] > 0 && law[3] <= 3, "the knee must be positive, and the power at most 3");
+        Unlocked unlocked;
+        loops->power_law({law[0], law[1], law[2], law[3], law[4], law[5]}, source.data(), source.size(), values.data(), slopes.data());
+    }, "law"_a, "source"_a, "values"_a.noconvert(), "slopes"_a.noconvert());
+
+    m.def("neighbourhood", [](Table source, bool median, Dense<float, 2> target) {
+        require(same_shape(source, target) && source.size(), "planes must match");
+        Unlocked unlocked;
+        loops->neighbourhood(source.data(), source.shape(0), source.shape(1), median, target.data());
+    }, "source"_a, "median"_a, "target"_a.noconvert());
+
+    m.def("laplacian", [](Table source, float weight, Dense<float, 2> target) {
+        require(same_shape(source, target) && source.size(), "planes must match");
+        Unlocked unlocked;
+        loops->laplacian(source.data(), source.shape(0), source.shape(1), weight, target.data());
+    }, "source"_a, "weight"_a, "target"_a.noconvert());
 
     auto define_sweep = [&](auto function) {
         m.def("modulus_sweep", function, "frames"_a.noconvert(), "filters"_a.noconvert(), "step"_a, "dispersion"_a, "result"_a.noconvert());

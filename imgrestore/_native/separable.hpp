@@ -12,8 +12,17 @@ void filter_down(const T* from, Index stride, const float* weights, Index taps, 
     for (; x + 4 * LANES <= count; x += 4 * LANES) {
         Vec sums[4] = {};
         for (Index t = 0; t < taps; t++)
+#pragma GCC unroll 4
             for (Index i = 0; i < 4; i++) sums[i] += weights[t] * load(from + t * stride + x + i * LANES);
+#pragma GCC unroll 4
         for (Index i = 0; i < 4; i++) store(to + x + i * LANES, sums[i], LANES, accumulate);
+    }
+    // The last vectors overlap those before them, which is quicker than loading a part of one.
+    for (; x < count && count >= LANES && !accumulate; x += LANES) {
+        const Index at = std::min(x, count - LANES);
+        Vec sum = {};
+        for (Index t = 0; t < taps; t++) sum += weights[t] * load(from + t * stride + at);
+        store(to + at, sum);
     }
     for (; x < count; x += LANES) {
         Vec sum = {};
@@ -44,6 +53,91 @@ void filter_across(const float* from, Index origin, const Band band, Index begin
     for (; x < end; x++)
         for (Index c = 0; c < channels; c++)
             filter_pixels<1, 1>(from + c * LANES, origin, band, x, channels, to + ((x - begin) * channels + c) * LANES);
+}
+
+// The outputs around the middle for which a band is one filter that slides along, an input at a time.
+std::pair<Index, Index> sliding_part(const Band& band, Index outputs) {
+    const Index middle = outputs / 2;
+    auto slides = [&](Index x) {
+        return band.first[x] - x == band.first[middle] - middle &&
+               !std::memcmp(band.weights + x * band.taps, band.weights + middle * band.taps, band.taps * sizeof(float));
+    };
+    Index begin = middle, end = middle;
+    while (begin > 0 && slides(begin - 1)) begin--;
+    while (end < outputs && slides(end)) end++;
+    return {begin, end};
+}
+
+// The taps of one output between its leading and trailing zeros, with which a transposed band is padded.
+std::pair<Index, Index> taps_in_use(const Band& band, Index output) {
+    const float* weights = band.weights + output * band.taps;
+    Index begin = 0, end = band.taps;
+    while (end > 1 && weights[end - 1] == 0) end--;
+    while (begin < end - 1 && weights[begin] == 0) begin++;
+    return {begin, end};
+}
+
+// A sliding filter needs no transposition: its taps are rows that start one pixel apart.
+void slide_across(const float* from, const Band& band, Index begin, Index end, const Image& target, float* to) {
+    const Index channels = target.channels;
+    const auto [low, high] = taps_in_use(band, begin);
+    filter_down(from + (band.first[begin] + low) * channels, channels, band.weights + begin * band.taps + low, high - low,
+                to + begin * channels, (end - begin) * channels, false);
+    for (Index x = begin ? 0 : end; x < target.cols; x = x + 1 == begin ? end : x + 1)
+        for (Index c = 0; c < channels; c++) {
+            const float *weights = band.weights + x * band.taps, *values = from + band.first[x] * channels + c;
+            Vec4 sums = {};
+            Index t = 0;
+            for (; channels == 1 && t + 4 <= band.taps; t += 4) sums += read<Vec4>(weights + t) * read<Vec4>(values + t);
+            float sum = total(sums);
+            for (; t < band.taps; t++) sum += weights[t] * values[t * channels];
+            to[x * channels + c] = sum;
+        }
+}
+
+// Neighbouring output rows read nearly the same rows, so ROWS of them share each load.
+constexpr Index ROWS = 4;
+
+template <int Vectors> INLINE void down_together(const float* from, Index stride, const float* weights, Index taps, float* to, Index line) {
+    Vec sums[ROWS * Vectors] = {};
+    for (Index t = 0; t < taps; t++)
+#pragma GCC unroll 4
+        for (int v = 0; v < Vectors; v++) {
+            const Vec value = load(from + t * stride + v * LANES);
+#pragma GCC unroll 4
+            for (int row = 0; row < ROWS; row++) sums[row * Vectors + v] += weights[t * ROWS + row] * value;
+        }
+#pragma GCC unroll 16
+    for (int i = 0; i < ROWS * Vectors; i++) write(to + i / Vectors * line + i % Vectors * LANES, sums[i]);
+}
+
+void sliding(const Image& source, const Image& target, const Band& down, const Band& across, Index begin, Index end, bool accumulate) {
+    const Index in_count = source.cols * source.channels, out_count = target.cols * target.channels, line = whole_vectors(in_count);
+    Scratch between(ROWS * line), filtered(out_count), weights(ROWS * source.rows);
+    for (Index y = 0; y < target.rows; y += ROWS) {
+        const Index rows = std::min(ROWS, target.rows - y);
+        Index top = source.rows, bottom = 0, x = 0;
+        for (Index row = y; row < y + rows; row++) {
+            const auto [low, high] = taps_in_use(down, row);
+            top = std::min(top, down.first[row] + low), bottom = std::max(bottom, down.first[row] + high);
+        }
+        for (Index at = top; at < bottom; at++)
+            for (Index row = 0; row < rows; row++) {
+                const Index tap = at - down.first[y + row];
+                weights[(at - top) * ROWS + row] = tap >= 0 && tap < down.taps ? down.weights[(y + row) * down.taps + tap] : 0;
+            }
+        const float* from = source.row<float>(top);
+        for (; x + 2 * LANES <= in_count; x += 2 * LANES) down_together<2>(from + x, source.stride, weights, bottom - top, between + x, line);
+        for (; x < in_count; x += LANES) {
+            const Index at = std::min(x, in_count - LANES);
+            down_together<1>(from + at, source.stride, weights, bottom - top, between + at, line);
+        }
+        for (Index row = 0; row < rows; row++) {
+            float* to = target.row<float>(y + row);
+            slide_across(between + row * line, across, begin, end, target, accumulate ? filtered : to);
+            for (x = 0; accumulate && x < out_count; x += LANES) store(to + x, load<float>(filtered + x), out_count - x, true);
+        }
+    }
 }
 
 template <class T, class U>
@@ -100,6 +194,10 @@ void separable_as(const Image& source, const Image& target, const Band& down, co
 }
 
 void separable(const Image& source, const Image& target, const Band& down, const Band& across, bool accumulate) {
+    const auto [begin, end] = sliding_part(across, target.cols);
+    if (source.type == Type::f32 && target.type == Type::f32 && 8 * (end - begin) > 7 * target.cols &&
+        source.cols >= LANES && source.cols < 2 * target.cols)
+        return sliding(source, target, down, across, begin, end, accumulate);
     with_type(source.type, [&](auto in) {
         with_type(target.type, [&](auto out) { separable_as<decltype(in), decltype(out)>(source, target, down, across, accumulate); });
     });

@@ -14,6 +14,13 @@ typedef float Vec8 __attribute__((vector_size(32)));
 
 constexpr Index whole_vectors(Index count) { return (count + LANES - 1) / LANES * LANES; }
 
+INLINE Index mirrored(Index i, Index size) {
+    if (i >= 0 && i < size) return i;
+    if (size == 1) return 0;
+    i = std::abs(i) % (2 * size - 2);
+    return i < size ? i : 2 * size - 2 - i;
+}
+
 // Zeroed, aligned floats, with room for a vector to run past the end.
 struct Scratch {
     struct alignas(64) Line { float values[16]; };

@@ -2,13 +2,6 @@
 // Beyond the border the source is mirrored about its outermost samples.
 constexpr Index RUN = 64;
 
-INLINE Index mirrored(Index i, Index size) {
-    if (i >= 0 && i < size) return i;
-    if (size == 1) return 0;
-    i = std::abs(i) % (2 * size - 2);
-    return i < size ? i : 2 * size - 2 - i;
-}
-
 // Along one axis, for a run of output pixels: the position, the first tap and the place in the phase table.
 struct Axis {
     double position[RUN];

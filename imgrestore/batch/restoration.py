@@ -4,14 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ..core.notes import warning
 from ..core.parallel import Progress, part_of
+from ..files.atomic import write_text
 from ..files.bursts import read_burst, refuse_mixed_channels
 from ..files.metadata import as_stack, scaled
 from ..files.picture import ALL_PAGES, Header, Picture
+from ..files.png import encoded
 from ..files.psfs import write_psfs
+from ..files.reading import display_name
 from ..files.request import Request
 from ..files.shifts import read_shifts, write_shifts
-from ..reconstruct.settings import Restored, Settings
+from ..reconstruct.settings import FrameReport, Inspection, Restored, Settings
 from .geometry import size_of
 from .jobs import Job
 from .solving import Solver, frames_of
@@ -50,9 +54,20 @@ def _findings(result: Restored, settings: Settings) -> Details:
     }
 
 
+def _remedy(frame: FrameReport) -> str:
+    reason = frame.reason or ""
+    if "sharpest" in reason:
+        return "a greater --keep"
+    return (
+        "--reference best, or --roi on what the frames all show"
+        if "reference" in reason
+        else "--range, to leave it out"
+    )
+
+
 @dataclass(frozen=True)
 class RestoreFiles:
-    """In a batch, `save_shifts` and `save_psf` are folders, and `shifts` is sought beside each burst first."""
+    """In a batch, the places to save to are folders, and `shifts` is sought beside each burst first."""
 
     settings: Settings
     shifts: str | None = None
@@ -60,21 +75,22 @@ class RestoreFiles:
     save_psf: str | None = None
     linear_output: bool = False
     sensor_pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
+    report: str | None = None
 
     def anchored(self) -> "RestoreFiles":
         """With absolute paths, for workers that have another working folder."""
-        shifts, save_shifts, save_psf = (
-            path and str(Path(path).absolute()) for path in (self.shifts, self.save_shifts, self.save_psf)
+        shifts, save_shifts, save_psf, report = (
+            path and str(Path(path).absolute()) for path in (self.shifts, self.save_shifts, self.save_psf, self.report)
         )
         shifts = shifts if shifts and Path(shifts).exists() else self.shifts
-        return replace(self, shifts=shifts, save_shifts=save_shifts, save_psf=save_psf)
+        return replace(self, shifts=shifts, save_shifts=save_shifts, save_psf=save_psf, report=report)
 
     @staticmethod
     def _side_file(place: str, job: Job, extension: str) -> str:
         return place if job.relative is None else str(Path(place, job.relative).with_suffix(extension))
 
     def outputs(self, job: Job) -> list[str]:
-        sides = ((self.save_shifts, ".csv"), (self.save_psf, ".psf.tif"))
+        sides = ((self.save_shifts, ".csv"), (self.save_psf, ".psf.tif"), (self.report, ".html"))
         return [*(self._side_file(place, job, extension) for place, extension in sides if place), job.target]
 
     def _need(self, header: Header, files: int) -> Need:
@@ -102,7 +118,7 @@ class RestoreFiles:
         return read_burst(files.job.sources, files.options.pages, read)
 
     def _solve(
-        self, frames: list[Picture], names: list[str], files: Files, progress: Progress
+        self, frames: list[Picture], names: list[str], files: Files, progress: Progress, *, shown: bool = True
     ) -> tuple[Restored, Picture]:
         motions = None
         if self.shifts:
@@ -116,10 +132,23 @@ class RestoreFiles:
             unrounded=bool(files.dtype),
             sensor_pictures=self.sensor_pictures,
         )
-        result, picture = solver.solve(frames, names, motions, progress)
+        inspections: list[Inspection] = []
+        result, picture = solver.solve(
+            frames, names, motions, progress, inspections.append if self.report and shown else None
+        )
         files.warnings += result.warnings + [
-            f"{frame.name} was left out: {frame.reason}" for frame in result.frames if not frame.used
+            warning(f"{frame.name} was left out: {frame.reason}", _remedy(frame))
+            for frame in result.frames
+            if not frame.used
         ]
+        if self.report and inspections:
+            from ..evaluate.findings import findings_page
+
+            title, recorded = display_name(files.job.label), solver.as_recorded(frames, result.reference)
+            page = findings_page(
+                title, result, recorded, inspections[0], self.settings, files.warnings, picture.alpha, encoded
+            )
+            write_text(self._side_file(self.report, files.job, ".html"), page)
         return result, picture
 
     def _restore_each(
@@ -127,7 +156,7 @@ class RestoreFiles:
     ) -> tuple[Restored, Picture]:
         """What was found in the first page, and all the pages with the metadata of their stack."""
         solved = [
-            self._solve([frame], [name], files, part_of(progress, index, len(names)))
+            self._solve([frame], [name], files, part_of(progress, index, len(names)), shown=index == 0)
             for index, (frame, name) in enumerate(zip(frames_of([stack]), names, strict=True))
         ]
         (result, first), pages = solved[0], [picture.pages[0] for _, picture in solved]

@@ -1,21 +1,23 @@
 """From the pictures of files to the solver and back: mosaics are developed, and windows are put back in the frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..calibrate.sensor import SensorFrames
 from ..core.errors import InputError
+from ..core.notes import warning
 from ..core.parallel import Progress, run_all
 from ..core.pixels import cast, white_level
 from ..files import developing
 from ..files.metadata import as_one_image
 from ..files.picture import Metadata, Picture, Window
 from ..files.transfer import is_developed
+from ..model.mosaic import demosaic
 from ..model.motion import Motion, translation
 from ..reconstruct.pipeline import reconstruct
-from ..reconstruct.settings import Restored, Settings
+from ..reconstruct.settings import Inspection, Restored, Settings
 
 
 def frames_of(pictures: Sequence[Picture]) -> list[Picture]:
@@ -62,9 +64,10 @@ def _moved(motion: Motion, dx: float, dy: float) -> Motion:
 def _in_whole_frames(result: Restored, window: Window) -> Restored:
     left, top = window.cols.start, window.rows.start
     frames = [frame._replace(motion=_moved(frame.motion, left, top)) for frame in result.frames]
-    remark = (
+    remark = warning(
         f"only {window.margin} pixels around the region were kept of so many frames, and some move further; "
-        "fewer frames (--range) get a wider margin"
+        "fewer frames (--range) get a wider margin",
+        "--range START:STOP",
     )
     return result._replace(
         frames=frames, warnings=result.warnings + [remark] * bool(np.abs(result.shifts).max() > window.margin)
@@ -117,8 +120,24 @@ class Solver:
             else picture
         )
 
+    def as_recorded(self, frames: Sequence[Picture], reference: int) -> np.ndarray:
+        """The region of one frame, developed as the result is and nothing more."""
+        frame, pixels = frames[reference], frames[reference].pages[0]
+        if pattern := self.settings.bayer or frame.metadata.bayer:
+            pixels = demosaic(pixels.reshape(pixels.shape[:2]), pattern)
+        if self.settings.roi:
+            x, y, width, height = self.settings.roi
+            top, left = (y - frame.window.rows.start, x - frame.window.cols.start) if frame.window else (y, x)
+            pixels = pixels[top : top + height, left : left + width]
+        return self._developed(pixels, frame, frames[0].metadata).pages[0]
+
     def solve(
-        self, frames: Sequence[Picture], names: Sequence[str], motions: Sequence[Motion] | None, progress: Progress
+        self,
+        frames: Sequence[Picture],
+        names: Sequence[str],
+        motions: Sequence[Motion] | None,
+        progress: Progress,
+        inspect: Callable[[Inspection], None] | None = None,
     ) -> tuple[Restored, Picture]:
         """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory."""
         first, window = frames[0], frames[0].window
@@ -142,6 +161,7 @@ class Solver:
             dtype=floats if self.unrounded or self.linear_output or first.metadata.bayer else None,
             developed=is_developed(first),
             progress=progress,
+            inspect=inspect,
         )
         picture = self._developed(result.image, frames[result.reference], first.metadata)
         picture.pages = picture.pages if self.unrounded else [cast(picture.pages[0], source)]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..core.notes import warning
 from ..estimate.lens import Lens
 from ..estimate.registration import Match
 from ..model import psf
@@ -50,5 +51,6 @@ def with_lens(burst: Burst, lens: Lens) -> Burst:
 def softness_warning(lens: Lens, scale: float) -> list[str]:
     if lens.likeliest_width < 1.2 * lens.width or lens.likeliest_width < 0.5:
         return []
-    spec = f"gaussian:{lens.likeliest_width * scale:.1f}"
-    return [f"the frames look softer than the blur that was assumed; unless the scene itself is soft, try --psf {spec}"]
+    flag = f"--psf gaussian:{lens.likeliest_width * scale:.1f}"
+    sentence = f"the frames look softer than the blur that was assumed; unless the scene itself is soft, try {flag}"
+    return [warning(sentence, flag)]

@@ -19,6 +19,7 @@ from .told import Calibration, Told
 
 _HELD_STILL = 0.6
 """Frames that move by fewer pixels than this may only seem to."""
+_HARMLESS_SHARE = 1e-4
 
 Relate = Callable[[Sequence[Frame], Suspects | None], tuple[Calibration, dict[int, Match]]]
 
@@ -36,10 +37,13 @@ def place_frames(frames: Sequence[Frame], told: Told) -> tuple[Calibration, dict
 
     found, matches = relate(frames, None)
     if len(matches) > 1 and told.motion != "none":
-        frames, said = with_found_layer(frames, found.burst, _fixtures(frames, found.burst, relate))
+        fixtures, pulled = _fixtures(frames, found.burst, relate)
+        layer, (frames, said) = frames[0].layer, with_found_layer(frames, found.burst, fixtures)
         notes += said
-        if said:
+        if said and (pulled or frames[0].layer is not layer):
             found, matches = relate(frames, None)
+        elif said:
+            found = found._replace(burst=found.burst.with_each("known", {each.index: each.known for each in frames}))
     reference = found.burst.reference
     sky = told.whole_camera and not told.keep_grain and is_sky(reference.grey(told.area))
     if len(matches) > 1 and (told.moving == "remove" or (told.moving == "auto" and sky)):
@@ -52,18 +56,21 @@ def place_frames(frames: Sequence[Frame], told: Told) -> tuple[Calibration, dict
     return Calibration(replace(found.burst, sky=sky), {**unwanted, **found.left_out}, found.warnings, notes), matches
 
 
-def _fixtures(frames: Sequence[Frame], burst: Burst, relate: Relate) -> Fixtures | None:
-    """What stays put may have held the registration still; so it is tried without that, and must then stand out."""
+def _fixtures(frames: Sequence[Frame], burst: Burst, relate: Relate) -> tuple[Fixtures | None, bool]:
+    """What stays put, and whether it may have pulled the registration: that is then tried without it, and it must
+    still stand out."""
     suspected = suspects(frames, burst.noise.greatest * burst.reference.grey_noise)
     if suspected is None:
-        return None
+        return None, False
     centre = centre_of(burst.reference.shape)
     travel = np.quantile([math.hypot(*frame.motion.shift_at(*centre)) for frame in burst.frames[1:]], 0.25)
-    if travel > _HELD_STILL and not suspected.dominant and not confirmed(suspected, burst.frames):
-        return None
+    if travel > _HELD_STILL and not suspected.dominant:
+        found = confirmed(suspected, burst.frames)
+        if not found or (not found.overlay.any() and found.defects.mean() < _HARMLESS_SHARE):
+            return found, False
     chosen = {frame.index for frame in witnesses(burst.frames, 12)}
     freed, matches = relate([frame for frame in frames if frame.index in chosen], suspected)
-    return confirmed(suspected, freed.burst.frames) if len(matches) > 1 else None
+    return confirmed(suspected, freed.burst.frames) if len(matches) > 1 else None, True
 
 
 def _outvoted(burst: Burst, told: Told) -> tuple[np.ndarray, Note | None]:

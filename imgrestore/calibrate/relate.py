@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.notes import warning
 from ..core.parallel import run_all
 from ..estimate.exposure import clipping_level
 from ..estimate.fixtures import Suspects, hidden_from_registration
@@ -118,12 +119,14 @@ def relate_frames(
         rivals = [frame for frame in frames if frame.name != first.name]
         other = _relations(frames, sharpest(rivals or frames, told.area), told, suspected)
         if other.supporters > found.supporters and any(frame.index == first.index for frame in other.left_out):
-            warnings.append(f"{first.name} is of no use, so {other.reference.name} is the reference")
+            sentence = f"{first.name} is of no use, so {other.reference.name} is the reference"
+            warnings.append(warning(sentence, "--reference N, to choose another"))
             found = other
     if found.reference in found.left_out:
         raise InputError(f"{found.reference.name} holds no data: every pixel is NaN or transparent")
     if not found.textured and not told.motions and told.motion != "none":
-        warnings.append("the frames have no texture to register by, so they are averaged as they lie and add no detail")
+        sentence = "the frames have no texture to register by, so they are averaged as they lie and add no detail"
+        warnings.append(warning(sentence, "--shifts FILE, or --roi on a part with texture"))
     used = _with_ceilings([found.reference, *found.matches])
     if told.shifts_only_for:
         used = [_only_shifted(frame, told.area, told.shifts_only_for) for frame in used]

@@ -51,7 +51,7 @@ def calibrate(frames: Sequence[Frame], told: Told, progress: Progress) -> Calibr
         deblurs = told.whole_camera and not burst.reference.psf.is_sharp and burst.noise.spectrum is None
         return _with_evening(found, told) if deblurs else found
     side = min(math.sqrt(_TRIAL_SAMPLES / len(burst.frames)), _TRIAL_SIDES[told.effort] / told.camera.scale)
-    telling = area_within(busiest_area(grey, max(int(side), 64)), told.area)
+    telling = area_within(busiest_area(grey, max(int(side), 48)), told.area)
     return _by_trials(found._replace(burst=burst), telling, told, matches)
 
 
@@ -99,7 +99,7 @@ def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int,
             break
     doubt, warnings = 0.0, found.warnings
     if told.psfs is None:
-        lens = read_lens(trial.picture, burst)
+        lens = read_lens(trial.evidence())
         burst, doubt = blur.with_lens(burst, lens), 0.1 * burst.contrast
         warnings = [*warnings, *blur.softness_warning(lens, told.camera.scale)]
     burst = burst.with_noise(shared_error=math.hypot(0.4 * burst.noise.model_error, doubt))

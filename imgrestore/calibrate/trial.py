@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..core.parallel import run_all
 from ..estimate.alignment import PARAMETERS, Basis
 from ..estimate.flow import flow_correction
+from ..estimate.lens import Evidence, evidence
 from ..estimate.noise import colour_of, noise_growth, patch_spectra
 from ..estimate.pyramid import grid_of
 from ..estimate.relative_blur import own_blur
@@ -73,6 +75,24 @@ class Trial:
         parts = luma[fitted], predicted[fitted], luma[held], luma[fitted & steep], luma[held & steep]
         return _Misses._make([*(thinned(part, 8000) for part in parts), spectra.swapaxes(0, 1)])
 
+    @cached_property
+    def _each(self) -> list[_Misses]:
+        return run_all(lambda pair: self._misses(*pair), zip(self.problem.views[1:], self._validity[1:], strict=True))
+
+    @cached_property
+    def _every(self) -> _Misses | None:
+        if sum(len(misses.held) for misses in self._each) < 30:
+            return None
+        chosen = self._each[:: len(self._each) // _FRAMES_FOR_NOISE + 1]
+        return _Misses(*map(np.concatenate, zip(*chosen, strict=True)))
+
+    def evidence(self) -> Evidence:
+        """What the trial shows of the lens, and of how the frames were developed."""
+        if (every := self._every) is None:
+            return evidence(self.picture, self.burst, None, 1.0)
+        at_edges = _trimmed_deviation(every.fitted_at_edges) / (_trimmed_deviation(every.fitted) + 1e-9)
+        return evidence(self.picture, self.burst, every.spectra.swapaxes(0, 1), at_edges)
+
     def noise(self) -> Noise:
         """Fitted pixels miss by less than the noise and held-out ones by more, in equal ratio.
 
@@ -81,11 +101,9 @@ class Trial:
         """
         if self.burst.noise.quantum:
             return self.burst.noise
-        views = self.problem.views[1:]
-        each = run_all(lambda pair: self._misses(*pair), zip(views, self._validity[1:], strict=True))
-        if sum(len(misses.held) for misses in each) < 30:
+        views, each = self.problem.views[1:], self._each
+        if (every := self._every) is None:
             return self.burst.noise
-        every = _Misses(*map(np.concatenate, zip(*each[:: len(each) // _FRAMES_FOR_NOISE + 1], strict=True)))
         fitted, at_edges = _trimmed_deviation(every.fitted), _trimmed_deviation(every.fitted_at_edges)
         level, spectrum = math.sqrt(fitted * _trimmed_deviation(every.held)), None
         if len(every.spectra) >= 300 and not self.burst.reference.pattern:

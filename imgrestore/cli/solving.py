@@ -40,6 +40,9 @@ class Solving(NamedTuple):
     flat: Annotated[str | None, Option(metavar="PATH", help="A flat field, or a folder of them, to divide by.")] = None
     mask: Annotated[str | None, Option(metavar="PATH", help="An image that is black at the pixels to ignore.")] = None
     save_psf: Annotated[str | None, Option(metavar="FILE", help="Write the PSF used; in a batch, a folder.")] = None
+    report: Annotated[
+        str | None, Option(metavar="FILE.html", help="Write a page that shows what was found; in a batch, a folder.")
+    ] = None
 
 
 class Fusing(NamedTuple):
@@ -92,12 +95,12 @@ def _settings(task: str, scale: float, sensor: str, solving: Solving, fusing: Fu
 
 
 def _with_side_files(jobs: Sequence[Job], solving: Solving, fusing: Fusing) -> Sequence[Job]:
-    """A lone job's shifts and PSF may go to named files; those of a batch go to folders."""
-    extensions = [extension_of(path) for path in (fusing.save_shifts, solving.save_psf) if path]
+    """A lone job's shifts, PSF and report may go to named files; those of a batch go to folders."""
+    extensions = [extension_of(path) for path in (fusing.save_shifts, solving.save_psf, solving.report) if path]
     if extensions and all(extensions) and len(jobs) == 1 and not fusing.each:
         jobs = [jobs[0]._replace(relative=None)]
-    if jobs[0].relative and {".csv", ".tif", ".png"} & set(extensions):
-        raise UsageError("in a batch, --save-shifts and --save-psf name folders")
+    if jobs[0].relative and {".csv", ".tif", ".png", ".html"} & set(extensions):
+        raise UsageError("in a batch, --save-shifts, --save-psf and --report name folders")
     if solving.save_psf and not jobs[0].relative:
         format_for(extension_of(solving.save_psf))
     return jobs
@@ -114,6 +117,7 @@ def solve(
         solving.save_psf,
         solving.linear_output,
         {name: read_sensor_frames(name, path) for name, path in sensor_paths.items()},
+        solving.report,
     )
     plan = one_job_a_file if task == "restore" else each_burst if fusing.each else one_burst
     jobs = _with_side_files(plan(inputs, destination(batch), batch.recursive), solving, fusing)

@@ -14,5 +14,10 @@ class Note(str):
         return note
 
 
+def warning(sentence: str, remedy: str) -> Note:
+    """A warning that also carries the flag which answers it."""
+    return Note(sentence, remedy=remedy)
+
+
 def facts_in(notes: Iterable[str]) -> dict[str, object]:
     return {key: value for note in notes if isinstance(note, Note) for key, value in note.facts.items()}

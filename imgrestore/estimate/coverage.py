@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..core.notes import warning
 from ..model.burst import Burst
 from .statistics import Area
 
@@ -23,12 +24,15 @@ def coverage_warning(burst: Burst, coverage: float) -> str | None:
     scale, count = burst.camera.scale, len(burst.frames)
     positions = coverage * math.ceil(scale - 1e-9) ** 2
     if count == 1:
-        return "only one frame is usable, so the frames add no detail: the result is that frame restored"
+        sentence = "only one frame is usable, so the frames add no detail: the result is that frame restored"
+        return warning(sentence, "--reference best, or --roi on what the frames all show")
     if scale > 1 and positions < 1.05:
-        return "the frames differ by whole pixels only, so they reduce noise but add no detail"
+        sentence = "the frames differ by whole pixels only, so they reduce noise but add no detail"
+        return warning(sentence, "--scale 1, or frames taken without a tripod")
     if positions < 0.5 * scale**2:
-        return (
+        return warning(
             f"the {count} frames cover {coverage:.0%} of the sub-pixel positions: they cannot support scale {scale:g}, "
-            f"and hold detail for about {math.sqrt(positions):.1f}"
+            f"and hold detail for about {math.sqrt(positions):.1f}",
+            f"--scale {math.sqrt(positions):.1f}, or more frames",
         )
     return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.parallel import run_all
 from ..model.burst import Frame
-from ..resample.filters import gaussian, local_extreme, widened
+from ..resample.filters import gaussian, local_extreme, places_of, widened
 from ..resample.warp import LINEAR, sample
 
 _FEWEST_FRAMES, _MOST_FRAMES, _GRID = 4, 8, 6
@@ -140,7 +140,7 @@ def hidden_from_registration(found: Suspects) -> tuple[np.ndarray, np.ndarray]:
 
 def confirmed(found: Suspects, frames: Sequence[Frame]) -> Fixtures | None:
     """The marks that following the scene's motion would have left behind."""
-    rows, cols = np.nonzero(found.marks)
+    rows, cols = places_of(found.marks)
     x, y = cols.astype(np.float32), rows.astype(np.float32)
     reference, *others = witnesses(frames, 12)
     own = _fine(reference.grey())[rows, cols]
@@ -157,7 +157,9 @@ def confirmed(found: Suspects, frames: Sequence[Frame]) -> Fixtures | None:
     stayed, followed, distances = np.array(run_all(misses, others)).swapaxes(0, 1)
     stayed, followed = np.median(stayed, axis=0), np.quantile(followed, 0.6, axis=0)
     fixed = np.zeros_like(found.marks)
-    fixed[rows, cols] = (followed > 3 * stayed + 3 * found.noise) & (followed > 0.6 * np.abs(own))
+    # Among many marks, chance alone takes a few further.
+    doubt = max(3, 2 + np.log10(len(rows) + 1)) * found.noise
+    fixed[rows, cols] = (followed > 3 * stayed + doubt) & (followed > 0.6 * np.abs(own))
     if not fixed.any():
         return None
     fixed = _joined(fixed, found.marks) if fixed.sum() > 0.3 * len(rows) else fixed

@@ -7,12 +7,15 @@ import numpy as np
 
 from ..learned.networks import network, turned_over
 from ..model.burst import Burst
+from ..model.noise import COSINE_ORDER, VISIBLE
 from ..resample import kernels
 from ..resample.resize import resize
 from .statistics import contrast
 
-FACTS = 7
-_SMALLEST = 24
+FACTS = 12
+_SMALLEST, _FEWEST_PATCHES = 24, 20
+_BANDS = ((0, 1, 2), (0, 6, 8), (0, 9, 14), (1, 1, 3), (1, 6, 14))
+"""Luma or chroma, and the lowest and highest order of cosine."""
 
 
 class Lens(NamedTuple):
@@ -24,8 +27,26 @@ class Lens(NamedTuple):
     likeliest_width: float
 
 
-def evidence(fused: np.ndarray, burst: Burst) -> tuple[np.ndarray, np.ndarray]:
+class Evidence(NamedTuple):
     """What the network reads: luma at twice the frames' size, free of units, and some facts about the burst."""
+
+    planes: np.ndarray
+    facts: np.ndarray
+
+
+def _grain(spectra: np.ndarray | None) -> list[float]:
+    """Demosaicing, sharpening and compression each colour the noise in their own way; white noise gives zeros."""
+    if spectra is None or spectra.shape[1] < _FEWEST_PATCHES:
+        return [0.0] * len(_BANDS)
+    sizes = np.abs(spectra).mean(axis=1)
+    planes = sizes[0], sizes[1:].mean(axis=0) if len(sizes) == 3 else sizes[0]
+    bands = [planes[plane][np.isin(COSINE_ORDER, range(low, high + 1))].mean() for plane, low, high in _BANDS]
+    return [math.log((band + 1e-9) / (sizes[0, VISIBLE].mean() + 1e-9) + 0.05) for band in bands]
+
+
+def evidence(fused: np.ndarray, burst: Burst, spectra: np.ndarray | None, at_edges: float) -> Evidence:
+    """`fused` is (colours, rows, columns), solved without the shared blur. `spectra` are those of patches of the
+    frames' residuals, which are greater at edges by the factor `at_edges`."""
     scale, noise, grey = burst.camera.scale, burst.noise, fused.mean(axis=0)
     if scale != 2:
         grey = resize(grey, (round(len(grey) * 2 / scale), round(grey.shape[1] * 2 / scale)), kernels.lanczos(3))
@@ -37,14 +58,15 @@ def evidence(fused: np.ndarray, burst: Burst) -> tuple[np.ndarray, np.ndarray]:
         math.log2(len(burst.frames) / 8) / 2,
         burst.reference.pattern is not None,
         burst.levels.curve is not None,
-        *(2 * (1 - min(share, 1.5)) for share in noise.shares),
+        len(fused) == 3,
+        2 * math.log(np.clip(at_edges, 0.5, 5)),
+        *_grain(spectra),
     )
-    return ((grey - grey.mean()) / np.float32(unit))[None], np.array(facts, np.float32)
+    return Evidence(((grey - grey.mean()) / np.float32(unit))[None], np.array(facts, np.float32))
 
 
-def read_lens(fused: np.ndarray, burst: Burst) -> Lens:
-    """`fused` is (colours, rows, columns), solved without the shared blur."""
-    planes, facts = evidence(fused, burst)
+def read_lens(shown: Evidence) -> Lens:
+    planes, facts = shown
     if min(planes.shape[1:]) < _SMALLEST:
         return Lens(0.0, 0.0, 0.0)
     answers = [network("blur")(each, facts)[0] for each in (planes, turned_over(planes))]

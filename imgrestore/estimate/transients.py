@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.parallel import run_all, spans
 from ..model.burst import Frame
-from ..resample.filters import gaussian, local_extreme, widened
+from ..resample.filters import gaussian, local_range, widened
 from ..resample.warp import LINEAR, sample
 from .fixtures import witnesses
 from .pyramid import grid_of
@@ -34,7 +34,9 @@ def is_sky(grey: np.ndarray) -> bool:
     above = (small - ground_of(small, noise, 8.0)) / np.float32(noise)
     plain, dark, bright = np.abs(above) < 4, above < -4.5, above > 8
     even = deviation(gaussian(np.clip(above, -3, 3), 2.0)) < 0.55
-    return bool(plain.mean() > 0.8 and even and bright.sum() > 3 + 5 * dark.sum())
+    # Dark things on a plain ground pull it down, and then their surroundings seem bright.
+    marks_are_bright = np.power(small - gaussian(small, 3.0), 3).sum() > 0
+    return bool(plain.mean() > 0.8 and even and marks_are_bright and bright.sum() > 3 + 5 * dark.sum())
 
 
 def streaks(grey: np.ndarray, noise: float) -> np.ndarray:
@@ -67,7 +69,7 @@ def _against_the_others(frames: Sequence[Frame], noise: float) -> np.ndarray:
         low, high = (np.take_along_axis(ranked, at[None], 0)[0] for at in (np.maximum(counts - 1, 0) // 2, counts // 2))
         own = greys[0][strip]
         usual = np.where(counts >= _FEWEST_VOTES, np.clip(own, low, high), own)
-        contrast = local_extreme(usual, np.maximum) - local_extreme(usual, np.minimum)
+        contrast = local_range(usual)
         return np.asarray((own - usual) / (0.45 * noise + 0.06 * contrast + 1e-4), np.float32)
 
     return np.vstack(run_all(compare, spans(rows, 200_000 // cols)))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..core.pixels import cast
 from ..model.burst import Burst, Frame
-from ..resample.filters import gaussian, local_extreme, median3, neighbours
+from ..resample.filters import around, gaussian, local_range, median3, places_of
 from ..resample.warp import LINEAR, sample
 from .statistics import Area
 
@@ -13,12 +14,10 @@ _WITNESSES, _LEAST_IMPULSE_SHARE = 7, 5e-4
 def specks(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple[np.ndarray, np.ndarray]:
     """Which pixels stand out by more than a share of the contrast around them, and the local median."""
     median = median3(grey)
-    excess = np.abs(grey - median) - np.float32(4.5 * noise + 0.02)
-    found = excess > 0
-    rows, cols = np.divmod(np.flatnonzero(found), grey.shape[1])
-    around = np.array([view[rows, cols] for view in neighbours(median)])
-    found[rows, cols] = excess[rows, cols] > contrast_share * np.ptp(around, axis=0)
-    return found, median
+    excess, allowed = grey - median, local_range(median)
+    allowed *= np.float32(contrast_share)
+    allowed += np.float32(4.5 * noise + 0.02)
+    return np.abs(excess, out=excess) > allowed, median
 
 
 def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
@@ -26,11 +25,12 @@ def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
     if min(grey.shape) < 3:
         return grey
     found, median = specks(grey, noise)
-    rows, cols = np.nonzero(found)
-    lift = np.array([view[rows, cols] for view in neighbours(grey)]) - median[rows, cols]
-    beside = np.sort(lift[1::2] / lift[4], axis=0)
-    found[rows, cols] = beside[-2] < 0.04 + 2 * noise / np.abs(lift[4])
-    return np.where(found, median, grey)
+    rows, cols = places_of(found)
+    lift = around(grey, rows, cols) - median[rows, cols]
+    lone = np.sort(lift[1::2] / lift[4], axis=0)[-2] < 0.04 + 2 * noise / np.abs(lift[4])
+    places, result = (rows[lone], cols[lone]), grey.copy()
+    result[places] = median[places]
+    return result
 
 
 def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, int]:
@@ -45,17 +45,18 @@ def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, 
     least = max(20, _LEAST_IMPULSE_SHARE * pixels.size)
     if not least <= np.count_nonzero(extreme) <= 0.3 * pixels.size:
         return pixels, 0
-    medians = np.dstack([median3(plane) for plane in np.moveaxis(pixels, 2, 0)])
-    gaps = np.abs(pixels[extreme] - medians[extreme].astype(float)) / (float(high) - float(low))
+    medians = np.dstack([median3(plane) for plane in np.moveaxis(pixels, 2, 0)]).astype(float)
+    gaps = np.abs(pixels[extreme] - medians[extreme]) / (float(high) - float(low))
     # A star's light also reaches the pixels beside its core.
-    around = np.array([np.moveaxis(view, 0, 2)[extreme] for view in neighbours(np.moveaxis(pixels, 2, 0))], float)
-    beside, corners = np.median(around[1::2], axis=0), np.median(around[[0, 2, 6, 8]], axis=0)
-    is_core = (beside - corners) / (around[4] - corners + 1e-9) > 0.1
+    rows, cols, colours = np.nonzero(extreme)
+    near = around(pixels, rows, cols)[:, np.arange(len(rows)), colours].astype(float)
+    beside, corners = np.median(near[1::2], axis=0), np.median(near[[0, 2, 6, 8]], axis=0)
+    is_core = (beside - corners) / (near[4] - corners + 1e-9) > 0.1
     # Noise that is merely clipped, and highlights, lie close to their surroundings.
     if np.count_nonzero((gaps > 0.45) & ~is_core) < max(least, 0.1 * len(gaps)):
         return pixels, 0
     extreme[extreme] = gaps > 0.06
-    return np.where(extreme, medians, pixels), int(np.count_nonzero(extreme))
+    return np.where(extreme, cast(medians, pixels.dtype), pixels), int(np.count_nonzero(extreme))
 
 
 def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -79,33 +80,35 @@ def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.nda
     if not others:
         return despeckled(grey, burst.noise.greatest) != grey
     found, median = specks(grey, burst.noise.greatest, 0.2)
-    rows, cols = np.nonzero(found)
+    rows, cols = places_of(found)
     if len(rows):
         seen = np.median([_seen_by(frame, cols + area[1].start, rows + area[0].start) for frame in others], axis=0)
         found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < 0.25
     return found
 
 
-def pixel_weights(residual: np.ndarray, grey: np.ndarray, variance: float | np.ndarray, slack: float) -> np.ndarray:
+def pixel_weights(
+    residual: np.ndarray, grey: np.ndarray, variance: float | np.ndarray, slack: float, known: np.ndarray
+) -> np.ndarray:
     """From 0 to 1, for (colours, rows, columns): a pixel and its neighbourhood must both agree with the
     prediction, whose mean over the colours is `grey`.
 
     Beside the noise `variance`, a share `slack` of the local contrast is forgiven, since detail that the
     scene still lacks shows up at its edges.
     """
-    tolerance = local_extreme(grey, np.maximum)
-    tolerance -= local_extreme(grey, np.minimum)
+    tolerance = local_range(grey)
     tolerance *= np.float32(slack)
     tolerance *= tolerance
     tolerance += variance
     surprise = np.einsum("cyx,cyx->yx", residual, residual)
     surprise /= tolerance
-    np.minimum(surprise, 1e3, out=surprise)
+    surprise *= known
     # Capped, so that one bad pixel does not condemn its neighbours.
-    around = gaussian(np.minimum(surprise, np.float32(12 * len(residual))), 1.4)
-    around *= np.float32(1 / (2.5 * len(residual)))
+    nearby = gaussian(np.minimum(surprise, np.float32(12 * len(residual))), 1.4)
+    nearby *= np.float32(1 / (2.5 * len(residual)))
+    np.minimum(surprise, 1e3, out=surprise)
     surprise *= np.float32(1 / (14.0 * len(residual)))
-    doubt = np.square(np.square(around, out=around), out=around)
+    doubt = np.square(np.square(nearby, out=nearby), out=nearby)
     doubt += np.square(surprise, out=surprise)
     doubt *= doubt
     doubt += 1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 16, 12, 40
-_LETTER, _LINE = 6.6, 13
+_LETTER, _LINE, _MOST_LABELS = 6.6, 13, 40
 
 
 def _round_ticks(low: float, high: float) -> list[float]:
@@ -50,6 +50,23 @@ def curve(x: np.ndarray, y: np.ndarray, up: tuple[float, float], labels: tuple[s
     axes = _Axes((400, 200), (float(x[0]), float(x[-1])), up)
     points = " ".join(f"{axes.x(a):.1f},{axes.y(b):.1f}" for a, b in zip(x, y, strict=True))
     return axes.svg(f'<polyline class="line" points="{points}"/>', labels)
+
+
+def subpixel_grid(shifts: np.ndarray, used: Sequence[bool], scale: float) -> str:
+    """Where each frame's samples fall within one pixel of the reference, which the output's grid divides."""
+    side, rim, marks = 280, 24, []
+    for place in [*np.arange(0, 1, 1 / scale), 1]:
+        at = rim + side * place
+        marks.append(f'<path class="grid" d="M{at:.1f} {rim}v{side}M{rim} {at:.1f}h{side}"/>')
+    # The reference's own samples lie in the middle of the first cell.
+    for index, (x, y) in enumerate(rim + side * ((0.5 / scale - shifts) % 1)):
+        kind = "best" if used[index] else "unused"
+        marks.append(f'<circle class="{kind}" cx="{x:.1f}" cy="{y:.1f}" r="4"><title>{index}</title></circle>')
+        if len(shifts) <= _MOST_LABELS:
+            marks.append(f'<text x="{x + 6:.1f}" y="{y + 4:.1f}">{index}</text>')
+    size = side + 2 * rim
+    head = f'<svg viewBox="0 0 {size} {size}" width="{size}" role="img" aria-label="the sub-pixel positions">'
+    return f"{head}{''.join(marks)}</svg>"
 
 
 def quality_against_time(rows: Sequence[dict[str, Any]]) -> str:

@@ -87,13 +87,13 @@ def corrected(
     hints: Callable[[np.ndarray, int], np.ndarray],
     origin: tuple[int, int] = (0, 0),
     *,
-    looks: int = 1,
+    turns: tuple[bool, ...] = (False,),
 ) -> np.ndarray:
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
     `level` is a plane in their units; `hints` turns a piece of it at half size, and the number of colours, into the
-    network's hints. `origin` is where the pictures' corner lies in the whole that they are part of. A second look
-    sees them turned over, and errs differently.
+    network's hints. `origin` is where the pictures' corner lies in the whole that they are part of. It takes one
+    look for each of `turns`, which says whether they are turned over first: it then errs differently.
     """
     shape = pictures[0].shape[1:]
     padding = [(start % CELL, -(start + size) % CELL) for start, size in zip(origin, shape, strict=True)]
@@ -108,11 +108,12 @@ def corrected(
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
         told = hints(halved(level[0, rows, cols]), count)
-        change = unshuffled(run(planes, told)[0][: 4 * count])
-        if looks == 2:
-            change += turned_over(unshuffled(run(turned_over(planes), turned_over(told))[0][: 4 * count]))
-            change *= np.float32(0.5)
-        change = from_opponent(change)
+
+        def look(turn: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+            return turn(unshuffled(run(turn(planes), turn(told))[0][: 4 * count]))
+
+        first, *others = (look(turned_over if turned else np.asarray) for turned in turns)
+        change = from_opponent(sum(others, first) * np.float32(1 / len(turns)) if others else first)
         result[colours, rows, cols][:, inner_rows, inner_cols] += change[:, inner_rows, inner_cols]
 
     run_all(correct, [(group, rows, cols) for group in colour_groups(len(result)) for rows in down for cols in across])

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.pixels import luma
+from .._native import loops
+from ..core.pixels import LUMA, luma
 from ..resample.filters import correlate, fill_gaps
 from .camera import Camera
 from .layer import Layer
@@ -101,13 +102,32 @@ class Frame:
         values /= self.levels.unit
         if self.known is None or self.known[area].all():
             return values.astype(np.float32, copy=False)
-        return fill_gaps(values, np.broadcast_to(self.known[area][..., None], values.shape))
+        return fill_gaps(values, self.known[area])
+
+    def _is_plain(self, area: tuple[slice, slice]) -> bool:
+        """Whether one compiled pass gives the area's working values."""
+        piece = self.pixels[area]
+        bare = self.field is None and self.layer.dark is None and self.layer.gain is None
+        usual = piece.dtype in (np.uint8, np.uint16) and piece.shape[2] in (1, 3) and self.pixels.flags.c_contiguous
+        return bare and usual and piece.size > 0
+
+    def _mixed(self, area: tuple[slice, slice], mixture: np.ndarray) -> np.ndarray:
+        """A plane for each row of `mixture`, whose weights sum to one."""
+        piece = self.pixels[area]
+        planes = np.empty((len(mixture), *piece.shape[:2]), np.float32)
+        offsets = np.full(len(mixture), self.levels.working(0), np.float32)
+        loops.mix(piece, (mixture / self.levels.unit).astype(np.float32), offsets, planes)
+        if self.known is None or self.known[area].all():
+            return planes
+        return np.stack([fill_gaps(plane, self.known[area]) for plane in planes])
 
     def grey(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray:
         """The luma of `values`, converted a strip at a time."""
         if self.pattern:
             # This filter takes the colours in the same shares wherever it stands on the pattern.
             return correlate(self.values(area)[..., 0], _TENT, _TENT, "mirror")
+        if self._is_plain(area):
+            return self._mixed(area, LUMA[None] if self.colours == 3 else np.eye(1))[0]
         rows = range(self.shape[0])[area[0]]
         if self.known is not None or len(rows) <= 256:
             return luma(self.values(area))
@@ -115,6 +135,8 @@ class Frame:
 
     def planes(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray:
         """(colours, rows, columns) as they are solved for: at the reference's exposure, and evened if need be."""
+        if self._is_plain(area):
+            return self.as_solved(self._mixed(area, np.eye(self.pixels.shape[2])))
         return self.as_solved(np.ascontiguousarray(np.moveaxis(self.values(area), 2, 0)))
 
     def as_solved(self, values: np.ndarray) -> np.ndarray:

@@ -22,8 +22,9 @@ def counted_photons(light: np.ndarray, photons: float, random: np.random.Generat
 
 
 def sharpened(image: np.ndarray, amount: float, radius: float = SHARPENING_RADIUS) -> np.ndarray:
-    """An unsharp mask."""
-    return image + np.float32(amount) * (image - gaussian(image, radius))
+    """An unsharp mask. Of three colours, a camera sharpens only the brightness."""
+    grey = image.mean(axis=2, keepdims=True) if image.shape[2:] == (3,) else image
+    return image + np.float32(amount) * (grey - gaussian(grey, radius))
 
 
 def compressed(image: np.ndarray, quality: int, *, halve_chroma: bool = True) -> np.ndarray:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._native import loops
+
 TRANSFERS = ("auto", "linear", "srgb")
 
 
-def _raised(base: np.ndarray, exponent: float) -> np.ndarray:
-    """NumPy vectorises these two on more processors than it does `power`."""
-    result = np.log(base)
-    result *= np.float32(exponent)
-    return np.exp(result, out=result)
+def _power_law(source: np.ndarray, *law: float) -> tuple[np.ndarray, np.ndarray]:
+    """`floor + gain * t**power` and its slope, for t = (source - origin) * scale; a tangent below the knee."""
+    values, slopes = (np.empty(source.shape, np.float32) for _ in range(2))
+    loops.power_law(law, np.ascontiguousarray(source, np.float32).reshape(-1), values.reshape(-1), slopes.reshape(-1))
+    return values, slopes
 
 
 @dataclass(frozen=True)
@@ -40,28 +42,8 @@ class Curve:
 
     def light(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The light, and its derivative."""
-        t = values - np.float32(self.origin)
-        t *= np.float32(1 / self.span)
-        bend = np.maximum(t, np.float32(self.knee))
-        slope = _raised(bend, self.power - 1)
-        t -= bend
-        t *= np.float32(self.power)
-        t += bend
-        t *= slope
-        t += np.float32(self.floor)
-        slope *= np.float32(self.power / self.span)
-        return t, slope
+        return _power_law(values, self.origin, 1 / self.span, self.knee, self.power, 1, self.floor)
 
     def values(self, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse of `light`, and its derivative."""
-        excess = light - np.float32(self.floor)
-        bend = np.maximum(excess, np.float32(self.knee**self.power))
-        root = _raised(bend, 1 / self.power)
-        root *= np.float32(self.span)
-        excess -= bend
-        slope = np.divide(root, bend, out=bend)
-        slope *= np.float32(1 / self.power)
-        excess *= slope
-        excess += root
-        excess += np.float32(self.origin)
-        return excess, slope
+        return _power_law(light, self.floor, 1, self.knee**self.power, 1 / self.power, self.span, self.origin)

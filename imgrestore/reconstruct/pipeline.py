@@ -1,10 +1,12 @@
 """From frames and settings to a result: estimate what was not told, then run the method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..calibrate.choice import sharpness
 from ..calibrate.frames import as_frames, require_alike
 from ..calibrate.sensor import with_told_layer
 from ..calibrate.steps import calibrate
@@ -18,12 +20,14 @@ from ..estimate.weights import repaired
 from ..model.burst import Burst, Frame
 from ..model.camera import Camera
 from ..model.motion import Motion
+from ..solve.digestion import frames_at_once
+from ..solve.rejections import rejections
 from ..solve.tiling import solve_in_tiles, solve_whole, window_over
 from .adapting import demosaiced_first, in_linear_light
 from .methods.auto import fast
 from .output import as_image
 from .registry import IGNORES_PSF, SHIFTS_ONLY, UNTILED, WHOLE_CAMERA
-from .settings import FrameReport, Restored, Settings
+from .settings import FrameReport, Inspection, Restored, Settings
 
 _ESTIMATING = 0.25
 """The share of the progress bar that comes before the method."""
@@ -39,6 +43,7 @@ def reconstruct(
     dtype: np.dtype | None = None,
     developed: bool = False,
     progress: Progress = no_progress,
+    inspect: Callable[[Inspection], None] | None = None,
 ) -> Restored:
     """`motions`, if given, are one a frame. The image has the frames' units, and their type unless `dtype` is given.
 
@@ -50,7 +55,9 @@ def reconstruct(
     method, dtype = settings.chosen, dtype or images[0].dtype
 
     def again(others: Sequence[np.ndarray], how: Settings, depth: np.dtype) -> Restored:
-        return reconstruct(others, how, names=names, motions=motions, alpha=alpha, dtype=depth, progress=progress)
+        return reconstruct(
+            others, how, names=names, motions=motions, alpha=alpha, dtype=depth, progress=progress, inspect=inspect
+        )
 
     if method.name not in WHOLE_CAMERA and settings.transfer == "srgb":
         return in_linear_light(again, images, alpha, settings, dtype)
@@ -69,11 +76,14 @@ def reconstruct(
     burst, warnings = found.burst, list(found.warnings)
 
     picture = window_over(burst, told.area)
-    solve = solve_whole if UNTILED in method.traits else solve_in_tiles
+    held = frames_at_once(burst) if method.name in WHOLE_CAMERA else len(burst.frames)
+    solve = solve_whole if UNTILED in method.traits else partial(solve_in_tiles, held=held)
     function = fast if method.name == "auto" and settings.effort == "fast" else method.function
     scene, said = solve(
         burst, picture, function, lambda done: progress("solving", _ESTIMATING + (1 - _ESTIMATING) * done)
     )
+    if inspect:
+        inspect(Inspection(sharpness(frames, told.area), rejections(burst, scene, picture)))
     coverage = subpixel_coverage(burst, told.area)
     if settings.task in ("stack", "superres") and not any("add no detail" in each for each in warnings):
         warnings += filter(None, [coverage_warning(burst, coverage)])

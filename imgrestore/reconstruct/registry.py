@@ -35,7 +35,7 @@ RECONSTRUCTORS = (
         "auto",
         auto.full,
         _ANY,
-        "The default: the whole camera model; a learned prior, and patches for plain white noise",
+        "The default: the whole camera model with a learned prior",
     ),
     Method("nonlocal", non_local.non_local, _ANY, "The whole camera model with a patch prior, which is not learned"),
     Method("tv", tv.tv, _ANY, "Least squares with an edge-preserving (Huber total-variation) prior"),

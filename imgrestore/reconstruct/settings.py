@@ -16,6 +16,7 @@ from ..model.mosaic import PATTERNS
 from ..model.motion import Motion
 from ..model.psf import Psf
 from ..model.tone import TRANSFERS
+from ..solve.rejections import Rejections
 from .registry import IGNORES_PSF, RECONSTRUCTORS, SHIFTS_ONLY, WHOLE_SCALE
 
 EFFORTS = ("fast", "full")
@@ -90,6 +91,14 @@ class FrameReport(NamedTuple):
     motion: Motion
     gain: float
     psf: Psf
+
+
+class Inspection(NamedTuple):
+    """What only a report needs, and takes another pass over the frames."""
+
+    sharpness: np.ndarray
+    """Of each frame."""
+    rejections: Rejections
 
 
 class Restored(NamedTuple):

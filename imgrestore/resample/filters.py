@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.parallel import spans
-from .bands import Band, Border, apply_bands
+from .._native import loops
+from .bands import Band, Border, apply_bands, fold
 
-_CACHED_PIXELS = 40_000
+_FEW_GAPS = 0.002
 
 
 def gaussian_taps(sigma: float) -> np.ndarray:
@@ -47,13 +47,6 @@ def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return correlate(plane, same, slope), correlate(plane, slope, same)
 
 
-def neighbours(plane: np.ndarray) -> list[np.ndarray]:
-    """The nine shifted views that make up each pixel's 3x3 neighbourhood, in reading order."""
-    rows, cols = plane.shape[-2:]
-    padded = np.pad(plane, [(0, 0)] * (plane.ndim - 2) + [(1, 1)] * 2, "reflect")
-    return [padded[..., y : y + rows, x : x + cols] for y in range(3) for x in range(3)]
-
-
 def local_extreme(plane: np.ndarray, extreme: np.ufunc) -> np.ndarray:
     """`np.maximum` or `np.minimum` over each 3x3 neighbourhood."""
     rows = plane.copy()
@@ -65,39 +58,54 @@ def local_extreme(plane: np.ndarray, extreme: np.ufunc) -> np.ndarray:
     return result
 
 
+def _of_neighbourhoods(plane: np.ndarray, *, median: bool) -> np.ndarray:
+    result = np.empty(plane.shape, np.float32)
+    loops.neighbourhood(np.ascontiguousarray(plane, np.float32), median, result)
+    return result
+
+
+def local_range(plane: np.ndarray) -> np.ndarray:
+    """The greatest value less the least, over each 3x3 neighbourhood."""
+    return _of_neighbourhoods(plane, median=False)
+
+
+def median3(plane: np.ndarray) -> np.ndarray:
+    """The median of each 3x3 neighbourhood, as float32."""
+    return _of_neighbourhoods(plane, median=True)
+
+
+def around(plane: np.ndarray, rows: np.ndarray, cols: np.ndarray, reach: int = 1) -> np.ndarray:
+    """The square neighbourhoods of some pixels, in reading order along a new first axis; the border is mirrored."""
+    steps = np.arange(-reach, reach + 1)[:, None]
+    down, across = (fold(at + steps, size, "mirror") for at, size in zip((rows, cols), plane.shape, strict=False))
+    return plane[down[:, None], across[None]].reshape(len(steps) ** 2, len(rows), *plane.shape[2:])
+
+
+def places_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.nonzero` of a plane, several times quicker."""
+    return np.divmod(np.flatnonzero(mask), mask.shape[1])
+
+
 def widened(mask: np.ndarray, reach: int) -> np.ndarray:
     """True within a square of that reach around every true pixel."""
     box = np.ones(2 * reach + 1)
     return correlate(mask, box, box) > 0.5 if reach else mask
 
 
-def median3(plane: np.ndarray) -> np.ndarray:
-    """The median of each 3x3 neighbourhood, by a sorting network."""
-
-    def middle(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
-        return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-
-    def across(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return values[:, :-2], values[:, 1:-1], values[:, 2:]
-
-    padded, result = np.pad(plane, 1, "reflect"), np.empty_like(plane)
-    for strip in spans(len(plane), _CACHED_PIXELS // plane.shape[1]):
-        above, here, below = (padded[strip.start + row : strip.stop + row] for row in range(3))
-        lows = across(np.minimum(np.minimum(above, here), below))
-        highs = across(np.maximum(np.maximum(above, here), below))
-        result[strip] = middle(
-            np.maximum(np.maximum(lows[0], lows[1]), lows[2]),
-            middle(*across(middle(above, here, below))),
-            np.minimum(np.minimum(highs[0], highs[1]), highs[2]),
-        )
-    return result
-
-
 def fill_gaps(image: np.ndarray, known: np.ndarray) -> np.ndarray:
     """A float32 copy in which values that are not `known` are smooth averages of the nearest that are.
 
-    `known` has the image's shape.
+    `known` is one plane, or has the image's shape.
     """
+    if known.ndim == 2 and known.size - np.count_nonzero(known) < _FEW_GAPS * known.size:
+        rows, cols = places_of(~known)
+        weights = around(known, rows, cols, 3) * np.outer(*[gaussian_taps(1.0)[1:-1]] * 2).reshape(-1, 1)
+        if (cover := weights.sum(axis=0)).min(initial=1) > 1e-3:
+            values = image.astype(np.float32)
+            values[rows, cols] = 0
+            values[rows, cols] = np.einsum("np,np...->p...", weights / cover, around(values, rows, cols, 3))
+            return values
+    known = np.broadcast_to(known[..., None], image.shape) if known.ndim < image.ndim else known
     values = np.where(known, image, 0).astype(np.float32)
     if known.all() or max(image.shape[:2]) == 1:
         return values

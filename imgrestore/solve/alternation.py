@@ -37,13 +37,18 @@ def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
 def _start(problem: CameraProblem) -> np.ndarray:
     if problem.camera.sensor == "cubic":
         return robust_start(problem)
-    iterations = (5 if problem.is_noisy else 10) if problem.fills_the_grid else 10
+    iterations = (5 if problem.is_noisy else 8) if problem.fills_the_grid else 10
     return quick_scene(problem, iterations, _START_SHARE)
 
 
 def passes_for(problem: CameraProblem) -> int:
-    """A lone blurred picture leaves most to the prior."""
-    return 3 if problem.camera.scale == 1 and not problem.fills_the_grid else 2
+    """A lone blurred picture leaves most to the prior. A second pass adds next to nothing to a reduced picture, or to
+    a burst in colour, where the prior has three planes to go by."""
+    if problem.camera.sensor == "cubic":
+        return 1
+    if not problem.fills_the_grid:
+        return 3 if problem.camera.scale == 1 else 2
+    return 1 if problem.shape[0] >= 3 and not problem.burst.reference.pattern else 2
 
 
 def alternate(problem: CameraProblem, prior: Network, passes: int | None = None) -> np.ndarray:
@@ -52,9 +57,9 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
     passes = passes or passes_for(problem)
     scene, level = _start(problem), problem.uncertainty
     stiffness = _COUPLING * (problem.noise / level) ** 2
-    steps = 3 if (problem.fills_the_grid and problem.is_noisy) or problem.camera.sensor == "cubic" else 6
+    steps = 3 if problem.camera.sensor == "cubic" else 4 - problem.is_noisy if problem.fills_the_grid else 6
     for stage in range(passes):
-        judged = stage == 0 or len(problem.views) == 1
+        judged = stage == 0 or len(problem.burst.frames) == 1
         pull = problem.pull_at(reweigh(problem, scene, _SLACK) if judged else problem.expose(scene))
         fitted = Descent(problem, scene, nearness(stiffness), pull).solve(np.float32(stiffness) * scene, steps)
         if stage == 0:
@@ -65,6 +70,6 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
         def hints(plane: np.ndarray, colours: int, told: np.ndarray = told) -> np.ndarray:
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
 
-        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2])
+        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turns=(stage % 2 == 1,))
         problem.advance(_START_SHARE + (1 - _START_SHARE) * (stage + 1) / passes)
     return np.ascontiguousarray(scene)

@@ -9,13 +9,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..core.colour import mean_of
 from ..core.parallel import run_all
+from ..model.burst import Frame
 from ..model.operators import Operator, adjoint
 from ..model.psf import Psf
 from .problem import THREADED_PIXELS, Problem, View
-from .readout import Direct, Pool
+from .readout import Digest, Direct, Pool
 
-Readout = Direct | Pool
+Readout = Direct | Pool | Digest
 _FEWEST_POOLED, _MOST_SHIFTED = 3, 24
 
 
@@ -26,13 +28,12 @@ def _each(operator: Operator | None, planes: np.ndarray) -> np.ndarray:
 
 
 class CameraProblem(Problem):
-    """`normal` is linearised about the scene that was last exposed. Whoever sets the weights calls `gather`."""
+    """`normal` is linearised about the scene that was last exposed. Whoever sets the weights calls `renew`."""
 
+    settled: np.ndarray | None = None
+    """Once the frames are digested: the scene by which they were weighed, for good."""
     _mixture: np.ndarray | None = None
-
-    @classmethod
-    def of(cls, problem: Problem) -> "CameraProblem":
-        return cls(problem.burst, problem.window, problem.advance)
+    _is_batch = False
 
     @cached_property
     def curved(self) -> bool:
@@ -43,7 +44,7 @@ class CameraProblem(Problem):
     @property
     def has_bounds(self) -> bool:
         """Whether a lone frame has clipped values, whose weights must follow the scene closely."""
-        return len(self.views) == 1 and self.views[0].clipped is not None
+        return len(self.burst.frames) == 1 and self.views[0].clipped is not None
 
     @cached_property
     def readouts(self) -> list[Readout]:
@@ -55,11 +56,17 @@ class CameraProblem(Problem):
             pooled = [view for view in views if view.frame.motion.commutes_with(psf)]
             # On a grid as coarse as the frames, shifting each is as quick, and more exact than a cubic spline.
             shifted = self.camera.scale < 1.5 and all(view.frame.motion.keeps_the_grid for view in views)
-            if len(pooled) >= (_MOST_SHIFTED if shifted else _FEWEST_POOLED):
-                readouts.append(Pool(pooled, psf, self.camera, self.window, curved=self.curved))
+            if len(pooled) >= (1 if self._is_batch else _MOST_SHIFTED if shifted else _FEWEST_POOLED):
+                readouts.append(Pool(pooled, self.camera, self.window, curved=self.curved))
                 views = [view for view in views if view not in pooled]
             readouts += [Direct(view, self.camera, self.window) for view in views]
         return readouts
+
+    def batch(self, frames: Sequence[Frame]) -> "CameraProblem":
+        """Some of the frames, pooled wherever they can be."""
+        part = CameraProblem(self.burst, self.window)
+        part.views, part._is_batch = list(self.each_view(frames)), True
+        return part
 
     def mixed(self, mixture: np.ndarray, *, curved: bool) -> "CameraProblem":
         """The same problem for sums of the colours, one for each row of `mixture`. It shares this one's weights."""
@@ -68,9 +75,19 @@ class CameraProblem(Problem):
         part.shape, part.noise = (len(mixture), *self.window.shape), self.noise * float(np.linalg.norm(mixture[0]))
         return part
 
-    def gather(self) -> None:
+    def renew(self) -> None:
         for readout in self.readouts:
-            readout.gather()
+            readout.renew()
+
+    def _sharpened(self, halos: Callable[[np.ndarray], np.ndarray], planes: np.ndarray) -> np.ndarray:
+        """Of three colours, a camera sharpens only the brightness."""
+        if self._mixture is not None and abs(self._mixture.sum()) < 0.5:
+            return planes
+        return planes + (halos(mean_of(planes)) if len(planes) == 3 else np.stack([halos(each) for each in planes]))
+
+    def _finished(self, readout: Readout, planes: np.ndarray) -> np.ndarray:
+        planes = _each(readout.finish, planes)
+        return self._sharpened(readout.halos.forward, planes) if readout.halos else planes
 
     def expose(self, scene: np.ndarray) -> dict[Readout, np.ndarray]:
         """The scene as it stands on each readout's grid."""
@@ -83,17 +100,17 @@ class CameraProblem(Problem):
             planes = _each(readout.optics, scene)
             if curve:
                 planes, self._slopes[readout] = curve.values(planes)
-            exposed[readout] = _each(readout.finish, planes)
+            exposed[readout] = self._finished(readout, planes)
         return exposed
 
     def blurred(self, planes: np.ndarray) -> dict[Readout, np.ndarray]:
         """As `expose`, without the tone curve."""
-        return {readout: _each(readout.finish, _each(readout.optics, planes)) for readout in self.readouts}
+        return {readout: self._finished(readout, _each(readout.optics, planes)) for readout in self.readouts}
 
     def predictions(self, exposed: dict[Readout, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
         """Each view, with the call that predicts all colours at its pixels."""
-        readers = {readout: readout.reader(exposed[readout]) for readout in self.readouts}
-        owners = {view: readout for readout in self.readouts for view in readout.views}
+        readers = {each: each.reader(exposed[each]) for each in self.readouts if not isinstance(each, Digest)}
+        owners = {view: readout for readout in readers for view in readout.views}
         for view in self.views:
             yield view, partial(readers[owners[view]], view)
 
@@ -103,7 +120,10 @@ class CameraProblem(Problem):
         def add_up(readouts: Sequence[Readout]) -> np.ndarray:
             total = self.zeros()
             for readout in readouts:
-                for colour, (plane, target) in enumerate(zip(planes_for(readout), total, strict=True)):
+                planes = planes_for(readout)
+                if readout.halos:
+                    planes = self._sharpened(partial(adjoint, readout.halos), planes)
+                for colour, (plane, target) in enumerate(zip(planes, total, strict=True)):
                     plane = plane if readout.finish is None else adjoint(readout.finish, plane)
                     if self.curved:
                         plane *= self._slopes[readout][colour]
@@ -137,7 +157,7 @@ class CameraProblem(Problem):
             planes = _each(readout.optics, light)
             if self.curved:
                 planes *= self._slopes[readout]
-            return readout.weigh(_each(readout.finish, planes))
+            return readout.weigh(self._finished(readout, planes))
 
         return self._back(seen)
 

@@ -27,9 +27,10 @@ def without_lamps(problem: CameraProblem) -> Callable[[np.ndarray], np.ndarray]:
 
     (view,) = problem.views
     assert view.clipped is not None
-    clipped, recorded = view.clipped[0].max(axis=0), view.data
+    clipped, recorded = np.zeros(view.validity.shape, bool), view.data
+    clipped.put(view.clipped[0] % clipped.size, True)
     top, left = view.sight.rows.start - problem.window.top, view.sight.cols.start - problem.window.left
-    place = np.s_[top : top + clipped.shape[0], left : left + clipped.shape[1]]
+    place = np.s_[top : top + len(clipped), left : left + recorded.shape[2]]
     # A lamp lies where most of a point's light would fall on clipped pixels.
     share = adjoint(view.operator, clipped.astype(np.float32))[place]
     labels, count = ndimage.label(widened(clipped, 1))

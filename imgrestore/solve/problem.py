@@ -4,7 +4,7 @@ A scene is float32 (colours, rows, columns), in working values.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -59,11 +59,13 @@ class View:
 
     @cached_property
     def clipped(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Which values are clipped, if any are, and the data as they were recorded."""
+        """The places in the flattened data of the clipped values, if there are any, and what was recorded there."""
         levels, pixels = self.frame.levels, self.frame.pixels[self.area]
-        if levels.white == np.inf or not (where := pixels >= levels.white).any():
+        if levels.white == np.inf or not len(found := np.flatnonzero(pixels >= levels.white)):
             return None
-        return np.ascontiguousarray(np.moveaxis(where, 2, 0)), self.data.copy()
+        pixel, colour = np.divmod(found, pixels.shape[2])
+        places = colour * self.validity.size + pixel
+        return places, self.data.take(places)
 
     def colour_weights(self) -> np.ndarray:
         """(1 or colours, rows, columns); a mosaic is zeros in them."""
@@ -113,9 +115,9 @@ class Problem:
         self.notes: list[str] = []
         self._powers: dict[tuple[int, ...], np.ndarray] = {}
 
-    def each_view(self) -> Iterator[View]:
-        """Build the views one at a time, the reference first."""
-        for frame in self.burst.frames:
+    def each_view(self, frames: Sequence[Frame] | None = None) -> Iterator[View]:
+        """Build the views one at a time, the reference first; or those of some frames."""
+        for frame in frames or self.burst.frames:
             sight = self.camera.sight(frame.motion, frame.psf, frame.shape, self.window)
             if sight is None:
                 continue

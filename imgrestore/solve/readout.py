@@ -1,26 +1,25 @@
-"""The two ways in which a blurred scene is compared with frames: one frame directly, or many gathered once.
+"""How a blurred scene is compared with frames: one frame directly, several from one spline, or a digest of many.
 
-Either has a grid of its own. `optics` takes light there; after the tone curve, `finish` sharpens; `weigh` is then the
-normal operator of reading the frames' pixels from it, and `sums` is the adjoint of their weighted data.
+Each has a grid of its own. `optics` takes light there; after the tone curve, `finish` makes a spline of it and
+`halos` is what sharpening adds; `weigh` is then the normal operator of reading the frames' pixels from it, and `sums`
+is the adjoint of their weighted data.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
-from .._native import loops
-from ..model.camera import Camera, Window, spline_prefilter, spline_table
+from ..model.camera import Camera, Window, spline_prefilter
 from ..model.operators import Operator, Separable, Sum
 from ..model.psf import Psf
 from ..resample.bands import Band
 from ..resample.filters import gaussian_taps
-from ..resample.warp import sample
+from ..resample.scattered import Scattered
 from .problem import View
 
-_SURROUND = 5
-"""The spline reads two nodes beyond the window, and the loops keep three more free."""
+_SURROUND = 4
+"""The spline reads two nodes beyond the window, and pixels just outside it are still predicted."""
 _SAME = np.ones(1)
 
 
@@ -34,27 +33,29 @@ def _short_prefilter() -> np.ndarray:
     return np.r_[sides[::-1], 1 - 2 * sides.sum(), sides]
 
 
-def _filter(shape: tuple[int, int], taps: np.ndarray, amount: float, radius: float) -> Operator | None:
-    """`taps` along both axes, and an unsharp mask."""
-    if not amount:
-        return Separable(*(Band.filter(taps, size) for size in shape)) if len(taps) > 1 else None
-    terms = (taps, 1 + amount), (np.convolve(taps, gaussian_taps(radius)), -amount)
-    return Sum(*(Separable(Band.filter(each * gain, shape[0]), Band.filter(each, shape[1])) for each, gain in terms))
+def _filter(shape: tuple[int, int], taps: np.ndarray, gain: float = 1.0) -> Operator:
+    return Separable(Band.filter(taps * gain, shape[0]), Band.filter(taps, shape[1]))
+
+
+def _halos(shape: tuple[int, int], amount: float, radius: float) -> Operator | None:
+    return Sum(_filter(shape, _SAME, amount), _filter(shape, gaussian_taps(radius), -amount)) if amount else None
 
 
 class Direct:
     """The grid is the frame's own."""
 
+    finish = None
+
     def __init__(self, view: View, camera: Camera, window: Window) -> None:
         self.views, psf = [view], view.frame.psf
         self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, window)
-        self.finish = _filter(view.validity.shape, _SAME, psf.sharpening, psf.sharpening_radius / camera.scale)
-        self.gather()
+        self.halos = _halos(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
+        self.renew()
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
         return lambda view: planes
 
-    def gather(self) -> None:
+    def renew(self) -> None:
         (view,) = self.views
         self._weight = view.colour_weights()
         self.sums = view.data * self._weight
@@ -63,53 +64,100 @@ class Direct:
         return planes * self._weight
 
 
-class Pool:
-    """Frames with one PSF, which read one spline. Once they are gathered, no step grows with their number."""
+class _Spline:
+    """A blur that frames share, ending in the nodes of a spline from which samples are read."""
 
-    def __init__(self, views: Sequence[View], psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
-        self.views, grid = views, window.grown(_SURROUND)
-        self._shape = grid.shape
+    _samples: Scattered
+    _weights: np.ndarray
+    """For each slot; one row, or one for each colour of a mosaic."""
+
+    def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
+        self.psf, self.shape = psf, window.grown(_SURROUND).shape
         prefilter = _short_prefilter() if camera.scale >= 2 else spline_prefilter(3)
         # With nothing between them, one filter does the work of two.
-        merged = not curved and psf.factors is not None
+        merged = not curved and psf.lens.factors is not None
         self.optics = camera.blurred(psf.lens, window, _SURROUND, prefilter if merged else _SAME)
-        self.finish = None if merged else _filter(grid.shape, prefilter, psf.sharpening, psf.sharpening_radius)
-        self._x, self._y = (
-            np.concatenate([view.positions[axis].ravel() for view in views]) + np.float32(_SURROUND - camera.phase)
-            for axis in (0, 1)
-        )
-        self._data = np.concatenate([view.data.reshape(len(view.data), -1) for view in views], axis=1)
-        self._places, end = {}, 0
+        self.finish = None if merged else _filter(self.shape, prefilter)
+        self.halos = _halos(self.shape, psf.sharpening, psf.sharpening_radius)
+
+    def weigh(self, planes: np.ndarray) -> np.ndarray:
+        result = np.empty_like(planes)
+        for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
+            self._samples.weigh(plane, self._weights[index % len(self._weights)], target)
+        return result
+
+
+def _places(view: View) -> np.ndarray:
+    """(x, y) of a view's pixels among the nodes."""
+    return np.reshape(view.positions, (2, -1)) + np.float32(_SURROUND - view.camera.phase)
+
+
+class Pool(_Spline):
+    """Frames with one PSF."""
+
+    def __init__(self, views: Sequence[View], camera: Camera, window: Window, *, curved: bool) -> None:
+        super().__init__(views[0].frame.psf, camera, window, curved=curved)
+        x, y = np.concatenate([_places(view) for view in views], axis=1)
+        self.views, self._samples = views, Scattered(x, y, self.shape)
+        ends = np.cumsum([view.validity.size for view in views])
+        self._slots = dict(zip(views, np.split(self._samples.slots, ends[:-1]), strict=True))
+        self._data = np.zeros((len(views[0].data), self._samples.size), np.float32)
+        self._weights = np.zeros((1 if views[0].sites is None else 3, self._samples.size), np.float32)
         for view in views:
-            self._places[view] = place = slice(end, end := end + view.validity.size)
-            view.data = self._data[:, place].reshape(view.data.shape)
-        self._stencils: list[np.ndarray] = []
+            self._place(view, view.data, self._data)
+
+    def _place(self, view: View, planes: np.ndarray, slotted: np.ndarray) -> None:
+        for plane, target in zip(planes, slotted, strict=True):
+            target[self._slots[view]] = plane.reshape(-1)
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
-        # Up to four colours side by side take hardly longer to read than one.
-        groups = [np.stack(list(planes[first : first + 4]), axis=2) for first in range(0, len(planes), 4)]
+        values = [self._samples.read(plane) for plane in planes]
 
         def read(view: View) -> np.ndarray:
-            x, y = (axis[self._places[view]].reshape(view.validity.shape) for axis in (self._x, self._y))
-            return np.stack(
-                [each for group in groups for each in np.moveaxis(sample(group, x, y, spline_table(3)), 2, 0)]
-            )
+            result = np.empty((len(values), view.validity.size), np.float32)
+            for each, target in zip(values, result, strict=True):
+                each.take(self._slots[view], out=target, mode="clip")
+            return result.reshape(-1, *view.validity.shape)
 
         return read
 
-    def gather(self) -> None:
-        each = [view.colour_weights() for view in self.views]
-        weights = np.concatenate([weight.reshape(len(weight), -1) for weight in each], axis=1)
-        rows, cols = self._shape
-        self._stencils = self._stencils or [np.empty((rows, 28, cols), np.float32) for _ in weights]
-        self.sums = np.empty((math.prod([len(weights), len(self._data)]), rows, cols), np.float32)
-        for weight, stencil, sums in zip(weights, self._stencils, np.split(self.sums, len(weights)), strict=True):
-            loops.gather(self._x, self._y, weight, self._data, spline_table(3).weights, stencil, sums)
+    def renew(self) -> None:
+        for view in self.views:
+            self._place(view, view.colour_weights(), self._weights)
+            if view.clipped is not None:
+                colours, pixels = np.divmod(view.clipped[0], view.validity.size)
+                self._data[colours, self._slots[view][pixels]] = view.data.take(view.clipped[0])
+        weights, data = np.broadcast_arrays(self._weights, self._data)
+        self.sums = np.empty((len(data), *self.shape), np.float32)
+        for weight, values, target in zip(weights, data, self.sums, strict=True):
+            self._samples.spread(weight * values, target)
 
-    def weigh(self, planes: np.ndarray) -> np.ndarray:
-        result, count = np.zeros_like(planes), len(self._stencils)
-        for stencil, source, target in zip(
-            self._stencils, np.split(planes, count), np.split(result, count), strict=True
-        ):
-            loops.apply_stencil(stencil, source, target)
-        return result
+
+class Digest(_Spline):
+    """Any number of frames with one PSF, in the memory of four samples a node.
+
+    What they say about one scene is kept exactly. For a change of that scene, each sample counts as if it lay on the
+    nearest half node.
+    """
+
+    def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
+        super().__init__(psf, camera, window, curved=curved)
+        y, x = np.mgrid[: 2 * self.shape[0], : 2 * self.shape[1]].reshape(2, -1).astype(np.float32) / 2
+        self._samples = Scattered(x, y, self.shape)
+        self._totals: np.ndarray | float = 0.0
+        self._missing: np.ndarray | float = 0.0
+
+    def add(self, pool: Pool, exposed: np.ndarray) -> None:
+        """Take in a pool's weighted frames. `exposed` is the same scene at every call."""
+        places = np.concatenate([_places(view) for view in pool.views], axis=1)
+        x, y = np.rint(2 * places).astype(np.intp)
+        halves = np.ravel_multi_index((y, x), (2 * self.shape[0], 2 * self.shape[1]), mode="clip")
+        weights = np.hstack([view.colour_weights().reshape(-1, view.validity.size) for view in pool.views])
+        self._totals += np.array([np.bincount(halves, each, len(self._samples.slots)) for each in weights], np.float32)
+        self._missing += pool.sums - pool.weigh(exposed)
+        self._exposed = exposed
+
+    def renew(self) -> None:
+        self._weights = np.zeros((np.shape(self._totals)[0], self._samples.size), np.float32)
+        self._weights[:, self._samples.slots] = self._totals
+        self.sums = self.weigh(self._exposed) + self._missing

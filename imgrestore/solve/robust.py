@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..core.colour import mean_of
 from ..core.parallel import run_all
 from ..estimate.weights import bad_reference_pixels, pixel_weights
 from ..model.burst import Frame
@@ -13,13 +14,15 @@ from .aligned import median_of_views
 from .camera_problem import CameraProblem, Readout
 from .problem import Problem, View
 
-_EARLY, _MOST_FILLING = 0.2, 24
+_EARLY, _MOST_FILLING, _FEW_GAPS = 0.2, 24, 0.001
 _WEIGHT_RANGE = 0.2, 3.0
 """How far noise that varies with brightness may move a pixel's weight."""
 
 
 def robust_start(problem: Problem) -> np.ndarray:
     """The reference enlarged, without its bad pixels, and with its gaps filled from the other frames."""
+    if isinstance(problem, CameraProblem) and problem.settled is not None:
+        return problem.settled
     reference, *others = problem.views
     planes, gaps = reference.in_colour(), reference.validity == 0
     if reference.frame.field is not None:
@@ -29,7 +32,8 @@ def robust_start(problem: Problem) -> np.ndarray:
         reference.weight = reference.validity = reference.validity * ~bad
         planes = np.stack([fill_gaps(plane, ~bad) for plane in planes])
     scene = problem.enlarged(planes, reference.area)
-    if others and gaps.any():
+    # A few specks are as well filled from their neighbours.
+    if others and gaps.any() and (gaps.mean() > _FEW_GAPS or not widened(~gaps, 2).all()):
         usual, seen = median_of_views(problem, others[:: len(others) // _MOST_FILLING + 1])
         missing = np.clip(2 * problem.enlarged(gaps[None].astype(np.float32), reference.area), 0, 1)
         scene += missing * seen * (usual - scene)
@@ -43,14 +47,19 @@ def _softer_by(reference: Frame, frame: Frame) -> float:
 def _honour_clipping(view: View, predicted: np.ndarray, *, alone: bool) -> None:
     """A clipped value says only that the scene is at least this bright."""
     assert view.clipped is not None
-    where, level = view.clipped
-    satisfied = where & (predicted > level)
+    (places, levels), pixels = view.clipped, view.validity.size
+    expected = predicted.take(places)
+    satisfied = places[expected > levels]
     if alone or len(predicted) == 1:
-        view.weight = view.weight * ~(satisfied if len(predicted) > 1 else satisfied[0])
+        view.weight = np.broadcast_to(
+            view.weight, predicted.shape if len(predicted) > 1 else predicted.shape[1:]
+        ).copy()
     else:
-        # Gathered colours share one weight, so a value clipped in some of them follows the prediction instead.
-        view.weight = view.weight * ~satisfied.all(axis=0)
-        np.copyto(view.data, np.maximum(predicted, level), where=where)
+        # Pooled colours share one weight, so a value clipped in some of them follows the prediction instead.
+        view.data.put(places, np.maximum(expected, levels))
+        satisfied, colours = np.unique(satisfied % pixels, return_counts=True)
+        view.weight, satisfied = view.weight.copy(), satisfied[colours == len(predicted)]
+    view.weight.put(satisfied, 0)
 
 
 def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Readout, np.ndarray]:
@@ -59,6 +68,8 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Rea
     `slack` is the share of the local contrast by which the scene may still be wrong.
     """
     noise, reference, exposed = problem.burst.noise, problem.burst.reference, problem.expose(scene)
+    if problem.settled is not None:
+        return exposed
     # An early scene still holds the reference's noise.
     variance = problem.scatter**2 * (1 + min(1, 4 * slack))
 
@@ -67,22 +78,23 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Rea
         if view.frame is reference and noise.growth is None and view.clipped is None:
             return
         colours = predict()
-        grey, predicted = colours[0] if len(colours) == 1 else colours.mean(axis=0), view.recorded(colours)
+        grey, predicted = mean_of(colours), view.recorded(colours)
         growth = noise.relative_variance(grey if view.sites is None else predicted[0])
         view.weight = view.validity if noise.growth is None else view.validity * np.clip(1 / growth, *_WEIGHT_RANGE)
         if view.frame is not reference:
             evidence = view.data - predicted
             if view.clipped is not None:
-                np.copyto(evidence, np.maximum(view.clipped[1] - predicted, 0), where=view.clipped[0])
-            evidence *= view.validity > 0
+                places, levels = view.clipped
+                evidence.put(places, np.maximum(levels - predicted.take(places), 0))
+            known = view.validity > 0
             if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
                 # The scene still lacks what only a sharper frame shows, so compare what both can see.
-                evidence = np.stack([gaussian(plane, 2 * softer) for plane in evidence])
+                evidence = np.stack([gaussian(plane * known, 2 * softer) for plane in evidence])
             expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5)) + noise.quantum**2
-            view.weight = view.weight * pixel_weights(evidence, grey, expected, slack)
+            view.weight = view.weight * pixel_weights(evidence, grey, expected, slack, known)
         if view.clipped is not None:
-            _honour_clipping(view, predicted, alone=len(problem.views) == 1)
+            _honour_clipping(view, predicted, alone=len(problem.burst.frames) == 1)
 
     run_all(judge, problem.predictions(exposed))
-    problem.gather()
+    problem.renew()
     return exposed

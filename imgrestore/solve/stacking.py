@@ -10,12 +10,17 @@ from .robust import reweigh, robust_start
 _STIFFNESS = 0.02
 
 
-def stacked(problem: CameraProblem) -> tuple[np.ndarray, np.ndarray, float]:
-    """The scene; how many frames' worth of data lies over each pixel; and the share of that which fine detail has."""
+def least_squares_scene(problem: CameraProblem) -> np.ndarray:
     scene = robust_start(problem)
     for slack in (0.2, 0.05):
         descent = Descent(problem, scene, nearness(_STIFFNESS), problem.pull_at(reweigh(problem, scene, slack)))
         scene = descent.solve(_STIFFNESS * scene, 4)
+    return scene
+
+
+def stacked(problem: CameraProblem) -> tuple[np.ndarray, np.ndarray, float]:
+    """The scene; how many frames' worth of data lies over each pixel; and the share of that which fine detail has."""
+    scene = least_squares_scene(problem)
     problem.advance(0.5)
     cover = np.maximum(gaussian(problem.coverage(), 2.0), 0.3)
     # Shifted or softer frames say less about fine detail than their number suggests; a random scene shows how much.

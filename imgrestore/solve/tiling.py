@@ -53,12 +53,15 @@ def solve_whole(
 
 
 def solve_in_tiles(
-    burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None]
+    burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None], held: int
 ) -> tuple[np.ndarray, list[str]]:
-    """As `solve_whole`, in memory that does not grow with the picture beyond the result itself."""
+    """As `solve_whole`, in memory that does not grow with the picture beyond the result itself.
+
+    `held` is how many frames the method holds at once.
+    """
     colours, beyond = burst.reference.colours, margin(burst)
     overlap = _BLEND + max(4 + beyond, _CONTEXT)
-    fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (len(burst.frames) * (3 + colours) / 6))
+    fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (held * (3 + colours) / 6))
     side = max(int(min(_SIDE, fits)), 6 * overlap)
     tiles = [
         (down, across)

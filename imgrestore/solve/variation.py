@@ -78,7 +78,7 @@ def quick_scene(
 ) -> np.ndarray:
     """As `robust_variation`; but where several frames hold every colour, chroma takes only a few linear steps."""
     start = robust_start(problem) if start is None else start
-    if len(start) != 3 or len(problem.views) < 3 or problem.burst.reference.pattern:
+    if len(start) != 3 or len(problem.burst.frames) < 3 or problem.burst.reference.pattern:
         return robust_variation(problem, start, iterations, share).scene
     grey, colour = problem.mixed(_GREY, curved=problem.curved), problem.mixed(_CHROMA, curved=False)
     chroma = np.tensordot(_CHROMA, start, 1)

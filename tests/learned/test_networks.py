@@ -25,11 +25,11 @@ def run(name, picture, level=8.0, **options):
 
 def test_they_are_small():
     sizes = [len(path.read_bytes()) for path in resources.files("imgrestore.learned").iterdir() if ".onnx" in path.name]
-    assert len(sizes) >= 4
+    assert len(sizes) >= 5
     assert sum(sizes) < 5e6
 
 
-@pytest.mark.parametrize("name", ["denoiser", "prior"])
+@pytest.mark.parametrize("name", ["denoiser", "prior", "enlarger"])
 @pytest.mark.parametrize(("factor", "offset"), [(1 / 255, 0), (300, 0), (1, -700)])
 def test_units_and_offset_do_not_matter(name, factor, offset):
     usual = run(name, PICTURE)

@@ -10,6 +10,7 @@ from imgrestore._native import loops
 from imgrestore.core.colour import cosine_basis
 from imgrestore.resample import kernels
 from imgrestore.resample.bands import Band, apply_bands
+from imgrestore.resample.scattered import Scattered
 from imgrestore.resample.warp import PhaseTable, sample
 
 
@@ -150,20 +151,60 @@ def test_shapes_are_checked_at_the_boundary():
         )
 
 
-@pytest.mark.parametrize(("planes", "cols"), [(1, 14), (2, 30), (3, 41)])
-def test_gathering_and_its_stencil(planes, cols):
-    rows, count, table = 15, 200, PhaseTable.of(kernels.bspline(3))
-    # On the table's own phases, so that only rounding differs.
-    x, y = (np.round(noise(count, np.float32, size) * (size - 9.01) * 512) / 512 + 4 for size in (cols, rows))
-    weights, values = noise(count, np.float32, 1), noise((planes, count), np.float32, 2)
+@pytest.mark.parametrize("taps", [1, 4, 9, 23])
+def test_separable_as_a_plain_filter(taps):
+    image, weights = noise((30, 75), np.float32), noise(2 * taps + 1, float, 1) / taps
+    result = apply_bands(image, Band.filter(weights, 30), Band.filter(weights, 75))
+    expected = ndimage.correlate(image, np.outer(weights, weights), mode="reflect")
+    np.testing.assert_allclose(result, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("cols", [14, 32, 41])
+def test_scattered_samples_and_their_transpose(cols):
+    rows, count = 15, 400
+    x, y = (noise(count, np.float32, size) * np.float32(size - 3.01) + 1 for size in (cols, rows))
     down, across = (kernels.bspline(3).profile(np.arange(size) - at[:, None]) for at, size in ((y, rows), (x, cols)))
     reading = (down[:, :, None] * across[:, None]).reshape(count, -1)
-    stencil, sums = np.empty((rows, 28, cols), np.float32), np.empty((planes, rows, cols), np.float32)
     beyond = np.array([np.nan, -50, 1e9], np.float32)
-    samples = [np.r_[each, extra] for each, extra in ((x, beyond), (y, beyond), (weights, np.ones(3, np.float32)))]
-    loops.gather(*samples, np.pad(values, [(0, 0), (0, 3)]), table.weights, stencil, sums)
-    np.testing.assert_allclose(sums.reshape(planes, -1), (values * weights) @ reading, atol=1e-5)
-    source, target = noise(sums.shape, np.float32, 3), np.zeros_like(sums)
-    loops.apply_stencil(stencil, source, target)
-    expected = (source.reshape(planes, -1) @ reading.T * weights) @ reading
-    np.testing.assert_allclose(target.reshape(planes, -1), expected, atol=1e-5)
+    samples = Scattered(np.r_[x, beyond], np.r_[y, beyond], (rows, cols))
+    plane, values = noise((rows, cols), np.float32), noise(count + 3, np.float32, 2)
+    np.testing.assert_allclose(samples.read(plane)[samples.slots], np.r_[reading @ plane.ravel(), 0, 0, 0], atol=1e-5)
+    slotted, target = np.zeros(samples.size, np.float32), np.empty_like(plane)
+    slotted[samples.slots] = values
+    samples.spread(slotted, target)
+    np.testing.assert_allclose(target.ravel(), values[:count] @ reading, atol=1e-5)
+    samples.weigh(plane, slotted, target)
+    np.testing.assert_allclose(target.ravel(), (reading @ plane.ravel() * values[:count]) @ reading, atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_mix(dtype, channels):
+    image, weights = noise((7, 37, channels), dtype), noise((2, channels), np.float32, 1)
+    offsets, result = np.array([1, 2], np.float32), np.empty((2, 7, 37), np.float32)
+    loops.mix(image, weights, offsets, result)
+    np.testing.assert_allclose(result, np.moveaxis(image @ weights.T + offsets, 2, 0), rtol=1e-5)
+
+
+@pytest.mark.parametrize("power", [0.42, 2.4])
+def test_power_law_goes_on_straight_below_its_knee(power):
+    origin, scale, knee, gain, floor = -0.1, 0.5, 0.09, 1.5, 0.2
+    source = np.linspace(-1, 9, 203, dtype=np.float32)
+    values, slopes = np.empty((2, 203), np.float32)
+    loops.power_law([origin, scale, knee, power, gain, floor], source, values, slopes)
+    scaled = (source - origin) * scale
+    held = np.maximum(scaled, knee)
+    tangent = gain * power * held ** (power - 1)
+    np.testing.assert_allclose(values, floor + gain * held**power + tangent * (scaled - held), rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(slopes, tangent * scale, rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 5), (13, 41)])
+def test_neighbourhoods(shape):
+    plane, result = noise(shape, np.float32), np.empty(shape, np.float32)
+    loops.neighbourhood(plane, True, result)
+    np.testing.assert_array_equal(result, ndimage.median_filter(plane, 3, mode="mirror"))
+    loops.neighbourhood(plane, False, result)
+    np.testing.assert_array_equal(result, ndimage.morphological_gradient(plane, 3))
+    loops.laplacian(plane, 2, result)
+    np.testing.assert_allclose(result, -2 * ndimage.laplace(plane), atol=1e-5)

@@ -1,4 +1,4 @@
-"""The whole camera as the solver sees it: gathered or direct, curved, sharpened and behind a mosaic."""
+"""The whole camera as the solver sees it: pooled, digested or direct, curved, sharpened and behind a mosaic."""
 
 from dataclasses import replace
 
@@ -13,9 +13,10 @@ from imgrestore.model import psf
 from imgrestore.model.burst import Burst
 from imgrestore.model.camera import Camera, Window
 from imgrestore.model.noise import Noise
+from imgrestore.solve import digestion
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.problem import Problem
-from imgrestore.solve.readout import Pool
+from imgrestore.solve.readout import Digest, Pool
 
 SCENE = ndimage.gaussian_filter(colour(48).astype(float), (0.6, 0.6, 0))
 CAMERAS = {
@@ -38,11 +39,11 @@ def posed(burst, kind=CameraProblem):
     truth = np.moveaxis(burst.levels.working(SCENE), 2, 0)
     problem = kind(burst, Window(0, 0, 48, 48))
     if kind is CameraProblem:
-        problem.gather()
+        problem.renew()
     return problem, np.ascontiguousarray(truth, np.float32)
 
 
-@pytest.mark.parametrize("count", [2, 5], ids=["direct", "gathered"])
+@pytest.mark.parametrize("count", [2, 5], ids=["direct", "pooled"])
 @pytest.mark.parametrize("camera", CAMERAS)
 def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
     problem, truth = posed(burst_of(count, **CAMERAS[camera]))
@@ -65,8 +66,18 @@ def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
 
 
 @pytest.mark.parametrize("camera", ["plain", "mosaic"])
-def test_gathered_frames_act_as_each_frame_does(camera):
+def test_pooled_frames_act_as_each_frame_does(camera):
     burst = burst_of(5, **CAMERAS[camera])
-    (gathered, truth), (plain, _) = posed(burst), posed(burst, Problem)
-    np.testing.assert_allclose(gathered.pull(truth / 2), plain.pull(truth / 2), atol=2e-3)
-    np.testing.assert_allclose(gathered.normal(truth), plain.normal(truth), atol=2e-3)
+    (pooled, truth), (plain, _) = posed(burst), posed(burst, Problem)
+    np.testing.assert_allclose(pooled.pull(truth / 2), plain.pull(truth / 2), atol=2e-3)
+    np.testing.assert_allclose(pooled.normal(truth), plain.normal(truth), atol=2e-3)
+
+
+@pytest.mark.parametrize("camera", CAMERAS)
+def test_a_digest_of_many_frames_acts_as_their_pool_does(camera):
+    burst = burst_of(44, **CAMERAS[camera])
+    pooled, truth = posed(burst)
+    digested = digestion.posed(Problem(burst, pooled.window))
+    assert [type(each) for each in digested.readouts] == [Digest]
+    exact, close = (problem.pull(np.float32(0.9) * truth)[:, 4:-4, 4:-4] for problem in (pooled, digested))
+    assert np.linalg.norm(close - exact) < 0.15 * np.linalg.norm(exact)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.notes import Note
 from ...solve.camera_problem import CameraProblem
+from ...solve.digestion import posed
 from ...solve.lamps import without_lamps
 from ...solve.priors.patches import Groups, denoise
 from ...solve.problem import Problem
@@ -23,10 +24,7 @@ _CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
 
 def non_local(plain: Problem) -> np.ndarray:
     plain.notes.append(Note("prior: nonlocal, which is not learned", prior="nonlocal"))
-    return with_patch_prior(CameraProblem.of(plain))
-
-
-def with_patch_prior(problem: CameraProblem) -> np.ndarray:
+    problem = posed(plain)
     if problem.has_nothing_to_undo:
         return with_light_kept(problem, _fuse_and_denoise(problem))
     relit = without_lamps(problem)
@@ -36,7 +34,7 @@ def with_patch_prior(problem: CameraProblem) -> np.ndarray:
 
 def _fuse_and_denoise(problem: CameraProblem) -> np.ndarray:
     colour = 1.0 if problem.burst.noise.spectrum is None else problem.burst.noise.spectrum
-    if len(problem.views) == 1:
+    if len(problem.burst.frames) == 1:
         return denoise(problem.start(), problem.noise * colour)
     scene, cover, worth = stacked(problem)
     cover = np.clip(cover, 1, max(problem.density, 1))

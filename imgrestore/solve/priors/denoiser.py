@@ -22,4 +22,4 @@ def denoise(
     def hints(plane: np.ndarray, colours: int) -> np.ndarray:
         return np.array([luma * plane, chroma * plane * (colours == 3)])
 
-    return corrected(network("denoiser"), [planes], deviation, hints, origin, looks=looks)
+    return corrected(network("denoiser"), [planes], deviation, hints, origin, turns=(False, True)[:looks])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._native import loops
 from ...core.colour import from_opponent, to_opponent
 from ...model.operators import laplacian_spectrum
 from ..quadratic import Penalty
@@ -28,16 +29,17 @@ def differences_adjoint(field: np.ndarray) -> np.ndarray:
     return result
 
 
-def laplacian(scene: np.ndarray) -> np.ndarray:
-    """The negative five-point Laplacian, with mirrored borders."""
-    return differences_adjoint(differences(scene))
+def laplacian(scene: np.ndarray, weight: float = 1.0) -> np.ndarray:
+    """The negative five-point Laplacian, with mirrored borders: `differences`, and then their adjoint."""
+    result = np.empty(scene.shape, np.float32)
+    for plane, target in zip(scene, result, strict=True):
+        loops.laplacian(plane, weight, target)
+    return result
 
 
 def roughness(weight: float) -> Penalty:
     """`weight * |differences(scene) - target|^2`."""
-    return Penalty(
-        lambda scene: np.float32(weight) * laplacian(scene), lambda shape: weight * laplacian_spectrum(shape)
-    )
+    return Penalty(lambda scene: laplacian(scene, weight), lambda shape: weight * laplacian_spectrum(shape))
 
 
 def excess(field: np.ndarray, threshold: float, smoothing: float) -> np.ndarray:

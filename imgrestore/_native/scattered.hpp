@@ -1,0 +1,82 @@
+// Scattered samples of a four-tap spline: reading them from a plane, the transpose of that, and both in one pass.
+// Samples are sorted into slots by the first node that they read. Each SLOTS nodes of a row have as many layers of
+// slots as their fullest node needs, so that a vector of samples reads a vector of neighbouring nodes.
+
+void arrange(const float* x, const float* y, Index count, Index rows, Index cols, int32_t* starts, int64_t* slots) {
+    const Index groups = groups_in(cols), line = groups * SLOTS;
+    std::unique_ptr<int32_t[]> filled(new int32_t[rows * line]());
+    for (Index i = 0; i < count; i++) {
+        const bool inside = x[i] >= 1 && y[i] >= 1 && x[i] < cols - 2 && y[i] < rows - 2;
+        slots[i] = inside ? (Index(y[i]) - 1) * line + Index(x[i]) - 1 : -1;
+        if (inside) filled[slots[i]]++;
+    }
+    starts[0] = 0;
+    for (Index group = 0; group < rows * groups; group++) {
+        int32_t *nodes = filled.get() + group * SLOTS, layers = 0;
+        for (Index lane = 0; lane < SLOTS; lane++) layers = std::max(layers, nodes[lane]);
+        std::fill_n(nodes, SLOTS, starts[group]);
+        starts[group + 1] = starts[group] + layers;
+    }
+    const Index spare = Index(starts[rows * groups]) * SLOTS;
+    for (Index i = 0; i < count; i++) slots[i] = slots[i] < 0 ? spare : Index(filled[slots[i]]++) * SLOTS + (slots[i] & (SLOTS - 1));
+}
+
+template <int... Lane> INLINE Vec after(Vec previous, Vec next, std::integer_sequence<int, Lane...>) {
+    return shuffle<(LANES - 1 + Lane)...>(previous, next);
+}
+
+INLINE void tap_weights(const float* cubics, Vec fraction, Vec* weights) {
+#pragma GCC unroll 4
+    for (int tap = 0; tap < 4; tap++, cubics += 4) weights[tap] = ((cubics[0] * fraction + cubics[1]) * fraction + cubics[2]) * fraction + cubics[3];
+}
+
+// What is read goes to `values`, unless it is spread again: then they weigh it.
+template <bool Reads, bool Spreads> void scattered_as(const Slots at, const float* source, float* values, float* target) {
+    const Index groups = groups_in(at.cols), line = (groups + 1) * SLOTS;
+    Scratch read_ring(4 * line), spread_ring(4 * line);
+    float cubics[16];
+    std::copy_n(at.cubics, 16, cubics);
+    for (Index y = 0; y < at.rows; y++) {
+        for (Index row = y ? y + 3 : 0; Reads && row < std::min(y + 4, at.rows); row++)
+            std::copy_n(source + row * at.cols, at.cols, read_ring + row % 4 * line);
+        const float* from[4];
+        float* to[4];
+        for (Index j = 0; j < 4; j++) from[j] = read_ring + (y + j) % 4 * line, to[j] = spread_ring + (y + j) % 4 * line;
+        Vec carried[4][3] = {};
+        for (Index x = 0; x < groups * SLOTS; x += LANES) {
+            const int32_t* layers = at.starts + y * groups + x / SLOTS;
+            Vec sums[4][4] = {};
+            for (Index slot = Index(layers[0]) * SLOTS + x % SLOTS; slot < Index(layers[1]) * SLOTS; slot += SLOTS) {
+                Vec across[4], down[4], value = {};
+                tap_weights(cubics, load(at.across + slot), across);
+                tap_weights(cubics, load(at.down + slot), down);
+#pragma GCC unroll 4
+                for (int j = 0; Reads && j < 4; j++) {
+                    const float* row = from[j] + x;
+                    value += down[j] * (across[0] * load(row) + across[1] * load(row + 1) + across[2] * load(row + 2) + across[3] * load(row + 3));
+                }
+                if constexpr (Spreads) {
+                    value = Reads ? value * load(values + slot) : load(values + slot);
+#pragma GCC unroll 16
+                    for (int tap = 0; tap < 16; tap++) sums[tap / 4][tap % 4] += value * down[tap / 4] * across[tap % 4];
+                } else write(values + slot, value);
+            }
+            // Each further tap lands one node on: the sums move over by a lane, into the next vector at the end.
+#pragma GCC unroll 4
+            for (int j = 0; Spreads && j < 4; j++) {
+                Vec sum = sums[j][3];
+#pragma GCC unroll 3
+                for (int i = 2; i >= 0; i--) {
+                    const Vec moved = after(carried[j][i], sum, std::make_integer_sequence<int, LANES>{});
+                    carried[j][i] = sum, sum = sums[j][i] + moved;
+                }
+                write(to[j] + x, load(to[j] + x) + sum);
+            }
+        }
+        if (Spreads) std::copy_n(to[0], at.cols, target + y * at.cols), std::fill_n(to[0], line, 0.f);
+    }
+}
+
+void scattered(const Slots& at, const float* source, float* values, float* target) {
+    (!target ? scattered_as<true, false> : !source ? scattered_as<false, true> : scattered_as<true, true>)(at, source, values, target);
+}

@@ -1,0 +1,179 @@
+"""The page that shows what `restore` or `superres` found. It needs no ground truth."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+from itertools import pairwise
+
+import numpy as np
+
+from ..core.notes import facts_in
+from ..core.pixels import cast, has_alpha, luma, with_channels
+from ..core.table import Column, Table
+from ..estimate.statistics import Area, busiest_area, thinned
+from ..model.psf import Psf
+from ..reconstruct.settings import Inspection, Restored, Settings
+from ..resample import kernels
+from ..resample.resize import resize
+from ..resample.warp import CUBIC, sample
+from .page import Encode, image, page, slider, table_of, tiles
+from .plots import subpixel_grid
+
+_VIEW, _CROP, _CROPS, _MOST_KERNELS = 600, 72, 3, 18
+_RED, _BLUE = np.array([255, 40, 20]), np.array([60, 140, 255])
+_FRAME_COLUMNS = (
+    Column("number", "", "d"),
+    Column("name", "frame"),
+    Column("dx", "dx", ".3f"),
+    Column("dy", "dy", ".3f"),
+    Column("sharpness", "sharpness", ".0%"),
+    Column("rejected", "rejected", ".1%"),
+    Column("motion", "motion"),
+    Column("reason", "left out because"),
+)
+
+
+class _Display:
+    """One map to eight bits for the frame and the result. Data that are not a photograph's are stretched."""
+
+    def __init__(self, result: np.ndarray, alpha: bool | None, is_bytes: bool) -> None:
+        self._alpha, self._range, self._power, self.remark = alpha, (0.0, 255.0), 1.0, ""
+        values = thinned(self._colours(result), 200_000)
+        if not is_bytes and (values := values[np.isfinite(values)]).size:
+            low, middle, high = np.quantile(values, [0.0005, 0.5, 0.9995]).tolist()
+            self._range = low, high if high > low else low + 1
+            self._power = 0.5 if middle - low < 0.1 * (high - low) else 1.0
+            root = ", through a square root" * (self._power < 1)
+            self.remark = f" Black is {low:.4g} and white is {high:.4g}{root}."
+
+    def _colours(self, pixels: np.ndarray) -> np.ndarray:
+        colours = with_channels(pixels)[..., : -1 if has_alpha(pixels, self._alpha) else None]
+        return colours if colours.shape[2] in (1, 3) else colours.mean(axis=2, keepdims=True)
+
+    def __call__(self, pixels: np.ndarray) -> np.ndarray:
+        low, high = self._range
+        shares = np.nan_to_num(((self._colours(pixels) - np.float64(low)) / (high - low)).clip(0, 1))
+        return cast(255 * shares**self._power, np.uint8)
+
+
+def _enlarged(frame: np.ndarray, area: Area, settings: Settings) -> np.ndarray:
+    """An area of the output, by cubic interpolation."""
+    inset = 0 if settings.sensor == "point" else (settings.scale - 1) / 2
+    y, x = ((np.mgrid[area] - inset) / settings.scale).astype(np.float32)
+    return cast(sample(frame, x, y, CUBIC), np.uint8)
+
+
+def _crops(grey: np.ndarray) -> list[Area]:
+    """The busiest square of each of a few bands."""
+    count = max(1, min(_CROPS, len(grey) // _CROP))
+    tops = [len(grey) * band // count for band in range(count + 1)]
+    found = [(top, busiest_area(grey[top:bottom], _CROP)) for top, bottom in pairwise(tops)]
+    return [(slice(top + rows.start, top + rows.stop), cols) for top, (rows, cols) in found]
+
+
+def _pictures(before: np.ndarray, after: np.ndarray, settings: Settings, remark: str, encode: Encode) -> list[str]:
+    grey, name = luma(after) / 255, "the input" if settings.task == "restore" else "the reference frame"
+    name += ", by cubic interpolation" * (settings.scale > 1)
+    view, crops = busiest_area(grey, _VIEW), {}
+    for rows, cols in _crops(grey):
+        crops[f"before, at {cols.start},{rows.start}"] = _enlarged(before, (rows, cols), settings)
+        crops[f"after, at {cols.start},{rows.start}"] = after[rows, cols]
+    return [
+        f"<h2>Before and after</h2><p>Drag across the picture. Left: {name}. Right: the result.{remark}</p>",
+        slider(encode, _enlarged(before, view, settings), name, after[view]),
+        "<h2>Magnified crops</h2>" + tiles(encode, crops, kind="pairs"),
+    ]
+
+
+def _frames(result: Restored, inspection: Inspection, scale: float) -> list[str]:
+    sharpness = inspection.sharpness / (inspection.sharpness.max() or 1)
+    rows = [
+        {"number": index, "name": frame.name, "sharpness": sharpness[index], "best": index == result.reference}
+        | ({"dx": frame.dx, "dy": frame.dy, "motion": frame.motion.kind} if frame.used else {"reason": frame.reason})
+        | {"rejected": inspection.rejections.by_frame.get(index)}
+        for index, frame in enumerate(result.frames)
+    ]
+    remark = (
+        "Shifts are in the frames' pixels. Sharpness is the steepness of strong edges, beside the sharpest frame's."
+    )
+    return [
+        "<h2>Frames</h2><p>The square is one pixel of the reference, and its cells are the result's pixels. Detail "
+        f"comes from frames in different cells: {result.coverage:.0%} have one. Hollow marks were left out.</p>",
+        subpixel_grid(result.shifts, [frame.used for frame in result.frames], scale),
+        table_of(Table(_FRAME_COLUMNS, rows, remarks=[remark])),
+    ]
+
+
+def _rejections(after: np.ndarray, inspection: Inspection, settings: Settings, encode: Encode) -> list[str]:
+    factor = min(1, _VIEW / max(after.shape))
+    shape = math.ceil(len(after) * factor), math.ceil(after.shape[1] * factor)
+    ground = resize(luma(after), shape, kernels.area())[..., None] * 0.6
+    shares = resize(inspection.rejections.shares, shape, kernels.linear())[..., None]
+    verb = (
+        "were rejected" if settings.chosen.name in ("auto", "nonlocal") else "would be rejected by the default method"
+    )
+    return [
+        f"<h2>Rejected pixels</h2><p>Red is where the other frames disagree with the result, and {verb}: the more "
+        "of them, the redder. Such parts are no sharper than one frame; <code>--motion flow</code>, or "
+        "<code>--roi</code> around them, follows what moves on its own.</p>",
+        image(encode, cast(ground + shares * (_RED - ground), np.uint8), "rejected pixels", 'class="overview"'),
+    ]
+
+
+def _kernel(blur: Psf, reach: int) -> np.ndarray:
+    middle = [reach + size // 2 for size in blur.kernel.shape]
+    values = np.pad(blur.kernel, reach)[tuple(slice(at - reach, at + reach + 1) for at in middle)][..., None]
+    # Negative lobes are broad and shallow.
+    return cast(np.where(values < 0, -6 * values * _BLUE, 255 * values) / blur.kernel.max(), np.uint8)
+
+
+def _blur(result: Restored, encode: Encode) -> list[str]:
+    own = {
+        f"{index}: {frame.psf.label}": frame.psf
+        for index, frame in enumerate(result.frames)
+        if frame.used and frame.psf is not result.psf
+    }
+    blurs = {result.psf.label: result.psf} | dict(list(own.items())[: _MOST_KERNELS - 1])
+    reach = max(3, *(blur.radius for blur in blurs.values()))
+    return [
+        f"<h2>Blur</h2><p>The PSF{' of the reference, and those that differ from it' * bool(own)}, "
+        f"{2 * reach + 1} output pixels wide. Blue is negative, as sharpening makes it. "
+        "If edges show halos, give a narrower <code>--psf</code>.</p>",
+        tiles(encode, {name: _kernel(blur, reach) for name, blur in blurs.items()}, kind="small"),
+    ]
+
+
+def _warnings(warnings: Sequence[str]) -> list[str]:
+    rows = [{"warning": str(each), "remedy": facts_in([each]).get("remedy")} for each in dict.fromkeys(warnings)]
+    table = Table((Column("warning", "what"), Column("remedy", "try")), rows)
+    return ["<h2>Warnings</h2>", table_of(table) if rows else "<p>None.</p>"]
+
+
+def findings_page(
+    title: str,
+    result: Restored,
+    recorded: np.ndarray,
+    inspection: Inspection,
+    settings: Settings,
+    warnings: Sequence[str],
+    alpha: bool | None,
+    encode: Encode,
+) -> str:
+    """`recorded` is the reference frame in the result's units."""
+    display = _Display(result.image, alpha, recorded.dtype == np.uint8)
+    after, fused = display(result.image), len(result.frames) > 1
+    summary = (
+        f"{after.shape[1]}x{len(after)}; method {settings.method}; noise {result.noise:.3g}; blur {result.psf.label}"
+    )
+    body = [
+        f"<p>{escape(summary)}</p><ul>{''.join(f'<li>{escape(note)}</li>' for note in result.notes)}</ul>",
+        *_warnings(warnings),
+        *_pictures(display(recorded), after, settings, display.remark, encode),
+        *(
+            _frames(result, inspection, settings.scale) + _rejections(after, inspection, settings, encode)
+            if fused
+            else ()
+        ),
+        *_blur(result, encode),
+    ]
+    return page(title, body)

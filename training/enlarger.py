@@ -1,0 +1,10 @@
+"""The prior's twin for `zoom`, where there is one clean picture and one pass."""
+
+from . import bursts, prior
+
+STEPS = 4500
+network, examples = prior.network, prior.examples
+
+
+class Task(prior.Task):
+    kinds = {bursts.reduced_picture: 1}  # noqa: RUF012
