@@ -101,12 +101,15 @@ class UNet(nn.Module):
 
 
 class Gauge(nn.Module):
-    """For each 8x8 pixels: the logarithms of the noise's deviation in luma and chroma, and the doubt about each."""
+    """For each 8x8 pixels: the logarithms of the noise's deviation in luma and chroma, and the doubt about each.
+
+    The whole picture spans about 0..1, and it knows that: faint grain is likelier to be noise than bold grain is.
+    """
 
     def __init__(self):
         super().__init__()
         self.see = nn.ModuleList([Differences(3, 32, 6, 2), Differences(3, 32, 4, 2), Differences(3, 48, 4, 2)])
-        self.hear = nn.ModuleList(conv(1, width, 1, gain=0.5) for width in (32, 48))
+        self.hear = nn.ModuleList(conv(2, width, 1, gain=0.5) for width in (32, 48))
         self.descend = nn.ModuleList([conv(32, 32, 4, 2, 1.4), conv(32, 48, 4, 2, 1.4)])
         self.encode = blocks(48, 2)
         self.answer = conv(48, 4, 1, gain=0.1)
@@ -118,7 +121,8 @@ class Gauge(nn.Module):
         for level in (0, 1):
             planes, finer, unit = functional.avg_pool2d(planes, 2), unit, functional.avg_pool2d(unit, 2)
             unevenness = functional.avg_pool2d(finer.log(), 2) - unit.log()
-            features = self.descend[level](functional.relu(features)) + self.hear[level](8 * unevenness)
+            told = torch.cat([8 * unevenness, unit.clamp(min=1e-3).log() / 2 + 1.7], 1)
+            features = self.descend[level](functional.relu(features)) + self.hear[level](told)
             features = features + compressed(self.see[level + 1](planes) * (2 / unit))
         answers = self.answer(self.encode(features)) + self.usual[:, None, None]
         return answers[:, :2] + unit.log(), 0.04 + functional.softplus(answers[:, 2:])

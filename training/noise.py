@@ -1,5 +1,6 @@
 """The gauge that reads the noise in one picture, and says how sure it is at each place."""
 
+import numpy as np
 import torch
 from torch.nn import functional
 
@@ -34,7 +35,11 @@ class Task:
         self.patches, self.validation = noises.Patches(scenes, KINDS), noises.held_out(held_out, KINDS)
 
     def batch(self, random, network):
-        return as_batch([(patch,) for _, patch in self.patches.draw(random, _BATCH, _FRESH)])
+        def stretched(patch):
+            """The picture's range is at least the patch's, and mostly far more."""
+            return patch / np.clip(np.ptp(patch[0]) / 1.5, 0.02, 1) ** random.random() ** 3
+
+        return as_batch([(stretched(patch),) for _, patch in self.patches.draw(random, _BATCH, _FRESH)])
 
     def loss(self, network, batch):
         misses, doubts, counted = _misses(network, *batch)

@@ -27,7 +27,7 @@ def _bytes(image):
 def _softened(scenes, random, side, grey, sharp_share):
     if random.random() < sharp_share:
         return scenes.crop(random, side, grey=grey)
-    scene = scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 4))
+    scene = scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 5))
     return gaussian(scene, log_uniform(random, 0.5, 2.5)) if random.random() < 0.65 else scene
 
 
@@ -81,7 +81,7 @@ def _reduced(noise, scene, random):
     planes = noise @ cosine_basis(3).T
     luma, chroma = planes[..., :1], planes[..., 1:]
     if random.random() < 0.85:
-        smooth = _damped(luma, log_uniform(random, 0.06, 0.8), random.uniform(1.3, 2.3))
+        smooth = _damped(luma, log_uniform(random, 0.04, 0.8), random.uniform(1.3, 2.5))
         level = smooth.std() + 1e-9
         detail = scene.mean(axis=2, keepdims=True)
         detail = np.square(detail - gaussian(detail, 1.5)) / (np.square(scene).mean() + 0.05) * 0.3
@@ -91,13 +91,16 @@ def _reduced(noise, scene, random):
         luma = smooth + np.minimum(spared, 1) * (luma - smooth) * min(1, 2 * level / luma.std())
     if random.random() < 0.9:
         chroma = _damped(chroma, log_uniform(random, 0.01, 0.4), random.uniform(1.8, 3.2))
-        chroma *= luma.std() / (chroma.std() + 1e-9) * log_uniform(random, 0.2, 1.3)
+        chroma *= luma.std() / (chroma.std() + 1e-9) * log_uniform(random, 0.12, 1.3)
     return np.dstack([luma, chroma]).astype(np.float32) @ cosine_basis(3)
 
 
 def camera(scenes, random, side):
     """Photon noise through a mosaic, colour correction, a tone curve, noise reduction, sharpening and JPEG."""
     scene = _softened(scenes, random, side, False, 0.2)
+    if random.random() < 0.25:
+        # At full size, much of a photograph is all but plain.
+        scene = scene + (scene.mean(axis=(0, 1)) - scene) * np.float32(random.uniform(0.5, 0.95))
     light = to_linear(scene) * np.float32(log_uniform(random, 0.15, 1) if random.random() < 0.4 else 1)
     scene = from_linear(light)
     balance = np.array([random.uniform(1.2, 2.5), 1, random.uniform(1.2, 2.8)], np.float32)
@@ -120,7 +123,7 @@ def camera(scenes, random, side):
             each + amount * (grey - gaussian(grey, radius))
             for each, grey in ((each, each.mean(axis=2, keepdims=True)) for each in (scene, noise))
         )
-    noise *= log_uniform(random, 1.2, 11) / 255 / (noise.std() + 1e-9)
+    noise *= log_uniform(random, 1, 11) / 255 / (noise.std() + 1e-9)
     if random.random() < 0.12:
         scene, noise = (each.mean(axis=2, keepdims=True) for each in (scene, noise))
     scene, noisy = np.clip(scene, 0, 1), _bytes(scene + noise)

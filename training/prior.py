@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from imgrestore.learned.networks import CELL, luma_and_chroma
-from imgrestore.solve.alternation import HINTS, alternate, passes_for
+from imgrestore.learned.networks import CELL, luma_and_chroma, turned_over
+from imgrestore.solve.alternation import HINTS, alternate, is_turned, passes_for
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.tiling import margin, window_over
 
@@ -66,9 +66,10 @@ def _samples(kind, scenes, random, network):
     def prior(planes, hints):
         first = math.ceil(margin(burst) / CELL) * CELL - CELL
         rows, cells = slice(first, first + CELL + _SIDE), slice(first // 2, (first + CELL + _SIDE) // 2)
-        stack = np.concatenate([planes[:, rows, rows], target], dtype=np.float32)
+        upright = turned_over if is_turned(len(seen)) else np.asarray
+        stack = np.concatenate([upright(planes)[:, rows, rows], target], dtype=np.float32)
         stack[:-1] *= unit
-        seen.append((stack, hints[:, cells, cells] * np.float32(unit)))
+        seen.append((stack, upright(hints)[:, cells, cells] * np.float32(unit)))
         if len(seen) == passes:
             return [np.zeros((12, *hints.shape[1:]), np.float32)]
         return [network(*as_batch([(planes, hints)]))[0][0].numpy()]
@@ -124,7 +125,7 @@ class Task:
             if kind not in self.validation:
                 random = np.random.default_rng(1)
                 drawn = [_samples(kind, self.held_out, random, network) for _ in range(_VALIDATION)]
-                self.validation[kind] = as_batch([each[0] for each in drawn if each])
+                self.validation[kind] = as_batch([each[index % len(each)] for index, each in enumerate(drawn) if each])
         floor = _LEAST_ERROR**2
         errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}
         return {

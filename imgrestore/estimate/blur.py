@@ -44,7 +44,9 @@ def _best_explanation(region: np.ndarray, noise: float, side: int, gaussian: Psf
 
     @cache
     def cost(blur: Psf) -> float:
-        return max(cartoon_cost(region, blur.kernel, noise, side // 2), 1e-9)
+        whole = cartoon_cost(region, blur.kernel, noise, side // 2)
+        # Correlated noise adds less than its strength suggests.
+        return max(whole - noise**2, 0.3 * whole, 1e-9)
 
     shake = psf.from_array(shake_kernel(region, side, noise), "shake")
     if shake.width < 0.9:
@@ -65,7 +67,7 @@ def picture_blur(grey: np.ndarray, noise: float) -> Psf:
     if min(grey.shape) < _SMALLEST:
         return psf.NONE
     edges, probe = measure_edges(grey[busiest_area(grey, _EDGE_REGION)], noise, _FINEST_PROBE)
-    variance, doubt = edges.blur_variance(), _SHARP * probe / _FINEST_PROBE
+    variance, doubt = edges.blur_variance(), _SHARP * (probe / _FINEST_PROBE) ** 2
     if variance is None:
         return psf.NONE
     gaussian = psf.gaussian_of_width(math.sqrt(_beyond_doubt(variance, doubt)))

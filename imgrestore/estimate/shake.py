@@ -134,4 +134,4 @@ def cartoon_cost(grey: np.ndarray, kernel: np.ndarray, noise: float, margin: int
     scene, inner = level.cartoon(kernel, price), np.s_[margin : grey.shape[0] - margin, margin : grey.shape[1] - margin]
     misfit = plane_of(spectrum_of(scene) * transfer(kernel, level.shape), level.shape)[inner] - grey[inner]
     edges = np.square(_slopes(scene)).sum(axis=0)[inner] > price / _STIFFEST
-    return float(np.square(misfit).mean() + price * edges.mean()) - noise**2
+    return float(np.square(misfit).mean() + price * edges.mean())

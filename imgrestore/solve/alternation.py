@@ -51,6 +51,11 @@ def passes_for(problem: CameraProblem) -> int:
     return 1 if problem.shape[0] >= 3 and not problem.burst.reference.pattern else 2
 
 
+def is_turned(stage: int) -> bool:
+    """Every other pass sees the scene turned over, so that the prior's errors do not add up."""
+    return stage % 2 == 1
+
+
 def alternate(problem: CameraProblem, prior: Network, passes: int | None = None) -> np.ndarray:
     """The prior sees the scene, and how a loosely held data step would change it: all that the frames have to add, with
     much of their noise."""
@@ -70,6 +75,6 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
         def hints(plane: np.ndarray, colours: int, told: np.ndarray = told) -> np.ndarray:
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
 
-        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turns=(stage % 2 == 1,))
+        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turns=(is_turned(stage),))
         problem.advance(_START_SHARE + (1 - _START_SHARE) * (stage + 1) / passes)
     return np.ascontiguousarray(scene)

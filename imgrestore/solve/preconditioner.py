@@ -10,7 +10,7 @@ from ..resample.bands import Band, apply_bands
 
 Spectrum = Callable[[tuple[int, ...]], np.ndarray]
 """Gives a symmetric convolution's half spectrum for planes of any shape."""
-_GRID, _TOLERANCE = 96, 0.4
+_GRID, _TOLERANCE = 64, 0.4
 _SIZES = ((1, 4), (2, 5), (2, 8), (3, 8), (3, 12))
 """Numbers of separable terms and their radii, cheapest first."""
 
@@ -20,6 +20,20 @@ def _inverse(spectrum: Spectrum, shape: tuple[int, ...]) -> np.ndarray:
     return (1 / (curvature + 1e-6 * curvature.max())).astype(np.float32)
 
 
+def _fitted(gain: np.ndarray, rows: np.ndarray, cols: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
+    """The factors, in the waves along each axis, with the least relative error; by alternating least squares."""
+
+    def partner(known: np.ndarray, waves: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        design = (np.einsum("ik,jn->ijkn", known, waves) / gain[..., None, None]).reshape(gain.size, -1)
+        return np.linalg.lstsq(design.T @ design, design.sum(axis=0))[0].reshape(rank, -1)
+
+    across = np.linalg.lstsq(cols, np.linalg.svd(gain)[2][:rank].T)[0].T
+    for _ in range(3):
+        down = partner(cols @ across.T, rows, gain.T)
+        across = partner(rows @ down.T, cols, gain)
+    return down, across
+
+
 @lru_cache(maxsize=16)
 def _separable_terms(gains: bytes) -> list[tuple[np.ndarray, np.ndarray]] | None:
     """A few short, even, separable filters whose sum has nearly this gain everywhere, if there are such.
@@ -27,15 +41,13 @@ def _separable_terms(gains: bytes) -> list[tuple[np.ndarray, np.ndarray]] | None
     The gain comes as bytes, so that a picture's tiles share one answer.
     """
     gain = np.frombuffer(gains, np.float32).reshape(_GRID, -1)
-    kernel = np.fft.fftshift(np.fft.irfft2(gain))
-    kernel = (kernel + np.roll(kernel[::-1], 1, axis=0)) / 2
     for rank, radius in _SIZES:
-        offsets = np.arange(-radius, radius + 1)
-        left, sizes, right = np.linalg.svd(kernel[np.ix_(offsets + _GRID // 2, offsets + _GRID // 2)])
-        down, across = (left * sizes)[:, :rank], right[:rank]
-        cosines = np.cos(2 * np.pi * np.outer(np.arange(_GRID), offsets) / _GRID)
-        if np.abs(cosines @ down @ across @ cosines[: gain.shape[1]].T / gain - 1).max() < _TOLERANCE:
-            return list(zip(down.T, across, strict=True))
+        folded = np.abs(np.arange(-radius, radius + 1))
+        waves = np.cos(2 * np.pi * np.outer(np.arange(_GRID), np.arange(radius + 1)) / _GRID)
+        waves[:, 1:] *= 2
+        down, across = _fitted(gain, waves, waves[: gain.shape[1]], rank)
+        if np.abs(waves @ down.T @ across @ waves[: gain.shape[1]].T / gain - 1).max() < _TOLERANCE:
+            return list(zip(down[:, folded], across[:, folded], strict=True))
     return None
 
 

@@ -14,7 +14,7 @@ from ...solve.stacking import least_squares_scene, stacked
 from ...solve.starlight import with_light_kept
 from ...solve.variation import quick_scene
 
-_LEFT_BY_DENOISING = 0.5
+_LEFT_BY_DENOISING = 1.0
 
 
 def fast(plain: Problem) -> np.ndarray:
