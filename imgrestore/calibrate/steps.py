@@ -22,6 +22,8 @@ from .trial import Trial
 
 _TRIAL_SAMPLES = 1.5e6
 _MOST_TRIALS = {"fast": 1, "full": 3}
+_MANY = 50
+"""No one of so many frames sways the scene, so one trial settles their motions."""
 _SETTLED = 0.005
 """Trials end once the typical frame moves by less than this many pixels."""
 _TRIAL_SIDES = {"fast": 256, "full": 400}
@@ -79,16 +81,18 @@ def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int,
         softer = {}
     if softer:
         burst = _with_own_kernels(burst, area, softer)
-    for attempt in range(_MOST_TRIALS[told.effort]):
+    trials = 1 if len(burst.frames) >= _MANY and not softer else _MOST_TRIALS[told.effort]
+    for attempt in range(trials):
         trial = Trial(burst, area)
         if told.noise is None:
             burst = replace(burst, noise=trial.noise())
         if told.noise is None and not burst.levels.evened:
             found = found._replace(burst=burst, noise=burst.noise.per_pixel * burst.levels.unit)
             if (found := _with_evening(found, told)).burst is not burst:
+                del trial
                 trial = Trial(found.burst, area)
                 burst = replace(found.burst, noise=trial.noise())
-        if softer and attempt < _MOST_TRIALS[told.effort] - 1:
+        if softer and attempt < trials - 1:
             burst = burst.with_each("psf", trial.own_blurs(softer))
             continue
         if not refine:

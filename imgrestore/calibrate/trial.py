@@ -167,7 +167,8 @@ class Trial:
             columns = basis.columns(*motion.to_reference(*grid_of(view.area)), gx, gy)[:count]
             rows = np.array([*columns, predicted, np.ones_like(predicted)], np.float32).reshape(count + 2, -1)
             # Overshoot, because the scene has already given way to each frame a little.
-            step = 1.3 * least_squares(rows, residual.ravel(), view.weight.ravel())[:count]
+            overshoot = 1 + min(0.3, 5 / len(self.burst.frames))
+            step = overshoot * least_squares(rows, residual.ravel(), view.weight.ravel())[:count]
             return basis.matrix(np.clip(step, -0.5, 0.5))
 
         views = self.problem.views

@@ -3,10 +3,13 @@
 Both are fitted against the mean of the two pictures, so that noise in either biases nothing.
 """
 
+import math
+
 import numpy as np
 
-from ..resample.filters import correlate, local_extreme
+from ..resample.filters import correlate, local_extreme, widened
 from .statistics import deviation, robust_fit, thinned
+from .transients import ground_of
 
 _SECOND, _SAME = np.array([-1, 16, -30, 16, -1]) / 12, np.ones(1)
 _FEWEST = 30
@@ -37,6 +40,26 @@ def exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tup
     blurred = ours + blur * columns[2]
     explains = deviation(theirs - gain * blurred - offset) < 0.9 * deviation(theirs - blurred)
     return (gain, offset) if explains else (1.0, 0.0)
+
+
+def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tuple[float, float]:
+    """As `exposure`, by the light of the stars: a fit to all pixels would follow the ground, which is not theirs."""
+    from scipy import ndimage
+
+    noises = [deviation(plane[:, 3:] - plane[:, :-3]) / 2**0.5 for plane in (reference, frame)]
+    if valid.sum() < _FEWEST or not min(noises):
+        return exposure(reference, frame, valid)
+    heights = [plane - ground_of(plane, noise, 8.0) for plane, noise in zip((reference, frame), noises, strict=True)]
+    bright = np.minimum(heights[0] / noises[0], heights[1] / noises[1]) > 6
+    labels, count = ndimage.label(widened(bright, 2) & valid)
+    ours, theirs = (np.bincount(labels.ravel(), height.ravel(), count + 1)[1:] for height in heights)
+    if not (lit := (ours > 0) & (theirs > 0)).any():
+        return exposure(reference, frame, valid)
+    logs, weights = np.log(theirs[lit] / ours[lit]), (ours * theirs)[lit] ** 0.25
+    middle = float(np.quantile(logs, 0.5, weights=weights, method="inverted_cdf"))
+    gain = math.exp(middle) if abs(middle) > 0.02 + 2 * deviation(logs - middle) / math.sqrt(len(logs)) else 1.0
+    offset = float(np.median((frame - gain * reference)[valid]))
+    return gain, offset * (gain != 1 or abs(offset) > 0.2 * noises[0])
 
 
 def extra_blur(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> float:

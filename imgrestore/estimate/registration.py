@@ -9,7 +9,7 @@ from ..model.burst import Frame
 from ..model.motion import Motion
 from ..resample.filters import fill_gaps, gaussian, gradients, widened
 from .alignment import Aligner
-from .exposure import clipping_level, exposure, extra_blur
+from .exposure import clipping_level, exposure, extra_blur, sky_exposure
 from .flow import dense_motion, local_motion
 from .pyramid import Pyramid, area_at, depth_for, grid_of
 from .statistics import Area, area_within, busiest_area, deviation
@@ -139,7 +139,7 @@ class Registrar:
         for values, top in ((reference, self._clips_at), (moved, clips_at)):
             if top < np.inf:
                 valid &= gaussian(values > top - 0.05 * (top - values.min()), 1.0) < 0.05
-        gain, offset = exposure(reference, moved, valid)
+        gain, offset = (sky_exposure if self._sky else exposure)(reference, moved, valid)
         return replace(frame, gain=gain, offset=offset)
 
     def _match(self, frame: Frame, grey: np.ndarray, ours: Pyramid, theirs: Pyramid) -> Match:

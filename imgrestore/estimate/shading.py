@@ -12,7 +12,7 @@ from ..resample.filters import gaussian, widened
 from ..resample.warp import CUBIC6, LINEAR, sample
 from .fixtures import witnesses
 from .pyramid import grid_of
-from .statistics import deviation, robust_fit
+from .statistics import deviation, middle_values, robust_fit
 
 _SIDE, _DEGREE, _POINTS, _DUST_ROUNDS = 200, 4, 1500, 4
 _LEAST_EFFECT, _FAINTEST_DUST = 0.003, 0.015
@@ -80,10 +80,8 @@ def _smooth_part(frames: Sequence[_Reduced]) -> np.ndarray | None:
 
 def _middle(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The median of the values that are not NaN, and whether they are enough."""
-    ranked = np.sort(planes, axis=0)
-    counts = np.isfinite(ranked).sum(axis=0, keepdims=True)
-    lower, upper = (np.take_along_axis(ranked, at, 0)[0] for at in (np.maximum(counts - 1, 0) // 2, counts // 2))
-    return np.nan_to_num((lower + upper) / 2), counts[0] >= 4
+    lower, upper, counts = middle_values(planes)
+    return np.nan_to_num((lower + upper) / 2), counts >= 4
 
 
 def _dust(frames: Sequence[_Reduced], smooth: np.ndarray | float) -> np.ndarray | None:

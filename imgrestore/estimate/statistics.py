@@ -1,6 +1,7 @@
 """Robust statistics, and the choice of the region that says most about a picture."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from ..resample.filters import gaussian, gradients
 
 Area = tuple[slice, slice]
 _MAD_TO_DEVIATION = 1.4826
+
+
+def middle_values(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At each place, the lower and the upper median of the values that are not NaN, and how many those are."""
+    ranked = np.sort(planes, axis=0)
+    counts = np.isfinite(ranked).sum(axis=0, keepdims=True)
+    lower, upper = (np.take_along_axis(ranked, at, 0)[0] for at in (np.maximum(counts - 1, 0) // 2, counts // 2))
+    return lower, upper, counts[0]
 
 
 def thinned(values: np.ndarray, count: int = 20_000) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..resample.filters import gaussian, local_range, widened
 from ..resample.warp import LINEAR, sample
 from .fixtures import witnesses
 from .pyramid import grid_of
-from .statistics import deviation, thinned
+from .statistics import deviation, middle_values, thinned
 
 _FEWEST_VOTES, _THICKEST_TRAIL, _SHORTEST_TRAIL = 2, 5, 30
 
@@ -50,8 +50,8 @@ def streaks(grey: np.ndarray, noise: float) -> np.ndarray:
     return widened(np.r_[False, (lengths > _SHORTEST_TRAIL) & (areas < 0.15 * lengths**2)][labels], 1)
 
 
-def _against_the_others(frames: Sequence[Frame], noise: float) -> np.ndarray:
-    """How far the reference lies from the others' median, in deviations; a share of the contrast is forgiven."""
+def _against_the_others(frames: Sequence[Frame], noise: float, slack: float) -> np.ndarray:
+    """How far the reference lies from the others' median, in deviations; a share `slack` of the contrast is forgiven."""
     reference, *others = witnesses(frames, 10)
     greys = run_all(lambda frame: (gaussian(frame.grey(), 0.8) - frame.offset) / frame.gain, [reference, *others])
     rows, cols = reference.shape
@@ -62,15 +62,13 @@ def _against_the_others(frames: Sequence[Frame], noise: float) -> np.ndarray:
         for frame, grey in zip(others, greys[1:], strict=True):
             u, v = (axis.astype(np.float32) for axis in frame.motion.to_frame(x, y))
             inside = (u >= 0) & (v >= 0) & (u <= cols - 1) & (v <= rows - 1)
-            seen.append(np.where(inside, sample(grey, u * inside, v * inside, LINEAR), np.inf))
-        ranked = np.sort(seen, axis=0)
-        counts = np.isfinite(ranked).sum(axis=0)
+            seen.append(np.where(inside, sample(grey, u * inside, v * inside, LINEAR), np.nan))
         # The reference has a vote too: it is outvoted only by what lies outside the others' middle values.
-        low, high = (np.take_along_axis(ranked, at[None], 0)[0] for at in (np.maximum(counts - 1, 0) // 2, counts // 2))
+        low, high, counts = middle_values(seen)
         own = greys[0][strip]
         usual = np.where(counts >= _FEWEST_VOTES, np.clip(own, low, high), own)
         contrast = local_range(usual)
-        return np.asarray((own - usual) / (0.45 * noise + 0.06 * contrast + 1e-4), np.float32)
+        return np.asarray((own - usual) / (0.45 * noise + slack * contrast + 1e-4), np.float32)
 
     return np.vstack(run_all(compare, spans(rows, 200_000 // cols)))
 
@@ -79,7 +77,8 @@ def outvoted(frames: Sequence[Frame], noise: float, *, only_streaks: bool) -> tu
     """Where the reference differs from most frames, and in how many places. Streaks are thin and bright."""
     from scipy import ndimage
 
-    surprise = _against_the_others(frames, noise)
+    # The air changes a star's peak from frame to frame.
+    surprise = _against_the_others(frames, noise, 0.4 if only_streaks else 0.06)
     surprise = surprise if only_streaks else np.abs(surprise)
     labels, count = ndimage.label(surprise > 2.5, np.ones((3, 3)))
     chosen = np.zeros(count + 1, bool)

@@ -98,7 +98,7 @@ def _frames(result: Restored, inspection: Inspection, scale: float) -> list[str]
     )
     return [
         "<h2>Frames</h2><p>The square is one pixel of the reference, and its cells are the result's pixels. Detail "
-        f"comes from frames in different cells: {result.coverage:.0%} have one. Hollow marks were left out.</p>",
+        f"comes from frames in different cells: {result.coverage:.0%} have one.</p>",
         subpixel_grid(result.shifts, [frame.used for frame in result.frames], scale),
         table_of(Table(_FRAME_COLUMNS, rows, remarks=[remark])),
     ]

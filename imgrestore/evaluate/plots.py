@@ -53,15 +53,16 @@ def curve(x: np.ndarray, y: np.ndarray, up: tuple[float, float], labels: tuple[s
 
 
 def subpixel_grid(shifts: np.ndarray, used: Sequence[bool], scale: float) -> str:
-    """Where each frame's samples fall within one pixel of the reference, which the output's grid divides."""
+    """Where each used frame's samples fall within one pixel of the reference, which the output's grid divides."""
     side, rim, marks = 280, 24, []
     for place in [*np.arange(0, 1, 1 / scale), 1]:
         at = rim + side * place
         marks.append(f'<path class="grid" d="M{at:.1f} {rim}v{side}M{rim} {at:.1f}h{side}"/>')
     # The reference's own samples lie in the middle of the first cell.
     for index, (x, y) in enumerate(rim + side * ((0.5 / scale - shifts) % 1)):
-        kind = "best" if used[index] else "unused"
-        marks.append(f'<circle class="{kind}" cx="{x:.1f}" cy="{y:.1f}" r="4"><title>{index}</title></circle>')
+        if not used[index]:
+            continue
+        marks.append(f'<circle class="best" cx="{x:.1f}" cy="{y:.1f}" r="4"><title>{index}</title></circle>')
         if len(shifts) <= _MOST_LABELS:
             marks.append(f'<text x="{x + 6:.1f}" y="{y + 4:.1f}">{index}</text>')
     size = side + 2 * rim

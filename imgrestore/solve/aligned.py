@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..estimate.statistics import middle_values
 from ..resample import kernels
 from ..resample.warp import PhaseTable, sample
 from .problem import Problem, View
@@ -29,7 +30,6 @@ def nearest_weight(view: View, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def median_of_views(problem: Problem, views: Iterable[View]) -> tuple[np.ndarray, np.ndarray]:
     """Their median over the window, and where any of them reaches; elsewhere it is zero."""
-    ranked = np.sort([np.where(weight > 0, planes, np.inf) for planes, weight in aligned(problem, views)], axis=0)
-    counts = np.isfinite(ranked).sum(axis=0, keepdims=True)
-    lower, upper = (np.take_along_axis(ranked, index, 0)[0] for index in (np.maximum(counts - 1, 0) // 2, counts // 2))
-    return np.where(counts[0] > 0, (lower + upper) / 2, 0), counts[0] > 0
+    seen = [np.where(weight > 0, planes, np.nan) for planes, weight in aligned(problem, views)]
+    lower, upper, counts = middle_values(seen)
+    return np.nan_to_num((lower + upper) / 2), counts > 0

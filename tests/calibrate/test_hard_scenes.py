@@ -153,6 +153,18 @@ def test_faint_stars_keep_their_light_and_bright_ones_have_no_rings():
     assert result.image[6:-6, 6:-6].min() > 200 - 15
 
 
+def test_stars_keep_their_light_while_the_air_and_the_sky_change():
+    random = np.random.default_rng(5)
+    places, fluxes = random.uniform(0, 96, (30, 2)), 10 ** random.uniform(3.3, 4.5, 30)
+    gains, shifts = [1, 1, 1, 0.8, 1, 1, 1.25, 1], np.r_[[[0, 0]], random.uniform(-5, 5, (7, 2))]
+    light = [gains[n] * stars(places + shifts[n], fluxes, 1.15 if n else 1) + 200 + 9 * n for n in range(8)]
+    result = stack([random.poisson(each).astype(float) for each in light])
+    assert [frame.gain for frame in result.frames] == pytest.approx(gains, abs=0.03)
+    assert "outvoted" not in result.found
+    lit = ndimage.binary_dilation(light[0] > 230, iterations=2)
+    assert (result.image - 200)[lit].sum() == pytest.approx((light[0] - 200)[lit].sum(), rel=0.07)
+
+
 def test_clipped_star_cores_are_no_stuck_pixels():
     places = np.mgrid[8:92:10, 8:92:10].reshape(2, -1).T
     image = to_bytes(noisy(stars(places, np.full(len(places), 900.0), 0.6) + 20, 2))
