@@ -51,7 +51,7 @@ def streaks(grey: np.ndarray, noise: float) -> np.ndarray:
 
 
 def _against_the_others(frames: Sequence[Frame], noise: float, slack: float) -> np.ndarray:
-    """How far the reference lies from the others' median, in deviations; a share `slack` of the contrast is forgiven."""
+    """How far the reference lies from the others' median, in deviations; a share of the contrast is forgiven."""
     reference, *others = witnesses(frames, 10)
     greys = run_all(lambda frame: (gaussian(frame.grey(), 0.8) - frame.offset) / frame.gain, [reference, *others])
     rows, cols = reference.shape
