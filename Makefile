@@ -9,7 +9,7 @@ NATIVE := pyproject.toml $(wildcard imgrestore/_native/*.?pp) imgrestore/_native
 .PHONY: demo test test-lowest lint bench wheel clean
 
 demo: $(VENV)/installed
-	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --overwrite
+	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --report $(OUT)/report.html --overwrite
 	$(BIN)/imgrestore zoom sample_images/burst/frame_00.png -o $(OUT)/bicubic.png --scale 2 --method cubic --overwrite
 	$(BIN)/python docs/side_by_side.py sample_images/astronaut.png $(OUT)/bicubic.png $(OUT)/superres.png $(OUT)/side-by-side.png
 

@@ -13,7 +13,7 @@ from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
 STEPS = 3700
-KINDS = {bursts.textbook: 0.52, bursts.developed: 0.45, bursts.raw: 0.03}
+KINDS = {bursts.textbook: 0.45, bursts.developed: 0.3, bursts.refinished: 0.22, bursts.raw: 0.03}
 _SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 112, 12, 300
 _FIRST_OF_NOISE = 6
 _FREQUENCIES = (np.arange(28) + 0.5) / 40
@@ -32,7 +32,7 @@ def _any_lens(random, scale):
     chance = random.random()
     if chance < (0.4 if scale == 1 else 0.04):
         return 0
-    return round(log_uniform(random, 0.7, 2) * scale, 2) if chance > 0.95 else bursts.usual_lens(random, scale)
+    return round(log_uniform(random, 0.6, 1.6) * scale, 2) if chance > 0.9 else bursts.usual_lens(random, scale)
 
 
 def _rings(plane):
@@ -45,7 +45,7 @@ def _rings(plane):
 
 
 def _sample(scenes, random):
-    capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.11, lens_for=_any_lens)
+    capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.09, lens_for=_any_lens)
     burst, scale = capture.burst, capture.burst.camera.scale
     planes, facts = (capture.trial or Trial(burst, bursts.whole(burst))).evidence()
     planes = np.pad(planes, [(0, 0), *[(0, max(0, _PATCH - planes.shape[1]))] * 2], "symmetric")

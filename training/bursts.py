@@ -163,6 +163,28 @@ def developed(scenes, random, side, soft_share=0.14, lens_for=usual_lens, blurs=
     return Capture(truth, *found, lens, amount, radius)
 
 
+def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
+    """Sharpened frames whose noise does not betray it: the camera has denoised them, or they have been reduced."""
+    scale = pick(random, SCALES | {4: 0.5})
+    truth, lens = scene_for(scenes, random, side, random.random() < 0.3, soft_share), lens_for(random, scale)
+    made = simulate(truth, _how(random, scale, lens, transfer="srgb"))
+    radius = log_uniform(random, 0.7, 1.8)
+    amount = log_uniform(random, 0.6, 2.5) / radius * (random.random() < 0.85)
+    finish, level = _finished(random, amount, radius), log_uniform(random, 0.7, 5)
+    spread, colour = random.uniform(0.1, 0.6), log_uniform(random, 0.4, 1.8)
+
+    def noise(shape):
+        values = gaussian(random.standard_normal(shape, np.float32), spread)
+        grey = values.mean(axis=2, keepdims=True)
+        values = grey + colour * gaussian(values - grey, 1.5 * spread)
+        return values * (level / values.std())
+
+    images = [_bytes(finish(frame) + noise(frame.shape)) for frame in made.frames]
+    tagged, error = random.random() < 0.3, log_uniform(random, 0.01, 0.15)
+    found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
+    return Capture(truth, *found, lens, amount, radius)
+
+
 def raw(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
     """Mosaics in linear light; the truth is light too."""
     single = random.random() < 0.2 and lens_for is usual_lens

@@ -9,7 +9,7 @@ from .loop import as_batch
 from .networks import Gauge
 
 STEPS = 4500
-KINDS = {noises.camera: 0.45, noises.white: 0.17, noises.photons: 0.13, noises.clean: 0.25}
+KINDS = {noises.camera: 0.4, noises.white: 0.15, noises.photons: 0.2, noises.clean: 0.25}
 _BATCH, _FRESH, _LEAST = 16, 4, 0.25 / 255
 
 

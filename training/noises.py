@@ -38,10 +38,22 @@ def clean(scenes, random, side):
     return scene, _bytes(scene + _normal(random, scene.shape) * random.uniform(0, 0.002)), np.ones((side, side))
 
 
+def _resampled(noise, random):
+    """Through any filter that interpolates, smooths or sharpens: it lacks the finest grain, but gains no coarse one."""
+    down, across = (np.fft.fftfreq(size) * random.lognormal(0, 0.1) for size in noise.shape[:2])
+    power = random.uniform(1.5, 4)
+    radius = (np.abs(down[:, None]) ** power + np.abs(across) ** power) ** (1 / power) / random.uniform(0.2, 0.45)
+    gain = (1 + random.uniform(0, 1) ** 2 * radius**2) / (1 + radius ** random.uniform(3, 10))
+    return np.fft.ifft2(np.fft.fft2(noise, axes=(0, 1)) * gain[..., None], axes=(0, 1)).real.astype(np.float32)
+
+
 def white(scenes, random, side):
     scene = _softened(scenes, random, side, random.random() < 0.7, 0.75)
     level = log_uniform(random, 1, 60) if random.random() < 0.5 else random.uniform(5, 40)
-    noisy = scene + _normal(random, scene.shape) * (level / 255)
+    noise = _normal(random, scene.shape)
+    if random.random() < 0.2:
+        noise = _resampled(noise, random)
+    noisy = scene + noise * (level / 255 / noise.std())
     return scene, _bytes(noisy) if random.random() < 0.3 else noisy, np.ones((side, side))
 
 
@@ -54,7 +66,7 @@ def photons(scenes, random, side):
         scene = np.maximum(scene - np.quantile(scene[::4, ::4], random.uniform(0, 0.5)), 0) ** random.uniform(1, 1.8)
         scene = scene * (random.uniform(0.15, 1) / max(scene.max(), 0.1)) + log_uniform(random, 0.002, 0.1)
     count = log_uniform(random, 3, 600)
-    floor = random.choice([0, log_uniform(random, 0.1, 3)]) / count
+    floor = random.choice([0, log_uniform(random, 0.1, 8)]) / count
     noise = counted_photons(scene, count, random) - scene
     if random.random() < 0.5:
         noise += _normal(random, scene.shape) * np.sqrt(np.maximum(scene + noise, 0) / count) * random.uniform(0, 0.7)
@@ -62,8 +74,12 @@ def photons(scenes, random, side):
     if random.random() < 0.3:
         axis = random.integers(2)
         noise += random.uniform(-0.1, 0.5) * np.roll(noise, 1, axis)
-    elif random.random() < 0.15:
-        noise = gaussian(noise, random.uniform(0.4, 0.8))
+    if (chance := random.random()) < 0.3:
+        noise = _resampled(noise, random)
+    elif chance < 0.45 and grey:
+        # One channel of a colour camera, or its luma.
+        noise = demosaic(noise[..., 0], "RGGB") @ random.dirichlet([0.3] * 3).astype(np.float32)
+        noise = sharpened(noise, random.choice([0, random.uniform(0.3, 1.5)]))[..., None]
     return scene, scene + noise, np.sqrt(scene.mean(axis=2) / count + floor**2)
 
 

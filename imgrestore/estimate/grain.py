@@ -16,7 +16,7 @@ from .noise import colour_of, spectra_of, visible_strength
 from .statistics import Area
 
 _PIECE, _PIECES, _MOST_BANDS, _CELLS_IN_A_BAND = 192, 4, 10, 48
-_PIECES_FOR_SPECTRUM, _ABOVE_QUIETEST = 3, 5
+_PIECES_FOR_SPECTRUM, _ABOVE_QUIETEST, _SURE = 3, 5, 0.3
 
 
 class _Cells(NamedTuple):
@@ -55,6 +55,8 @@ def _read(colours: np.ndarray, usable: np.ndarray | None) -> _Cells:
 
 def _pooled(logs: np.ndarray, precisions: np.ndarray) -> float:
     """A little above the median, since the surest cells are those in which the camera has smoothed most."""
+    # Where the gauge cannot tell noise from texture, the texture has the benefit of the doubt.
+    logs = logs - 2 * np.maximum(precisions**-0.5 - _SURE, 0)
     return float(np.quantile(logs, 0.6, weights=np.sqrt(precisions), method="inverted_cdf"))
 
 

@@ -37,7 +37,8 @@ def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
 def _start(problem: CameraProblem) -> np.ndarray:
     if problem.camera.sensor == "cubic":
         return robust_start(problem)
-    iterations = (5 if problem.is_noisy else 8) if problem.fills_the_grid else 10
+    # The prior does not make up for edges that total variation has yet to steepen.
+    iterations = (16 if problem.shape[0] == 1 else 10) if problem.fills_the_grid else 20
     return quick_scene(problem, iterations, _START_SHARE)
 
 
