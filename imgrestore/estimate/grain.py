@@ -16,7 +16,8 @@ from .noise import colour_of, spectra_of, visible_strength
 from .statistics import Area
 
 _PIECE, _PIECES, _MOST_BANDS, _CELLS_IN_A_BAND = 192, 4, 10, 48
-_PIECES_FOR_SPECTRUM, _ABOVE_QUIETEST, _SURE = 3, 5, 0.3
+_PIECES_FOR_SPECTRUM, _ABOVE_QUIETEST = 3, 5
+_DOUBTS, _SHARES = (0.35, 0.7), (0.6, 0.1)
 
 
 class _Cells(NamedTuple):
@@ -43,9 +44,17 @@ def _in_cells(plane: np.ndarray) -> np.ndarray:
     return blocks.reshape(*plane.shape[:-2], -1, CELL, CELL)
 
 
+def _boldness(cells: np.ndarray) -> float:
+    """The gauge takes bold grain for texture. Where it is as even as only noise is, it is shown fainter."""
+    low, high = np.quantile(np.diff(cells).std(axis=(1, 2)), [0.25, 0.75])
+    return float(np.interp(high / (low + 1e-9), [1.3, 1.5], [0.4, 1]))
+
+
 def _read(colours: np.ndarray, usable: np.ndarray | None) -> _Cells:
-    logs, doubts = (each.reshape(2, -1).T for each in network("noise")(luma_and_chroma(colours)))
     cells = _in_cells(colours.mean(axis=0))
+    shown = _boldness(cells)
+    logs, doubts = (each.reshape(2, -1).T for each in network("noise")(shown * luma_and_chroma(colours)))
+    logs = logs - math.log(shown)
     # Noise leaves no line of a cell quiet; dense print, which looks like it, has blank gaps.
     quietest = np.minimum(cells.std(axis=1).min(axis=1), cells.std(axis=2).min(axis=1)) * math.sqrt(len(colours))
     logs = logs + np.minimum(np.log(_ABOVE_QUIETEST * quietest + 1e-3) - logs[:, 0], 0)[:, None]
@@ -54,10 +63,12 @@ def _read(colours: np.ndarray, usable: np.ndarray | None) -> _Cells:
 
 
 def _pooled(logs: np.ndarray, precisions: np.ndarray) -> float:
-    """A little above the median, since the surest cells are those in which the camera has smoothed most."""
-    # Where the gauge cannot tell noise from texture, the texture has the benefit of the doubt.
-    logs = logs - 2 * np.maximum(precisions**-0.5 - _SURE, 0)
-    return float(np.quantile(logs, 0.6, weights=np.sqrt(precisions), method="inverted_cdf"))
+    """A little above the median, since the surest cells are those in which the camera has smoothed most.
+
+    Where the gauge is in doubt the quiet cells decide: noise is everywhere, and texture is not.
+    """
+    share = np.interp(np.median(precisions) ** -0.5, _DOUBTS, _SHARES)
+    return float(np.quantile(logs, share, weights=np.sqrt(precisions), method="inverted_cdf"))
 
 
 def _removed(colours: np.ndarray, cells: _Cells, noise: Noise, chroma: float) -> np.ndarray:
