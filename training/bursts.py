@@ -97,7 +97,9 @@ def measured(burst):
 
 
 def _count(random, scale):
-    return int(np.clip(log_uniform(random, 0.8, 2.2) * (3 + scale**1.6), 3, 20)) if random.random() < 0.85 else 3
+    if (chance := random.random()) < 0.15:
+        return 3 if chance < 0.12 else int(log_uniform(random, 20, 60))
+    return int(np.clip(log_uniform(random, 0.8, 2.2) * (3 + scale**1.6), 3, 20))
 
 
 def _how(random, scale, lens, **options):
@@ -163,25 +165,33 @@ def developed(scenes, random, side, soft_share=0.14, lens_for=usual_lens, blurs=
     return Capture(truth, *found, lens, amount, radius)
 
 
-def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
-    """Sharpened frames whose noise does not betray it: the camera has denoised them, or they have been reduced."""
+def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens, *, video=False):
+    """Sharpened frames whose noise does not betray it: the camera has denoised them, or they have been reduced.
+
+    A video has many, which may hardly move, and repeats some of its noise from frame to frame.
+    """
     scale = pick(random, SCALES | {4: 0.5})
     truth, lens = scene_for(scenes, random, side, random.random() < 0.3, soft_share), lens_for(random, scale)
-    made = simulate(truth, _how(random, scale, lens, transfer="srgb"))
+    many = {"frames": int(log_uniform(random, 3, 5 * scale) * 3), "shift": log_uniform(random, 0.2, 2)} if video else {}
+    made = simulate(truth, _how(random, scale, lens, transfer="srgb", **many))
     radius = log_uniform(random, 0.7, 1.8)
     amount = log_uniform(random, 0.6, 2.5) / radius * (random.random() < 0.85)
-    finish, level = _finished(random, amount, radius), log_uniform(random, 0.7, 5)
+    finish, level = _finished(random, amount, radius), log_uniform(random, 0.7, 10 if video else 5)
     spread, colour = random.uniform(0.1, 0.6), log_uniform(random, 0.4, 1.8)
 
-    def noise(shape):
-        values = gaussian(random.standard_normal(shape, np.float32), spread)
+    def noise():
+        values = gaussian(random.standard_normal(made.frames[0].shape, np.float32), spread)
         grey = values.mean(axis=2, keepdims=True)
         values = grey + colour * gaussian(values - grey, 1.5 * spread)
         return values * (level / values.std())
 
-    images = [_bytes(finish(frame) + noise(frame.shape)) for frame in made.frames]
-    tagged, error = random.random() < 0.3, log_uniform(random, 0.01, 0.15)
-    found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
+    repeated = noise() * random.uniform(0, 0.7) if video else 0
+    images = [finish(frame) + noise() + repeated for frame in made.frames]
+    if video and random.random() < 0.4:
+        quality = int(random.uniform(45, 90))
+        images = [255 * compressed(image / 255, quality) for image in images]
+    tagged, error = random.random() < 0.3 + 0.3 * video, log_uniform(random, 0.01 + 0.03 * video, 0.15 + 0.15 * video)
+    found = _burst(list(map(_bytes, images)), made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
     return Capture(truth, *found, lens, amount, radius)
 
 
@@ -226,6 +236,10 @@ def textbook_burst(scenes, random, side):
 
 def developed_burst(scenes, random, side):
     return _with_lens(developed(scenes, random, side), random)
+
+
+def video_burst(scenes, random, side):
+    return _with_lens(refinished(scenes, random, side, video=True), random)
 
 
 def raw_burst(scenes, random, side):

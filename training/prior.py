@@ -19,11 +19,12 @@ from .scenes import pick, turned
 
 STEPS = 6800
 KINDS = {
-    bursts.textbook_burst: 0.46,
-    bursts.developed_burst: 0.3,
+    bursts.textbook_burst: 0.45,
+    bursts.developed_burst: 0.22,
+    bursts.video_burst: 0.12,
     bursts.raw_burst: 0.06,
     bursts.shaken_burst: 0.03,
-    bursts.blurred_picture: 0.15,
+    bursts.blurred_picture: 0.12,
 }
 _SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 1500, 300
 _VALIDATION = 10

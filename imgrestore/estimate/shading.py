@@ -75,13 +75,25 @@ def _smooth_part(frames: Sequence[_Reduced]) -> np.ndarray | None:
     if explained.std() < _LEAST_EFFECT or left > 0.85 * deviation(target):
         return None
     logs = np.tensordot(fitted, _monomials(x, y, shape), 1)
-    return logs - logs.max() if np.ptp(logs) < 3 else None
+    rim = np.concatenate([logs[0], logs[-1], logs[:, 0], logs[:, -1]]).mean()
+    # Optics darken the rim; light that changes as the subject moves makes any shape.
+    is_optical = logs[shape[0] // 2, shape[1] // 2] - rim > 0.2 * np.ptp(logs)
+    return logs - logs.max() if is_optical and np.ptp(logs) < 3 else None
 
 
 def _middle(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The median of the values that are not NaN, and whether they are enough."""
     lower, upper, counts = middle_values(planes)
     return np.nan_to_num((lower + upper) / 2), counts >= 4
+
+
+def _enclosed(shadows: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Those that are seen all round. One that runs out of sight may be the photographer's own, or a change of light."""
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(widened(shadows, 2))
+    beyond = widened(np.pad(~seen, 1, constant_values=True), 1)[1:-1, 1:-1]
+    return shadows & ~np.isin(labels, labels[beyond])
 
 
 def _dust(frames: Sequence[_Reduced], smooth: np.ndarray | float) -> np.ndarray | None:
@@ -108,6 +120,7 @@ def _dust(frames: Sequence[_Reduced], smooth: np.ndarray | float) -> np.ndarray 
             shadows = enough & (
                 gaussian(usual * enough, 1.0) < -np.maximum(_FAINTEST_DUST, 2.5 * scatter + 2 * gaussian(detail, 1.5))
             )
+            shadows = _enclosed(shadows, enough)
             if not 3 <= shadows.sum() < 0.1 * shadows.size:
                 return None
             places = gaussian(widened(shadows, 4), 1.0)

@@ -11,6 +11,7 @@ from .robust import reweigh, robust_start
 from .variation import quick_scene
 
 HINTS = 14
+_MOST_TRAINED = 40
 _COUPLING, _SLACK, _START_SHARE = 0.05, 0.05, 0.3
 
 
@@ -21,7 +22,7 @@ def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
     facts = (
         math.log2(camera.scale),
         math.log(max(problem.sharpness, 0.003)) / 3,
-        1 / math.sqrt(len(problem.burst.frames)),
+        1 / math.sqrt(min(len(problem.burst.frames), _MOST_TRAINED)),
         stage == 0,
         min(stage, 3) / 3,
         problem.burst.reference.pattern is not None,

@@ -9,6 +9,7 @@ from ..core.colour import mean_of
 from ..core.parallel import run_all
 from ..estimate.weights import bad_reference_pixels, pixel_weights
 from ..model.burst import Frame
+from ..model.psf import Psf
 from ..resample.filters import fill_gaps, gaussian, widened
 from .aligned import median_of_views
 from .camera_problem import CameraProblem, Readout
@@ -17,6 +18,16 @@ from .problem import Problem, View
 _EARLY, _MOST_FILLING, _FEW_GAPS = 0.2, 24, 0.001
 _WEIGHT_RANGE = 0.2, 3.0
 """How far noise that varies with brightness may move a pixel's weight."""
+
+
+def _unsharpened(planes: np.ndarray, psf: Psf, scale: float) -> np.ndarray:
+    """A start that kept the camera's halos would predict them twice over, and every other frame would be rejected."""
+    if not psf.sharpening:
+        return planes
+    grey = calm = mean_of(planes)
+    for _ in range(4):
+        calm = (grey + psf.sharpening * gaussian(calm, psf.sharpening_radius / scale)) / (1 + psf.sharpening)
+    return planes + (calm - grey).astype(np.float32)
 
 
 def robust_start(problem: Problem) -> np.ndarray:
@@ -31,7 +42,7 @@ def robust_start(problem: Problem) -> np.ndarray:
     if bad.any():
         reference.weight = reference.validity = reference.validity * ~bad
         planes = np.stack([fill_gaps(plane, ~bad) for plane in planes])
-    scene = problem.enlarged(planes, reference.area)
+    scene = problem.enlarged(_unsharpened(planes, reference.frame.psf, problem.camera.scale), reference.area)
     # A few specks are as well filled from their neighbours.
     if others and gaps.any() and (gaps.mean() > _FEW_GAPS or not widened(~gaps, 2).all()):
         usual, seen = median_of_views(problem, others[:: len(others) // _MOST_FILLING + 1])

@@ -79,6 +79,13 @@ def test_shading_stays_and_dust_goes():
     assert np.abs(ndimage.gaussian_filter(result.image - views[0] * shading, 1))[10:-10, 10:-10].max() < 5
 
 
+def test_light_that_changes_across_the_frame_is_neither_shading_nor_dust():
+    saddle = np.exp((X - 47.5) * (Y - 47.5) / 9000) * (1 - 0.15 * np.exp(-((X - 50) ** 2 / 300 + (Y - 95) ** 2 / 40)))
+    shifts = np.r_[[[0, 0]], np.random.default_rng(2).uniform(-9, 9, (9, 2))]
+    frames = [noisy(capture(120 + grey(192) / 4, *shift) * saddle, 1.5, n) for n, shift in enumerate(shifts)]
+    assert not {"shading", "dust"} & set(stack(frames, effort="fast").found)
+
+
 def test_a_still_scene_is_not_taken_for_the_sensor():
     frames = [noisy(grey(128), 2, n) for n in range(6)]
     for n, frame in enumerate(frames):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scenes import burst, capture, colour, grey, noisy, psnr, to_bytes
 
-from imgrestore import restore, superres
+from imgrestore import degrade, restore, superres
 from imgrestore.learned import networks
 from imgrestore.learned.networks import corrected, network
 from imgrestore.solve.alternation import HINTS
@@ -70,6 +70,12 @@ def test_a_planted_blur_is_found_and_the_result_predicts_its_frames(sigma):
     assert result.psf.width == pytest.approx(sigma, abs=0.22)
     for frame, shift in zip(frames, shifts, strict=True):
         assert 1.2 < (capture(result.image, *shift, sigma=result.psf.width) - frame)[4:-4, 4:-4].std() < 2.3
+
+
+def test_many_sharpened_frames_keep_their_brightness():
+    frames = degrade(to_bytes(grey(96)), frames=50, scale=4, camera="video", sharpen=2).frames
+    result = superres(frames, scale=4, transfer="srgb", psf="unsharp:1,2,4")
+    assert result.image.mean() == pytest.approx(grey(96).mean(), abs=2.5)
 
 
 def test_pixel_art_and_clean_photographs_are_left_alone():
