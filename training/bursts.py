@@ -280,7 +280,8 @@ def blurred_picture(scenes, random, side):
             blur = psf.gaussian(round(blur.width * math.exp(random.normal(-0.05, 0.12)), 2))
         else:
             blur = _with_errors(blur.kernel, random, random.uniform(0.2, 1))
-        burst = burst.with_noise(model_error=psf_error(blur, burst.reference.grey(), 0, estimated=True))
+        # Real kernels err by more than these do.
+        burst = burst.with_noise(model_error=0.6 * psf_error(blur, burst.reference.grey(), 0, estimated=True))
     return truth, burst.with_each("psf", {0: blur})
 
 

@@ -22,7 +22,7 @@ def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> 
     if blur.is_sharp:
         return 0.0
     doubt = 1.0 if estimated else np.interp(unexplained(grey, blur) / max(noise, 1e-9), [1.0, 1.25], [0, 1])
-    return 0.18 * contrast(grey, power=2) * float(doubt)
+    return 0.3 * contrast(grey, power=2) * float(doubt)
 
 
 def _noise(burst: Burst, told: Told) -> Noise:
