@@ -3,7 +3,7 @@
 import re
 import shutil
 
-from scenes import ROOT, load, psnr
+from scenes import ROOT, gain, load
 
 from imgrestore.cli.app import COMMANDS
 
@@ -14,7 +14,7 @@ def test_the_readme_has_a_working_example_of_every_command(cli):
     assert {line.split()[0] for line in lines} == set(COMMANDS)
     for line in lines:
         cli(line)
-    assert psnr(load("sample_images/astronaut.png"), load("sharp.png")) > 33
+    assert gain(load("sample_images/astronaut.png"), load("sample_images/burst/frame_00.png"), load("sharp.png")) > 2.5
 
 
 def test_the_python_example(cli, capsys):

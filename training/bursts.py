@@ -197,10 +197,10 @@ def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens, *, vi
 
 def raw(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
     """Mosaics in linear light; the truth is light too."""
-    single = random.random() < 0.2 and lens_for is usual_lens
+    single = random.random() < 0.12 and lens_for is usual_lens
     scale = 1 if single else pick(random, {2: 0.7, 1: 0.22, 3: 0.08})
     truth = 255 * (scene_for(scenes, random, side, False, soft_share) / 255) ** random.choice([2.2, 2.2, 2.2, 1])
-    lens, pattern = 0 if single else lens_for(random, scale), PATTERNS[random.integers(4)]
+    lens, pattern = lens_for(random, scale), PATTERNS[random.integers(4)]
     photons = log_uniform(random, 300, 12000) * (4 if single else 1)
     count = {"frames": 1} if single else {"shift": 2}
     made = simulate(truth, _how(random, scale, lens, photons=photons, noise=0.25, bayer=pattern, **count))

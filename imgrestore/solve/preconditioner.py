@@ -10,7 +10,7 @@ from ..resample.bands import Band, apply_bands
 
 Spectrum = Callable[[tuple[int, ...]], np.ndarray]
 """Gives a symmetric convolution's half spectrum for planes of any shape."""
-_GRID, _TOLERANCE = 64, 0.4
+_GRID = 64
 _SIZES = ((1, 4), (2, 5), (2, 8), (3, 8), (3, 12))
 """Numbers of separable terms and their radii, cheapest first."""
 
@@ -35,7 +35,7 @@ def _fitted(gain: np.ndarray, rows: np.ndarray, cols: np.ndarray, rank: int) -> 
 
 
 @lru_cache(maxsize=16)
-def _separable_terms(gains: bytes) -> list[tuple[np.ndarray, np.ndarray]] | None:
+def _separable_terms(gains: bytes, tolerance: float) -> list[tuple[np.ndarray, np.ndarray]] | None:
     """A few short, even, separable filters whose sum has nearly this gain everywhere, if there are such.
 
     The gain comes as bytes, so that a picture's tiles share one answer.
@@ -46,14 +46,14 @@ def _separable_terms(gains: bytes) -> list[tuple[np.ndarray, np.ndarray]] | None
         waves = np.cos(2 * np.pi * np.outer(np.arange(_GRID), np.arange(radius + 1)) / _GRID)
         waves[:, 1:] *= 2
         down, across = _fitted(gain, waves, waves[: gain.shape[1]], rank)
-        if np.abs(waves @ down.T @ across @ waves[: gain.shape[1]].T / gain - 1).max() < _TOLERANCE:
+        if np.abs(waves @ down.T @ across @ waves[: gain.shape[1]].T / gain - 1).max() < tolerance:
             return list(zip(down[:, folded], across[:, folded], strict=True))
     return None
 
 
-def preconditioner(spectrum: Spectrum, shape: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
-    """Short filters where they serve, being several times cheaper than the FFT; else the FFT."""
-    terms = _separable_terms(_inverse(spectrum, (_GRID, _GRID)).tobytes())
+def preconditioner(spectrum: Spectrum, shape: tuple[int, ...], tolerance: float) -> Callable[[np.ndarray], np.ndarray]:
+    """Short filters if they err by less than a share `tolerance`, being several times cheaper; else the FFT."""
+    terms = _separable_terms(_inverse(spectrum, (_GRID, _GRID)).tobytes(), tolerance)
     if terms is None:
         padded = tuple(map(fast_length, shape))
         gain = _inverse(spectrum, padded)

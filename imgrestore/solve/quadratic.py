@@ -40,8 +40,10 @@ class Descent:
     def set_penalty(self, penalty: Penalty) -> None:
         self._penalty = penalty
         problem = self.problem
+        # Scattered frames are only roughly a convolution, so nothing is gained by inverting that exactly.
+        tolerance = 0.4 if problem.fills_the_grid else 0.1
         self._precondition = preconditioner(
-            lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:]
+            lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:], tolerance
         )
 
     def solve(self, push: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:

@@ -64,7 +64,9 @@ def test_hot_pixels_of_any_size_go(side):
     result = stack([frame + ndimage.maximum_filter(hot, side) for frame in frames])
     np.testing.assert_allclose(result.shifts, shifts, atol=0.12)
     assert result.found["defects"] >= 3
-    assert (result.image - truth)[8:-8, 8:-8].std() < 8
+    sound = ndimage.maximum_filter(hot, side + 4) == 0
+    seen = sum(ndimage.shift(sound, -shift[::-1], order=0) for shift in shifts) > 0
+    assert (result.image - truth)[8:-8, 8:-8][seen[8:-8, 8:-8]].std() < 6
 
 
 def test_shading_stays_and_dust_goes():

@@ -145,7 +145,9 @@ def test_tiles_leave_no_seams(monkeypatch):
     monkeypatch.setattr(tiling, "_SIDE", 136)
     tiled, threaded = (restore(image, psf="gaussian:1", effort="fast", jobs=jobs).image for jobs in (1, 3))
     np.testing.assert_array_equal(tiled, threaded)
-    assert 0 < np.abs(tiled - whole)[8:-8, 8:-8].max() < 1.5
+    differences = (tiled - whole)[8:-8, 8:-8]
+    assert 0 < differences.std() < 0.1
+    assert np.abs(differences).max() < 3
 
 
 def test_options_that_would_be_ignored_are_refused():

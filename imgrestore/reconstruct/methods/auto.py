@@ -14,7 +14,8 @@ from ...solve.stacking import least_squares_scene, stacked
 from ...solve.starlight import with_light_kept
 from ...solve.variation import quick_scene
 
-_LEFT_BY_DENOISING = 1.0
+_DEMOSAICED = 1.3, 0.7
+"""What demosaicing makes of white noise, in luma and chroma."""
 
 
 def fast(plain: Problem) -> np.ndarray:
@@ -31,7 +32,7 @@ def full(plain: Problem) -> np.ndarray:
         return plain.start()
     plain.notes.append(Note("prior: learned", prior="learned"))
     problem = posed(plain)
-    if problem.has_nothing_to_undo:
+    if problem.has_nothing_to_undo or _only_a_mosaic(problem):
         return with_light_kept(problem, _denoised(problem))
     if len(problem.burst.frames) == 1 and problem.burst.noise.spectrum is not None:
         problem = _without_grain(problem)
@@ -41,21 +42,32 @@ def full(plain: Problem) -> np.ndarray:
     )
 
 
+def _only_a_mosaic(problem: CameraProblem) -> bool:
+    """Whether one frame lacks nothing but two of its colours: data steps then add nothing to a good demosaicing."""
+    return len(problem.burst.frames) == 1 and problem.camera.scale == 1 and problem.burst.reference.psf.is_sharp
+
+
 def _denoised(problem: CameraProblem) -> np.ndarray:
     noise, origin = problem.burst.noise, problem.window[:2]
     if len(problem.burst.frames) > 1:
         scene, cover, worth = stacked(problem)
-        return denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise, origin, looks=1)
+        return denoise(
+            scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise.shares, origin, looks=1
+        )
     scene = problem.start()
-    return denoise(scene, deviations(scene, noise), noise, origin)
+    shares = _DEMOSAICED if problem.burst.reference.pattern else noise.shares
+    return denoise(scene, deviations(scene, noise), shares, origin)
 
 
 def _without_grain(problem: CameraProblem) -> CameraProblem:
-    """Correlated noise in a lone picture looks like blurred detail, and deblurring would raise it; so it goes first."""
+    """Correlated noise in a lone picture looks like blurred detail, and deblurring would raise it; so it goes first.
+
+    What is left of it lies where deblurring gains most, and counts for as much as before.
+    """
     noise = problem.burst.noise
-    calm = problem.burst.with_noise(deviation=_LEFT_BY_DENOISING * noise.deviation, spectrum=None, growth=None)
+    calm = problem.burst.with_noise(spectrum=None, growth=None)
     problem = CameraProblem(calm, problem.window, problem.advance)
     (view,) = problem.views
     origin = view.sight.rows.start, view.sight.cols.start
-    view.data = denoise(view.data, deviations(view.data, noise), noise, origin, looks=1)
+    view.data = denoise(view.data, deviations(view.data, noise), noise.shares, origin, looks=1)
     return problem

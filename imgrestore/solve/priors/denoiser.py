@@ -14,10 +14,10 @@ def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
 
 
 def denoise(
-    planes: np.ndarray, deviation: np.ndarray, noise: Noise, origin: tuple[int, int], *, looks: int = 2
+    planes: np.ndarray, deviation: np.ndarray, shares: tuple[float, float], origin: tuple[int, int], *, looks: int = 2
 ) -> np.ndarray:
-    """`noise` says how `deviation` is shared between luma and chroma."""
-    luma, chroma = noise.shares
+    """`shares` say how `deviation` is shared between luma and chroma."""
+    luma, chroma = shares
 
     def hints(plane: np.ndarray, colours: int) -> np.ndarray:
         return np.array([luma * plane, chroma * plane * (colours == 3)])
