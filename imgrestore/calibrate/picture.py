@@ -6,15 +6,18 @@ import numpy as np
 
 from ..estimate.blur import picture_blur, unexplained
 from ..estimate.grain import read_noise
-from ..estimate.statistics import contrast
+from ..estimate.statistics import Area, contrast
 from ..model import psf
-from ..model.burst import Burst
+from ..model.burst import Burst, Frame
 from ..model.noise import Noise
 from ..model.psf import Psf
+from ..resample.filters import fill_gaps, widened
 from .told import Told
 
 _FAINT_GRAIN = 0.4
 """As a share of the mean gradient."""
+_MOST_LAMPS = 0.05
+"""A greater share of clipped pixels is paper or sky, whose edges are the scene's."""
 
 
 def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> float:
@@ -38,6 +41,14 @@ def _noise(burst: Burst, told: Told) -> Noise:
     return replace(read, deviation=read.deviation * ratio) if 0.4 < ratio < 2.5 else burst.noise
 
 
+def _without_lamps(frame: Frame, grey: np.ndarray, area: Area) -> np.ndarray:
+    """Clipping gives a lamp's streak sharp edges, which would hide the blur."""
+    clipped = (frame.pixels[area] >= frame.levels.white).any(axis=2)
+    if not 0 < clipped.mean() < _MOST_LAMPS:
+        return grey
+    return fill_gaps(grey, ~widened(clipped, 2))
+
+
 def calibrate_picture(burst: Burst, grey: np.ndarray, told: Told) -> Burst:
     if told.keep_grain:
         # Only the doubt about how the picture was reduced counts as noise.
@@ -45,7 +56,7 @@ def calibrate_picture(burst: Burst, grey: np.ndarray, told: Told) -> Burst:
     white, burst = burst.noise, replace(burst, noise=_noise(burst, told))
     scale, deviation = told.camera.scale, burst.noise.deviation
     if told.psfs is None:
-        found = picture_blur(grey, deviation)
+        found = picture_blur(_without_lamps(burst.reference, grey, told.area), deviation)
         if scale > 1 or burst.reference.pattern:
             # A mosaic's grey has been smoothed, by a variance of one half.
             variance = max(found.width**2 - 0.5 * bool(burst.reference.pattern), 0)

@@ -10,9 +10,10 @@ from ..core.notes import Note
 from ..core.parallel import Progress
 from ..estimate.lens import read_lens
 from ..estimate.registration import Match
-from ..estimate.statistics import Area, area_within, busiest_area, contrast
+from ..estimate.statistics import Area, area_within, busiest_area, clear_area, contrast
 from ..model.burst import Burst, Frame
 from ..model.psf import Psf
+from ..resample.filters import widened
 from . import blur
 from .evening import evened
 from .picture import calibrate_picture
@@ -20,7 +21,7 @@ from .placing import place_frames
 from .told import Calibration, Told
 from .trial import Trial
 
-_TRIAL_SAMPLES = 1.5e6
+_TRIAL_SAMPLES, _LEAST_SIDE = 1.5e6, 48
 _MOST_TRIALS = {"fast": 1, "full": 3}
 _MANY = 50
 """No one of so many frames sways the scene, so one trial settles their motions."""
@@ -52,9 +53,17 @@ def calibrate(frames: Sequence[Frame], told: Told, progress: Progress) -> Calibr
         found = found._replace(burst=burst, noise=burst.noise.per_pixel * burst.levels.unit)
         deblurs = told.whole_camera and not burst.reference.psf.is_sharp and burst.noise.spectrum is None
         return _with_evening(found, told) if deblurs else found
+    return _by_trials(found._replace(burst=burst), _telling_area(burst, grey, told), told, matches)
+
+
+def _telling_area(burst: Burst, grey: np.ndarray, told: Told) -> Area:
+    """The busiest, away from bars and captions: behind those the scene is a guess, and would mislead the estimates."""
     side = min(math.sqrt(_TRIAL_SAMPLES / len(burst.frames)), _TRIAL_SIDES[told.effort] / told.camera.scale)
-    telling = area_within(busiest_area(grey, max(int(side), 48)), told.area)
-    return _by_trials(found._replace(burst=burst), telling, told, matches)
+    area = told.area
+    if (overlay := burst.reference.layer.overlay) is not None:
+        clear = clear_area(widened(overlay[area], 4), _LEAST_SIDE)
+        grey, area = grey[clear], area_within(clear, area)
+    return area_within(busiest_area(grey, max(int(side), _LEAST_SIDE)), area)
 
 
 def _with_evening(found: Calibration, told: Told) -> Calibration:

@@ -71,9 +71,10 @@ def picture_blur(grey: np.ndarray, noise: float) -> Psf:
     if variance is None:
         return psf.NONE
     gaussian = psf.gaussian_of_width(math.sqrt(_beyond_doubt(variance, doubt)))
-    # A streak leaves the edges along it sharp, but not those of most directions.
+    # A streak leaves the edges along it sharp, but blurs those of most directions, or of one by far.
     directions = edges.by_direction()
-    if directions[-1] < 1.4 * doubt or directions[3] < 1.1 * doubt or (probe > _DROWNED and variance < doubt):
+    in_most = directions[-1] >= 1.4 * doubt and directions[3] >= 1.1 * doubt
+    if not (in_most or 2.5 * doubt < directions[-1] < math.inf) or (probe > _DROWNED and variance < doubt):
         return gaussian
     side = (
         min(

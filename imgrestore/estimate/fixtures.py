@@ -15,6 +15,8 @@ _FEWEST_FRAMES, _MOST_FRAMES, _GRID = 4, 8, 6
 _GREATEST_SHARE = 0.08
 """Where more of the picture than this stands still, it is the scene that does."""
 _LARGEST_DEFECT, _THICKEST_LINE = 26, 8
+_UNCHANGED = 1.0
+"""In deviations of the noise, which alone would change a pixel of the scene by more."""
 
 
 class Suspects(NamedTuple):
@@ -72,7 +74,9 @@ def suspects(frames: Sequence[Frame], noise: float) -> Suspects | None:
     least, most, first = np.minimum(even[0], odd[0]), np.maximum(even[1], odd[1]), np.abs(even[4])
     lasting, change = np.maximum(least, -most), most - least
     floor = np.float32(3 * noise + 0.01)
-    marks = (lasting > floor) & (change < 0.5 * lasting + 4 * noise)
+    darkest, brightest = np.minimum(even[2], odd[2]), np.maximum(even[3], odd[3])
+    # A bar's edge changes with the scene beside it, but the bar itself does not.
+    marks = (lasting > floor) & ((change < 0.5 * lasting + 4 * noise) | (brightest - darkest <= _UNCHANGED * noise))
     moving = (first > 1.4 * floor) & (lasting < 0.3 * first)
     if not marks.any():
         return None
@@ -80,7 +84,6 @@ def suspects(frames: Sequence[Frame], noise: float) -> Suspects | None:
     marks &= lasting > 0.25 * functools.reduce(local_extreme, [np.maximum] * 4, lasting)
     if np.count_nonzero(marks) > _GREATEST_SHARE * marks.size:
         return None
-    darkest, brightest = np.minimum(even[2], odd[2]), np.maximum(even[3], odd[3])
     found = Suspects(marks, brightest - darkest, (brightest + darkest) / 2, noise, bool(marks.sum() > moving.sum()))
     # Something that crosses a still scene fills few cells. Less will do if only specks stand still.
     cells = _cells_with(moving).sum()
@@ -155,7 +158,10 @@ def confirmed(found: Suspects, frames: Sequence[Frame]) -> Fixtures | None:
         return np.array([np.abs(fine[rows, cols] - own), followed * (distance > 1.2), distance])
 
     stayed, followed, distances = np.array(run_all(misses, others)).swapaxes(0, 1)
-    stayed, followed = np.median(stayed, axis=0), np.quantile(followed, 0.6, axis=0)
+    # Frames that move along a bar say nothing of it; for a pixel that never changes, those that cross it suffice.
+    unchanged = _quiet(found, _UNCHANGED)[rows, cols]
+    stayed = np.median(stayed, axis=0) * ~unchanged
+    followed = np.where(unchanged, *np.quantile(followed, [0.88, 0.6], axis=0))
     fixed = np.zeros_like(found.marks)
     # Among many marks, chance alone takes a few further.
     doubt = max(3, 2 + np.log10(len(rows) + 1)) * found.noise

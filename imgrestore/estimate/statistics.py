@@ -87,6 +87,20 @@ def busiest_area(grey: np.ndarray, side: int) -> Area:
     return slice(top, top + rows), slice(left, left + cols)
 
 
+def clear_area(covered: np.ndarray, least: int) -> Area:
+    """A large rectangle with nothing covered in it; or everything, if that would be less than `least` wide."""
+    edges, step = [0, len(covered), 0, covered.shape[1]], max(1, min(covered.shape) // 100)
+    while (inside := covered[edges[0] : edges[1], edges[2] : edges[3]]).any():
+        if min(inside.shape) < least + step:
+            return slice(0, len(covered)), slice(0, covered.shape[1])
+        # Trim the side near which most is covered.
+        shares = inside.mean(axis=1), inside.mean(axis=0)
+        nearness = [(side / np.arange(1, len(side) + 1) ** 2).sum() for each in shares for side in (each, each[::-1])]
+        worst = int(np.argmax(nearness))
+        edges[worst] += -step if worst % 2 else step
+    return slice(*edges[:2]), slice(*edges[2:])
+
+
 def area_centre(area: Area) -> tuple[float, float]:
     """(x, y)."""
     return (area[1].start + area[1].stop - 1) / 2, (area[0].start + area[0].stop - 1) / 2

@@ -6,6 +6,7 @@ from scenes import burst, capture, colour, gain, grey, noisy, psnr, to_bytes
 from scipy import ndimage
 
 from imgrestore import InputError, UsageError, restore, superres, zoom
+from imgrestore.model import psf
 
 SCENE = grey(160)
 FRAMES, SHIFTS = burst(SCENE, 8, reach=4)
@@ -189,6 +190,22 @@ def test_clipped_lamps_leave_no_ghosts():
     away = ~ndimage.binary_dilation((frame == 255).any(axis=2), iterations=3)
     errors = [np.square(image - scene)[away].mean() for image in (restore(frame, psf=streak).image, frame)]
     assert errors[0] < 0.6 * errors[1]
+
+
+def test_clipped_lamps_do_not_hide_the_blur():
+    y, x = np.indices((256, 256))
+    lit = sum(np.hypot(x - col, y - row) < 2.5 for row, col in np.random.default_rng(0).uniform(20, 236, (8, 2)))
+    scene, streak = 0.45 * colour(256) + lit[..., None] * [3000, 1500, 150], psf.motion(11, 20)
+    frame = to_bytes(noisy(ndimage.convolve(scene, streak.kernel[..., None]), 1.5))
+    assert restore(frame, effort="fast").psf.width == pytest.approx(streak.width, rel=0.2)
+
+
+def test_bars_beside_a_busy_scene_are_found_and_do_not_sway_the_blur():
+    scene = np.clip(128 + 500 * ndimage.gaussian_filter(noisy(np.zeros((160, 160)), 1), 2), 20, 250)
+    frames, y = burst(scene, 8, reach=2.5)[0], np.indices((80, 80))[0]
+    covered, plain = (fast([frame * keep for frame in frames], psf="auto") for keep in ((y >= 10) & (y < 70), 1))
+    assert covered.found["overlay"] == pytest.approx(0.25, abs=0.05)
+    assert covered.psf.width == pytest.approx(plain.psf.width, abs=0.2)
 
 
 @pytest.mark.parametrize("first", ["top", "bottom"])
