@@ -8,7 +8,7 @@ from . import noises
 from .loop import as_batch
 from .networks import UNet
 
-STEPS = 4000
+STEPS = 8000
 KINDS = {noises.camera: 0.42, noises.white: 0.43, noises.photons: 0.15}
 _BATCH, _FRESH, _LEAST_ERROR = 12, 4, 0.4 / 255
 

@@ -8,7 +8,7 @@ from . import noises
 from .loop import as_batch
 from .networks import Gauge
 
-STEPS = 4500
+STEPS = 20000
 KINDS = {noises.camera: 0.4, noises.white: 0.15, noises.photons: 0.2, noises.clean: 0.25}
 _BATCH, _FRESH, _LEAST = 16, 4, 0.25 / 255
 

@@ -43,7 +43,7 @@ def _noise(burst: Burst, told: Told) -> Noise:
 
 def _without_lamps(frame: Frame, grey: np.ndarray, area: Area) -> np.ndarray:
     """Clipping gives a lamp's streak sharp edges, which would hide the blur."""
-    clipped = (frame.pixels[area] >= frame.levels.white).any(axis=2)
+    clipped = frame.pixels[area].max(axis=2) >= frame.levels.white
     if not 0 < clipped.mean() < _MOST_LAMPS:
         return grey
     return fill_gaps(grey, ~widened(clipped, 2))
