@@ -13,7 +13,7 @@ from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
 STEPS = 16000
-KINDS = {bursts.textbook: 0.45, bursts.developed: 0.3, bursts.refinished: 0.22, bursts.raw: 0.03}
+KINDS = {bursts.textbook: 0.35, bursts.developed: 0.46, bursts.refinished: 0.16, bursts.raw: 0.03}
 _SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 112, 12, 300
 _FIRST_OF_NOISE = 6
 _FREQUENCIES = (np.arange(28) + 0.5) / 40

@@ -144,14 +144,14 @@ def developed(scenes, random, side, soft_share=0.14, lens_for=usual_lens, blurs=
     """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
     scale = 2 if blurs else pick(random, SCALES | {4: 0.25})
     truth, lens = scene_for(scenes, random, side, random.random() < 0.12, soft_share), lens_for(random, scale)
-    style = pick(random, {"plain": 3 if blurs else 0.17, "compressed": 0.2, "phone": 0.63})
+    style = pick(random, {"plain": 3 if blurs else 0.27, "compressed": 0.33, "phone": 0.4})
     options = {"bayer": PATTERNS[random.integers(4)], "demosaic": True, "camera": "phone"} if style == "phone" else {}
     if blurs:
         options |= {"frames": len(blurs), "psfs": tuple(psf.combined(psf.gaussian(lens), each, "") for each in blurs)}
     made = simulate(
         truth, _how(random, scale, lens, transfer="srgb", photons=log_uniform(random, 500, 20000), **options)
     )
-    sharpens = random.random() < {"plain": 0.2, "compressed": 0.2, "phone": 0.9}[style]
+    sharpens = random.random() < {"plain": 0.1, "compressed": 0.1, "phone": 0.9}[style]
     radius = log_uniform(random, 0.6, 1.6)
     amount = log_uniform(random, 0.4, 2) / radius * sharpens
     images = list(map(_finished(random, amount, radius), made.frames)) if amount else made.frames
@@ -175,7 +175,7 @@ def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens, *, vi
     many = {"frames": int(log_uniform(random, 3, 5 * scale) * 3), "shift": log_uniform(random, 0.2, 2)} if video else {}
     made = simulate(truth, _how(random, scale, lens, transfer="srgb", **many))
     radius = log_uniform(random, 0.7, 1.8)
-    amount = log_uniform(random, 0.6, 2.5) / radius * (random.random() < 0.85)
+    amount = log_uniform(random, 0.6, 2.5) / radius * (random.random() < 0.65)
     finish, level = _finished(random, amount, radius), log_uniform(random, 0.7, 10 if video else 5)
     spread, colour = random.uniform(0.1, 0.6), log_uniform(random, 0.4, 1.8)
 
