@@ -17,7 +17,7 @@ from .statistics import Area
 
 _PIECE, _PIECES, _MOST_BANDS, _CELLS_IN_A_BAND = 192, 4, 10, 48
 _PIECES_FOR_SPECTRUM, _ABOVE_QUIETEST = 3, 5
-_DOUBTS, _SHARES = (0.35, 0.7), (0.6, 0.1)
+_DOUBTS, _SHARES, _FAINT = (0.35, 0.7), (0.6, 0.1), 0.045
 
 
 class _Cells(NamedTuple):
@@ -47,7 +47,7 @@ def _in_cells(plane: np.ndarray) -> np.ndarray:
 def _boldness(cells: np.ndarray) -> float:
     """The gauge takes bold grain for texture. Where it is as even as only noise is, it is shown fainter."""
     low, high = np.quantile(np.diff(cells).std(axis=(1, 2)), [0.25, 0.75])
-    return float(np.interp(high / (low + 1e-9), [1.3, 1.5], [0.4, 1]))
+    return float(np.interp(high / (low + 1e-9), [1.3, 1.5], [np.clip(_FAINT / (high + 1e-9), 0.4, 1), 1]))
 
 
 def _read(colours: np.ndarray, usable: np.ndarray | None) -> _Cells:
