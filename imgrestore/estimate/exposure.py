@@ -9,7 +9,7 @@ import numpy as np
 
 from ..resample.filters import correlate, local_extreme, widened
 from .statistics import deviation, robust_fit, thinned
-from .transients import ground_of
+from .transients import ground_noise, ground_of
 
 _SECOND, _SAME = np.array([-1, 16, -30, 16, -1]) / 12, np.ones(1)
 _FEWEST = 30
@@ -46,7 +46,7 @@ def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) ->
     """As `exposure`, by the light of the stars: a fit to all pixels would follow the ground, which is not theirs."""
     from scipy import ndimage
 
-    noises = [deviation(plane[:, 3:] - plane[:, :-3]) / 2**0.5 for plane in (reference, frame)]
+    noises = [ground_noise(reference), ground_noise(frame)]
     if valid.sum() < _FEWEST or not min(noises):
         return exposure(reference, frame, valid)
     heights = [plane - ground_of(plane, noise, 8.0) for plane, noise in zip((reference, frame), noises, strict=True)]

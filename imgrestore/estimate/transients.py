@@ -16,6 +16,11 @@ from .statistics import deviation, middle_values, thinned
 _FEWEST_VOTES, _THICKEST_TRAIL, _SHORTEST_TRAIL = 2, 5, 30
 
 
+def ground_noise(plane: np.ndarray) -> float:
+    """From pixels far enough apart that smoothing has not tied them together."""
+    return deviation(plane[:, 3:] - plane[:, :-3]) / 2**0.5
+
+
 def ground_of(plane: np.ndarray, noise: float, reach: float) -> np.ndarray:
     """The plane's broad shading, unmoved by what is brighter than it."""
     ground = np.full_like(plane, np.median(thinned(plane)))
@@ -28,7 +33,7 @@ def is_sky(grey: np.ndarray) -> bool:
     """Whether the picture is a few bright marks on a ground that holds nothing but noise."""
     step = max(1, max(grey.shape) // 300)
     small = grey[::step, ::step]
-    noise = deviation(small[:, 3:] - small[:, :-3]) / 2**0.5
+    noise = ground_noise(small)
     if min(small.shape) < 24 or not noise:
         return False
     above = (small - ground_of(small, noise, 8.0)) / np.float32(noise)

@@ -70,11 +70,6 @@ class Noise:
     def is_even(self) -> bool:
         return self.growth is None or bool(self.growth.variance.max() < 3 * self.growth.variance.min())
 
-    @property
-    def is_white(self) -> bool:
-        """And even."""
-        return self.spectrum is None and self.is_even
-
     def trust(self, index: int) -> float:
         return self.trusts.get(index, 1.0)
 
