@@ -1,5 +1,6 @@
 """Run jobs on a Dask cluster that shares this machine's file system."""
 
+import collections
 import contextlib
 import itertools
 import logging
@@ -17,6 +18,7 @@ from .work import FileOptions, Operation, Outcome, perform
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _CLOSE_SECONDS = 10, 30, 2
 _POLL_SECONDS, _QUIET_SECONDS, _JOBS_IN_FLIGHT = 0.2, 5, 1000
+_FETCH_SECONDS, _FETCHES = 5, 24
 
 
 class SchedulerError(InputError):
@@ -69,12 +71,17 @@ def _next_finished(client: Any, finished: queue.SimpleQueue) -> Any:
     return None
 
 
+def _fetched(client: Any, future: Any) -> Outcome:
+    return client.sync(lambda: client.gather(future, asynchronous=True), callback_timeout=_FETCH_SECONDS)
+
+
 def run_on_cluster(
     operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, address: str, threads_each: int
 ) -> None:
     """A job whose worker dies is run again elsewhere; since files appear whole or not at all, that is safe."""
     client, waiting, running = _connected(address), iter(jobs), dict[Any, Job]()
     finished: queue.SimpleQueue = queue.SimpleQueue()
+    fetches = collections.Counter[str]()
     lost = SchedulerError(f"lost the Dask scheduler at {address}; --skip-existing resumes the batch")
 
     def submit(count: int) -> None:
@@ -92,15 +99,19 @@ def run_on_cluster(
         while running:
             if (future := _next_finished(client, finished)) is None:
                 raise lost
-            job = running.pop(future)
+            job = running[future]
             try:
-                outcome = client.sync(
-                    lambda: client.gather(future, asynchronous=True), callback_timeout=_ANSWER_SECONDS
-                )
+                outcome = _fetched(client, future)
             except Exception as error:
                 if not _answers(client):
                     raise lost from error
+                fetches[future.key] += 1
+                if future.status not in ("error", "cancelled") and fetches[future.key] < _FETCHES:
+                    # Its worker died with the outcome in hand, and the scheduler is having it made again.
+                    future.add_done_callback(finished.put)
+                    continue
                 outcome = Outcome(job, {}, [], f"{job.label}: the cluster could not run it: {error!r}")
+            del running[future]
             report(outcome._replace(job=job))
             future.release()
             submit(1)

@@ -1,5 +1,6 @@
 """A real Dask scheduler and two workers, on loopback."""
 
+import asyncio
 import json
 import socket
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import distributed
 import pytest
 from scenes import COMMAND, noise, save
 
@@ -38,15 +40,24 @@ def start():
         process.wait()
 
 
-def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_ends_the_batch(cli, start):
+@pytest.fixture
+def scheduler(start, tmp_path):
+    return start(*DASK, "scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json", *LOCAL)
+
+
+@pytest.fixture
+def address(scheduler, tmp_path):
+    contact = tmp_path / "scheduler.json"
+    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+    return json.loads(contact.read_text())["address"]
+
+
+def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_ends_the_batch(cli, start, scheduler, address):
     for index in range(30):
         save(f"in/{index}.bmp", noise((200, 300, 3), seed=index))
     Path("in/bad.bmp").write_text("broken")
     Path("elsewhere").mkdir()
-    line, contact = "zoom in --scale 3 --ext png", Path("scheduler.json").absolute()
-    scheduler = start(*DASK, "scheduler", "--port", "0", "--scheduler-file", contact, *LOCAL)
-    wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-    address = json.loads(contact.read_text())["address"]
+    line = "zoom in --scale 3 --ext png"
     worker = [*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL]
 
     def start_client(folder):
@@ -78,6 +89,22 @@ def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_ends_the_batch(cli
     assert summary.startswith(f"{report['done']} done")
     assert report["done"] + len(report["failed"]) + len(report["unfinished"]) == 31
     assert all(Path(result["output"]).exists() for result in report["results"])
+
+
+@pytest.mark.parametrize(("silences", "status"), [(2, 0), (3, 1)])
+def test_an_outcome_that_does_not_arrive_is_asked_for_again(cli, address, start, monkeypatch, silences, status):
+    save("a.png", noise((8, 8)))
+    start(*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL)
+    gather, silent = distributed.Client.gather, iter(range(silences))
+
+    def unreliable(*arguments, **options):
+        return gather(*arguments, **options) if next(silent, None) is None else asyncio.sleep(60)
+
+    monkeypatch.setattr(distributed.Client, "gather", unreliable)
+    monkeypatch.setattr(cluster, "_FETCH_SECONDS", 1)
+    monkeypatch.setattr(cluster, "_FETCHES", 3)
+    ended = cli(f"zoom a.png -o b.png --scale 2 --scheduler {address}", status=status)
+    assert ("a.png: the cluster could not run it" in ended.err) == bool(status)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
