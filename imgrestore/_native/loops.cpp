@@ -22,9 +22,10 @@ namespace {
 #include "scattered.hpp"
 #include "separable.hpp"
 #include "spline.hpp"
+#include "variation.hpp"
 #include "warp.hpp"
 }  // namespace
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
-                            arrange, scattered, mix, power_law, neighbourhood, laplacian};
+                            arrange, scattered, mix, power_law, neighbourhood, laplacian, shrink_gradients};
 }  // namespace INSTRUCTION_SET

@@ -60,9 +60,19 @@ struct Slots {
     Index rows, cols;
 };
 
+// A sample counts by its weight, less a mixture of the `colours` rows of `data`, each of `size` slots.
+struct Misfit {
+    const float *weights, *data, *mixture;
+    Index colours, size;
+};
+
 // `floor + gain * t^power`, where `t = (value - origin) * scale`; below `knee` it follows its tangent.
 struct PowerLaw {
     float origin, scale, knee, power, gain, floor;
+};
+
+struct Shrinkage {
+    float pace, relaxation, threshold, smoothing, stiffness;
 };
 
 struct Loops {
@@ -74,9 +84,10 @@ struct Loops {
     void (*match_patches)(const Image&, const int32_t*, Index, Index, Index, int32_t*, float*);
     void (*filter_patches)(const Image&, const float*, const Groups&, const PatchTables&, float*, float*);
     void (*arrange)(const float*, const float*, Index, Index, Index, int32_t*, int64_t*);
-    void (*scattered)(const Slots&, const float*, float*, float*);
+    void (*scattered)(const Slots&, const float*, const Misfit&, float*);
     void (*mix)(const Image&, const float*, const float*, Index, float*);
     void (*power_law)(PowerLaw, const float*, Index, float*, float*);
     void (*neighbourhood)(const float*, Index, Index, bool, float*);
     void (*laplacian)(const float*, Index, Index, float, float*);
+    void (*shrink_gradients)(const float*, Index, Index, Index, Shrinkage, float*, float*);
 };

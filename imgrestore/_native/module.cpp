@@ -206,15 +206,16 @@ NB_MODULE(loops, m) {
     m.def("read_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Dense<float, 1> values) {
         const Slots at = slots(starts, fractions, cubics, source, values.size());
         Unlocked unlocked;
-        loops->scattered(at, source.data(), values.data(), nullptr);
+        loops->scattered(at, source.data(), {}, values.data());
     }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a, "values"_a.noconvert());
 
-    m.def("spread_slots", [](Firsts starts, Table fractions, Cubics cubics, std::optional<Table> source, Values values, Dense<float, 2> target) {
-        require(!source || same_shape(*source, target), "planes must match");
-        const Slots at = slots(starts, fractions, cubics, target, values.size());
+    m.def("weigh_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Values weights, Table data, Values mixture, Dense<float, 2> target) {
+        require(same_shape(source, target), "planes must match");
+        require(data.shape(0) == mixture.size() && data.shape(1) == weights.size(), "each row of data needs a share, and a value for each slot");
+        const Slots at = slots(starts, fractions, cubics, target, weights.size());
         Unlocked unlocked;
-        loops->scattered(at, source ? source->data() : nullptr, const_cast<float*>(values.data()), target.data());
-    }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a.none(), "values"_a, "target"_a.noconvert());
+        loops->scattered(at, source.data(), {weights.data(), data.data(), mixture.data(), Index(mixture.size()), Index(weights.size())}, target.data());
+    }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a, "weights"_a, "data"_a, "mixture"_a, "target"_a.noconvert());
 
     m.def("mix", [](Source from, Table weights, Values offsets, Dense<float, 3> target) {
         const Image source = image(from);
@@ -242,6 +243,13 @@ NB_MODULE(loops, m) {
         Unlocked unlocked;
         loops->laplacian(source.data(), source.shape(0), source.shape(1), weight, target.data());
     }, "source"_a, "weight"_a, "target"_a.noconvert());
+
+    m.def("shrink_gradients", [](Dense<const float, 3> scene, std::array<float, 5> law, Dense<float, 4> state, Dense<float, 3> push) {
+        for (int axis : {0, 1, 2}) require(push.shape(axis) == scene.shape(axis) && state.shape(axis + 1) == scene.shape(axis), "planes must match");
+        require(state.shape(0) == 2 && scene.size(), "the state has planes for two directions");
+        Unlocked unlocked;
+        loops->shrink_gradients(scene.data(), scene.shape(0), scene.shape(1), scene.shape(2), {law[0], law[1], law[2], law[3], law[4]}, state.data(), push.data());
+    }, "scene"_a, "law"_a, "state"_a.noconvert(), "push"_a.noconvert());
 
     auto define_sweep = [&](auto function) {
         m.def("modulus_sweep", function, "frames"_a.noconvert(), "filters"_a.noconvert(), "step"_a, "dispersion"_a, "result"_a.noconvert());

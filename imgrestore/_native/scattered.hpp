@@ -1,4 +1,4 @@
-// Scattered samples of a four-tap spline: reading them from a plane, the transpose of that, and both in one pass.
+// Scattered samples of a four-tap spline: reading them from a plane, or spreading back what they differ by from data.
 // Samples are sorted into slots by the first node that they read. Each SLOTS nodes of a row have as many layers of
 // slots as their fullest node needs, so that a vector of samples reads a vector of neighbouring nodes.
 
@@ -30,14 +30,14 @@ INLINE void tap_weights(const float* cubics, Vec fraction, Vec* weights) {
     for (int tap = 0; tap < 4; tap++, cubics += 4) weights[tap] = ((cubics[0] * fraction + cubics[1]) * fraction + cubics[2]) * fraction + cubics[3];
 }
 
-// What is read goes to `values`, unless it is spread again: then they weigh it.
-template <bool Reads, bool Spreads> void scattered_as(const Slots at, const float* source, float* values, float* target) {
+// `target` is a plane if what is read is spread again, and otherwise has a value for each slot.
+template <bool Spreads> void scattered_as(const Slots at, const float* source, const Misfit misfit, float* target) {
     const Index groups = groups_in(at.cols), line = (groups + 1) * SLOTS;
     Scratch read_ring(4 * line), spread_ring(4 * line);
     float cubics[16];
     std::copy_n(at.cubics, 16, cubics);
     for (Index y = 0; y < at.rows; y++) {
-        for (Index row = y ? y + 3 : 0; Reads && row < std::min(y + 4, at.rows); row++)
+        for (Index row = y ? y + 3 : 0; row < std::min(y + 4, at.rows); row++)
             std::copy_n(source + row * at.cols, at.cols, read_ring + row % 4 * line);
         const float* from[4];
         float* to[4];
@@ -51,15 +51,16 @@ template <bool Reads, bool Spreads> void scattered_as(const Slots at, const floa
                 tap_weights(cubics, load(at.across + slot), across);
                 tap_weights(cubics, load(at.down + slot), down);
 #pragma GCC unroll 4
-                for (int j = 0; Reads && j < 4; j++) {
+                for (int j = 0; j < 4; j++) {
                     const float* row = from[j] + x;
                     value += down[j] * (across[0] * load(row) + across[1] * load(row + 1) + across[2] * load(row + 2) + across[3] * load(row + 3));
                 }
                 if constexpr (Spreads) {
-                    value = Reads ? value * load(values + slot) : load(values + slot);
+                    for (Index c = 0; c < misfit.colours; c++) value -= misfit.mixture[c] * load(misfit.data + c * misfit.size + slot);
+                    value *= load(misfit.weights + slot);
 #pragma GCC unroll 16
                     for (int tap = 0; tap < 16; tap++) sums[tap / 4][tap % 4] += value * down[tap / 4] * across[tap % 4];
-                } else write(values + slot, value);
+                } else write(target + slot, value);
             }
             // Each further tap lands one node on: the sums move over by a lane, into the next vector at the end.
 #pragma GCC unroll 4
@@ -77,6 +78,6 @@ template <bool Reads, bool Spreads> void scattered_as(const Slots at, const floa
     }
 }
 
-void scattered(const Slots& at, const float* source, float* values, float* target) {
-    (!target ? scattered_as<true, false> : !source ? scattered_as<false, true> : scattered_as<true, true>)(at, source, values, target);
+void scattered(const Slots& at, const float* source, const Misfit& misfit, float* target) {
+    (misfit.weights ? scattered_as<true> : scattered_as<false>)(at, source, misfit, target);
 }

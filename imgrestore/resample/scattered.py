@@ -31,10 +31,15 @@ class Scattered:
         loops.read_slots(*self._layout, plane, values)
         return values
 
-    def spread(self, values: np.ndarray, target: np.ndarray) -> None:
-        """Overwrite `target` with the transpose of `read`. Empty slots must hold zero."""
-        loops.spread_slots(*self._layout, None, values, target)
-
     def weigh(self, plane: np.ndarray, weights: np.ndarray, target: np.ndarray) -> None:
-        """`spread(weights * read(plane), target)`, in one pass."""
-        loops.spread_slots(*self._layout, plane, weights, target)
+        """Overwrite `target` with the transpose of `read`, applied to `weights * read(plane)`.
+
+        Empty slots must weigh zero.
+        """
+        self.misfit(plane, weights, np.empty((0, self.size), np.float32), np.empty(0, np.float32), target)
+
+    def misfit(
+        self, plane: np.ndarray, weights: np.ndarray, data: np.ndarray, mixture: np.ndarray, target: np.ndarray
+    ) -> None:
+        """As `weigh`, for `read(plane) - mixture @ data`."""
+        loops.weigh_slots(*self._layout, plane, weights, data, mixture, target)

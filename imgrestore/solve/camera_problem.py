@@ -71,7 +71,9 @@ class CameraProblem(Problem):
     def mixed(self, mixture: np.ndarray, *, curved: bool) -> "CameraProblem":
         """The same problem for sums of the colours, one for each row of `mixture`. It shares this one's weights."""
         part = CameraProblem(self.burst, self.window, self.advance)
-        part.readouts, part.curved, part._mixture = self.readouts, curved, mixture
+        part.readouts, part.settled, part.curved, part._mixture = self.readouts, self.settled, curved, mixture
+        if self.settled is None:
+            part.views = self.views
         part.shape, part.noise = (len(mixture), *self.window.shape), self.noise * float(np.linalg.norm(mixture[0]))
         return part
 
@@ -141,11 +143,8 @@ class CameraProblem(Problem):
         return total
 
     def pull_at(self, exposed: dict[Readout, np.ndarray]) -> np.ndarray:
-        def missing(readout: Readout) -> np.ndarray:
-            sums = readout.sums if self._mixture is None else np.tensordot(self._mixture, readout.sums, 1)
-            return sums - readout.weigh(exposed[readout])
-
-        return self._back(missing)
+        slope = self._back(lambda readout: readout.misfit(exposed[readout], self._mixture))
+        return np.negative(slope, out=slope)
 
     def pull(self, scene: np.ndarray | None = None) -> np.ndarray:
         return self.pull_at(self.expose(self.zeros() if scene is None else scene))
@@ -166,6 +165,6 @@ class CameraProblem(Problem):
         total = np.zeros(self.window.shape, np.float32)
         planes = 3 if self.burst.reference.pattern else 1
         for readout in self.readouts:
-            ones = np.ones((planes, *readout.sums.shape[1:]), np.float32)
+            ones = np.ones((planes, *readout.shape), np.float32)
             readout.optics.add_adjoint(readout.weigh(ones).mean(axis=0), total)
         return total

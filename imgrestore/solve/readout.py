@@ -1,8 +1,8 @@
 """How a blurred scene is compared with frames: one frame directly, several from one spline, or a digest of many.
 
 Each has a grid of its own. `optics` takes light there; after the tone curve, `finish` makes a spline of it and
-`halos` is what sharpening adds; `weigh` is then the normal operator of reading the frames' pixels from it, and `sums`
-is the adjoint of their weighted data.
+`halos` is what sharpening adds; `weigh` is then the normal operator of reading the frames' pixels from it, and `misfit`
+is the same for what is read less the data. A `mixture` has a row for each plane, if those are sums of the colours.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,13 +41,17 @@ def _halos(shape: tuple[int, int], amount: float, radius: float) -> Operator | N
     return Sum(_filter(shape, _SAME, amount), _filter(shape, gaussian_taps(radius), -amount)) if amount else None
 
 
+def _mixed(planes: np.ndarray, mixture: np.ndarray | None) -> np.ndarray:
+    return planes if mixture is None else np.tensordot(mixture, planes, 1)
+
+
 class Direct:
     """The grid is the frame's own."""
 
     finish = None
 
     def __init__(self, view: View, camera: Camera, window: Window) -> None:
-        self.views, psf = [view], view.frame.psf
+        self.views, self.shape, psf = [view], view.validity.shape, view.frame.psf
         self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, window)
         self.halos = _halos(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
         self.renew()
@@ -58,10 +62,12 @@ class Direct:
     def renew(self) -> None:
         (view,) = self.views
         self._weight = view.colour_weights()
-        self.sums = view.data * self._weight
 
     def weigh(self, planes: np.ndarray) -> np.ndarray:
         return planes * self._weight
+
+    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        return self.weigh(planes - _mixed(self.views[0].data, mixture))
 
 
 class _Spline:
@@ -127,10 +133,14 @@ class Pool(_Spline):
             if view.clipped is not None:
                 colours, pixels = np.divmod(view.clipped[0], view.validity.size)
                 self._data[colours, self._slots[view][pixels]] = view.data.take(view.clipped[0])
-        weights, data = np.broadcast_arrays(self._weights, self._data)
-        self.sums = np.empty((len(data), *self.shape), np.float32)
-        for weight, values, target in zip(weights, data, self.sums, strict=True):
-            self._samples.spread(weight * values, target)
+
+    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        result = np.empty_like(planes)
+        for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
+            own = self._data[index % len(self._data), None], np.ones(1, np.float32)
+            data, shares = own if mixture is None else (self._data, mixture[index])
+            self._samples.misfit(plane, self._weights[index % len(self._weights)], data, shares, target)
+        return result
 
 
 class Digest(_Spline):
@@ -145,7 +155,7 @@ class Digest(_Spline):
         y, x = np.mgrid[: 2 * self.shape[0], : 2 * self.shape[1]].reshape(2, -1).astype(np.float32) / 2
         self._samples = Scattered(x, y, self.shape)
         self._totals: np.ndarray | float = 0.0
-        self._missing: np.ndarray | float = 0.0
+        self._misfit: np.ndarray | float = 0.0
 
     def add(self, pool: Pool, exposed: np.ndarray) -> None:
         """Take in a pool's weighted frames. `exposed` is the same scene at every call."""
@@ -154,10 +164,13 @@ class Digest(_Spline):
         halves = np.ravel_multi_index((y, x), (2 * self.shape[0], 2 * self.shape[1]), mode="clip")
         weights = np.hstack([view.colour_weights().reshape(-1, view.validity.size) for view in pool.views])
         self._totals += np.array([np.bincount(halves, each, len(self._samples.slots)) for each in weights], np.float32)
-        self._missing += pool.sums - pool.weigh(exposed)
+        self._misfit += pool.misfit(exposed)
         self._exposed = exposed
 
     def renew(self) -> None:
         self._weights = np.zeros((np.shape(self._totals)[0], self._samples.size), np.float32)
         self._weights[:, self._samples.slots] = self._totals
-        self.sums = self.weigh(self._exposed) + self._missing
+        self._sums = self.weigh(self._exposed) - self._misfit
+
+    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        return self.weigh(planes) - _mixed(self._sums, mixture)

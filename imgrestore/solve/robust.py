@@ -76,7 +76,8 @@ def _honour_clipping(view: View, predicted: np.ndarray, *, alone: bool) -> None:
 def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Readout, np.ndarray]:
     """Weigh every pixel by its noise and its agreement with `scene`. Returns the scene as it was exposed.
 
-    `slack` is the share of the local contrast by which the scene may still be wrong.
+    `slack` is the share of the local contrast by which the scene may still be wrong. A grey scene is compared
+    with the mean of the frames' colours.
     """
     noise, reference, exposed = problem.burst.noise, problem.burst.reference, problem.expose(scene)
     if problem.settled is not None:
@@ -86,16 +87,18 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Rea
 
     def judge(pair: tuple[View, Callable[[], np.ndarray]]) -> None:
         view, predict = pair
-        if view.frame is reference and noise.growth is None and view.clipped is None:
+        in_grey = len(scene) < len(view.data)
+        clipped = None if in_grey else view.clipped
+        if view.frame is reference and noise.growth is None and clipped is None:
             return
         colours = predict()
         grey, predicted = mean_of(colours), view.recorded(colours)
         growth = noise.relative_variance(grey if view.sites is None else predicted[0])
         view.weight = view.validity if noise.growth is None else view.validity * np.clip(1 / growth, *_WEIGHT_RANGE)
         if view.frame is not reference:
-            evidence = view.data - predicted
-            if view.clipped is not None:
-                places, levels = view.clipped
+            evidence = (mean_of(view.data) if in_grey else view.data) - predicted
+            if clipped is not None:
+                places, levels = clipped
                 evidence.put(places, np.maximum(levels - predicted.take(places), 0))
             known = view.validity > 0
             if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
@@ -103,7 +106,7 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Rea
                 evidence = np.stack([gaussian(plane * known, 2 * softer) for plane in evidence])
             expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5)) + noise.quantum**2
             view.weight = view.weight * pixel_weights(evidence, grey, expected, slack, known)
-        if view.clipped is not None:
+        if clipped is not None:
             _honour_clipping(view, predicted, alone=len(problem.burst.frames) == 1)
 
     run_all(judge, problem.predictions(exposed))

@@ -11,7 +11,7 @@ from ..model.burst import Burst
 from ..model.camera import Window
 from .problem import Problem
 
-_SIDE, _BLEND, _BATCH = 704, 6, 24
+_SIDE, _BLEND, _BATCH = 832, 6, 24
 _CONTEXT = 14
 """What the networks need to see beyond a pixel."""
 _SAMPLES_IN_A_TILE = 4.5e6

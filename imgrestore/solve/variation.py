@@ -7,14 +7,15 @@ import numpy as np
 
 from ..core.colour import cosine_basis
 from .camera_problem import CameraProblem
-from .priors.variation import differences, differences_adjoint, excess, roughness
+from .priors.variation import Splitting, roughness
 from .problem import Problem
 from .quadratic import Descent
 from .robust import reweigh, robust_start
 
-_RELAXATION = 1.6
-_SLACKS, _COLOUR_SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}, {0: 0.35, 3: 0.09}
+_SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}
 """The iterations at which robust weights are renewed, with the slack that each allows."""
+_IN_COLOUR, _COLOUR_SLACK = 3, 0.09
+"""Where grey is solved for alone: the one iteration at which the frames' colours are judged too, and chroma found."""
 _RELINEARISED = (1, 3, 7, 9, 12, 16)
 _GREY, _CHROMA = np.full((1, 3), 1 / 3, np.float32), cosine_basis(3)[1:]
 
@@ -43,21 +44,11 @@ def minimise_variation(
     stiffness = strength / threshold
     descent = Descent(problem, scene, roughness(stiffness), renew(0, scene))
     steps = 1 if problem.fills_the_grid else 3
-    field = differences(scene)
+    splitting = Splitting(scene.shape, threshold, smoothing, stiffness)
     for index in range(iterations):
         if index and (pull := renew(index, descent.scene)) is not None:
             descent.pull = pull
-        dual = excess(field, threshold, smoothing)
-        target = field - dual
-        target -= dual
-        push = differences_adjoint(target)
-        push *= np.float32(stiffness)
-        slopes = differences(descent.solve(push, steps))
-        # Over-relaxed: field += relaxation * (slopes - (field - dual)).
-        slopes += dual
-        slopes -= field
-        slopes *= np.float32(_RELAXATION)
-        field += slopes
+        descent.solve(splitting.push(descent.scene), steps)
         problem.advance(share * (index + 1) / iterations)
     return descent
 
@@ -88,10 +79,12 @@ def quick_scene(
 
     def renew(index: int, plane: np.ndarray) -> np.ndarray | None:
         nonlocal chroma
-        if index in _COLOUR_SLACKS:
-            reweigh(problem, whole(plane), _COLOUR_SLACKS[index])
+        if index == 0:
+            return grey.pull_at(reweigh(grey, plane, _SLACKS[0]))
+        if index == _IN_COLOUR:
+            reweigh(problem, whole(plane), _COLOUR_SLACK)
             stiffness = 0.03 * problem.density + 2 * (problem.noise / problem.contrast) ** 2
-            chroma = Descent(colour, chroma, roughness(stiffness)).solve(0.0, 1)
+            chroma = Descent(colour, chroma, roughness(stiffness)).solve(0.0, max(1, iterations // 5))
         elif not (problem.curved and index in _RELINEARISED):
             return None
         return grey.pull(plane)

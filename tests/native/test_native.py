@@ -12,6 +12,7 @@ from imgrestore.resample import kernels
 from imgrestore.resample.bands import Band, apply_bands
 from imgrestore.resample.scattered import Scattered
 from imgrestore.resample.warp import PhaseTable, sample
+from imgrestore.solve.priors.variation import Splitting
 
 
 @pytest.fixture(autouse=True, params=loops.instruction_sets())
@@ -171,8 +172,10 @@ def test_scattered_samples_and_their_transpose(cols):
     np.testing.assert_allclose(samples.read(plane)[samples.slots], np.r_[reading @ plane.ravel(), 0, 0, 0], atol=1e-5)
     slotted, target = np.zeros(samples.size, np.float32), np.empty_like(plane)
     slotted[samples.slots] = values
-    samples.spread(slotted, target)
-    np.testing.assert_allclose(target.ravel(), values[:count] @ reading, atol=1e-5)
+    data, mixture = noise((2, samples.size), np.float32, 3), np.array([0.5, -2], np.float32)
+    samples.misfit(plane, slotted, data, mixture, target)
+    misses = reading @ plane.ravel() - mixture @ data[:, samples.slots[:count]]
+    np.testing.assert_allclose(target.ravel(), (misses * values[:count]) @ reading, atol=1e-5)
     samples.weigh(plane, slotted, target)
     np.testing.assert_allclose(target.ravel(), (reading @ plane.ravel() * values[:count]) @ reading, atol=1e-5)
 
@@ -208,3 +211,17 @@ def test_neighbourhoods(shape):
     np.testing.assert_array_equal(result, ndimage.morphological_gradient(plane, 3))
     loops.laplacian(plane, 2, result)
     np.testing.assert_allclose(result, -2 * ndimage.laplace(plane), atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 9, 37), (3, 9, 37), (4, 2, 5)])
+def test_rounds_of_total_variation(shape):
+    splitting, state = Splitting(shape, 0.2, 0.1, 3), np.zeros((2, *shape))
+    for seed, pace in enumerate((1, 1.6, 1.6)):
+        scene = noise(shape, np.float32, seed)
+        field = state + pace * np.array([np.diff(scene, axis=axis, append=scene.take([-1], axis)) for axis in (1, 2)])
+        share = 0.2 / np.maximum(np.sqrt(np.square(field).sum(axis=(0, 1))), 0.3)
+        grey = field.mean(axis=1, keepdims=True) if shape[0] == 3 else field
+        excess = share * grey + (1 - (1 - share) ** 5) * (field - grey)
+        state, (down, across) = field - 1.6 * (field - excess), field - 2 * excess
+        expected = -3 * (np.diff(down, axis=1, prepend=0) + np.diff(across, axis=2, prepend=0))
+        np.testing.assert_allclose(splitting.push(scene), expected, atol=1e-4)
