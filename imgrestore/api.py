@@ -120,23 +120,8 @@ def superres(
     Frames are arrays, or files as the command takes them. Files bring their tone curve and mosaic, so give raw so.
     `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`.
     """
-    settings = Settings(
-        "superres",
-        scale,
-        method,
-        effort,
-        resolve_psfs(psf),
-        _noise(noise),
-        sensor,
-        motion,
-        reference,
-        _roi(roi),
-        transfer,
-        bayer,
-        moving,
-        fields,
-        keep,
-    )
+    how = method, effort, resolve_psfs(psf), _noise(noise), sensor, motion, reference, _roi(roi), transfer, bayer
+    settings = Settings("superres", scale, *how, moving=moving, fields=fields, keep=keep)
     solver = _solver(settings, linear_output, dark=dark, flat=flat, mask=mask)
     return _fuse(frames, solver, shifts, names, alpha, jobs, progress)
 
@@ -180,23 +165,8 @@ def restore(
         and isinstance(image[0], np.ndarray)
     ):
         raise UsageError("a list of frames needs stack=True")
-    settings = Settings(
-        "stack" if stack else "restore",
-        1,
-        method,
-        effort,
-        resolve_psfs(psf),
-        _noise(noise),
-        "box",
-        motion,
-        reference,
-        _roi(roi),
-        transfer,
-        bayer,
-        moving,
-        fields,
-        keep,
-    )
+    how = method, effort, resolve_psfs(psf), _noise(noise), "box", motion, reference, _roi(roi), transfer, bayer
+    settings = Settings("stack" if stack else "restore", 1, *how, moving=moving, fields=fields, keep=keep)
     solver = _solver(settings, linear_output, dark=dark, flat=flat, mask=mask)
     return _fuse(image if stack else [image], solver, shifts, names, alpha, jobs, progress)
 

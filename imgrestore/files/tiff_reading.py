@@ -34,7 +34,9 @@ def _holds_measurements(page: Any) -> bool:
     """ImageJ's tables only say how values are shown, except the unordered palette of a colour picture."""
     if not page.parent.is_imagej or page.samplesperpixel > 1 or page.bitspersample < 8:
         return False
-    return page.photometric != _PALETTE or np.abs(np.diff(_palette(page).astype(int), axis=0)).mean() < _SMOOTH_TABLE
+    return page.photometric != _PALETTE or bool(
+        np.abs(np.diff(_palette(page).astype(int), axis=0)).mean() < _SMOOTH_TABLE
+    )
 
 
 def _colours(page: Any, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
