@@ -32,10 +32,13 @@ class _Cells(NamedTuple):
 
 
 def _pieces(span: slice) -> list[slice]:
-    length = span.stop - span.start
-    count = min(_PIECES, -(-length // _PIECE))
-    side = min(_PIECE, length // count // CELL * CELL)
-    return [slice(start, start + side) for start in np.linspace(span.start, span.stop - side, count).astype(int)]
+    """Where there is room, cells straddle JPEG's blocks, within which noise may have lost all its detail one way."""
+    start = span.start + (CELL // 2 - span.start) % CELL * (span.stop - span.start > 4 * CELL)
+    cells = (span.stop - start) // CELL
+    count = min(_PIECES, -(-cells * CELL // _PIECE))
+    side = min(_PIECE // CELL, cells // count)
+    firsts = np.linspace(0, cells - side, count).astype(int)
+    return [slice(start + CELL * first, start + CELL * (first + side)) for first in firsts]
 
 
 def _in_cells(plane: np.ndarray) -> np.ndarray:
