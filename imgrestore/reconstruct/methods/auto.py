@@ -24,7 +24,9 @@ def fast(plain: Problem) -> np.ndarray:
     # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
     start = least_squares_scene(problem) if problem.has_nothing_to_undo and len(plain.burst.frames) > 1 else None
     relit = without_lamps(problem)
-    return with_light_kept(problem, relit(quick_scene(problem, 7 if problem.fills_the_grid else 10, start=start)))
+    # The finer the grid, the less evenly the frames cover it, and the longer their own grid shows.
+    iterations = 10 if not problem.fills_the_grid else 7 if problem.camera.scale <= 3 else 20
+    return with_light_kept(problem, relit(quick_scene(problem, iterations, start=start)))
 
 
 def full(plain: Problem) -> np.ndarray:
@@ -51,9 +53,7 @@ def _denoised(problem: CameraProblem) -> np.ndarray:
     noise, origin = problem.burst.noise, problem.window[:2]
     if len(problem.burst.frames) > 1:
         scene, cover, worth = stacked(problem)
-        return denoise(
-            scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise.shares, origin, looks=1
-        )
+        return denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise.shares, origin)
     scene = problem.start()
     shares = _DEMOSAICED if problem.burst.reference.pattern else noise.shares
     return denoise(scene, deviations(scene, noise), shares, origin)
@@ -69,5 +69,5 @@ def _without_grain(problem: CameraProblem) -> CameraProblem:
     problem = CameraProblem(calm, problem.window, problem.advance)
     (view,) = problem.views
     origin = view.sight.rows.start, view.sight.cols.start
-    view.data = denoise(view.data, deviations(view.data, noise), noise.shares, origin, looks=1)
+    view.data = denoise(view.data, deviations(view.data, noise), noise.shares, origin)
     return problem

@@ -14,12 +14,14 @@ def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
 
 
 def denoise(
-    planes: np.ndarray, deviation: np.ndarray, shares: tuple[float, float], origin: tuple[int, int], *, looks: int = 2
+    planes: np.ndarray, deviation: np.ndarray, shares: tuple[float, float], origin: tuple[int, int]
 ) -> np.ndarray:
-    """`shares` say how `deviation` is shared between luma and chroma."""
+    """`shares` say how `deviation` is shared between luma and chroma. A second look, turned over, pays only in grey."""
     luma, chroma = shares
 
     def hints(plane: np.ndarray, colours: int) -> np.ndarray:
         return np.array([luma * plane, chroma * plane * (colours == 3)])
 
-    return corrected(network("denoiser"), [planes], deviation, hints, origin, turns=(False, True)[:looks])
+    return corrected(
+        network("denoiser"), [planes], deviation, hints, origin, turns=(False, True)[: 1 + (len(planes) == 1)]
+    )
