@@ -115,5 +115,5 @@ def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int,
         lens = read_lens(trial.evidence())
         burst, doubt = blur.with_lens(burst, lens), 0.1 * burst.contrast
         warnings = [*warnings, *blur.softness_warning(lens, told.camera.scale)]
-    burst = burst.with_noise(shared_error=math.hypot(0.4 * burst.noise.model_error, doubt))
+    burst = burst.with_noise(shared_error=math.hypot(trial.shared_error(burst.noise), doubt))
     return found._replace(burst=burst, warnings=warnings)

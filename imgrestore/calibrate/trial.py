@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from ..solve.robust import robust_start
 from ..solve.tiling import margin, window_over
 from ..solve.variation import quick_scene
 
-_HELD_OUT = 0.04
+_HELD_OUT, _CHANCE_LIKENESS = 0.04, 0.1
 _FRAMES_FOR_NOISE, _KERNEL_SAMPLES = 24, 4000
 
 
@@ -119,6 +120,29 @@ class Trial:
             if misfit > 1.25 * usual > 0
         }
         return Noise(level, noise_growth(every.brightness, every.fitted), spectrum, error, trusts=trusts)
+
+    def shared_error(self, noise: Noise) -> float:
+        """What no number of frames averages out: some of the model's error, and whatever neighbours in time miss
+        alike, as where a codec repeats noise or a face turns."""
+        views = self.problem.views[1:]
+        pairs = list(pairwise(views))[:: len(views) // _FRAMES_FOR_NOISE + 1]
+        likeness = float(np.median([self._likeness(*pair) for pair in pairs] or 0))
+        repeats, density = 2 * likeness / max(1 - likeness, 1e-3) * (likeness > _CHANCE_LIKENESS), self.problem.density
+        # With no samples to spare, frames miss alike only because the trial stopped early.
+        repeats = min(repeats, max(density - 1, 0))
+        return math.hypot(0.4 * noise.model_error, noise.scatter * math.sqrt(repeats / density))
+
+    def _likeness(self, *views: View) -> float:
+        """The correlation of two frames' trusted residuals, pixel by pixel."""
+        starts = np.max([[span.start for span in view.area] for view in views], axis=0)
+        rows, cols = np.maximum(np.min([[span.stop for span in view.area] for view in views], axis=0) - starts, 0)
+        misses = []
+        for view in views:
+            top, left = starts - [span.start for span in view.area]
+            weighted = (view.data - view.recorded(self._predicted[view])) * view.weight
+            misses.append(weighted[:, top : top + rows, left : left + cols].sum(axis=0).ravel())
+        first, second = misses
+        return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-20))
 
     def own_blurs(self, guesses: Mapping[int, Psf]) -> dict[int, Psf]:
         """By index, the blur that takes the scene to each of the frames that are guessed at."""

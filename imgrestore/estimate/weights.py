@@ -87,6 +87,17 @@ def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.nda
     return found
 
 
+def aliasing(residual: np.ndarray) -> np.ndarray:
+    """The local variance of what alternates from pixel to pixel, as neither a bad pixel nor a passing object does.
+
+    Stripes two pixels apart can vanish in one frame and be bold in the next.
+    """
+    products = np.zeros_like(residual)
+    np.multiply(residual[1:], residual[:-1], out=products[1:])
+    np.minimum(products[:, 1:], residual[:, 1:] * residual[:, :-1], out=products[:, 1:])
+    return np.maximum(-gaussian(products, 1.4), 0)
+
+
 def pixel_weights(
     residual: np.ndarray, grey: np.ndarray, variance: float | np.ndarray, slack: float, known: np.ndarray
 ) -> np.ndarray:

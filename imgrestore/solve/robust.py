@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.colour import mean_of
 from ..core.parallel import run_all
-from ..estimate.weights import bad_reference_pixels, pixel_weights
+from ..estimate.weights import aliasing, bad_reference_pixels, pixel_weights
 from ..model.burst import Frame
 from ..model.psf import Psf
 from ..resample.filters import fill_gaps, gaussian, widened
@@ -105,6 +105,8 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Rea
                 # The scene still lacks what only a sharper frame shows, so compare what both can see.
                 evidence = np.stack([gaussian(plane * known, 2 * softer) for plane in evidence])
             expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5)) + noise.quantum**2
+            if slack > _EARLY and problem.camera.scale > 1 and view.sites is None:
+                expected = expected + aliasing(mean_of(evidence) * known)
             view.weight = view.weight * pixel_weights(evidence, grey, expected, slack, known)
         if clipped is not None:
             _honour_clipping(view, predicted, alone=len(problem.burst.frames) == 1)

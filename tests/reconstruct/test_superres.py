@@ -153,6 +153,22 @@ def test_a_moving_object_leaves_no_ghost(effort):
     assert np.abs(ndimage.gaussian_filter(result - staged[0], 2)[90:106, 34:112]).max() < 6
 
 
+def test_stripes_that_the_reference_hides_are_no_moving_object():
+    scene = SCENE.copy()
+    scene[60:92, 60:92] = 128 + 60 * np.cos(np.pi / 2 * (np.arange(32)[:, None] + 0.5))
+    shifts = [(0, 0), (0.5, 0.5), (0.25, -0.4), (-0.5, 0.1), (1.1, 0.6), (0.7, 1.3)]
+    frames = [to_bytes(capture(scene, *shift)) for shift in shifts]
+    assert frames[0][33:43, 33:43].std() < 1
+    assert np.abs(fast(frames, psf="gaussian:0.8").image - scene)[68:84, 68:84].mean() < 5
+
+
+def test_noise_that_frames_repeat_is_not_taken_for_detail():
+    frames = [noisy(capture(SCENE, *shift), 8, n) for n, shift in enumerate(SHIFTS)]
+    video = [to_bytes(noisy(frames[n // 5], 4, 50 + n)) for n in range(5 * len(frames))]
+    once, often = (psnr(SCENE, superres(each, scale=2).image) for each in (frames, video))
+    assert often > once - 1.8
+
+
 def test_bad_pixels_go_and_a_star_stays():
     scene = SCENE.copy()
     scene[10:40, 10:40], scene[24:26, 24:26] = 10, 900
