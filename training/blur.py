@@ -47,7 +47,9 @@ def _rings(plane):
 def _sample(scenes, random):
     capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.09, lens_for=_any_lens)
     burst, scale = capture.burst, capture.burst.camera.scale
-    planes, facts = (capture.trial or Trial(burst, bursts.whole(burst))).evidence()
+    # A quick run reads its first trial; a full one reads a later trial, which knows the noise.
+    first = capture.trial if random.random() < 0.35 else None
+    planes, facts = (first or Trial(burst, bursts.whole(burst))).evidence()
     planes = np.pad(planes, [(0, 0), *[(0, max(0, _PATCH - planes.shape[1]))] * 2], "symmetric")
     power, shares = _rings(burst.reference.as_solved(burst.levels.working(capture.truth)).mean(axis=2))
     sensor = np.sinc(_FREQUENCIES * scale) / np.sinc(_FREQUENCIES)

@@ -27,6 +27,7 @@ from .scenes import log_uniform, pick
 
 _TRIAL_SIDE = 144
 _SMOOTH_SHARE, _SMOOTH_KINDS = 0.04, (drawn.cells, drawn.surface)
+_WOVEN_SHARE, _CRISP_SHARE = 0.07, 0.25
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
 
 
@@ -52,10 +53,15 @@ def scene_for(scenes, random, side, grey, soft_share=0.14):
         return gaussian(scene, log_uniform(random, 0.5, 2.5))
     soft = random.random() < soft_share
     enlarged = soft and random.random() < 0.7
-    scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.1, 3.5) if enlarged else 1)
+    if crisp := not soft and random.random() < _CRISP_SHARE:
+        scene = 255 * scenes.crisp(random, side, grey=grey)
+    else:
+        scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.1, 3.5) if enlarged else 1)
+    if not soft and random.random() < _WOVEN_SHARE:
+        scene = drawn.woven(scene, random)
     if soft and not enlarged:
         scene = simulate(scene, Degradation(psfs=(psf.disk(log_uniform(random, 0.8, 3.5)),))).frames[0]
-    elif random.random() < 0.3:
+    elif not crisp and random.random() < 0.2:
         scene = gaussian(scene, random.uniform(0.35, 0.6))
     if random.random() < 0.35:
         grain = gaussian(random.standard_normal((side, side, 1), np.float32), random.uniform(0.1, 0.6))
@@ -112,12 +118,15 @@ def textbook(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
     """White noise on values that are in proportion to light."""
     scale = pick(random, SCALES)
     truth, lens = scene_for(scenes, random, side, random.random() < 0.85, soft_share), lens_for(random, scale)
-    noise = 0 if random.random() < 0.1 else log_uniform(random, 0.8, 6) * random.choice([1, 1, 1, 3])
+    noise = 0 if random.random() < 0.05 * scale else log_uniform(random, 0.8, 6) * random.choice([1, 1, 1, 3])
     count = {"frames": int(random.integers(1, 3))} if random.random() < 0.06 and scale > 1 else {}
     sensor = "point" if random.random() < 0.03 else "box"
     made = simulate(truth, _how(random, scale, lens, noise=noise, sensor=sensor, **count))
     error = log_uniform(random, 0.05, 0.2) if random.random() < 0.08 and not count else None
     images = [_bytes(frame) for frame in made.frames]
+    if noise and not count and random.random() < 0.1:
+        quality, noise = int(random.uniform(80, 98)), None
+        images = [_bytes(255 * compressed(image / 255, quality)) for image in images]
     camera, told = Camera(scale, sensor), None if error else noise
     return Capture(truth, *_burst(images, made.motions, camera, random, noise=told, error=error), lens)
 
@@ -220,7 +229,9 @@ def _with_lens(capture, random, blurs=None):
     psfs = [psf.sharpened(each, guess.sharpening, guess.sharpening_radius) for each in psfs] or [guess] * len(
         burst.frames
     )
-    shared = math.hypot(0.4 * burst.noise.model_error, 0.1 * burst.contrast * bool(blind))
+    shared = math.hypot(
+        capture.trial.shared_error(burst.noise) if capture.trial else 0, 0.1 * burst.contrast * bool(blind)
+    )
     return capture.truth, burst.with_each("psf", dict(enumerate(psfs))).with_noise(shared_error=shared)
 
 
@@ -288,9 +299,9 @@ def blurred_picture(scenes, random, side):
 def reduced_picture(scenes, random, side):
     """What `zoom` is given: a picture that software has reduced, by one filter or another."""
     scale = pick(random, {2: 0.7, 3: 0.12, 4: 0.14, 6: 0.02, 8: 0.02})
-    truth = scene_for(scenes, random, side, random.random() < 0.15, 0.3)
-    true = Camera(scale, "cubic" if random.random() < 0.85 else "box")
-    size, lens = slice(0, side // scale), psf.gaussian(0 if random.random() < 0.85 else round(0.25 * scale, 2))
+    truth = scene_for(scenes, random, side, random.random() < 0.15, 0.15)
+    true = Camera(scale, "cubic" if random.random() < 0.96 else "box")
+    size, lens = slice(0, side // scale), psf.gaussian(0 if random.random() < 0.96 else round(0.25 * scale, 2))
     operator = true.operator(Motion(), lens, size, size, Window(0, 0, side, side))
     image = _bytes(np.dstack([operator.forward(np.ascontiguousarray(plane)) for plane in np.moveaxis(truth, 2, 0)]))
     burst, _ = _burst([image], [Motion()], Camera(scale, "cubic"), random, noise=0)

@@ -9,7 +9,7 @@ from .loop import as_batch
 from .networks import UNet
 
 STEPS = 8000
-KINDS = {noises.camera: 0.42, noises.white: 0.43, noises.photons: 0.15}
+KINDS = {noises.camera: 0.27, noises.fabric: 0.15, noises.white: 0.45, noises.photons: 0.13}
 _BATCH, _FRESH, _LEAST_ERROR = 12, 4, 0.4 / 255
 
 
@@ -36,7 +36,7 @@ class Task:
 
     def batch(self, random, network):
         def told(kind):
-            doubt = {noises.camera: 0.22, noises.photons: 0.12, noises.white: 0.06}[kind]
+            doubt = {noises.camera: 0.22, noises.fabric: 0.22, noises.photons: 0.12, noises.white: 0.06}[kind]
             return np.exp(doubt * (random.normal() + random.normal(0, [0.2, 0.8])))
 
         return as_batch([(patch, told(kind)) for kind, patch in self.patches.draw(random, _BATCH, _FRESH)])

@@ -24,8 +24,8 @@ def _colour(random, low=0, high=256, spread=30):
     return tuple(np.clip(random.uniform(low, high) + random.normal(0, spread, 3), 0, 255).astype(int).tolist())
 
 
-def _clouds(random, sigma):
-    field = gaussian(random.standard_normal((SIDE, SIDE), np.float32), sigma)
+def _clouds(random, sigma, side=SIDE):
+    field = gaussian(random.standard_normal((side, side), np.float32), sigma)
     return field / field.std()
 
 
@@ -95,6 +95,37 @@ def surface(random):
     relief = sum(_clouds(random, sigma) * sigma ** random.uniform(0.6, 1.4) for sigma in (1.2, 2.5, 5, 10, 20, 40))
     shade = relief / relief.std() * random.choice([0.005, 0.03, 0.12])
     return np.clip(np.array(_colour(random, 50, 200), np.float32) / 255 + shade[..., None], 0, 1).astype(np.float32)
+
+
+def woven(scene, random):
+    """A scene on any scale of values, with cloth, tiles or a grille in parts: stripes that are fine, and bend."""
+    side = len(scene)
+    y, x = np.ogrid[:side, :side]
+    shade = gaussian(scene.mean(axis=2), 3)
+    regions = (shade - shade.mean()) / (shade.std() + 1e-6) + _clouds(random, 20, side)
+    for sign in (1, -1)[: random.integers(1, 3)]:
+        angle, period = random.uniform(0, np.pi), np.exp(random.uniform(np.log(2.6), np.log(8)))
+        bend, waves = random.uniform(0, 6), 0
+        for heading in (angle, angle + np.pi / 2)[: 1 + (random.random() < 0.25)]:
+            places = x * np.cos(heading) + y * np.sin(heading) + bend * _clouds(random, 22, side) + 0.1 * bend * regions
+            waves = waves + np.sin(places * (2 * np.pi / period))
+        inside = np.clip(6 * (sign * regions - random.uniform(0, 0.8)), 0, 1)
+        depth = random.uniform(0.04, 0.4) * np.exp(0.25 * _clouds(random, 10, side))
+        scene = scene * (1 + depth * inside * waves)[..., None].astype(np.float32)
+    return scene
+
+
+def napped(scene, random):
+    """The same with the nap of felt, skin, paper or stone: as random as noise, but less even, and without colour."""
+    side = len(scene)
+    down, across = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(side)] * 2)
+    angle, size = random.uniform(0, np.pi), np.exp(random.uniform(np.log(0.5), np.log(2.2)))
+    along = (down * np.cos(angle) + across * np.sin(angle)) * random.choice([0, random.uniform(0.5, 3)])
+    radius = size**2 * (down**2 + across**2 + along**2)
+    gain = np.exp(-radius / 2) * (radius + 0.01) ** random.uniform(-0.3, 0.5)
+    nap = np.fft.ifft2(np.fft.fft2(random.standard_normal((side, side))) * gain).real
+    depth = np.exp(random.uniform(np.log(0.01), np.log(0.09)) + random.uniform(0.1, 0.5) * _clouds(random, 12, side))
+    return scene * (1 + depth * nap / nap.std())[..., None].astype(np.float32)
 
 
 KINDS = (print_page, print_page, stars, cells, cells, chart, chart, chart, chart, surface)

@@ -10,6 +10,7 @@ from imgrestore.model.mosaic import PATTERNS, demosaic, mosaic
 from imgrestore.resample.filters import gaussian
 from imgrestore.resample.working import from_linear, to_linear
 
+from . import drawn
 from .loop import as_batch
 from .scenes import log_uniform, pick, turned
 
@@ -48,7 +49,10 @@ def _resampled(noise, random):
 
 
 def white(scenes, random, side):
-    scene = _softened(scenes, random, side, random.random() < 0.7, 0.75)
+    grey = random.random() < 0.7
+    scene = (
+        scenes.crisp(random, side, grey=grey) if random.random() < 0.2 else _softened(scenes, random, side, grey, 0.75)
+    )
     level = log_uniform(random, 1, 60) if random.random() < 0.5 else random.uniform(5, 40)
     noise = _normal(random, scene.shape)
     if random.random() < 0.2:
@@ -111,12 +115,14 @@ def _reduced(noise, scene, random):
     return np.dstack([luma, chroma]).astype(np.float32) @ cosine_basis(3)
 
 
-def camera(scenes, random, side):
+def camera(scenes, random, side, *, napped=False):
     """Photon noise through a mosaic, colour correction, a tone curve, noise reduction, sharpening and JPEG."""
     scene = _softened(scenes, random, side, False, 0.2)
-    if random.random() < 0.25:
+    if random.random() < 0.25 + 0.3 * napped:
         # At full size, much of a photograph is all but plain.
         scene = scene + (scene.mean(axis=(0, 1)) - scene) * np.float32(random.uniform(0.5, 0.95))
+    if napped:
+        scene = np.clip(drawn.napped(scene, random), 0, 1)
     light = to_linear(scene) * np.float32(log_uniform(random, 0.15, 1) if random.random() < 0.4 else 1)
     scene = from_linear(light)
     balance = np.array([random.uniform(1.2, 2.5), 1, random.uniform(1.2, 2.8)], np.float32)
@@ -147,6 +153,11 @@ def camera(scenes, random, side):
         quality = int(random.uniform(88, 100) if random.random() < 0.7 else random.uniform(65, 90))
         noisy = compressed(noisy, quality, halve_chroma=random.random() < 0.5)
     return scene, noisy, np.sqrt((variance * slope**2).mean(axis=2))
+
+
+def fabric(scenes, random, side):
+    """A surface that only the told deviation sets apart from a camera's noise."""
+    return camera(scenes, random, side, napped=True)
 
 
 def sample(kind, scenes, random):

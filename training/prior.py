@@ -19,16 +19,16 @@ from .scenes import pick, turned
 
 STEPS = 28000
 KINDS = {
-    bursts.textbook_burst: 0.45,
-    bursts.developed_burst: 0.22,
-    bursts.video_burst: 0.12,
+    bursts.textbook_burst: 0.42,
+    bursts.developed_burst: 0.2,
+    bursts.video_burst: 0.09,
     bursts.raw_burst: 0.06,
     bursts.shaken_burst: 0.03,
-    bursts.blurred_picture: 0.12,
+    bursts.blurred_picture: 0.2,
 }
-_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 1500, 300
+_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 800, 150
 _VALIDATION = 10
-_FRESH = 0.26
+_FRESH = 0.22
 """New captures for each step; they cost as much as a step each."""
 _LEAST_ERROR = 0.5 / 255
 
@@ -51,7 +51,7 @@ def _hide_a_patch(problem, random):
 
 
 def _samples(kind, scenes, random, network):
-    """For up to two passes: the planes with the truth and where it counts stacked on them, and the hints."""
+    """For each pass: the planes with the truth and where it counts stacked on them, and the hints."""
     truth, burst = kind(scenes, random, _SIDE)
     # A whole picture is busier or plainer than any one piece of it.
     burst = replace(burst, contrast=burst.contrast * math.exp(random.normal(0, 0.3)))
@@ -62,7 +62,7 @@ def _samples(kind, scenes, random, network):
     target = np.concatenate([luma_and_chroma(truth), np.full((1, _SIDE, _SIDE), 1 / len(truth))])
     target = np.pad(target, [(0, 0), (CELL, 0), (CELL, 0)])
     unit = 1 if burst.levels.evened else burst.levels.unit / 255
-    passes, seen = int(random.integers(min(2, passes_for(problem)), passes_for(problem) + 1)), []
+    passes, seen = passes_for(problem), []
 
     def prior(planes, hints):
         first = math.ceil(margin(burst) / CELL) * CELL - CELL
@@ -76,7 +76,7 @@ def _samples(kind, scenes, random, network):
         return [network(*as_batch([(planes, hints)]))[0][0].numpy()]
 
     alternate(problem, prior, passes)
-    return [each for each in seen[-2:] if np.isfinite(each[0]).all()]
+    return [each for each in seen if np.isfinite(each[0]).all()]
 
 
 def _errors(network, stack, hints):
@@ -101,12 +101,13 @@ class Task:
         self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
 
     def batch(self, random, network):
-        for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL // 2):
-            self.pool += _samples(pick(random, self.kinds), self.scenes, random, network)
+        for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL):
+            if passes := _samples(pick(random, self.kinds), self.scenes, random, network):
+                self.pool.append(passes)
         del self.pool[:-_POOL]
         patches = []
         for index in random.integers(len(self.pool), size=_BATCH):
-            stack, hints = self.pool[index]
+            stack, hints = self.pool[index][random.integers(len(self.pool[index]))]
             # A picture's error lies mostly in its busy parts.
             places = random.integers((_SIDE + CELL - _PATCH) // 2 + 1, size=(random.integers(1, 4), 2))
             top, left = max(places, key=lambda place: np.var(np.subtract(*_cut(stack, 2 * place, _PATCH)[0:7:6])))

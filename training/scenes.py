@@ -74,3 +74,7 @@ class Scenes:
             planes = (Image.fromarray(np.ascontiguousarray(plane)) for plane in np.moveaxis(crop, 2, 0))
             crop = np.dstack([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes]).clip(0, 1)
         return np.ascontiguousarray(np.moveaxis(turned(np.moveaxis(crop, 2, 0), random.integers(8)), 0, 2))
+
+    def crisp(self, random, side, *, grey):
+        """Every other pixel of a crop, which leaves edges as abrupt as no filter would."""
+        return self.crop(random, 2 * side, grey=grey, enlarge=random.uniform(1.1, 1.6))[::2, ::2].copy()
