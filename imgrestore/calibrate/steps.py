@@ -18,6 +18,7 @@ from . import blur
 from .evening import evened
 from .picture import calibrate_picture
 from .placing import place_frames
+from .realignment import realigned
 from .told import Calibration, Told
 from .trial import Trial
 
@@ -106,7 +107,7 @@ def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int,
             continue
         if not refine:
             break
-        motions, moved = trial.motions(whole=area == told.area)
+        motions, moved = realigned(trial, whole=area == told.area)
         burst = burst.with_each("motion", motions)
         if moved < _SETTLED:
             break

@@ -1,8 +1,7 @@
-"""Solve one telling window first, and let the result correct the noise, the motion and each frame's blur."""
+"""Solve one telling window first, and let the result correct the noise and each frame's blur."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,15 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.parallel import run_all
-from ..estimate.alignment import PARAMETERS, Basis
-from ..estimate.flow import flow_correction
 from ..estimate.lens import Evidence, evidence
 from ..estimate.noise import colour_of, noise_growth, patch_spectra
-from ..estimate.pyramid import grid_of
 from ..estimate.relative_blur import own_blur
-from ..estimate.statistics import Area, deviation, least_squares, thinned
+from ..estimate.statistics import Area, deviation, thinned
 from ..model.burst import Burst
-from ..model.motion import Motion
 from ..model.noise import Noise
 from ..model.psf import NONE, Psf
 from ..resample.filters import gaussian, gradients
@@ -57,16 +52,16 @@ class Trial:
             view.weight = view.validity = view.validity * (random.random(view.validity.shape, np.float32) > _HELD_OUT)
         self.scene = quick_scene(problem, 7, start=start)
         self.picture = self.scene[:, *picture.within(problem.window)]
-        self._predicted = {view: predict() for view, predict in problem.predictions(problem.expose(self.scene))}
+        self.predicted = {view: predict() for view, predict in problem.predictions(problem.expose(self.scene))}
 
     def _misses(self, view: View, validity: np.ndarray) -> _Misses:
         patches = min(1000, 3000 // len(self._validity) + 50)
-        recorded = view.recorded(self._predicted[view])
+        recorded = view.recorded(self.predicted[view])
         residual = (view.data - recorded) * np.float32(math.sqrt(view.trust))
         luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), recorded.mean(axis=0)
         expected = view.validity / np.maximum(self.burst.noise.relative_variance(predicted), 1)
         trusted = (validity > 0) & (gaussian(view.weight, 1.5) > 0.4 * gaussian(expected, 1.5))
-        steepness = np.hypot(*gradients(self._predicted[view].mean(axis=0)))
+        steepness = np.hypot(*gradients(self.predicted[view].mean(axis=0)))
         steep = steepness >= np.quantile(thinned(steepness), 0.75)
         fitted, held = trusted & (view.validity > 0), trusted & (view.validity == 0)
         spectra = patch_spectra(residual * (np.abs(luma) <= 5 * deviation(luma)), trusted, patches)
@@ -139,7 +134,7 @@ class Trial:
         misses = []
         for view in views:
             top, left = starts - [span.start for span in view.area]
-            weighted = (view.data - view.recorded(self._predicted[view])) * view.weight
+            weighted = (view.data - view.recorded(self.predicted[view])) * view.weight
             misses.append(weighted[:, top : top + rows, left : left + cols].sum(axis=0).ravel())
         first, second = misses
         return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-20))
@@ -166,47 +161,6 @@ class Trial:
 
         views = [view for view in self.problem.views if view.frame.index in guesses]
         return {view.frame.index: found for view, found in zip(views, run_all(measure, views), strict=True)}
-
-    def motions(self, *, whole: bool) -> tuple[dict[int, Motion], float]:
-        """One Gauss-Newton step for every frame against the scene, by index, and how far the typical frame moved.
-
-        Unless the area is the `whole` picture, only the shift is corrected.
-        """
-        grey, scale = self.scene.mean(axis=0), self.burst.camera.scale
-        slopes = dict(self.problem.predictions(self.problem.blurred(np.array(gradients(grey)) * np.float32(scale))))
-        basis, flows = Basis(self.area), {}
-
-        def correction(view: View) -> np.ndarray:
-            motion, predicted = view.frame.motion, view.recorded(self._predicted[view]).mean(axis=0)
-            gx, gy = slopes[view]()
-            residual = view.data.mean(axis=0) - predicted
-            if motion.flow is not None:
-                if whole and motion.flow_step == 1:
-                    flows[view.frame.index] = flow = motion.flow.copy()
-                    flow[view.area] += flow_correction(
-                        gx, gy, residual, np.maximum(view.weight, 0.2 * view.validity), self.problem.noise
-                    )
-                return np.eye(3)
-            count = PARAMETERS[motion.kind] if whole and not motion.keeps_the_grid else 2
-            columns = basis.columns(*motion.to_reference(*grid_of(view.area)), gx, gy)[:count]
-            rows = np.array([*columns, predicted, np.ones_like(predicted)], np.float32).reshape(count + 2, -1)
-            # Overshoot, because the scene has already given way to each frame a little.
-            overshoot = 1 + min(0.3, 5 / len(self.burst.frames))
-            step = overshoot * least_squares(rows, residual.ravel(), view.weight.ravel())[:count]
-            return basis.matrix(np.clip(step, -0.5, 0.5))
-
-        views = self.problem.views
-        own, *corrections = run_all(correction, views)
-        # The scene may have drifted towards the others; the reference's own correction says how far.
-        motions = {}
-        for view, change in zip(views[1:], corrections, strict=True):
-            index, motion = view.frame.index, view.frame.motion
-            if motion.flow is None:
-                motions[index] = Motion(motion.matrix @ np.linalg.inv(change) @ own)
-            elif index in flows:
-                motions[index] = replace(motion, flow=flows[index])
-        moves = [math.hypot(*Motion(np.linalg.inv(change) @ own).shift_at(*basis.centre)) for change in corrections]
-        return motions, float(np.median(moves or 0))
 
 
 def _trimmed_deviation(residual: np.ndarray) -> float:

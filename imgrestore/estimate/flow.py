@@ -64,7 +64,7 @@ def local_motion(reference: Pyramid, frame: Pyramid, motion: Motion, gain: float
             valid &= known
             residual = (seen - moved) * valid
             gx, gy = gradients((seen + moved) / 2)
-            flow += flow_correction(gx, gy, residual, valid, deviation(residual), reach=3.0, most=0.7)
+            flow += flow_correction(gx, gy, residual, valid, deviation(residual), most=0.7)
             flow = gaussian(flow, 1.5)
     moved, valid = reference.read(finest, u + flow[..., 0], v + flow[..., 1])
     flow *= _where_it_pays((seen - reference.read(finest, u, v)[0]) * valid, (seen - moved) * valid, 5.0)
@@ -78,12 +78,11 @@ def flow_correction(
     weight: np.ndarray,
     noise: float,
     *,
-    reach: float = 2.0,
     most: float = 0.3,
 ) -> np.ndarray:
     """The local displacement (rows, columns, 2) that best explains a residual, given the prediction's gradient."""
     xx, yy, xy, xr, yr = (
-        gaussian(a * b * weight, reach) for a, b in ((gx, gx), (gy, gy), (gx, gy), (gx, residual), (gy, residual))
+        gaussian(a * b * weight, 3.0) for a, b in ((gx, gx), (gy, gy), (gx, gy), (gx, residual), (gy, residual))
     )
     damping = noise**2 + 0.02 * (xx + yy) + 1e-12
     xx, yy = xx + damping, yy + damping
