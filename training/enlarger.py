@@ -2,7 +2,7 @@
 
 from . import bursts, prior
 
-STEPS = 4500
+STEPS = 10500
 network, examples = prior.network, prior.examples
 
 
