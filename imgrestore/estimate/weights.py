@@ -8,7 +8,7 @@ from ..resample.filters import around, gaussian, local_range, median3, places_of
 from ..resample.warp import LINEAR, sample
 from .statistics import Area
 
-_WITNESSES, _LEAST_IMPULSE_SHARE = 7, 5e-4
+_WITNESSES, _LEAST_IMPULSE_SHARE, _MOST_EXAMINED = 7, 5e-4, 20_000
 
 
 def specks(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple[np.ndarray, np.ndarray]:
@@ -41,22 +41,27 @@ def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, 
     if min(pixels.shape[:2]) < 3 or known is not None:
         return pixels, 0
     low, high = pixels.min(), pixels.max()
-    extreme = (pixels == low) | (pixels == high)
-    least = max(20, _LEAST_IMPULSE_SHARE * pixels.size)
-    if not least <= np.count_nonzero(extreme) <= 0.3 * pixels.size:
+    extreme, span = (pixels == low) | (pixels == high), float(high) - float(low)
+    count, least = np.count_nonzero(extreme), max(20, _LEAST_IMPULSE_SHARE * pixels.size)
+    if not least <= count <= 0.3 * pixels.size or _lone_share(pixels, extreme, span) < max(least / count, 0.1):
         return pixels, 0
-    medians = np.dstack([median3(plane) for plane in np.moveaxis(pixels, 2, 0)]).astype(float)
-    gaps = np.abs(pixels[extreme] - medians[extreme]) / (float(high) - float(low))
-    # A star's light also reaches the pixels beside its core.
-    rows, cols, colours = np.nonzero(extreme)
+    result = pixels.copy()
+    for plane, wrong in zip(np.moveaxis(result, 2, 0), np.moveaxis(extreme, 2, 0), strict=True):
+        medians = median3(plane)
+        wrong &= np.abs(plane - medians) > 0.06 * span
+        plane[wrong] = cast(medians[wrong], pixels.dtype)
+    return result, int(np.count_nonzero(extreme))
+
+
+def _lone_share(pixels: np.ndarray, marked: np.ndarray, span: float) -> float:
+    """Of some marked values, those far from their neighbours, as clipped noise and highlights are not."""
+    places = np.flatnonzero(marked)
+    rows, cols, colours = np.unravel_index(places[:: len(places) // _MOST_EXAMINED + 1], pixels.shape)
     near = around(pixels, rows, cols)[:, np.arange(len(rows)), colours].astype(float)
+    # A star's light also reaches the pixels beside its core.
     beside, corners = np.median(near[1::2], axis=0), np.median(near[[0, 2, 6, 8]], axis=0)
     is_core = (beside - corners) / (near[4] - corners + 1e-9) > 0.1
-    # Noise that is merely clipped, and highlights, lie close to their surroundings.
-    if np.count_nonzero((gaps > 0.45) & ~is_core) < max(least, 0.1 * len(gaps)):
-        return pixels, 0
-    extreme[extreme] = gaps > 0.06
-    return np.where(extreme, cast(medians, pixels.dtype), pixels), int(np.count_nonzero(extreme))
+    return float(np.mean((np.abs(near[4] - np.median(near, axis=0)) > 0.45 * span) & ~is_core))
 
 
 def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
