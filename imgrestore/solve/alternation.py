@@ -44,13 +44,22 @@ def _start(problem: CameraProblem) -> np.ndarray:
 
 
 def passes_for(problem: CameraProblem) -> int:
-    """A lone blurred picture leaves most to the prior. A second pass adds next to nothing to a reduced picture, or to
-    a burst in colour, where the prior has three planes to go by."""
+    """The more that is left to the prior, the more passes pay. A second adds next to nothing to a reduced picture, or
+    to a burst in colour, where the prior has three planes to go by. Later ones only see the same noise again."""
     if problem.camera.sensor == "cubic":
         return 1
     if not problem.fills_the_grid:
-        return 3 if problem.camera.scale == 1 else 2
-    return 1 if problem.shape[0] >= 3 and not problem.burst.reference.pattern else 2
+        return 3
+    if problem.shape[0] >= 3:
+        return 2 if problem.burst.reference.pattern else 1
+    return 2 if problem.is_noisy else 4
+
+
+def _steps_for(problem: CameraProblem) -> int:
+    """Of conjugate gradients, in each data step."""
+    if problem.camera.sensor == "cubic":
+        return 3
+    return 4 - problem.is_noisy if problem.fills_the_grid and problem.camera.scale < 3 else 6
 
 
 def is_turned(stage: int) -> bool:
@@ -64,7 +73,7 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
     passes = passes or passes_for(problem)
     scene, level = _start(problem), problem.uncertainty
     stiffness = _COUPLING * (problem.noise / level) ** 2
-    steps = 3 if problem.camera.sensor == "cubic" else 4 - problem.is_noisy if problem.fills_the_grid else 6
+    steps = _steps_for(problem)
     for stage in range(passes):
         judged = stage == 0 or len(problem.burst.frames) == 1
         pull = problem.pull_at(reweigh(problem, scene, _SLACK) if judged else problem.expose(scene))
