@@ -8,7 +8,7 @@ from . import noises
 from .loop import as_batch
 from .networks import UNet
 
-STEPS = 8000
+STEPS = 12500
 KINDS = {noises.camera: 0.27, noises.fabric: 0.15, noises.white: 0.45, noises.photons: 0.13}
 _BATCH, _FRESH, _LEAST_ERROR = 12, 4, 0.4 / 255
 
