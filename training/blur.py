@@ -12,7 +12,7 @@ from .loop import as_batch
 from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
-STEPS = 22500
+STEPS = 17500
 KINDS = {bursts.textbook: 0.35, bursts.developed: 0.46, bursts.refinished: 0.16, bursts.raw: 0.03}
 _SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 112, 12, 300
 _FIRST_OF_NOISE = 6
