@@ -2,7 +2,7 @@
 
 from . import bursts, prior
 
-STEPS = 10500
+STEPS = 16500
 network, examples = prior.network, prior.examples
 
 
