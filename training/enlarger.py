@@ -2,7 +2,7 @@
 
 from . import bursts, prior
 
-STEPS = 16500
+STEPS = 20000
 network, examples = prior.network, prior.examples
 
 
