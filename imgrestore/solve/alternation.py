@@ -7,6 +7,7 @@ import numpy as np
 from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
 from .quadratic import Descent, nearness
+from .recurrence import Recurrence
 from .robust import reweigh, robust_start
 from .variation import quick_scene
 
@@ -73,7 +74,7 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
     passes = passes or passes_for(problem)
     scene, level = _start(problem), problem.uncertainty
     stiffness = _COUPLING * (problem.noise / level) ** 2
-    steps = _steps_for(problem)
+    steps, recurrence = _steps_for(problem), None
     for stage in range(passes):
         judged = stage == 0 or len(problem.burst.frames) == 1
         pull = problem.pull_at(reweigh(problem, scene, _SLACK) if judged else problem.expose(scene))
@@ -87,5 +88,8 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
 
         scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turns=(is_turned(stage),))
+        if passes > 1:
+            recurrence = recurrence or Recurrence(problem, scene)
+            scene = recurrence(scene, last=stage == passes - 1)
         problem.advance(_START_SHARE + (1 - _START_SHARE) * (stage + 1) / passes)
     return np.ascontiguousarray(scene)
