@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate.blur import picture_blur, unexplained
+from ..estimate.blur import picture_blur
 from ..estimate.grain import read_noise
+from ..estimate.imprint import unexplained
 from ..estimate.statistics import Area, contrast
 from ..model import psf
 from ..model.burst import Burst, Frame

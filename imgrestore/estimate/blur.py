@@ -6,17 +6,19 @@ from functools import cache
 import numpy as np
 
 from ..model import psf
-from ..model.operators import transfer
 from ..model.psf import Psf
 from .edges import measure_edges
-from .shake import cartoon_cost, shake_kernel
-from .statistics import busiest_area, least_squares
+from .imprint import imprint
+from .shake import cartoon_cost, polished, shake_kernel
+from .statistics import busiest_area
 
 _SHARP = 0.7
 """Photographs with no blur to speak of measure variances up to about this."""
 _SMALLEST, _EDGE_REGION, _FINEST_PROBE = 48, 640, 0.7
 _DROWNED = 1.2
 """Where noise forces a wider probe than this, only a blur that shows in every direction is believed."""
+_CLEAR_IMPRINT = 0.2
+"""A scene that is no cartoon may cost more under its true kernel; the kernel's dips in the spectrum then prove it."""
 
 
 def _beyond_doubt(variance: float, doubt: float) -> float:
@@ -48,7 +50,8 @@ def _best_explanation(region: np.ndarray, noise: float, side: int, gaussian: Psf
         # Correlated noise adds less than its strength suggests.
         return max(whole - noise**2, 0.3 * whole, 1e-9)
 
-    shake = psf.from_array(shake_kernel(region, side, noise), "shake")
+    kernel = shake_kernel(region, side, noise)
+    shake = psf.from_array(kernel, "shake")
     if shake.width < 0.9:
         return gaussian
     if _is_round(shake, variance):
@@ -58,8 +61,11 @@ def _best_explanation(region: np.ndarray, noise: float, side: int, gaussian: Psf
         if cost(formula) < 1.08 * cost(shake):
             return formula
     # Deblurred texture costs edges, so a true kernel may cost a little more than none. A small region must prove more.
-    tolerated = 1.1 if min(region.shape) >= 200 else 1.0
-    return shake if shake.width > 1.1 and cost(shake) < tolerated * cost(psf.NONE) else gaussian
+    is_large = min(region.shape) >= 200
+    is_cheap = cost(shake) < (1.1 if is_large else 1.0) * cost(psf.NONE)
+    if shake.width > 1.1 and (is_cheap or (is_large and imprint(region, shake) > _CLEAR_IMPRINT)):
+        return psf.from_array(polished(region, kernel, noise), "shake")
+    return gaussian
 
 
 def picture_blur(grey: np.ndarray, noise: float) -> Psf:
@@ -86,36 +92,3 @@ def picture_blur(grey: np.ndarray, noise: float) -> Psf:
     region = grey[busiest_area(grey, 8 * side + 40)]
     low, high = np.quantile(region, [0.001, 0.999]).tolist()
     return _best_explanation((region - low) / (high - low or 1), noise / (high - low or 1), side, gaussian, variance)
-
-
-def unexplained(grey: np.ndarray, blur: Psf) -> float:
-    """The deviation of what is left at the frequencies that the blur should have erased.
-
-    That is the noise if the blur is exact, and more if it is not. Zero if the blur erases too little to tell.
-    """
-    region = grey[busiest_area(grey, 384)]
-    if min(region.shape) < max(_SMALLEST, 3 * len(blur.kernel)):
-        return 0.0
-    window = np.outer(*map(np.hanning, region.shape))
-    seen = np.abs(np.fft.rfft2((region - region.mean()) * window)) ** 2 / np.square(window).sum()
-    # The window leaks power into the blur's zeros; the expected spectrum must leak alike.
-    leak = np.fft.irfft2(np.abs(np.fft.rfft2(window)) ** 2, region.shape) / np.square(window).sum()
-    passed = np.fft.rfft2(np.fft.irfft2(np.abs(transfer(blur.kernel, region.shape)) ** 2, region.shape) * leak).real
-    frequency = np.hypot(np.fft.fftfreq(region.shape[0])[:, None], np.fft.rfftfreq(region.shape[1]))
-    bands = [(frequency > low) & (frequency < high) for low, high in ((0.06, 0.25), (0.1, 0.35))]
-    telling = [band for band in bands if np.quantile(passed[band], 0.05) < 0.02]
-    return max(
-        (_floor(seen[band], np.maximum(passed[band], 0) / frequency[band] ** 2.5) for band in telling), default=0.0
-    )
-
-
-def _floor(seen: np.ndarray, expected: np.ndarray) -> float:
-    """The square root of b in the likeliest fit of `a * expected + b` to a periodogram."""
-    gain, floor = seen.mean() / expected.mean(), np.quantile(seen, 0.2) + 1e-20
-    for _ in range(12):
-        fitted = (
-            least_squares(np.array([expected, np.ones_like(seen)]), seen / floor, (gain / floor * expected + 1) ** -2)
-            * floor
-        )
-        gain, floor = max(fitted[0], 0.3 * gain), max(fitted[1], 0.3 * floor)
-    return math.sqrt(floor)

@@ -16,7 +16,7 @@ from ..resample.grid import Axis, kernel_band
 from ..resample.resize import resize
 
 _RATIO, _ROUNDS, _STIFFEST = math.sqrt(2), 7, 30
-_FIRST_PRICE, _LAST_PRICE = 1.2e-2, 8e-4
+_FIRST_PRICE, _LAST_PRICE, _POLISHING_PRICE = 1.2e-2, 8e-4, 2e-4
 """What an edge pixel costs: dear at first, so that only the boldest edges lead the kernel."""
 
 
@@ -108,8 +108,8 @@ def _magnified(kernel: np.ndarray, side: int, factor: float) -> np.ndarray:
     return larger / larger.sum()
 
 
-def _last_price(noise: float) -> float:
-    return min(max(_LAST_PRICE, 4 * noise**2), _FIRST_PRICE)
+def _last_price(noise: float, least: float = _LAST_PRICE) -> float:
+    return min(max(least, 4 * noise**2), _FIRST_PRICE)
 
 
 def shake_kernel(grey: np.ndarray, side: int, noise: float) -> np.ndarray:
@@ -124,6 +124,15 @@ def shake_kernel(grey: np.ndarray, side: int, noise: float) -> np.ndarray:
         for _ in range(_ROUNDS):
             slopes = _slopes(level.cartoon(kernel, next(prices)))
             kernel = _cleaned(level.kernel_for(slopes, kernel), 0.05 if coarseness else 0.03)
+    return kernel
+
+
+def polished(grey: np.ndarray, kernel: np.ndarray, noise: float) -> np.ndarray:
+    """A kernel that is nearly right, fitted to faint edges too, and with the faint trails that a quick hand leaves."""
+    level, price = _Level(grey, len(kernel)), _last_price(noise, _POLISHING_PRICE)
+    level.cartoon(kernel, price)
+    for _ in range(_ROUNDS):
+        kernel = _cleaned(level.kernel_for(_slopes(level.cartoon(kernel, price)), kernel), 0.01)
     return kernel
 
 
