@@ -27,7 +27,7 @@ from .scenes import log_uniform, pick
 
 _TRIAL_SIDE = 144
 _SMOOTH_SHARE, _SMOOTH_KINDS = 0.04, (drawn.cells, drawn.surface)
-_WOVEN_SHARE, _CRISP_SHARE = 0.07, 0.25
+_WOVEN_SHARE, _CRISP_SHARE, _HELD_SHARE = 0.07, 0.25, 0.35
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
 
 
@@ -195,12 +195,17 @@ def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens, *, vi
         return values * (level / values.std())
 
     repeated = noise() * random.uniform(0, 0.7) if video else 0
-    images = [finish(frame) + noise() + repeated for frame in made.frames]
+    images, motions = [finish(frame) + noise() + repeated for frame in made.frames], made.motions
+    if video and random.random() < _HELD_SHARE:
+        # A codec holds a picture, noise and all, for several frames.
+        hold, fresh = int(random.integers(2, 7)), random.uniform(0.15, 0.9)
+        shown = np.repeat(np.arange(min(len(images), 48 // hold)), hold)
+        images, motions = [images[index] + fresh * noise() for index in shown], [motions[index] for index in shown]
     if video and random.random() < 0.4:
         quality = int(random.uniform(45, 90))
         images = [255 * compressed(image / 255, quality) for image in images]
     tagged, error = random.random() < 0.3 + 0.3 * video, log_uniform(random, 0.01 + 0.03 * video, 0.15 + 0.15 * video)
-    found = _burst(list(map(_bytes, images)), made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
+    found = _burst(list(map(_bytes, images)), motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
     return Capture(truth, *found, lens, amount, radius)
 
 

@@ -20,9 +20,9 @@ from .scenes import pick, turned
 STEPS = 28000
 KINDS = {
     bursts.textbook_burst: 0.42,
-    bursts.developed_burst: 0.2,
-    bursts.video_burst: 0.09,
-    bursts.raw_burst: 0.06,
+    bursts.developed_burst: 0.18,
+    bursts.video_burst: 0.12,
+    bursts.raw_burst: 0.05,
     bursts.shaken_burst: 0.03,
     bursts.blurred_picture: 0.2,
 }
