@@ -40,8 +40,8 @@ def _start(problem: CameraProblem) -> np.ndarray:
     if problem.camera.sensor == "cubic":
         return robust_start(problem)
     # The prior does not make up for edges that total variation has yet to steepen.
-    iterations = (16 if problem.shape[0] == 1 else 10) if problem.fills_the_grid else 20
-    return quick_scene(problem, iterations, _START_SHARE)
+    grey, colour = (16, 10) if problem.fills_the_grid else (20, 12)
+    return quick_scene(problem, grey if problem.shape[0] == 1 else colour, _START_SHARE)
 
 
 def passes_for(problem: CameraProblem) -> int:
