@@ -22,7 +22,7 @@ def main():
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
     parser.add_argument("--rate", type=float, default=0.01, help="the highest learning rate")
     parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from")
-    parser.add_argument("--mean-with", type=Path, help="an ONNX file whose weights to average the result with")
+    parser.add_argument("--mean-with", type=Path, nargs="+", default=[], help="ONNX files to average the result with")
     parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
     parser.add_argument("--output", type=Path, default=LEARNED)
     parser.add_argument("--seed", type=int, default=0)
@@ -36,15 +36,16 @@ def main():
     network, steps = recipe.network(), recipe.STEPS if options.steps is None else options.steps
     if options.start:
         export.load_into(network, options.start)
-    options.checkpoints.mkdir(parents=True, exist_ok=True)
+    for folder in (options.checkpoints, options.output):
+        folder.mkdir(parents=True, exist_ok=True)
     with threads(options.threads):
         task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
         trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, options.rate, options.seed)
-    if options.mean_with:
+    for count, path in enumerate(options.mean_with, 2):
         other = recipe.network()
-        export.load_into(other, options.mean_with)
+        export.load_into(other, path)
         for weight, theirs in zip(trained.parameters(), other.parameters(), strict=True):
-            weight.lerp_(theirs.detach(), 0.5)
+            weight.lerp_(theirs.detach(), 1 / count)
     export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
 
 
