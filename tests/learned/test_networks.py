@@ -74,7 +74,7 @@ def test_a_planted_blur_is_found_and_the_result_predicts_its_frames(sigma):
 
 def test_many_sharpened_frames_keep_their_brightness():
     frames = degrade(to_bytes(grey(96)), frames=50, scale=4, camera="video", sharpen=2).frames
-    result = superres(frames, scale=4, transfer="srgb", psf="unsharp:1,2,4")
+    result = superres(frames, scale=4, transfer="srgb", psf="unsharp:2,2,4")
     assert result.image.mean() == pytest.approx(grey(96).mean(), abs=2.5)
 
 
