@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgrestore.calibrate.blur import with_lens
 from imgrestore.calibrate.evening import evened
 from imgrestore.calibrate.frames import as_frames
 from imgrestore.calibrate.picture import psf_error
 from imgrestore.calibrate.trial import Trial
 from imgrestore.core.pixels import LUMA
-from imgrestore.estimate.lens import read_lens
 from imgrestore.estimate.statistics import contrast
 from imgrestore.model import psf
 from imgrestore.model.burst import EVERYWHERE, Burst
@@ -96,13 +94,9 @@ def whole(burst):
     return tuple(slice(0, size) for size in burst.reference.shape)
 
 
-def _trial(burst):
-    side = round(_TRIAL_SIDE / burst.camera.scale)
-    return Trial(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
-
-
 def measured(burst):
-    trial = _trial(burst)
+    side = round(_TRIAL_SIDE / burst.camera.scale)
+    trial = Trial(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
     burst = replace(burst, noise=trial.noise())
     even = evened(burst, EVERYWHERE)
     return (burst, trial) if even is None else measured(even)
@@ -228,22 +222,23 @@ def raw(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
     return Capture(truth, *_burst(made.frames, made.motions, Camera(scale), random, noise=noise, pattern=pattern), lens)
 
 
-def _with_lens(capture, random, told_share=None):
-    """The PSF as it is told, or as the `blur` network reads it.
+def _with_lens(capture, random, blurs=None):
+    """The PSF as it is told, or with errors.
 
-    Errors drawn at random would teach the prior to sharpen soft scenes, which that network has already allowed for.
+    Real estimates lean narrow, to be safe. These must not, or the prior would learn to sharpen that caution away.
     """
-    burst, trial, amount = capture.burst, capture.trial, capture.sharpening
-    if told_share is None:
-        told_share = 0.55 if burst.noise.spectrum is None and not amount else 0.15
-    if blind := len(burst.frames) > 1 and random.random() >= told_share:
-        trial = trial or _trial(burst)
-        burst = with_lens(burst, read_lens(trial.evidence()))
-    else:
-        told = psf.sharpened(psf.gaussian(capture.lens), amount * capture.radius**1.3, burst.camera.scale)
-        burst = burst.with_each("psf", {frame.index: told for frame in burst.frames})
-    shared = trial.shared_error(burst.noise) if capture.trial else 0
-    return capture.truth, burst.with_noise(shared_error=math.hypot(shared, 0.1 * burst.contrast * blind))
+    burst, lens, amount = capture.burst, capture.lens, capture.sharpening
+    blind = lens and random.random() < (0.45 if burst.noise.spectrum is None and not amount else 0.85)
+    if blind:
+        lens *= math.exp(random.normal(0, 0.08))
+        amount *= math.exp(random.normal(-0.1, 0.3)) * (random.random() < 0.85)
+    guess = psf.sharpened(psf.gaussian(round(lens, 2)), amount * capture.radius**1.3, burst.camera.scale)
+    psfs = [psf.simplified(psf.combined(guess.lens, each, "")) if each.width else guess.lens for each in blurs or ()]
+    psfs = [psf.sharpened(each, guess.sharpening, guess.sharpening_radius) for each in psfs] or [guess] * len(
+        burst.frames
+    )
+    shared = capture.trial.shared_error(burst.noise) if capture.trial else 0
+    return capture.truth, burst.with_each("psf", dict(enumerate(psfs))).with_noise(shared_error=shared)
 
 
 def _with_errors(kernel, random, strength):
@@ -278,8 +273,7 @@ def shaken_burst(scenes, random, side):
     # The trial took the shake for noise; with each frame's kernel found, it would not have.
     guesses = [_with_errors(each.kernel, random, 0.7) if each.width else each for each in blurs]
     burst = capture.burst.with_each("psf", dict(enumerate(guesses))).with_noise(trusts={}, growth=None)
-    burst, trial = measured(burst)
-    return _with_lens(capture._replace(burst=burst, trial=trial), random, told_share=0)
+    return _with_lens(capture._replace(burst=measured(burst)[0]), random, guesses)
 
 
 def blurred_picture(scenes, random, side):

@@ -111,10 +111,10 @@ def _by_trials(found: Calibration, area: Area, told: Told, matches: Mapping[int,
         burst = burst.with_each("motion", motions)
         if moved < _SETTLED:
             break
-    doubt, warnings = 0.0, found.warnings
+    warnings = found.warnings
     if told.psfs is None:
         lens = read_lens(trial.evidence())
-        burst, doubt = blur.with_lens(burst, lens), 0.1 * burst.contrast
+        burst = blur.with_lens(burst, lens)
         warnings = [*warnings, *blur.softness_warning(lens, told.camera.scale)]
-    burst = burst.with_noise(shared_error=math.hypot(trial.shared_error(burst.noise), doubt))
+    burst = burst.with_noise(shared_error=trial.shared_error(burst.noise))
     return found._replace(burst=burst, warnings=warnings)

@@ -37,7 +37,7 @@ class Noise:
     model_error: float = 0.0
     """How far, beside the noise, the frames may stray from the model."""
     shared_error: float = 0.0
-    """An error that all frames share, such as that of an estimated PSF, and that no number of them averages out."""
+    """An error that all frames share, such as noise that a codec repeats, and that no number of them averages out."""
     quantum: float = 0.0
     """What one photon adds, where so few arrive that most pixels have none."""
     trusts: Mapping[int, float] = field(default_factory=dict)
