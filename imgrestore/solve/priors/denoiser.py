@@ -40,7 +40,7 @@ def _from_like_patches(
     # The patch filter knows one deviation, so the noise is first made even.
     relative = np.maximum(deviation / np.float32(level), np.float32(0.05))
     levels = _PATCH_STRENGTH * level * np.array([shares[0], *[shares[1]] * (len(planes) - 1)])[:, None, None]
-    change = Groups(clean, step=5, radius=12).shrink(clean + (planes - clean) / relative, levels, clean) - clean
+    change = Groups(clean, step=7, radius=12).shrink(clean + (planes - clean) / relative, levels, clean) - clean
     for plane in change:
         plane -= gaussian(plane, _FINE)
     return change * (np.float32(_PATCH_SHARE) * np.minimum(relative, 1))
