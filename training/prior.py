@@ -17,7 +17,7 @@ from .loop import as_batch
 from .networks import UNet
 from .scenes import pick, turned
 
-STEPS = 49000
+STEPS = 57000
 KINDS = {
     bursts.textbook_burst: 0.42,
     bursts.developed_burst: 0.18,
