@@ -1,4 +1,6 @@
-"""The reader of lens blur and sharpening. It is charged the decibels that a linear solver would lose by its answer."""
+"""The reader of lens blur and sharpening. It is charged the decibels that the solver would lose by its answer."""
+
+import math
 
 import numpy as np
 import torch
@@ -6,18 +8,26 @@ import torch
 from imgrestore.calibrate.trial import Trial
 from imgrestore.estimate.lens import FACTS
 from imgrestore.model import psf
+from imgrestore.resample import kernels
+from imgrestore.resample.resize import resize
 
-from . import bursts
+from . import bursts, lenses
 from .loop import as_batch
 from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
-STEPS = 17500
-KINDS = {bursts.textbook: 0.35, bursts.developed: 0.46, bursts.refinished: 0.16, bursts.raw: 0.03}
-_SIDE, _PATCH, _BATCH, _FIRST_POOL = 144, 112, 12, 300
+STEPS = 40000
+_SHAPES = {(144, 112, 16): 0.65, (264, 224, 6): 0.35}
+"""The sides of a scene and of a patch, the patches in a batch, and the share of such batches."""
+_FIRST_POOL, _VALIDATION = 200, 200
 _FIRST_OF_NOISE = 6
 _FREQUENCIES = (np.arange(28) + 0.5) / 40
 """Rings of the output's spectrum, in cycles a pixel."""
+_BOLDNESS, _NARROW_COST = 5, 1.25
+_STAKES = {"textbook": 2.0, "finished": 0.5}
+"""These make a Wiener filter lose about what the real solver loses by the same wrong PSF."""
+_CAUTION = 0.75
+"""A softer lens with more sharpening looks much the same, but is riskier where the camera is not as modelled."""
 
 
 def network():
@@ -26,13 +36,6 @@ def network():
 
 def examples():
     return {"planes": torch.zeros(1, 1, 48, 48), "hints": torch.zeros(1, FACTS)}
-
-
-def _any_lens(random, scale):
-    chance = random.random()
-    if chance < (0.4 if scale == 1 else 0.04):
-        return 0
-    return round(log_uniform(random, 0.6, 1.6) * scale, 2) if chance > 0.9 else bursts.usual_lens(random, scale)
 
 
 def _rings(plane):
@@ -44,19 +47,31 @@ def _rings(plane):
     return np.bincount(rings, power.ravel(), 28) / np.maximum(counts, 1), counts / plane.size
 
 
-def _sample(scenes, random):
-    capture = pick(random, KINDS)(scenes, random, _SIDE, soft_share=0.09, lens_for=_any_lens)
+def _error_of_enlarging(burst, scene):
+    """What doing nothing leaves. A mosaic cannot be left as it is."""
+    if burst.reference.pattern:
+        return math.inf
+    frame = burst.reference.as_solved(burst.levels.working(burst.reference.pixels))
+    return np.square(resize(frame, scene.shape[:2], kernels.cubic()) - scene)[8:-8, 8:-8].mean()
+
+
+def _sample(scenes, random, side, patch):
+    kind = pick(random, lenses.KINDS)
+    capture = kind(scenes, random, side)
     burst, scale = capture.burst, capture.burst.camera.scale
     # A quick run reads its first trial; a full one reads a later trial, which knows the noise.
-    first = capture.trial if random.random() < 0.35 else None
+    first = capture.trial if random.random() < 0.35 and side <= bursts.TRIAL_SIDE else None
     planes, facts = (first or Trial(burst, bursts.whole(burst))).evidence()
-    planes = np.pad(planes, [(0, 0), *[(0, max(0, _PATCH - planes.shape[1]))] * 2], "symmetric")
-    power, shares = _rings(burst.reference.as_solved(burst.levels.working(capture.truth)).mean(axis=2))
+    planes = np.pad(planes[:, :side, :side], [(0, 0), *[(0, max(0, patch - planes.shape[1]))] * 2], "symmetric")
+    scene = burst.reference.as_solved(burst.levels.working(capture.truth))
+    power, shares = _rings(scene.mean(axis=2))
     sensor = np.sinc(_FREQUENCIES * scale) / np.sinc(_FREQUENCIES)
     scatter = max(burst.noise.scatter, 0.5 / burst.levels.unit)
     precision = len(burst.frames) / scale**2 * sensor**2 / scatter**2 + 1e-6
-    truth = psf.gaussian(capture.lens).width / scale, capture.sharpening, capture.radius
-    return planes, facts, np.array([power + 1e-12, shares, precision, _FREQUENCIES * scale]), np.array(truth)
+    spectra = np.array([power + 1e-12, shares, precision, _FREQUENCIES * scale])
+    truth = psf.gaussian(capture.lens).width / scale, capture.halos, capture.radius
+    stakes = _STAKES["textbook" if kind.func is bursts.textbook else "finished"], _error_of_enlarging(burst, scene)
+    return planes.astype(np.float16), facts, spectra, np.array(truth), np.array(stakes)
 
 
 def _gain(frequencies, width, sharpening, radius):
@@ -64,51 +79,54 @@ def _gain(frequencies, width, sharpening, radius):
     return (exponent * width**2).exp() * (1 + sharpening * (1 - (exponent * radius**2).exp()))
 
 
-def _decibels_lost(answers, spectra, truth):
+def _costs(answers, spectra, truth, stakes):
+    """In decibels: what is lost against the true PSF, and how far that takes the result toward doing nothing."""
     power, shares, precision, frequencies = spectra.unbind(1)
-    true = _gain(frequencies, *truth.T[..., None])
+    true, ratio = _gain(frequencies, *truth.T[..., None]), _BOLDNESS * power * precision
 
-    def error(assumed):
-        wiener = power * precision * assumed / (1 + power * precision * assumed**2)
-        return (shares * (power * (1 - wiener * true) ** 2 + wiener**2 / precision)).sum(1)
+    def passed(assumed):
+        return ratio * assumed * true / (1 + ratio * assumed**2)
 
-    return 10 * (error(_gain(frequencies, answers[:, :1], answers[:, 1:2], 1)) / error(true)).log10()
+    beyond = passed(_gain(frequencies, answers[:, :1], answers[:, 1:2], 1)) - passed(true)
+    added = (shares * power * beyond**2 * torch.where(beyond < 0, _NARROW_COST, 1)).sum(1)
+    least = (shares * power / (1 + power * precision * true**2)).sum(1)
+    return 10 * (1 + stakes[:, 0] * added / least).log10(), (10 * (0.5 + 1.25 * added / stakes[:, 1]).log10()).relu()
 
 
 class Task:
     def __init__(self, scenes, held_out):
-        self.scenes, self.pool = scenes, []
+        self.scenes, self.pools = scenes, {shape: [] for shape in _SHAPES}
         random = np.random.default_rng(1)
-        self.validation = [as_batch([_sample(held_out, random)]) for _ in range(80)]
+        self.validation = [as_batch([_sample(held_out, random, *max(_SHAPES)[:2])]) for _ in range(_VALIDATION)]
 
     def batch(self, random, network):
-        self.pool += [_sample(self.scenes, random) for _ in range(1 if self.pool else _FIRST_POOL)]
-        patches = []
-        for index in random.integers(len(self.pool), size=_BATCH):
-            planes, facts, *rest = self.pool[index]
+        side, size, count = shape = pick(random, _SHAPES)
+        pool, patches = self.pools[shape], []
+        pool += [_sample(self.scenes, random, side, size) for _ in range(1 if pool else _FIRST_POOL)]
+        for index in random.integers(len(pool), size=count):
+            planes, facts, *rest = pool[index]
             # Real cameras colour their noise in more ways than the simulator does.
             facts = facts + random.normal(0, 0.12, FACTS) * (np.arange(FACTS) >= _FIRST_OF_NOISE)
-            top, left = random.integers(planes.shape[1] - _PATCH + 1, size=2)
-            patch = turned(planes[:, top : top + _PATCH, left : left + _PATCH], random.integers(8))
+            top, left = random.integers(planes.shape[1] - size + 1, size=2)
+            patch = turned(planes[:, top : top + size, left : left + size], random.integers(8)).astype(np.float32)
             patches.append((patch * random.choice([-1, 1, 1]) * log_uniform(random, 0.8, 1.25), facts, *rest))
         return as_batch(patches)
 
     def loss(self, network, batch):
-        planes, facts, spectra, truth = batch
-        answers = network(planes, facts)
-        lost = _decibels_lost(answers, spectra, truth)
+        planes, facts, spectra, truth, stakes = batch
+        answers, alone = network.read(planes, facts)
+        lost, harm = _costs(answers, spectra, truth, stakes)
         width, amount, radius = truth.T
-        misses = (answers - torch.stack([width, amount * radius**1.3, width], 1)).abs() @ torch.tensor([1.5, 0.8, 1.0])
-        # The lowest score counts too, so large losses weigh more than their share.
-        return (lost + 0.05 * lost.clamp(max=12) ** 2 + misses).mean()
+        true = torch.stack([width, amount * radius**1.3], 1)
+        aims = torch.cat([true * torch.where(amount > 0, _CAUTION, 1)[:, None], true[:, :1]], 1)
+        misses = (answers - aims).abs() @ torch.tensor([1.5, 0.8, 1.0])
+        doubts = alone[:, 2:] + torch.tensor([0.02, 0.08])[:, None, None]
+        surprise = ((alone[:, :2] - true[:, :, None, None]).abs() / doubts + doubts.log()).mean((2, 3))
+        return (lost + 1.5 * harm + misses + surprise @ torch.tensor([1.5, 0.6])).mean()
 
     def validate(self, network):
-        answers = torch.cat([network(planes, facts) for planes, facts, _, _ in self.validation])
-        spectra, truth = (torch.cat([each[part] for each in self.validation]) for part in (2, 3))
-        lost, usual = _decibels_lost(answers, spectra, truth), torch.tensor([0.3, 0.0]).expand(len(truth), 2)
-        scores = {
-            "lost": lost.mean(),
-            "most": lost.max(),
-            "by a constant": _decibels_lost(usual, spectra, truth).mean(),
-        }
-        return {name: score.item() for name, score in scores.items()}
+        answers = torch.cat([network(planes, facts) for planes, facts, *_ in self.validation])
+        known = [torch.cat([each[part] for each in self.validation]) for part in (2, 3, 4)]
+        (lost, harm), usual = _costs(answers, *known), torch.tensor([0.3, 0.0]).expand(len(answers), 2)
+        scores = {"lost": lost, "harm": harm, "lost by a constant": _costs(usual, *known)[0]}
+        return {name: score.mean().item() for name, score in scores.items()}

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,12 @@ from imgrestore.model.motion import Motion
 from imgrestore.model.noise import Noise
 from imgrestore.model.simulate import Degradation, simulate
 from imgrestore.resample.filters import gaussian
+from imgrestore.resample.working import from_linear, to_linear
 
 from . import drawn
 from .scenes import log_uniform, pick
 
-_TRIAL_SIDE = 144
+TRIAL_SIDE = 144
 _SMOOTH_SHARE, _SMOOTH_KINDS = 0.04, (drawn.cells, drawn.surface)
 _WOVEN_SHARE, _CRISP_SHARE, _HELD_SHARE = 0.07, 0.25, 0.35
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
@@ -43,9 +45,11 @@ class Capture(NamedTuple):
     sharpening: float = 0.0
     radius: float = 1.0
     """Of the sharpening, in input pixels."""
+    halos: float = 0.0
+    """The amount of the plain unsharp mask that comes nearest to that sharpening."""
 
 
-def scene_for(scenes, random, side, grey, soft_share=0.14):
+def usual_scene(scenes, random, side, grey, soft_share=0.14):
     """Real scenes are not all sharp, and not all free of grain."""
     if random.random() < _SMOOTH_SHARE:
         # As under a microscope, where the things themselves are soft.
@@ -63,6 +67,11 @@ def scene_for(scenes, random, side, grey, soft_share=0.14):
         scene = simulate(scene, Degradation(psfs=(psf.disk(log_uniform(random, 0.8, 3.5)),))).frames[0]
     elif not crisp and random.random() < 0.2:
         scene = gaussian(scene, random.uniform(0.35, 0.6))
+    return with_grain(scene, random)
+
+
+def with_grain(scene, random):
+    side = len(scene)
     if random.random() < 0.35:
         grain = gaussian(random.standard_normal((side, side, 1), np.float32), random.uniform(0.1, 0.6))
         scene = scene + grain * (random.uniform(0.3, 2.5) / grain.std())
@@ -95,7 +104,7 @@ def whole(burst):
 
 
 def measured(burst):
-    side = round(_TRIAL_SIDE / burst.camera.scale)
+    side = round(TRIAL_SIDE / burst.camera.scale)
     trial = Trial(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
     burst = replace(burst, noise=trial.noise())
     even = evened(burst, EVERYWHERE)
@@ -114,10 +123,10 @@ def _how(random, scale, lens, **options):
     return Degradation(scale=scale, seed=int(random.integers(2**32)), **options)
 
 
-def textbook(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
+def textbook(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens):
     """White noise on values that are in proportion to light."""
     scale = pick(random, SCALES)
-    truth, lens = scene_for(scenes, random, side, random.random() < 0.85, soft_share), lens_for(random, scale)
+    truth, lens = scene_for(scenes, random, side, random.random() < 0.85), lens_for(random, scale)
     noise = 0 if random.random() < 0.05 * scale else log_uniform(random, 0.8, 6) * random.choice([1, 1, 1, 3])
     count = {"frames": int(random.integers(1, 3))} if random.random() < 0.06 and scale > 1 else {}
     sensor = "point" if random.random() < 0.03 else "box"
@@ -149,10 +158,25 @@ def _finished(random, amount, radius):
     return finish
 
 
-def developed(scenes, random, side, soft_share=0.14, lens_for=usual_lens, blurs=None):
+def _sharpened_in_light(amount, radius):
+    """As in older video cameras: before the tone curve, so dark halos are deep, and often black."""
+
+    def finish(image):
+        light = to_linear(image / 255)
+        return 255 * from_linear(np.clip(light + amount * (light - gaussian(light, radius)), 0, 1))
+
+    return finish
+
+
+def _halos(finish, frame, radius):
+    plain = (frame - gaussian(frame, radius)).mean(axis=2)
+    return float(((finish(frame) - frame).mean(axis=2) * plain).sum() / (np.square(plain).sum() + 1e-9))
+
+
+def developed(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, blurs=None):
     """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
     scale = 2 if blurs else pick(random, SCALES | {4: 0.25})
-    truth, lens = scene_for(scenes, random, side, random.random() < 0.12, soft_share), lens_for(random, scale)
+    truth, lens = scene_for(scenes, random, side, random.random() < 0.12), lens_for(random, scale)
     style = pick(random, {"plain": 3 if blurs else 0.27, "compressed": 0.33, "phone": 0.4})
     options = {"bayer": PATTERNS[random.integers(4)], "demosaic": True, "camera": "phone"} if style == "phone" else {}
     if blurs:
@@ -163,7 +187,8 @@ def developed(scenes, random, side, soft_share=0.14, lens_for=usual_lens, blurs=
     sharpens = random.random() < {"plain": 0.1, "compressed": 0.1, "phone": 0.9}[style]
     radius = log_uniform(random, 0.6, 1.6)
     amount = log_uniform(random, 0.4, 2) / radius * sharpens
-    images = list(map(_finished(random, amount, radius), made.frames)) if amount else made.frames
+    finish = _finished(random, amount, radius) if amount else np.asarray
+    images = list(map(finish, made.frames))
     if style == "compressed" or (style == "phone" and random.random() < 0.6):
         quality, halve = int(random.triangular(60, 90, 99)), random.random() < 0.8
         images = [255 * compressed(image / 255, quality, halve_chroma=halve) for image in images]
@@ -171,21 +196,26 @@ def developed(scenes, random, side, soft_share=0.14, lens_for=usual_lens, blurs=
     tagged, error = random.random() < 0.55, log_uniform(random, 0.005, 0.12 if style == "phone" else 0.04)
     images = [_bytes(image) for image in images]
     found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
-    return Capture(truth, *found, lens, amount, radius)
+    return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius))
 
 
-def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens, *, video=False):
+def refinished(
+    scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, *, video=False, harsh=False, sharpened_share=0.65
+):
     """Sharpened frames whose noise does not betray it: the camera has denoised them, or they have been reduced.
 
     A video has many, which may hardly move, and repeats some of its noise from frame to frame.
     """
     scale = pick(random, SCALES | {4: 0.5})
-    truth, lens = scene_for(scenes, random, side, random.random() < 0.3, soft_share), lens_for(random, scale)
+    truth, lens = scene_for(scenes, random, side, random.random() < 0.3), lens_for(random, scale)
     many = {"frames": int(log_uniform(random, 3, 5 * scale) * 3), "shift": log_uniform(random, 0.2, 2)} if video else {}
     made = simulate(truth, _how(random, scale, lens, transfer="srgb", **many))
     radius = log_uniform(random, 0.7, 1.8)
-    amount = log_uniform(random, 0.6, 2.5) / radius * (random.random() < 0.65)
+    amount = log_uniform(random, 0.6, 2.5) / radius * (random.random() < sharpened_share)
     finish, level = _finished(random, amount, radius), log_uniform(random, 0.7, 10 if video else 5)
+    if harsh:
+        amount = log_uniform(random, 0.8, 4.5) / radius
+        finish = (_sharpened_in_light if random.random() < 0.65 else partial(_finished, random))(amount, radius)
     spread, colour = random.uniform(0.1, 0.6), log_uniform(random, 0.4, 1.8)
 
     def noise():
@@ -206,14 +236,14 @@ def refinished(scenes, random, side, soft_share=0.14, lens_for=usual_lens, *, vi
         images = [255 * compressed(image / 255, quality) for image in images]
     tagged, error = random.random() < 0.3 + 0.3 * video, log_uniform(random, 0.01 + 0.03 * video, 0.15 + 0.15 * video)
     found = _burst(list(map(_bytes, images)), motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
-    return Capture(truth, *found, lens, amount, radius)
+    return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius))
 
 
-def raw(scenes, random, side, soft_share=0.14, lens_for=usual_lens):
+def raw(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens):
     """Mosaics in linear light; the truth is light too."""
     single = random.random() < 0.12 and lens_for is usual_lens
     scale = 1 if single else pick(random, {2: 0.7, 1: 0.22, 3: 0.08})
-    truth = 255 * (scene_for(scenes, random, side, False, soft_share) / 255) ** random.choice([2.2, 2.2, 2.2, 1])
+    truth = 255 * (scene_for(scenes, random, side, False) / 255) ** random.choice([2.2, 2.2, 2.2, 1])
     lens, pattern = lens_for(random, scale), PATTERNS[random.integers(4)]
     photons = log_uniform(random, 300, 12000) * (4 if single else 1)
     count = {"frames": 1} if single else {"shift": 2}
@@ -277,7 +307,7 @@ def shaken_burst(scenes, random, side):
 
 
 def blurred_picture(scenes, random, side):
-    truth = scene_for(scenes, random, side, random.random() < 0.8, 0.2)
+    truth = usual_scene(scenes, random, side, random.random() < 0.8, 0.2)
     blur = pick(random, {"shake": 0.6, "gaussian": 0.25, "disk": 0.1, "motion": 0.05})
     blur = {
         "shake": lambda: psf.combined(
@@ -305,7 +335,7 @@ def blurred_picture(scenes, random, side):
 def reduced_picture(scenes, random, side):
     """What `zoom` is given: a picture that software has reduced, by one filter or another."""
     scale = pick(random, {2: 0.7, 3: 0.12, 4: 0.14, 6: 0.02, 8: 0.02})
-    truth = scene_for(scenes, random, side, random.random() < 0.15, 0.15)
+    truth = usual_scene(scenes, random, side, random.random() < 0.15, 0.15)
     true = Camera(scale, "cubic" if random.random() < 0.96 else "box")
     size, lens = slice(0, side // scale), psf.gaussian(0 if random.random() < 0.96 else round(0.25 * scale, 2))
     operator = true.operator(Motion(), lens, size, size, Window(0, 0, side, side))

@@ -115,6 +115,14 @@ def woven(scene, random):
     return scene
 
 
+def before(subject, ground, random):
+    """Parts of one scene in front of another that is out of focus."""
+    side = len(subject)
+    outline = _clouds(random, 16, side) + 0.15 * _clouds(random, 2.5, side)
+    inside = np.clip(12 * (outline - np.quantile(outline, random.uniform(0.55, 0.9))), 0, 1)[..., None]
+    return (inside * subject + (1 - inside) * gaussian(ground, random.uniform(1, 3))).astype(np.float32)
+
+
 def napped(scene, random):
     """The same with the nap of felt, skin, paper or stone: as random as noise, but less even, and without colour."""
     side = len(scene)

@@ -1,0 +1,47 @@
+"""The captures that the blur network learns from. A soft scene looks like a soft lens, so how often each occurs here
+settles how cautious the network is."""
+
+from functools import partial
+
+from imgrestore.resample.filters import gaussian
+
+from . import bursts, drawn
+from .scenes import log_uniform, pick
+
+_FOCUS = {"sharp": 0.6, "mild": 0.12, "close": 0.17, "soft": 0.05, "shallow": 0.06}
+_WIDER = {"wide": (0.55, 1.0), "widest": (1.0, 1.6)}
+"""In frame pixels."""
+
+
+def _scene(scenes, random, side, grey):
+    focus = pick(random, _FOCUS)
+    if focus == "close":
+        # From near by, shapes are few and large, and their edges are rounded.
+        scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.2, 2.4), drawn_share=0.3)
+        return bursts.with_grain(gaussian(scene, random.uniform(0.35, 0.8)), random)
+    scene = bursts.usual_scene(scenes, random, side, grey, soft_share=focus == "soft")
+    if focus == "mild":
+        return bursts.with_grain(gaussian(scene, random.uniform(0.45, 0.95)), random)
+    return drawn.before(scene, 255 * scenes.crop(random, side, grey=grey), random) if focus == "shallow" else scene
+
+
+def _lens(shares, random, scale):
+    if random.random() < (0.4 if scale == 1 else 0.04):
+        return 0
+    if (kind := pick(random, shares)) == "usual":
+        return bursts.usual_lens(random, scale)
+    return round(log_uniform(random, *_WIDER[kind]) * scale, 2)
+
+
+# Microscopes and telescopes often spread a point over several pixels; everyday cameras seldom do.
+_INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.68, "wide": 0.28, "widest": 0.04})}
+_CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.9, "wide": 0.08, "widest": 0.02})}
+KINDS = {
+    partial(bursts.textbook, **_INSTRUMENT): 0.42,
+    partial(bursts.developed, **_CAMERA): 0.39,
+    partial(bursts.refinished, **_CAMERA, sharpened_share=0.5): 0.1,
+    partial(bursts.refinished, **_CAMERA, sharpened_share=0.5, video=True): 0.02,
+    partial(bursts.refinished, **_CAMERA, harsh=True): 0.02,
+    partial(bursts.refinished, **_CAMERA, harsh=True, video=True): 0.02,
+    partial(bursts.raw, **_CAMERA): 0.03,
+}
