@@ -16,7 +16,7 @@ from .loop import as_batch
 from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
-STEPS = 40000
+STEPS = 48000
 _SHAPES = {(144, 112, 16): 0.65, (264, 224, 6): 0.35}
 """The sides of a scene and of a patch, the patches in a batch, and the share of such batches."""
 _FIRST_POOL, _VALIDATION = 200, 200

@@ -46,7 +46,7 @@ class Capture(NamedTuple):
     radius: float = 1.0
     """Of the sharpening, in input pixels."""
     halos: float = 0.0
-    """The amount of the plain unsharp mask that comes nearest to that sharpening."""
+    """The amount of the plain unsharp mask that best stands for that sharpening."""
 
 
 def usual_scene(scenes, random, side, grey, soft_share=0.14):
@@ -236,7 +236,8 @@ def refinished(
         images = [255 * compressed(image / 255, quality) for image in images]
     tagged, error = random.random() < 0.3 + 0.3 * video, log_uniform(random, 0.01 + 0.03 * video, 0.15 + 0.15 * video)
     found = _burst(list(map(_bytes, images)), motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
-    return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius))
+    # Harsh halos are lopsided, and the solver does best when told more than their mean.
+    return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius) * (1.5 if harsh else 1))
 
 
 def raw(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens):

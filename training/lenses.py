@@ -38,10 +38,10 @@ _INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.68, "
 _CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.9, "wide": 0.08, "widest": 0.02})}
 KINDS = {
     partial(bursts.textbook, **_INSTRUMENT): 0.42,
-    partial(bursts.developed, **_CAMERA): 0.39,
+    partial(bursts.developed, **_CAMERA): 0.38,
     partial(bursts.refinished, **_CAMERA, sharpened_share=0.5): 0.1,
     partial(bursts.refinished, **_CAMERA, sharpened_share=0.5, video=True): 0.02,
     partial(bursts.refinished, **_CAMERA, harsh=True): 0.02,
-    partial(bursts.refinished, **_CAMERA, harsh=True, video=True): 0.02,
+    partial(bursts.refinished, **_CAMERA, harsh=True, video=True): 0.03,
     partial(bursts.raw, **_CAMERA): 0.03,
 }
