@@ -16,7 +16,7 @@ from .loop import as_batch
 from .networks import Reader
 from .scenes import log_uniform, pick, turned
 
-STEPS = 48000
+STEPS = 50000
 _SHAPES = {(144, 112, 16): 0.65, (264, 224, 6): 0.35}
 """The sides of a scene and of a patch, the patches in a batch, and the share of such batches."""
 _FIRST_POOL, _VALIDATION = 200, 200
@@ -122,7 +122,7 @@ class Task:
         misses = (answers - aims).abs() @ torch.tensor([1.5, 0.8, 1.0])
         doubts = alone[:, 2:] + torch.tensor([0.02, 0.08])[:, None, None]
         surprise = ((alone[:, :2] - true[:, :, None, None]).abs() / doubts + doubts.log()).mean((2, 3))
-        return (lost + 1.5 * harm + misses + surprise @ torch.tensor([1.5, 0.6])).mean()
+        return (lost + 2 * harm + misses + surprise @ torch.tensor([1.5, 0.6])).mean()
 
     def validate(self, network):
         answers = torch.cat([network(planes, facts) for planes, facts, *_ in self.validation])

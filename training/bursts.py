@@ -237,7 +237,7 @@ def refinished(
     tagged, error = random.random() < 0.3 + 0.3 * video, log_uniform(random, 0.01 + 0.03 * video, 0.15 + 0.15 * video)
     found = _burst(list(map(_bytes, images)), motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
     # Harsh halos are lopsided, and the solver does best when told more than their mean.
-    return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius) * (1.5 if harsh else 1))
+    return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius) * (1.2 if harsh else 1))
 
 
 def raw(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens):

@@ -8,7 +8,7 @@ from imgrestore.resample.filters import gaussian
 from . import bursts, drawn
 from .scenes import log_uniform, pick
 
-_FOCUS = {"sharp": 0.6, "mild": 0.12, "close": 0.17, "soft": 0.05, "shallow": 0.06}
+_FOCUS = {"sharp": 0.6, "mild": 0.08, "close": 0.16, "soft": 0.1, "shallow": 0.06}
 _WIDER = {"wide": (0.55, 1.0), "widest": (1.0, 1.6)}
 """In frame pixels."""
 
@@ -34,7 +34,7 @@ def _lens(shares, random, scale):
 
 
 # Microscopes and telescopes often spread a point over several pixels; everyday cameras seldom do.
-_INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.68, "wide": 0.28, "widest": 0.04})}
+_INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.77, "wide": 0.21, "widest": 0.02})}
 _CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.9, "wide": 0.08, "widest": 0.02})}
 KINDS = {
     partial(bursts.textbook, **_INSTRUMENT): 0.42,

@@ -4,7 +4,8 @@ from importlib import resources
 
 import numpy as np
 import pytest
-from scenes import burst, capture, colour, grey, noisy, psnr, to_bytes
+from scenes import burst, capture, colour, gain, grey, noisy, psnr, to_bytes
+from scipy import ndimage
 
 from imgrestore import degrade, restore, superres
 from imgrestore.learned import networks
@@ -70,6 +71,22 @@ def test_a_planted_blur_is_found_and_the_result_predicts_its_frames(sigma):
     assert result.psf.width == pytest.approx(sigma, abs=0.22)
     for frame, shift in zip(frames, shifts, strict=True):
         assert 1.2 < (capture(result.image, *shift, sigma=result.psf.width) - frame)[4:-4, 4:-4].std() < 2.3
+
+
+def test_a_slightly_soft_scene_does_not_lose_to_doing_nothing():
+    scene = ndimage.gaussian_filter(ndimage.zoom(grey(128), 1.5, grid_mode=True, mode="reflect"), 0.5)
+    frames, _ = burst(scene, 8, sigma=0.5)
+    assert gain(scene, frames[0], superres(frames, scale=2).image) > 0.5
+
+
+def test_sharpening_that_crushes_dark_halos_is_undone():
+    scene = grey(192)
+    lights, _ = burst(255 * (scene / 255) ** 2.2, 12, scale=3, level=0.5)
+    lights = [light + 3 * (light - ndimage.gaussian_filter(light, 1)) for light in np.array(lights) / 255]
+    frames = [to_bytes(255 * light.clip(0, 1) ** (1 / 2.2)) for light in lights]
+    result = superres(frames, scale=3, transfer="srgb")
+    assert result.psf.sharpening > 0.9
+    assert gain(scene, frames[0], result.image) > 3
 
 
 def test_many_sharpened_frames_keep_their_brightness():
