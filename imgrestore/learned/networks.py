@@ -1,5 +1,6 @@
 """Runs the networks. Each call uses one thread and the same arithmetic, so the thread budget changes nothing."""
 
+import os
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -21,11 +22,20 @@ _loading = threading.Lock()
 Network = Callable[..., list[np.ndarray]]
 
 
+def runtime() -> Any:
+    """ONNX Runtime with its telemetry off. Nothing else in the project may import it."""
+    # The variable is read as the library starts; its own switch comes too late for the first event.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    return onnxruntime
+
+
 def _session(name: str) -> Any:
     with _loading:
         if name not in _sessions:
-            import onnxruntime
-
+            onnxruntime = runtime()
             options = onnxruntime.SessionOptions()
             options.intra_op_num_threads = options.inter_op_num_threads = 1
             options.enable_mem_pattern, options.log_severity_level = False, 3
