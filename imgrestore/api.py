@@ -18,20 +18,20 @@ from .core.errors import InputError, UsageError, require_choice, whole_numbers
 from .core.parallel import Progress, no_progress, threads
 from .core.pixels import as_image, has_alpha
 from .evaluate.metrics import Scores, score
-from .files.atomic import refuse_existing
-from .files.bursts import read_burst, refuse_mixed_channels
-from .files.depth import DEPTHS
-from .files.formats import extension_of, format_for
-from .files.gaps import with_gaps_as_nan, with_masks_as_alpha
-from .files.limits import MAX_PIXELS, require_pixels
-from .files.paths import frame_files
-from .files.picture import ALL_PAGES, Picture
-from .files.psfs import PsfLike, applied_psfs, resolve_psfs
-from .files.reading import read_picture
-from .files.request import Request
-from .files.sensor_frames import SensorInput, read_sensor_frames
-from .files.shifts import read_shifts
-from .files.writing import write_picture
+from .formats.atomic import refuse_existing
+from .formats.catalogue import extension_of, format_for
+from .formats.convert.depth import DEPTHS
+from .formats.convert.gaps import with_gaps_as_nan, with_masks_as_alpha
+from .formats.inputs.bursts import read_burst, refuse_mixed_channels
+from .formats.inputs.paths import frame_files
+from .formats.inputs.psfs import PsfLike, applied_psfs, resolve_psfs
+from .formats.inputs.sensor_frames import SensorInput, read_sensor_frames
+from .formats.limits import MAX_PIXELS, require_pixels
+from .formats.picture import ALL_PAGES, Picture
+from .formats.reading import read_picture
+from .formats.request import Request
+from .formats.tables.shifts import read_shifts
+from .formats.writing import write_picture
 from .model.motion import Motion
 from .model.simulate import Degradation, Degraded, simulate
 from .reconstruct.settings import Restored, Settings

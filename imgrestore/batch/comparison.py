@@ -9,12 +9,12 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..evaluate.metrics import Pair, heat_map, score
-from ..files import paths
-from ..files.formats import extension_of, format_for
-from ..files.picture import ALL_PAGES, Picture
-from ..files.reading import page_names, read_picture
-from ..files.request import Request
-from ..files.writing import write_picture
+from ..formats.catalogue import extension_of, format_for
+from ..formats.inputs import paths
+from ..formats.picture import ALL_PAGES, Picture
+from ..formats.reading import page_names, read_picture
+from ..formats.request import Request
+from ..formats.writing import write_picture
 
 
 class Pairing(NamedTuple):

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.parallel import Progress, run_all
-from ..files.developing import in_colour
-from ..files.metadata import as_one_image, scaled
-from ..files.paths import images_in
-from ..files.picture import ALL_PAGES, Header
-from ..files.reading import STANDARD_STREAM, page_names
-from ..files.shifts import write_shifts
-from ..files.transfer import is_developed, labelled
+from ..formats.convert.developing import in_colour
+from ..formats.convert.transfer import is_developed, labelled
+from ..formats.inputs.paths import images_in
+from ..formats.picture import ALL_PAGES, Header
+from ..formats.reading import STANDARD_STREAM, page_names
+from ..formats.tables.shifts import write_shifts
+from ..metadata.geometry import as_one_image, scaled
 from ..model.simulate import Degradation, simulate
 from .geometry import size_of
 from .jobs import Job

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..core.parallel import Progress, part_of
-from ..files.depth import with_depth
-from ..files.developing import in_colour
-from ..files.gaps import as_floats
-from ..files.metadata import note_rotation, scaled
-from ..files.picture import Header, Picture
+from ..formats.convert.depth import with_depth
+from ..formats.convert.developing import in_colour
+from ..formats.convert.gaps import as_floats
+from ..formats.picture import Header, Picture
+from ..metadata.geometry import rotated, scaled
 from .jobs import Job
 from .work import Details, Files, Need
 
@@ -78,6 +78,7 @@ class RotateFiles:
             how = replace(how, background=how.background_for(source, picture.pages[0]))
         picture.pages = [how.apply(page, picture.alpha) for page in picture.pages]
         picture.alpha |= how.adds_alpha
-        note_rotation(picture, how.angle, source.shape)
+        picture.metadata, warnings = rotated(picture.metadata, how.angle, source.shape, picture.pages[0].shape)
+        picture.warnings += warnings
         files.write(picture)
         return size_of(picture) | {"method": how.method}

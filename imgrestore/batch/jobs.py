@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError, UsageError
-from ..files import paths
-from ..files.atomic import refuse_existing
-from ..files.formats import VIDEO_EXTENSIONS, extension_of, format_for, is_image_name, stem_and_result_extension
-from ..files.reading import STANDARD_STREAM, has_several_frames
+from ..formats.atomic import refuse_existing
+from ..formats.catalogue import VIDEO_EXTENSIONS, extension_of, format_for, is_image_name, stem_and_result_extension
+from ..formats.inputs import paths
+from ..formats.reading import STANDARD_STREAM, has_several_frames
 
 
 class Job(NamedTuple):

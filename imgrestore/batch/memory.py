@@ -2,7 +2,7 @@
 
 import threading
 
-from ..files.limits import available_memory, require_memory
+from ..formats.limits import available_memory, require_memory
 
 _SHARE = 0.5
 

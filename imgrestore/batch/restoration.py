@@ -6,15 +6,15 @@ from pathlib import Path
 
 from ..core.notes import warning
 from ..core.parallel import Progress, part_of
-from ..files.atomic import write_text
-from ..files.bursts import read_burst, refuse_mixed_channels
-from ..files.metadata import as_stack, scaled
-from ..files.picture import ALL_PAGES, Header, Picture
-from ..files.png import encoded
-from ..files.psfs import write_psfs
-from ..files.reading import display_name
-from ..files.request import Request
-from ..files.shifts import read_shifts, write_shifts
+from ..formats.atomic import write_text
+from ..formats.inputs.bursts import read_burst, refuse_mixed_channels
+from ..formats.inputs.psfs import write_psfs
+from ..formats.picture import ALL_PAGES, Header, Picture
+from ..formats.png import encoded
+from ..formats.reading import display_name
+from ..formats.request import Request
+from ..formats.tables.shifts import read_shifts, write_shifts
+from ..metadata.geometry import as_stack, scaled
 from ..reconstruct.settings import FrameReport, Inspection, Restored, Settings
 from .geometry import size_of
 from .jobs import Job

@@ -10,10 +10,11 @@ from ..core.errors import InputError
 from ..core.notes import warning
 from ..core.parallel import Progress, run_all
 from ..core.pixels import cast, white_level
-from ..files import developing
-from ..files.metadata import as_one_image
-from ..files.picture import Metadata, Picture, Window
-from ..files.transfer import is_developed
+from ..formats.convert import developing
+from ..formats.convert.transfer import is_developed
+from ..formats.picture import Picture, Window
+from ..metadata.geometry import as_one_image
+from ..metadata.record import Metadata
 from ..model.mosaic import demosaic
 from ..model.motion import Motion, translation
 from ..reconstruct.pipeline import reconstruct

@@ -9,15 +9,15 @@ import numpy as np
 
 from ..core.errors import ImgRestoreError, UsageError
 from ..core.parallel import Progress, no_progress
-from ..files import calibration
-from ..files.depth import DEPTHS, with_depth
-from ..files.formats import FORMATS, Format, extension_of, format_for, is_writable_name
-from ..files.gaps import with_gaps_as_nan
-from ..files.limits import MAX_PIXELS, require_pixels
-from ..files.picture import ALL_PAGES, Header, Picture
-from ..files.reading import display_name, read_picture
-from ..files.request import Request
-from ..files.writing import require_room, write_picture
+from ..formats.catalogue import FORMATS, Format, extension_of, format_for, is_writable_name
+from ..formats.convert.depth import DEPTHS, with_depth
+from ..formats.convert.gaps import with_gaps_as_nan
+from ..formats.limits import MAX_PIXELS, require_pixels
+from ..formats.picture import ALL_PAGES, Header, Picture
+from ..formats.reading import display_name, read_picture
+from ..formats.request import Request
+from ..formats.writing import require_room, write_picture
+from ..metadata import calibration
 from .jobs import Job
 from .memory import MemoryBudget
 
@@ -67,7 +67,7 @@ class Files:
 
     def keeps_units(self, picture: Picture) -> bool:
         """Whether a change of depth must wait until writing, because of gaps or calibrated values."""
-        return bool(picture.stored_type) or calibration.survives(picture.metadata, self.format_of(picture))
+        return bool(picture.stored_type) or calibration.survives(picture.metadata, self.format_of(picture).keeps)
 
     def from_unrounded(self, picture: Picture, sources: list[np.ndarray]) -> Picture:
         """Ready for `write`, from results in the units of `sources` that were left unrounded for another depth."""

@@ -22,7 +22,7 @@ def _tune_process() -> None:
 
 def _stop(number: int, frame: object) -> None:
     """End at once, whatever the other threads are doing, and leave no partial file."""
-    if atomic := sys.modules.get("imgrestore.files.atomic"):
+    if atomic := sys.modules.get("imgrestore.formats.atomic"):
         atomic.discard_unfinished()
     os.write(2, b"\x1b[?25h\ninterrupted\n" if os.isatty(2) and not os.environ.get("NO_COLOR") else b"interrupted\n")
     os._exit(128 + number)

@@ -7,7 +7,7 @@ from typer import Argument, Option
 from ..batch.comparison import Scoring
 from ..core.errors import UsageError
 from ..core.parallel import threads
-from ..files.limits import MAX_PIXELS
+from ..formats.limits import MAX_PIXELS
 from .compare_files import Gate, compare_files
 from .degrade import Damage
 from .options import Csv, Jobs, Json, MaxPixels, Overwrite, Quiet, Recursive, Report, Showing, one_format

@@ -12,9 +12,9 @@ from ..core.errors import InputError, UsageError
 from ..core.parallel import run_all
 from ..core.table import Column, Table
 from ..evaluate.metrics import SCORE_COLUMNS
-from ..files.atomic import refuse_existing, write_text
-from ..files.picture import Picture
-from ..files.reading import STANDARD_STREAM
+from ..formats.atomic import refuse_existing, write_text
+from ..formats.picture import Picture
+from ..formats.reading import STANDARD_STREAM
 from .console import emit, progress_bar, say
 from .options import Showing
 
@@ -135,7 +135,7 @@ def _write_report(
 ) -> None:
     """The pictures are those of one reference: of several, the one with the worst result."""
     from ..evaluate.report import Exhibit, comparison_page
-    from ..files.png import encoded
+    from ..formats.png import encoded
 
     exhibit = None
     if worst := min(rows, key=lambda row: row["psnr"], default=None):

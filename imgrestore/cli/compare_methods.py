@@ -8,9 +8,9 @@ from ..batch.jobs import Job, refuse_clashes
 from ..core.errors import InputError
 from ..evaluate.bakeoff import bake_off, centre_crop, check_request
 from ..evaluate.report import Exhibit, comparison_page
-from ..files.atomic import refuse_existing, write_text
-from ..files.paths import expand
-from ..files.png import encoded
+from ..formats.atomic import refuse_existing, write_text
+from ..formats.inputs.paths import expand
+from ..formats.png import encoded
 from .console import emit, progress_bar, say
 from .options import Showing
 

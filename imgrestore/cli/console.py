@@ -46,7 +46,7 @@ def print_json(document: Any) -> None:
 
 
 def print_csv(table: Table) -> None:
-    from ..files.tables import as_csv
+    from ..formats.tables.spreadsheet import as_csv
 
     sys.stdout.write(_printable(as_csv([column.key for column in table.columns], table.cells()), sys.stdout))
 

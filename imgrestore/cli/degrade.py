@@ -6,7 +6,7 @@ from typer import Option
 
 from ..batch.degradation import DegradeFiles
 from ..batch.jobs import one_job_a_file
-from ..files.psfs import applied_psfs
+from ..formats.inputs.psfs import applied_psfs
 from ..model.simulate import Degradation
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, Inputs
 from .running import destination, run_batch

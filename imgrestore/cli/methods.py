@@ -8,7 +8,7 @@ from typer import Argument
 from ..core.errors import UsageError
 from ..core.registry import Method, choose
 from ..core.table import Column, Table
-from ..files.atomic import refuse_existing, write_text
+from ..formats.atomic import refuse_existing, write_text
 from ..reconstruct.registry import RECONSTRUCTORS
 from ..reconstruct.zoom import ZOOM_METHODS
 from ..resample.fourier import figures

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 from typer import Argument, Option
 
 from ..core.errors import UsageError
-from ..files.limits import MAX_PIXELS
+from ..formats.limits import MAX_PIXELS
 
 Inputs = Annotated[list[str], Argument(metavar="INPUTS...", help="Files, folders, patterns, or - for standard input.")]
 Recursive = Annotated[bool, Option("--recursive", "-r", help="Look into subfolders; the output mirrors the tree.")]

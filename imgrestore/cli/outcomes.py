@@ -5,7 +5,7 @@ import sys
 from ..batch.summary import Summary
 from ..batch.work import Details
 from ..core.table import Column, Table
-from ..files.reading import STANDARD_STREAM
+from ..formats.reading import STANDARD_STREAM
 from .console import print_csv, print_json, print_table, say
 
 _FRAME_COLUMNS = (

@@ -11,8 +11,8 @@ from ..core.errors import InputError, UsageError
 from ..core.parallel import threads
 from ..core.table import Column, Table
 from ..evaluate.experiments import EXPERIMENTS, as_subject
-from ..files.paths import expand, is_pattern
-from ..files.reading import read_picture
+from ..formats.inputs.paths import expand, is_pattern
+from ..formats.reading import read_picture
 from .console import print_csv, print_json, print_table, progress_bar
 from .options import Csv, Jobs, Json, Quiet, one_format
 

@@ -11,9 +11,9 @@ from ..batch.summary import Summary
 from ..batch.work import FileOptions, Operation, Outcome
 from ..core.errors import UsageError, require_choice
 from ..core.parallel import Progress, threads
-from ..files.depth import DEPTHS
-from ..files.formats import format_for
-from ..files.reading import STANDARD_STREAM, display_name
+from ..formats.catalogue import format_for
+from ..formats.convert.depth import DEPTHS
+from ..formats.reading import STANDARD_STREAM, display_name
 from .console import progress_bar, say
 from .options import Batch, frame_range, one_format
 from .outcomes import print_document, tell

@@ -9,10 +9,10 @@ from ..batch.jobs import Job, each_burst, one_burst, one_job_a_file
 from ..batch.restoration import RestoreFiles
 from ..calibrate.sensor import SensorFrames
 from ..core.errors import UsageError
-from ..files.formats import extension_of, format_for
-from ..files.paths import frame_files
-from ..files.psfs import resolve_psfs
-from ..files.sensor_frames import read_sensor_frames
+from ..formats.catalogue import extension_of, format_for
+from ..formats.inputs.paths import frame_files
+from ..formats.inputs.psfs import resolve_psfs
+from ..formats.inputs.sensor_frames import read_sensor_frames
 from ..reconstruct.settings import Settings
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
 from .running import destination, run_batch

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from imgrestore.core import container, parallel
-from imgrestore.files import limits
+from imgrestore.formats import limits
 
 VERSION_2 = {
     "proc/self/cgroup": "0::/pod/job\n",

@@ -11,8 +11,8 @@ from scenes import grey, save, to_bytes
 
 import imgrestore
 from imgrestore.cli.app import application
-from imgrestore.files.psfs import resolve_psfs
-from imgrestore.files.shifts import read_shifts
+from imgrestore.formats.inputs.psfs import resolve_psfs
+from imgrestore.formats.tables.shifts import read_shifts
 from imgrestore.model import psf
 from imgrestore.reconstruct.registry import RECONSTRUCTORS
 from imgrestore.reconstruct.zoom import ZOOM_METHODS

@@ -1,1 +1,0 @@
-"""Reading and writing: the only place that knows formats."""

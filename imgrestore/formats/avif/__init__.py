@@ -1,0 +1,1 @@
+"""AVIF: a source and a sink."""

@@ -1,0 +1,1 @@
+"""FITS: a source and a sink."""

@@ -1,0 +1,89 @@
+"""JPEG through libjpeg-turbo, straight to and from arrays and without holding the GIL."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import BinaryIO
+
+from ..core.errors import InputError
+from ..metadata.exif import exif_for
+from . import pillow
+from .picture import Header, Picture
+from .request import Request
+
+_SEGMENT_BYTES = 65533
+_ICC, _XMP, _EXIF = b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0", b"Exif\0\0"
+_FULL_CHROMA_FROM = 90
+_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
+_START, _END = 0xD8, 0xD9
+_GAIN_MAP = re.compile(rb"urn:iso:std:iso:ts:21496|hdrgm:|HDRGainMap|aux:hdrgainmap")
+
+
+def _end_of_picture(data: bytes) -> int:
+    """Segments are stepped over, for a thumbnail in one has an end of its own. The decoder would fill in grey."""
+    at = 2
+    while (marker := _MARKER.search(data, at)) and marker[0][1] != _START:
+        if marker[0][1] == _END:
+            return marker.end()
+        at = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+    raise InputError("the file is truncated")
+
+
+def _further_contents(rest: bytes, pictures: list[dict]) -> tuple[str, ...]:
+    """What follows the picture's end, other than previews."""
+    views = any(each["Attribute"]["MPType"].startswith("Multi-Frame") for each in pictures[1:])
+    found = {
+        "gain map": _GAIN_MAP.search(rest),
+        "second view": views,
+        "motion photo's video": b"ftyp" in rest and b"moov" in rest,
+    }
+    return tuple(name for name, present in found.items() if present)
+
+
+def read(stream: BinaryIO, request: Request) -> Picture:
+    with pillow.opened(stream) as image:
+        mode, metadata = image.mode, pillow.metadata_of(image)
+        header, pictures = Header(image.height, image.width, len(mode), 1), getattr(image, "mpinfo", {}).get(0xB002, [])
+    if mode != "CMYK":
+        request.admit_still(header)
+    stream.seek(0)
+    data = stream.read()
+    end = _end_of_picture(data)
+    if mode == "CMYK":
+        stream.seek(0)
+        return pillow.read(stream, request)
+    import imagecodecs
+
+    metadata = replace(metadata, unkept=_further_contents(data[end:], pictures))
+    return Picture([imagecodecs.jpeg8_decode(data)], False, metadata)
+
+
+def _segments(picture: Picture) -> Iterator[tuple[int, bytes]]:
+    metadata = picture.metadata
+    density = [min(max(round(dpi), 1), 65535) for dpi in metadata.dpi or (1, 1)]
+    yield 0xE0, b"JFIF\0\1\1" + struct.pack(">BHHBB", metadata.dpi is not None, *density, 0, 0)
+    for name, lead, body in (("EXIF", _EXIF, exif_for(metadata, picture.pages[0].shape)), ("XMP", _XMP, metadata.xmp)):
+        if body and len(lead + body) > _SEGMENT_BYTES:
+            picture.warnings.append(f"the {name} block is too large for JPEG and was dropped")
+        elif body:
+            yield 0xE1, lead + body
+    room, icc = _SEGMENT_BYTES - len(_ICC) - 2, metadata.icc or b""
+    starts = range(0, len(icc), room)
+    for number, start in enumerate(starts, 1):
+        yield 0xE2, _ICC + bytes([number, len(starts)]) + icc[start : start + room]
+
+
+def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
+    import imagecodecs
+
+    level = quality or pillow.DEFAULT_QUALITY
+    subsampling = "444" if level >= _FULL_CHROMA_FROM or picture.pages[0].ndim == 2 else "420"
+    encoded = memoryview(
+        imagecodecs.jpeg8_encode(picture.pages[0], level=level, subsampling=subsampling, optimize=False)
+    )
+    stream.write(encoded[:2])
+    for marker, body in _segments(picture):
+        stream.write(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body)
+    own_header = 2 + int.from_bytes(encoded[4:6]) if encoded[3] == 0xE0 else 0
+    stream.write(encoded[2 + own_header :])

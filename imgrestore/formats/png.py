@@ -1,0 +1,157 @@
+"""PNG at its full depth. Strips are filtered and compressed in parallel, and streamed to the file."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.parallel import run_all, spans
+from ..core.pixels import with_channels
+from ..metadata.exif import exif_for
+from ..metadata.record import Metadata
+from . import pillow
+from .picture import Header, Picture
+from .request import Request
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_KEPT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
+_XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
+_CHANNELS = {0: 1, 4: 2, 2: 3, 6: 4}
+_METRES_AN_INCH, _PAETH = 0.0254, 4
+_STRIP_BYTES, _STRIPS_AT_ONCE, _LARGEST_PROFILE = 200_000, 32, 2**26
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    at, kind = len(_SIGNATURE), b""
+    while kind != b"IEND" and at + 12 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        yield kind, memoryview(data)[at + 8 : at + 8 + length]
+        at += length + 12
+
+
+def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
+    found, icc, dpi = dict(chunks), None, None
+    if b"iCCP" in found:
+        icc = zlib.decompressobj().decompress(found[b"iCCP"].partition(b"\0")[2][1:], _LARGEST_PROFILE)
+    if found.get(b"pHYs", b"")[8:] == b"\1":
+        # Whole pixels a metre cannot say 300 dpi exactly; take the round figure that was meant.
+        across, down = (count * _METRES_AN_INCH for count in struct.unpack_from(">II", found[b"pHYs"]))
+        dpi = (
+            (round(across), round(down))
+            if max(abs(across - round(across)), abs(down - round(down))) < 0.013
+            else (across, down)
+        )
+    xmp = next((body[len(_XMP) :] for _, body in chunks if body.startswith(_XMP)), None)
+    kept = tuple((kind, body) for kind, body in chunks if kind in _KEPT_CHUNKS and not body.startswith(_XMP))
+    return Metadata(
+        icc=icc, exif=found.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None, xmp=xmp, dpi=dpi, png_chunks=kept
+    )
+
+
+def read(stream: BinaryIO, request: Request) -> Picture:
+    data = stream.read()
+    chunks = [(kind, bytes(body)) for kind, body in _chunks(data) if kind not in (b"IDAT", b"fdAT")]
+    found = dict(chunks)
+    cols, rows, bits, colour_type = struct.unpack_from(">IIBB", found.get(b"IHDR", b""))
+    if b"acTL" in found:
+        stream.seek(0)
+        picture = pillow.read(stream, request, "PNG")
+        picture.metadata = replace(picture.metadata, png_chunks=_metadata(chunks).png_chunks)
+        if bits == 16:
+            picture.warnings.append("this animation's 16 bits were read as 8")
+        return picture
+    request.admit_still(Header(rows, cols, _CHANNELS.get(colour_type, 3) + (b"tRNS" in found), 1 + (bits == 16)))
+    if b"IEND" not in found:
+        raise InputError("the file is truncated")
+    import imagecodecs
+
+    page = imagecodecs.png_decode(data)
+    return Picture([page], with_channels(page).shape[2] in (2, 4), _metadata(chunks))
+
+
+def _write_chunk(stream: BinaryIO, kind: bytes, body: bytes) -> None:
+    stream.write(struct.pack(">I4s", len(body), kind))
+    stream.write(body)
+    stream.write(struct.pack(">I", zlib.crc32(body, zlib.crc32(kind))))
+
+
+def _filtered(page: np.ndarray, strip: slice) -> np.ndarray:
+    """The strip's bytes less Paeth's prediction, each row led by its filter's number."""
+    step, above = page.shape[2] * page.itemsize, min(strip.start, 1)
+    source = np.ascontiguousarray(page[strip.start - above : strip.stop], page.dtype.newbyteorder(">"))
+    raw = np.zeros((strip.stop - strip.start + 1, (page.shape[1] + 1) * step), np.int16)
+    raw[1 - above :, step:] = source.view(np.uint8).reshape(len(source), -1)
+    corner = raw[:-1, :-step]
+    left, up = raw[1:, :-step] - corner, raw[:-1, step:] - corner
+    from_left, from_up, from_corner = np.abs(up), np.abs(left), np.abs(left + up)
+    takes_left = (from_left <= from_up) & (from_left <= from_corner)
+    rows = np.full((len(corner), corner.shape[1] + 1), _PAETH, np.uint8)
+    rows[:, 1:] = raw[1:, step:] - corner - left * takes_left - up * ((from_up <= from_corner) & ~takes_left)
+    return rows
+
+
+def _deflated(rows: np.ndarray) -> bytes:
+    """Runs alone suit photographs best; a full search pays, and is quick, only on drawings."""
+    drawn = np.count_nonzero(rows) < rows.size // 5
+    compressor = zlib.compressobj(5, zlib.DEFLATED, -15, 9, zlib.Z_DEFAULT_STRATEGY if drawn else zlib.Z_RLE)
+    return compressor.compress(rows.data) + compressor.flush(zlib.Z_SYNC_FLUSH)
+
+
+def _compressed(page: np.ndarray) -> Iterator[bytes]:
+    """One zlib stream, in pieces."""
+    strips, checksum, lead = spans(len(page), _STRIP_BYTES // page[0].nbytes), 1, b"\x78\x01"
+    for first in range(0, len(strips), _STRIPS_AT_ONCE):
+        done = run_all(
+            lambda strip: (rows := _filtered(page, strip), _deflated(rows)), strips[first : first + _STRIPS_AT_ONCE]
+        )
+        for rows, _ in done:
+            checksum = zlib.adler32(rows.data, checksum)
+        yield lead + b"".join(piece for _, piece in done)
+        lead = b""
+    yield b"\x03\x00" + struct.pack(">I", checksum)
+
+
+def _metadata_chunks(metadata: Metadata, shape: tuple[int, ...]) -> Iterator[tuple[bytes, bytes]]:
+    if metadata.icc:
+        yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)
+    if metadata.dpi:
+        yield b"pHYs", struct.pack(">IIB", *(min(round(dpi / _METRES_AN_INCH), 2**31 - 1) for dpi in metadata.dpi), 1)
+    if exif := exif_for(metadata, shape):
+        yield b"eXIf", exif
+    if metadata.xmp:
+        yield b"iTXt", _XMP + metadata.xmp
+    yield from (chunk for chunk in metadata.png_chunks if not (metadata.icc and chunk[0] == b"sRGB"))
+
+
+def encoded(image: np.ndarray) -> bytes:
+    """The whole file for one 8-bit or 16-bit image."""
+    write(stream := io.BytesIO(), Picture([image]), None)
+    return stream.getvalue()
+
+
+def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
+    pages, metadata = [with_channels(page) for page in picture.pages], picture.metadata
+    rows, cols, channels = pages[0].shape
+    colour_type = next(code for code, count in _CHANNELS.items() if count == channels)
+    stream.write(_SIGNATURE)
+    _write_chunk(stream, b"IHDR", struct.pack(">IIBBBBB", cols, rows, 8 * pages[0].itemsize, colour_type, 0, 0, 0))
+    for kind, body in _metadata_chunks(metadata, (rows, cols)):
+        _write_chunk(stream, kind, body)
+    if len(pages) > 1:
+        _write_chunk(stream, b"acTL", struct.pack(">II", len(pages), metadata.loop))
+    sequence = iter(range(2**31))
+    for index, (page, duration) in enumerate(zip(pages, pillow.durations(picture), strict=True)):
+        if len(pages) > 1:
+            _write_chunk(
+                stream,
+                b"fcTL",
+                struct.pack(">5I2H2B", next(sequence), cols, rows, 0, 0, min(duration, 65535), 1000, 0, 0),
+            )
+        for piece in _compressed(page):
+            _write_chunk(stream, *((b"fdAT", struct.pack(">I", next(sequence)) + piece) if index else (b"IDAT", piece)))
+    _write_chunk(stream, b"IEND", b"")

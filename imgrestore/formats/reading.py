@@ -1,0 +1,106 @@
+"""Any supported file to a `Picture`, recognised by its content."""
+
+import importlib
+import io
+import logging
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ..core.errors import ImgRestoreError, InputError, UsageError
+from ..metadata.exif import orientation_in
+from ..metadata.geometry import made_upright, upright, without_previews
+from .catalogue import FORMATS, RAW_EXTENSIONS, SNIFFED_BYTES, VIDEO_EXTENSIONS, extension_of, sniff
+from .picture import Header, Picture
+from .request import Request
+
+STANDARD_STREAM = "-"
+_READERS = {
+    **{name: f"{name}.reading" for name in ("tiff", "fits", "video")},
+    **dict.fromkeys(("webp", "gif", "bmp"), "pillow"),
+    "avif": "avif.codec",
+    "pfm": "pnm",
+}
+_TURNED_BY_EXIF = ("png", "jpeg", "webp")
+"""The other formats have their own ways of saying what is up, which their readers follow."""
+
+# The codecs' remarks about harmless oddities would otherwise be printed.
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
+
+
+def display_name(path: str) -> str:
+    return "standard input" if path == STANDARD_STREAM else path
+
+
+def read_picture(path: str, request: Request | None = None) -> Picture:
+    """Every failure but a missing extra is an `InputError` that names the file and the cause."""
+    request = replace(request or Request(), warnings=[])
+    try:
+        with io.BytesIO(sys.stdin.buffer.read()) if path == STANDARD_STREAM else Path(path).open("rb") as stream:
+            return _decode(path, stream if stream.seekable() else io.BytesIO(stream.read()), request)
+    except (UsageError, MemoryError):
+        raise
+    # Decoders raise almost anything on damaged data.
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else getattr(error, "strerror", None)
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(f"{display_name(path)}: {cause or f'the file is damaged or truncated ({detail})'}") from error
+
+
+def _kind(stream: BinaryIO, extension: str) -> str:
+    start = stream.read(SNIFFED_BYTES)
+    if not start:
+        raise InputError("the file is empty")
+    name = sniff(start)
+    if name == "tiff":
+        from .tiff.pages import holds_raw
+
+        return "raw" if holds_raw(stream, named_raw=extension in RAW_EXTENSIONS) else name
+    # Some of these kinds have no signature.
+    if name is None and extension in RAW_EXTENSIONS + VIDEO_EXTENSIONS:
+        return "raw" if extension in RAW_EXTENSIONS else "ser" if extension == ".ser" else "video"
+    if name is None:
+        raise InputError(
+            "it is not an image in a known format (PNG, JPEG, TIFF, WebP, GIF, BMP, PNM, AVIF, HEIC, FITS, raw, video)"
+        )
+    return name
+
+
+def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
+    name = _kind(stream, extension_of(path))
+    stream.seek(0)
+    picture: Picture = importlib.import_module(f".{_READERS.get(name, name)}", __package__).read(stream, request)
+    picture.format = name if name in FORMATS else "tiff"
+    orientation = orientation_in(picture.metadata.exif) if name in _TURNED_BY_EXIF else 1
+    picture.pages = [upright(page, orientation) for page in picture.pages]
+    picture.metadata = without_previews(made_upright(picture.metadata, orientation))
+    picture.warnings += request.warnings
+    return picture
+
+
+def page_names(name: str, count: int, pages: slice) -> list[str]:
+    """What the frames of one file are called in reports and in shifts files."""
+    if count == 1:
+        return [name]
+    first = max(pages.start or 0, 0)
+    return [f"{name}[{first + index * (pages.step or 1)}]" for index in range(count)]
+
+
+def has_several_frames(path: str) -> bool:
+    """From the header alone. A file that cannot be read counts as one that has, so that its failure is reported."""
+
+    class HeaderSeenError(UsageError):
+        pass
+
+    def stop(header: Header) -> None:
+        raise HeaderSeenError(header.pages)
+
+    try:
+        read_picture(path, Request(max_pixels=math.inf, check=stop))
+    except HeaderSeenError as seen:
+        return bool(seen.args[0] > 1)
+    except ImgRestoreError:
+        pass
+    return True

@@ -1,0 +1,1 @@
+"""TIFF: a source and a sink."""

@@ -1,0 +1,114 @@
+"""A decoded video frame to an upright array at its own depth, through FFmpeg's filters."""
+
+import struct
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ...metadata.geometry import upright
+from ..picture import Window
+
+_MATRICES = {1: "bt709", 4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
+"""By their code in ITU-T H.273. A video that states none is taken for BT.601, as FFmpeg takes it."""
+_CHROMA_ON_THE_LEFT = ("h264", "hevc", "vvc", "mpeg2video", "mpeg4", "vc1")
+"""These put a chroma sample on the first of its two pixels, and the others between them. PyAV does not show which."""
+_LIMITED, _FULL = 1, 2
+_CROP_STEP, _CROP_MARGIN = 4, 8
+"""A crop starts where chroma samples and fields do, and leaves room for the filter that enlarges chroma."""
+
+
+def orientation_of(frame: Any) -> int:
+    """EXIF's code for the frame's display matrix."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return 1
+    a, b, _, c, d = struct.unpack_from("=5i", bytes(matrix))
+    if abs(a) >= abs(b):
+        return ((1, 2), (4, 3))[d < 0][a < 0]
+    return ((5, 6), (8, 7))[b < 0][c < 0]
+
+
+def _graph(frame: Any, *filters: tuple[str, str]) -> Any:
+    from av.filter import Graph
+
+    graph = Graph()
+    if hasattr(graph, "threads"):
+        graph.threads = 1
+    source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25))
+    graph.link_nodes(source, *(graph.add(*each) for each in filters), graph.add("buffersink")).configure()
+    return graph
+
+
+def field_order(frame: Any, orientation: int) -> str | None:
+    """Which rows of the upright frame came first; None if it is not interlaced, or if its fields are columns."""
+    if not frame.interlaced_frame or orientation >= 5:
+        return None
+    # PyAV does not show the frame's flag, but this filter can test it.
+    graph = _graph(frame, ("select", "eq(interlace_type,TOPFIRST)"))
+    graph.push(frame)
+    try:
+        top_first = graph.pull() is not None
+    except BlockingIOError:
+        top_first = False
+    return "top" if top_first != (orientation in (3, 4) and frame.height % 2 == 0) else "bottom"
+
+
+class Converter:
+    """Only the window is converted, which for a small one saves most of the time."""
+
+    def __init__(self, orientation: int, window: Window | None, codec: str) -> None:
+        self._orientation, self._window = orientation, window
+        self._siting = "left" if codec in _CHROMA_ON_THE_LEFT else "center"
+        self._graphs: dict[tuple, Any] = {}
+
+    @staticmethod
+    def layout(frame: Any) -> tuple[int, int]:
+        """The channels, and the bytes of a sample."""
+        kind = frame.format
+        alpha = any(component.is_alpha for component in kind.components)
+        channels = 3 if kind.has_palette else 4 if alpha else 1 if len(kind.components) == 1 else 3
+        return channels, 1 + (kind.components[0].bits > 8)
+
+    @staticmethod
+    def grey_if_so(page: np.ndarray) -> np.ndarray:
+        """Most codecs store grey as colour. Always a copy, so that the decoder's frame is freed."""
+        grey = page.shape[2:] == (3,) and all((part == part[..., :1]).all() for part in (page[::16, ::16], page))
+        return (page[..., 0] if grey else page).copy()
+
+    def _stored_area(self, frame: Any) -> tuple[slice, slice]:
+        if self._window is None:
+            return slice(0, frame.height), slice(0, frame.width)
+        turned = self._orientation >= 5
+        sizes = (frame.width, frame.height) if turned else (frame.height, frame.width)
+        flips = self._orientation in (3, 4, 7, 8), self._orientation in (2, 3, 6, 7)
+        rows, cols = (
+            slice(size - span.stop, size - span.start) if flipped else span
+            for span, size, flipped in zip(self._window[:2], sizes, flips, strict=True)
+        )
+        return (cols, rows) if turned else (rows, cols)
+
+    def _filters(self, frame: Any, crop: str | None) -> list[tuple[str, str]]:
+        channels, itemsize = self.layout(frame)
+        name = {1: ("gray", "gray16le"), 3: ("rgb24", "rgb48le"), 4: ("rgba", "rgba64le")}[channels][itemsize - 1]
+        levels = {_LIMITED: "limited", _FULL: "full"}.get(frame.color_range, "auto")
+        # `interl=-1` enlarges each field's chroma on its own, in the frames that are flagged as interlaced.
+        scale = (
+            f"flags=bicubic+accurate_rnd+full_chroma_int:interl=-1:threads=1:in_range={levels}:out_range=full"
+            f":in_color_matrix={_MATRICES.get(frame.colorspace, 'bt601')}:in_chroma_loc={self._siting}"
+        )
+        return [*([("crop", crop)] if crop else []), ("scale", scale), ("format", name)]
+
+    def __call__(self, frame: Any) -> np.ndarray:
+        rows, cols = self._stored_area(frame)
+        top, left = (max(span.start - _CROP_MARGIN, 0) // _CROP_STEP * _CROP_STEP for span in (rows, cols))
+        bottom, right = (-(-(span.stop + _CROP_MARGIN) // _CROP_STEP) * _CROP_STEP for span in (rows, cols))
+        size = f"{min(right, frame.width) - left}:{min(bottom, frame.height) - top}"
+        kind = frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
+        if kind not in self._graphs:
+            crop = f"{size}:{left}:{top}:exact=1" if self._window else None
+            self._graphs[kind] = _graph(frame, *self._filters(frame, crop))
+        self._graphs[kind].push(frame)
+        page = self._graphs[kind].pull().to_ndarray()
+        page = page[rows.start - top : rows.stop - top, cols.start - left : cols.stop - left]
+        return upright(self.grey_if_so(page), self._orientation)

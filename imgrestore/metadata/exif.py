@@ -1,0 +1,177 @@
+"""EXIF blocks: read, patched in place, and copied entry by entry to and from TIFF files."""
+
+import contextlib
+import io
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from .record import Metadata
+
+ORIENTATION, CAMERA, GPS, MAKERS_NOTE = 274, 34665, 34853, 37500
+MAIN = 0
+"""Stands for the first directory, as `CAMERA` and `GPS` do for theirs."""
+TEXT_TAGS = (271, 272, 306, 315, 33432)
+_RESOLUTIONS, _WIDTHS, _HEIGHTS, _INTEROPERABILITY = (282, 283), (256, 40962), (257, 40963), 40965
+_PREVIEW_PLACES = ((513, 514), (273, 279))
+_ASCII, _SHORT, _LONG, _RATIONAL = 2, 3, 4, 5
+_LAYOUTS = {
+    kind: layout
+    for layout, kinds in {
+        (1, 1): (1, 2, 6, 7),
+        (2, 1): (3, 8),
+        (4, 1): (4, 9, 11, 13),
+        (4, 2): (5, 10),
+        (8, 1): (12,),
+    }.items()
+    for kind in kinds
+}
+"""By type: the bytes of a number, and the numbers of a value."""
+_STARTS, _LARGEST_ENTRY = (b"II*\0", b"MM\0*"), 2**20
+
+
+class Entry(NamedTuple):
+    kind: int
+    values: int
+    data: bytes
+    """Little-endian."""
+
+    @classmethod
+    def text(cls, text: str) -> "Entry":
+        return cls(_ASCII, len(data := text.encode() + b"\0"), data)
+
+
+Directory = dict[int, Entry]
+
+
+def _order(start: bytes | bytearray) -> str:
+    return "<" if start[:2] == b"II" else ">"
+
+
+def _entries(exif: bytes | bytearray, at: int | None = None) -> Iterator[tuple[int, int, int]]:
+    """Tag, type and place of the value, for the first directory and the camera's."""
+    order = _order(exif)
+    with contextlib.suppress(struct.error):
+        start = struct.unpack_from(order + "I", exif, 4)[0] if at is None else at
+        for place in range(start + 2, start + 2 + 12 * struct.unpack_from(order + "H", exif, start)[0], 12):
+            tag, kind, _, value = struct.unpack_from(order + "HHII", exif, place)
+            yield tag, kind, place + 8
+            if tag == CAMERA and at is None:
+                yield from _entries(exif, value)
+
+
+def _patched(exif: bytes, values: dict[int, float]) -> bytes:
+    """Changed in place, because makers' notes hold offsets that rewriting would break."""
+    result, order = bytearray(exif), _order(exif)
+    for tag, kind, place in (entry for entry in _entries(exif) if entry[0] in values):
+        if kind in (_SHORT, _LONG):
+            form, top = ("H", 2**16 - 1) if kind == _SHORT else ("I", 2**32 - 1)
+            struct.pack_into(order + form, result, place, min(int(values[tag]), top))
+        elif kind == _RATIONAL and (at := struct.unpack_from(order + "I", exif, place)[0]) + 8 <= len(exif):
+            struct.pack_into(order + "II", result, at, min(round(values[tag] * 1000), 2**32 - 1), 1000)
+    return bytes(result)
+
+
+def exif_for(metadata: Metadata, shape: tuple[int, ...]) -> bytes | None:
+    """The EXIF block to write with upright pixels of this shape."""
+    if not metadata.exif:
+        return None
+    values: dict[int, float] = {ORIENTATION: 1} | dict.fromkeys(_WIDTHS, shape[1]) | dict.fromkeys(_HEIGHTS, shape[0])
+    if metadata.dpi:
+        values |= dict(zip(_RESOLUTIONS, metadata.dpi, strict=True)) | {296: 2}
+    return _patched(metadata.exif, values)
+
+
+def exif_tags(exif: bytes | None) -> set[int]:
+    return {tag for tag, _, _ in _entries(exif or b"")}
+
+
+def orientation_in(exif: bytes | None) -> int:
+    for tag, kind, place in _entries(exif or b""):
+        if exif and tag == ORIENTATION and kind in (_SHORT, _LONG):
+            return int(struct.unpack_from(_order(exif) + "HI"[kind - _SHORT], exif, place)[0])
+    return 1
+
+
+def _read_directory(stream: BinaryIO, order: str, start: int, faults: list[int]) -> Directory:
+    """Adds to `faults` the tags that cannot be read, or `MAIN` if the table itself is cut short."""
+    stream.seek(start)
+    length = stream.read(2)
+    count = struct.unpack(order + "H", length)[0] if len(length) == 2 else 1
+    table, found = stream.read(12 * count), {}
+    if len(table) < 12 * count:
+        faults.append(MAIN)
+    for tag, kind, values, data in struct.iter_unpack(order + "HHI4s", table[: len(table) // 12 * 12]):
+        width, numbers = _LAYOUTS.get(kind, (0, 0))
+        if 4 < (size := width * numbers * values) <= _LARGEST_ENTRY:
+            stream.seek(struct.unpack(order + "I", data)[0])
+            data = stream.read(size)
+        if width and len(data) >= size:
+            found[tag] = Entry(
+                kind, values, np.frombuffer(data[:size], f"{order}u{width}").astype(f"<u{width}").tobytes()
+            )
+        else:
+            faults.append(tag)
+    return found
+
+
+def read_directories(stream: BinaryIO) -> tuple[dict[int, Directory], bool]:
+    """From a TIFF structure: what describes the shot, and whether all of that could be read."""
+    stream.seek(0)
+    start, faults = stream.read(8).ljust(8), list[int]()
+    order = _order(start)
+    main = _read_directory(stream, order, struct.unpack_from(order + "I", start, 4)[0], faults)
+    faults[:] = [tag for tag in faults if tag in (MAIN, *TEXT_TAGS, CAMERA, GPS)]
+    found = {MAIN: {tag: main[tag] for tag in TEXT_TAGS if tag in main and main[tag].kind == _ASCII}}
+    for tag in (tag for tag in (CAMERA, GPS) if tag in main):
+        found[tag] = _read_directory(stream, order, int.from_bytes(main[tag].data[:4], "little"), faults)
+        found[tag].pop(_INTEROPERABILITY, None)
+    return {tag: entries for tag, entries in found.items() if entries}, not faults
+
+
+def packed(directory: Directory, start: int) -> bytes:
+    """For the even offset `start` of a little-endian TIFF structure."""
+    table, values = struct.pack("<H", len(directory)), b""
+    for tag, (kind, count, data) in sorted(directory.items()):
+        place = struct.pack("<I", start + 6 + 12 * len(directory) + len(values))
+        table += struct.pack("<HHI4s", tag, kind, count, place if len(data) > 4 else data)
+        values += data + bytes(len(data) % 2) if len(data) > 4 else b""
+    return table + bytes(4) + values
+
+
+def as_block(directories: dict[int, Directory]) -> bytes | None:
+    if not directories:
+        return None
+    inner = {tag: directories[tag] for tag in (CAMERA, GPS) if directories.get(tag)}
+    main = directories.get(MAIN, {}) | dict.fromkeys(inner, Entry(_LONG, 1, bytes(4)))
+    start, tail = 8 + len(packed(main, 8)), b""
+    for tag, entries in inner.items():
+        main[tag] = Entry(_LONG, 1, struct.pack("<I", start + len(tail)))
+        tail += packed(entries, start + len(tail))
+    return _STARTS[0] + struct.pack("<I", 8) + packed(main, 8) + tail
+
+
+def is_readable(exif: bytes) -> bool:
+    order = _order(exif)
+    return exif.startswith(_STARTS) and len(exif) >= 10 and struct.unpack_from(order + "I", exif, 4)[0] < len(exif)
+
+
+def without_thumbnail(exif: bytes) -> bytes:
+    """The second directory is unlinked, and its picture wiped or, where it comes last, cut off."""
+    result, order = bytearray(exif), _order(exif)
+    with contextlib.suppress(struct.error):
+        first = struct.unpack_from(order + "I", exif, 4)[0]
+        link = first + 2 + 12 * struct.unpack_from(order + "H", exif, first)[0]
+        second = struct.unpack_from(order + "I", exif, link)[0]
+        result[link : link + 4] = bytes(4)
+        numbers = {
+            tag: np.frombuffer(entry.data, f"<u{_LAYOUTS[entry.kind][0]}").tolist()
+            for tag, entry in (_read_directory(io.BytesIO(exif), order, second, []) if second else {}).items()
+        }
+        for starts, lengths in _PREVIEW_PLACES:
+            for start, length in zip(numbers.get(starts, ()), numbers.get(lengths, ()), strict=False):
+                if start >= link + 4:
+                    result[start : start + length] = bytes(length if start + length < len(result) else 0)
+    return bytes(result)

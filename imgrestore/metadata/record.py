@@ -1,0 +1,70 @@
+"""All that a file says about its pixels, as one frozen value."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Sensor(NamedTuple):
+    """How a raw mosaic's counts relate to light."""
+
+    black: np.ndarray
+    """(2, 2): the count of darkness at each site of the pattern."""
+    span: float
+    """From black to clipping, in counts."""
+    gains: np.ndarray
+    """(2, 2): the white balance at each site; the least is 1."""
+    matrix: np.ndarray
+    """(3, 3): from balanced red, green and blue on 0..1 to linear sRGB."""
+
+
+@dataclass(frozen=True)
+class Metadata:
+    icc: bytes | None = None
+    exif: bytes | None = None
+    """A TIFF structure, without the "Exif" prefix that JPEG adds."""
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    durations: tuple[int, ...] = ()
+    """For an animation, each page's milliseconds."""
+    loop: int = 0
+    png_chunks: tuple[tuple[bytes, bytes], ...] = ()
+    """Colour-space and text chunks."""
+    tiff_tags: dict[int, str] = field(default_factory=dict)
+    imagej: dict[str, Any] | None = None
+    """ImageJ's description; a calibrated pixel's size is one over `density`, in its unit."""
+    density: tuple[float, float] | None = None
+    density_unit: int = 1
+    """TIFF's code for it; 1 is none."""
+    display_table: np.ndarray | None = None
+    """(3, entries): the colours in which ImageJ shows the values."""
+    inverted: bool = False
+    """Whether ImageJ shows the least value as white."""
+    ome: str | None = None
+    page_channels: tuple[int, ...] = ()
+    """Where channels take turns in the pages: that of every page in the file, read or not."""
+    geo: dict[int, Any] = field(default_factory=dict)
+    """GeoTIFF's tags, and the RPC model."""
+    no_data: float | None = None
+    """The value that stands for a gap."""
+    fits: tuple[Any, ...] = ()
+    """Each page's Astropy header; the planes of a cube share one. They are copied, never changed."""
+    fits_primary: Any = None
+    """The primary header, if it has no image of its own."""
+    fits_scale: tuple[float, float] | None = None
+    """BZERO and BSCALE, for pages that have been rounded for writing."""
+    transfer: str | None = None
+    """srgb or linear, where the kind of file settles it."""
+    bits: int | None = None
+    """How many of 16 bits the source had."""
+    bayer: str | None = None
+    """The colour filter's pattern at the top left, if the pages are mosaics."""
+    sensor: Sensor | None = None
+    """For the mosaic of a raw file."""
+    white: float | None = None
+    """The value of full intensity, where it is below the type's."""
+    field_order: str | None = None
+    """For an interlaced video, the earlier field: top (rows 0, 2, ...) or bottom."""
+    unkept: tuple[str, ...] = ()
+    """Names of what the file holds besides, which no result can."""
