@@ -4,13 +4,35 @@ import contextlib
 import io
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from ..core.errors import InputError, UsageError
 
-_unfinished: set[Path] = set()
+_LOCK_SECONDS = 2
+"""How long Ctrl-C waits for a thread that is creating a file, as on a network drive that hangs."""
+
+
+class _Unfinished:
+    """The partial files of this process."""
+
+    def __init__(self) -> None:
+        self.paths: set[Path] = set()
+        self.ending = False
+        # Re-entrant, since a signal handler may interrupt the main thread while that holds it.
+        self.lock = threading.RLock()
+
+    def create(self, path: Path) -> BinaryIO:
+        with self.lock:
+            if self.ending:
+                raise KeyboardInterrupt
+            self.paths.add(path)
+            return path.open("x+b")
+
+
+_unfinished = _Unfinished()
 
 
 def refuse_existing(path: str, overwrite: bool) -> None:
@@ -21,8 +43,11 @@ def refuse_existing(path: str, overwrite: bool) -> None:
 
 
 def discard_unfinished() -> None:
-    """For a process that is about to end while other threads still write."""
-    for path in list(_unfinished):
+    """For a process that is about to end while other threads still write. None can begin a file afterwards."""
+    _unfinished.ending = True
+    if _unfinished.lock.acquire(timeout=_LOCK_SECONDS):
+        _unfinished.lock.release()
+    for path in list(_unfinished.paths):
         with contextlib.suppress(OSError):
             path.unlink()
 
@@ -47,16 +72,15 @@ def replacing(path: str) -> Iterator[BinaryIO]:
             return
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = target.with_name(f".imgrestore-{os.urandom(6).hex()}.part")
-        _unfinished.add(partial)
         try:
-            with partial.open("x+b") as stream:
+            with _unfinished.create(partial) as stream:
                 yield stream
             if target.exists():
                 partial.chmod(target.stat().st_mode & 0o777)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
-            _unfinished.discard(partial)
+            _unfinished.paths.discard(partial)
     except BrokenPipeError:
         raise
     except OSError as error:
