@@ -34,9 +34,11 @@ from .formats.tables.shifts import read_shifts
 from .formats.writing import write_picture
 from .model.motion import Motion
 from .model.simulate import Degradation, Degraded, simulate
-from .reconstruct.settings import Restored, Settings
-from .reconstruct.zoom import Zoom
+from .pipelines.registry import PICTURE, STACK, SUPERRES, Pipeline
+from .pipelines.resizing import Zoom
+from .pipelines.result import Restored
 from .resample.rotation import Colour, Rotation
+from .solve.options import Options
 
 PathLike = str | os.PathLike[str]
 Psfs = PsfLike | Sequence[PsfLike]
@@ -120,9 +122,23 @@ def superres(
     Frames are arrays, or files as the command takes them. Files bring their tone curve and mosaic, so give raw so.
     `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`.
     """
-    how = method, effort, resolve_psfs(psf), _noise(noise), sensor, motion, reference, _roi(roi), transfer, bayer
-    settings = Settings("superres", scale, *how, moving=moving, fields=fields, keep=keep)
-    solver = _solver(settings, linear_output, dark=dark, flat=flat, mask=mask)
+    options = Options(
+        method=SUPERRES.method(method),
+        scale=scale,
+        sensor=sensor,
+        effort=effort,
+        psfs=resolve_psfs(psf),
+        noise=_noise(noise),
+        motion=motion,
+        reference=reference,
+        roi=_roi(roi),
+        transfer=transfer,
+        bayer=bayer,
+        moving=moving,
+        fields=fields,
+        keep=keep,
+    )
+    solver = _solver(SUPERRES, options, linear_output, dark=dark, flat=flat, mask=mask)
     return _fuse(frames, solver, shifts, names, alpha, jobs, progress)
 
 
@@ -165,15 +181,28 @@ def restore(
         and isinstance(image[0], np.ndarray)
     ):
         raise UsageError("a list of frames needs stack=True")
-    how = method, effort, resolve_psfs(psf), _noise(noise), "box", motion, reference, _roi(roi), transfer, bayer
-    settings = Settings("stack" if stack else "restore", 1, *how, moving=moving, fields=fields, keep=keep)
-    solver = _solver(settings, linear_output, dark=dark, flat=flat, mask=mask)
+    pipeline = STACK if stack else PICTURE
+    options = Options(
+        method=pipeline.method(method),
+        effort=effort,
+        psfs=resolve_psfs(psf),
+        noise=_noise(noise),
+        motion=motion,
+        reference=reference,
+        roi=_roi(roi),
+        transfer=transfer,
+        bayer=bayer,
+        moving=moving,
+        fields=fields,
+        keep=keep,
+    )
+    solver = _solver(pipeline, options, linear_output, dark=dark, flat=flat, mask=mask)
     return _fuse(image if stack else [image], solver, shifts, names, alpha, jobs, progress)
 
 
-def _solver(settings: Settings, linear_output: bool, **sensor_frames: SensorInput) -> Solver:
+def _solver(pipeline: Pipeline, options: Options, linear_output: bool, **sensor_frames: SensorInput) -> Solver:
     pictures = {name: read_sensor_frames(name, given) for name, given in sensor_frames.items()}
-    return Solver(settings, linear_output, sensor_pictures=pictures)
+    return Solver(pipeline, options, linear_output, sensor_pictures=pictures)
 
 
 def _roi(roi: tuple[int, int, int, int] | None) -> tuple[int, int, int, int] | None:
@@ -197,9 +226,9 @@ def _read(path: str, request: Request) -> Picture:
     return picture
 
 
-def _frames_in_files(inputs: Sequence[PathLike], settings: Settings) -> tuple[list[Picture], list[str]]:
+def _frames_in_files(inputs: Sequence[PathLike], solver: Solver) -> tuple[list[Picture], list[str]]:
     # A flow that covered only a window could not be handed back in the frames' coordinates.
-    region = None if settings.motion == "flow" else settings.roi
+    region = None if solver.options.motion == "flow" else solver.options.roi
 
     def read_one(path: str, pages: slice, count: int) -> Picture:
         picture = _read(path, Request(pages, mosaic=True, region=region if count == 1 else None))
@@ -207,12 +236,12 @@ def _frames_in_files(inputs: Sequence[PathLike], settings: Settings) -> tuple[li
         return with_gaps_as_nan(picture)
 
     pictures, names = read_burst(frame_files([os.fspath(given) for given in inputs]), ALL_PAGES, read_one)
-    if settings.task == "restore" and len(names) > 1:
+    if not solver.pipeline.fuses and len(names) > 1:
         raise UsageError(f"there are {len(names)} frames, which need stack=True")
     return frames_of(pictures), names
 
 
-def _frames(given: Any, settings: Settings, alpha: bool | None) -> tuple[list[Picture], list[str] | None]:
+def _frames(given: Any, solver: Solver, alpha: bool | None) -> tuple[list[Picture], list[str] | None]:
     """With their names, if they come from files."""
     if isinstance(given, np.ndarray) and given.ndim == 3 and given.shape[2] <= 4:
         raise UsageError(f"an array of shape {given.shape} looks like one colour image; give a list of frames")
@@ -220,7 +249,7 @@ def _frames(given: Any, settings: Settings, alpha: bool | None) -> tuple[list[Pi
     if not items:
         raise InputError("there are no frames")
     if all(isinstance(item, str | os.PathLike) for item in items):
-        frames, names = _frames_in_files(items, settings)
+        frames, names = _frames_in_files(items, solver)
         return [replace(frame, alpha=frame.alpha if alpha is None else alpha) for frame in frames], names
     images = [as_image(item, f"frame {index}") for index, item in enumerate(items)]
     return [Picture([image], has_alpha(image, alpha)) for image in images], None
@@ -245,10 +274,10 @@ def _fuse(
     jobs: int | None,
     progress: Progress,
 ) -> Restored:
-    if shifts is not None and solver.settings.motion != "auto":
+    if shifts is not None and solver.options.motion != "auto":
         raise UsageError("give shifts or motion, not both")
     with threads(jobs):
-        frames, file_names = _frames(given, solver.settings, alpha)
+        frames, file_names = _frames(given, solver, alpha)
         names = file_names if names is None else names
         if names is not None and len(names) != len(frames):
             raise UsageError(f"there are {len(names)} names for {len(frames)} frames")

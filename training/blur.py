@@ -5,8 +5,8 @@ import math
 import numpy as np
 import torch
 
-from imgrestore.calibrate.trial import Trial
-from imgrestore.estimate.lens import FACTS
+from imgrestore.estimate.blur.lens import FACTS
+from imgrestore.estimate.pilot import PilotSolve
 from imgrestore.model import psf
 from imgrestore.resample import kernels
 from imgrestore.resample.resize import resize
@@ -59,9 +59,9 @@ def _sample(scenes, random, side, patch):
     kind = pick(random, lenses.KINDS)
     capture = kind(scenes, random, side)
     burst, scale = capture.burst, capture.burst.camera.scale
-    # A quick run reads its first trial; a full one reads a later trial, which knows the noise.
-    first = capture.trial if random.random() < 0.35 and side <= bursts.TRIAL_SIDE else None
-    planes, facts = (first or Trial(burst, bursts.whole(burst))).evidence()
+    # A quick run reads its first pilot; a full one reads a later pilot, which knows the noise.
+    first = capture.pilot if random.random() < 0.35 and side <= bursts.PILOT_SIDE else None
+    planes, facts = (first or PilotSolve(burst, bursts.whole(burst))).evidence()
     planes = np.pad(planes[:, :side, :side], [(0, 0), *[(0, max(0, patch - planes.shape[1]))] * 2], "symmetric")
     scene = burst.reference.as_solved(burst.levels.working(capture.truth))
     power, shares = _rings(scene.mean(axis=2))

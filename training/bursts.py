@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgrestore.calibrate.evening import evened
-from imgrestore.calibrate.frames import as_frames
-from imgrestore.calibrate.picture import psf_error
-from imgrestore.calibrate.trial import Trial
 from imgrestore.core.pixels import LUMA
-from imgrestore.estimate.statistics import contrast
+from imgrestore.estimate.noise.stabilisation import stabilised
+from imgrestore.estimate.picture import psf_error
+from imgrestore.estimate.pilot import PilotSolve
+from imgrestore.estimate.texture import contrast
 from imgrestore.model import psf
 from imgrestore.model.burst import EVERYWHERE, Burst
 from imgrestore.model.camera import Camera, Window
 from imgrestore.model.develop import compressed
+from imgrestore.model.frames import as_frames
 from imgrestore.model.mosaic import PATTERNS
 from imgrestore.model.motion import Motion
 from imgrestore.model.noise import Noise
@@ -27,7 +27,7 @@ from imgrestore.resample.working import from_linear, to_linear
 from . import drawn
 from .scenes import log_uniform, pick
 
-TRIAL_SIDE = 144
+PILOT_SIDE = 144
 _SMOOTH_SHARE, _SMOOTH_KINDS = 0.04, (drawn.cells, drawn.surface)
 _WOVEN_SHARE, _CRISP_SHARE, _HELD_SHARE = 0.07, 0.25, 0.35
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
@@ -38,7 +38,7 @@ class Capture(NamedTuple):
     """(rows, columns, colours) on 0..255."""
     burst: Burst
     """With the motions slightly wrong, the noise as it would be measured, and no PSF yet."""
-    trial: Trial | None
+    pilot: PilotSolve | None
     """If one was made."""
     lens: float
     """The sigma of the Gaussian lens, in output pixels."""
@@ -88,7 +88,7 @@ def _bytes(image):
 
 
 def _burst(images, motions, camera, random, *, noise, error=None, **options):
-    """Without `noise` in the images' units, a trial measures it. Returns the burst, and that trial."""
+    """Without `noise` in the images' units, a pilot measures it. Returns the burst, and that pilot."""
     frames = as_frames(images, [""] * len(images), False, **options)
     error = log_uniform(random, 0.002, 0.025) if error is None else error
     shifts = [np.array(motion.shift_at(0, 0)) + random.normal(0, error, 2) for motion in motions]
@@ -104,11 +104,11 @@ def whole(burst):
 
 
 def measured(burst):
-    side = round(TRIAL_SIDE / burst.camera.scale)
-    trial = Trial(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
-    burst = replace(burst, noise=trial.noise())
-    even = evened(burst, EVERYWHERE)
-    return (burst, trial) if even is None else measured(even)
+    side = round(PILOT_SIDE / burst.camera.scale)
+    pilot = PilotSolve(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
+    burst = replace(burst, noise=pilot.noise())
+    even = stabilised(burst, EVERYWHERE)
+    return (burst, pilot) if even is None else measured(even)
 
 
 def _count(random, scale):
@@ -268,7 +268,7 @@ def _with_lens(capture, random, blurs=None):
     psfs = [psf.sharpened(each, guess.sharpening, guess.sharpening_radius) for each in psfs] or [guess] * len(
         burst.frames
     )
-    shared = capture.trial.shared_error(burst.noise) if capture.trial else 0
+    shared = capture.pilot.shared_error(burst.noise) if capture.pilot else 0
     return capture.truth, burst.with_each("psf", dict(enumerate(psfs))).with_noise(shared_error=shared)
 
 
@@ -301,7 +301,7 @@ def shaken_burst(scenes, random, side):
         for index in range(random.integers(4, 9))
     ]
     capture = developed(scenes, random, side, blurs=blurs)
-    # The trial took the shake for noise; with each frame's kernel found, it would not have.
+    # The pilot took the shake for noise; with each frame's kernel found, it would not have.
     guesses = [_with_errors(each.kernel, random, 0.7) if each.width else each for each in blurs]
     burst = capture.burst.with_each("psf", dict(enumerate(guesses))).with_noise(trusts={}, growth=None)
     return _with_lens(capture._replace(burst=measured(burst)[0]), random, guesses)

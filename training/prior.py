@@ -8,7 +8,7 @@ import torch
 from torch.nn import functional
 
 from imgrestore.learned.networks import CELL, luma_and_chroma, turned_over
-from imgrestore.solve.alternation import HINTS, alternate, is_turned, passes_for
+from imgrestore.solve.alternation import HINTS, alternate, is_turned, schedule_for
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.tiling import margin, window_over
 
@@ -50,7 +50,7 @@ def _hide_a_patch(problem, random):
         view.weight = view.validity = view.validity * (np.hypot(y - row, x - col) > 0.25 * size)
 
 
-def _samples(kind, scenes, random, network):
+def _samples(kind, scenes, random, network, schedule):
     """For each pass: the planes with the truth and where it counts stacked on them, and the hints."""
     truth, burst = kind(scenes, random, _SIDE)
     # A whole picture is busier or plainer than any one piece of it.
@@ -61,8 +61,8 @@ def _samples(kind, scenes, random, network):
     truth = burst.reference.as_solved(np.moveaxis(burst.levels.working(truth), 2, 0))
     target = np.concatenate([luma_and_chroma(truth), np.full((1, _SIDE, _SIDE), 1 / len(truth))])
     target = np.pad(target, [(0, 0), (CELL, 0), (CELL, 0)])
-    unit = 1 if burst.levels.evened else burst.levels.unit / 255
-    passes, seen = passes_for(problem), []
+    unit = 1 if burst.levels.stabilised else burst.levels.unit / 255
+    schedule, seen = schedule or schedule_for(problem), []
 
     def prior(planes, hints):
         first = math.ceil(margin(burst) / CELL) * CELL - CELL
@@ -71,11 +71,11 @@ def _samples(kind, scenes, random, network):
         stack = np.concatenate([upright(planes)[:, rows, rows], target], dtype=np.float32)
         stack[:-1] *= unit
         seen.append((stack, upright(hints)[:, cells, cells] * np.float32(unit)))
-        if len(seen) == passes:
+        if len(seen) == schedule.passes:
             return [np.zeros((12, *hints.shape[1:]), np.float32)]
         return [network(*as_batch([(planes, hints)]))[0][0].numpy()]
 
-    alternate(problem, prior, passes)
+    alternate(problem, prior, schedule)
     return [each for each in seen if np.isfinite(each[0]).all()]
 
 
@@ -95,14 +95,14 @@ def _cut(planes, corner, side):
 
 
 class Task:
-    kinds = KINDS
+    kinds, schedule = KINDS, None
 
     def __init__(self, scenes, held_out):
         self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
 
     def batch(self, random, network):
         for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL):
-            if passes := _samples(pick(random, self.kinds), self.scenes, random, network):
+            if passes := _samples(pick(random, self.kinds), self.scenes, random, network, self.schedule):
                 self.pool.append(passes)
         del self.pool[:-_POOL]
         patches = []
@@ -126,7 +126,7 @@ class Task:
         for kind in self.kinds:
             if kind not in self.validation:
                 random = np.random.default_rng(1)
-                drawn = [_samples(kind, self.held_out, random, network) for _ in range(_VALIDATION)]
+                drawn = [_samples(kind, self.held_out, random, network, self.schedule) for _ in range(_VALIDATION)]
                 self.validation[kind] = as_batch([each[index % len(each)] for index, each in enumerate(drawn) if each])
         floor = _LEAST_ERROR**2
         errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}

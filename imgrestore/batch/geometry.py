@@ -13,7 +13,7 @@ from .jobs import Job
 from .work import Details, Files, Need
 
 if TYPE_CHECKING:
-    from ..reconstruct.zoom import Zoom
+    from ..pipelines.resizing import Zoom
     from ..resample.rotation import Rotation
 
 

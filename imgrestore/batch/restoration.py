@@ -15,7 +15,9 @@ from ..formats.reading import display_name
 from ..formats.request import Request
 from ..formats.tables.shifts import read_shifts, write_shifts
 from ..metadata.geometry import as_stack, scaled
-from ..reconstruct.settings import FrameReport, Inspection, Restored, Settings
+from ..pipelines.registry import Pipeline
+from ..pipelines.result import Inspection, Restored
+from ..solve.options import Options
 from .geometry import size_of
 from .jobs import Job
 from .solving import Solver, frames_of
@@ -24,10 +26,10 @@ from .work import Details, Files, Need
 _SOLVER_BYTES = 300e6
 
 
-def _findings(result: Restored, settings: Settings) -> Details:
-    effort = {"effort": settings.effort} if settings.chosen.name == "auto" else {}
+def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
+    effort = {"effort": options.effort} if options.method.name == "auto" else {}
     found = {
-        "method": settings.method,
+        "method": options.method.spec,
         **effort,
         "noise": result.noise,
         "psf": result.psf.label,
@@ -35,41 +37,31 @@ def _findings(result: Restored, settings: Settings) -> Details:
         "notes": list(map(str, result.notes)),
         "found": result.found,
     }
-    if settings.task == "restore":
+    if not fused:
         return found
     frames = [
         {"name": frame.name, "dx": frame.dx, "dy": frame.dy, "used": frame.used}
         | (
             {"motion": frame.motion.kind, "gain": frame.gain, "psf": frame.psf.label}
             if frame.used
-            else {"reason": frame.reason}
+            else {"reason": str(frame.reason)}
         )
         for frame in result.frames
     ]
     return found | {
-        "scale": settings.scale,
+        "scale": options.scale,
         "reference": result.frames[result.reference].name,
         "coverage": result.coverage,
         "frames": frames,
     }
 
 
-def _remedy(frame: FrameReport) -> str:
-    reason = frame.reason or ""
-    if "sharpest" in reason:
-        return "a greater --keep"
-    return (
-        "--reference best, or --roi on what the frames all show"
-        if "reference" in reason
-        else "--range, to leave it out"
-    )
-
-
 @dataclass(frozen=True)
 class RestoreFiles:
     """In a batch, the places to save to are folders, and `shifts` is sought beside each burst first."""
 
-    settings: Settings
+    pipeline: Pipeline
+    options: Options
     shifts: str | None = None
     save_shifts: str | None = None
     save_psf: str | None = None
@@ -94,9 +86,9 @@ class RestoreFiles:
         return [*(self._side_file(place, job, extension) for place, extension in sides if place), job.target]
 
     def _need(self, header: Header, files: int) -> Need:
-        cols, rows = self.settings.roi[2:] if self.settings.roi else (header.cols, header.rows)
-        rows, cols = round(rows * self.settings.scale), round(cols * self.settings.scale)
-        flow = 8 * header.rows * header.cols * header.pages * files if self.settings.motion == "flow" else 0
+        cols, rows = self.options.roi[2:] if self.options.roi else (header.cols, header.rows)
+        rows, cols = round(rows * self.options.scale), round(cols * self.options.scale)
+        flow = 8 * header.rows * header.cols * header.pages * files if self.options.motion == "flow" else 0
         working = (
             header.bytes * (files - 1)
             + flow
@@ -106,13 +98,13 @@ class RestoreFiles:
         return Need(
             rows,
             cols,
-            header.pages if self.settings.task == "restore" else 1,
+            1 if self.pipeline.fuses else header.pages,
             working + min(_SOLVER_BYTES, 300 * rows * cols),
         )
 
     def _read_frames(self, files: Files) -> tuple[list[Picture], list[str]]:
         def read(path: str, pages: slice, count: int) -> Picture:
-            request = Request(pages, mosaic=True, region=self.settings.roi if count == 1 else None)
+            request = Request(pages, mosaic=True, region=self.options.roi if count == 1 else None)
             return files.read(path, (lambda header: self._need(header, count)) if count else None, request)
 
         return read_burst(files.job.sources, files.options.pages, read)
@@ -126,7 +118,8 @@ class RestoreFiles:
             motions = read_shifts(str(beside) if files.job.relative and beside.is_file() else self.shifts, names)
         to_fits = files.format_of(frames[0]).name == "fits"
         solver = Solver(
-            self.settings,
+            self.pipeline,
+            self.options,
             self.linear_output,
             linear_mosaics=to_fits,
             unrounded=bool(files.dtype),
@@ -137,16 +130,16 @@ class RestoreFiles:
             frames, names, motions, progress, inspections.append if self.report and shown else None
         )
         files.warnings += result.warnings + [
-            warning(f"{frame.name} was left out: {frame.reason}", _remedy(frame))
+            warning(f"{frame.name} was left out: {frame.reason}", str(frame.reason.facts["remedy"]))
             for frame in result.frames
-            if not frame.used
+            if frame.reason
         ]
         if self.report and inspections:
             from ..evaluate.findings import findings_page
 
             title, recorded = display_name(files.job.label), solver.as_recorded(frames, result.reference)
             page = findings_page(
-                title, result, recorded, inspections[0], self.settings, files.warnings, picture.alpha, encoded
+                title, result, recorded, inspections[0], self.options, files.warnings, picture.alpha, encoded
             )
             write_text(self._side_file(self.report, files.job, ".html"), page)
         return result, picture
@@ -165,27 +158,27 @@ class RestoreFiles:
     def run(self, files: Files, progress: Progress) -> Details:
         progress("reading", 0)
         pictures, names = self._read_frames(files)
-        if self.settings.task == "restore":
+        if not self.pipeline.fuses:
             result, picture = self._restore_each(pictures[0], names, files, progress)
         else:
             for each in pictures:
                 refuse_mixed_channels(each, files.options.pages if len(files.job.sources) == 1 else ALL_PAGES)
             result, picture = self._solve(frames_of(pictures), names, files, progress)
         picture = files.from_unrounded(picture, [page for each in pictures for page in each.pages])
-        x, y, *_ = self.settings.roi or (0, 0)
-        inset = 0.5 - 0.5 / self.settings.scale if self.settings.sensor == "point" else 0
-        picture.metadata = scaled(picture.metadata, (self.settings.scale,) * 2, (x + inset, y + inset))
+        x, y, *_ = self.options.roi or (0, 0)
+        inset = 0.5 - 0.5 / self.options.scale if self.options.sensor == "point" else 0
+        picture.metadata = scaled(picture.metadata, (self.options.scale,) * 2, (x + inset, y + inset))
         progress("writing", 1)
         self._save_findings(result, files)
         files.write(picture)
-        return size_of(picture) | _findings(result, self.settings)
+        return size_of(picture) | _findings(result, self.options, fused=self.pipeline.fuses)
 
     def _save_findings(self, result: Restored, files: Files) -> None:
         frames = result.frames
         if self.save_shifts:
             path = self._side_file(self.save_shifts, files.job, ".csv")
             write_shifts(path, [frame.name for frame in frames], result.shifts, [frame.motion for frame in frames])
-            if self.settings.motion == "flow":
+            if self.options.motion == "flow":
                 files.warnings.append(f"{path} holds the parametric part of the motion, not the flow")
         if self.save_psf:
             psfs = [frame.psf if frame.used else result.psf for frame in frames]

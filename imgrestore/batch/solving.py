@@ -1,11 +1,10 @@
 """From the pictures of files to the solver and back: mosaics are developed, and windows are put back in the frame."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..calibrate.sensor import SensorFrames
 from ..core.errors import InputError
 from ..core.notes import warning
 from ..core.parallel import Progress, run_all
@@ -17,8 +16,10 @@ from ..metadata.geometry import as_one_image
 from ..metadata.record import Metadata
 from ..model.mosaic import demosaic
 from ..model.motion import Motion, translation
-from ..reconstruct.pipeline import reconstruct
-from ..reconstruct.settings import Inspection, Restored, Settings
+from ..pipelines.recording import Recording
+from ..pipelines.registry import Pipeline
+from ..pipelines.result import Inspect, Restored
+from ..solve.options import Options, SensorFrames
 
 
 def frames_of(pictures: Sequence[Picture]) -> list[Picture]:
@@ -77,7 +78,8 @@ def _in_whole_frames(result: Restored, window: Window) -> Restored:
 
 @dataclass(frozen=True)
 class Solver:
-    settings: Settings
+    pipeline: Pipeline
+    options: Options
     linear_output: bool = False
     linear_mosaics: bool = False
     """Whether the results of mosaics stay linear, if no others."""
@@ -114,7 +116,7 @@ class Solver:
             metadata=replace(metadata, bayer=None, sensor=None, transfer=transfer),
             window=None,
         )
-        curved = self.settings.transfer == "srgb" or (self.settings.transfer == "auto" and is_developed(reference))
+        curved = self.options.transfer == "srgb" or (self.options.transfer == "auto" and is_developed(reference))
         return (
             developing.in_linear_light(picture, white_level(reference.pages[0]))
             if self.linear_output and curved
@@ -124,10 +126,10 @@ class Solver:
     def as_recorded(self, frames: Sequence[Picture], reference: int) -> np.ndarray:
         """The region of one frame, developed as the result is and nothing more."""
         frame, pixels = frames[reference], frames[reference].pages[0]
-        if pattern := self.settings.bayer or frame.metadata.bayer:
+        if pattern := self.options.bayer or frame.metadata.bayer:
             pixels = demosaic(pixels.reshape(pixels.shape[:2]), pattern)
-        if self.settings.roi:
-            x, y, width, height = self.settings.roi
+        if self.options.roi:
+            x, y, width, height = self.options.roi
             top, left = (y - frame.window.rows.start, x - frame.window.cols.start) if frame.window else (y, x)
             pixels = pixels[top : top + height, left : left + width]
         return self._developed(pixels, frame, frames[0].metadata).pages[0]
@@ -138,32 +140,24 @@ class Solver:
         names: Sequence[str],
         motions: Sequence[Motion] | None,
         progress: Progress,
-        inspect: Callable[[Inspection], None] | None = None,
+        inspect: Inspect = None,
     ) -> tuple[Restored, Picture]:
         """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory."""
         first, window = frames[0], frames[0].window
-        settings = replace(self.settings, bayer=_pattern(frames, names, self.settings.bayer))
-        settings = replace(settings, sensor_frames=self._sensor_frames(first))
-        if settings.fields == "auto" and first.metadata.field_order and len(frames) > 1 and not motions:
-            settings = replace(settings, fields=first.metadata.field_order)
+        options = replace(self.options, bayer=_pattern(frames, names, self.options.bayer))
+        options = replace(options, sensor_frames=self._sensor_frames(first))
+        if options.fields == "auto" and first.metadata.field_order and len(frames) > 1 and not motions:
+            options = replace(options, fields=first.metadata.field_order)
         _balance(frames)
-        if window and settings.roi:
-            (x, y, width, height), left, top = settings.roi, window.cols.start, window.rows.start
-            settings = replace(settings, roi=(x - left, y - top, width, height))
+        if window and options.roi:
+            (x, y, width, height), left, top = options.roi, window.cols.start, window.rows.start
+            options = replace(options, roi=(x - left, y - top, width, height))
             motions = motions and [_moved(motion, -left, -top) for motion in motions]
         source = first.pages[0].dtype
         floats = np.result_type(source, np.float32)
-        result = reconstruct(
-            [frame.pages[0] for frame in frames],
-            settings,
-            names=names,
-            motions=motions,
-            alpha=first.alpha,
-            dtype=floats if self.unrounded or self.linear_output or first.metadata.bayer else None,
-            developed=is_developed(first),
-            progress=progress,
-            inspect=inspect,
-        )
+        dtype = floats if self.unrounded or self.linear_output or first.metadata.bayer else source
+        recording = Recording([frame.pages[0] for frame in frames], names, dtype, first.alpha, is_developed(first))
+        result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         picture = self._developed(result.image, frames[result.reference], first.metadata)
         picture.pages = picture.pages if self.unrounded else [cast(picture.pages[0], source)]
         result = result._replace(image=picture.pages[0])

@@ -9,8 +9,8 @@ from ..core.errors import UsageError
 from ..core.registry import Method, choose
 from ..core.table import Column, Table
 from ..formats.atomic import refuse_existing, write_text
-from ..reconstruct.registry import RECONSTRUCTORS
-from ..reconstruct.zoom import ZOOM_METHODS
+from ..methods.registry import RECONSTRUCTORS
+from ..pipelines.resizing import ZOOM_METHODS
 from ..resample.fourier import figures
 from ..resample.kernels import Kernel
 from .console import emit, print_table, say

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ..core.errors import UsageError
+from ..pipelines.registry import PICTURE, STACK
 from .options import Batch, Inputs
 from .solving import Fusing, Solving, solve
 
@@ -26,4 +27,4 @@ def restore(
     for name, value, usual in zip(Fusing._fields, fusing, Fusing(), strict=True):
         if value != usual and not stack:
             raise UsageError(f"--{name.replace('_', '-')} needs --stack")
-    return solve("stack" if stack else "restore", inputs, 1, "box", solving, fusing, batch)
+    return solve(STACK if stack else PICTURE, inputs, 1, "box", solving, fusing, batch)

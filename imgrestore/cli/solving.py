@@ -7,13 +7,13 @@ from typer import Option
 
 from ..batch.jobs import Job, each_burst, one_burst, one_job_a_file
 from ..batch.restoration import RestoreFiles
-from ..calibrate.sensor import SensorFrames
 from ..core.errors import UsageError
 from ..formats.catalogue import extension_of, format_for
 from ..formats.inputs.paths import frame_files
 from ..formats.inputs.psfs import resolve_psfs
 from ..formats.inputs.sensor_frames import read_sensor_frames
-from ..reconstruct.settings import Settings
+from ..pipelines.registry import Pipeline
+from ..solve.options import Options, SensorFrames
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
 from .running import destination, run_batch
 
@@ -65,7 +65,7 @@ class Fusing(NamedTuple):
     each: Annotated[bool, Option("--each", help="Every subfolder or multi-frame file is its own burst.")] = False
 
 
-def _settings(task: str, scale: float, sensor: str, solving: Solving, fusing: Fusing) -> Settings:
+def _options(pipeline: Pipeline, scale: float, sensor: str, solving: Solving, fusing: Fusing) -> Options:
     if fusing.shifts and fusing.motion != "auto":
         raise UsageError("give --shifts or --motion, not both")
     noise = None if solving.noise == "auto" else numbers("noise", solving.noise, "auto or a number", (1,))[0]
@@ -74,23 +74,21 @@ def _settings(task: str, scale: float, sensor: str, solving: Solving, fusing: Fu
     if solving.roi is not None:
         x, y, width, height = map(int, numbers("roi", solving.roi, "X,Y,W,H in whole pixels", (4,), whole=True))
         roi = x, y, width, height
-    psfs = resolve_psfs(solving.psf)
-    return Settings(
-        task,
-        scale,
-        solving.method,
-        solving.effort,
-        psfs,
-        noise,
-        sensor,
-        fusing.motion,
-        reference,
-        roi,
-        solving.transfer,
-        solving.bayer and solving.bayer.upper(),
-        fusing.moving,
-        fusing.fields,
-        fusing.keep,
+    return Options(
+        psfs=resolve_psfs(solving.psf),
+        method=pipeline.method(solving.method),
+        scale=scale,
+        effort=solving.effort,
+        noise=noise,
+        sensor=sensor,
+        motion=fusing.motion,
+        reference=reference,
+        roi=roi,
+        transfer=solving.transfer,
+        bayer=solving.bayer and solving.bayer.upper(),
+        moving=fusing.moving,
+        fields=fusing.fields,
+        keep=fusing.keep,
     )
 
 
@@ -107,11 +105,12 @@ def _with_side_files(jobs: Sequence[Job], solving: Solving, fusing: Fusing) -> S
 
 
 def solve(
-    task: str, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
+    pipeline: Pipeline, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
 ) -> int:
     sensor_paths = {name: path for name in SensorFrames._fields if (path := getattr(solving, name))}
     operation = RestoreFiles(
-        _settings(task, scale, sensor, solving, fusing),
+        pipeline,
+        _options(pipeline, scale, sensor, solving, fusing),
         fusing.shifts,
         fusing.save_shifts,
         solving.save_psf,
@@ -119,7 +118,7 @@ def solve(
         {name: read_sensor_frames(name, path) for name, path in sensor_paths.items()},
         solving.report,
     )
-    plan = one_job_a_file if task == "restore" else each_burst if fusing.each else one_burst
+    plan = (each_burst if fusing.each else one_burst) if pipeline.fuses else one_job_a_file
     jobs = _with_side_files(plan(inputs, destination(batch), batch.recursive), solving, fusing)
     also_read = filter(
         None, [fusing.shifts, *(solving.psf or ()), *(frame_files([*sensor_paths.values()]) if sensor_paths else ())]

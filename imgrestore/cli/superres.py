@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..pipelines.registry import SUPERRES
 from .options import Batch, Sensor
 from .solving import Fusing, Solving, solve
 
@@ -25,4 +26,4 @@ def superres(
 
     Example: imgrestore superres burst/ -o sharp.png --scale 2
     """
-    return solve("superres", frames, scale, sensor, solving, fusing, batch)
+    return solve(SUPERRES, frames, scale, sensor, solving, fusing, batch)

@@ -6,7 +6,7 @@ from typer import Option
 
 from ..batch.geometry import ZoomFiles
 from ..batch.jobs import one_job_a_file
-from ..reconstruct.zoom import Zoom
+from ..pipelines.resizing import Zoom
 from .options import Batch, Inputs, Linear, numbers
 from .running import destination, run_batch
 

@@ -48,6 +48,10 @@ class Method(NamedTuple):
     summary: str
     traits: tuple[str, ...] = ()
     """What its caller must know about it; each registry defines its own."""
+    whole_camera: bool = False
+    """Whether it models the tone curve, the mosaic and real noise. The classical methods take values as they are."""
+    spec: str = ""
+    """Once chosen: its name with its parameters, as they were given."""
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -75,4 +79,4 @@ def choose(methods: Iterable[Method], spec: str, task: str) -> Method:
         if key not in parameters:
             raise UsageError(f"method {name} has no parameter {key!r}; it takes {', '.join(parameters) or 'none'}")
         values[key] = parameters[key].parse(text)
-    return method._replace(function=partial(method.function, **values))
+    return method._replace(function=partial(method.function, **values), spec=spec)

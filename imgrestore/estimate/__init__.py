@@ -1,1 +1,1 @@
-"""What the user did not tell: motion, exposure, noise, blur, and which frames and pixels to trust."""
+"""Measure what the user did not tell: a folder for each quantity."""

@@ -1,63 +1,28 @@
 """What the reference alone shows, against the other frames' median."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..core.area import grid_of
+from ..core.findings import Finding, Outvoted
 from ..core.parallel import run_all, spans
-from ..model.burst import Frame
+from ..core.statistics import middle_values
+from ..model.burst import Frame, evenly_spaced
 from ..resample.filters import gaussian, local_range, widened
 from ..resample.warp import LINEAR, sample
-from .fixtures import witnesses
-from .pyramid import grid_of
-from .statistics import deviation, middle_values, thinned
+from ..solve.options import Options
+from .motion.burst import Registration, refined
 
-_FEWEST_VOTES, _THICKEST_TRAIL, _SHORTEST_TRAIL = 2, 5, 30
-
-
-def ground_noise(plane: np.ndarray) -> float:
-    """From pixels far enough apart that smoothing has not tied them together."""
-    return deviation(plane[:, 3:] - plane[:, :-3]) / 2**0.5
-
-
-def ground_of(plane: np.ndarray, noise: float, reach: float) -> np.ndarray:
-    """The plane's broad shading, unmoved by what is brighter than it."""
-    ground = np.full_like(plane, np.median(thinned(plane)))
-    for allowed in (8, 4, 2):
-        ground = gaussian(np.minimum(plane, ground + np.float32(allowed * noise)), reach)
-    return ground
-
-
-def is_sky(grey: np.ndarray) -> bool:
-    """Whether the picture is a few bright marks on a ground that holds nothing but noise."""
-    step = max(1, max(grey.shape) // 300)
-    small = grey[::step, ::step]
-    noise = ground_noise(small)
-    if min(small.shape) < 24 or not noise:
-        return False
-    above = (small - ground_of(small, noise, 8.0)) / np.float32(noise)
-    plain, dark, bright = np.abs(above) < 4, above < -4.5, above > 8
-    even = deviation(gaussian(np.clip(above, -3, 3), 2.0)) < 0.55
-    # Dark things on a plain ground pull it down, and then their surroundings seem bright.
-    marks_are_bright = np.power(small - gaussian(small, 3.0), 3).sum() > 0
-    return bool(plain.mean() > 0.8 and even and marks_are_bright and bright.sum() > 3 + 5 * dark.sum())
-
-
-def streaks(grey: np.ndarray, noise: float) -> np.ndarray:
-    """Long, thin, bright things on a sky, which would outweigh all its stars in a registration."""
-    from scipy import ndimage
-
-    smooth = gaussian(grey, 1.0)
-    labels, count = ndimage.label(smooth - ground_of(smooth, 0.3 * noise, 8.0) > 1.5 * noise, np.ones((3, 3)))
-    areas = np.bincount(labels.ravel(), minlength=count + 1)[1:]
-    lengths = np.array([math.hypot(*(span.stop - span.start for span in box)) for box in ndimage.find_objects(labels)])
-    return widened(np.r_[False, (lengths > _SHORTEST_TRAIL) & (areas < 0.15 * lengths**2)][labels], 1)
+_FEWEST_VOTES, _THICKEST_TRAIL = 2, 5
+_GREATEST_SHARE = 0.7
+"""If more of the reference than this is outvoted, it shows another scene and nothing is passing."""
 
 
 def _against_the_others(frames: Sequence[Frame], noise: float, slack: float) -> np.ndarray:
     """How far the reference lies from the others' median, in deviations; a share of the contrast is forgiven."""
-    reference, *others = witnesses(frames, 10)
+    reference, *others = evenly_spaced(frames, 10)
     greys = run_all(lambda frame: (gaussian(frame.grey(), 0.8) - frame.offset) / frame.gain, [reference, *others])
     rows, cols = reference.shape
 
@@ -93,3 +58,21 @@ def outvoted(frames: Sequence[Frame], noise: float, *, only_streaks: bool) -> tu
     chosen[0] = False
     found = widened(chosen[labels], 1 if only_streaks else 3)
     return (found if only_streaks else ndimage.binary_fill_holes(found)), int(chosen.sum())
+
+
+def without_transients(
+    registration: Registration, options: Options, *, sky: bool
+) -> tuple[Registration, Sequence[Finding]]:
+    """Where the other frames outvote the reference, it counts as holding no data. Unasked, only trails on a sky go."""
+    burst, only_streaks = registration.burst, options.moving == "auto"
+    if len(registration.matches) < 2 or options.moving == "keep" or (only_streaks and not sky):
+        return registration, []
+    reference = burst.reference
+    where, count = outvoted(
+        burst.frames, burst.noise.deviation * max(reference.grey_noise, 0.7), only_streaks=only_streaks
+    )
+    if not count or where.mean() >= _GREATEST_SHARE:
+        return registration, []
+    known = ~where if reference.known is None else reference.known & ~where
+    frames = [replace(frame, known=known) if frame.index == reference.index else frame for frame in registration.frames]
+    return refined(registration, frames, options), [Outvoted(count, only_streaks)]

@@ -13,14 +13,15 @@ from ..core.parallel import Progress, no_progress
 from ..core.pixels import cast, white_level
 from ..core.registry import choose
 from ..core.table import Column, Table
+from ..methods.registry import RECONSTRUCTORS
 from ..model import psf
 from ..model.mosaic import demosaic
 from ..model.simulate import Degradation, simulate
-from ..reconstruct.pipeline import reconstruct
-from ..reconstruct.registry import IGNORES_PSF, RECONSTRUCTORS
-from ..reconstruct.settings import Settings
-from ..reconstruct.zoom import ZOOM_METHODS, Zoom
+from ..pipelines.recording import Recording
+from ..pipelines.registry import PIPELINES
+from ..pipelines.resizing import ZOOM_METHODS, Zoom
 from ..resample.rotation import Rotation
+from ..solve.options import IGNORES_PSF, Options
 from .metrics import SCORE_COLUMNS, score
 
 TASKS = ("zoom", "rotate", "restore", "stack", "superres")
@@ -100,13 +101,14 @@ def _contest(task: str, image: np.ndarray, how: Degradation, alpha: bool | None,
         return Zoom(size=(cols, rows), method=method, grid=grid).apply(first, alpha)
 
     def solve(method: str) -> np.ndarray:
-        settings = Settings(task, how.scale, method, sensor=how.sensor, bayer=pattern)
+        pipeline = PIPELINES[task]
+        options = Options(method=pipeline.method(method), scale=how.scale, sensor=how.sensor, bayer=pattern)
         if not blind:
-            psfs = None if IGNORES_PSF in settings.chosen.traits else how.whole_psfs()
+            psfs = None if IGNORES_PSF in options.method.traits else how.whole_psfs()
             # Photon noise and compression have no one deviation to tell.
-            settings = replace(settings, noise=None if how.photons or how.jpeg else made.noise[0], psfs=psfs)
-        motions, developed = None if blind else made.motions, how.transfer == "srgb"
-        return reconstruct(made.frames, settings, motions=motions, alpha=alpha, developed=developed).image
+            noise = None if how.photons or how.jpeg else made.noise[0]
+            options = replace(options, noise=noise, psfs=psfs, motions=made.motions)
+        return pipeline.run(Recording.of(made.frames, alpha, developed=how.transfer == "srgb"), options).image
 
     return Contest(image[:rows, :cols], enlarge("cubic"), enlarge if task == "zoom" else solve)
 

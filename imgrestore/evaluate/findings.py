@@ -7,15 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..core.area import Area
 from ..core.notes import facts_in
 from ..core.pixels import cast, has_alpha, luma, with_channels
+from ..core.statistics import thinned
 from ..core.table import Column, Table
-from ..estimate.statistics import Area, busiest_area, thinned
+from ..estimate.texture import busiest_area
 from ..model.psf import Psf
-from ..reconstruct.settings import Inspection, Restored, Settings
+from ..pipelines.result import Inspection, Restored
 from ..resample import kernels
 from ..resample.resize import resize
 from ..resample.warp import CUBIC, sample
+from ..solve.options import Options
 from .page import Encode, image, page, slider, table_of, tiles
 from .plots import subpixel_grid
 
@@ -56,10 +59,10 @@ class _Display:
         return cast(255 * shares**self._power, np.uint8)
 
 
-def _enlarged(frame: np.ndarray, area: Area, settings: Settings) -> np.ndarray:
+def _enlarged(frame: np.ndarray, area: Area, options: Options) -> np.ndarray:
     """An area of the output, by cubic interpolation."""
-    inset = 0 if settings.sensor == "point" else (settings.scale - 1) / 2
-    y, x = ((np.mgrid[area] - inset) / settings.scale).astype(np.float32)
+    inset = 0 if options.sensor == "point" else (options.scale - 1) / 2
+    y, x = ((np.mgrid[area] - inset) / options.scale).astype(np.float32)
     return cast(sample(frame, x, y, CUBIC), np.uint8)
 
 
@@ -71,16 +74,18 @@ def _crops(grey: np.ndarray) -> list[Area]:
     return [(slice(top + rows.start, top + rows.stop), cols) for top, (rows, cols) in found]
 
 
-def _pictures(before: np.ndarray, after: np.ndarray, settings: Settings, remark: str, encode: Encode) -> list[str]:
-    grey, name = luma(after) / 255, "the input" if settings.task == "restore" else "the reference frame"
-    name += ", by cubic interpolation" * (settings.scale > 1)
+def _pictures(
+    before: np.ndarray, after: np.ndarray, name: str, options: Options, remark: str, encode: Encode
+) -> list[str]:
+    grey = luma(after) / 255
+    name += ", by cubic interpolation" * (options.scale > 1)
     view, crops = busiest_area(grey, _VIEW), {}
     for rows, cols in _crops(grey):
-        crops[f"before, at {cols.start},{rows.start}"] = _enlarged(before, (rows, cols), settings)
+        crops[f"before, at {cols.start},{rows.start}"] = _enlarged(before, (rows, cols), options)
         crops[f"after, at {cols.start},{rows.start}"] = after[rows, cols]
     return [
         f"<h2>Before and after</h2><p>Drag across the picture. Left: {name}. Right: the result.{remark}</p>",
-        slider(encode, _enlarged(before, view, settings), name, after[view]),
+        slider(encode, _enlarged(before, view, options), name, after[view]),
         "<h2>Magnified crops</h2>" + tiles(encode, crops, kind="pairs"),
     ]
 
@@ -104,14 +109,12 @@ def _frames(result: Restored, inspection: Inspection, scale: float) -> list[str]
     ]
 
 
-def _rejections(after: np.ndarray, inspection: Inspection, settings: Settings, encode: Encode) -> list[str]:
+def _rejections(after: np.ndarray, inspection: Inspection, options: Options, encode: Encode) -> list[str]:
     factor = min(1, _VIEW / max(after.shape))
     shape = math.ceil(len(after) * factor), math.ceil(after.shape[1] * factor)
     ground = resize(luma(after), shape, kernels.area())[..., None] * 0.6
     shares = resize(inspection.rejections.shares, shape, kernels.linear())[..., None]
-    verb = (
-        "were rejected" if settings.chosen.name in ("auto", "nonlocal") else "would be rejected by the default method"
-    )
+    verb = "were rejected" if options.method.whole_camera else "would be rejected by the default method"
     return [
         f"<h2>Rejected pixels</h2><p>Red is where the other frames disagree with the result, and {verb}: the more "
         "of them, the redder. Such parts are no sharper than one frame; <code>--motion flow</code>, or "
@@ -154,7 +157,7 @@ def findings_page(
     result: Restored,
     recorded: np.ndarray,
     inspection: Inspection,
-    settings: Settings,
+    options: Options,
     warnings: Sequence[str],
     alpha: bool | None,
     encode: Encode,
@@ -162,15 +165,16 @@ def findings_page(
     """`recorded` is the reference frame in the result's units."""
     display = _Display(result.image, alpha, recorded.dtype == np.uint8)
     after, fused = display(result.image), len(result.frames) > 1
-    summary = (
-        f"{after.shape[1]}x{len(after)}; method {settings.method}; noise {result.noise:.3g}; blur {result.psf.label}"
-    )
+    size = f"{after.shape[1]}x{len(after)}"
+    summary = f"{size}; method {options.method.spec}; noise {result.noise:.3g}; blur {result.psf.label}"
     body = [
         f"<p>{escape(summary)}</p><ul>{''.join(f'<li>{escape(note)}</li>' for note in result.notes)}</ul>",
         *_warnings(warnings),
-        *_pictures(display(recorded), after, settings, display.remark, encode),
+        *_pictures(
+            display(recorded), after, "the reference frame" if fused else "the input", options, display.remark, encode
+        ),
         *(
-            _frames(result, inspection, settings.scale) + _rejections(after, inspection, settings, encode)
+            _frames(result, inspection, options.scale) + _rejections(after, inspection, options, encode)
             if fused
             else ()
         ),

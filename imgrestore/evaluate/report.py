@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.pixels import luma
 from ..core.table import Table
-from ..estimate.statistics import busiest_area
+from ..estimate.texture import busiest_area
 from ..resample.fourier import frequency_response
 from ..resample.kernels import Kernel
 from .metrics import Pair, heat_map, sized_as

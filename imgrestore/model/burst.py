@@ -1,6 +1,6 @@
 """Frames together with what is known about how each was taken."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +36,7 @@ class Levels:
     """File values from here up are clipped."""
     curve: Curve | None = None
     """How the values that are solved for relate to light, unless in proportion."""
-    evened: bool = False
+    stabilised: bool = False
     """Whether the files hold light, which is put through `curve` to even out its noise."""
 
     def working(self, value: float) -> float:
@@ -134,7 +134,7 @@ class Frame:
         return np.vstack([luma(self.values((slice(top, min(top + 256, rows.stop)), area[1]))) for top in rows[::256]])
 
     def planes(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray:
-        """(colours, rows, columns) as they are solved for: at the reference's exposure, and evened if need be."""
+        """(colours, rows, columns) as they are solved for: at the reference's exposure, and stabilised if need be."""
         if self._is_plain(area):
             return self.as_solved(self._mixed(area, np.eye(self.pixels.shape[2])))
         return self.as_solved(np.ascontiguousarray(np.moveaxis(self.values(area), 2, 0)))
@@ -142,7 +142,7 @@ class Frame:
     def as_solved(self, values: np.ndarray) -> np.ndarray:
         if (self.gain, self.offset) != (1, 0):
             values = (values - np.float32(self.offset)) / np.float32(self.gain)
-        return self.levels.curve.values(values)[0] if self.levels.curve and self.levels.evened else values
+        return self.levels.curve.values(values)[0] if self.levels.curve and self.levels.stabilised else values
 
     def usable(self, area: tuple[slice, slice] = EVERYWHERE) -> np.ndarray | None:
         """Which pixels are known and not clipped, if not all."""
@@ -187,3 +187,8 @@ class Burst:
         """With one field replaced in the frames whose indices are listed."""
         frames = (replace(each, **{name: values[each.index]}) if each.index in values else each for each in self.frames)
         return replace(self, frames=tuple(frames))
+
+
+def evenly_spaced(frames: Sequence[Frame], most: int) -> list[Frame]:
+    """A few frames from all through the burst, starting with its first."""
+    return [frames[index] for index in np.unique(np.linspace(0, len(frames) - 1, most).round().astype(int))]

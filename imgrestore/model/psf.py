@@ -28,6 +28,8 @@ class Psf:
     """If the kernel's negative lobes come from an unsharp mask in the camera: the blur that went before it."""
     sharpening: float = 0.0
     sharpening_radius: float = 0.0
+    sigma: float | None = None
+    """If the kernel is a sampled Gaussian."""
 
     @property
     def lens(self) -> "Psf":
@@ -74,7 +76,7 @@ class Psf:
 
     @property
     def is_gaussian(self) -> bool:
-        return self.is_sharp or self.label.startswith("gaussian:")
+        return self.is_sharp or self.sigma is not None
 
     @property
     def is_round(self) -> bool:
@@ -102,7 +104,7 @@ def from_array(values: np.ndarray, label: str = "custom") -> Psf:
 
 def gaussian(sigma: float) -> Psf:
     taps = gaussian_taps(sigma)
-    return Psf(f"gaussian:{sigma:.4g}", np.outer(taps, taps)) if sigma else NONE
+    return Psf(f"gaussian:{sigma:.4g}", np.outer(taps, taps), sigma=sigma) if sigma else NONE
 
 
 def gaussian_of_width(width: float) -> Psf:
@@ -165,8 +167,7 @@ def sharpened(lens: Psf, amount: float, radius: float) -> Psf:
         return lens
     mask = -amount * gaussian(radius).kernel
     mask[len(mask) // 2, len(mask) // 2] += 1 + amount
-    sigma = lens.label.partition(":")[2] or "0"
-    label = f"unsharp:{sigma},{amount:.4g},{radius:.4g}" if lens.is_gaussian else lens.label
+    label = f"unsharp:{lens.sigma or 0:.4g},{amount:.4g},{radius:.4g}" if lens.is_gaussian else lens.label
     return Psf(label, _convolved(lens.kernel, mask), lens, amount, radius)
 
 

@@ -1,1 +1,1 @@
-"""What the methods share: the problem, descent, robust weights, tiling and priors."""
+"""What the methods share: the problem, iterations, robust weights, tiling and priors."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..estimate.statistics import middle_values
+from ..core.statistics import middle_values
 from ..resample import kernels
 from ..resample.warp import PhaseTable, sample
 from .problem import Problem, View

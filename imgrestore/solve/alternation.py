@@ -1,14 +1,15 @@
 """The default's outer loop: data steps in turn with the learned prior, starting from total variation."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
-from .quadratic import Descent, nearness
-from .recurrence import Recurrence
+from .quadratic import ConjugateGradients, proximity
 from .robust import reweigh, robust_start
+from .self_similarity import SelfSimilarity
 from .variation import quick_scene
 
 HINTS = 14
@@ -36,19 +37,22 @@ def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
     return np.array([*np.minimum(errors, 4 * level), *np.multiply(facts, level)], np.float32)
 
 
-def _start(problem: CameraProblem) -> np.ndarray:
-    if problem.camera.sensor == "cubic":
-        return robust_start(problem)
-    # The prior does not make up for edges that total variation has yet to steepen.
-    grey, colour = (16, 10) if problem.fills_the_grid else (20, 12)
-    return quick_scene(problem, grey if problem.shape[0] == 1 else colour, _START_SHARE)
+class Schedule(NamedTuple):
+    start_iterations: int
+    """Of total variation, before the first pass; with none, the start is the reference enlarged."""
+    passes: int
+    """Of the network."""
+    steps: int
+    """Of conjugate gradients, in each data step."""
 
 
-def passes_for(problem: CameraProblem) -> int:
-    """The more that is left to the prior, the more passes pay. A second adds next to nothing to a reduced picture, or
-    to a burst in colour, where the prior has three planes to go by. Later ones only see the same noise again."""
-    if problem.camera.sensor == "cubic":
-        return 1
+SINGLE_PASS = Schedule(0, 1, 3)
+"""A second pass adds next to nothing to one clean picture."""
+
+
+def _passes_for(problem: CameraProblem) -> int:
+    """The more that is left to the prior, the more passes pay. A second adds next to nothing to a burst in colour,
+    where the prior has three planes to go by. Later ones only see the same noise again."""
     if not problem.fills_the_grid:
         return 3
     if problem.shape[0] >= 3:
@@ -56,11 +60,11 @@ def passes_for(problem: CameraProblem) -> int:
     return 2 if problem.is_noisy else 4
 
 
-def _steps_for(problem: CameraProblem) -> int:
-    """Of conjugate gradients, in each data step."""
-    if problem.camera.sensor == "cubic":
-        return 3
-    return 4 - problem.is_noisy if problem.fills_the_grid and problem.camera.scale < 3 else 6
+def schedule_for(problem: CameraProblem) -> Schedule:
+    # The prior does not make up for edges that total variation has yet to steepen.
+    grey, colour = (16, 10) if problem.fills_the_grid else (20, 12)
+    steps = 4 - problem.is_noisy if problem.fills_the_grid and problem.camera.scale < 3 else 6
+    return Schedule(grey if problem.shape[0] == 1 else colour, _passes_for(problem), steps)
 
 
 def is_turned(stage: int) -> bool:
@@ -68,17 +72,22 @@ def is_turned(stage: int) -> bool:
     return stage % 2 == 1
 
 
-def alternate(problem: CameraProblem, prior: Network, passes: int | None = None) -> np.ndarray:
+def alternate(problem: CameraProblem, prior: Network, schedule: Schedule) -> np.ndarray:
     """The prior sees the scene, and how a loosely held data step would change it: all that the frames have to add, with
     much of their noise."""
-    passes = passes or passes_for(problem)
-    scene, level = _start(problem), problem.uncertainty
-    stiffness = _COUPLING * (problem.noise / level) ** 2
-    steps, recurrence = _steps_for(problem), None
+    iterations, passes, steps = schedule
+    scene = quick_scene(problem, iterations, _START_SHARE) if iterations else robust_start(problem)
+    level = problem.uncertainty
+    penalty_weight = _COUPLING * (problem.noise / level) ** 2
+    self_similarity = None
     for stage in range(passes):
         judged = stage == 0 or len(problem.burst.frames) == 1
-        pull = problem.pull_at(reweigh(problem, scene, _SLACK) if judged else problem.expose(scene))
-        fitted = Descent(problem, scene, nearness(stiffness), pull).solve(np.float32(stiffness) * scene, steps)
+        back_projection = problem.back_projection_at(
+            reweigh(problem, scene, _SLACK) if judged else problem.expose(scene)
+        )
+        fitted = ConjugateGradients(problem, scene, proximity(penalty_weight), back_projection).solve(
+            np.float32(penalty_weight) * scene, steps
+        )
         if stage == 0:
             thinness = problem.density / np.maximum(problem.coverage(), problem.density / 30)
             doubt = np.float32(level) * np.cbrt(thinness)
@@ -89,7 +98,7 @@ def alternate(problem: CameraProblem, prior: Network, passes: int | None = None)
 
         scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turns=(is_turned(stage),))
         if passes > 1:
-            recurrence = recurrence or Recurrence(problem, scene)
-            scene = recurrence(scene, last=stage == passes - 1)
+            self_similarity = self_similarity or SelfSimilarity(problem, scene)
+            scene = self_similarity(scene, last=stage == passes - 1)
         problem.advance(_START_SHARE + (1 - _START_SHARE) * (stage + 1) / passes)
     return np.ascontiguousarray(scene)

@@ -14,10 +14,10 @@ from ..core.parallel import run_all
 from ..model.burst import Frame
 from ..model.operators import Operator, adjoint
 from ..model.psf import Psf
+from .data_terms import AccumulatedTerm, FrameTerm, PooledTerm
 from .problem import THREADED_PIXELS, Problem, View
-from .readout import Digest, Direct, Pool
 
-Readout = Direct | Pool | Digest
+DataTerm = FrameTerm | PooledTerm | AccumulatedTerm
 _FEWEST_POOLED, _MOST_SHIFTED = 3, 24
 
 
@@ -31,7 +31,7 @@ class CameraProblem(Problem):
     """`normal` is linearised about the scene that was last exposed. Whoever sets the weights calls `renew`."""
 
     settled: np.ndarray | None = None
-    """Once the frames are digested: the scene by which they were weighed, for good."""
+    """Once the frames are accumulated: the scene by which they were weighed, for good."""
     _mixture: np.ndarray | None = None
     _is_batch = False
 
@@ -47,20 +47,20 @@ class CameraProblem(Problem):
         return len(self.burst.frames) == 1 and self.views[0].clipped is not None
 
     @cached_property
-    def readouts(self) -> list[Readout]:
+    def terms(self) -> list[DataTerm]:
         alike: dict[Psf, list[View]] = {}
         for view in self.views:
             alike.setdefault(view.frame.psf, []).append(view)
-        readouts: list[Readout] = []
+        terms: list[DataTerm] = []
         for psf, views in alike.items():
             pooled = [view for view in views if view.frame.motion.commutes_with(psf)]
             # On a grid as coarse as the frames, shifting each is as quick, and more exact than a cubic spline.
             shifted = self.camera.scale < 1.5 and all(view.frame.motion.keeps_the_grid for view in views)
             if len(pooled) >= (1 if self._is_batch else _MOST_SHIFTED if shifted else _FEWEST_POOLED):
-                readouts.append(Pool(pooled, self.camera, self.window, curved=self.curved))
+                terms.append(PooledTerm(pooled, self.camera, self.window, curved=self.curved))
                 views = [view for view in views if view not in pooled]
-            readouts += [Direct(view, self.camera, self.window) for view in views]
-        return readouts
+            terms += [FrameTerm(view, self.camera, self.window) for view in views]
+        return terms
 
     def batch(self, frames: Sequence[Frame]) -> "CameraProblem":
         """Some of the frames, pooled wherever they can be."""
@@ -71,15 +71,15 @@ class CameraProblem(Problem):
     def mixed(self, mixture: np.ndarray, *, curved: bool) -> "CameraProblem":
         """The same problem for sums of the colours, one for each row of `mixture`. It shares this one's weights."""
         part = CameraProblem(self.burst, self.window, self.advance)
-        part.readouts, part.settled, part.curved, part._mixture = self.readouts, self.settled, curved, mixture
+        part.terms, part.settled, part.curved, part._mixture = self.terms, self.settled, curved, mixture
         if self.settled is None:
             part.views = self.views
         part.shape, part.noise = (len(mixture), *self.window.shape), self.noise * float(np.linalg.norm(mixture[0]))
         return part
 
     def renew(self) -> None:
-        for readout in self.readouts:
-            readout.renew()
+        for term in self.terms:
+            term.renew()
 
     def _sharpened(self, halos: Callable[[np.ndarray], np.ndarray], planes: np.ndarray) -> np.ndarray:
         """Of three colours, a camera sharpens only the brightness."""
@@ -87,76 +87,76 @@ class CameraProblem(Problem):
             return planes
         return planes + (halos(mean_of(planes)) if len(planes) == 3 else np.stack([halos(each) for each in planes]))
 
-    def _finished(self, readout: Readout, planes: np.ndarray) -> np.ndarray:
-        planes = _each(readout.finish, planes)
-        return self._sharpened(readout.halos.forward, planes) if readout.halos else planes
+    def _finished(self, term: DataTerm, planes: np.ndarray) -> np.ndarray:
+        planes = _each(term.finish, planes)
+        return self._sharpened(term.halos.forward, planes) if term.halos else planes
 
-    def expose(self, scene: np.ndarray) -> dict[Readout, np.ndarray]:
-        """The scene as it stands on each readout's grid."""
+    def expose(self, scene: np.ndarray) -> dict[DataTerm, np.ndarray]:
+        """The scene as it stands on each term's grid."""
         curve = self.burst.levels.curve if self.curved else None
-        self._slopes: dict[Readout | None, np.ndarray] = {}
+        self._slopes: dict[DataTerm | None, np.ndarray] = {}
         if curve:
             scene, self._slopes[None] = curve.light(scene)
         exposed = {}
-        for readout in self.readouts:
-            planes = _each(readout.optics, scene)
+        for term in self.terms:
+            planes = _each(term.optics, scene)
             if curve:
-                planes, self._slopes[readout] = curve.values(planes)
-            exposed[readout] = self._finished(readout, planes)
+                planes, self._slopes[term] = curve.values(planes)
+            exposed[term] = self._finished(term, planes)
         return exposed
 
-    def blurred(self, planes: np.ndarray) -> dict[Readout, np.ndarray]:
+    def blurred(self, planes: np.ndarray) -> dict[DataTerm, np.ndarray]:
         """As `expose`, without the tone curve."""
-        return {readout: self._finished(readout, _each(readout.optics, planes)) for readout in self.readouts}
+        return {term: self._finished(term, _each(term.optics, planes)) for term in self.terms}
 
-    def predictions(self, exposed: dict[Readout, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
+    def predictions(self, exposed: dict[DataTerm, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
         """Each view, with the call that predicts all colours at its pixels."""
-        readers = {each: each.reader(exposed[each]) for each in self.readouts if not isinstance(each, Digest)}
-        owners = {view: readout for readout in readers for view in readout.views}
+        readers = {each: each.reader(exposed[each]) for each in self.terms if not isinstance(each, AccumulatedTerm)}
+        owners = {view: term for term in readers for view in term.views}
         for view in self.views:
             yield view, partial(readers[owners[view]], view)
 
-    def _back(self, planes_for: Callable[[Readout], np.ndarray]) -> np.ndarray:
-        """The adjoint of exposing, summed over the readouts."""
+    def _back(self, planes_for: Callable[[DataTerm], np.ndarray]) -> np.ndarray:
+        """The adjoint of exposing, summed over the terms."""
 
-        def add_up(readouts: Sequence[Readout]) -> np.ndarray:
+        def add_up(terms: Sequence[DataTerm]) -> np.ndarray:
             total = self.zeros()
-            for readout in readouts:
-                planes = planes_for(readout)
-                if readout.halos:
-                    planes = self._sharpened(partial(adjoint, readout.halos), planes)
+            for term in terms:
+                planes = planes_for(term)
+                if term.halos:
+                    planes = self._sharpened(partial(adjoint, term.halos), planes)
                 for colour, (plane, target) in enumerate(zip(planes, total, strict=True)):
-                    plane = plane if readout.finish is None else adjoint(readout.finish, plane)
+                    plane = plane if term.finish is None else adjoint(term.finish, plane)
                     if self.curved:
-                        plane *= self._slopes[readout][colour]
-                    readout.optics.add_adjoint(plane, target)
+                        plane *= self._slopes[term][colour]
+                    term.optics.add_adjoint(plane, target)
             return total
 
-        readouts = self.readouts
-        if len(readouts) < 2 or np.prod(self.shape) < THREADED_PIXELS:
-            total = add_up(readouts)
+        terms = self.terms
+        if len(terms) < 2 or np.prod(self.shape) < THREADED_PIXELS:
+            total = add_up(terms)
         else:
-            total, odd = run_all(add_up, [readouts[::2], readouts[1::2]])
+            total, odd = run_all(add_up, [terms[::2], terms[1::2]])
             total += odd
         if self.curved:
             total *= self._slopes[None]
         return total
 
-    def pull_at(self, exposed: dict[Readout, np.ndarray]) -> np.ndarray:
-        slope = self._back(lambda readout: readout.misfit(exposed[readout], self._mixture))
+    def back_projection_at(self, exposed: dict[DataTerm, np.ndarray]) -> np.ndarray:
+        slope = self._back(lambda term: term.misfit(exposed[term], self._mixture))
         return np.negative(slope, out=slope)
 
-    def pull(self, scene: np.ndarray | None = None) -> np.ndarray:
-        return self.pull_at(self.expose(self.zeros() if scene is None else scene))
+    def back_projection(self, scene: np.ndarray | None = None) -> np.ndarray:
+        return self.back_projection_at(self.expose(self.zeros() if scene is None else scene))
 
     def normal(self, scene: np.ndarray) -> np.ndarray:
         light = scene * self._slopes[None] if self.curved else scene
 
-        def seen(readout: Readout) -> np.ndarray:
-            planes = _each(readout.optics, light)
+        def seen(term: DataTerm) -> np.ndarray:
+            planes = _each(term.optics, light)
             if self.curved:
-                planes *= self._slopes[readout]
-            return readout.weigh(self._finished(readout, planes))
+                planes *= self._slopes[term]
+            return term.weigh(self._finished(term, planes))
 
         return self._back(seen)
 
@@ -164,7 +164,7 @@ class CameraProblem(Problem):
         """How much trusted data lies over each pixel."""
         total = np.zeros(self.window.shape, np.float32)
         planes = 3 if self.burst.reference.pattern else 1
-        for readout in self.readouts:
-            ones = np.ones((planes, *readout.shape), np.float32)
-            readout.optics.add_adjoint(readout.weigh(ones).mean(axis=0), total)
+        for term in self.terms:
+            ones = np.ones((planes, *term.shape), np.float32)
+            term.optics.add_adjoint(term.weigh(ones).mean(axis=0), total)
         return total

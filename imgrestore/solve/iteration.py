@@ -37,5 +37,5 @@ def coverage(problem: Problem) -> np.ndarray:
     """`A' W 1`: how much data lies over each pixel."""
     total = np.zeros((1, *problem.window.shape), np.float32)
     for view in problem.views:
-        view.spread(np.ones((1, *view.weight.shape), np.float32), total)
+        view.add_adjoint(np.ones((1, *view.weight.shape), np.float32), total)
     return total[0]

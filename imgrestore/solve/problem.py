@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.findings import Finding
 from ..core.parallel import run_all
 from ..model import mosaic
 from ..model.burst import Burst, Frame
@@ -90,7 +91,7 @@ class View:
     def residual(self, scene: np.ndarray) -> np.ndarray:
         return self.data - self.predict(scene)
 
-    def spread(self, samples: np.ndarray, total: np.ndarray) -> np.ndarray:
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> np.ndarray:
         """Add the weighted adjoint of `samples` to `total`, and return that."""
         for plane, target in zip(samples * self.colour_weights(), total, strict=True):
             self.operator.add_adjoint(plane, target)
@@ -98,7 +99,7 @@ class View:
 
 
 class Problem:
-    """`advance` hears what share of the method is done; `notes` collects what the method has to tell the user."""
+    """`advance` hears what share of the method is done; `findings` collects what the method has to tell the user."""
 
     def __init__(self, burst: Burst, window: Window, advance: Callable[[float], None] = lambda done: None) -> None:
         self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
@@ -112,7 +113,7 @@ class Problem:
         self.noise = math.hypot(self.scatter, burst.noise.shared_error * math.sqrt(self.density))
         """The independent noise that would do the same harm: what a prior must be weighed against."""
         self.contrast = max(burst.contrast, self.noise / 4)
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self._powers: dict[tuple[int, ...], np.ndarray] = {}
 
     def each_view(self, frames: Sequence[Frame] | None = None) -> Iterator[View]:
@@ -188,7 +189,7 @@ class Problem:
         def add_up(views: list[View]) -> np.ndarray:
             total = self.zeros()
             for view in views:
-                view.spread(
+                view.add_adjoint(
                     view.data if scene is None else view.residual(scene) if with_data else view.predict(scene), total
                 )
             return total
@@ -203,7 +204,7 @@ class Problem:
         """`A' W A scene`, summed over the frames."""
         return self._sum_over_views(scene, with_data=False)
 
-    def pull(self, scene: np.ndarray | None = None) -> np.ndarray:
+    def back_projection(self, scene: np.ndarray | None = None) -> np.ndarray:
         """`A' W (data - A scene)`: the direction in which the data want the scene to move."""
         return self._sum_over_views(scene, with_data=True)
 

@@ -16,7 +16,7 @@ class Penalty(NamedTuple):
     spectrum: Spectrum
 
 
-def nearness(weight: float) -> Penalty:
+def proximity(weight: float) -> Penalty:
     """`weight * |scene - target|^2`."""
     return Penalty(lambda scene: np.float32(weight) * scene, lambda shape: np.array(weight))
 
@@ -25,16 +25,19 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.vdot(a, b))
 
 
-class Descent:
-    """Solves `(A'WA + P) scene = A'W data + push` again and again as `push` changes, each time from the last answer.
+class ConjugateGradients:
+    """Solves `(A'WA + P) x = A'W y + prior_side` again and again as `prior_side` changes, each time from the last x.
 
-    The equation's residual is carried along, so a change of `push` costs no pass over the frames.
+    The back-projected residual `A'W (y - A x)` is carried along, so such a change costs no pass over the frames.
+    All are (colours, rows, columns). Preconditioned as in Hestenes and Stiefel (1952).
     """
 
-    def __init__(self, problem: Problem, scene: np.ndarray, penalty: Penalty, pull: np.ndarray | None = None) -> None:
+    def __init__(
+        self, problem: Problem, scene: np.ndarray, penalty: Penalty, back_projection: np.ndarray | None = None
+    ) -> None:
         self.problem, self.scene = problem, scene.copy()
-        self.pull = problem.pull(scene) if pull is None else pull
-        """`problem.pull(self.scene)`: whoever changes the views' weights must renew it."""
+        self.back_projection = problem.back_projection(scene) if back_projection is None else back_projection
+        """`problem.back_projection(self.scene)`: whoever changes the views' weights must renew it."""
         self.set_penalty(penalty)
 
     def set_penalty(self, penalty: Penalty) -> None:
@@ -46,9 +49,9 @@ class Descent:
             lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:], tolerance
         )
 
-    def solve(self, push: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
+    def solve(self, prior_side: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
         """Up to `steps` steps, or until the error has fallen to `tolerance` of what it was."""
-        residual = self.pull + push
+        residual = self.back_projection + prior_side
         residual -= self._penalty.apply(self.scene)
         direction, previous, first = residual, 0.0, 0.0
         for step in range(steps):
@@ -64,7 +67,7 @@ class Descent:
             length = np.float32(size / max(_dot(direction, seen) + _dot(direction, penalised), 1e-30))
             self.scene += length * direction
             seen *= length
-            self.pull -= seen
+            self.back_projection -= seen
             if step + 1 < steps:
                 residual -= seen
                 residual -= length * penalised

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..core.colour import mean_of
 from ..core.parallel import run_all
-from ..estimate.weights import aliasing, bad_reference_pixels, pixel_weights
 from ..model.burst import Frame
 from ..model.psf import Psf
 from ..resample.filters import fill_gaps, gaussian, widened
 from .aligned import median_of_views
-from .camera_problem import CameraProblem, Readout
+from .camera_problem import CameraProblem, DataTerm
+from .outliers import aliasing, bad_reference_pixels, pixel_weights
 from .problem import Problem, View
 
 _EARLY, _MOST_FILLING, _FEW_GAPS = 0.2, 24, 0.001
@@ -73,7 +73,7 @@ def _honour_clipping(view: View, predicted: np.ndarray, *, alone: bool) -> None:
     view.weight.put(satisfied, 0)
 
 
-def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Readout, np.ndarray]:
+def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[DataTerm, np.ndarray]:
     """Weigh every pixel by its noise and its agreement with `scene`. Returns the scene as it was exposed.
 
     `slack` is the share of the local contrast by which the scene may still be wrong. A grey scene is compared

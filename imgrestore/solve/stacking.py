@@ -4,17 +4,19 @@ import numpy as np
 
 from ..resample.filters import gaussian
 from .camera_problem import CameraProblem
-from .quadratic import Descent, nearness
+from .quadratic import ConjugateGradients, proximity
 from .robust import reweigh, robust_start
 
-_STIFFNESS = 0.02
+_PENALTY_WEIGHT = 0.02
 
 
 def least_squares_scene(problem: CameraProblem) -> np.ndarray:
     scene = robust_start(problem)
     for slack in (0.2, 0.05):
-        descent = Descent(problem, scene, nearness(_STIFFNESS), problem.pull_at(reweigh(problem, scene, slack)))
-        scene = descent.solve(_STIFFNESS * scene, 4)
+        solver = ConjugateGradients(
+            problem, scene, proximity(_PENALTY_WEIGHT), problem.back_projection_at(reweigh(problem, scene, slack))
+        )
+        scene = solver.solve(_PENALTY_WEIGHT * scene, 4)
     return scene
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..core.area import Area
+from ..core.findings import Finding
 from ..core.parallel import run_all, spans
-from ..estimate.statistics import Area
 from ..model.burst import Burst
 from ..model.camera import Window
 from .problem import Problem
@@ -46,15 +47,15 @@ def _pieces(length: int, side: int, overlap: int) -> list[tuple[slice, np.ndarra
 
 def solve_whole(
     burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None]
-) -> tuple[np.ndarray, list[str]]:
-    """The scene over `picture`, and the method's notes."""
+) -> tuple[np.ndarray, list[Finding]]:
+    """The scene over `picture`, and the method's findings."""
     problem = Problem(burst, picture.grown(margin(burst)), advance)
-    return method(problem)[:, *picture.within(problem.window)], problem.notes
+    return method(problem)[:, *picture.within(problem.window)], problem.findings
 
 
 def solve_in_tiles(
     burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None], held: int
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Finding]]:
     """As `solve_whole`, in memory that does not grow with the picture beyond the result itself.
 
     `held` is how many frames the method holds at once.
@@ -70,9 +71,9 @@ def solve_in_tiles(
     ]
     if len(tiles) == 1:
         return solve_whole(burst, picture, method, advance)
-    scene, notes, done = np.zeros((colours, *picture.shape), np.float32), [], np.zeros(len(tiles))
+    scene, findings, done = np.zeros((colours, *picture.shape), np.float32), [], np.zeros(len(tiles))
 
-    def solve(index: int) -> tuple[np.ndarray, list[str]]:
+    def solve(index: int) -> tuple[np.ndarray, list[Finding]]:
         def note_progress(share: float) -> None:
             done[index] = share
             advance(float(done.mean()))
@@ -91,5 +92,5 @@ def solve_in_tiles(
         for index, (part, said) in zip(batch, run_all(solve, batch), strict=True):
             (rows, down), (cols, across) = tiles[index]
             scene[:, rows, cols] += part * np.outer(down, across)
-            notes += said
-    return scene, list(dict.fromkeys(notes))
+            findings += said
+    return scene, list(dict.fromkeys(findings))

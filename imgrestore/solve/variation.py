@@ -9,7 +9,7 @@ from ..core.colour import cosine_basis
 from .camera_problem import CameraProblem
 from .priors.variation import Splitting, roughness
 from .problem import Problem
-from .quadratic import Descent
+from .quadratic import ConjugateGradients
 from .robust import reweigh, robust_start
 
 _SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}
@@ -20,7 +20,7 @@ _RELINEARISED = (1, 3, 7, 9, 12, 16)
 _GREY, _CHROMA = np.full((1, 3), 1 / 3, np.float32), cosine_basis(3)[1:]
 
 Renewal = Callable[[int, np.ndarray], np.ndarray | None]
-"""Called before each iteration with the scene. If it changes the problem, it returns the scene's new pull."""
+"""Called before each iteration with the scene. If it changes the problem, it returns the new back-projection."""
 
 
 def default_weight(problem: Problem) -> float:
@@ -36,30 +36,32 @@ def minimise_variation(
     weight: float | None = None,
     renew: Renewal = lambda index, scene: None,
     share: float = 1.0,
-) -> Descent:
+) -> ConjugateGradients:
     """`share` is the part of the caller's whole work that this is."""
     strength = (default_weight(problem) if weight is None else weight) * problem.noise * math.sqrt(problem.shape[0])
     gradient = 2 * math.sqrt(problem.noise * problem.contrast * problem.shape[0])
     threshold, smoothing = 1.4 * gradient, 0.5 * gradient
-    stiffness = strength / threshold
-    descent = Descent(problem, scene, roughness(stiffness), renew(0, scene))
+    penalty_weight = strength / threshold
+    solver = ConjugateGradients(problem, scene, roughness(penalty_weight), renew(0, scene))
     steps = 1 if problem.fills_the_grid else 3
-    splitting = Splitting(scene.shape, threshold, smoothing, stiffness)
+    splitting = Splitting(scene.shape, threshold, smoothing, penalty_weight)
     for index in range(iterations):
-        if index and (pull := renew(index, descent.scene)) is not None:
-            descent.pull = pull
-        descent.solve(splitting.push(descent.scene), steps)
+        if index and (back_projection := renew(index, solver.scene)) is not None:
+            solver.back_projection = back_projection
+        solver.solve(splitting.step(solver.scene), steps)
         problem.advance(share * (index + 1) / iterations)
-    return descent
+    return solver
 
 
-def robust_variation(problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0) -> Descent:
+def robust_variation(
+    problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0
+) -> ConjugateGradients:
     """All colours together, with weights that follow the scene."""
 
     def renew(index: int, scene: np.ndarray) -> np.ndarray | None:
         if index in _SLACKS or problem.has_bounds:
-            return problem.pull_at(reweigh(problem, scene, _SLACKS.get(index, 0.06)))
-        return problem.pull(scene) if problem.curved and index in _RELINEARISED else None
+            return problem.back_projection_at(reweigh(problem, scene, _SLACKS.get(index, 0.06)))
+        return problem.back_projection(scene) if problem.curved and index in _RELINEARISED else None
 
     return minimise_variation(problem, start, iterations, renew=renew, share=share)
 
@@ -80,13 +82,13 @@ def quick_scene(
     def renew(index: int, plane: np.ndarray) -> np.ndarray | None:
         nonlocal chroma
         if index == 0:
-            return grey.pull_at(reweigh(grey, plane, _SLACKS[0]))
+            return grey.back_projection_at(reweigh(grey, plane, _SLACKS[0]))
         if index == _IN_COLOUR:
             reweigh(problem, whole(plane), _COLOUR_SLACK)
-            stiffness = 0.03 * problem.density + 2 * (problem.noise / problem.contrast) ** 2
-            chroma = Descent(colour, chroma, roughness(stiffness)).solve(0.0, max(1, iterations // 5))
+            penalty_weight = 0.03 * problem.density + 2 * (problem.noise / problem.contrast) ** 2
+            chroma = ConjugateGradients(colour, chroma, roughness(penalty_weight)).solve(0.0, max(1, iterations // 5))
         elif not (problem.curved and index in _RELINEARISED):
             return None
-        return grey.pull(plane)
+        return grey.back_projection(plane)
 
     return whole(minimise_variation(grey, np.tensordot(_GREY, start, 1), iterations, renew=renew, share=share).scene)

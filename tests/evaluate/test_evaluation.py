@@ -10,8 +10,8 @@ from scenes import colour, grey, save, to_bytes
 
 from imgrestore.cli.app import COMMANDS
 from imgrestore.evaluate.bakeoff import TASKS, ranked
-from imgrestore.reconstruct.registry import RECONSTRUCTORS
-from imgrestore.reconstruct.zoom import ZOOM_METHODS
+from imgrestore.methods.registry import RECONSTRUCTORS
+from imgrestore.pipelines.resizing import ZOOM_METHODS
 
 EVERY_METHOD = (*ZOOM_METHODS, *RECONSTRUCTORS)
 

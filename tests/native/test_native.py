@@ -224,4 +224,4 @@ def test_rounds_of_total_variation(shape):
         excess = share * grey + (1 - (1 - share) ** 5) * (field - grey)
         state, (down, across) = field - 1.6 * (field - excess), field - 2 * excess
         expected = -3 * (np.diff(down, axis=1, prepend=0) + np.diff(across, axis=2, prepend=0))
-        np.testing.assert_allclose(splitting.push(scene), expected, atol=1e-4)
+        np.testing.assert_allclose(splitting.step(scene), expected, atol=1e-4)

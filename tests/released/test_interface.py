@@ -13,9 +13,9 @@ import imgrestore
 from imgrestore.cli.app import application
 from imgrestore.formats.inputs.psfs import resolve_psfs
 from imgrestore.formats.tables.shifts import read_shifts
+from imgrestore.methods.registry import RECONSTRUCTORS
 from imgrestore.model import psf
-from imgrestore.reconstruct.registry import RECONSTRUCTORS
-from imgrestore.reconstruct.zoom import ZOOM_METHODS
+from imgrestore.pipelines.resizing import ZOOM_METHODS
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "interface.json").read_text())

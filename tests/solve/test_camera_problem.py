@@ -1,4 +1,4 @@
-"""The whole camera as the solver sees it: pooled, digested or direct, curved, sharpened and behind a mosaic."""
+"""The whole camera as the solver sees it: pooled, accumulated or direct, curved, sharpened and behind a mosaic."""
 
 from dataclasses import replace
 
@@ -8,15 +8,15 @@ from scenes import colour, noise
 from scipy import ndimage
 
 from imgrestore import degrade
-from imgrestore.calibrate.frames import as_frames
 from imgrestore.model import psf
 from imgrestore.model.burst import Burst
 from imgrestore.model.camera import Camera, Window
+from imgrestore.model.frames import as_frames
 from imgrestore.model.noise import Noise
-from imgrestore.solve import digestion
+from imgrestore.solve import accumulation
 from imgrestore.solve.camera_problem import CameraProblem
+from imgrestore.solve.data_terms import AccumulatedTerm, PooledTerm
 from imgrestore.solve.problem import Problem
-from imgrestore.solve.readout import Digest, Pool
 
 SCENE = ndimage.gaussian_filter(colour(48).astype(float), (0.6, 0.6, 0))
 CAMERAS = {
@@ -47,7 +47,7 @@ def posed(burst, kind=CameraProblem):
 @pytest.mark.parametrize("camera", CAMERAS)
 def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
     problem, truth = posed(burst_of(count, **CAMERAS[camera]))
-    assert isinstance(problem.readouts[0], Pool) == (count == 5)
+    assert isinstance(problem.terms[0], PooledTerm) == (count == 5)
     for view, predict in problem.predictions(problem.expose(truth)):
         assert np.abs((view.recorded(predict()) - view.data) * view.validity)[:, 2:-2, 2:-2].max() < 0.012
 
@@ -59,7 +59,7 @@ def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
 
     a, b = (noise(problem.shape, np.float32, seed) - np.float32(0.5) for seed in (1, 2))
     scene, step = np.float32(0.8) * truth + np.float32(0.2), np.float32(0.01) * a
-    assert np.vdot(problem.pull(scene), step) == pytest.approx(
+    assert np.vdot(problem.back_projection(scene), step) == pytest.approx(
         (misfit(scene - step) - misfit(scene + step)) / 4, rel=0.02
     )
     assert np.vdot(problem.normal(a), b) == pytest.approx(np.vdot(a, problem.normal(b)), rel=1e-3, abs=1e-4)
@@ -69,15 +69,17 @@ def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
 def test_pooled_frames_act_as_each_frame_does(camera):
     burst = burst_of(5, **CAMERAS[camera])
     (pooled, truth), (plain, _) = posed(burst), posed(burst, Problem)
-    np.testing.assert_allclose(pooled.pull(truth / 2), plain.pull(truth / 2), atol=2e-3)
+    np.testing.assert_allclose(pooled.back_projection(truth / 2), plain.back_projection(truth / 2), atol=2e-3)
     np.testing.assert_allclose(pooled.normal(truth), plain.normal(truth), atol=2e-3)
 
 
 @pytest.mark.parametrize("camera", CAMERAS)
-def test_a_digest_of_many_frames_acts_as_their_pool_does(camera):
+def test_many_accumulated_frames_act_as_their_pool_does(camera):
     burst = burst_of(44, **CAMERAS[camera])
     pooled, truth = posed(burst)
-    digested = digestion.posed(Problem(burst, pooled.window))
-    assert [type(each) for each in digested.readouts] == [Digest]
-    exact, close = (problem.pull(np.float32(0.9) * truth)[:, 4:-4, 4:-4] for problem in (pooled, digested))
+    accumulated = accumulation.under_whole_camera(Problem(burst, pooled.window))
+    assert [type(each) for each in accumulated.terms] == [AccumulatedTerm]
+    exact, close = (
+        problem.back_projection(np.float32(0.9) * truth)[:, 4:-4, 4:-4] for problem in (pooled, accumulated)
+    )
     assert np.linalg.norm(close - exact) < 0.15 * np.linalg.norm(exact)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...core.table import Column, Table
-from ...reconstruct.methods import cma
+from ...methods import cma
 from ...resample import kernels
 from ...resample.filters import correlate
 from ...resample.resize import resize

@@ -8,9 +8,11 @@ from ...core.table import Column, Table
 from ...model import psf
 from ...model.motion import Motion
 from ...model.simulate import Degradation, Degraded, simulate
-from ...reconstruct.pipeline import reconstruct
-from ...reconstruct.settings import Restored, Settings
-from ...reconstruct.zoom import Zoom
+from ...pipelines.recording import Recording
+from ...pipelines.registry import SUPERRES
+from ...pipelines.resizing import Zoom
+from ...pipelines.result import Restored
+from ...solve.options import Options
 from ..bakeoff import centre_crop
 from ..metrics import score
 
@@ -25,10 +27,15 @@ _EXACT = (
 
 
 def _told(made: Degraded, how: Degradation, method: str, *, deblur: bool = True) -> Restored:
-    settings = Settings(
-        "superres", how.scale, method, psfs=how.psfs if deblur else None, noise=made.noise[0], sensor=how.sensor
+    options = Options(
+        method=SUPERRES.method(method),
+        scale=how.scale,
+        psfs=how.psfs if deblur else None,
+        noise=made.noise[0],
+        sensor=how.sensor,
+        motions=made.motions,
     )
-    return reconstruct(made.frames, settings, motions=made.motions)
+    return SUPERRES.run(Recording.of(made.frames), options)
 
 
 def _psnr(truth: np.ndarray, result: np.ndarray) -> float:

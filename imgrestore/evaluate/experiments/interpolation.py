@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.table import Column, Table
-from ...reconstruct.zoom import Zoom
+from ...pipelines.resizing import Zoom
 from ..metrics import score
 
 _KERNELS = {

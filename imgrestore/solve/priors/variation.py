@@ -31,12 +31,12 @@ class Splitting:
     colours chroma loses the greater share `1 - (1 - share)^5`.
     """
 
-    def __init__(self, shape: tuple[int, ...], threshold: float, smoothing: float, stiffness: float) -> None:
+    def __init__(self, shape: tuple[int, ...], threshold: float, smoothing: float, penalty_weight: float) -> None:
         self._state, self._pace = np.zeros((2, *shape), np.float32), 1.0
-        self._law = _RELAXATION, threshold, smoothing, stiffness
+        self._law = _RELAXATION, threshold, smoothing, penalty_weight
 
-    def push(self, scene: np.ndarray) -> np.ndarray:
-        """One round. Returns `stiffness * D'(field - 2 * excess)`, for a data step under `roughness(stiffness)`."""
+    def step(self, scene: np.ndarray) -> np.ndarray:
+        """One round. Returns `rho D'(field - 2 excess)`, for a data step under `roughness(rho)`: the penalty weight."""
         result = np.empty(scene.shape, np.float32)
         loops.shrink_gradients(scene, (self._pace, *self._law), self._state, result)
         self._pace = _RELAXATION

@@ -1,0 +1,22 @@
+"""Rectangles of pixels, as slices of rows and columns."""
+
+import numpy as np
+
+Area = tuple[slice, slice]
+
+
+def area_centre(area: Area) -> tuple[float, float]:
+    """(x, y)."""
+    return (area[1].start + area[1].stop - 1) / 2, (area[0].start + area[0].stop - 1) / 2
+
+
+def area_within(inner: Area, outer: Area) -> Area:
+    """An area that was given relative to `outer`, in the coordinates that `outer` is given in."""
+    rows, cols = (slice(a.start + b.start, a.stop + b.start) for a, b in zip(inner, outer, strict=True))
+    return rows, cols
+
+
+def grid_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y of every pixel of an area."""
+    y, x = np.mgrid[area].astype(np.float32)
+    return x, y

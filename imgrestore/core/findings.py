@@ -1,0 +1,216 @@
+"""What a pipeline found or did, as typed values. `pipelines/wording.py` makes their sentences."""
+
+from dataclasses import dataclass
+
+
+class Finding:
+    """Told to the user as a note, unless it is a `Caution` or an `Exclusion`."""
+
+
+class Caution(Finding):
+    """A reason why the result may disappoint. It is told as a warning, with the flag that answers it."""
+
+
+class Exclusion(Finding):
+    """Why a frame was left out."""
+
+
+@dataclass(frozen=True)
+class SensorFramesApplied(Finding):
+    """`kind` is mask, dark or flat."""
+
+    kind: str
+    count: int
+
+
+@dataclass(frozen=True)
+class StuckValues(Finding):
+    """Salt and pepper was taken out of a lone picture."""
+
+    count: int
+
+
+@dataclass(frozen=True)
+class KeptSharpest(Finding):
+    """Only the sharpest frames were asked for."""
+
+    count: int
+    total: int
+
+
+@dataclass(frozen=True)
+class Interlaced(Finding):
+    """Each field, top or bottom, was taken as a frame."""
+
+    first_field: str
+
+
+@dataclass(frozen=True)
+class Defects(Finding):
+    """Hot pixels and the like were hidden."""
+
+    count: int
+
+
+@dataclass(frozen=True)
+class Overlay(Finding):
+    """Bars, a mask or a caption cover a share of each frame."""
+
+    share: float
+
+
+@dataclass(frozen=True)
+class Shading(Finding):
+    """The share of the light that is lost where the sensor is darkest."""
+
+    depth: float
+
+
+@dataclass(frozen=True)
+class Dust(Finding):
+    """The share of the light that the deepest shadow takes."""
+
+    depth: float
+
+
+@dataclass(frozen=True)
+class Outvoted(Finding):
+    """Things that only the reference shows were hidden."""
+
+    count: int
+    only_streaks: bool
+
+
+@dataclass(frozen=True)
+class PhotonNoise(Finding):
+    """The frames were solved through a variance-stabilising transform."""
+
+
+@dataclass(frozen=True)
+class LocalMotion(Finding):
+    """So many frames got a flow unasked."""
+
+    frames: int
+
+
+@dataclass(frozen=True)
+class Sky(Finding):
+    """The scene is a few bright marks on a plain ground."""
+
+
+@dataclass(frozen=True)
+class Mosaic(Finding):
+    """The colour filter was part of the camera model."""
+
+    pattern: str
+
+
+@dataclass(frozen=True)
+class ToneCurve(Finding):
+    """The sRGB curve was part of the camera model."""
+
+
+@dataclass(frozen=True)
+class LinearisedFirst(Finding):
+    """The sRGB curve was undone for a method that knows none."""
+
+
+@dataclass(frozen=True)
+class DemosaicedFirst(Finding):
+    """The frames were demosaiced for a method that knows no mosaic."""
+
+    method: str
+
+
+@dataclass(frozen=True)
+class Prior(Finding):
+    """Total variation, learned or nonlocal."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class FilterBank(Finding):
+    """Whether filters of this side recover the scene. That takes more frames than the fine grid has phases."""
+
+    side: int
+    exact: bool
+    residual: float
+    frames: int
+    phases: int
+
+
+@dataclass(frozen=True)
+class ReferenceReplaced(Caution):
+    """Too few frames agreed with the first."""
+
+    old: str
+    new: str
+
+
+@dataclass(frozen=True)
+class NoTexture(Caution):
+    """There is nothing to register the frames by."""
+
+
+@dataclass(frozen=True)
+class SoftFrames(Caution):
+    """The likeliest blur, in output pixels, is wider than the one that was safe to assume."""
+
+    sigma: float
+
+
+@dataclass(frozen=True)
+class OneFrame(Caution):
+    """No other frame is usable."""
+
+
+@dataclass(frozen=True)
+class WholePixelShifts(Caution):
+    """The frames all sample the same positions."""
+
+
+@dataclass(frozen=True)
+class ThinCoverage(Caution):
+    """The frames sample too few sub-pixel positions for the scale."""
+
+    frames: int
+    coverage: float
+    scale: float
+    supported_scale: float
+
+
+@dataclass(frozen=True)
+class NoData(Exclusion):
+    """Every pixel is NaN or transparent."""
+
+
+@dataclass(frozen=True)
+class Repeat(Exclusion):
+    """An exact copy of another frame."""
+
+    original: str
+
+
+@dataclass(frozen=True)
+class Blank(Exclusion):
+    """The frame has next to no contrast."""
+
+
+@dataclass(frozen=True)
+class OtherScene(Exclusion):
+    """Hardly any of the frame agrees with the reference."""
+
+
+@dataclass(frozen=True)
+class Covered(Exclusion):
+    """Too great a share of the frame differs from the reference."""
+
+    share: float
+
+
+@dataclass(frozen=True)
+class NotSharpest(Exclusion):
+    """Not among the frames that were asked for."""
+
+    count: int

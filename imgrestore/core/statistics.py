@@ -1,0 +1,54 @@
+"""Robust statistics and least squares."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_MAD_TO_DEVIATION = 1.4826
+
+
+def middle_values(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At each place, the lower and the upper median of the values that are not NaN, and how many those are."""
+    ranked = np.sort(planes, axis=0)
+    counts = np.isfinite(ranked).sum(axis=0, keepdims=True)
+    lower, upper = (np.take_along_axis(ranked, at, 0)[0] for at in (np.maximum(counts - 1, 0) // 2, counts // 2))
+    return lower, upper, counts[0]
+
+
+def thinned(values: np.ndarray, count: int = 20_000) -> np.ndarray:
+    """About `count` of the values. The odd stride keeps clear of most row lengths and block grids."""
+    return values.reshape(-1)[:: values.size // count | 1]
+
+
+def deviation(residual: np.ndarray) -> float:
+    """The standard deviation of zero-mean values, unmoved by a minority of outliers."""
+    sizes = np.abs(thinned(residual))
+    return _MAD_TO_DEVIATION * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if sizes.size else 0.0
+
+
+def inlier_weights(residual: np.ndarray, scale: float) -> np.ndarray:
+    """Near one within two deviations, and near zero beyond six."""
+    ratio = np.square(residual / np.float32(3.5 * max(scale, 1e-7)))
+    return 1 / np.square(1 + np.minimum(ratio, 1e6))
+
+
+def least_squares(columns: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The coefficients of the rows of `columns` that best explain `target`."""
+    weighted = columns * weights
+    return solve_normal(weighted @ columns.T, weighted @ target)
+
+
+def solve_normal(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Solve normal equations; a direction that the data leave open gets zero."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(matrix).astype(float), 1e-20))
+    return scale * np.linalg.solve(matrix * np.outer(scale, scale) + 1e-7 * np.eye(len(scale)), vector * scale)
+
+
+def robust_fit(columns: np.ndarray, target: np.ndarray, rounds: int = 5) -> tuple[np.ndarray, np.ndarray]:
+    """`least_squares` that sheds outliers; returns the coefficients and the final weights."""
+    weights = inlier_weights(centred := target - np.median(thinned(target)), deviation(centred))
+    for _ in range(rounds):
+        coefficients = least_squares(columns, target, weights)
+        residual = target - coefficients.astype(np.float32) @ columns
+        weights = inlier_weights(residual, deviation(residual))
+    return coefficients, weights

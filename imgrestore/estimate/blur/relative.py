@@ -1,0 +1,60 @@
+"""One frame's own blur, measured against a scene that sharper frames have shown."""
+
+import math
+
+import numpy as np
+
+from ...core.statistics import deviation, inlier_weights
+from ...model import psf
+from ...model.psf import Psf
+from ...resample.warp import CUBIC, sample
+
+_SMOOTHING, _ELONGATED = 2e-4, 1.5
+
+
+def _non_negative(normal: np.ndarray, right_side: np.ndarray, side: int) -> np.ndarray:
+    """The smooth, non-negative kernel of sum one that solves the normal equations best."""
+    from scipy.optimize import nnls
+
+    steps = np.diff(np.eye(side), axis=0)
+    roughness = np.kron(steps.T @ steps, np.eye(side)) + np.kron(np.eye(side), steps.T @ steps)
+    size = np.trace(normal) / len(normal) + 1e-20
+    root = np.linalg.cholesky(normal / size + _SMOOTHING * (roughness + 0.1 * np.eye(side**2)) + 10)
+    kernel = nnls(root.T, np.linalg.solve(root, right_side / size + 10), maxiter=30 * side**2)[0]
+    return kernel * (kernel > 0.03 * kernel.max())
+
+
+def _on_output_grid(kernel: np.ndarray, spacing: float) -> np.ndarray:
+    reach = len(kernel) // 2
+    places = np.arange(-math.ceil((reach + 1) * spacing), math.ceil((reach + 1) * spacing) + 1)
+    tents = np.maximum(1 - np.abs(places[:, None] / spacing - np.arange(-reach, reach + 1)), 0)
+    fine = tents @ kernel @ tents.T
+    spare = min(min(axis.min(), len(fine) - 1 - axis.max()) for axis in np.nonzero(fine))
+    return fine[spare : len(fine) - spare, spare : len(fine) - spare]
+
+
+def own_blur(
+    scene: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: float, guess: Psf
+) -> Psf:
+    """The blur of `scene` that gives `values` at (x, y), if it is elongated as shake is; else the round `guess`."""
+    spacing = max(1, scale / 2)
+    reach = min(8, math.ceil(3 + 2.2 * guess.width / spacing))
+    down, across = (spacing * axis.ravel() for axis in np.mgrid[-reach : reach + 1, -reach : reach + 1])
+    seen = sample(scene, (x[:, None] - across).astype(np.float32), (y[:, None] - down).astype(np.float32), CUBIC)
+    # A kernel sums to one, so the local mean says nothing; without it the equations are far better conditioned.
+    local = seen.mean(axis=1)
+    seen -= local[:, None]
+    values, trust = values - local, np.ones_like(weights)
+    values -= np.average(values - seen[:, len(down) // 2], weights=weights)
+    for _ in range(2):
+        weighted = seen.T * (weights * trust)
+        free = _non_negative((weighted @ seen).astype(float), (weighted @ values).astype(float), 2 * reach + 1)
+        free /= free.sum()
+        misses = (values - seen @ free.astype(np.float32)) * np.sqrt(weights)
+        trust = inlier_weights(misses, 1.5 * deviation(misses))
+
+    # Aliasing in the scene roughens a free form, so a formula is better wherever one will do.
+    narrow, wide = np.linalg.eigvalsh(np.cov([down, across], aweights=free, bias=True))
+    if wide < _ELONGATED * narrow + 0.1 * scale**2:
+        return guess
+    return psf.from_array(_on_output_grid(free.reshape(2 * reach + 1, -1), spacing), "shake")

@@ -1,0 +1,1 @@
+"""How each frame is lit and exposed, beside the reference."""

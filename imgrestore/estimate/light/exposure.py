@@ -1,0 +1,56 @@
+"""How an aligned frame differs from the reference in brightness and in blur.
+
+Both are fitted against the mean of the two pictures, so that noise in either biases nothing.
+"""
+
+import numpy as np
+
+from ...core.statistics import deviation, robust_fit, thinned
+from ...resample.filters import correlate, local_extreme
+
+_SECOND, _SAME = np.array([-1, 16, -30, 16, -1]) / 12, np.ones(1)
+FEWEST_PIXELS = 30
+
+
+def _curvature(plane: np.ndarray) -> np.ndarray:
+    return correlate(plane, _SECOND, _SAME) + correlate(plane, _SAME, _SECOND)
+
+
+def clipping_level(grey: np.ndarray) -> float:
+    """The greatest value, if pixels pile up on it; else infinity."""
+    values = thinned(grey, 100_000)
+    return float(values.max()) if (values == values.max()).mean() > 0.002 else np.inf
+
+
+def exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tuple[float, float]:
+    """Gain and offset in `frame = gain * reference + offset`; exactly (1, 0) unless they explain something."""
+    if valid.sum() < FEWEST_PIXELS:
+        return 1.0, 0.0
+    ours, theirs = reference[valid], frame[valid]
+    spreads = [deviation(values - np.median(values)) or float(values.std()) for values in (ours, theirs)]
+    rough = spreads[1] / spreads[0] if min(spreads) > 1e-6 else 1.0
+    mean, difference = (frame / rough + reference) / 2, theirs / rough - ours
+    columns = np.array([mean[valid], np.ones(len(ours)), _curvature(mean)[valid]], np.float32)
+    slope, shift, blur = robust_fit(columns, difference)[0]
+    slope = np.clip(slope, -1.5, 1.5)
+    gain, offset = float(rough * (2 + slope) / (2 - slope)), float(rough * 2 * shift / (2 - slope))
+    blurred = ours + blur * columns[2]
+    explains = deviation(theirs - gain * blurred - offset) < 0.9 * deviation(theirs - blurred)
+    return (gain, offset) if explains else (1.0, 0.0)
+
+
+def extra_blur(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> float:
+    """The variance, in pixels, of the Gaussian that takes `reference` to `frame`; negative if that is sharper."""
+    inner = local_extreme(local_extreme(valid, np.minimum), np.minimum)
+    if inner.sum() < FEWEST_PIXELS:
+        return 0.0
+    curvature = _curvature((frame + reference) / 2)[inner]
+    telling = np.abs(curvature) >= np.quantile(thinned(np.abs(curvature)), 0.7)
+    columns = np.array([curvature[telling], np.ones(telling.sum())], np.float32)
+    difference = (frame - reference)[inner][telling]
+    coefficients = robust_fit(columns, difference, 3)[0]
+    left = np.abs(difference - coefficients @ columns).mean() / (
+        np.abs(difference - np.median(difference)).mean() + 1e-12
+    )
+    # A real difference in blur explains much of what differs; a changed scene only resembles one.
+    return 2 * float(coefficients[0] * np.interp(1 - left**2, [0.1, 0.22], [0, 1]))

@@ -1,0 +1,192 @@
+"""Find every frame's motion and exposure against the reference, and which frames are of no use."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.area import Area, area_centre
+from ...core.errors import InputError
+from ...core.findings import (
+    Blank,
+    Caution,
+    Covered,
+    Exclusion,
+    NoData,
+    NoTexture,
+    OtherScene,
+    ReferenceReplaced,
+    Repeat,
+)
+from ...core.parallel import run_all
+from ...model.burst import Burst, Frame
+from ...model.frames import require_data
+from ...model.motion import Motion
+from ...model.noise import Noise
+from ...solve.options import SHIFTS_ONLY, Options
+from ..light.exposure import clipping_level
+from ..noise.statistics import first_noise
+from ..selection import sharpest
+from ..sensor.fixed_pattern import Candidates, hidden_from_registration
+from .registration import Match, Registrar
+
+
+class Registration(NamedTuple):
+    """Where the frames lie. It holds what it was made from, so that it can be refined."""
+
+    frames: Sequence[Frame]
+    """All that were offered, without their motion."""
+    burst: Burst
+    """Those of use, in their places."""
+    matches: Mapping[int, Match]
+    """By index, for all but the reference; empty if there is no texture to match by."""
+    left_out: Mapping[Frame, Exclusion]
+    cautions: Sequence[Caution]
+    asked_reference: int
+
+
+class _Relations(NamedTuple):
+    """The frames as they lie against one choice of reference."""
+
+    reference: Frame
+    noise: Noise
+    matches: dict[Frame, Match]
+    """For the others that are of use."""
+    left_out: dict[Frame, Exclusion]
+    textured: bool = True
+
+    @property
+    def supporters(self) -> int:
+        return len(self.matches) if self.textured and self.reference not in self.left_out else 0
+
+
+def _blanks_and_repeats(frames: Sequence[Frame], reference: Frame) -> dict[Frame, Exclusion]:
+    """Frames with no data, and exact copies, whose noise would not average out."""
+    seen: dict[tuple[int, int | None], Frame] = {}
+    reasons: dict[Frame, Exclusion] = {}
+    for frame in sorted(frames, key=lambda frame: frame is not reference):
+        first = seen.setdefault((zlib.crc32(np.ascontiguousarray(frame.pixels[::3]).data), frame.field), frame)
+        if frame.known is not None and not frame.known.any():
+            reasons[frame] = NoData()
+        elif first is not frame and np.array_equal(frame.pixels, first.pixels, equal_nan=True):
+            reasons[frame] = Repeat(first.name)
+    return reasons
+
+
+def _register_all(others: Sequence[Frame], before: int, registrar: Registrar) -> dict[Frame, Match]:
+    """So many of the others were taken `before` the reference."""
+    # Each chain walks away from the reference, so that a frame can start from its neighbour's motion.
+    chains = [side[first::2] for side in (others[:before][::-1], others[before:]) for first in (0, 1)]
+
+    def follow(chain: Sequence[Frame]) -> dict[Frame, Match]:
+        matches, neighbour = {}, Motion()
+        for frame in chain:
+            matches[frame] = match = registrar.register(frame, neighbour)
+            neighbour = match.motion if match.agreement > 0.5 else neighbour
+        return matches
+
+    matches = {frame: match for part in run_all(follow, filter(None, chains)) for frame, match in part.items()}
+    return {frame: matches[frame] for frame in others}
+
+
+def _mismatches(matches: dict[Frame, Match], reference: Frame) -> dict[Frame, Exclusion]:
+    """The frames that do not show the reference's scene."""
+    best = max(match.agreement for match in matches.values())
+    reasons: dict[Frame, Exclusion] = {}
+    for frame, match in matches.items():
+        if match.agreement < 0.35:
+            blank = float(frame.grey().std()) < 0.05 * float(reference.grey().std())
+            reasons[frame] = Blank() if blank else OtherScene()
+        elif match.agreement < min(0.68, 0.75 * (best if len(matches) > 1 else 0.85)):
+            reasons[frame] = Covered(1 - match.agreement)
+    return reasons
+
+
+def _placed(frame: Frame, match: Match) -> Frame:
+    return replace(frame, motion=match.motion, gain=match.gain, offset=match.offset)
+
+
+def _relations(
+    frames: Sequence[Frame], reference: Frame, options: Options, candidates: Candidates | None
+) -> _Relations:
+    if options.motions:
+        anchor = options.motions[reference.index]
+        frames = [
+            frame if frame is reference else replace(frame, motion=options.motions[frame.index].relative_to(anchor))
+            for frame in frames
+        ]
+    left_out = _blanks_and_repeats(frames, reference)
+    area = options.area_in(reference)
+    noise = first_noise(reference, area)
+    others = [frame for frame in frames if frame is not reference and frame not in left_out]
+    if not others:
+        return _Relations(reference, noise, {}, left_out)
+    rigid = SHIFTS_ONLY in options.method.traits and options.motion == "auto"
+    model = "given" if options.motions else "rigid" if rigid else options.motion
+    registrar = Registrar(reference, noise.greatest, area, model, candidates and hidden_from_registration(candidates))
+    matches = _register_all(
+        others, sum(frame not in left_out for frame in frames[: frames.index(reference)]), registrar
+    )
+    mismatches = _mismatches(matches, reference)
+    left_out |= {_placed(frame, matches[frame]): reason for frame, reason in mismatches.items()}
+    kept = {_placed(frame, match): match for frame, match in matches.items() if frame not in mismatches}
+    return _Relations(reference, noise, kept, left_out, registrar.textured)
+
+
+def register(
+    frames: Sequence[Frame], reference: int, options: Options, candidates: Candidates | None = None
+) -> Registration:
+    """The frame whose index is `reference` is that, unless it proves useless. `candidates` are painted over."""
+    first = next((frame for frame in frames if frame.index == reference), frames[0])
+    found, area = _relations(frames, first, options, candidates), options.area_in(first)
+    cautions: list[Caution] = []
+    if options.may_replace_reference and len(frames) > 2 and 4 * found.supporters < len(frames) - 1:
+        rivals = [frame for frame in frames if frame.name != first.name]
+        other = _relations(frames, sharpest(rivals or frames, area), options, candidates)
+        if other.supporters > found.supporters and any(frame.index == first.index for frame in other.left_out):
+            cautions.append(ReferenceReplaced(first.name, other.reference.name))
+            found = other
+    require_data(found.reference)
+    if not found.textured and options.estimates_motion:
+        cautions.append(NoTexture())
+    used = _with_ceilings([found.reference, *found.matches])
+    if SHIFTS_ONLY in options.method.traits:
+        used = [_only_shifted(frame, area, options.method.name) for frame in used]
+    # A brighter frame has less noise once scaled back.
+    trusts = {frame.index: float(np.clip(frame.gain**2, 0.01, min(max(frame.gain, 1), 4))) for frame in used}
+    burst = Burst(tuple(used), options.camera, replace(found.noise, trusts=trusts))
+    matches = {frame.index: match for frame, match in found.matches.items() if found.textured}
+    return Registration(frames, burst, matches, found.left_out, cautions, reference)
+
+
+def refined(
+    earlier: Registration, frames: Sequence[Frame], options: Options, candidates: Candidates | None = None
+) -> Registration:
+    """For the same frames, or some of them, once more is known of which pixels show the scene."""
+    return register(frames, earlier.asked_reference, options, candidates)
+
+
+def _with_ceilings(frames: Sequence[Frame]) -> list[Frame]:
+    """A bright frame's clipped pixels are better seen in a darker one."""
+    darkest = min(frame.gain for frame in frames)
+    return [
+        replace(frame, ceiling=clipping_level(frame.pixels) - 0.01 * frame.levels.unit)
+        if frame.gain > 1.25 * darkest
+        else frame
+        for frame in frames
+    ]
+
+
+def _only_shifted(frame: Frame, area: Area, method: str) -> Frame:
+    shift = frame.motion.shift_at(*area_centre(area))
+    corners = [
+        frame.motion.shift_at(x, y) for y in (area[0].start, area[0].stop) for x in (area[1].start, area[1].stop)
+    ]
+    if np.abs(np.subtract(corners, shift)).max() > 0.3:
+        raise InputError(
+            f"method {method} serves pure shifts only, and {frame.name} has {frame.motion.kind} motion; "
+            "choose another method, or force shifts with --motion shift"
+        )
+    return replace(frame, motion=Motion.shift(*shift))

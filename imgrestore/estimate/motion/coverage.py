@@ -1,0 +1,31 @@
+"""How well the frames' pixels interleave: new detail needs samples between the reference's own."""
+
+import math
+
+import numpy as np
+
+from ...core.area import Area
+from ...core.findings import Caution, OneFrame, ThinCoverage, WholePixelShifts
+from ...model.burst import Burst
+
+
+def subpixel_coverage(burst: Burst, area: Area) -> float:
+    """The share of the positions of output pixels within an input pixel that some frame's samples lie nearest to."""
+    cells = max(1, math.ceil(burst.camera.scale - 1e-9))
+    y, x = (axis.ravel() for axis in np.meshgrid(*(np.linspace(span.start, span.stop - 1, 7).round() for span in area)))
+    hit = np.zeros((len(x), cells, cells), bool)
+    for frame in burst.frames:
+        across, down = (np.rint(axis * cells).astype(int) % cells for axis in frame.motion.to_frame(x, y))
+        hit[np.arange(len(x)), down, across] = True
+    return float(hit.mean())
+
+
+def coverage_cautions(burst: Burst, coverage: float) -> list[Caution]:
+    """Whether the frames hold less detail than the scale asks for."""
+    scale, count = burst.camera.scale, len(burst.frames)
+    positions = coverage * math.ceil(scale - 1e-9) ** 2
+    if count == 1:
+        return [OneFrame()]
+    if scale > 1 and positions < 1.05:
+        return [WholePixelShifts()]
+    return [ThinCoverage(count, coverage, scale, math.sqrt(positions))] if positions < 0.5 * scale**2 else []

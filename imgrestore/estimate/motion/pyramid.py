@@ -1,0 +1,62 @@
+"""A frame's luma at halving sizes. Pixel i of level n lies at pixel `i * 2**n` of the frame."""
+
+import numpy as np
+
+from ...core.area import Area, grid_of
+from ...model.motion import project
+from ...resample import kernels
+from ...resample.filters import gaussian
+from ...resample.warp import PhaseTable, sample
+
+# The cubic B-spline blurs alike at every phase, so sampling with it favours no sub-pixel offset.
+_EVEN_BLUR = PhaseTable.of(kernels.bspline(3))
+_BORDER = 1.5
+
+
+def depth_for(area: Area) -> int:
+    """Enough levels to bring an area down to about a hundred pixels."""
+    short, long = sorted(span.stop - span.start for span in area)
+    depth = 1
+    while (long > 128 and short >= 32) or short >= 72:
+        short, long, depth = short // 2, long // 2, depth + 1
+    return depth
+
+
+def at_level(matrix: np.ndarray, level: int) -> np.ndarray:
+    """The same motion in the pixels of another level; a negative level leads back."""
+    factors = np.array([0.5**level, 0.5**level, 1])
+    return matrix * np.outer(factors, 1 / factors)
+
+
+def area_at(area: Area, level: int) -> Area:
+    rows, cols = (slice(-(-span.start >> level), -(-span.stop >> level)) for span in area)
+    return rows, cols
+
+
+class Pyramid:
+    def __init__(self, grey: np.ndarray, known: np.ndarray | None, depth: int) -> None:
+        self.planes = [gaussian(grey, 0.7)]
+        self._known = None if known is None else [gaussian(known, 0.7)]
+        for _ in range(depth - 1):
+            for levels in filter(None, (self.planes, self._known)):
+                levels.append(gaussian(levels[-1], 1.0, 2))
+
+    @property
+    def top(self) -> int:
+        return len(self.planes) - 1
+
+    def read(self, level: int, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values at positions in a level's pixels, and which of them rest on data."""
+        plane = self.planes[level]
+        x, y = np.ascontiguousarray(x, np.float32), np.ascontiguousarray(y, np.float32)
+        valid = (x >= _BORDER) & (x <= plane.shape[1] - 1 - _BORDER) & (y >= _BORDER) & (y <= len(plane) - 1 - _BORDER)
+        # Far outside, any inner pixel will do, and is much quicker to read than a mirrored one.
+        far = (x < -2) | (y < -2) | (x > plane.shape[1] + 1) | (y > len(plane) + 1)
+        x, y = (np.where(far, np.float32(2), axis) for axis in (x, y))
+        if self._known is not None:
+            valid &= sample(self._known[level], x, y, _EVEN_BLUR) > 0.8
+        return sample(plane, x, y, _EVEN_BLUR), valid
+
+    def through(self, matrix: np.ndarray, level: int, area: Area) -> tuple[np.ndarray, np.ndarray]:
+        """`read` over an area of the reference at that level, for a frame that has moved by `matrix`."""
+        return self.read(level, *project(at_level(matrix, level), *grid_of(area)))

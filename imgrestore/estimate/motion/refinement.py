@@ -1,0 +1,87 @@
+"""Register the frames again, against what a pilot predicts of them: that is aliased as they are.
+
+The scene may have drifted towards the other frames. The reference's own correction says how far, and is taken off.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.area import grid_of
+from ...core.parallel import run_all
+from ...core.statistics import least_squares
+from ...model.motion import Motion
+from ...resample.filters import gradients
+from ...resample.warp import LINEAR, sample
+from ...solve.problem import View
+from ..pilot import PilotSolve
+from .alignment import PARAMETERS, Basis
+from .flow import flow_correction
+
+Slopes = Mapping[View, Callable[[], np.ndarray]]
+Step = tuple[Motion, float]
+"""A frame's new motion, and how far that is from its old one."""
+
+
+def realigned(pilot: PilotSolve, *, whole: bool) -> tuple[dict[int, Motion], float]:
+    """One Gauss-Newton step for every frame, by index, and how far the typical frame moved.
+
+    Unless the pilot's area is the `whole` picture, only shifts are corrected.
+    """
+    problem, grey = pilot.problem, pilot.scene.mean(axis=0)
+    slopes = dict(problem.predictions(problem.blurred(np.array(gradients(grey)) * np.float32(problem.camera.scale))))
+    steps = _matrix_steps(pilot, slopes, whole) | (_flow_steps(pilot, slopes) if whole else {})
+    moved = float(np.median([distance for _, distance in steps.values()] or 0))
+    return {view.frame.index: motion for view, (motion, _) in steps.items()}, moved
+
+
+def _compared(pilot: PilotSolve, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """The prediction in grey, and what the frame differs from it by."""
+    predicted = view.recorded(pilot.predicted[view]).mean(axis=0)
+    return predicted, view.data.mean(axis=0) - predicted
+
+
+def _matrix_steps(pilot: PilotSolve, slopes: Slopes, whole: bool) -> dict[View, Step]:
+    views, basis = [view for view in pilot.problem.views if view.frame.motion.flow is None], Basis(pilot.area)
+    # Overshoot, because the scene has already given way to each frame a little.
+    overshoot = 1 + min(0.3, 5 / len(pilot.burst.frames))
+
+    def correction(view: View) -> np.ndarray:
+        motion, (predicted, residual), (gx, gy) = view.frame.motion, _compared(pilot, view), slopes[view]()
+        count = PARAMETERS[motion.kind] if whole and not motion.keeps_the_grid else 2
+        columns = basis.columns(*motion.to_reference(*grid_of(view.area)), gx, gy)[:count]
+        rows = np.array([*columns, predicted, np.ones_like(predicted)], np.float32).reshape(count + 2, -1)
+        step = overshoot * least_squares(rows, residual.ravel(), view.weight.ravel())[:count]
+        return basis.matrix(np.clip(step, -0.5, 0.5))
+
+    drift, *corrections = run_all(correction, views)
+    changes = {view: np.linalg.inv(each) @ drift for view, each in zip(views[1:], corrections, strict=True)}
+    return {
+        view: (Motion(view.frame.motion.matrix @ change), math.hypot(*Motion(change).shift_at(*basis.centre)))
+        for view, change in changes.items()
+    }
+
+
+def _flow_steps(pilot: PilotSolve, slopes: Slopes) -> dict[View, Step]:
+    """For the flows that are known at every pixel."""
+    reference, *others = pilot.problem.views
+    views = [view for view in others if view.frame.motion.flow is not None and view.frame.motion.flow_step == 1]
+    if not views:
+        return {}
+
+    def correction(view: View) -> np.ndarray:
+        weight, (gx, gy) = np.maximum(view.weight, 0.2 * view.validity), slopes[view]()
+        return flow_correction(gx, gy, _compared(pilot, view)[1], weight, pilot.problem.noise)
+
+    drift, (rows, cols) = correction(reference), reference.area
+
+    def step(view: View) -> Step:
+        motion = view.frame.motion
+        x, y = (axis.astype(np.float32) for axis in motion.to_reference(*grid_of(view.area)))
+        change, flow = correction(view) - sample(drift, x - cols.start, y - rows.start, LINEAR), np.array(motion.flow)
+        flow[view.area] += change
+        return replace(motion, flow=flow), float(np.linalg.norm(change, axis=2).mean())
+
+    return dict(zip(views, run_all(step, views), strict=True))

@@ -1,0 +1,170 @@
+"""How a frame relates to the reference: its motion, exposure, blur and agreement."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.area import Area, area_within, grid_of
+from ...core.statistics import deviation
+from ...model.burst import Frame
+from ...model.motion import Motion
+from ...resample.filters import fill_gaps, gaussian, gradients, widened
+from ...solve.outliers import despeckled
+from ..light.exposure import clipping_level, exposure, extra_blur
+from ..sky.detection import is_sky, streaks
+from ..sky.photometry import sky_exposure
+from ..texture import busiest_area
+from .alignment import Aligner
+from .flow import dense_motion, local_motion
+from .pyramid import Pyramid, area_at, depth_for
+
+_SMALLEST_SIDE, _BLOCK, _FEWEST_BLOCKS, _CLIPPING_ROUNDS = 10, 6, 20, 4
+
+
+class Match(NamedTuple):
+    """What an aligned frame shows beside the reference."""
+
+    motion: Motion
+    gain: float
+    offset: float
+    agreement: float
+    """The share of the reference's textured blocks that it repeats."""
+    extra_blur: float
+    noise: float
+    """The deviation of one frame's noise, judged by their difference in plain regions."""
+
+
+def _blocks(plane: np.ndarray) -> np.ndarray:
+    side = max(2, min(_BLOCK, min(plane.shape) // 4))
+    rows, cols = (size // side for size in plane.shape)
+    return plane[: rows * side, : cols * side].reshape(rows, side, cols, side).swapaxes(1, 2).reshape(-1, side * side)
+
+
+class Registrar:
+    """Registers frames on an area of the reference. `model` is one of MOTIONS, "given", or "rigid" for auto without
+    flow. `hidden` is what to paint over in every frame, and the part of that to ignore afterwards."""
+
+    def __init__(
+        self,
+        reference: Frame,
+        noise: float,
+        area: Area,
+        model: str,
+        hidden: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self._deviation, self._area, self._model, self._hidden = noise, area, model, hidden
+        self._depth = depth_for(area)
+        self._sky = is_sky(reference.grey(area))
+        self._grey, self._known = self._seen(reference)
+        self._pyramid = Pyramid(self._grey, self._known, self._depth)
+        self._clips_at = clipping_level(self._grey)
+        self._sample = area_within(busiest_area(self._grey[area], 192), area)
+        # Each halving leaves half of white noise; the first smoothing leaves a quarter.
+        self._top_variance = (0.3 * noise / 2**self._pyramid.top) ** 2 + 1e-10
+        values, valid = self._pyramid.through(np.eye(3), self._pyramid.top, area_at(area, self._pyramid.top))
+        large = min(span.stop - span.start for span in area) >= _SMALLEST_SIDE
+        self._blocks_in_all = int(self._textured_blocks(values, valid).sum()) if large else 0
+        # A few stars are texture enough, although they hardly raise the variance of the whole.
+        strong = self._blocks_in_all and (_blocks(values).var(axis=1) > 10 * self._top_variance).sum() >= 2
+        self.textured = bool(strong or (self._blocks_in_all and values.var() > 3 * self._top_variance))
+        searches = self.textured and model not in ("none", "given")
+        self._aligner = self._aligner_for(self._pyramid) if searches else None
+
+    def _seen(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
+        """A frame's grey, and where that shows the scene. Small gaps are as good as filled."""
+        grey, known = frame.grey(), frame.known
+        if self._sky and (trails := streaks(grey, self._deviation)).any():
+            grey = fill_gaps(grey, ~widened(trails, 1))
+        if self._hidden:
+            grey = fill_gaps(grey, ~self._hidden[0])
+            known = ~self._hidden[1] if known is None else known & ~self._hidden[1]
+        if known is not None:
+            known = ~widened(~widened(known, 2), 2)
+        return despeckled(grey, self._deviation), None if known is None or known.all() else known
+
+    def _aligner_for(self, reference: Pyramid) -> Aligner:
+        return Aligner(reference, self._area, "auto" if self._model in ("flow", "rigid") else self._model)
+
+    def _textured_blocks(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        return (_blocks(values).var(axis=1) > 5 * self._top_variance) & (_blocks(valid).mean(axis=1) > 0.6)
+
+    def _pair(self, ours: Pyramid, theirs: Pyramid, motion: Motion, level: int, area: Area) -> list[np.ndarray]:
+        """The reference, the frame laid over it, and where both hold data."""
+        x, y = grid_of(area_at(area, level))
+        reference, known = ours.read(level, x, y)
+        frame, valid = theirs.read(level, *(axis / 2**level for axis in motion.to_frame(x * 2**level, y * 2**level)))
+        return [reference, frame, known & valid]
+
+    def register(self, frame: Frame, neighbour: Motion) -> Match:
+        """`neighbour` is the motion of a frame taken at nearly the same time."""
+        grey, known = self._seen(frame)
+        ours, theirs = self._pyramid, Pyramid(grey, known, self._depth)
+        if self._aligner:
+            frame = replace(frame, motion=Motion(self._aligner.align(theirs, neighbour.matrix)))
+        clips_at = clipping_level(grey)
+        if self.textured:
+            frame = self._with_exposure(frame, theirs, clips_at)
+        if min(self._clips_at, clips_at) < np.inf and abs(np.log(frame.gain)) > 0.15:
+            frame, ours, theirs = self._register_clipped(frame, grey, known, clips_at)
+        if self._aligner and self._model == "flow":
+            frame = replace(frame, motion=dense_motion(self._grey, (grey - frame.offset) / frame.gain, frame.motion))
+        elif (
+            self._aligner
+            and self._model == "auto"
+            and self._aligner.leaves_bends(theirs, frame.motion.matrix, self._deviation)
+        ):
+            frame = replace(frame, motion=local_motion(ours, theirs, frame.motion, frame.gain, frame.offset))
+        return self._match(frame, grey, ours, theirs)
+
+    def _register_clipped(
+        self, frame: Frame, grey: np.ndarray, known: np.ndarray | None, clips_at: float
+    ) -> tuple[Frame, Pyramid, Pyramid]:
+        """Clipped alike, two exposures show the same edges and highlights; where that is depends on the gain."""
+        for attempt in range(_CLIPPING_ROUNDS):
+            ceiling = min(self._clips_at, (clips_at - frame.offset) / frame.gain)
+            ours = Pyramid(np.minimum(self._grey, ceiling), self._known, self._depth)
+            theirs = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), known, self._depth)
+            if self._aligner and attempt in (0, _CLIPPING_ROUNDS - 1):
+                frame = replace(frame, motion=Motion(self._aligner_for(ours).align(theirs, frame.motion.matrix)))
+            reference, moved, valid = self._pair(ours, theirs, frame.motion, max(ours.top - 1, 0), self._area)
+            dark = valid & (
+                reference + (moved - frame.offset) / frame.gain < 2 * ceiling - 0.2 * (ceiling - reference.min())
+            )
+            gain, offset = exposure(reference, moved, dark if dark.sum() > 50 else valid)
+            frame = replace(frame, gain=gain, offset=offset)
+        return frame, ours, theirs
+
+    def _with_exposure(self, frame: Frame, theirs: Pyramid, clips_at: float) -> Frame:
+        level = max(theirs.top - 1, min(theirs.top, 1))
+        reference, moved, valid = self._pair(self._pyramid, theirs, frame.motion, level, self._area)
+        for values, top in ((reference, self._clips_at), (moved, clips_at)):
+            if top < np.inf:
+                valid &= gaussian(values > top - 0.05 * (top - values.min()), 1.0) < 0.05
+        gain, offset = (sky_exposure if self._sky else exposure)(reference, moved, valid)
+        return replace(frame, gain=gain, offset=offset)
+
+    def _match(self, frame: Frame, grey: np.ndarray, ours: Pyramid, theirs: Pyramid) -> Match:
+        reference, moved, valid = self._pair(ours, theirs, frame.motion, ours.top, self._area)
+        agreement = 1.0
+        if self.textured:
+            textured = self._textured_blocks(reference, valid)
+            difference = _blocks(((moved - frame.offset) / frame.gain - reference) * valid).var(axis=1)
+            agrees = difference < 0.5 * _blocks(reference).var(axis=1) + 2 * self._top_variance
+            # A few blocks can agree by chance, so a small overlap counts as if the rest disagreed.
+            fewest = min(_FEWEST_BLOCKS, self._blocks_in_all / 2)
+            agreement = float(agrees[textured].sum() / max(textured.sum(), fewest)) * (1 / 40 < frame.gain < 40)
+        reference, moved, valid = self._pair(ours, theirs, frame.motion, 0, self._sample)
+        moved = (moved - frame.offset) / frame.gain
+        blur, noise = extra_blur(reference, moved, valid), self._noise(frame, grey, reference + moved, valid)
+        return Match(frame.motion, frame.gain, frame.offset, agreement, blur, noise)
+
+    def _noise(self, frame: Frame, grey: np.ndarray, smooth: np.ndarray, valid: np.ndarray) -> float:
+        """From the nearest pixels, because interpolation would smooth the noise away."""
+        if valid.sum() < 50:
+            return 0.0
+        steepness = gaussian(np.hypot(*gradients(smooth)), 1.5)
+        plain = valid & (steepness <= np.quantile(steepness[valid], 0.4))
+        x, y = (np.rint(axis[plain]).astype(int) for axis in frame.motion.to_frame(*grid_of(self._sample)))
+        difference = (grey[y, x] - frame.offset) / frame.gain - self._grey[self._sample][plain]
+        return deviation(difference - np.median(difference)) / np.sqrt(1 + frame.gain**-2) / frame.grey_noise

@@ -1,0 +1,1 @@
+"""How strong the noise is, how it grows with light, and how it is correlated."""

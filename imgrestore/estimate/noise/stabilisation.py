@@ -1,0 +1,36 @@
+"""A variance-stabilising transform for photon noise, so that shadows and highlights are each solved at their own."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.area import Area
+from ...model.burst import Burst
+from ...model.tone import Curve
+from ..texture import contrast
+
+_LEAST_RATIO, _FEWEST_PHOTONS, _LEAST_PEDESTAL = 4.0, 9, 0.004
+
+
+def stabilised(burst: Burst, area: Area) -> Burst | None:
+    """The same burst in stabilised values, if its frames hold light and their noise grows steeply with it."""
+    growth, levels = burst.noise.growth, burst.levels
+    if levels.curve or burst.noise.quantum or growth is None:
+        return None
+    # Clipping at black quiets the shadows too; but then the highlights are no worse than usual.
+    if growth.variance[-2:].mean() < max(_LEAST_RATIO * growth.variance[:2].mean(), 1.7):
+        return None
+    slope, base = np.polyfit(*growth, 1, w=1 / growth.variance).tolist()
+    if slope <= 0:
+        return None
+    # A square root straightens the noise of a few photons too much, and would bias their mean.
+    curve = Curve.square_root(max(base / slope, _FEWEST_PHOTONS * slope * burst.noise.per_pixel**2, _LEAST_PEDESTAL))
+    steepness = curve.values(growth.brightness.astype(np.float32))[1]
+    factor = math.sqrt(float(np.median(steepness**2 * growth.variance)))
+    noise = burst.noise
+    burst = burst.with_each(
+        "levels", {frame.index: replace(levels, curve=curve, stabilised=True) for frame in burst.frames}
+    )
+    burst = burst.with_noise(deviation=noise.deviation * factor, model_error=noise.model_error * factor, growth=None)
+    return replace(burst, contrast=contrast(burst.reference.as_solved(burst.reference.grey(area))))

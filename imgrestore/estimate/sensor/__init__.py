@@ -1,0 +1,1 @@
+"""What stays put on the sensor while the scene moves."""

@@ -1,0 +1,53 @@
+"""Salt and pepper in a lone picture."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.findings import Finding, StuckValues
+from ...core.pixels import cast
+from ...model.burst import Frame
+from ...resample.filters import around, median3
+from ...solve.options import Options
+
+_LEAST_IMPULSE_SHARE, _MOST_EXAMINED = 5e-4, 20_000
+
+
+def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """One picture (rows, columns, colours) without its salt and pepper, and how many values that was.
+
+    With no other frame to ask, only lone values at the very ends of the range count, and only if they are many.
+    """
+    if min(pixels.shape[:2]) < 3 or known is not None:
+        return pixels, 0
+    low, high = pixels.min(), pixels.max()
+    extreme, span = (pixels == low) | (pixels == high), float(high) - float(low)
+    count, least = np.count_nonzero(extreme), max(20, _LEAST_IMPULSE_SHARE * pixels.size)
+    if not least <= count <= 0.3 * pixels.size or _lone_share(pixels, extreme, span) < max(least / count, 0.1):
+        return pixels, 0
+    result = pixels.copy()
+    for plane, wrong in zip(np.moveaxis(result, 2, 0), np.moveaxis(extreme, 2, 0), strict=True):
+        medians = median3(plane)
+        wrong &= np.abs(plane - medians) > 0.06 * span
+        plane[wrong] = cast(medians[wrong], pixels.dtype)
+    return result, int(np.count_nonzero(extreme))
+
+
+def _lone_share(pixels: np.ndarray, marked: np.ndarray, span: float) -> float:
+    """Of some marked values, those far from their neighbours, as clipped noise and highlights are not."""
+    places = np.flatnonzero(marked)
+    rows, cols, colours = np.unravel_index(places[:: len(places) // _MOST_EXAMINED + 1], pixels.shape)
+    near = around(pixels, rows, cols)[:, np.arange(len(rows)), colours].astype(float)
+    # A star's light also reaches the pixels beside its core.
+    beside, corners = np.median(near[1::2], axis=0), np.median(near[[0, 2, 6, 8]], axis=0)
+    is_core = (beside - corners) / (near[4] - corners + 1e-9) > 0.1
+    return float(np.mean((np.abs(near[4] - np.median(near, axis=0)) > 0.45 * span) & ~is_core))
+
+
+def without_impulses(frames: Sequence[Frame], options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
+    """Of several frames, the robust weights reject them. The classical methods take values as they are."""
+    if len(frames) > 1 or not options.method.whole_camera or options.bayer:
+        return frames, []
+    pixels, count = repaired(frames[0].pixels, frames[0].known)
+    return [replace(frames[0], pixels=pixels)], [StuckValues(count)] * bool(count)

@@ -1,0 +1,56 @@
+"""A sky's ground, whether a picture is a sky, and the trails that cross it."""
+
+import math
+
+import numpy as np
+
+from ...core.statistics import deviation, thinned
+from ...model.burst import Frame
+from ...resample.filters import gaussian, widened
+from ...solve.options import Options
+
+_SHORTEST_TRAIL = 30
+
+
+def ground_noise(plane: np.ndarray) -> float:
+    """From pixels far enough apart that smoothing has not tied them together."""
+    return deviation(plane[:, 3:] - plane[:, :-3]) / 2**0.5
+
+
+def ground_of(plane: np.ndarray, noise: float, reach: float) -> np.ndarray:
+    """The plane's broad shading, unmoved by what is brighter than it."""
+    ground = np.full_like(plane, np.median(thinned(plane)))
+    for allowed in (8, 4, 2):
+        ground = gaussian(np.minimum(plane, ground + np.float32(allowed * noise)), reach)
+    return ground
+
+
+def is_sky(grey: np.ndarray) -> bool:
+    """Whether the picture is a few bright marks on a ground that holds nothing but noise."""
+    step = max(1, max(grey.shape) // 300)
+    small = grey[::step, ::step]
+    noise = ground_noise(small)
+    if min(small.shape) < 24 or not noise:
+        return False
+    above = (small - ground_of(small, noise, 8.0)) / np.float32(noise)
+    plain, dark, bright = np.abs(above) < 4, above < -4.5, above > 8
+    even = deviation(gaussian(np.clip(above, -3, 3), 2.0)) < 0.55
+    # Dark things on a plain ground pull it down, and then their surroundings seem bright.
+    marks_are_bright = np.power(small - gaussian(small, 3.0), 3).sum() > 0
+    return bool(plain.mean() > 0.8 and even and marks_are_bright and bright.sum() > 3 + 5 * dark.sum())
+
+
+def streaks(grey: np.ndarray, noise: float) -> np.ndarray:
+    """Long, thin, bright things on a sky, which would outweigh all its stars in a registration."""
+    from scipy import ndimage
+
+    smooth = gaussian(grey, 1.0)
+    labels, count = ndimage.label(smooth - ground_of(smooth, 0.3 * noise, 8.0) > 1.5 * noise, np.ones((3, 3)))
+    areas = np.bincount(labels.ravel(), minlength=count + 1)[1:]
+    lengths = np.array([math.hypot(*(span.stop - span.start for span in box)) for box in ndimage.find_objects(labels)])
+    return widened(np.r_[False, (lengths > _SHORTEST_TRAIL) & (areas < 0.15 * lengths**2)][labels], 1)
+
+
+def shows_a_sky(reference: Frame, options: Options) -> bool:
+    """Only the methods that model the whole camera treat a sky as one."""
+    return options.method.whole_camera and is_sky(reference.grey(options.area_in(reference)))

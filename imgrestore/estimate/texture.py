@@ -1,0 +1,51 @@
+"""How busy a picture is, and which region of it says most."""
+
+import math
+
+import numpy as np
+
+from ..core.area import Area
+from ..resample.filters import gaussian, gradients
+
+
+def contrast(grey: np.ndarray, power: int = 1) -> float:
+    """The mean gradient of a lightly smoothed plane; with `power` 2, its root mean square."""
+    gx, gy = gradients(gaussian(grey, 1.0))
+    squares = np.square(gx, out=gx) + np.square(gy, out=gy)
+    return float(np.mean(squares ** (power / 2)) ** (1 / power))
+
+
+def busiest_area(grey: np.ndarray, side: int) -> Area:
+    """The square, at most `side` wide, with the most strong edges running in all directions."""
+    rows, cols = (min(side, size) for size in grey.shape)
+    if (rows, cols) == grey.shape:
+        return slice(0, rows), slice(0, cols)
+    step = max(2, min(side // 64, 4), math.isqrt(grey.size // 400_000))
+    gx, gy = gradients(gaussian(grey, step * 0.6, step))
+    size = np.hypot(gx, gy) + 1e-9
+    height, width = max(1, rows // step), max(1, cols // step)
+    sums = []
+    for product in (gx * gx, gy * gy, gx * gy):
+        table = np.pad((product / np.sqrt(size)).cumsum(0, float).cumsum(1), ((1, 0), (1, 0)))
+        sums.append(
+            table[height:, width:] - table[:-height, width:] - table[height:, :-width] + table[:-height, :-width]
+        )
+    xx, yy, xy = sums
+    weaker_direction = xx + yy - 0.9 * np.hypot(xx - yy, 2 * xy)
+    row, col = np.unravel_index(weaker_direction.argmax(), weaker_direction.shape)
+    top, left = min(int(row) * step, grey.shape[0] - rows), min(int(col) * step, grey.shape[1] - cols)
+    return slice(top, top + rows), slice(left, left + cols)
+
+
+def clear_area(covered: np.ndarray, least: int) -> Area:
+    """A large rectangle with nothing covered in it; or everything, if that would be less than `least` wide."""
+    edges, step = [0, len(covered), 0, covered.shape[1]], max(1, min(covered.shape) // 100)
+    while (inside := covered[edges[0] : edges[1], edges[2] : edges[3]]).any():
+        if min(inside.shape) < least + step:
+            return slice(0, len(covered)), slice(0, covered.shape[1])
+        # Trim the side near which most is covered.
+        shares = inside.mean(axis=1), inside.mean(axis=0)
+        nearness = [(side / np.arange(1, len(side) + 1) ** 2).sum() for each in shares for side in (each, each[::-1])]
+        worst = int(np.argmax(nearness))
+        edges[worst] += -step if worst % 2 else step
+    return slice(*edges[:2]), slice(*edges[2:])

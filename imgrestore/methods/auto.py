@@ -1,0 +1,72 @@
+"""The default: the whole camera model, robust total variation and then, at full effort, a stronger prior."""
+
+import numpy as np
+
+from ..core.findings import Prior
+from ..estimate.sky.photometry import with_light_kept
+from ..learned.networks import network
+from ..solve.accumulation import under_whole_camera
+from ..solve.alternation import Schedule, alternate, schedule_for
+from ..solve.camera_problem import CameraProblem
+from ..solve.priors.denoiser import denoise, deviations
+from ..solve.problem import Problem
+from ..solve.saturation import without_saturated_streaks
+from ..solve.stacking import least_squares_scene, stacked
+from ..solve.variation import quick_scene
+
+_DEMOSAICED = 1.3, 0.7
+"""What demosaicing makes of white noise, in luma and chroma."""
+
+
+def fast(plain: Problem) -> np.ndarray:
+    plain.findings.append(Prior("total variation"))
+    problem = under_whole_camera(plain)
+    # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
+    start = least_squares_scene(problem) if problem.has_nothing_to_undo and len(plain.burst.frames) > 1 else None
+    relit = without_saturated_streaks(problem)
+    # The finer the grid, the less evenly the frames cover it, and the longer their own grid shows.
+    iterations = 10 if not problem.fills_the_grid else 7 if problem.camera.scale <= 3 else 20
+    return with_light_kept(problem, relit(quick_scene(problem, iterations, start=start)))
+
+
+def full(plain: Problem, prior: str = "prior", schedule: Schedule | None = None) -> np.ndarray:
+    """`prior` names the network. Without a `schedule`, the problem sets its own."""
+    if plain.has_nothing_to_undo and len(plain.burst.frames) == 1 and plain.burst.is_clean:
+        return plain.start()
+    plain.findings.append(Prior("learned"))
+    problem = under_whole_camera(plain)
+    if problem.has_nothing_to_undo or _only_a_mosaic(problem):
+        return with_light_kept(problem, _denoised(problem))
+    if len(problem.burst.frames) == 1 and problem.burst.noise.spectrum is not None:
+        problem = _without_grain(problem)
+    relit = without_saturated_streaks(problem)
+    return with_light_kept(problem, relit(alternate(problem, network(prior), schedule or schedule_for(problem))))
+
+
+def _only_a_mosaic(problem: CameraProblem) -> bool:
+    """Whether one frame lacks nothing but two of its colours: data steps then add nothing to a good demosaicing."""
+    return len(problem.burst.frames) == 1 and problem.camera.scale == 1 and problem.burst.reference.psf.is_sharp
+
+
+def _denoised(problem: CameraProblem) -> np.ndarray:
+    noise, origin = problem.burst.noise, problem.window[:2]
+    if len(problem.burst.frames) > 1:
+        scene, cover, worth = stacked(problem)
+        return denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise.shares, origin)
+    scene = problem.start()
+    shares = _DEMOSAICED if problem.burst.reference.pattern else noise.shares
+    return denoise(scene, deviations(scene, noise), shares, origin)
+
+
+def _without_grain(problem: CameraProblem) -> CameraProblem:
+    """Correlated noise in a lone picture looks like blurred detail, and deblurring would raise it; so it goes first.
+
+    What is left of it lies where deblurring gains most, and counts for as much as before.
+    """
+    noise = problem.burst.noise
+    calm = problem.burst.with_noise(spectrum=None, growth=None)
+    problem = CameraProblem(calm, problem.window, problem.advance)
+    (view,) = problem.views
+    origin = view.sight.rows.start, view.sight.cols.start
+    view.data = denoise(view.data, deviations(view.data, noise), noise.shares, origin)
+    return problem

@@ -1,0 +1,77 @@
+"""The inverse and Wiener filters, on a picture that is continued beyond its border so that nothing wraps or rings."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+
+from ..core.registry import Between
+from ..model.operators import fast_length, laplacian_spectrum, plane_of, spectrum_of, transfer
+from ..solve.problem import Problem
+from .tikhonov import tikhonov
+
+_PADDING = 32
+
+
+def made_periodic(planes: np.ndarray) -> np.ndarray:
+    """Extended below and to the right by a cross-fade from the mirror image of one end to that of the other."""
+    for axis in (1, 2):
+        size = planes.shape[axis]
+        extra = fast_length(size + 2 * _PADDING) - size
+        mirrored = np.pad(planes, [(extra, extra) if n == axis else (0, 0) for n in range(3)], "symmetric")
+        before, _, after = np.split(mirrored, [extra, extra + size], axis)
+        fade = (0.5 - 0.5 * np.cos(np.linspace(0, np.pi, extra, dtype=np.float32))).reshape(-1, *[1] * (2 - axis))
+        planes = np.concatenate([planes, after + fade * (before - after)], axis)
+    return planes
+
+
+def noise_over_signal(noise: float, contrast: float, shape: tuple[int, ...]) -> np.ndarray:
+    """Sn / Sx over the half spectrum, for white noise and the power law of natural scenes."""
+    return np.float32(0.04 * (noise / contrast) ** 2) * laplacian_spectrum(shape) ** 1.3
+
+
+def _filtered(problem: Problem, gain: Callable[[np.ndarray, tuple[int, ...]], np.ndarray]) -> np.ndarray:
+    """Apply `gain(D, shape)` to the frame; beyond it stands the blur of a smooth first estimate."""
+    (view,), first = problem.views, tikhonov(problem)
+    periodic = made_periodic(first)
+    shape = periodic.shape[1:]
+    blur, unexplained = transfer(view.frame.psf.kernel, shape), np.zeros_like(periodic)
+    top, left = view.area[0].start - problem.window.top, view.area[1].start - problem.window.left
+    unexplained[:, top : top + view.data.shape[1], left : left + view.data.shape[2]] = (
+        view.residual(first) * view.weight
+    )
+    observed = blur * spectrum_of(periodic) + spectrum_of(unexplained)
+    return plane_of(observed * gain(blur, shape), shape)[:, : problem.shape[1], : problem.shape[2]]
+
+
+def inverse(
+    problem: Problem,
+    *,
+    threshold: Annotated[
+        float | None, Between(1e-6, 1, "frequencies where |D| is lower are dropped; by default from the noise")
+    ] = None,
+) -> np.ndarray:
+    least = min(0.5, 0.35 * (problem.noise / problem.contrast) ** 0.8) if threshold is None else threshold
+    return _filtered(
+        problem, lambda blur, shape: np.divide(1, blur, out=np.zeros_like(blur), where=np.abs(blur) >= least * 0.9999)
+    )
+
+
+def wiener(
+    problem: Problem,
+    *,
+    ratio: Annotated[
+        float | None, Between(1e-12, 1e3, "a constant Sn / Sx; by default it follows the noise and a natural spectrum")
+    ] = None,
+) -> np.ndarray:
+    def gain(blur: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        damping = (
+            noise_over_signal(problem.noise, problem.contrast, shape)
+            if ratio is None
+            else np.full(blur.shape, ratio, np.float32)
+        )
+        # The mean is never in doubt, and damping it would make the result depend on the black level.
+        damping[0, 0] = 0
+        return blur.conj() / (np.abs(blur) ** 2 + damping)
+
+    return _filtered(problem, gain)

@@ -1,0 +1,1 @@
+"""One job a module. Each reads from top to bottom: estimate, solve, check."""

@@ -1,0 +1,54 @@
+"""What a pipeline is given, and the way from that to frames in working values."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.errors import UsageError, counted
+from ..core.findings import Finding
+from ..estimate.sensor.layer import with_told_layer
+from ..model.burst import Frame
+from ..model.frames import as_frames
+from ..solve.options import Options
+
+
+class Recording(NamedTuple):
+    """Images, and what their files say of them."""
+
+    images: Sequence[np.ndarray]
+    names: Sequence[str]
+    dtype: np.dtype
+    """Of the result, which has the images' units."""
+    alpha: bool | None = None
+    developed: bool = False
+    """Whether the files say that they have a tone curve."""
+
+    @classmethod
+    def of(cls, images: Sequence[np.ndarray], alpha: bool | None = None, *, developed: bool = False) -> "Recording":
+        """For arrays, which have no names."""
+        return cls(images, [f"frame {index}" for index in range(len(images))], images[0].dtype, alpha, developed)
+
+
+def require_one_a_frame(options: Options, count: int) -> None:
+    for what, given, counts in (("PSF", options.psfs, (1, count)), ("shift", options.motions, (count,))):
+        if given is not None and len(given) not in counts:
+            raise UsageError(f"{counted(len(given), what)} for {counted(count, 'frame')}; give one for each frame")
+    if options.motions is not None and options.fields in ("top", "bottom"):
+        raise UsageError("shifts are given for whole frames, so their fields cannot be taken apart")
+
+
+def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
+    """With the tone curve, mosaic, PSFs, dark, flat and mask that the user or the files gave."""
+    believed = options.transfer == "auto" and recording.developed and options.method.whole_camera
+    frames = as_frames(
+        recording.images,
+        recording.names,
+        recording.alpha,
+        pattern=options.bayer,
+        srgb=believed or options.transfer == "srgb",
+    )
+    if options.psfs:
+        frames = [replace(frame, psf=options.psfs[frame.index % len(options.psfs)]) for frame in frames]
+    return with_told_layer(frames, options.sensor_frames)

@@ -1,0 +1,46 @@
+"""The pipelines that take `Options`. Which one is chosen says which job is being done."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from ..core.parallel import Progress, no_progress
+from ..core.registry import Method, choose
+from ..methods.registry import RECONSTRUCTORS
+from ..model.frames import require_alike
+from ..solve.options import Options
+from .adapting import demosaiced_first, linearised_first
+from .burst import fuse_burst
+from .picture import restore_picture
+from .recording import Recording, require_one_a_frame
+from .result import Inspect, Restored
+
+
+class Pipeline(NamedTuple):
+    name: str
+    """As a method's tasks list it."""
+    steps: Callable[[Recording, Options, Progress, Inspect], Restored]
+    fuses: bool
+    """Whether its input is a burst, and not one picture."""
+
+    def method(self, spec: str) -> Method:
+        """The method that `spec` names, if it serves this job."""
+        return choose(RECONSTRUCTORS, spec, self.name)
+
+    def run(
+        self, recording: Recording, options: Options, progress: Progress = no_progress, inspect: Inspect = None
+    ) -> Restored:
+        require_alike(recording.images, recording.names)
+        require_one_a_frame(options, len(recording.images))
+        adapted = partial(self.run, progress=progress, inspect=inspect)
+        if not options.method.whole_camera and options.transfer == "srgb":
+            return linearised_first(adapted, recording, options)
+        if not options.method.whole_camera and options.bayer:
+            return demosaiced_first(adapted, recording, options)
+        return self.steps(recording, options, progress, inspect)
+
+
+PICTURE = Pipeline("restore", restore_picture, fuses=False)
+STACK = Pipeline("stack", fuse_burst, fuses=True)
+SUPERRES = Pipeline("superres", fuse_burst, fuses=True)
+PIPELINES = {pipeline.name: pipeline for pipeline in (PICTURE, STACK, SUPERRES)}

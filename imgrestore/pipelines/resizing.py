@@ -1,0 +1,80 @@
+"""The options of `zoom`, and the choice between an interpolator and the pipeline in `zoom.py`."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ..core.errors import UsageError, require_choice
+from ..core.parallel import Progress, no_progress
+from ..core.registry import Between, Method, choose
+from ..resample import kernels
+from ..resample.grid import GRIDS
+from ..resample.registry import INTERPOLATORS
+from ..resample.resize import resize
+
+
+class Solver(NamedTuple):
+    blur: float
+
+
+def solver(
+    *, blur: Annotated[float, Between(0, 20, "a Gaussian lens blur to undo as well: its sigma, in output pixels")] = 0.0
+) -> Solver:
+    return Solver(blur)
+
+
+ZOOM_METHODS = (
+    *INTERPOLATORS,
+    Method("reconstruct", solver, ("zoom",), "The learned prior on one frame: sharpest and slowest; enlarges only"),
+)
+
+
+@dataclass(frozen=True)
+class Zoom:
+    """The options of `zoom`, checked. `scale` and `size` are (across, down)."""
+
+    scale: tuple[float, float] | None = None
+    size: tuple[int, int] | None = None
+    width: int | None = None
+    height: int | None = None
+    method: str = "lanczos3"
+    grid: str = "centres"
+    linear: bool = False
+
+    def __post_init__(self) -> None:
+        given = {
+            name: value for name in ("scale", "size", "width", "height") if (value := getattr(self, name)) is not None
+        }
+        if len(given) != 1:
+            raise UsageError("give exactly one of --scale, --size, --width and --height")
+        ((name, value),) = given.items()
+        if not all(0 < number < 2**31 and (name == "scale" or number % 1 == 0) for number in np.ravel(value)):
+            raise UsageError(f"{name} must be a positive {'number' if name == 'scale' else 'whole number'}")
+        require_choice("grid", self.grid, GRIDS)
+        method = self.interpolator
+        if not isinstance(method, kernels.Kernel) and self.scale and min(self.scale) < 1:
+            raise UsageError(f"method {self.method} only enlarges; to shrink, choose a kernel such as lanczos3")
+        if isinstance(method, Solver) and self.linear:
+            raise UsageError("method reconstruct works on the values as they are; leave out --linear")
+
+    @property
+    def interpolator(self) -> object:
+        return choose(ZOOM_METHODS, self.method, "zoom").function()
+
+    def shape_for(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        """(rows, columns) of the result."""
+        if self.size:
+            return int(self.size[1]), int(self.size[0])
+        across, down = self.scale or [self.width / shape[1] if self.width else (self.height or 0) / shape[0]] * 2
+        return max(1, math.floor(shape[0] * down + 0.5)), max(1, math.floor(shape[1] * across + 0.5))
+
+    def apply(self, image: np.ndarray, alpha: bool | None = None, progress: Progress = no_progress) -> np.ndarray:
+        method, shape = self.interpolator, self.shape_for(image.shape)
+        if isinstance(method, Solver):
+            # Imported here, because a plain zoom must start without the estimators and the solver.
+            from .zoom import enlarge
+
+            return enlarge(image, shape, method.blur, self.grid, alpha, progress)
+        return resize(image, shape, method, grid=self.grid, linear=self.linear, alpha=alpha)  # type: ignore[arg-type]

@@ -1,0 +1,121 @@
+"""What `restore` and `superres` answer. Here findings become sentences."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.area import Area, area_centre
+from ..core.findings import Caution, Exclusion, Finding, LocalMotion, Mosaic, Sky, ToneCurve
+from ..core.notes import Note, facts_in
+from ..estimate.imaging import Imaging
+from ..estimate.selection import sharpness
+from ..model.burst import Burst, Frame
+from ..model.motion import Motion
+from ..model.psf import Psf
+from ..solve.options import Options
+from ..solve.rejections import Rejections, rejections
+from .output import as_image
+from .recording import Recording
+from .solving import Solution
+from .wording import worded
+
+
+class FrameReport(NamedTuple):
+    """What was found about one frame. (dx, dy) is the shift at the centre of the restored region."""
+
+    name: str
+    dx: float
+    dy: float
+    used: bool
+    reason: Note | None
+    motion: Motion
+    gain: float
+    psf: Psf
+
+
+class Inspection(NamedTuple):
+    """What only a report needs, and takes another pass over the frames."""
+
+    sharpness: np.ndarray
+    """Of each frame."""
+    rejections: Rejections
+
+
+class Restored(NamedTuple):
+    """The image, and what was estimated on the way. `noise` is in the frames' own units."""
+
+    image: np.ndarray
+    noise: float
+    psf: Psf
+    frames: list[FrameReport]
+    reference: int
+    coverage: float
+    """The share of the sub-pixel positions that the frames sample."""
+    warnings: list[str]
+    notes: list[str]
+
+    @property
+    def found(self) -> dict[str, object]:
+        """The facts that the notes state."""
+        return facts_in(self.notes)
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """(dx, dy) of each frame."""
+        return np.array([(frame.dx, frame.dy) for frame in self.frames])
+
+
+Inspect = Callable[[Inspection], None] | None
+
+
+def inspection(frames: Sequence[Frame], area: Area, burst: Burst, solution: Solution) -> Inspection:
+    return Inspection(sharpness(frames, area), rejections(burst, solution.scene, solution.window))
+
+
+def _reports(burst: Burst, left_out: Mapping[Frame, Exclusion], count: int, area: Area) -> list[FrameReport]:
+    """One for each frame that was given; of two fields, the earlier that is in use speaks for it."""
+    speaking: dict[int, Frame] = {}
+    for frame in sorted([*burst.frames, *left_out], key=lambda each: (each in left_out, each.index)):
+        speaking.setdefault(frame.index % count, frame)
+    reports = []
+    for frame in (speaking[index] for index in range(count)):
+        dx, dy = frame.motion.shift_at(*area_centre(area))
+        reason = worded(left_out[frame]) if frame in left_out else None
+        reports.append(FrameReport(frame.name, dx, dy, reason is None, reason, frame.motion, frame.gain, frame.psf))
+    return reports
+
+
+def _camera_findings(burst: Burst, options: Options) -> Iterator[Finding]:
+    if options.motion == "auto" and (bent := sum(frame.motion.flow is not None for frame in burst.frames)):
+        yield LocalMotion(bent)
+    if burst.sky:
+        yield Sky()
+    if burst.reference.pattern:
+        yield Mosaic(burst.reference.pattern)
+    if burst.levels.curve and not burst.levels.stabilised:
+        yield ToneCurve()
+
+
+def as_restored(
+    recording: Recording,
+    options: Options,
+    imaging: Imaging,
+    solution: Solution,
+    findings: Sequence[Finding],
+    left_out: Mapping[Frame, Exclusion] | None = None,
+    coverage: float = 1.0,
+) -> Restored:
+    """`findings` are those beside the imaging's and the solution's own."""
+    burst, count = imaging.burst, len(recording.images)
+    findings = [*findings, *imaging.findings, *_camera_findings(burst, options), *solution.findings]
+    return Restored(
+        image=as_image(burst, solution.scene, solution.window, recording.images, recording.dtype),
+        noise=max(imaging.noise, burst.levels.step / 12**0.5) if options.noise is None else options.noise,
+        psf=burst.reference.psf,
+        frames=_reports(burst, left_out or {}, count, options.area_in(burst.reference)),
+        reference=burst.reference.index % count,
+        coverage=coverage,
+        warnings=[worded(each) for each in findings if isinstance(each, Caution)],
+        notes=[worded(each) for each in findings if not isinstance(each, Caution)],
+    )

@@ -1,0 +1,111 @@
+"""The sentence for each finding, with the facts that `--json` gives or the flag that answers it."""
+
+from ..core import findings
+from ..core.errors import counted
+from ..core.notes import Note, warning
+
+_OTHER_REFERENCE = "--reference best, or --roi on what the frames all show"
+_LEAVE_OUT = "--range, to leave it out"
+
+
+def worded(finding: findings.Finding) -> Note:
+    if isinstance(finding, findings.Caution):
+        return _caution(finding)
+    return _exclusion(finding) if isinstance(finding, findings.Exclusion) else _note(finding)
+
+
+def _note(finding: findings.Finding) -> Note:
+    match finding:
+        case findings.SensorFramesApplied(kind, count):
+            return Note(f"the {kind} was applied ({counted(count, 'frame')})", **{kind: count})
+        case findings.StuckValues(count):
+            return Note(f"{count} stuck pixel values were repaired", stuck_values=count)
+        case findings.KeptSharpest(count, total):
+            return Note(f"only the {count} sharpest of {total} frames were fused", kept=count)
+        case findings.Interlaced(first):
+            return Note(
+                f"the frames are interlaced, {first} field first; each field was taken as a frame", fields=first
+            )
+        case findings.Defects(count):
+            return Note(f"{counted(count, 'defect')} of the sensor, such as hot pixels, removed", defects=count)
+        case findings.Overlay(share):
+            return Note(f"bars, a mask or a caption cover {share:.1%} of each frame, and were kept", overlay=share)
+        case findings.Shading(depth):
+            return Note(f"shading of up to {depth:.0%} stays put on the sensor, and was kept", shading=depth)
+        case findings.Dust(depth):
+            return Note(f"shadows of dust, up to {depth:.0%} deep, were removed", dust=depth)
+        case findings.Outvoted(count, only_streaks):
+            what = "trails or cosmic rays" if only_streaks else "passing things"
+            sentence = f"{what} that only the reference shows were removed ({count}); --moving keep keeps them"
+            return Note(sentence, outvoted=count)
+        case findings.PhotonNoise():
+            return Note("the noise grows with the light, and was evened out for solving", photon_noise=True)
+        case findings.LocalMotion(frames):
+            return Note(f"local motion was followed in {counted(frames, 'frame')}", local_motion=frames)
+        case findings.Sky():
+            return Note("the scene is a sky, so the light of its faint marks was kept", sky=True)
+        case findings.Mosaic(pattern):
+            return Note(f"solved as a mosaic, {pattern}", bayer=pattern)
+        case findings.ToneCurve():
+            return Note("the values are sRGB, so blur was undone in linear light", transfer="srgb")
+        case findings.LinearisedFirst():
+            return Note("the sRGB curve was undone first", transfer="srgb")
+        case findings.DemosaicedFirst(method):
+            return Note(f"method {method} takes no mosaic, so each frame was demosaiced first", demosaiced_first=True)
+        case findings.Prior(name):
+            return Note(f"prior: {name}{', which is not learned' * (name == 'nonlocal')}", prior=name)
+        case findings.FilterBank(side, exact=True):
+            return Note(f"fir: recovery is exact with {side}x{side} filters, away from the border and apart from noise")
+        case findings.FilterBank(side, _, residual, frames, phases):
+            need = (
+                f"more than {phases} frames"
+                if frames <= phases
+                else "larger filters, more frames, or blurs that differ more"
+            )
+            return Note(
+                f"fir: recovery is not exact with {side}x{side} filters (residual {residual:.2g}); it needs {need}"
+            )
+    raise TypeError(f"no sentence for {finding}")
+
+
+def _caution(finding: findings.Caution) -> Note:
+    match finding:
+        case findings.ReferenceReplaced(old, new):
+            return warning(f"{old} is of no use, so {new} is the reference", "--reference N, to choose another")
+        case findings.NoTexture():
+            sentence = "the frames have no texture to register by, so they are averaged as they lie and add no detail"
+            return warning(sentence, "--shifts FILE, or --roi on a part with texture")
+        case findings.SoftFrames(sigma):
+            flag = f"--psf gaussian:{sigma:.1f}"
+            sentence = "the frames look softer than the blur that was assumed; unless the scene itself is soft"
+            return warning(f"{sentence}, try {flag}", flag)
+        case findings.OneFrame():
+            sentence = "only one frame is usable, so the frames add no detail: the result is that frame restored"
+            return warning(sentence, _OTHER_REFERENCE)
+        case findings.WholePixelShifts():
+            sentence = "the frames differ by whole pixels only, so they reduce noise but add no detail"
+            return warning(sentence, "--scale 1, or frames taken without a tripod")
+        case findings.ThinCoverage(frames, coverage, scale, supported):
+            return warning(
+                f"the {frames} frames cover {coverage:.0%} of the sub-pixel positions: they cannot support scale "
+                f"{scale:g}, and hold detail for about {supported:.1f}",
+                f"--scale {supported:.1f}, or more frames",
+            )
+    raise TypeError(f"no sentence for {finding}")
+
+
+def _exclusion(finding: findings.Exclusion) -> Note:
+    match finding:
+        case findings.NoData():
+            return warning("it holds no data", _LEAVE_OUT)
+        case findings.Repeat(original):
+            return warning(f"it repeats {original}", _LEAVE_OUT)
+        case findings.Blank():
+            return warning("it is blank", _LEAVE_OUT)
+        case findings.OtherScene():
+            return warning("it does not show the reference's scene", _OTHER_REFERENCE)
+        case findings.Covered(share):
+            return warning(f"{share:.0%} of it is covered or differs from the reference", _OTHER_REFERENCE)
+        case findings.NotSharpest(count):
+            return warning(f"it is not among the {count} sharpest", "a greater --keep")
+    raise TypeError(f"no sentence for {finding}")

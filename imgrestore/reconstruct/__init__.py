@@ -1,1 +1,0 @@
-"""Methods that invert the camera model, and the pipeline that feeds them."""

@@ -1,1 +1,0 @@
-"""One method a file. Each takes a `Problem` and returns its scene."""

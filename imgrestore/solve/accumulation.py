@@ -1,0 +1,49 @@
+"""Many frames are passed over once, a batch at a time, so that memory and later steps do not grow with their number."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.parallel import spans
+from ..model.burst import Burst, evenly_spaced
+from ..model.psf import Psf
+from .camera_problem import CameraProblem, DataTerm
+from .data_terms import AccumulatedTerm, PooledTerm
+from .problem import Problem
+from .robust import reweigh
+from .stacking import least_squares_scene
+from .variation import quick_scene
+
+_SLACK = 0.06
+
+
+def frames_at_once(burst: Burst) -> int:
+    """How many frames are held while a tile is solved."""
+    enough = int(np.clip(4 * burst.camera.scale**2, 12, 48))
+    return enough if len(burst.frames) > 2.5 * enough else len(burst.frames)
+
+
+def under_whole_camera(plain: Problem) -> CameraProblem:
+    """The problem under the whole camera. Of many frames, a few give the scene by which all are weighed."""
+    burst, size = plain.burst, frames_at_once(plain.burst)
+    problem = CameraProblem(burst, plain.window, plain.advance)
+    if size == len(burst.frames):
+        return problem
+    few = CameraProblem(replace(burst, frames=tuple(evenly_spaced(burst.frames, size))), plain.window)
+    scene = least_squares_scene(few) if few.has_nothing_to_undo else quick_scene(few, 7)
+    del few
+    accumulated: dict[Psf, AccumulatedTerm] = {}
+    terms: list[DataTerm] = []
+    frames = sorted(burst.frames, key=lambda frame: frame.psf.width)
+    for span in spans(len(frames), size):
+        batch = problem.batch(frames[span])
+        for term, exposed in reweigh(batch, scene, _SLACK).items():
+            if not isinstance(term, PooledTerm):
+                terms.append(term)
+                continue
+            if term.psf not in accumulated:
+                accumulated[term.psf] = AccumulatedTerm(term.psf, burst.camera, plain.window, curved=problem.curved)
+            accumulated[term.psf].add(term, exposed)
+    problem.terms, problem.settled = [*accumulated.values(), *terms], scene
+    problem.renew()
+    return problem

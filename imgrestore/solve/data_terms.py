@@ -1,0 +1,176 @@
+"""How a blurred scene is compared with frames: one frame directly, several from one spline, or a sum of many.
+
+Each has a grid of its own. `optics` takes light there; after the tone curve, `finish` makes a spline of it and
+`halos` is what sharpening adds; `weigh` is then the normal operator of reading the frames' pixels from it, and `misfit`
+is the same for what is read less the data. A `mixture` has a row for each plane, if those are sums of the colours.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from ..model.camera import Camera, Window, spline_prefilter
+from ..model.operators import Operator, Separable, Sum
+from ..model.psf import Psf
+from ..resample.bands import Band
+from ..resample.filters import gaussian_taps
+from ..resample.scattered import Scattered
+from .problem import View
+
+_SURROUND = 4
+"""The spline reads two nodes beyond the window, and pixels just outside it are still predicted."""
+_SAME = np.ones(1)
+
+
+@cache
+def _short_prefilter() -> np.ndarray:
+    """Enough for a picture that a sensor's pixels have blurred, which has little detail near the grid's limit."""
+    frequencies = np.linspace(0, np.pi, 64)
+    response, weights = (2 + np.cos(frequencies)) / 3, np.exp(-1.5 * frequencies)
+    waves = np.cos(np.outer(frequencies, np.arange(1, 4))) - 1
+    sides = np.linalg.lstsq(2 * waves * (response * weights)[:, None], (1 - response) * weights)[0]
+    return np.r_[sides[::-1], 1 - 2 * sides.sum(), sides]
+
+
+def _filter(shape: tuple[int, int], taps: np.ndarray, gain: float = 1.0) -> Operator:
+    return Separable(Band.filter(taps * gain, shape[0]), Band.filter(taps, shape[1]))
+
+
+def _halos(shape: tuple[int, int], amount: float, radius: float) -> Operator | None:
+    return Sum(_filter(shape, _SAME, amount), _filter(shape, gaussian_taps(radius), -amount)) if amount else None
+
+
+def _mixed(planes: np.ndarray, mixture: np.ndarray | None) -> np.ndarray:
+    return planes if mixture is None else np.tensordot(mixture, planes, 1)
+
+
+class FrameTerm:
+    """The grid is the frame's own."""
+
+    finish = None
+
+    def __init__(self, view: View, camera: Camera, window: Window) -> None:
+        self.views, self.shape, psf = [view], view.validity.shape, view.frame.psf
+        self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, window)
+        self.halos = _halos(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
+        self.renew()
+
+    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+        return lambda view: planes
+
+    def renew(self) -> None:
+        (view,) = self.views
+        self._weight = view.colour_weights()
+
+    def weigh(self, planes: np.ndarray) -> np.ndarray:
+        return planes * self._weight
+
+    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        return self.weigh(planes - _mixed(self.views[0].data, mixture))
+
+
+class _Spline:
+    """A blur that frames share, ending in the nodes of a spline from which samples are read."""
+
+    _samples: Scattered
+    _weights: np.ndarray
+    """For each slot; one row, or one for each colour of a mosaic."""
+
+    def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
+        self.psf, self.shape = psf, window.grown(_SURROUND).shape
+        prefilter = _short_prefilter() if camera.scale >= 2 else spline_prefilter(3)
+        # With nothing between them, one filter does the work of two.
+        merged = not curved and psf.lens.factors is not None
+        self.optics = camera.blurred(psf.lens, window, _SURROUND, prefilter if merged else _SAME)
+        self.finish = None if merged else _filter(self.shape, prefilter)
+        self.halos = _halos(self.shape, psf.sharpening, psf.sharpening_radius)
+
+    def weigh(self, planes: np.ndarray) -> np.ndarray:
+        result = np.empty_like(planes)
+        for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
+            self._samples.weigh(plane, self._weights[index % len(self._weights)], target)
+        return result
+
+
+def _places(view: View) -> np.ndarray:
+    """(x, y) of a view's pixels among the nodes."""
+    return np.reshape(view.positions, (2, -1)) + np.float32(_SURROUND - view.camera.phase)
+
+
+class PooledTerm(_Spline):
+    """Frames with one PSF."""
+
+    def __init__(self, views: Sequence[View], camera: Camera, window: Window, *, curved: bool) -> None:
+        super().__init__(views[0].frame.psf, camera, window, curved=curved)
+        x, y = np.concatenate([_places(view) for view in views], axis=1)
+        self.views, self._samples = views, Scattered(x, y, self.shape)
+        ends = np.cumsum([view.validity.size for view in views])
+        self._slots = dict(zip(views, np.split(self._samples.slots, ends[:-1]), strict=True))
+        self._data = np.zeros((len(views[0].data), self._samples.size), np.float32)
+        self._weights = np.zeros((1 if views[0].sites is None else 3, self._samples.size), np.float32)
+        for view in views:
+            self._place(view, view.data, self._data)
+
+    def _place(self, view: View, planes: np.ndarray, slotted: np.ndarray) -> None:
+        for plane, target in zip(planes, slotted, strict=True):
+            target[self._slots[view]] = plane.reshape(-1)
+
+    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+        values = [self._samples.read(plane) for plane in planes]
+
+        def read(view: View) -> np.ndarray:
+            result = np.empty((len(values), view.validity.size), np.float32)
+            for each, target in zip(values, result, strict=True):
+                each.take(self._slots[view], out=target, mode="clip")
+            return result.reshape(-1, *view.validity.shape)
+
+        return read
+
+    def renew(self) -> None:
+        for view in self.views:
+            self._place(view, view.colour_weights(), self._weights)
+            if view.clipped is not None:
+                colours, pixels = np.divmod(view.clipped[0], view.validity.size)
+                self._data[colours, self._slots[view][pixels]] = view.data.take(view.clipped[0])
+
+    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        result = np.empty_like(planes)
+        for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
+            own = self._data[index % len(self._data), None], np.ones(1, np.float32)
+            data, shares = own if mixture is None else (self._data, mixture[index])
+            self._samples.misfit(plane, self._weights[index % len(self._weights)], data, shares, target)
+        return result
+
+
+class AccumulatedTerm(_Spline):
+    """Any number of frames with one PSF, in the memory of four samples a node.
+
+    What they say about one scene is kept exactly. For a change of that scene, each sample counts as if it lay on the
+    nearest half node.
+    """
+
+    def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
+        super().__init__(psf, camera, window, curved=curved)
+        y, x = np.mgrid[: 2 * self.shape[0], : 2 * self.shape[1]].reshape(2, -1).astype(np.float32) / 2
+        self._samples = Scattered(x, y, self.shape)
+        self._totals: np.ndarray | float = 0.0
+        self._misfit: np.ndarray | float = 0.0
+
+    def add(self, pool: PooledTerm, exposed: np.ndarray) -> None:
+        """Take in a pool's weighted frames. `exposed` is the same scene at every call."""
+        places = np.concatenate([_places(view) for view in pool.views], axis=1)
+        x, y = np.rint(2 * places).astype(np.intp)
+        halves = np.ravel_multi_index((y, x), (2 * self.shape[0], 2 * self.shape[1]), mode="clip")
+        weights = np.hstack([view.colour_weights().reshape(-1, view.validity.size) for view in pool.views])
+        self._totals += np.array([np.bincount(halves, each, len(self._samples.slots)) for each in weights], np.float32)
+        self._misfit += pool.misfit(exposed)
+        self._exposed = exposed
+
+    def renew(self) -> None:
+        self._weights = np.zeros((np.shape(self._totals)[0], self._samples.size), np.float32)
+        self._weights[:, self._samples.slots] = self._totals
+        self._sums = self.weigh(self._exposed) - self._misfit
+
+    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        return self.weigh(planes) - _mixed(self._sums, mixture)

@@ -1,0 +1,128 @@
+"""What a reconstruction is asked to do: one frozen value, from the command line to the solver."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.area import Area
+from ..core.errors import InputError, UsageError, require_choice
+from ..core.registry import Method
+from ..model.burst import Frame
+from ..model.camera import SENSORS, Camera
+from ..model.mosaic import PATTERNS
+from ..model.motion import Motion
+from ..model.psf import Psf
+from ..model.tone import TRANSFERS
+
+EFFORTS = ("fast", "full")
+MOVING = ("auto", "keep", "remove")
+FIELDS = ("auto", "none", "top", "bottom")
+MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
+LARGEST_SCALE = 8
+IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED = "takes no PSF", "pure shifts only", "whole scales only", "not tiled"
+"""The traits of a method."""
+
+
+class SensorFrames(NamedTuple):
+    """Each is any number of images of the frames' size, to be combined."""
+
+    mask: Sequence[np.ndarray] = ()
+    dark: Sequence[np.ndarray] = ()
+    flat: Sequence[np.ndarray] = ()
+
+
+def kept_count(keep: int | str, count: int) -> int:
+    """How many of `count` frames a number or a percentage asks for."""
+    text = str(keep).strip()
+    try:
+        wanted = math.ceil(float(text[:-1]) * count / 100 - 1e-9) if text.endswith("%") else int(text)
+        if wanted > 0 and (not text.endswith("%") or float(text[:-1]) <= 100):
+            return min(wanted, count)
+    except (ValueError, OverflowError):
+        pass
+    raise UsageError(f"keep must be a number of frames, or a share such as 20%, not {keep!r}")
+
+
+_NO_SENSOR_FRAMES = SensorFrames()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `restore` and `superres`, checked. None means: estimate it."""
+
+    method: Method
+    scale: float = 1.0
+    effort: str = "full"
+    psfs: tuple[Psf, ...] | None = None
+    """One, or one a frame."""
+    noise: float | None = None
+    """In the files' units."""
+    sensor: str = "box"
+    motion: str = "auto"
+    motions: Sequence[Motion] | None = None
+    """One a frame."""
+    reference: int | str = 0
+    roi: tuple[int, int, int, int] | None = None
+    transfer: str = "auto"
+    bayer: str | None = None
+    moving: str = "auto"
+    fields: str = "auto"
+    keep: int | str | None = None
+    sensor_frames: SensorFrames = _NO_SENSOR_FRAMES
+
+    def __post_init__(self) -> None:
+        require_choice("effort", self.effort, EFFORTS)
+        require_choice("transfer", self.transfer, TRANSFERS)
+        if self.bayer is not None:
+            require_choice("bayer", self.bayer, PATTERNS)
+        require_choice("moving", self.moving, MOVING)
+        require_choice("fields", self.fields, FIELDS)
+        if self.keep is not None:
+            kept_count(self.keep, 100)
+        if self.fields in ("top", "bottom") and self.bayer:
+            raise UsageError("a mosaic has no fields")
+        require_choice("motion", self.motion, MOTIONS)
+        require_choice("sensor", self.sensor, SENSORS)
+        if not 1 <= self.scale <= LARGEST_SCALE:
+            raise UsageError(f"scale must be from 1 to {LARGEST_SCALE}, not {self.scale:g}")
+        if self.noise is not None and not 0 <= self.noise < np.inf:
+            raise UsageError(f"noise must be auto or a deviation of 0 or more, not {self.noise:g}")
+        if self.roi and (len(self.roi) != 4 or min(self.roi[:2]) < 0 or min(self.roi[2:]) < 1):
+            raise UsageError("roi must be X,Y,W,H in whole pixels, with a width and height of at least 1")
+        method = self.method
+        if WHOLE_SCALE in method.traits and self.scale % 1:
+            raise UsageError(f"method {method.name} needs a whole scale, not {self.scale:g}")
+        if SHIFTS_ONLY in method.traits and self.motion not in ("auto", "none", "shift"):
+            raise UsageError(f"method {method.name} serves pure shifts only, not {self.motion} motion")
+        if IGNORES_PSF in method.traits and any(not psf.is_sharp for psf in self.psfs or ()):
+            raise UsageError(
+                f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur"
+            )
+
+    @property
+    def camera(self) -> Camera:
+        return Camera(self.scale, self.sensor)
+
+    @property
+    def estimates_psf(self) -> bool:
+        return self.psfs is None and IGNORES_PSF not in self.method.traits
+
+    @property
+    def estimates_motion(self) -> bool:
+        return self.motions is None and self.motion != "none"
+
+    @property
+    def may_replace_reference(self) -> bool:
+        """Whether nothing that the user gave relies on which frame it is."""
+        return self.reference == 0 and self.roi is None and self.motions is None
+
+    def area_in(self, frame: Frame) -> Area:
+        """The part of the reference that is wanted."""
+        rows, cols = frame.shape
+        x, y, width, height = self.roi or (0, 0, cols, rows)
+        if x + width > cols or y + height > rows:
+            raise InputError(f"the region {x},{y},{width},{height} reaches beyond the {cols}x{rows} frames")
+        return slice(y, y + height), slice(x, x + width)
