@@ -5,8 +5,9 @@ import math
 import numpy as np
 import torch
 
-from imgrestore.estimate.blur.lens import FACTS
-from imgrestore.estimate.pilot import PilotSolve
+from imgrestore.estimate.blur.lens import FACTS, evidence
+from imgrestore.estimate.noise.residuals import residuals_of
+from imgrestore.estimate.pilot import pilot_solve
 from imgrestore.model import psf
 from imgrestore.resample import kernels
 from imgrestore.resample.resize import resize
@@ -61,7 +62,8 @@ def _sample(scenes, random, side, patch):
     burst, scale = capture.burst, capture.burst.camera.scale
     # A quick run reads its first pilot; a full one reads a later pilot, which knows the noise.
     first = capture.pilot if random.random() < 0.35 and side <= bursts.PILOT_SIDE else None
-    planes, facts = (first or PilotSolve(burst, bursts.whole(burst))).evidence()
+    pilot = first or pilot_solve(burst, bursts.whole(burst))
+    planes, facts = evidence(pilot, residuals_of(pilot))
     planes = np.pad(planes[:, :side, :side], [(0, 0), *[(0, max(0, patch - planes.shape[1]))] * 2], "symmetric")
     scene = burst.reference.as_solved(burst.levels.working(capture.truth))
     power, shares = _rings(scene.mean(axis=2))

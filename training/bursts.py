@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from imgrestore.core.pixels import LUMA
+from imgrestore.estimate.noise.residuals import residual_noise, residuals_of, shared_error
 from imgrestore.estimate.noise.stabilisation import stabilised
 from imgrestore.estimate.picture import psf_error
-from imgrestore.estimate.pilot import PilotSolve
+from imgrestore.estimate.pilot import PilotSolve, pilot_solve
 from imgrestore.estimate.texture import contrast
 from imgrestore.model import psf
 from imgrestore.model.burst import EVERYWHERE, Burst
@@ -105,8 +106,8 @@ def whole(burst):
 
 def measured(burst):
     side = round(PILOT_SIDE / burst.camera.scale)
-    pilot = PilotSolve(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
-    burst = replace(burst, noise=pilot.noise())
+    pilot = pilot_solve(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
+    burst = replace(burst, noise=residual_noise(burst, residuals_of(pilot)))
     even = stabilised(burst, EVERYWHERE)
     return (burst, pilot) if even is None else measured(even)
 
@@ -268,7 +269,7 @@ def _with_lens(capture, random, blurs=None):
     psfs = [psf.sharpened(each, guess.sharpening, guess.sharpening_radius) for each in psfs] or [guess] * len(
         burst.frames
     )
-    shared = capture.pilot.shared_error(burst.noise) if capture.pilot else 0
+    shared = shared_error(capture.pilot, burst.noise) if capture.pilot else 0
     return capture.truth, burst.with_each("psf", dict(enumerate(psfs))).with_noise(shared_error=shared)
 
 

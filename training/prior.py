@@ -43,11 +43,14 @@ def examples():
 
 def _hide_a_patch(problem, random):
     """As behind something that moves, where few frames are left."""
-    for view in problem.views[1:]:
+
+    def hidden(view):
         y, x = np.ogrid[: view.validity.shape[0], : view.validity.shape[1]]
         size = len(view.validity)
         row, col = size * (0.4 + random.normal(0, 0.08, 2))
-        view.weight = view.validity = view.validity * (np.hypot(y - row, x - col) > 0.25 * size)
+        return view.without(np.hypot(y - row, x - col) <= 0.25 * size)
+
+    return problem.with_views([problem.views[0], *map(hidden, problem.views[1:])])
 
 
 def _samples(kind, scenes, random, network, schedule):
@@ -57,7 +60,7 @@ def _samples(kind, scenes, random, network, schedule):
     burst = replace(burst, contrast=burst.contrast * math.exp(random.normal(0, 0.3)))
     problem = CameraProblem(burst, window_over(burst, bursts.whole(burst)).grown(margin(burst)))
     if random.random() < 0.1:
-        _hide_a_patch(problem, random)
+        problem = _hide_a_patch(problem, random)
     truth = burst.reference.as_solved(np.moveaxis(burst.levels.working(truth), 2, 0))
     target = np.concatenate([luma_and_chroma(truth), np.full((1, _SIDE, _SIDE), 1 / len(truth))])
     target = np.pad(target, [(0, 0), (CELL, 0), (CELL, 0)])

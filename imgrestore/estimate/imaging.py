@@ -13,12 +13,13 @@ from ..model.burst import Burst
 from ..model.psf import Psf
 from ..resample.filters import widened
 from ..solve.options import Options
-from .blur.burst import softer_frames, softness_cautions, with_lens
-from .blur.lens import read_lens
+from .blur.burst import own_blurs, softer_frames, softness_cautions, with_lens
+from .blur.lens import evidence, read_lens
 from .motion.refinement import realigned
 from .motion.registration import Match
+from .noise.residuals import LEAST_TRUST, Residuals, residual_noise, residuals_of, shared_error
 from .noise.stabilisation import stabilised
-from .pilot import PilotSolve
+from .pilot import PilotSolve, pilot_solve
 from .texture import busiest_area, clear_area, contrast
 
 _PILOT_SAMPLES, _LEAST_SIDE = 1.5e6, 48
@@ -68,10 +69,17 @@ def _telling_area(burst: Burst, grey: np.ndarray, options: Options) -> Area:
     return area_within(busiest_area(grey, max(int(side), _LEAST_SIDE)), area)
 
 
-def _with_own_kernels(burst: Burst, area: Area, softer: Mapping[int, Psf]) -> Burst:
-    """Measured against a scene in which the softer frames have had next to no say."""
-    trusts = dict(burst.noise.trusts) | {index: 0.02 * burst.noise.trust(index) for index in softer}
-    return burst.with_each("psf", PilotSolve(burst.with_noise(trusts=trusts), area).own_blurs(softer))
+def _with_softer_frames(burst: Burst, matches: Mapping[int, Match], area: Area) -> tuple[Burst, dict[int, Psf]]:
+    """Also returns the first Gaussians of the frames that have kernels of their own.
+
+    Those are measured against a scene in which the softer frames have had next to no say.
+    """
+    softer = softer_frames(burst, matches)
+    burst = burst.with_each("psf", softer)
+    if not 0 < len(softer) <= _MOST_OWN_KERNELS:
+        return burst, {}
+    trusts = dict(burst.noise.trusts) | {index: LEAST_TRUST * burst.noise.trust(index) for index in softer}
+    return burst.with_each("psf", own_blurs(pilot_solve(burst.with_noise(trusts=trusts), area), softer)), softer
 
 
 def _first_guess(burst: Burst, matches: Mapping[int, Match], options: Options) -> Burst:
@@ -82,44 +90,49 @@ def _first_guess(burst: Burst, matches: Mapping[int, Match], options: Options) -
     return with_told_noise(burst, options)
 
 
+def _with_measured_noise(earlier: Imaging, area: Area, options: Options) -> tuple[Imaging, PilotSolve, Residuals]:
+    """One pilot solve; or two, if the first shows that the noise must be stabilised."""
+    pilot = pilot_solve(earlier.burst, area)
+    residuals = residuals_of(pilot)
+    burst = replace(earlier.burst, noise=residual_noise(earlier.burst, residuals))
+    if burst.levels.stabilised:
+        return earlier._replace(burst=burst), pilot, residuals
+    found = Imaging.of(burst)
+    if options.method.whole_camera and (found := found.stabilised(options.area_in(burst.reference))).findings:
+        del pilot
+        return _with_measured_noise(found, area, options)
+    return found, pilot, residuals
+
+
 def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options) -> Imaging:
+    """Whatever was not told. Each round starts from the last one's estimates."""
     wanted = options.area_in(burst.reference)
     grey = burst.reference.grey(wanted)
     burst = _first_guess(replace(burst, contrast=contrast(grey)), matches, options)
-    found = Imaging.of(burst)
     if not (options.estimates_psf or options.estimates_motion or options.noise is None):
-        return found
+        return Imaging.of(burst)
     area = _telling_area(burst, grey, options)
-    del grey
-    softer = softer_frames(burst, matches) if options.estimates_psf else {}
-    burst = burst.with_each("psf", softer)
-    if len(softer) > _MOST_OWN_KERNELS:
-        softer = {}
-    if softer:
-        burst = _with_own_kernels(burst, area, softer)
+    burst, softer = _with_softer_frames(burst, matches, area) if options.estimates_psf else (burst, {})
+    found = Imaging.of(burst)
+
     rounds = 1 if len(burst.frames) >= _MANY and not softer else _MOST_PILOTS[options.effort]
-    for attempt in range(rounds):
-        pilot = PilotSolve(burst, area)
+    for rounds_left in reversed(range(rounds)):
         if options.noise is None:
-            burst = replace(burst, noise=pilot.noise())
-        if options.noise is None and not burst.levels.stabilised:
-            found = Imaging.of(burst).stabilised(wanted) if options.method.whole_camera else Imaging.of(burst)
-            if found.burst is not burst:
-                del pilot
-                pilot = PilotSolve(found.burst, area)
-                burst = replace(found.burst, noise=pilot.noise())
-        if softer and attempt < rounds - 1:
-            burst = burst.with_each("psf", pilot.own_blurs(softer))
+            found, pilot, residuals = _with_measured_noise(found, area, options)
+        else:
+            pilot, residuals = pilot_solve(found.burst, area), None
+        if softer and rounds_left:
+            found = found._replace(burst=found.burst.with_each("psf", own_blurs(pilot, softer)))
             continue
         if not options.estimates_motion:
             break
         motions, moved = realigned(pilot, whole=area == wanted)
-        burst = burst.with_each("motion", motions)
+        found = found._replace(burst=found.burst.with_each("motion", motions))
         if moved < _SETTLED:
             break
-    findings = list(found.findings)
-    if options.estimates_psf:
-        lens = read_lens(pilot.evidence())
-        burst = with_lens(burst, lens)
-        findings += softness_cautions(lens, options.scale)
-    return Imaging(burst.with_noise(shared_error=pilot.shared_error(burst.noise)), found.noise, findings)
+
+    burst = found.burst.with_noise(shared_error=shared_error(pilot, found.burst.noise))
+    if not options.estimates_psf:
+        return found._replace(burst=burst)
+    lens = read_lens(evidence(pilot, residuals or residuals_of(pilot)))
+    return Imaging(with_lens(burst, lens), found.noise, [*found.findings, *softness_cautions(lens, options.scale)])

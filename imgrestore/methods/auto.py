@@ -1,5 +1,7 @@
 """The default: the whole camera model, robust total variation and then, at full effort, a stronger prior."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.findings import Prior
@@ -19,11 +21,11 @@ _DEMOSAICED = 1.3, 0.7
 
 
 def fast(plain: Problem) -> np.ndarray:
-    plain.findings.append(Prior("total variation"))
+    plain.report(Prior("total variation"))
     problem = under_whole_camera(plain)
     # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
     start = least_squares_scene(problem) if problem.has_nothing_to_undo and len(plain.burst.frames) > 1 else None
-    relit = without_saturated_streaks(problem)
+    problem, relit = without_saturated_streaks(problem)
     # The finer the grid, the less evenly the frames cover it, and the longer their own grid shows.
     iterations = 10 if not problem.fills_the_grid else 7 if problem.camera.scale <= 3 else 20
     return with_light_kept(problem, relit(quick_scene(problem, iterations, start=start)))
@@ -33,13 +35,13 @@ def full(plain: Problem, prior: str = "prior", schedule: Schedule | None = None)
     """`prior` names the network. Without a `schedule`, the problem sets its own."""
     if plain.has_nothing_to_undo and len(plain.burst.frames) == 1 and plain.burst.is_clean:
         return plain.start()
-    plain.findings.append(Prior("learned"))
+    plain.report(Prior("learned"))
     problem = under_whole_camera(plain)
     if problem.has_nothing_to_undo or _only_a_mosaic(problem):
         return with_light_kept(problem, _denoised(problem))
     if len(problem.burst.frames) == 1 and problem.burst.noise.spectrum is not None:
         problem = _without_grain(problem)
-    relit = without_saturated_streaks(problem)
+    problem, relit = without_saturated_streaks(problem)
     return with_light_kept(problem, relit(alternate(problem, network(prior), schedule or schedule_for(problem))))
 
 
@@ -68,5 +70,5 @@ def _without_grain(problem: CameraProblem) -> CameraProblem:
     problem = CameraProblem(calm, problem.window, problem.advance)
     (view,) = problem.views
     origin = view.sight.rows.start, view.sight.cols.start
-    view.data = denoise(view.data, deviations(view.data, noise), noise.shares, origin)
-    return problem
+    clean = denoise(view.data, deviations(view.data, noise), noise.shares, origin)
+    return problem.with_views([replace(view, data=clean)])

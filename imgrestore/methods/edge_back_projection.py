@@ -21,10 +21,11 @@ def _at_samples(problem: Problem, view: View, plane: np.ndarray) -> np.ndarray:
     return sample(plane, x.astype(np.float32), y.astype(np.float32), LINEAR)
 
 
-def _reject_outliers(problem: Problem, fused: np.ndarray, sigma_a: float) -> None:
+def _without_outliers(problem: Problem, fused: np.ndarray, sigma_a: float) -> Problem:
     """w is 1 where Prewitt's operator finds an edge, and elsewhere falls with the distance from all frames' mean."""
     patch_mean, slope, flat = mean(problem).mean(axis=0), np.array([-1, 0, 1]) / 2, np.ones(3) / 3
-    for view in problem.views:
+
+    def reweighted(view: View) -> View:
         # Edges are sought in the frames' median, where a bad pixel cannot pose as one.
         patch = _at_samples(problem, view, fused.mean(axis=0))
         edge = (
@@ -32,7 +33,9 @@ def _reject_outliers(problem: Problem, fused: np.ndarray, sigma_a: float) -> Non
             > 4 * problem.contrast + problem.noise
         )
         distance = np.abs(view.data.mean(axis=0) - _at_samples(problem, view, patch_mean))
-        view.weight = view.validity * np.where(edge, np.float32(1), np.exp(-distance / (2 * sigma_a)))
+        return view.reweighted(view.validity * np.where(edge, np.float32(1), np.exp(-distance / (2 * sigma_a))))
+
+    return problem.with_views(map(reweighted, problem.views))
 
 
 class _EdgeStop:
@@ -76,7 +79,7 @@ def edge_ibp(
     iterations: Iterations = None,
 ) -> np.ndarray:
     scene = median(problem)
-    _reject_outliers(problem, scene, sigma_a)
+    problem = _without_outliers(problem, scene, sigma_a)
     for index in rounds(problem, scene, iterations, 150):
         if index % _RENEW_EVERY == 0:
             stop = _EdgeStop(problem, scene, sigma_b)

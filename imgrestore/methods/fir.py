@@ -115,7 +115,7 @@ def fir(
     cells = np.array([[row.reshape(cols, -1) @ filters for row in plane] for plane in windows]) + level
     scene = cells.reshape(-1, rows, cols, scale, scale).swapaxes(2, 3).reshape(-1, rows * scale, cols * scale)
     side = (taps - 1) * scale + 1
-    problem.findings.append(FilterBank(side, system.residual < _EXACT, system.residual, len(blurs), scale**2))
+    problem.report(FilterBank(side, system.residual < _EXACT, system.residual, len(blurs), scale**2))
     # Near the border the filters would amplify made-up samples, so a regularised solution stands in.
     whole = sliding_window_view(inside, (taps, taps)).all(axis=(2, 3)).repeat(scale, 0).repeat(scale, 1)
     window = np.s_[..., : problem.shape[1], : problem.shape[2]]

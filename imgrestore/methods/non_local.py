@@ -23,11 +23,11 @@ _CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
 
 
 def non_local(plain: Problem) -> np.ndarray:
-    plain.findings.append(Prior("nonlocal"))
+    plain.report(Prior("nonlocal"))
     problem = under_whole_camera(plain)
     if problem.has_nothing_to_undo:
         return with_light_kept(problem, _fuse_and_denoise(problem))
-    relit = without_saturated_streaks(problem)
+    problem, relit = without_saturated_streaks(problem)
     start = robust_variation(problem, robust_start(problem), 12 if problem.fills_the_grid else 20, _TV_SHARE)
     return with_light_kept(problem, relit(_plug_and_play(problem, start)))
 

@@ -44,6 +44,6 @@ def under_whole_camera(plain: Problem) -> CameraProblem:
             if term.psf not in accumulated:
                 accumulated[term.psf] = AccumulatedTerm(term.psf, burst.camera, plain.window, curved=problem.curved)
             accumulated[term.psf].add(term, exposed)
-    problem.terms, problem.settled = [*accumulated.values(), *terms], scene
-    problem.renew()
-    return problem
+    for each in accumulated.values():
+        each.close()
+    return problem.accumulated([*accumulated.values(), *terms], scene)

@@ -5,6 +5,7 @@ compression then stay as even as the camera left them, and the frames need no co
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..model.burst import Frame
 from ..model.operators import Operator, adjoint
 from ..model.psf import Psf
 from .data_terms import AccumulatedTerm, FrameTerm, PooledTerm
+from .outliers import bad_reference_pixels
 from .problem import THREADED_PIXELS, Problem, View
 
 DataTerm = FrameTerm | PooledTerm | AccumulatedTerm
@@ -28,7 +30,7 @@ def _each(operator: Operator | None, planes: np.ndarray) -> np.ndarray:
 
 
 class CameraProblem(Problem):
-    """`normal` is linearised about the scene that was last exposed. Whoever sets the weights calls `renew`."""
+    """`normal` is linearised about the scene that was last exposed. Only `set_weights` changes the problem."""
 
     settled: np.ndarray | None = None
     """Once the frames are accumulated: the scene by which they were weighed, for good."""
@@ -45,6 +47,13 @@ class CameraProblem(Problem):
     def has_bounds(self) -> bool:
         """Whether a lone frame has clipped values, whose weights must follow the scene closely."""
         return len(self.burst.frames) == 1 and self.views[0].clipped is not None
+
+    @cached_property
+    def views(self) -> list[View]:
+        """The robust weights judge every frame by the reference, so its own bad pixels are set aside beforehand."""
+        reference, *others = self.each_view()
+        bad = bad_reference_pixels(self.burst, reference.area, reference.data)
+        return [replace(reference.without(bad), specks=bad) if bad.any() else reference, *others]
 
     @cached_property
     def terms(self) -> list[DataTerm]:
@@ -64,9 +73,15 @@ class CameraProblem(Problem):
 
     def batch(self, frames: Sequence[Frame]) -> "CameraProblem":
         """Some of the frames, pooled wherever they can be."""
-        part = CameraProblem(self.burst, self.window)
-        part.views, part._is_batch = list(self.each_view(frames)), True
+        part = self.with_views(self.each_view(frames))
+        part._is_batch = True
         return part
+
+    def accumulated(self, terms: Sequence[DataTerm], settled: np.ndarray) -> "CameraProblem":
+        """The same problem, with terms that stand for all its frames as the scene `settled` weighs them."""
+        whole = CameraProblem(self.burst, self.window, self.advance)
+        whole.terms, whole.settled = list(terms), settled
+        return whole
 
     def mixed(self, mixture: np.ndarray, *, curved: bool) -> "CameraProblem":
         """The same problem for sums of the colours, one for each row of `mixture`. It shares this one's weights."""
@@ -77,9 +92,13 @@ class CameraProblem(Problem):
         part.shape, part.noise = (len(mixture), *self.window.shape), self.noise * float(np.linalg.norm(mixture[0]))
         return part
 
-    def renew(self) -> None:
+    def set_weights(self, views: Sequence[View]) -> None:
+        """`views` are this problem's own, reweighted. Its `mixed` forms follow."""
+        by_frame = {view.frame: view for view in views}
         for term in self.terms:
-            term.renew()
+            if not isinstance(term, AccumulatedTerm):
+                term.set_views([by_frame[view.frame] for view in term.views])
+        self.views[:] = views
 
     def _sharpened(self, halos: Callable[[np.ndarray], np.ndarray], planes: np.ndarray) -> np.ndarray:
         """Of three colours, a camera sharpens only the brightness."""
@@ -112,9 +131,9 @@ class CameraProblem(Problem):
     def predictions(self, exposed: dict[DataTerm, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
         """Each view, with the call that predicts all colours at its pixels."""
         readers = {each: each.reader(exposed[each]) for each in self.terms if not isinstance(each, AccumulatedTerm)}
-        owners = {view: term for term in readers for view in term.views}
+        owners = {view.frame: term for term in readers for view in term.views}
         for view in self.views:
-            yield view, partial(readers[owners[view]], view)
+            yield view, partial(readers[owners[view.frame]], view)
 
     def _back(self, planes_for: Callable[[DataTerm], np.ndarray]) -> np.ndarray:
         """The adjoint of exposing, summed over the terms."""

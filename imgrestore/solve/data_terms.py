@@ -51,17 +51,16 @@ class FrameTerm:
     finish = None
 
     def __init__(self, view: View, camera: Camera, window: Window) -> None:
-        self.views, self.shape, psf = [view], view.validity.shape, view.frame.psf
+        self.shape, psf = view.validity.shape, view.frame.psf
         self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, window)
         self.halos = _halos(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
-        self.renew()
+        self.set_views([view])
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
         return lambda view: planes
 
-    def renew(self) -> None:
-        (view,) = self.views
-        self._weight = view.colour_weights()
+    def set_views(self, views: Sequence[View]) -> None:
+        self.views, self._weight = views, views[0].colour_weights()
 
     def weigh(self, planes: np.ndarray) -> np.ndarray:
         return planes * self._weight
@@ -106,7 +105,7 @@ class PooledTerm(_Spline):
         x, y = np.concatenate([_places(view) for view in views], axis=1)
         self.views, self._samples = views, Scattered(x, y, self.shape)
         ends = np.cumsum([view.validity.size for view in views])
-        self._slots = dict(zip(views, np.split(self._samples.slots, ends[:-1]), strict=True))
+        self._slots = dict(zip((view.frame for view in views), np.split(self._samples.slots, ends[:-1]), strict=True))
         self._data = np.zeros((len(views[0].data), self._samples.size), np.float32)
         self._weights = np.zeros((1 if views[0].sites is None else 3, self._samples.size), np.float32)
         for view in views:
@@ -114,7 +113,7 @@ class PooledTerm(_Spline):
 
     def _place(self, view: View, planes: np.ndarray, slotted: np.ndarray) -> None:
         for plane, target in zip(planes, slotted, strict=True):
-            target[self._slots[view]] = plane.reshape(-1)
+            target[self._slots[view.frame]] = plane.reshape(-1)
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
         values = [self._samples.read(plane) for plane in planes]
@@ -122,17 +121,19 @@ class PooledTerm(_Spline):
         def read(view: View) -> np.ndarray:
             result = np.empty((len(values), view.validity.size), np.float32)
             for each, target in zip(values, result, strict=True):
-                each.take(self._slots[view], out=target, mode="clip")
+                each.take(self._slots[view.frame], out=target, mode="clip")
             return result.reshape(-1, *view.validity.shape)
 
         return read
 
-    def renew(self) -> None:
-        for view in self.views:
+    def set_views(self, views: Sequence[View]) -> None:
+        """The same frames, reweighted. Until this is first called, all weights are zero."""
+        self.views = views
+        for view in views:
             self._place(view, view.colour_weights(), self._weights)
             if view.clipped is not None:
                 colours, pixels = np.divmod(view.clipped[0], view.validity.size)
-                self._data[colours, self._slots[view][pixels]] = view.data.take(view.clipped[0])
+                self._data[colours, self._slots[view.frame][pixels]] = view.data.take(view.clipped[0])
 
     def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
         result = np.empty_like(planes)
@@ -167,7 +168,8 @@ class AccumulatedTerm(_Spline):
         self._misfit += pool.misfit(exposed)
         self._exposed = exposed
 
-    def renew(self) -> None:
+    def close(self) -> None:
+        """Call this once all frames are in."""
         self._weights = np.zeros((np.shape(self._totals)[0], self._samples.size), np.float32)
         self._weights[:, self._samples.slots] = self._totals
         self._sums = self.weigh(self._exposed) - self._misfit

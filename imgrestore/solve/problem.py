@@ -4,9 +4,11 @@ A scene is float32 (colours, rows, columns), in working values.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +27,7 @@ _LEAST_NOISE = 3e-4
 """Even without noise, no camera follows the model more closely than this."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class View:
     """The pixels of one frame that look at the window. A mosaic's data are one plane."""
 
@@ -39,6 +41,19 @@ class View:
     """Each pixel's weight before any is judged an outlier."""
     weight: np.ndarray
     """One plane, or one for each colour."""
+    specks: np.ndarray | None = None
+    """Pixels that hold data, but bad ones."""
+
+    def reweighted(self, weight: np.ndarray, data: np.ndarray | None = None) -> "View":
+        """A copy that keeps what has been worked out of the geometry and the clipping."""
+        other = copy(self)
+        vars(other).update(weight=weight, data=self.data if data is None else data)
+        return other
+
+    def without(self, pixels: np.ndarray) -> "View":
+        """As if these held no data."""
+        validity = self.validity * ~pixels
+        return replace(self, validity=validity, weight=validity)
 
     @property
     def area(self) -> tuple[slice, slice]:
@@ -134,6 +149,15 @@ class Problem:
     @cached_property
     def views(self) -> list[View]:
         return list(self.each_view())
+
+    def with_views(self, views: Iterable[View]) -> Self:
+        """The same problem, with other data or weights."""
+        other = type(self)(self.burst, self.window, self.advance)
+        other.views = list(views)
+        return other
+
+    def report(self, finding: Finding) -> None:
+        self.findings.append(finding)
 
     def _samples(self, frame: Frame) -> float:
         """The trusted samples that a frame gives each value of the scene."""

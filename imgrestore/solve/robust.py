@@ -12,8 +12,8 @@ from ..model.psf import Psf
 from ..resample.filters import fill_gaps, gaussian, widened
 from .aligned import median_of_views
 from .camera_problem import CameraProblem, DataTerm
-from .outliers import aliasing, bad_reference_pixels, pixel_weights
-from .problem import Problem, View
+from .outliers import aliasing, pixel_weights
+from .problem import View
 
 _EARLY, _MOST_FILLING, _FEW_GAPS = 0.2, 24, 0.001
 _WEIGHT_RANGE = 0.2, 3.0
@@ -30,18 +30,17 @@ def _unsharpened(planes: np.ndarray, psf: Psf, scale: float) -> np.ndarray:
     return planes + (calm - grey).astype(np.float32)
 
 
-def robust_start(problem: Problem) -> np.ndarray:
+def robust_start(problem: CameraProblem) -> np.ndarray:
     """The reference enlarged, without its bad pixels, and with its gaps filled from the other frames."""
-    if isinstance(problem, CameraProblem) and problem.settled is not None:
+    if problem.settled is not None:
         return problem.settled
     reference, *others = problem.views
-    planes, gaps = reference.in_colour(), reference.validity == 0
+    planes, usable = reference.in_colour(), reference.frame.usable(reference.area)
+    gaps = np.zeros(reference.validity.shape, bool) if usable is None else ~usable
+    if reference.specks is not None:
+        planes = np.stack([fill_gaps(plane, ~reference.specks) for plane in planes])
     if reference.frame.field is not None:
         gaps = ~widened(~gaps, 1)
-    bad = bad_reference_pixels(problem.burst, reference.area, planes)
-    if bad.any():
-        reference.weight = reference.validity = reference.validity * ~bad
-        planes = np.stack([fill_gaps(plane, ~bad) for plane in planes])
     scene = problem.enlarged(_unsharpened(planes, reference.frame.psf, problem.camera.scale), reference.area)
     # A few specks are as well filled from their neighbours.
     if others and gaps.any() and (gaps.mean() > _FEW_GAPS or not widened(~gaps, 2).all()):
@@ -55,22 +54,23 @@ def _softer_by(reference: Frame, frame: Frame) -> float:
     return math.sqrt(max(reference.psf.lens.width**2 - frame.psf.lens.width**2, 0))
 
 
-def _honour_clipping(view: View, predicted: np.ndarray, *, alone: bool) -> None:
+def _honouring_clipping(view: View, weight: np.ndarray, predicted: np.ndarray, *, alone: bool) -> View:
     """A clipped value says only that the scene is at least this bright."""
     assert view.clipped is not None
-    (places, levels), pixels = view.clipped, view.validity.size
+    (places, levels), data = view.clipped, view.data
     expected = predicted.take(places)
     satisfied = places[expected > levels]
     if alone or len(predicted) == 1:
-        view.weight = np.broadcast_to(
-            view.weight, predicted.shape if len(predicted) > 1 else predicted.shape[1:]
-        ).copy()
+        weight = np.broadcast_to(weight, predicted.shape if len(predicted) > 1 else predicted.shape[1:])
     else:
         # Pooled colours share one weight, so a value clipped in some of them follows the prediction instead.
-        view.data.put(places, np.maximum(expected, levels))
-        satisfied, colours = np.unique(satisfied % pixels, return_counts=True)
-        view.weight, satisfied = view.weight.copy(), satisfied[colours == len(predicted)]
-    view.weight.put(satisfied, 0)
+        data = data.copy()
+        data.put(places, np.maximum(expected, levels))
+        satisfied, colours = np.unique(satisfied % view.validity.size, return_counts=True)
+        satisfied = satisfied[colours == len(predicted)]
+    weight = weight.copy()
+    weight.put(satisfied, 0)
+    return view.reweighted(weight, data)
 
 
 def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[DataTerm, np.ndarray]:
@@ -85,16 +85,16 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Dat
     # An early scene still holds the reference's noise.
     variance = problem.scatter**2 * (1 + min(1, 4 * slack))
 
-    def judge(pair: tuple[View, Callable[[], np.ndarray]]) -> None:
+    def judge(pair: tuple[View, Callable[[], np.ndarray]]) -> View:
         view, predict = pair
         in_grey = len(scene) < len(view.data)
         clipped = None if in_grey else view.clipped
         if view.frame is reference and noise.growth is None and clipped is None:
-            return
+            return view
         colours = predict()
         grey, predicted = mean_of(colours), view.recorded(colours)
         growth = noise.relative_variance(grey if view.sites is None else predicted[0])
-        view.weight = view.validity if noise.growth is None else view.validity * np.clip(1 / growth, *_WEIGHT_RANGE)
+        weight = view.validity if noise.growth is None else view.validity * np.clip(1 / growth, *_WEIGHT_RANGE)
         if view.frame is not reference:
             evidence = (mean_of(view.data) if in_grey else view.data) - predicted
             if clipped is not None:
@@ -107,10 +107,10 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Dat
             expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5)) + noise.quantum**2
             if slack > _EARLY and problem.camera.scale > 1 and view.sites is None:
                 expected = expected + aliasing(mean_of(evidence) * known)
-            view.weight = view.weight * pixel_weights(evidence, grey, expected, slack, known)
-        if clipped is not None:
-            _honour_clipping(view, predicted, alone=len(problem.burst.frames) == 1)
+            weight = weight * pixel_weights(evidence, grey, expected, slack, known)
+        if clipped is None:
+            return view.reweighted(weight)
+        return _honouring_clipping(view, weight, predicted, alone=len(problem.burst.frames) == 1)
 
-    run_all(judge, problem.predictions(exposed))
-    problem.renew()
+    problem.set_weights(run_all(judge, problem.predictions(exposed)))
     return exposed

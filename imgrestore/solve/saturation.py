@@ -5,6 +5,7 @@ light is put back afterwards.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from .camera_problem import CameraProblem
 _RIM, _LEAST_RADIUS = 2, 3
 
 
-def without_saturated_streaks(problem: CameraProblem) -> Callable[[np.ndarray], np.ndarray]:
-    """Takes the streaks out of a lone frame's data. Returns the function that puts the lights into a solved scene."""
+def without_saturated_streaks(problem: CameraProblem) -> tuple[CameraProblem, Callable[[np.ndarray], np.ndarray]]:
+    """A lone frame's problem without the streaks, and the function that puts the lights into a solved scene."""
     blur = problem.burst.reference.psf
     if (
         not problem.has_bounds
@@ -25,7 +26,7 @@ def without_saturated_streaks(problem: CameraProblem) -> Callable[[np.ndarray], 
         or problem.burst.sky
         or problem.burst.reference.pattern
     ):
-        return lambda scene: scene
+        return problem, lambda scene: scene
     from scipy import ndimage
 
     (view,) = problem.views
@@ -44,12 +45,11 @@ def without_saturated_streaks(problem: CameraProblem) -> Callable[[np.ndarray], 
     is_point_light = ((best > 0.7) & (sizes[0] < 0.5 * sizes[1]))[labels] & (labels > 0)
     streaks, cores = widened(is_point_light, _RIM - 1), cores & is_point_light
     if not streaks.any() or streaks.all():
-        return lambda scene: scene
-    view.weight = view.validity = view.validity * ~streaks
-    view.data = np.stack([fill_gaps(plane, ~streaks) for plane in recorded])
+        return problem, lambda scene: scene
+    filled = replace(view.without(streaks), data=np.stack([fill_gaps(plane, ~streaks) for plane in recorded]))
 
     def relit(scene: np.ndarray) -> np.ndarray:
         np.copyto(scene[:, *place], np.maximum(scene[:, *place], recorded), where=cores)
         return scene
 
-    return relit
+    return problem.with_views([filled]), relit

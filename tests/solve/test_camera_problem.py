@@ -39,7 +39,7 @@ def posed(burst, kind=CameraProblem):
     truth = np.moveaxis(burst.levels.working(SCENE), 2, 0)
     problem = kind(burst, Window(0, 0, 48, 48))
     if kind is CameraProblem:
-        problem.renew()
+        problem.set_weights(problem.views)
     return problem, np.ascontiguousarray(truth, np.float32)
 
 

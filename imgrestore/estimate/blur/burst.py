@@ -6,16 +6,24 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.findings import Caution, SoftFrames
+from ...core.parallel import run_all
 from ...model import psf
 from ...model.burst import Burst
 from ...model.develop import SHARPENING_RADIUS
 from ...model.psf import Psf
+from ...resample.filters import gaussian, gradients
+from ...resample.warp import LINEAR, sample
+from ...solve.problem import View
 from ..motion.registration import Match
+from ..pilot import PilotSolve
 from .lens import Lens
+from .relative import own_blur
 
 _LEAST_SHARPENING, _SHARP = 0.15, 0.42
 _WIDTH_STEP = 0.05
 """Gaussians come in steps of this many frame pixels, so that frames can share them."""
+_FEWEST_SAMPLES, _MOST_SAMPLES = 400, 4000
+"""Pixels, the steepest of a frame, by which its kernel of up to 17x17 values is fitted."""
 
 
 def softer_frames(burst: Burst, matches: Mapping[int, Match]) -> dict[int, Psf]:
@@ -52,3 +60,27 @@ def softness_cautions(lens: Lens, scale: float) -> list[Caution]:
     if lens.likeliest_width < 1.2 * lens.width or lens.likeliest_width < 0.5:
         return []
     return [SoftFrames(lens.likeliest_width * scale)]
+
+
+def own_blurs(pilot: PilotSolve, guesses: Mapping[int, Psf]) -> dict[int, Psf]:
+    """By index, the blur that takes the pilot's scene to each of the frames that are guessed at."""
+    camera, curve = pilot.burst.camera, pilot.burst.levels.curve
+    light = curve.light(pilot.scene)[0] if curve else pilot.scene
+    grey = light[1] if pilot.burst.reference.pattern else light.mean(axis=0)
+    seen = camera.blurred(psf.NONE, pilot.problem.window, 0, np.ones(1)).forward(grey)
+    steepness = gaussian(np.hypot(*gradients(pilot.scene.mean(axis=0))), camera.scale)
+
+    def measure(view: View) -> Psf:
+        x, y = (axis - np.float32(camera.phase) for axis in view.positions)
+        values, slopes = curve.light(view.data) if curve else (view.data, np.ones_like(view.data))
+        usable = (view.validity > 0) if view.sites is None else (view.validity > 0) & view.sites[1]
+        merit = (sample(steepness, x, y, LINEAR) * usable).ravel()
+        chosen = np.argsort(-merit)[: min(_MOST_SAMPLES, np.count_nonzero(merit))]
+        if len(chosen) < _FEWEST_SAMPLES:
+            return view.frame.psf
+        parts = x, y, values.mean(axis=0), slopes.mean(axis=0) ** -2
+        x, y, values, weights = (part.ravel()[chosen] for part in parts)
+        return own_blur(seen, x, y, values, weights, camera.scale, guesses[view.frame.index])
+
+    views = [view for view in pilot.problem.views if view.frame.index in guesses]
+    return {view.frame.index: found for view, found in zip(views, run_all(measure, views), strict=True)}

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...learned.networks import network, turned_over
-from ...model.burst import Burst
 from ...model.noise import COSINE_ORDER, VISIBLE
 from ...resample import kernels
 from ...resample.resize import resize
+from ..noise.residuals import Residuals
+from ..pilot import PilotSolve
 from ..texture import contrast
 
 FACTS = 12
@@ -44,9 +45,9 @@ def _grain(spectra: np.ndarray | None) -> list[float]:
     return [math.log((band + 1e-9) / (sizes[0, VISIBLE].mean() + 1e-9) + 0.05) for band in bands]
 
 
-def evidence(fused: np.ndarray, burst: Burst, spectra: np.ndarray | None, at_edges: float) -> Evidence:
-    """`fused` is (colours, rows, columns), solved without the shared blur. `spectra` are those of patches of the
-    frames' residuals, which are greater at edges by the factor `at_edges`."""
+def evidence(pilot: PilotSolve, residuals: Residuals) -> Evidence:
+    """`pilot` was solved without the blur that the frames share."""
+    fused, burst = pilot.picture, pilot.burst
     scale, noise, grey = burst.camera.scale, burst.noise, fused.mean(axis=0)
     if scale != 2:
         grey = resize(grey, (round(len(grey) * 2 / scale), round(grey.shape[1] * 2 / scale)), kernels.lanczos(3))
@@ -59,8 +60,8 @@ def evidence(fused: np.ndarray, burst: Burst, spectra: np.ndarray | None, at_edg
         burst.reference.pattern is not None,
         burst.levels.curve is not None,
         len(fused) == 3,
-        2 * math.log(np.clip(at_edges, 0.5, 5)),
-        *_grain(spectra),
+        2 * math.log(np.clip(residuals.edge_excess, 0.5, 5)),
+        *_grain(residuals.spectra),
     )
     return Evidence(((grey - grey.mean()) / np.float32(unit))[None], np.array(facts, np.float32))
 

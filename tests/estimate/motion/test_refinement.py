@@ -3,7 +3,7 @@ import pytest
 from scenes import burst, grey
 
 from imgrestore.estimate.motion.refinement import realigned
-from imgrestore.estimate.pilot import PilotSolve
+from imgrestore.estimate.pilot import pilot_solve
 from imgrestore.model.burst import Burst
 from imgrestore.model.camera import Camera
 from imgrestore.model.frames import as_frames
@@ -36,6 +36,6 @@ def test_pilot_solves_mend_a_planted_error_of_motion(wrong):
 
     before = error()
     for _ in range(3):
-        motions, moved = realigned(PilotSolve(posed.with_each("motion", motions), (slice(0, 64),) * 2), whole=True)
+        motions, moved = realigned(pilot_solve(posed.with_each("motion", motions), (slice(0, 64),) * 2), whole=True)
         assert 0 < moved < before
     assert error() < 0.4 * before
