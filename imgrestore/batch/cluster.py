@@ -2,8 +2,10 @@
 
 import collections
 import contextlib
+import functools
 import itertools
 import logging
+import math
 import os
 import queue
 import time
@@ -12,17 +14,37 @@ from typing import Any
 
 from ..core.errors import InputError, import_extra
 from ..core.parallel import threads
+from ..formats.limits import Memory
 from .executors import Report
 from .jobs import Job
+from .memory import MemoryBudget
 from .work import FileOptions, Operation, Outcome, perform
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _CLOSE_SECONDS = 10, 30, 2
-_POLL_SECONDS, _QUIET_SECONDS, _JOBS_IN_FLIGHT = 0.2, 5, 1000
+"""A busy scheduler is slow to answer, but a wrong address or a lost one should not keep the user waiting."""
+_POLL_SECONDS, _QUIET_SECONDS = 0.2, 5
+"""How often the connection is looked at, and after how long a silence the scheduler is asked."""
+_JOBS_IN_FLIGHT = 1000
+"""Enough for any cluster's threads, and few enough that a long batch costs no memory."""
 _FETCH_SECONDS, _FETCHES = 5, 24
+"""Two minutes in all, for a job whose worker died to be run again."""
+_WORKER_SHARE = 0.9
+"""Of a worker's memory limit. At 0.95, Dask kills it."""
 
 
 class SchedulerError(InputError):
     """The scheduler cannot be reached, or no longer."""
+
+
+@functools.cache
+def _worker_budget() -> MemoryBudget:
+    """One for all the threads of the worker that calls it."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    limit = worker.memory_manager.memory_limit
+    left = _WORKER_SHARE * limit - worker.monitor.get_process_memory() if limit else math.inf
+    return MemoryBudget(Memory(left, "that the Dask worker has left"))
 
 
 class _Task:
@@ -34,7 +56,7 @@ class _Task:
 
     def __call__(self) -> Outcome:
         with threads(self._threads):
-            return perform(*self._arguments)
+            return perform(*self._arguments, _worker_budget())
 
 
 def _connected(address: str) -> Any:

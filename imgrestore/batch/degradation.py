@@ -13,7 +13,9 @@ from ..formats.inputs.paths import images_in
 from ..formats.picture import ALL_PAGES, Header
 from ..formats.reading import STANDARD_STREAM, page_names
 from ..formats.tables.shifts import write_shifts
-from ..metadata.geometry import as_one_image, scaled
+from ..metadata.change import Change
+from ..metadata.geometry import as_one_image
+from ..metadata.pieces import followed
 from ..model.simulate import Degradation, simulate
 from .geometry import size_of
 from .jobs import Job
@@ -67,13 +69,14 @@ class DegradeFiles:
         ]
         frames = [frame for each in made for frame in each.frames]
         picture = files.from_unrounded(replace(picture, pages=frames), sources)
-        picture.metadata = scaled(
+        factors = (1 / self.how.scale,) * 2
+        picture.metadata = followed(
             picture.metadata if len(frames) == len(sources) else as_one_image(picture.metadata),
-            (1 / self.how.scale,) * 2,
+            [Change(page.shape, each.frames[0].shape, factors) for page, each in zip(sources, made, strict=True)],
         )
         if sources[0].ndim > frames[0].ndim:
             # A colour profile does not fit grey mosaics, whose pattern only FITS can state.
-            bayer = how.bayer if "cards" in files.format_of(picture).keeps else None
+            bayer = how.bayer if "bayer" in files.format_of(picture).keeps else None
             picture.metadata = replace(picture.metadata, icc=None, bayer=bayer)
         picture = labelled(picture, developed=developed)
         if developed and not (is_developed(picture) and "icc" in files.format_of(picture).keeps):

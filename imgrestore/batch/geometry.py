@@ -8,7 +8,8 @@ from ..formats.convert.depth import with_depth
 from ..formats.convert.developing import in_colour
 from ..formats.convert.gaps import as_floats
 from ..formats.picture import Header, Picture
-from ..metadata.geometry import rotated, scaled
+from ..metadata.change import Change
+from ..metadata.pieces import followed
 from .jobs import Job
 from .work import Details, Files, Need
 
@@ -43,17 +44,22 @@ class ZoomFiles:
             rows, cols, header.pages, 4 * rows * cols * header.channels * self.how.method.startswith("reconstruct")
         )
 
+    def _change(self, before: tuple[int, ...], after: tuple[int, ...]) -> Change:
+        factors = after[1] / before[1], after[0] / before[0]
+        across, down = (0.5 - 0.5 / factor if self.how.grid == "samples" else 0 for factor in factors)
+        return Change(before, after, factors, (across, down))
+
     def run(self, files: Files, progress: Progress) -> Details:
         picture = files.read(files.job.sources[0], self._need)
         if self.how.shape_for(picture.pages[0].shape) != picture.pages[0].shape[:2]:
             picture = in_colour(picture)
         picture = _deepened(picture, files)
-        before, pages = picture.pages[0].shape, picture.pages
+        pages, changes = picture.pages, []
         for index in range(len(pages)):
+            before = pages[index].shape
             pages[index] = self.how.apply(pages[index], picture.alpha, part_of(progress, index, len(pages)))
-        factors = pages[0].shape[1] / before[1], pages[0].shape[0] / before[0]
-        across, down = (0.5 - 0.5 / factor if self.how.grid == "samples" else 0 for factor in factors)
-        picture.metadata = scaled(picture.metadata, factors, (across, down))
+            changes.append(self._change(before, pages[index].shape))
+        picture.metadata = followed(picture.metadata, changes)
         files.write(picture)
         return size_of(picture) | {"method": self.how.method}
 
@@ -76,9 +82,14 @@ class RotateFiles:
         picture = _deepened(picture, files)
         if picture.pages[0].dtype != source.dtype and not picture.stored_type:
             how = replace(how, background=how.background_for(source, picture.pages[0]))
-        picture.pages = [how.apply(page, picture.alpha) for page in picture.pages]
+        shapes, picture.pages = (
+            [page.shape for page in picture.pages],
+            [how.apply(page, picture.alpha) for page in picture.pages],
+        )
         picture.alpha |= how.adds_alpha
-        picture.metadata, warnings = rotated(picture.metadata, how.angle, source.shape, picture.pages[0].shape)
-        picture.warnings += warnings
+        changes = [
+            Change(shape, page.shape, degrees=how.angle) for shape, page in zip(shapes, picture.pages, strict=True)
+        ]
+        picture.metadata = followed(picture.metadata, changes)
         files.write(picture)
         return size_of(picture) | {"method": how.method}

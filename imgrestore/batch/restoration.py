@@ -14,7 +14,9 @@ from ..formats.png import encoded
 from ..formats.reading import display_name
 from ..formats.request import Request
 from ..formats.tables.shifts import read_shifts, write_shifts
-from ..metadata.geometry import as_stack, scaled
+from ..metadata.change import Change
+from ..metadata.geometry import as_stack
+from ..metadata.pieces import followed
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import Inspection, Restored
 from ..solve.options import Options
@@ -167,7 +169,9 @@ class RestoreFiles:
         picture = files.from_unrounded(picture, [page for each in pictures for page in each.pages])
         x, y, *_ = self.options.roi or (0, 0)
         inset = 0.5 - 0.5 / self.options.scale if self.options.sensor == "point" else 0
-        picture.metadata = scaled(picture.metadata, (self.options.scale,) * 2, (x + inset, y + inset))
+        pairs, factors = zip(pictures[0].pages, picture.pages, strict=False), (self.options.scale,) * 2
+        changes = [Change(source.shape, page.shape, factors, (x + inset, y + inset)) for source, page in pairs]
+        picture.metadata = followed(picture.metadata, changes)
         progress("writing", 1)
         self._save_findings(result, files)
         files.write(picture)

@@ -12,6 +12,7 @@ from ..core.pixels import cast, white_level
 from ..formats.convert import developing
 from ..formats.convert.transfer import is_developed
 from ..formats.picture import Picture, Window
+from ..metadata.colour import LINEAR, SRGB
 from ..metadata.geometry import as_one_image
 from ..metadata.record import Metadata
 from ..model.mosaic import demosaic
@@ -45,6 +46,16 @@ def _pattern(frames: Sequence[Picture], names: Sequence[str], told: str | None) 
     if first.sensor and told not in (None, first.bayer):
         raise InputError(f"{names[0]} is {_kind(first)}, not {told}; leave out --bayer")
     return told or first.bayer
+
+
+def _match_on_sensor(frames: Sequence[Picture], names: Sequence[str], reference: int | str) -> list[int | None]:
+    """Turn raw frames all alike, as the reference is if that is known yet. Returns how each had been turned."""
+    own = [frame.metadata.sensor_orientation for frame in frames]
+    lead = next((index for index, name in enumerate(names) if reference in (index, name)), 0)
+    for frame in frames:
+        turned = developing.turned_to(frame, own[lead])
+        frame.pages[0], frame.metadata = turned.pages[0], turned.metadata
+    return own
 
 
 def _balance(frames: Sequence[Picture]) -> None:
@@ -92,6 +103,7 @@ class Solver:
         sensor, area = first.metadata.sensor, first.window[:2] if first.window else ()
 
         def pages(name: str, picture: Picture) -> list[np.ndarray]:
+            picture = developing.turned_to(picture, first.metadata.sensor_orientation)
             own = picture.metadata.sensor
             if name != "mask" and bool(own) != bool(sensor):
                 raise InputError(f"the {name} and the frames must both be raw files, or neither")
@@ -109,11 +121,11 @@ class Solver:
             image = developing.developed(image, metadata.sensor.matrix * (own / used), linear=linear)
         elif metadata.bayer and not linear:
             image = developing.with_srgb_curve(image, reference.pages[0], metadata.white)
-        transfer = ("linear" if linear else "srgb") if metadata.bayer else metadata.transfer
+        colour = (LINEAR if linear else SRGB) if metadata.bayer else metadata.colour
         picture = replace(
             reference,
             pages=[image],
-            metadata=replace(metadata, bayer=None, sensor=None, transfer=transfer),
+            metadata=replace(metadata, bayer=None, sensor=None, colour=colour),
             window=None,
         )
         curved = self.options.transfer == "srgb" or (self.options.transfer == "auto" and is_developed(reference))
@@ -143,6 +155,7 @@ class Solver:
         inspect: Inspect = None,
     ) -> tuple[Restored, Picture]:
         """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory."""
+        orientations = _match_on_sensor(frames, names, self.options.reference)
         first, window = frames[0], frames[0].window
         options = replace(self.options, bayer=_pattern(frames, names, self.options.bayer))
         options = replace(options, sensor_frames=self._sensor_frames(first))
@@ -159,6 +172,7 @@ class Solver:
         recording = Recording([frame.pages[0] for frame in frames], names, dtype, first.alpha, is_developed(first))
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         picture = self._developed(result.image, frames[result.reference], first.metadata)
+        picture = developing.turned_to(picture, orientations[result.reference])
         picture.pages = picture.pages if self.unrounded else [cast(picture.pages[0], source)]
         result = result._replace(image=picture.pages[0])
         return _in_whole_frames(result, window) if window else result, picture

@@ -11,12 +11,13 @@ from ..core.errors import ImgRestoreError, UsageError
 from ..core.parallel import Progress, no_progress
 from ..formats.catalogue import FORMATS, Format, extension_of, format_for, is_writable_name
 from ..formats.convert.depth import DEPTHS, with_depth
+from ..formats.convert.flag_pages import with_flags_aside
 from ..formats.convert.gaps import with_gaps_as_nan
-from ..formats.limits import MAX_PIXELS, require_pixels
+from ..formats.limits import MAX_PIXELS, Limits, bytes_for_job
 from ..formats.picture import ALL_PAGES, Header, Picture
 from ..formats.reading import display_name, read_picture
 from ..formats.request import Request
-from ..formats.writing import require_room, write_picture
+from ..formats.writing import write_picture
 from ..metadata import calibration
 from .jobs import Job
 from .memory import MemoryBudget
@@ -50,6 +51,7 @@ class Files:
         self.dtype = DEPTHS[options.depth] if options.depth else None
         self.warnings: list[str] = []
         self.written = 0
+        self.limits = Limits(options.max_pixels, budget.limit)
         self._held: float | None = None
 
     def _format(self, path: str) -> Format | None:
@@ -77,25 +79,29 @@ class Files:
             return replace(picture, stored_type=picture.stored_type or sources[0].dtype)
         return with_depth(picture, self.dtype, sources)
 
+    def reserve(self, amount: float) -> None:
+        """Refuse the job if it cannot have so many bytes, and else wait until it fits beside the others."""
+        self.close()
+        self._budget.acquire(amount)
+        self._held = amount
+
     def read(self, path: str, need: Callable[[Header], Need] | None = None, request: Request | None = None) -> Picture:
         """With `need`, refuse from the header a job that is too large, and wait until it fits beside the others."""
 
         def admit(header: Header) -> None:
             assert need is not None
             rows, cols, count, working = need(header)
-            require_pixels(rows, cols, self.options.max_pixels, "the result")
-            if target := self._format(self.job.target):
-                require_room(self.job.target, target, (rows, cols), count)
             depth = max(header.itemsize, self.dtype.itemsize if self.dtype else 0)
-            amount = 2 * header.bytes + rows * cols * count * header.channels * depth + working
-            self._budget.acquire(amount)
-            self._held = amount
+            result, target = Header(rows, cols, header.channels, depth, count), self._format(self.job.target)
+            self.limits.require_result(result, self.job.target, target)
+            self.reserve(bytes_for_job(header, result, target) + working)
 
         request = request or Request(self.options.pages)
-        picture = read_picture(path, replace(request, max_pixels=self.options.max_pixels, check=need and admit))
+        request = replace(request, max_pixels=self.limits.pixels, max_memory=self.limits.memory, check=need and admit)
+        picture = read_picture(path, request)
         named = f"{display_name(path)}: " if len(self.job.sources) > 1 else ""
         self.warnings += [named + warning for warning in picture.warnings]
-        return with_gaps_as_nan(replace(picture, warnings=[]))
+        return with_gaps_as_nan(with_flags_aside(replace(picture, warnings=[])))
 
     def write(self, picture: Picture, path: str | None = None) -> None:
         """At the wanted depth."""
@@ -107,6 +113,7 @@ class Files:
     def close(self) -> None:
         if self._held is not None:
             self._budget.release(self._held)
+            self._held = None
 
 
 class Operation(Protocol):

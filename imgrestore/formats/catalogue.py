@@ -16,25 +16,35 @@ class Format(NamedTuple):
     alpha: bool
     pages: bool
     largest_side: int
+    copies: float
+    """How many times the result's size its sink needs in memory besides; measured, and rounded up."""
     keeps: tuple[str, ...] = ()
-    """Kinds of metadata. With `values`, it is a format for measurements: it holds gaps, and pages that differ."""
+    """The fields of `Metadata` that its sink writes. A warning names whatever else is there."""
+
+    @property
+    def holds_measurements(self) -> bool:
+        """Then it holds gaps, and pages that differ."""
+        return "no_data" in self.keeps
 
 
-_PHOTO = ("icc", "exif", "xmp")
+_PHOTO = ("icc", "exif", "xmp", "resolutions")
+_TIFF = (*_PHOTO, "iptc", "no_data", "tiff_tags", "imagej", "display_table", "inverted", "ome", "geo", "flags")
+_FITS = ("no_data", "fits", "fits_primary", "bayer", "flags")
 _NUMBERS = (*(f"{sign}int{bits}" for sign in ("u", "") for bits in (8, 16, 32, 64)), "float64", "float32")
+_BYTES, _WORDS, _ANY_SIDE = ("uint8",), ("uint8", "uint16"), 2**31 - 1
 FORMATS = {
     entry.name: entry
     for entry in (
-        Format("png", (".png", ".apng"), ("uint8", "uint16"), True, True, 2**31 - 1, (*_PHOTO, "chunks", "cicp")),
-        Format("jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), ("uint8",), False, False, 65500, _PHOTO),
-        Format("tiff", (".tif", ".tiff", ".btf"), None, True, True, 2**32 - 1, (*_PHOTO, "values", "tags")),
-        Format("webp", (".webp",), ("uint8",), True, True, 16383, _PHOTO),
-        Format("avif", (".avif",), ("uint8", "uint16"), True, True, 16384, (*_PHOTO, "cicp")),
-        Format("fits", (".fits", ".fit", ".fts"), _NUMBERS, False, True, 2**31 - 1, ("values", "cards")),
-        Format("gif", (".gif",), ("uint8",), True, True, 65535),
-        Format("bmp", (".bmp",), ("uint8",), False, False, 2**31 - 1),
-        Format("pnm", (".pnm", ".ppm", ".pgm", ".pbm"), ("uint8", "uint16"), False, False, 2**31 - 1),
-        Format("pfm", (".pfm",), ("float32",), False, False, 2**31 - 1),
+        Format("png", (".png", ".apng"), _WORDS, True, True, _ANY_SIDE, 0, (*_PHOTO, "png_chunks", "colour")),
+        Format("jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), _BYTES, False, False, 65500, 1, (*_PHOTO, "iptc")),
+        Format("tiff", (".tif", ".tiff", ".btf"), None, True, True, 2**32 - 1, 0, _TIFF),
+        Format("webp", (".webp",), _BYTES, True, True, 16383, 10, _PHOTO),
+        Format("avif", (".avif",), _WORDS, True, True, 16384, 13, (*_PHOTO, "colour")),
+        Format("fits", (".fits", ".fit", ".fts"), _NUMBERS, False, True, _ANY_SIDE, 3, _FITS),
+        Format("gif", (".gif",), _BYTES, True, True, 65535, 5),
+        Format("bmp", (".bmp",), _BYTES, False, False, _ANY_SIDE, 3, ("resolutions",)),
+        Format("pnm", (".pnm", ".ppm", ".pgm", ".pbm"), _WORDS, False, False, _ANY_SIDE, 1),
+        Format("pfm", (".pfm",), ("float32",), False, False, _ANY_SIDE, 1),
     )
 }
 VIDEO_EXTENSIONS = (

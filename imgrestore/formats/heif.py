@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.errors import import_extra
 from ..core.parallel import budget
+from ..metadata.colour import UNSTATED, Colour
 from ..metadata.record import Metadata
 from .convert.depth import unmultiplied, widened
 from .convert.transfer import with_colour_codes
@@ -23,7 +24,9 @@ def _metadata(info: dict[str, Any]) -> Metadata:
         unkept=(*further, *["depth map"] * bool(info.get("depth_images"))),
     )
     codes = info.get("nclx_profile") or {}
-    return with_colour_codes(metadata, codes.get("color_primaries", 2), codes.get("transfer_characteristics", 2))
+    return with_colour_codes(
+        metadata, Colour(*(codes.get(name, UNSTATED) for name in ("color_primaries", "transfer_characteristics")))
+    )
 
 
 def _page(image: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from ..core.errors import InputError
+from ..metadata import iptc
 from ..metadata.exif import exif_for
 from . import pillow
 from .picture import Header, Picture
@@ -14,7 +15,10 @@ from .request import Request
 
 _SEGMENT_BYTES = 65533
 _ICC, _XMP, _EXIF = b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0", b"Exif\0\0"
+_PHOTOSHOP = b"Photoshop 3.0\0"
+_APP0, _APP1, _APP2, _APP13 = 0xE0, 0xE1, 0xE2, 0xED
 _FULL_CHROMA_FROM = 90
+"""From this quality up, halving the chroma would be the greatest loss."""
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _START, _END = 0xD8, 0xD9
 _GAIN_MAP = re.compile(rb"urn:iso:std:iso:ts:21496|hdrgm:|HDRGainMap|aux:hdrgainmap")
@@ -62,16 +66,20 @@ def read(stream: BinaryIO, request: Request) -> Picture:
 def _segments(picture: Picture) -> Iterator[tuple[int, bytes]]:
     metadata = picture.metadata
     density = [min(max(round(dpi), 1), 65535) for dpi in metadata.dpi or (1, 1)]
-    yield 0xE0, b"JFIF\0\1\1" + struct.pack(">BHHBB", metadata.dpi is not None, *density, 0, 0)
-    for name, lead, body in (("EXIF", _EXIF, exif_for(metadata, picture.pages[0].shape)), ("XMP", _XMP, metadata.xmp)):
+    yield _APP0, b"JFIF\0\1\1" + struct.pack(">BHHBB", metadata.dpi is not None, *density, 0, 0)
+    for name, marker, lead, body in (
+        ("EXIF", _APP1, _EXIF, exif_for(metadata, picture.pages[0].shape)),
+        ("XMP", _APP1, _XMP, metadata.xmp),
+        ("IPTC", _APP13, _PHOTOSHOP, metadata.iptc and iptc.as_resource(metadata.iptc)),
+    ):
         if body and len(lead + body) > _SEGMENT_BYTES:
-            picture.warnings.append(f"the {name} block is too large for JPEG and was dropped")
+            picture.drop(f"{name} block (too large for JPEG)")
         elif body:
-            yield 0xE1, lead + body
+            yield marker, lead + body
     room, icc = _SEGMENT_BYTES - len(_ICC) - 2, metadata.icc or b""
     starts = range(0, len(icc), room)
     for number, start in enumerate(starts, 1):
-        yield 0xE2, _ICC + bytes([number, len(starts)]) + icc[start : start + room]
+        yield _APP2, _ICC + bytes([number, len(starts)]) + icc[start : start + room]
 
 
 def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
@@ -85,5 +93,5 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     stream.write(encoded[:2])
     for marker, body in _segments(picture):
         stream.write(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body)
-    own_header = 2 + int.from_bytes(encoded[4:6]) if encoded[3] == 0xE0 else 0
+    own_header = 2 + int.from_bytes(encoded[4:6]) if encoded[3] == _APP0 else 0
     stream.write(encoded[2 + own_header :])

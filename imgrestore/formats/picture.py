@@ -1,6 +1,6 @@
 """The contents of an image file, whatever its format."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ class Header(NamedTuple):
     channels: int
     itemsize: int
     pages: int = 1
+    complete: bool = True
+    """False while the file may turn out to have more pages."""
 
     @property
     def bytes(self) -> int:
@@ -40,6 +42,10 @@ class Picture:
     """Which pixels of each page hold data, where the file marks gaps so."""
     window: "Window | None" = None
     """Set if the pages are only part of the file's frames."""
+
+    def drop(self, name: str) -> None:
+        """For a sink that finds it must leave something out; the one warning then names it."""
+        self.metadata = replace(self.metadata, unkept=(*self.metadata.unkept, name))
 
 
 class Window(NamedTuple):

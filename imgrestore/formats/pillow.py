@@ -1,6 +1,7 @@
 """The formats that Pillow reads and writes in full: WebP, GIF, BMP, animations, and the rarer JPEG and PNM."""
 
 import io
+import itertools
 import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -9,8 +10,10 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.parallel import budget
-from ..metadata.exif import exif_for, exif_tags
+from ..metadata import iptc, profiles
+from ..metadata.exif import exif_for, with_resolution_tags
 from ..metadata.record import Metadata
+from ..metadata.resolution import Resolution
 from .picture import Header, Picture
 from .request import Request
 
@@ -19,6 +22,11 @@ if TYPE_CHECKING:
 
 DEFAULT_QUALITY = 95
 _PAGE_MILLISECONDS = 100
+"""For pages that have no times of their own."""
+_GIF_TICK, _GIF_SHORTEST = 10, 20
+"""In milliseconds. Viewers show a shorter frame for a tenth of a second."""
+_WEBP_EFFORT, _WEBP_METHOD, AVIF_SPEED = 25, 2, 8
+"""Quick settings: the slower ones save a few percent, in several times the time."""
 _READERS = {b"\xff\xd8": "JPEG", b"\x89P": "PNG", b"RI": "WEBP", b"GI": "GIF", b"BM": "BMP"}
 
 
@@ -43,12 +51,12 @@ def opened(stream: BinaryIO, reader: str | None = None) -> "Image":
 def metadata_of(image: "Image") -> Metadata:
     info = image.info
     exif = info.get("exif", b"").removeprefix(b"Exif\0\0") or None
-    # Pillow reports 72 dpi for a JPEG whose EXIF block states none.
-    invented = image.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2) and 282 not in exif_tags(exif)
-    dpi = None if invented or not min(info.get("dpi", (0,))) > 1 else (float(info["dpi"][0]), float(info["dpi"][1]))
+    # Without JFIF's, Pillow reports the EXIF block's resolution across for both axes, or invents one.
+    invented = image.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2)
+    stated = () if invented or not min(info.get("dpi", (0,))) > 1 else (Resolution(*info["dpi"][:2]),)
     icc = None if image.mode == "CMYK" else info.get("icc_profile") or None
     xmp = info.get("xmp") if isinstance(info.get("xmp"), bytes) else None
-    return Metadata(icc=icc, exif=exif, xmp=xmp, dpi=dpi)
+    return Metadata(icc=icc, exif=exif, xmp=xmp, iptc=info.get("photoshop", {}).get(iptc.RESOURCE), resolutions=stated)
 
 
 def to_srgb(samples: np.ndarray, mode: str, icc: bytes | None) -> np.ndarray:
@@ -110,6 +118,27 @@ def durations(picture: Picture) -> list[int]:
     return list(known) if len(known) == len(picture.pages) else [_PAGE_MILLISECONDS] * len(picture.pages)
 
 
+def _gif_durations(picture: Picture) -> list[int]:
+    """Each frame's end is rounded, not its length, so that the error does not add up."""
+    wanted = durations(picture)
+    if not any(each % _GIF_TICK for each in wanted):
+        return wanted
+    ends = [0]
+    for end in itertools.accumulate(wanted):
+        ends.append(max(round(end / _GIF_TICK) * _GIF_TICK, ends[-1] + _GIF_SHORTEST))
+    if ends[-1] - sum(wanted) > _GIF_TICK:
+        picture.warnings.append(
+            f"GIF shows at most {1000 // _GIF_SHORTEST} frames a second, so the animation lasts {ends[-1] / 1000:g} s "
+            f"and not {sum(wanted) / 1000:g} s; --range ::2 takes every other frame"
+        )
+    return np.diff(ends).tolist()
+
+
+def with_resolution_in_exif(metadata: Metadata) -> Metadata:
+    """For WebP and AVIF, which have no other place for it."""
+    return replace(metadata, exif=with_resolution_tags(metadata.exif)) if metadata.dpi else metadata
+
+
 def _for_gif(image: "Image") -> "Image":
     """Its transparency is all or nothing, and takes one of the 256 colours."""
     if not image.has_transparency_data:
@@ -121,7 +150,7 @@ def _for_gif(image: "Image") -> "Image":
     return indexed
 
 
-def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
+def write(stream: BinaryIO, picture: Picture, quality: int | None, **codec_options: Any) -> None:
     from PIL import Image
 
     metadata, images = picture.metadata, [Image.fromarray(page) for page in picture.pages]
@@ -131,16 +160,23 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     if picture.format == "gif":
         images = [_for_gif(image) for image in images]
         options |= {"disposal": 2} if picture.alpha else {}
+        options |= {"duration": _gif_durations(picture)} if len(images) > 1 else {}
         if options.get("loop") == 1:
             del options["loop"]
     if picture.format == "webp":
-        options |= {"lossless": quality is None, "quality": quality or 25, "method": 2}
+        options |= {"lossless": quality is None, "quality": quality or _WEBP_EFFORT, "method": _WEBP_METHOD}
     if picture.format == "avif":
-        options |= {"quality": quality or 100, "speed": 8, "subsampling": "4:4:4", "max_threads": 1}
+        options |= {"quality": quality or 100, "speed": AVIF_SPEED, "subsampling": "4:4:4", "max_threads": 1}
     if picture.format in ("webp", "avif"):
-        options |= {"xmp": metadata.xmp or b""}
-        options |= {"icc_profile": metadata.icc or b"", "exif": exif_for(metadata, picture.pages[0].shape) or b""}
+        # Both store grey as colour here.
+        icc = (
+            profiles.for_colour_pixels(metadata.icc)
+            if metadata.icc and profiles.is_grey(metadata.icc)
+            else metadata.icc
+        )
+        exif = exif_for(with_resolution_in_exif(metadata), picture.pages[0].shape)
+        options |= {"xmp": metadata.xmp or b"", "icc_profile": icc or b"", "exif": exif or b""}
     # Through memory: Pillow writes straight to a file's descriptor, and does not notice when the disk fills.
     encoded = io.BytesIO()
-    images[0].save(encoded, picture.format, append_images=images[1:], **options)
+    images[0].save(encoded, picture.format, append_images=images[1:], **options, **codec_options)
     stream.write(encoded.getbuffer())

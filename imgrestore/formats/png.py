@@ -12,18 +12,23 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.parallel import run_all, spans
 from ..core.pixels import with_channels
+from ..metadata.colour import RGB_MATRIX, Colour
 from ..metadata.exif import exif_for
 from ..metadata.record import Metadata
+from ..metadata.resolution import Resolution
 from . import pillow
 from .picture import Header, Picture
 from .request import Request
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_KEPT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
+_KEPT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"tEXt", b"zTXt", b"iTXt")
 _XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
 _CHANNELS = {0: 1, 4: 2, 2: 3, 6: 4}
 _METRES_AN_INCH, _PAETH = 0.0254, 4
-_STRIP_BYTES, _STRIPS_AT_ONCE, _LARGEST_PROFILE = 200_000, 32, 2**26
+_STRIP_BYTES, _STRIPS_AT_ONCE = 200_000, 32
+"""A strip fits the cache, and so many keep every thread busy in little memory."""
+_LARGEST_PROFILE = 2**26
+"""In bytes; it is compressed, and so could fill the memory."""
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -35,21 +40,23 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
-    found, icc, dpi = dict(chunks), None, None
+    found, icc, resolutions = dict(chunks), None, list[Resolution]()
     if b"iCCP" in found:
         icc = zlib.decompressobj().decompress(found[b"iCCP"].partition(b"\0")[2][1:], _LARGEST_PROFILE)
     if found.get(b"pHYs", b"")[8:] == b"\1":
         # Whole pixels a metre cannot say 300 dpi exactly; take the round figure that was meant.
         across, down = (count * _METRES_AN_INCH for count in struct.unpack_from(">II", found[b"pHYs"]))
-        dpi = (
-            (round(across), round(down))
-            if max(abs(across - round(across)), abs(down - round(down))) < 0.013
-            else (across, down)
-        )
+        is_round = max(abs(across - round(across)), abs(down - round(down))) <= _METRES_AN_INCH / 2
+        resolutions.append(Resolution(round(across), round(down)) if is_round else Resolution(across, down))
     xmp = next((body[len(_XMP) :] for _, body in chunks if body.startswith(_XMP)), None)
     kept = tuple((kind, body) for kind, body in chunks if kind in _KEPT_CHUNKS and not body.startswith(_XMP))
     return Metadata(
-        icc=icc, exif=found.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None, xmp=xmp, dpi=dpi, png_chunks=kept
+        colour=Colour(*found[b"cICP"][:2]) if b"cICP" in found else None,
+        icc=icc,
+        exif=found.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None,
+        xmp=xmp,
+        resolutions=tuple(resolutions),
+        png_chunks=kept,
     )
 
 
@@ -61,7 +68,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     if b"acTL" in found:
         stream.seek(0)
         picture = pillow.read(stream, request, "PNG")
-        picture.metadata = replace(picture.metadata, png_chunks=_metadata(chunks).png_chunks)
+        picture.metadata = replace(_metadata(chunks), durations=picture.metadata.durations, loop=picture.metadata.loop)
         if bits == 16:
             picture.warnings.append("this animation's 16 bits were read as 8")
         return picture
@@ -117,6 +124,8 @@ def _compressed(page: np.ndarray) -> Iterator[bytes]:
 
 
 def _metadata_chunks(metadata: Metadata, shape: tuple[int, ...]) -> Iterator[tuple[bytes, bytes]]:
+    if metadata.colour:
+        yield b"cICP", bytes([*metadata.colour.still_codes, RGB_MATRIX, True])
     if metadata.icc:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)
     if metadata.dpi:

@@ -48,7 +48,7 @@ def _next_image(stream: BinaryIO, at: int) -> _Image | None:
 
 def _decoded(stream: BinaryIO, image: _Image) -> np.ndarray:
     stream.seek(image.start)
-    data, kind, (rows, cols, channels, itemsize, _) = stream.read(image.length), image.kind, image.header
+    data, kind, (rows, cols, channels, itemsize, *_) = stream.read(image.length), image.kind, image.header
     shape = (rows, cols, 3) if channels == 3 else (rows, cols)
     if kind in _FLOATS:
         return np.frombuffer(data, "<f4" if image.peak < 0 else ">f4").reshape(shape)[::-1].astype(np.float32, "C")

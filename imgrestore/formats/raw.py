@@ -1,6 +1,8 @@
 """Camera raw through LibRaw: developed to 16-bit sRGB, or as its mosaic with all that is needed to develop it later."""
 
 import contextlib
+import struct
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -8,9 +10,10 @@ import numpy as np
 
 from ..core.errors import InputError, import_extra
 from ..metadata import exif
-from ..metadata.geometry import upright
+from ..metadata.colour import LINEAR, SRGB
 from ..metadata.record import Metadata, Sensor
 from ..model.mosaic import PATTERNS
+from .convert.developing import turned_to
 from .picture import Header, Picture
 from .request import Request
 
@@ -19,6 +22,16 @@ _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)
 _PROBES = 0.3 + 0.1 * np.vstack([np.zeros(3), np.eye(3)])
 """Grey and three tints, pale enough that no colour matrix clips them."""
 _PROBE_SIDE = 8
+"""In pixels: wide enough that a probe's centre owes nothing to its neighbours."""
+_OPCODE_LISTS, _DEFAULT_CROP_SIZE, _GAIN_TABLE = (51008, 51009, 51022), 50720, 52525
+_OPCODES = {
+    **dict.fromkeys((1, 2, 14), "lens correction"),
+    3: "vignetting correction",
+    **dict.fromkeys((4, 5), "repair of bad pixels"),
+    6: "trim",
+    9: "gain map",
+}
+"""By their numbers in the DNG specification."""
 
 
 def _balance(raw: Any) -> np.ndarray | None:
@@ -79,17 +92,44 @@ def _mosaic(raw: Any) -> Picture | None:
         return None
     gains = np.array(raw.daylight_whitebalance, float) if (balance := _balance(raw)) is None else balance
     gains[3] = gains[3] or gains[1]
-    (black, span), orientation = _levels(raw), _ORIENTATIONS[raw.sizes.flip & 7]
+    black, span = _levels(raw)
     page, sensor = raw.raw_image_visible.copy(), Sensor(black[sites], span, gains[sites] / gains.min(), np.eye(3))
     matrix = _matrix(raw, sensor, np.array([0, 1, 2, 1])[sites])
     if matrix is None:
         raw.raw_image_visible[...] = page
         return None
-    # A corner with sides as even or odd as the mosaic's turns as the mosaic does.
-    sites = upright(np.tile(sites, (2, 2))[: 2 + len(page) % 2, : 2 + page.shape[1] % 2], orientation)[:2, :2]
-    sensor = Sensor(black[sites], span, gains[sites] / gains.min(), matrix)
-    metadata = Metadata(transfer="linear", bayer="".join("RGBG"[site] for site in sites.flat), sensor=sensor)
-    return Picture([upright(page, orientation)], False, metadata)
+    pattern = "".join("RGBG"[site] for site in sites.flat)
+    metadata = Metadata(colour=LINEAR, bayer=pattern, sensor=sensor._replace(matrix=matrix), sensor_orientation=1)
+    return Picture([page], False, metadata)
+
+
+def _unapplied(stream: BinaryIO, shape: tuple[int, int]) -> list[str]:
+    """What a DNG asks its reader to do, and LibRaw does not."""
+    stream.seek(0)
+    if stream.read(4) not in (b"II*\0", b"MM\0*"):
+        return []
+    from .tiff.pages import opened
+
+    found = []
+    # LibRaw has read the file, so whatever tifffile makes of it is no reason to fail.
+    with contextlib.suppress(Exception), opened(stream) as tiff:
+        for page in (page for page in (tiff.pages.first, *(tiff.pages.first.pages or ())) if not page.is_reduced):
+            for opcodes in filter(None, map(page.tags.valueof, _OPCODE_LISTS)):
+                found += [_OPCODES.get(code, f"opcode {code}") for code in _opcodes_in(bytes(opcodes))]
+            found += ["gain table"] * (_GAIN_TABLE in page.tags)
+            if size := page.tags.valueof(_DEFAULT_CROP_SIZE):
+                cols, rows = size if len(size) == 2 else np.divide(size[::2], size[1::2])
+                found += [f"default crop to {cols:g}x{rows:g}"] * bool(rows < shape[0] or cols < shape[1])
+    return list(dict.fromkeys(found))
+
+
+def _opcodes_in(listed: bytes) -> Iterator[int]:
+    """A count, then for each its number, version, flags, and the length of its parameters."""
+    at = 4
+    while at + 16 <= len(listed):
+        code, _, _, length = struct.unpack_from(">4I", listed, at)
+        yield code
+        at += 16 + length
 
 
 def _shot(stream: BinaryIO) -> bytes | None:
@@ -112,11 +152,17 @@ def read(stream: BinaryIO, request: Request) -> Picture:
             rows, cols = (sizes.width, sizes.height) if sizes.flip & 4 else (sizes.height, sizes.width)
             request.admit_still(Header(rows, cols, 3, 2))
             raw.unpack()
-            picture = (request.mosaic and _mosaic(raw)) or Picture([_developed(raw)], False, Metadata(transfer="srgb"))
+            orientation = _ORIENTATIONS[sizes.flip & 7]
+            if request.mosaic and (mosaic := _mosaic(raw)):
+                picture = turned_to(mosaic, orientation)
+            else:
+                picture = Picture([_developed(raw)], False, Metadata(colour=SRGB, sensor_orientation=orientation))
     except rawpy.LibRawFileUnsupportedError as error:
         raise InputError("it is damaged, or a kind of camera raw that LibRaw does not know") from error
     except rawpy.LibRawError as error:
         raise InputError("the camera raw file is damaged or truncated") from error
+    if unapplied := _unapplied(stream, (sizes.height, sizes.width)):
+        request.warnings.append(f"these steps that the DNG asks for were not applied: {', '.join(unapplied)}")
     shot = _shot(stream)
     picture.metadata = replace(picture.metadata, exif=shot, unkept=("camera's metadata",) * (shot is None))
     return picture

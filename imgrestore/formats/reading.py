@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..core.errors import ImgRestoreError, InputError, UsageError
-from ..metadata.exif import orientation_in
+from ..metadata.exif import orientation_in, resolution_in
 from ..metadata.geometry import made_upright, upright, without_previews
 from .catalogue import FORMATS, RAW_EXTENSIONS, SNIFFED_BYTES, VIDEO_EXTENSIONS, extension_of, sniff
 from .picture import Header, Picture
@@ -75,6 +75,8 @@ def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
     picture.format = name if name in FORMATS else "tiff"
     orientation = orientation_in(picture.metadata.exif) if name in _TURNED_BY_EXIF else 1
     picture.pages = [upright(page, orientation) for page in picture.pages]
+    if not picture.metadata.resolutions and (resolution := resolution_in(picture.metadata.exif)):
+        picture.metadata = replace(picture.metadata, resolutions=(resolution,))
     picture.metadata = without_previews(made_upright(picture.metadata, orientation))
     picture.warnings += request.warnings
     return picture
@@ -95,7 +97,8 @@ def has_several_frames(path: str) -> bool:
         pass
 
     def stop(header: Header) -> None:
-        raise HeaderSeenError(header.pages)
+        if header.complete or header.pages > 1:
+            raise HeaderSeenError(header.pages)
 
     try:
         read_picture(path, Request(max_pixels=math.inf, check=stop))

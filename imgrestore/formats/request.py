@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..core.errors import InputError
-from .limits import MAX_PIXELS, available_memory, require_memory, require_pixels
+from .limits import MAX_PIXELS, Limits, Memory, bytes_to_read
 from .picture import ALL_PAGES, Header, Window, chosen_pages
 
-_WORTH_CHECKING = 2**27
 _WINDOW_BYTES, _LEAST_MARGIN = 320e6, 32
+"""Frames that take more bytes are cut to the region, but keep at least so many pixels around it for motion."""
 _WINDOW_STEP = 4
 """A window that starts at a multiple of this has the frame's colour pattern, and its fields."""
 
@@ -26,6 +26,7 @@ class Request:
     """Whether a raw file's mosaic is wanted, if it has Bayer's pattern, rather than the developed picture."""
     region: tuple[int, int, int, int] | None = None
     """X, Y, width and height of all that is needed of a video."""
+    max_memory: Memory | None = None
     warnings: list[str] = field(default_factory=list)
 
     def choose(self, count: int) -> range:
@@ -34,14 +35,17 @@ class Request:
             self.warnings.append("it has only one page, so the range was ignored")
         return chosen_pages(count, self.pages)
 
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.max_pixels, self.max_memory)
+
     def admit(self, header: Header) -> None:
-        if not header.rows * header.cols:
-            raise InputError("it has no pixels")
-        require_pixels(header.rows, header.cols, self.max_pixels, "it")
+        """Every source calls this before it decodes, and again if it finds that the file holds more."""
+        self.limits.require_source(header)
         if self.check:
             self.check(header)
-        elif header.bytes > _WORTH_CHECKING:
-            require_memory(header.bytes, available_memory())
+        else:
+            self.limits.require_memory(bytes_to_read(header))
 
     def admit_still(self, header: Header) -> None:
         self.choose(1)
@@ -52,7 +56,7 @@ class Request:
         if self.region is None or header.bytes <= _WINDOW_BYTES:
             self.admit(header)
             return None
-        require_pixels(header.rows, header.cols, self.max_pixels, "it")
+        self.limits.require_source(header)
         x, y, width, height = self.region
         if x + width > header.cols or y + height > header.rows:
             raise InputError(

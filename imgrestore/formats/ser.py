@@ -7,6 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..core.errors import InputError
+from ..metadata.colour import LINEAR
 from ..metadata.record import Metadata
 from .picture import Header, Picture
 from .request import Request
@@ -18,13 +19,17 @@ _PATTERNS = {8: "RGGB", 9: "GRBG", 10: "GBRG", 11: "BGGR"}
 
 def _byte_order(frame: bytes, bits: int, flag: int) -> str:
     """Programs disagree on what the flag means, so the order in which the values fit and vary least decides."""
+    first_unused, second_unused = (not np.frombuffer(frame, np.uint8)[start::2].any() for start in (0, 1))
 
     def unlikeliness(order: str) -> tuple[bool, float]:
         values = np.frombuffer(frame, f"{order}u2").astype(np.int32)
         # Values six apart have the same colour, in a mosaic and in RGB.
-        return bool(values.max() >> bits), float(np.abs(values[6:] - values[:-6]).sum())
+        variation = float(np.abs(values[6:] - values[:-6]).sum())
+        # With one byte unused, the orders differ only by a factor, and the lesser values would always win.
+        return bool(values.max() >> bits), 0 if first_unused or second_unused else variation
 
-    return min("><" if flag else "<>", key=unlikeliness)
+    # Nearly all files are little-endian, and many hold 8 bits in the high byte.
+    return min("><" if flag and not first_unused else "<>", key=unlikeliness)
 
 
 def read(stream: BinaryIO, request: Request) -> Picture:
@@ -55,4 +60,4 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         page = values.reshape(-1, cols, frame.channels)[:, wanted_cols, :: -1 if colours == _BGR else 1]
         pages.append(np.array(page if frame.channels == 3 else page[..., 0], f"u{frame.itemsize}", order="C"))
     white = 2**bits - 1 if bits % 8 and not any(int(page.max()) >> bits for page in pages) else None
-    return Picture(pages, False, Metadata(transfer="linear", bayer=_PATTERNS.get(colours), white=white), window=window)
+    return Picture(pages, False, Metadata(colour=LINEAR, bayer=_PATTERNS.get(colours), white=white), window=window)

@@ -1,20 +1,22 @@
 """A `Picture` to a file, converted, with a warning, where the format cannot hold it."""
 
 import importlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.pixels import cast, has_alpha, with_channels
-from ..metadata import calibration, geotiff
-from ..metadata.record import Metadata
+from ..metadata import calibration, pieces
 from .atomic import replacing
 from .catalogue import Format, extension_of
 from .convert.depth import Span, converted, full_scale, with_depth
+from .convert.flag_pages import with_flags_back
 from .convert.gaps import has_nan
 from .convert.storing import stored
-from .convert.transfer import COLOUR_CHUNKS, has_high_range, with_profile
+from .convert.transfer import with_colour_for
+from .limits import require_room
 from .picture import Picture
 
 _WRITERS = {
@@ -23,15 +25,6 @@ _WRITERS = {
     "avif": "avif.codec",
     "pfm": "pnm",
 }
-
-
-def require_room(path: str, target: Format, shape: tuple[int, ...], pages: int) -> None:
-    """Raise unless the format holds this many pages of this size."""
-    name = target.name.upper()
-    if pages > 1 and not target.pages:
-        raise InputError(f"{path}: {name} holds one page, not {pages}; write TIFF, or pick one with --range")
-    if max(shape[:2]) > target.largest_side:
-        raise InputError(f"{path}: {name} holds at most {target.largest_side} pixels a side; write PNG or TIFF")
 
 
 def _flattened(page: np.ndarray) -> np.ndarray:
@@ -43,7 +36,7 @@ def _flattened(page: np.ndarray) -> np.ndarray:
 def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
     name, first = target.name.upper(), picture.pages[0]
     channels = with_channels(first).shape[2]
-    alike = "values" not in target.keeps
+    alike = not target.holds_measurements
     if alike and len({page.shape for page in picture.pages}) > 1:
         raise InputError(f"{path}: {name} cannot hold pages that differ in size or channels; write TIFF")
     if channels - has_alpha(first, picture.alpha) not in (1, 3):
@@ -67,39 +60,25 @@ def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
         picture.warnings.append(f"the {len(picture.pages)} pages were written as an animation")
 
 
-def _contents(metadata: Metadata) -> dict[str, dict[str, object]]:
-    """By what a format must keep in order to hold them: names of metadata, and whether there is any."""
-    chunks, imagej = {kind for kind, _ in metadata.png_chunks}, metadata.imagej or {}
-    # Where these two stand, the others do not count; and a profile can say what they say.
-    colour = set() if metadata.icc or chunks & {b"sRGB", b"cICP"} else chunks & set(COLOUR_CHUNKS)
-    return {
-        "icc": {"ICC profile": metadata.icc, "PNG colour chunk (sRGB)": b"sRGB" in chunks},
-        "exif": {"EXIF block": metadata.exif},
-        "xmp": {"XMP block": metadata.xmp},
-        "cicp": {"HDR curve (cICP)": has_high_range(metadata)},
-        "chunks": {
-            f"PNG colour chunk ({', '.join(sorted(map(bytes.decode, colour)))})": colour,
-            "PNG text": chunks - set(COLOUR_CHUNKS),
-        },
-        "cards": {"FITS header": metadata.fits, "Bayer pattern": metadata.bayer},
-        "values": {"calibration of the values": calibration.is_calibrated(metadata)},
-        "tags": dict.fromkeys(geotiff.contents(metadata.geo), True)
-        | {
-            "ImageJ pixel size": "unit" in imagej,
-            "ImageJ display table": metadata.display_table is not None or metadata.inverted or "LUTs" in imagej,
-            "OME description": metadata.ome,
-        },
-    }
+def _listed(names: Sequence[str]) -> str:
+    *others, last = (f"the {name}" for name in names)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
-def _lost_metadata(metadata: Metadata, target: Format) -> list[str]:
-    lost = [
-        f"{target.name.upper()} cannot hold the {what}, which was dropped"
-        for kind, contents in _contents(metadata).items()
-        for what, present in contents.items()
-        if present and kind not in target.keeps
-    ]
-    return lost + [f"the {what} was dropped" for what in metadata.unkept]
+def loss_warning(sink: str, unheld: Sequence[str], unkept: Sequence[str]) -> list[str]:
+    """One sentence, if any is needed, for what the sink cannot hold and what was lost on the way to it."""
+    held_back = f"{sink} cannot hold {_listed(unheld)}, which {'was' if len(unheld) == 1 else 'were'}" if unheld else ""
+    others = f"{_listed(unkept)} {'was' if len(unkept) == 1 else 'were'}" if unkept else ""
+    return ["; ".join(f"{part} dropped" for part in (held_back, others) if part)] if unheld or unkept else []
+
+
+def _at_depth(picture: Picture, target: Format, dtype: np.dtype | None) -> Picture:
+    if picture.metadata.flags and picture.metadata.flag_pages:
+        return with_flags_back(picture)
+    moves = "fits" in target.keeps and calibration.is_calibrated(picture.metadata)
+    if picture.stored_type or moves or (not picture.alpha and has_nan(picture.pages)):
+        return stored(picture, dtype, target)
+    return with_depth(picture, dtype) if dtype and {page.dtype for page in picture.pages} != {dtype} else picture
 
 
 def write_picture(
@@ -107,23 +86,19 @@ def write_picture(
 ) -> tuple[int, list[str]]:
     """In `dtype`, if given. Returns the file's size and the warnings; whether `path` may be replaced is not checked."""
     require_room(path, target, picture.pages[0].shape, len(picture.pages))
-    picture = replace(picture, format=target.name, warnings=_lost_metadata(picture.metadata, target))
-    moves = "cards" in target.keeps and calibration.is_calibrated(picture.metadata)
-    if picture.stored_type or moves or (not picture.alpha and has_nan(picture.pages)):
-        picture = stored(picture, dtype, target)
-    elif dtype and {page.dtype for page in picture.pages} != {dtype}:
-        picture = with_depth(picture, dtype)
+    picture = _at_depth(replace(picture, format=target.name, warnings=[]), target, dtype)
     if quality is not None and target.name not in ("jpeg", "webp", "avif"):
         picture.warnings.append(f"{target.name.upper()} has no quality setting")
     if target.depths:
         _fit_pixels(path, picture, target)
-    says_it_already = target.name == "avif" or (target.name == "png" and not picture.metadata.transfer)
-    if "icc" in target.keeps and not says_it_already:
-        picture = with_profile(picture)
+    if picture.metadata.flags and "flags" in target.keeps:
+        picture = with_flags_back(picture)
+    picture = with_colour_for(picture, target)
+    unheld = pieces.not_among(picture.metadata, target.keeps)
     picture.pages = [np.ascontiguousarray(page[..., 0] if page.shape[2:] == (1,) else page) for page in picture.pages]
     with replacing(path) as stream:
         importlib.import_module(f".{_WRITERS.get(target.name, target.name)}", __package__).write(
             stream, picture, quality
         )
         size = stream.seek(0, 2)
-    return size, picture.warnings
+    return size, loss_warning(target.name.upper(), unheld, picture.metadata.unkept) + picture.warnings

@@ -35,17 +35,21 @@ def _gdal_items(metadata: Metadata) -> list[tuple[str, str, str]]:
     return _GDAL_ITEM.findall(metadata.tiff_tags.get(GDAL_METADATA, ""))
 
 
-def _in_imagej(metadata: Metadata) -> bool:
+def in_imagej(metadata: Metadata) -> bool:
     return bool({"cf", "vunit"} & (metadata.imagej or {}).keys())
 
 
+def in_gdal(metadata: Metadata) -> bool:
+    return bool(_gdal_items(metadata))
+
+
 def is_calibrated(metadata: Metadata) -> bool:
-    return bool(_gdal_items(metadata) or _in_imagej(metadata))
+    return in_gdal(metadata) or in_imagej(metadata)
 
 
 def survives(metadata: Metadata, keeps: tuple[str, ...]) -> bool:
     """Whether the values have a physical meaning that the format can state."""
-    return "values" in keeps and (is_calibrated(metadata) or (bool(metadata.fits) and "cards" in keeps))
+    return "no_data" in keeps and (is_calibrated(metadata) or (bool(metadata.fits) and "fits" in keeps))
 
 
 def physical(page: np.ndarray, metadata: Metadata) -> np.ndarray:
@@ -77,9 +81,9 @@ def for_other_values(metadata: Metadata) -> Metadata:
 def restated(metadata: Metadata, zeros: list[float], steps: list[float], keeps: tuple[str, ...]) -> Metadata:
     """For integers whose physical value is `zero + step * stored`, band by band."""
     plain = for_other_values(metadata)
-    if "cards" in keeps:
+    if "fits" in keeps:
         return replace(plain, fits_scale=(zeros[0], steps[0]))
-    if _in_imagej(metadata):
+    if in_imagej(metadata):
         return replace(plain, imagej=(plain.imagej or {}) | {"cf": 0, "c0": zeros[0], "c1": steps[0]})
     items = "".join(
         f'  <Item name="{role.upper()}" sample="{band}" role="{role}">{number!r}</Item>\n'

@@ -8,12 +8,18 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from .change import Change
 from .record import Metadata
+from .resolution import INCH, Resolution
 
 ORIENTATION, CAMERA, GPS, MAKERS_NOTE = 274, 34665, 34853, 37500
 MAIN = 0
 """Stands for the first directory, as `CAMERA` and `GPS` do for theirs."""
-TEXT_TAGS = (271, 272, 306, 315, 33432)
+MAKE, MODEL, DATE, ARTIST, COPYRIGHT, COLOUR_SPACE = 271, 272, 306, 315, 33432, 40961
+TEXT_TAGS = (MAKE, MODEL, DATE, ARTIST, COPYRIGHT)
+_RESOLUTION_UNIT, _SENSOR_RESOLUTIONS = 296, (41486, 41487)
+_DENOMINATOR = 1000
+"""Of the fractions that are written: finer than any resolution is known."""
 _RESOLUTIONS, _WIDTHS, _HEIGHTS, _INTEROPERABILITY = (282, 283), (256, 40962), (257, 40963), 40965
 _PREVIEW_PLACES = ((513, 514), (273, 279))
 _ASCII, _SHORT, _LONG, _RATIONAL = 2, 3, 4, 5
@@ -70,8 +76,52 @@ def _patched(exif: bytes, values: dict[int, float]) -> bytes:
             form, top = ("H", 2**16 - 1) if kind == _SHORT else ("I", 2**32 - 1)
             struct.pack_into(order + form, result, place, min(int(values[tag]), top))
         elif kind == _RATIONAL and (at := struct.unpack_from(order + "I", exif, place)[0]) + 8 <= len(exif):
-            struct.pack_into(order + "II", result, at, min(round(values[tag] * 1000), 2**32 - 1), 1000)
+            struct.pack_into(order + "II", result, at, min(round(values[tag] * _DENOMINATOR), 2**32 - 1), _DENOMINATOR)
     return bytes(result)
+
+
+def _numbers(exif: bytes) -> dict[int, float]:
+    """Of the tags that hold whole numbers or fractions, the first value."""
+    found, order = {}, _order(exif)
+    for tag, kind, place in _entries(exif):
+        with contextlib.suppress(struct.error, ZeroDivisionError):
+            if kind in (_SHORT, _LONG):
+                found[tag] = struct.unpack_from(order + "HI"[kind - _SHORT], exif, place)[0]
+            elif kind == _RATIONAL:
+                top, bottom = struct.unpack_from(order + "II", exif, struct.unpack_from(order + "I", exif, place)[0])
+                found[tag] = top / bottom
+    return found
+
+
+def resolution_in(exif: bytes | None) -> Resolution | None:
+    numbers = _numbers(exif or b"")
+    across = numbers.get(_RESOLUTIONS[0], 0)
+    found = Resolution(across, numbers.get(_RESOLUTIONS[1], across), int(numbers.get(_RESOLUTION_UNIT, INCH)))
+    return found if found.dpi and min(found.dpi) > 1 else None
+
+
+def followed(exif: bytes, change: Change, lost: list[str]) -> bytes:
+    """The sensor's pixels to a unit of length, from which programs work out the angle of view."""
+    numbers, factors = _numbers(exif), zip(_SENSOR_RESOLUTIONS, change.factors, strict=True)
+    return _patched(exif, {tag: numbers[tag] * factor for tag, factor in factors if tag in numbers and factor != 1})
+
+
+def with_resolution_tags(exif: bytes | None) -> bytes:
+    """For `exif_for` to fill in. A longer first directory is appended, so that no offset changes."""
+    exif = exif or _STARTS[0] + struct.pack("<IHI", 8, 0, 0)
+    if not (missing := {*_RESOLUTIONS, _RESOLUTION_UNIT} - exif_tags(exif)):
+        return exif
+    order, exif = _order(exif), exif + bytes(len(exif) % 2)
+    first = struct.unpack_from(order + "I", exif, 4)[0]
+    old = exif[first + 2 :][: 12 * int.from_bytes(exif[first:][:2], "little" if order == "<" else "big")]
+    entries = list(struct.iter_unpack(order + "HHI4s", old[: len(old) // 12 * 12]))
+    for tag in sorted(missing):
+        kind = _SHORT if tag == _RESOLUTION_UNIT else _RATIONAL
+        entries.append((tag, kind, 1, struct.pack(order + "I", len(exif)) if kind == _RATIONAL else bytes(4)))
+        exif += bytes(8)
+    table = b"".join(struct.pack(order + "HHI4s", *entry) for entry in sorted(entries))
+    head = exif[:4] + struct.pack(order + "I", len(exif))
+    return head + exif[8:] + struct.pack(order + "H", len(entries)) + table + bytes(4)
 
 
 def exif_for(metadata: Metadata, shape: tuple[int, ...]) -> bytes | None:
@@ -80,7 +130,7 @@ def exif_for(metadata: Metadata, shape: tuple[int, ...]) -> bytes | None:
         return None
     values: dict[int, float] = {ORIENTATION: 1} | dict.fromkeys(_WIDTHS, shape[1]) | dict.fromkeys(_HEIGHTS, shape[0])
     if metadata.dpi:
-        values |= dict(zip(_RESOLUTIONS, metadata.dpi, strict=True)) | {296: 2}
+        values |= dict(zip(_RESOLUTIONS, metadata.dpi, strict=True)) | {_RESOLUTION_UNIT: INCH}
     return _patched(metadata.exif, values)
 
 
@@ -89,10 +139,7 @@ def exif_tags(exif: bytes | None) -> set[int]:
 
 
 def orientation_in(exif: bytes | None) -> int:
-    for tag, kind, place in _entries(exif or b""):
-        if exif and tag == ORIENTATION and kind in (_SHORT, _LONG):
-            return int(struct.unpack_from(_order(exif) + "HI"[kind - _SHORT], exif, place)[0])
-    return 1
+    return int(_numbers(exif or b"").get(ORIENTATION, 1))
 
 
 def _read_directory(stream: BinaryIO, order: str, start: int, faults: list[int]) -> Directory:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .change import Change
+
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, RPC = 33550, 33922, 34264, 34735, 50844
 TAG_TYPES = {PIXEL_SCALE: "d", TIE_POINTS: "d", TRANSFORMATION: "d", GEO_KEYS: "H", 34736: "d", 34737: "s", RPC: "d"}
 GDAL_METADATA, GDAL_NO_DATA = 42112, 42113
@@ -15,7 +17,11 @@ def contents(geo: dict) -> list[str]:
     return ["GeoTIFF placement"] * bool(geo.keys() - {RPC}) + ["RPC model"] * (RPC in geo)
 
 
-def scaled(geo: dict, factors: tuple[float, float], origin: tuple[float, float]) -> dict:
+def followed(geo: dict, change: Change, lost: list[str]) -> dict:
+    if change.turns:
+        lost += [f"{what} (as the picture is turned)" for what in contents(geo)]
+        return {}
+    factors, origin = change.factors, change.origin
     keys = list(geo.get(GEO_KEYS, ()))
     is_point = any(keys[at] == _RASTER_TYPE and keys[at + 3] == _PIXEL_IS_POINT for at in range(4, len(keys) - 3, 4))
     # Old raster coordinates are `new / factors + corner`.
@@ -32,9 +38,9 @@ def scaled(geo: dict, factors: tuple[float, float], origin: tuple[float, float])
     if PIXEL_SCALE in geo:
         moved[PIXEL_SCALE] = (*np.divide(geo[PIXEL_SCALE][:2], factors).tolist(), *geo[PIXEL_SCALE][2:])
     if TRANSFORMATION in geo:
-        change = np.diag([1 / factors[0], 1 / factors[1], 1, 1])
-        change[:2, 3] = corner
-        moved[TRANSFORMATION] = tuple((np.reshape(geo[TRANSFORMATION], (4, 4)) @ change).ravel().tolist())
+        matrix = np.diag([1 / factors[0], 1 / factors[1], 1, 1])
+        matrix[:2, 3] = corner
+        moved[TRANSFORMATION] = tuple((np.reshape(geo[TRANSFORMATION], (4, 4)) @ matrix).ravel().tolist())
     if RPC in geo:
         # This model has pixel centres at whole numbers.
         model = np.array(geo[RPC], float)

@@ -6,13 +6,15 @@ import re
 import numpy as np
 
 from ..core.pixels import with_channels
+from .change import Change
 
 
-def scaled(xml: str, factors: tuple[float, float]) -> str:
+def followed(xml: str, change: Change, lost: list[str]) -> str:
     def rescaled(found: re.Match[str]) -> str:
-        return f'{found[1]}"{float(found[3]) / factors[found[2] == "Y"]:.10g}"'
+        return f'{found[1]}"{float(found[3]) / change.factors[found[2] == "Y"]:.10g}"'
 
-    return re.sub(r'(\bPhysicalSize([XY])=)"([-+.\deE]+)"', rescaled, xml)
+    xml = re.sub(r'(\bPhysicalSize([XY])=)"([-+.\deE]+)"', rescaled, xml)
+    return swapped(xml) if change.swaps_axes else xml
 
 
 def swapped(xml: str) -> str:

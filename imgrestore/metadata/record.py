@@ -5,6 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .colour import Colour
+from .flags import FlagPlane
+from .resolution import Resolution
+
 
 class Sensor(NamedTuple):
     """How a raw mosaic's counts relate to light."""
@@ -21,22 +25,25 @@ class Sensor(NamedTuple):
 
 @dataclass(frozen=True)
 class Metadata:
+    """Each field has a row in `pieces.py`, which says what it is called and how it follows a change of geometry."""
+
+    colour: Colour | None = None
+    """Where the file has codes for it, or its kind settles it. It overrides `icc`."""
     icc: bytes | None = None
     exif: bytes | None = None
     """A TIFF structure, without the "Exif" prefix that JPEG adds."""
     xmp: bytes | None = None
-    dpi: tuple[float, float] | None = None
+    iptc: bytes | None = None
+    resolutions: tuple[Resolution | None, ...] = ()
+    """Each page's, or one for all."""
     durations: tuple[int, ...] = ()
     """For an animation, each page's milliseconds."""
     loop: int = 0
     png_chunks: tuple[tuple[bytes, bytes], ...] = ()
-    """Colour-space and text chunks."""
+    """Text, and the older chunks for colour."""
     tiff_tags: dict[int, str] = field(default_factory=dict)
     imagej: dict[str, Any] | None = None
-    """ImageJ's description; a calibrated pixel's size is one over `density`, in its unit."""
-    density: tuple[float, float] | None = None
-    density_unit: int = 1
-    """TIFF's code for it; 1 is none."""
+    """ImageJ's description; a calibrated pixel's size is one over its resolution, in the unit that this names."""
     display_table: np.ndarray | None = None
     """(3, entries): the colours in which ImageJ shows the values."""
     inverted: bool = False
@@ -54,17 +61,27 @@ class Metadata:
     """The primary header, if it has no image of its own."""
     fits_scale: tuple[float, float] | None = None
     """BZERO and BSCALE, for pages that have been rounded for writing."""
-    transfer: str | None = None
-    """srgb or linear, where the kind of file settles it."""
+    flag_pages: tuple[int, ...] = ()
+    """The pages that hold codes, not light."""
+    flags: tuple[FlagPlane, ...] = ()
+    """Those pages, once they have been set aside."""
     bits: int | None = None
     """How many of 16 bits the source had."""
     bayer: str | None = None
     """The colour filter's pattern at the top left, if the pages are mosaics."""
     sensor: Sensor | None = None
     """For the mosaic of a raw file."""
+    sensor_orientation: int | None = None
+    """For a raw file: EXIF's code for the turn that its pixels have been given since the sensor."""
     white: float | None = None
     """The value of full intensity, where it is below the type's."""
     field_order: str | None = None
     """For an interlaced video, the earlier field: top (rows 0, 2, ...) or bottom."""
     unkept: tuple[str, ...] = ()
     """Names of what the file holds besides, which no result can."""
+
+    @property
+    def dpi(self) -> tuple[float, float] | None:
+        """The first page's, unless its resolution is in ImageJ's unit."""
+        first = self.resolutions[0] if self.resolutions else None
+        return first.dpi if first and "unit" not in (self.imagej or {}) else None

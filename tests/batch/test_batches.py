@@ -16,6 +16,7 @@ from scenes import COMMAND, load, noise, save
 
 from imgrestore import InputError, zoom
 from imgrestore.batch.memory import MemoryBudget
+from imgrestore.formats.limits import Memory
 
 IMAGE = noise((12, 16, 3))
 
@@ -164,7 +165,7 @@ def test_a_full_disk_keeps_the_old_file(name, tmp_path):
 
 
 def test_jobs_wait_for_memory():
-    budget = MemoryBudget(100)
+    budget = MemoryBudget(Memory(100))
     budget.acquire(90)
     (waiting := threading.Thread(target=budget.acquire, args=[20])).start()
     waiting.join(0.05)

@@ -107,6 +107,14 @@ def test_an_outcome_that_does_not_arrive_is_asked_for_again(cli, address, start,
     assert ("a.png: the cluster could not run it" in ended.err) == bool(status)
 
 
+def test_a_workers_memory_limit_is_obeyed(cli, address, start):
+    save("a.png", noise((100, 100)))
+    start(*DASK, "worker", address, "--nthreads", "1", "--no-nanny", "--memory-limit", "400MB", *LOCAL)
+    line = f"zoom a.png -o b.tif --method nearest --scheduler {address}"
+    assert "MB that the Dask worker has left" in cli(f"{line} --scale 200", status=1).err
+    assert cli(f"{line} --scale 2 --json").json["width"] == 200
+
+
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_scheduler_that_refuses_the_connection(cli, monkeypatch):
     save("a.png", noise((8, 8)))

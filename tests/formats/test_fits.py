@@ -134,3 +134,68 @@ def test_cut_short_or_without_an_image():
     for name, cause in (("a.fits", "truncated"), ("b.fits", "no image")):
         with pytest.raises(InputError, match=f"{name}.*{cause}"):
             read(name)
+
+
+@pytest.mark.parametrize(("shape", "axis"), [((1, 6), 3), ((6, 1), 4), ((4, 6), 3)])
+@pytest.mark.parametrize(("wanted", "megahertz"), [("2:5", [120, 130, 140]), ("1::2", [110, 130, 150]), ("3", [130])])
+def test_frequencies_under_a_range_whatever_the_order_of_the_axes(shape, axis, wanted, megahertz, cli):
+    values = {axis: ("FREQ", 100e6, 10e6), 7 - axis: ("STOKES", 1.0, 1.0)}
+    cards = {
+        f"{key}{n}": value
+        for n in values
+        for key, value in zip(("CTYPE", "CRVAL", "CDELT", "CRPIX"), (*values[n], 1.0), strict=True)
+    }
+    fits.writeto("a.fits", noise((*shape, 6, 6)), fits.Header(SKY | STEPS | cards))
+    cli(f"zoom a.fits -o b.fits --scale 2 --range {wanted}")
+    header = fits.getheader("b.fits")
+    assert header[f"NAXIS{axis}"] == len(megahertz)
+    assert WCS(header).spectral.wcs_pix2world(range(len(megahertz)), 0)[0] / 1e6 == pytest.approx(megahertz)
+
+
+def test_planes_that_are_no_grid_lose_their_coordinates_with_a_warning(cli):
+    fits.writeto("a.fits", noise((2, 4, 6, 6)), fits.Header(SKY | STEPS | {"CTYPE3": "FREQ", "CRVAL3": 1.0}))
+    assert "coordinate system of the planes" in cli("zoom a.fits -o b.fits --scale 2 --range 2:7").err
+    assert "CRVAL3" not in fits.getheader("b.fits")
+
+
+@pytest.mark.parametrize("kind", ["old spelling", "inherited", "inherited by two", "partly inherited"])
+def test_inherited_and_old_coordinates_follow(kind, cli):
+    matrix, image = {"CD1_1": -0.001, "CD1_2": 0.0004, "CD2_1": 0.0003, "CD2_2": 0.001}, noise((8, 8))
+    if kind == "old spelling":
+        fits.writeto("a.fits", image, fits.Header(SKY | {f"CD00{k[2]}00{k[4]}": v for k, v in matrix.items()}))
+    else:
+        own = SKY | {"INHERIT": True} if kind == "partly inherited" else {}
+        images = [fits.ImageHDU(image, fits.Header(own)) for _ in range(1 + (kind == "inherited by two"))]
+        fits.HDUList([fits.PrimaryHDU(header=fits.Header(matrix if own else SKY | matrix)), *images]).writeto("a.fits")
+    cli("zoom a.fits -o b.fits --scale 2,3")
+    points = np.array([[0, 0], [15, 2], [7, 13.0]])
+    before = WCS(fits.Header(SKY | matrix)).all_pix2world((points + 0.5) / (2, 3) - 0.5, 0)
+    with fits.open("b.fits", memmap=False) as units:
+        for unit in units:
+            np.testing.assert_allclose(WCS(unit.header).all_pix2world(points, 0), before, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("zoom --scale 2", lambda flags: flags.repeat(2, 0).repeat(2, 1)),
+        ("zoom --scale 3 --depth 8", lambda flags: flags.repeat(3, 0).repeat(3, 1)),
+        ("zoom --scale 2 --range 1", lambda flags: flags.repeat(2, 0).repeat(2, 1)),
+        ("rotate --angle 90", np.rot90),
+        ("restore --effort fast --psf none --roi 2,1,12,14", lambda flags: flags[1:15, 2:14]),
+        ("rotate --angle 20", None),
+    ],
+)
+def test_flags_are_never_interpolated(command, expected, cli):
+    science, flags = noise((16, 18), np.float32), np.uint32([0, 4, 2**31 + 1])[noise((16, 18)) % 3]
+    science[3, 3] = np.nan
+    units = [fits.ImageHDU(data, fits.Header(SKY | STEPS), name) for name, data in (("SCI", science), ("DQ", flags))]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    cli(f"{command} a.fits -o b.fits")
+    with fits.open("b.fits", memmap=False) as result:
+        np.testing.assert_array_equal(np.unique(result["DQ"].data), np.unique(flags), strict=True)
+        if expected:
+            np.testing.assert_array_equal(result["DQ"].data, expected(flags))
+        if "range" not in command:
+            assert result["SCI"].shape == result["DQ"].shape
+            assert result["SCI"].header.get("CRPIX1") == result["DQ"].header.get("CRPIX1")

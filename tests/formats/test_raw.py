@@ -1,5 +1,6 @@
 """Camera raw, as DNG files that are written here from a known scene."""
 
+import struct
 import sys
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def fractions(values):
     return [part for value in np.ravel(values) for part in (round(value * 10_000), 10_000)]
 
 
-def save_dng(path, scene, pattern="RGGB", orientation=1, neutral=NEUTRAL, seed=None):
+def save_dng(path, scene, pattern="RGGB", orientation=1, neutral=NEUTRAL, seed=None, tags=()):
     """`scene` is linear sRGB. The first directory is a blank thumbnail, as in a camera's file."""
     side = int(len(pattern) ** 0.5)
     cell = np.reshape(["RGB".index(letter) for letter in pattern], (side, side))
@@ -49,7 +50,7 @@ def save_dng(path, scene, pattern="RGGB", orientation=1, neutral=NEUTRAL, seed=N
     Path(path).parent.mkdir(exist_ok=True)
     with tifffile.TiffWriter(path) as tiff:
         tiff.write(np.zeros((8, 8, 3), np.uint8), subfiletype=1, subifds=1, extratags=shot, metadata=None)
-        tiff.write(counts, photometric="cfa", extratags=sensor, metadata=None)
+        tiff.write(counts, photometric="cfa", extratags=[*sensor, *tags], metadata=None)
 
 
 def assert_shows(image, levels, tolerance=1.5):
@@ -140,3 +141,29 @@ def test_unlike_or_damaged_frames_are_refused():
     Path("b.dng").write_bytes(Path("a.dng").read_bytes()[:-900])
     with pytest.raises(InputError, match=r"b\.dng: .*damaged"):
         read("b.dng")
+
+
+@pytest.mark.parametrize("reference", [0, 1, "best"])
+def test_lights_darks_and_flats_are_matched_on_the_sensor(reference):
+    glow, shade, scene = np.zeros((30, 40, 3)), np.full((30, 40, 3), 0.5), light(RAMP) * 0.6
+    glow[:12, :16], shade[16:, :20] = 0.2, 0.3
+
+    def fused(*orientations, **frames):
+        for index, orientation in enumerate(orientations[:3]):
+            save_dng(f"lights/{index}.dng", scene * shade / 0.5 + glow, orientation=orientation)
+        save_dng("dark.dng", glow, orientation=orientations[3])
+        save_dng("flat.dng", shade, orientation=orientations[4])
+        return restore("lights", stack=True, method="mean", motion="none", reference=reference, **frames)
+
+    both = {"dark": "dark.dng", "flat": "flat.dng"}
+    flipped, plain = fused(1, 6, 3, 3, 8, **both), fused(1, 1, 1, 1, 1, **both).image
+    np.testing.assert_allclose(flipped.image, np.rot90(plain, (0, -1, 2)[flipped.reference]), atol=20)
+    assert np.abs(plain - fused(1, 1, 1, 1, 1).image.astype(float)).max() > 10_000
+
+
+def test_a_gain_map_and_a_default_crop_are_named(cli):
+    gain_map = struct.pack(">5I4i4I2I4dIf", 1, 9, 0x01030000, 1, 80, 0, 0, 30, 40, 0, 1, 1, 1, 1, 1, 1, 1, 0, 0, 1, 2)
+    save_dng("a.dng", light(RAMP), tags=[(51009, 7, len(gain_map), gain_map), (50720, "H", 2, (32, 24))])
+    assert "not applied: gain map, default crop to 32x24" in cli("zoom a.dng -o a.tif --scale 1").err
+    save_dng("b.dng", light(RAMP), tags=[(50720, "H", 2, (40, 30))])
+    assert "warning" not in cli("zoom b.dng -o b.tif --scale 1").err

@@ -9,7 +9,7 @@ import av
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageSequence
 from scenes import burst, colour, grey, noise
 
 from imgrestore import InputError, read, read_frames, superres
@@ -194,3 +194,72 @@ def test_no_video_and_no_extra(cli, monkeypatch):
     assert "cannot be decoded" in cli("zoom list.mp4 -o a.tif --scale 2", status=1).err
     monkeypatch.setitem(sys.modules, "av", None)
     assert 'pip install ".[video]"' in cli("zoom a.avi -o a.tif --scale 2", status=2).err
+
+
+def flat(pixels, *values):
+    frame = av.VideoFrame(16, 16, pixels)
+    for plane, value in zip(frame.planes, values, strict=True):
+        plane.update(
+            np.full(plane.buffer_size, value, "<u2" if "le" in pixels else "u1").tobytes()[: plane.buffer_size]
+        )
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("pixels", "stated", "black", "white"),
+    [
+        ("gray", 1, [16], [235]),
+        ("gray10le", 1, [64], [940]),
+        ("yuv420p10le", 1, [64, 512, 512], [940, 512, 512]),
+        ("yuv422p10le", 2, [0, 512, 512], [1023, 512, 512]),
+        ("yuv444p12le", 1, [256, 2048, 2048], [3760, 2048, 2048]),
+    ],
+)
+def test_black_is_zero_and_white_is_full(pixels, stated, black, white):
+    save_video("a.mkv", [flat(pixels, *black), flat(pixels, *white)], "ffv1", pixels, color_range=stated)
+    dark, bright = read_frames("a.mkv")
+    assert (dark.shape, dark.max(), bright.min()) == ((16, 16), 0, np.iinfo(bright.dtype).max)
+
+
+def test_vp9_keeps_its_transparency():
+    image = np.full((32, 32, 4), (200, 100, 50, 255), np.uint8)
+    image[:, 16:, 3] = 60
+    save_video("a.webm", [av.VideoFrame.from_ndarray(image, "rgba")], "libvpx-vp9", "yuva420p")
+    np.testing.assert_allclose(read("a.webm")[8, [4, 28]], image[8, [4, 28]], atol=4)
+
+
+@pytest.mark.parametrize(("curve", "name", "code", "light"), [(16, "PQ", 509, 0.01), (18, "HLG", 721, 0.265)])
+def test_high_range_is_never_relabelled(curve, name, code, light, cli):
+    """The codes are those of 100 candelas a square metre, and of HLG's reference white at 75%."""
+    frames, tags = (
+        [flat("yuv420p10le", code, 512, 512)] * 2,
+        {"color_trc": curve, "color_primaries": 9, "colorspace": 9},
+    )
+    save_video("a.mkv", frames, "ffv1", "yuv420p10le", color_range=1, **tags)
+    assert f"HDR curve ({name})" in cli("zoom a.mkv -o a.tif --scale 1").err
+    with tifffile.TiffFile("a.tif") as tiff:
+        assert not tiff.pages[0].iccprofile
+    cli("zoom a.mkv -o a.avif --scale 1")
+    cli("zoom a.avif -o a.png --scale 1")
+    with av.open("a.avif") as animation:
+        assert next(animation.decode(video=0)).color_trc == curve
+    assert b"cICP" + bytes([9, curve]) in Path("a.png").read_bytes()
+    assert b"iCCP" not in Path("a.png").read_bytes()
+    cli("restore --stack a.mkv -o b.png --method mean --motion none --linear-output")
+    assert read("b.png")[8, 8] / 65535 == pytest.approx(light, rel=0.01)
+    assert b"cICP\x09\x08" in Path("b.png").read_bytes()
+
+
+@pytest.mark.parametrize(("rate", "lasts"), [(30, 400), (60, 240)])
+def test_a_gif_lasts_as_long_or_says_so(rate, lasts, cli):
+    header = f"YUV4MPEG2 W16 H16 F{rate}:1 Cmono\n".encode()
+    Path("a.y4m").write_bytes(header + b"".join(b"FRAME\n" + bytes([20 * index]) * 256 for index in range(12)))
+    assert ("lasts 0.24 s and not 0.2 s" in cli("zoom a.y4m -o a.gif --scale 1").err) == (rate == 60)
+    with Image.open("a.gif") as gif:
+        assert sum(page.info["duration"] for page in ImageSequence.Iterator(gif)) == lasts
+
+
+@pytest.mark.parametrize(("order", "flag", "factor"), [("<", 0, 256), ("<", 1, 256), (">", 1, 256), ("<", 0, 1)])
+def test_ser_with_one_byte_unused(order, flag, factor):
+    save_ser("a.ser", [frame := colour(24)[..., 0].astype(np.uint16) * factor], 0, 16, order, flag)
+    np.testing.assert_array_equal(read("a.ser"), frame)

@@ -1,6 +1,7 @@
 """AVIF through libavif, at its full depth, cropped, turned and mirrored as its boxes say."""
 
 import io
+import re
 import struct
 from dataclasses import replace
 from typing import BinaryIO
@@ -9,19 +10,22 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.parallel import budget
-from ...core.pixels import cast
+from ...core.pixels import cast, with_channels
+from ...metadata.colour import SRGB, UNSTATED, Colour
 from ...metadata.exif import exif_for, orientation_in
 from ...metadata.geometry import upright
 from ...metadata.record import Metadata
 from .. import pillow
 from ..convert.depth import widened
-from ..convert.transfer import colour_codes, with_colour_codes
+from ..convert.transfer import with_colour_codes
 from ..picture import Header, Picture
 from ..request import Request
 from . import boxes
 from .boxes import Item, Property
 
-_XMP, _SPEED, _MOST_BITS = b"application/rdf+xml", 8, 12
+_XMP, _MOST_BITS = b"application/rdf+xml", 12
+_CODES = re.compile(rb"(?<=\0\0\0\x13colrnclx)....", re.DOTALL)
+"""The primaries and the curve in a colour box, which is always 19 bytes long."""
 
 
 def _bits(configuration: bytes) -> int:
@@ -43,6 +47,10 @@ def _as_shown(page: np.ndarray, properties: dict[bytes, bytes]) -> np.ndarray:
     return np.ascontiguousarray(np.flip(page, properties[b"imir"][0] & 1) if b"imir" in properties else page)
 
 
+def _colour(codes: bytes | None) -> Colour:
+    return Colour(*struct.unpack_from(">HH", codes)) if codes else SRGB
+
+
 def _metadata(container: boxes.Container, bits: int) -> Metadata:
     items = container.items.values()
     colours = {each.body[:4]: each.body[4:] for each in container.items[container.primary].properties}
@@ -55,7 +63,7 @@ def _metadata(container: boxes.Container, bits: int) -> Metadata:
         bits=bits,
         unkept=("gain map",) * any(item.kind == b"tmap" for item in items),
     )
-    return with_colour_codes(metadata, *struct.unpack_from(">HH", colours.get(b"nclx", b"\0\2\0\2")))
+    return with_colour_codes(metadata, _colour(colours.get(b"nclx")))
 
 
 def _read_animation(stream: BinaryIO, data: bytes, request: Request) -> Picture:
@@ -68,7 +76,8 @@ def _read_animation(stream: BinaryIO, data: bytes, request: Request) -> Picture:
         deep = deep[None] if deep.ndim == picture.pages[0].ndim else deep
         picture.pages = [widened(deep[index], bits) for index in request.choose(len(deep))]
     picture.pages = [upright(page, orientation_in(picture.metadata.exif)) for page in picture.pages]
-    picture.metadata = with_colour_codes(replace(picture.metadata, bits=bits), 2, 2)
+    codes = _CODES.search(dict(boxes.boxes_in(data))[b"moov"])
+    picture.metadata = with_colour_codes(replace(picture.metadata, bits=bits), _colour(codes and codes[0]))
     return picture
 
 
@@ -98,11 +107,27 @@ def _described(encoded: bytes, picture: Picture) -> bytes:
     items, about = container.items, [(b"cdsc", [container.primary])]
     if metadata.icc:
         items[container.primary].properties.append(Property(b"colr", b"prof" + metadata.icc))
-    if exif := exif_for(metadata, picture.pages[0].shape):
+    if exif := exif_for(pillow.with_resolution_in_exif(metadata), picture.pages[0].shape):
         items[max(items) + 1] = Item(b"Exif", bytes(4) + exif, references=about)
     if metadata.xmp:
         items[max(items) + 1] = Item(b"mime", metadata.xmp, _XMP, references=about)
     return boxes.packed(container)
+
+
+def _codes(metadata: Metadata) -> tuple[int, int]:
+    """The primaries and the curve to state; none beside a profile alone."""
+    return (UNSTATED, UNSTATED) if metadata.icc and not metadata.colour else (metadata.colour or SRGB).still_codes
+
+
+def _write_animation(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
+    """Pillow says sRGB in the boxes whatever the encoder is told, so they are corrected."""
+    primaries, curve = _codes(picture.metadata)
+    told = {"color-primaries": str(primaries), "transfer-characteristics": str(curve)}
+    pillow.write(encoded := io.BytesIO(), picture, quality, advanced=told)
+    for kind, body in boxes.boxes_in(encoded.getbuffer()):
+        for found in list(_CODES.finditer(body)) if kind in (b"meta", b"moov") else ():
+            struct.pack_into(">HH", body, found.start(), primaries, curve)
+    stream.write(encoded.getbuffer())
 
 
 def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
@@ -116,10 +141,17 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     dtype, share = (np.uint8 if bits == 8 else np.uint16), np.float32((2**bits - 1) / 65535)
     pages = [cast(page * share, dtype) for page in picture.pages] if deep else picture.pages
     if len(pages) > 1:
-        pillow.write(encoded := io.BytesIO(), replace(picture, pages=pages), quality)
-        stream.write(encoded.getbuffer())
+        _write_animation(stream, replace(picture, pages=pages), quality)
         return
-    primaries, transfer = colour_codes(picture.metadata)
-    options = {"speed": _SPEED, "bitspersample": bits, "primaries": primaries, "transfer": transfer}
+    page, (primaries, transfer) = pages[0], _codes(picture.metadata)
+    options: dict[str, object] = {
+        "speed": pillow.AVIF_SPEED,
+        "bitspersample": bits,
+        "primaries": primaries,
+        "transfer": transfer,
+    }
+    if quality and quality < 100 and (channels := with_channels(page).shape[2]) < 3:
+        # imagecodecs codes a grey array losslessly whatever it is told, but will store a colour one as grey.
+        page, options = with_channels(page).take([0, 0, *range(channels)], axis=2), options | {"pixelformat": "yuv400"}
     # The encoder's choices depend on its threads, and a result must not.
-    stream.write(_described(bytes(imagecodecs.avif_encode(pages[0], quality, numthreads=1, **options)), picture))
+    stream.write(_described(bytes(imagecodecs.avif_encode(page, quality, numthreads=1, **options)), picture))

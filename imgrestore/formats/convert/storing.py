@@ -19,12 +19,12 @@ def _recalibrated(picture: Picture, dtype: np.dtype, target: Format, *, gaps: bo
     if dtype.kind == "f":
         return replace(picture, pages=pages, metadata=calibration.for_other_values(metadata))
     # Only GDAL calibrates each band on its own.
-    bands = with_channels(pages[0]).shape[2] if "tags" in target.keeps and metadata.imagej is None else 1
+    bands = with_channels(pages[0]).shape[2] if "tiff_tags" in target.keeps and metadata.imagej is None else 1
     ranges = np.array([[finite_range(band) for band in page.reshape(-1, bands).T] for page in pages])
     lows, highs, levels = ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0), np.iinfo(dtype).max - gaps
     steps = np.where(highs > lows, (highs - lows) / levels, 1)
     zeros = lows - gaps * steps
-    if "cards" in target.keeps and lows[0] >= gaps and highs[0] <= levels and _are_whole(pages):
+    if "fits" in target.keeps and lows[0] >= gaps and highs[0] <= levels and _are_whole(pages):
         return replace(picture, pages=pages)
     metadata = calibration.restated(metadata, zeros.tolist(), steps.tolist(), target.keeps)
     return replace(picture, pages=[(page - zeros) / steps for page in pages], metadata=metadata)
@@ -64,7 +64,7 @@ def stored(picture: Picture, wanted: np.dtype | None, target: Format) -> Picture
     if forced := bool(target.depths and dtype.name not in target.depths):
         dtype = np.dtype((target.depths or ())[-1])
     # TIFF's calibration cannot be said in FITS, where the physical values take its place.
-    moves = "cards" in target.keeps and calibration.is_calibrated(picture.metadata)
+    moves = "fits" in target.keeps and calibration.is_calibrated(picture.metadata)
     dtype = np.dtype(np.float32) if moves and not wanted else dtype
     calibrated = (moves or dtype != source) and calibration.survives(picture.metadata, target.keeps)
     if calibrated:
@@ -73,9 +73,9 @@ def stored(picture: Picture, wanted: np.dtype | None, target: Format) -> Picture
         picture = _rescaled(picture, source, dtype, target.name.upper() if forced else None)
     pages = picture.pages
     picture = replace(picture, metadata=replace(picture.metadata, no_data=None), masks=None, stored_type=None)
-    by_mask = masked and old is None and "tags" in target.keeps
-    if "values" in target.keeps and not by_mask and (old is not None or (gaps and dtype.kind != "f")):
-        only_nan = "cards" in target.keeps and dtype.kind == "f"
+    by_mask = masked and old is None and "tiff_tags" in target.keeps
+    if target.holds_measurements and not by_mask and (old is not None or (gaps and dtype.kind != "f")):
+        only_nan = "fits" in target.keeps and dtype.kind == "f"
         value = math.nan if only_nan else _no_data_value(old, source, dtype, calibrated=calibrated)
         pages = [with_value_in_gaps(page, value, dtype) for page in pages]
         return replace(picture, pages=pages, metadata=replace(picture.metadata, no_data=value))

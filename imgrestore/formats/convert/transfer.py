@@ -1,97 +1,70 @@
-"""What a file says about how its values relate to light."""
+"""What a file says about how its values relate to light, and saying it again in a sink's own way."""
 
-import struct
 from dataclasses import replace
 
 from ...core.pixels import has_alpha, with_channels
-from ...metadata.exif import exif_tags
-from ...metadata.profiles import PRIMARIES, profile
+from ...metadata import exif, profiles
+from ...metadata.colour import SRGB, UNSTATED, Colour
+from ...metadata.pieces import COLOUR_CHUNKS
 from ...metadata.record import Metadata
+from ..catalogue import Format
 from ..picture import Picture
 
-_MAKE, _MODEL, _CAMERA_SETTINGS, _COLOUR_SPACE = 271, 272, 34665, 40961
-COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
-_LEAST_GAMMA = 1.4
-_UNSTATED, _LINEAR_IN_CICP, _SRGB_IN_CICP, _HIGH_RANGE = 2, 8, 13, (16, 18)
-"""Codes of ITU-T H.273; the last are the PQ and HLG curves."""
+_PNG_GAMMA_UNIT = 100_000
 
 
-def _profile_is_linear(icc: bytes) -> bool:
-    """By the green or grey tone curve; a profile without one is taken to be for display."""
-    try:
-        count = struct.unpack_from(">I", icc, 128)[0]
-        places = dict(struct.unpack_from(">4sI", icc, 132 + 12 * index) for index in range(min(count, 200)))
-        at = places.get(b"gTRC") or places[b"kTRC"]
-        if icc[at : at + 4] == b"para":
-            return bool(struct.unpack_from(">i", icc, at + 12)[0] / 65536 < _LEAST_GAMMA)
-        points = struct.unpack_from(">I", icc, at + 8)[0]
-        middle = struct.unpack_from(">H", icc, at + 12 + 2 * (points // 2))[0] if points else 0
-    except (KeyError, struct.error):
-        return False
-    return bool(middle / 256 < _LEAST_GAMMA if points < 2 else middle / 65535 > 0.5**_LEAST_GAMMA)
+def png_gamma(metadata: Metadata) -> float | None:
+    """The power that undoes the curve, if a gAMA chunk is all that states it."""
+    chunks = dict(metadata.png_chunks)
+    stated = not (metadata.colour or metadata.icc or b"sRGB" in chunks) and int.from_bytes(chunks.get(b"gAMA", b""))
+    return _PNG_GAMMA_UNIT / stated if stated else None
+
+
+def states_a_curve(metadata: Metadata) -> bool:
+    if metadata.colour:
+        return not metadata.colour.is_linear
+    if metadata.icc:
+        return not profiles.is_linear(metadata.icc)
+    if gamma := png_gamma(metadata):
+        return gamma > profiles.LEAST_GAMMA
+    from_a_camera = exif.exif_tags(metadata.exif) & {exif.MAKE, exif.MODEL, exif.CAMERA, exif.COLOUR_SPACE}
+    return b"sRGB" in dict(metadata.png_chunks) or bool(from_a_camera)
 
 
 def is_developed(picture: Picture) -> bool:
     """Whether the file says that its values have been through a tone curve such as sRGB's."""
-    metadata, chunks = picture.metadata, dict(picture.metadata.png_chunks)
-    if picture.pages[0].dtype.kind != "u":
-        return False
-    if metadata.transfer:
-        return metadata.transfer == "srgb"
-    if b"cICP" in chunks:
-        return chunks[b"cICP"][1:2] != bytes([_LINEAR_IN_CICP])
-    if metadata.icc:
-        return not _profile_is_linear(metadata.icc)
-    if b"sRGB" in chunks or b"gAMA" in chunks:
-        return b"sRGB" in chunks or int.from_bytes(chunks[b"gAMA"]) < 100_000 / _LEAST_GAMMA
-    return bool(exif_tags(metadata.exif) & {_MAKE, _MODEL, _CAMERA_SETTINGS, _COLOUR_SPACE})
+    return picture.pages[0].dtype.kind == "u" and states_a_curve(picture.metadata)
 
 
-def with_colour_codes(metadata: Metadata, primaries: int, transfer: int) -> Metadata:
-    """As HEIC, AVIF and video state their colours. A profile comes first; codes that say more than sRGB are kept."""
-    if metadata.icc:
-        return replace(metadata, transfer="linear" if _profile_is_linear(metadata.icc) else "srgb")
-    metadata = replace(metadata, transfer="linear" if transfer == _LINEAR_IN_CICP else "srgb")
-    if primaries not in PRIMARIES and transfer not in _HIGH_RANGE:
-        return metadata
-    codes = [primaries if primaries in PRIMARIES else 1, _SRGB_IN_CICP if transfer in (0, _UNSTATED) else transfer]
-    return replace(metadata, png_chunks=((b"cICP", bytes([*codes, 0, 1])),))
+def with_colour_codes(metadata: Metadata, colour: Colour) -> Metadata:
+    """As HEIC and AVIF state their colours: a profile comes first, unless the curve is one that it cannot state."""
+    return metadata if metadata.icc and not colour.is_high_range else replace(metadata, colour=colour)
 
 
-def colour_codes(metadata: Metadata) -> tuple[int, int]:
-    """The primaries and the curve to state; none beside a profile."""
-    if codes := dict(metadata.png_chunks).get(b"cICP"):
-        return codes[0], codes[1]
-    if metadata.icc:
-        return _UNSTATED, _UNSTATED
-    return 1, _LINEAR_IN_CICP if metadata.transfer == "linear" else _SRGB_IN_CICP
-
-
-def has_high_range(metadata: Metadata) -> bool:
-    return colour_codes(metadata)[1] in _HIGH_RANGE
-
-
-def _profile_for(picture: Picture, *, linear: bool, primaries: int = 1) -> bytes:
+def _is_grey(picture: Picture) -> bool:
     first = picture.pages[0]
-    grey = with_channels(first).shape[2] - has_alpha(first, picture.alpha) < 3
-    return profile(grey=grey, linear=linear, primaries=primaries)
+    return with_channels(first).shape[2] - has_alpha(first, picture.alpha) < 3
 
 
-def with_profile(picture: Picture) -> Picture:
-    """With a profile that says what the source said in a way of its own, if there is anything to say."""
-    metadata, chunks = picture.metadata, dict(picture.metadata.png_chunks)
-    primaries, curve = colour_codes(metadata)
+def with_colour_for(picture: Picture, target: Format) -> Picture:
+    """With a profile for what the source said in codes or chunks, wherever a profile can say it."""
+    metadata, colour = picture.metadata, picture.metadata.colour
     # An untagged file is taken as linear anyway, unless it has a camera's EXIF.
-    stated = metadata.transfer == "srgb" or (metadata.transfer and metadata.exif) or chunks.keys() & {b"sRGB", b"cICP"}
-    if metadata.icc or not stated or has_high_range(metadata):
-        return picture
-    icc = _profile_for(picture, linear=curve == _LINEAR_IN_CICP, primaries=primaries)
-    return replace(picture, metadata=replace(metadata, icc=icc))
+    if colour and colour.is_linear and colour.primaries == UNSTATED and not metadata.exif:
+        return replace(picture, metadata=replace(metadata, colour=colour if target.name == "avif" else None))
+    if not colour and b"sRGB" in dict(metadata.png_chunks) and not metadata.icc and "png_chunks" not in target.keeps:
+        colour = SRGB
+    # Every reader of AVIF knows its codes, which is not yet so for PNG.
+    if not colour or colour.is_high_range or "icc" not in target.keeps or target.name == "avif":
+        return replace(picture, metadata=replace(metadata, colour=colour))
+    primaries, curve = colour.still_codes
+    icc = metadata.icc or profiles.profile(grey=_is_grey(picture), primaries=primaries, curve=curve)
+    return replace(picture, metadata=replace(metadata, icc=icc, colour=colour if "colour" in target.keeps else None))
 
 
 def without_colour_space(metadata: Metadata) -> Metadata:
     chunks = tuple(chunk for chunk in metadata.png_chunks if chunk[0] not in COLOUR_CHUNKS)
-    return replace(metadata, icc=None, png_chunks=chunks, transfer=None)
+    return replace(metadata, icc=None, png_chunks=chunks, colour=None)
 
 
 def labelled(picture: Picture, *, developed: bool) -> Picture:
@@ -100,6 +73,6 @@ def labelled(picture: Picture, *, developed: bool) -> Picture:
         return picture
     metadata = without_colour_space(picture.metadata)
     if developed:
-        return replace(picture, metadata=replace(metadata, icc=_profile_for(picture, linear=False)))
+        return replace(picture, metadata=replace(metadata, icc=profiles.profile(grey=_is_grey(picture))))
     warnings = [*picture.warnings, "the values are now taken as light, so the colour profile and EXIF were dropped"]
     return replace(picture, metadata=replace(metadata, exif=None), warnings=warnings)

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import itertools
 import math
 import re
 import warnings
@@ -10,7 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...core.errors import InputError, import_extra
+from ...core.parallel import spans
 from ...metadata import fits_cards
+from ...metadata.colour import LINEAR
 from ...metadata.record import Metadata
 from ...model.mosaic import PATTERNS, pattern_from
 from ..picture import Header, Picture
@@ -18,6 +21,13 @@ from ..request import Request
 
 _COMPANIONS = re.compile(r"ERR|DQ|VAR|IVAR|UNCERT|SIGMA|WHT|WEIGHT|MASK|BPM|FLAG|CON|CTX|SAMP|TIME|AREA")
 """Extensions that say something about an image, and are no frames of its scene."""
+_FLAGS = re.compile(r"(\w*[_.])?(DQ\w*|GROUPDQ|PIXELDQ|\w*MASK|BPM|FLAGS?|QUAL(ITY)?|CON|CTX|SEGMAP)")
+"""Those that hold codes, if they hold integers."""
+_BLOCK_BYTES, _END_CARD = 2880, re.compile(rb"(?:.{80})*?END {77}", re.DOTALL)
+_LONGEST_HEADER = 2**22
+"""In bytes: 50,000 cards, more than any real header has."""
+_STRIP_VALUES = 2**20
+"""Conversions go in pieces, so that they need no second copy of the data."""
 
 
 def _is_colour(hdu: Any) -> bool:
@@ -31,8 +41,21 @@ def _leading(hdu: Any) -> tuple[int, ...]:
     return tuple(hdu.shape[: -2 - _is_colour(hdu)])
 
 
-def _pattern(hdu: Any) -> str | None:
+def _holds_flags(hdu: Any) -> bool:
     cards = hdu.header
+    return bool(_FLAGS.fullmatch(hdu.name) and cards["BITPIX"] > 0 and cards.get("BSCALE", 1) == 1)
+
+
+def _itemsize(cards: Any) -> int:
+    """Of the values that `_physical` makes, at the most."""
+    size = abs(cards["BITPIX"]) // 8
+    plain = (
+        cards.get("BSCALE", 1) == 1 and "BLANK" not in cards and abs(cards.get("BZERO", 0)) in (0, 2 ** (8 * size - 1))
+    )
+    return int(size if plain or cards["BITPIX"] < 0 else min(max(2 * size, 4), 8))
+
+
+def _pattern(hdu: Any, cards: Any) -> str | None:
     named = str(cards.get("BAYERPAT") or cards.get("COLORTYP")).strip().upper()
     if named not in PATTERNS or _is_colour(hdu):
         return None
@@ -42,7 +65,7 @@ def _pattern(hdu: Any) -> str | None:
 
 def _physical(stored: np.ndarray, cards: Any) -> np.ndarray:
     """Integers stay integers unless they are scaled, or may be blank."""
-    stored = stored.astype(stored.dtype.newbyteorder("="))
+    stored = np.ascontiguousarray(stored, stored.dtype.newbyteorder("="))
     zero, scale = cards.get("BZERO", 0), cards.get("BSCALE", 1)
     blank = cards.get("BLANK") if stored.dtype.kind != "f" else None
     if scale == 1 and not isinstance(blank, int):
@@ -52,30 +75,73 @@ def _physical(stored: np.ndarray, cards: Any) -> np.ndarray:
         if stored.dtype.kind != "f" and zero == (-np.iinfo(stored.dtype).min or -128):
             flipped = stored.view(f"u{stored.itemsize}") ^ (1 << 8 * stored.itemsize - 1)
             return flipped.view(np.int8) if stored.itemsize == 1 else flipped
-    values = (stored * np.float64(scale) + zero).astype(np.result_type(stored, np.float32))
-    return np.where(stored == blank, np.nan, values) if isinstance(blank, int) else values
+    values = np.empty(stored.shape, np.result_type(stored, np.float32))
+    for strip in spans(stored.size, _STRIP_VALUES):
+        part = stored.reshape(-1)[strip]
+        values.reshape(-1)[strip] = np.where(part == blank, np.nan, part * np.float64(scale) + zero)
+    return values
 
 
 def _page(hdu: Any, index: int) -> np.ndarray:
     place = tuple(map(int, np.unravel_index(index, _leading(hdu)))) if _leading(hdu) else ()
-    page = _physical(hdu.section[place] if place else hdu.data, hdu.header)
+    # A flag that equals BLANK is still a flag.
+    cards = {"BZERO": hdu.header.get("BZERO", 0)} if _holds_flags(hdu) else hdu.header
+    page = _physical(hdu.section[place or ...], cards)
     return np.ascontiguousarray(np.moveaxis(page, 0, 2)) if page.ndim == 3 else page
 
 
-def _cards(hdu: Any, planes: list[int]) -> Any:
-    cards = hdu.header.copy()
+def _ranges(planes: list[int], shape: tuple[int, ...]) -> list[range] | None:
+    """The places along each axis, if the planes are evenly spaced along all and fill that grid."""
+    found = [list(dict.fromkeys(places.tolist())) for places in np.unravel_index(planes, shape)]
+    steps = [places[1] - places[0] if len(places) > 1 else 1 for places in found]
+    ranges = [range(places[0], places[0] + step * len(places), step) for places, step in zip(found, steps, strict=True)]
+    in_order = list(itertools.product(*ranges)) == list(zip(*np.unravel_index(planes, shape), strict=True))
+    return ranges if in_order else None
+
+
+def _cards(hdu: Any, primary: Any, planes: list[int], lost: list[str]) -> Any:
+    """The header of just these planes."""
+    cards, shape = hdu.header.copy(), _leading(hdu)
     for card in cards.cards:
         card.verify("silentfix+ignore")
-    if len(_leading(hdu)) == 1 and not _is_colour(hdu) and 1 < len(planes) < hdu.shape[0]:
-        fits_cards.pick_planes(cards, range(planes[0], planes[-1], planes[1] - planes[0]))
+    if hdu is not primary:
+        fits_cards.inherit(cards, primary.header)
+    axes = range(len(hdu.shape), len(hdu.shape) - len(shape), -1)
+    if planes == list(range(math.prod(shape))) or not any(fits_cards.has_coordinates(cards, axis) for axis in axes):
+        return cards
+    if ranges := _ranges(planes, shape):
+        for axis, picked in zip(axes, ranges, strict=True):
+            fits_cards.pick_planes(cards, axis, picked)
+    else:
+        fits_cards.keep_axes(cards, 2)
+        lost.append("FITS coordinate system of the planes (as the range picks no regular grid of them)")
     return cards
+
+
+def _unpacked(stream: BinaryIO, request: Request, fits: Any) -> io.BytesIO:
+    """Each unit of a gzipped file is admitted by its header, before its data take up memory."""
+    packed, unpacked = gzip.GzipFile(fileobj=stream, mode="rb"), io.BytesIO()
+    while (text := packed.read(_BLOCK_BYTES)).startswith((b"SIMPLE", b"XTENSION")):
+        while not _END_CARD.match(text, len(text) - _BLOCK_BYTES):
+            if len(block := packed.read(_BLOCK_BYTES)) < _BLOCK_BYTES or len(text) > _LONGEST_HEADER:
+                raise InputError("its header is damaged or truncated")
+            text += block
+        cards = fits.Header.fromstring(text)
+        sides = [cards[f"NAXIS{axis + 1}"] for axis in range(cards["NAXIS"])]
+        if len(sides) >= 2 and all(sides) and cards.get("XTENSION", "IMAGE") == "IMAGE":
+            request.admit(Header(sides[1], sides[0], 1, _itemsize(cards), complete=False))
+        request.limits.require_memory(2 * cards.data_size_padded)
+        unpacked.write(text)
+        for strip in spans(cards.data_size_padded, _STRIP_VALUES):
+            unpacked.write(packed.read(strip.stop - strip.start))
+    return unpacked
 
 
 def _require_whole(hdus: Any, size: int) -> None:
     """The last block's padding is often left off, which does no harm."""
     last = hdus.fileinfo(len(hdus) - 1)
     end = last["datLoc"] + last["datSpan"]
-    if size <= end - 2880:
+    if size <= end - _BLOCK_BYTES:
         raise InputError("the file is truncated")
     last["file"].seek(min(end, size))
     if last["file"].read(8) == b"XTENSION":
@@ -86,7 +152,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     fits = import_extra("astropy.io.fits", "astro", "reading FITS")
     if stream.read(2) == b"\x1f\x8b":
         stream.seek(0)
-        stream = io.BytesIO(gzip.decompress(stream.read()))
+        stream = _unpacked(stream, request, fits)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     with (
@@ -103,18 +169,22 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         for hdu, index in chosen:
             planes.setdefault(hdu, []).append(index)
         largest = max(planes, key=lambda hdu: math.prod(hdu.shape[-2:]))
-        itemsize = abs(largest.header["BITPIX"]) // 8
+        itemsize = _itemsize(largest.header)
         request.admit(Header(largest.shape[-2], largest.shape[-1], 1 + 2 * _is_colour(largest), itemsize, len(chosen)))
-        cards = {hdu: _cards(hdu, indices) for hdu, indices in planes.items()}
-        kinds = {hdu: hdu.name if _COMPANIONS.match(hdu.name) else "" for hdu in images}
-        order, patterns = list(dict.fromkeys(kinds.values())), {_pattern(hdu) for hdu in planes}
-        others = [hdu for hdu in hdus if hdu not in images and hdu.size]
+        lost = [f"FITS table {hdu.name}".strip() for hdu in hdus if hdu not in images and hdu.size]
+        cards = {hdu: _cards(hdu, hdus[0], indices, lost) for hdu, indices in planes.items()}
+        kinds = {hdu: hdu.name if _COMPANIONS.match(hdu.name) or _holds_flags(hdu) else "" for hdu in images}
+        order, patterns = (
+            list(dict.fromkeys(kinds.values())),
+            {_pattern(hdu, cards[hdu]) for hdu in planes if not _holds_flags(hdu)},
+        )
         metadata = Metadata(
             fits=tuple(cards[hdu] for hdu, _ in chosen),
             fits_primary=None if hdus[0].size else hdus[0].header.copy(),
             page_channels=tuple(order.index(kinds[hdu]) for hdu, _ in every),
-            transfer="linear",
+            flag_pages=tuple(place for place, (hdu, _) in enumerate(chosen) if _holds_flags(hdu)),
+            colour=LINEAR,
             bayer=patterns.pop() if len(patterns) == 1 else None,
-            unkept=tuple(f"FITS table {hdu.name}".strip() for hdu in others),
+            unkept=tuple(lost),
         )
         return Picture([_page(hdu, index) for hdu, index in chosen], False, metadata)

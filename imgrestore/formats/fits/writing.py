@@ -19,13 +19,15 @@ _OF_THE_OLD_DATA = f"BZERO|BSCALE|BLANK|CHECKSUM|DATASUM|DATAMIN|DATAMAX|NEXTEND
 
 def _data(pages: list[np.ndarray], cards: Any) -> np.ndarray:
     """With the header's own axes, where the planes still fill them."""
-    planes = np.stack([np.moveaxis(page, 2, 0) if page.ndim == 3 else page for page in pages])
+    each = [np.moveaxis(page, 2, 0) if page.ndim == 3 else page for page in pages]
+    planes = np.stack(each) if len(each) > 1 else each[0][None]
     stated = [cards[f"NAXIS{axis}"] for axis in range(cards.get("NAXIS", 0), 2, -1)]
     if math.prod(stated) == math.prod(planes.shape[:-2]):
-        return planes.reshape(*stated, *planes.shape[-2:])
-    data = planes[0] if len(pages) == 1 else planes
-    fits_cards.keep_axes(cards, 2 if pages[0].ndim == 3 else data.ndim)
-    if pages[0].ndim == 2 and len(pages) == 3 and not cards.get("CTYPE3"):
+        data = planes.reshape(*stated, *planes.shape[-2:])
+    else:
+        data = planes[0] if len(pages) == 1 else planes
+        fits_cards.keep_axes(cards, 2 if pages[0].ndim == 3 else data.ndim)
+    if pages[0].ndim == 2 and data.shape[-3:-2] == (3,) and not cards.get("CTYPE3"):
         cards["CTYPE3"] = "FRAME", "these three planes are not colours"
     return data
 
@@ -40,7 +42,7 @@ def _unit(kind: Any, pages: list[np.ndarray], cards: Any, metadata: Metadata) ->
     # Astropy is given the integers as FITS stores them, signed but for bytes, and told their meaning afterwards.
     stored = np.dtype("u1" if data.itemsize == 1 else f"i{data.itemsize}")
     offset, (zero, scale) = np.iinfo(data.dtype).min - np.iinfo(stored).min, metadata.fits_scale or (0, 1)
-    unit = kind((data.astype(np.int64) - offset).astype(stored), cards, do_not_scale_image_data=True)
+    unit = kind((data - data.dtype.type(offset)).view(stored), cards, do_not_scale_image_data=True)
     unit.header["BZERO"], unit.header["BSCALE"] = zero + offset * scale, scale
     if metadata.no_data is not None:
         unit.header["BLANK"] = int(metadata.no_data) - offset
@@ -54,6 +56,7 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     runs = itertools.groupby(
         zip(headers, picture.pages, strict=True), lambda pair: (id(pair[0]), pair[1].shape, pair[1].dtype)
     )
+    of_flags = {id(headers[place]) for place in metadata.flag_pages}
     groups = [list(run) for _, run in runs]
     with warnings.catch_warnings(action="ignore"):
         units, primary = [], (metadata.fits_primary or fits.Header()).copy()
@@ -64,8 +67,11 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
             cards = group[0][0].copy()
             # A lone image goes first, where every program finds it, with what the primary header said.
             if not units:
+                # What it inherits of them, it was given on reading.
+                fits_cards.remove(primary, fits_cards.COORDINATES)
                 cards.extend(primary, unique=True)
             kind = fits.ImageHDU if units else fits.PrimaryHDU
-            units.append(_unit(kind, [page for _, page in group], cards, metadata))
+            own = Metadata() if id(group[0][0]) in of_flags else metadata
+            units.append(_unit(kind, [page for _, page in group], cards, own))
         fits.HDUList(units).writeto(encoded := io.BytesIO(), output_verify="silentfix+ignore")
     stream.write(encoded.getbuffer())

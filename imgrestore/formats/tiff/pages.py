@@ -8,11 +8,15 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from ...core.errors import InputError
+from ...metadata.exif import MAKE
 
-_REDUCED, _MASK, _MOST_CHANNELS = 1, 4, 16
+DESCRIPTION, XMP, IPTC = 270, 700, 33723
+JPEG_COMPRESSIONS = (6, 7)
+_REDUCED, _MASK = 1, 4
+_MOST_CHANNELS = 16
+"""A last axis that is longer is taken for columns."""
 _RAW_PHOTOMETRICS, _RAW_TAGS = (32803, 34892), (33421, 33422, 50706)
 _RAW_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 34713, 65000, 65535)
-_MAKE = 271
 
 
 class _Complaints(logging.Handler):
@@ -77,7 +81,7 @@ def holds_raw(stream: BinaryIO, *, named_raw: bool) -> bool:
             # Film scanners put a finished picture under a raw file's name, and LibRaw spoils it.
             picture = _full_size(first)
             finished = not picture.subfiletype & _REDUCED and picture.samplesperpixel >= 3 and picture.compression == 1
-            return named_raw and _MAKE in first.tags and not finished and first.software != "imgrestore"
+            return named_raw and MAKE in first.tags and not finished and first.software != "imgrestore"
     except Exception:
         if named_raw:
             return True

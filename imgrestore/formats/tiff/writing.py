@@ -12,13 +12,16 @@ from ...core.parallel import budget
 from ...core.pixels import has_alpha, with_channels
 from ...metadata import exif, geotiff, ome
 from ...metadata.record import Metadata
+from ...metadata.resolution import NO_UNIT
 from ..picture import Picture
+from .pages import DESCRIPTION, IPTC, XMP
 
 _CLASSIC_LIMIT = 2**32 - 2**27
+"""Bytes of pixels that leave room for directories within 32-bit offsets."""
 _STACK_KEYS = ("channels", "slices", "frames")
 _IMAGEJ_BLOCKS = ("Info", "Labels", "Ranges", "LUTs")
 """What ImageJ keeps in a tag of its own; all but the first are for one stack's pages."""
-_DESCRIPTION, _COLOUR_MAP, _XMP, _MASK = 270, 320, 700, 4
+_COLOUR_MAP, _MASK, _UNDEFINED = 320, 4, 7
 
 
 def _ome_description(picture: Picture, xml: str) -> str | None:
@@ -27,7 +30,7 @@ def _ome_description(picture: Picture, xml: str) -> str | None:
     reduced = ome.reduced(xml, picture.pages)
     if not reduced or ome.says_more_than_size(xml):
         lost = "but for its pixel size" if reduced else "with its pixel size"
-        picture.warnings.append(f"the OME description, {lost}, was dropped: it no longer fits the pages")
+        picture.drop(f"OME description ({lost}; it no longer fits the pages)")
     return reduced
 
 
@@ -41,7 +44,7 @@ def _description(picture: Picture) -> str | None:
     if metadata.ome and (xml := _ome_description(picture, metadata.ome)):
         return xml
     if metadata.imagej is None:
-        return metadata.tiff_tags.get(_DESCRIPTION)
+        return metadata.tiff_tags.get(DESCRIPTION)
     entries = {
         key: value
         for key, value in metadata.imagej.items()
@@ -60,7 +63,7 @@ def _camera_directories(picture: Picture) -> dict[int, exif.Directory]:
     block = exif.exif_for(picture.metadata, picture.pages[0].shape)
     directories, whole = exif.read_directories(io.BytesIO(block)) if block else ({}, True)
     if not whole:
-        picture.warnings.append("the malformed part of the EXIF block was dropped")
+        picture.drop("malformed part of the EXIF block")
     return directories
 
 
@@ -117,13 +120,14 @@ def _tags(picture: Picture, camera: exif.Directory) -> list[tuple]:
     if metadata.no_data is not None:
         text[geotiff.GDAL_NO_DATA] = f"{metadata.no_data:.17g}".encode()
     return [
-        *((tag, "s", 0, value, True) for tag, value in text.items() if tag != _DESCRIPTION),
+        *((tag, "s", 0, value, True) for tag, value in text.items() if tag != DESCRIPTION),
         *(
             (tag, geotiff.TAG_TYPES[tag], np.size(value), value, True)
             for tag, value in metadata.geo.items()
             if tag not in text
         ),
-        *([(_XMP, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []),
+        *([(XMP, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []),
+        *([(IPTC, _UNDEFINED, len(metadata.iptc), metadata.iptc, True)] if metadata.iptc else []),
         *_imagej_tags(picture),
     ]
 
@@ -135,6 +139,12 @@ def _packing(page: np.ndarray, metadata: Metadata) -> dict[str, Any]:
     return {"compression": "zlib", "compressionargs": {"level": 1}, "predictor": True}
 
 
+def _resolution(picture: Picture, index: int) -> dict[str, Any]:
+    every = picture.metadata.resolutions or (None,)
+    own = every[index if len(every) == len(picture.pages) else 0]
+    return {"resolution": own and own[:2], "resolutionunit": own.unit if own else NO_UNIT}
+
+
 def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     import tifffile
 
@@ -142,14 +152,12 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     directories = _camera_directories(picture)
     tags = _tags(picture, directories.pop(exif.MAIN, {}))
     if big and directories:
-        picture.warnings.append("the EXIF block was dropped: the result needs BigTIFF")
+        picture.drop("EXIF block (as the result needs BigTIFF)")
         directories = {}
     tags += [(tag - 1, "I", 1, 0, True) for tag in directories]
     description = _description(picture)
     first = {"description": description and description.encode(), "iccprofile": metadata.icc, "extratags": tags}
     common = {
-        "resolution": metadata.density or metadata.dpi,
-        "resolutionunit": metadata.density_unit if metadata.density or not metadata.dpi else "inch",
         "metadata": None,
         "software": "imgrestore",
         "maxworkers": budget(),
@@ -157,9 +165,11 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     }
     with tifffile.TiffWriter(stream, bigtiff=big, byteorder="<", ome=False) as tiff:
         for index, page in enumerate(picture.pages):
-            own = _layout(page, picture.alpha, metadata) | _packing(page, metadata)
+            own = _layout(page, picture.alpha, metadata) | _packing(page, metadata) | _resolution(picture, index)
             tiff.write(page, **common | own | ({} if index else first))
             if picture.masks:
-                tiff.write(picture.masks[index], photometric="mask", subfiletype=_MASK, **common)
+                tiff.write(
+                    picture.masks[index], photometric="mask", subfiletype=_MASK, **common | _resolution(picture, index)
+                )
     if directories:
         _attach(stream, directories)
