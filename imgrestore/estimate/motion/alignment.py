@@ -19,6 +19,8 @@ that they do not bias it."""
 _FINEST_POINTS, _COARSE_POINTS = 40_000, 8_000
 _BEYOND_DOUBT, _CONVINCING, _SIGNIFICANT = 0.95, 0.75, 40.0
 _CELL_POINTS, _LEAST_BEND, _BENT_SHARE = 60, 0.18, 0.12
+_NEARLY_ON_THE_GRID = 0.7
+"""Pixels at the area's rim: no more than the finest level's fit can take back."""
 _ANGLES = (4, -4, 8, -8, 12, -12, 17, -17, 23, -23, 30, -30)
 
 
@@ -170,15 +172,21 @@ class Aligner:
             best = _better(best, self._turned(frame, self._search.likely_angles(frame)), 0.1)
         if best[0] < _CONVINCING and self._most > 2:
             best = _better(best, self._turned(frame, _ANGLES), 0.05)
-        return self.polish(frame, self._squared(best[1]))
+        # An upright frame has started as a shift already.
+        return self.polish(frame, best[1] if round(best[1][0, 0]) == 1 else self._on_the_grid(best[1]))
 
-    def _squared(self, matrix: np.ndarray) -> np.ndarray:
-        """A turn that is nearly a quarter or a half starts as exactly that, and is freed only if the data insist."""
-        turn = np.rint(matrix[:2, :2])
-        if self._fewest > 2 or turn[0, 0] == 1 or np.abs(matrix[:2, :2] - turn).max() * self._radius > 0.7:
+    def refine(self, frame: Pyramid, earlier: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
+        """As `align`, from a matrix that was found before. The search is repeated only if that no longer fits."""
+        if self._search.score(frame, earlier) < _CONVINCING:
+            return self.align(frame, neighbour)
+        return self.polish(frame, self._on_the_grid(earlier))
+
+    def _on_the_grid(self, matrix: np.ndarray) -> np.ndarray:
+        """What is nearly a shift after whole quarter turns starts as exactly that, and is freed if the data insist."""
+        turn, centre = np.rint(matrix[:2, :2]), np.array(self._centre)
+        if self._fewest > 2 or np.abs(matrix[:2, :2] - turn).max() * self._radius > _NEARLY_ON_THE_GRID:
             return matrix
-        centre = np.array(self._centre)
-        return np.vstack([np.c_[turn, (matrix[:2, :2] - turn) @ centre + matrix[:2, 2]], [0, 0, 1]])
+        return np.vstack([np.c_[turn, np.array(project(matrix, *centre)) - turn @ centre], [0, 0, 1]])
 
     def _turned(self, frame: Pyramid, angles: Sequence[float]) -> Scored:
         found = (self._search.near(frame, rotation(angle, self._centre)) for angle in angles)

@@ -44,7 +44,6 @@ class Registration(NamedTuple):
     """By index, for all but the reference; empty if there is no texture to match by."""
     left_out: Mapping[Frame, Exclusion]
     cautions: Sequence[Caution]
-    asked_reference: int
 
 
 class _Relations(NamedTuple):
@@ -75,7 +74,9 @@ def _blanks_and_repeats(frames: Sequence[Frame], reference: Frame) -> dict[Frame
     return reasons
 
 
-def _register_all(others: Sequence[Frame], before: int, registrar: Registrar) -> dict[Frame, Match]:
+def _register_all(
+    others: Sequence[Frame], before: int, registrar: Registrar, earlier: Mapping[int, Match]
+) -> dict[Frame, Match]:
     """So many of the others were taken `before` the reference."""
     # Each chain walks away from the reference, so that a frame can start from its neighbour's motion.
     chains = [side[first::2] for side in (others[:before][::-1], others[before:]) for first in (0, 1)]
@@ -83,7 +84,8 @@ def _register_all(others: Sequence[Frame], before: int, registrar: Registrar) ->
     def follow(chain: Sequence[Frame]) -> dict[Frame, Match]:
         matches, neighbour = {}, Motion()
         for frame in chain:
-            matches[frame] = match = registrar.register(frame, neighbour)
+            known = earlier.get(frame.index)
+            matches[frame] = match = registrar.register(frame, neighbour, known.motion if known else None)
             neighbour = match.motion if match.agreement > 0.5 else neighbour
         return matches
 
@@ -109,7 +111,11 @@ def _placed(frame: Frame, match: Match) -> Frame:
 
 
 def _relations(
-    frames: Sequence[Frame], reference: Frame, options: Options, candidates: Candidates | None
+    frames: Sequence[Frame],
+    reference: Frame,
+    options: Options,
+    candidates: Candidates | None,
+    earlier: Mapping[int, Match],
 ) -> _Relations:
     if options.motions:
         anchor = options.motions[reference.index]
@@ -127,7 +133,7 @@ def _relations(
     model = "given" if options.motions else "rigid" if rigid else options.motion
     registrar = Registrar(reference, noise.greatest, area, model, candidates and hidden_from_registration(candidates))
     matches = _register_all(
-        others, sum(frame not in left_out for frame in frames[: frames.index(reference)]), registrar
+        others, sum(frame not in left_out for frame in frames[: frames.index(reference)]), registrar, earlier
     )
     mismatches = _mismatches(matches, reference)
     left_out |= {_placed(frame, matches[frame]): reason for frame, reason in mismatches.items()}
@@ -136,15 +142,23 @@ def _relations(
 
 
 def register(
-    frames: Sequence[Frame], reference: int, options: Options, candidates: Candidates | None = None
+    frames: Sequence[Frame],
+    reference: int,
+    options: Options,
+    *,
+    candidates: Candidates | None = None,
+    earlier: Mapping[int, Match] | None = None,
 ) -> Registration:
-    """The frame whose index is `reference` is that, unless it proves useless. `candidates` are painted over."""
+    """The frame whose index is `reference` is that, unless it proves useless.
+
+    `candidates` are painted over. A frame with an `earlier` match against that reference starts from there.
+    """
     first = next((frame for frame in frames if frame.index == reference), frames[0])
-    found, area = _relations(frames, first, options, candidates), options.area_in(first)
+    found, area = _relations(frames, first, options, candidates, earlier or {}), options.area_in(first)
     cautions: list[Caution] = []
     if options.may_replace_reference and len(frames) > 2 and 4 * found.supporters < len(frames) - 1:
         rivals = [frame for frame in frames if frame.name != first.name]
-        other = _relations(frames, sharpest(rivals or frames, area), options, candidates)
+        other = _relations(frames, sharpest(rivals or frames, area), options, candidates, {})
         if other.supporters > found.supporters and any(frame.index == first.index for frame in other.left_out):
             cautions.append(ReferenceReplaced(first.name, other.reference.name))
             found = other
@@ -158,14 +172,14 @@ def register(
     trusts = {frame.index: float(np.clip(frame.gain**2, 0.01, min(max(frame.gain, 1), 4))) for frame in used}
     burst = Burst(tuple(used), options.camera, replace(found.noise, trusts=trusts))
     matches = {frame.index: match for frame, match in found.matches.items() if found.textured}
-    return Registration(frames, burst, matches, found.left_out, cautions, reference)
+    return Registration(frames, burst, matches, found.left_out, cautions)
 
 
-def refined(
-    earlier: Registration, frames: Sequence[Frame], options: Options, candidates: Candidates | None = None
-) -> Registration:
-    """For the same frames, or some of them, once more is known of which pixels show the scene."""
-    return register(frames, earlier.asked_reference, options, candidates)
+def refined(earlier: Registration, frames: Sequence[Frame], options: Options) -> Registration:
+    """From the motions already found, once more is known of how the same frames show the scene."""
+    found = register(frames, earlier.burst.reference.index, options, earlier=earlier.matches)
+    replaced = [each for each in earlier.cautions if isinstance(each, ReferenceReplaced)]
+    return found._replace(cautions=[*replaced, *found.cautions])
 
 
 def _with_ceilings(frames: Sequence[Frame]) -> list[Frame]:

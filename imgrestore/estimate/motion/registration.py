@@ -12,7 +12,7 @@ from ...model.motion import Motion
 from ...resample.filters import fill_gaps, gaussian, gradients, widened
 from ...solve.outliers import despeckled
 from ..light.exposure import clipping_level, exposure, extra_blur
-from ..sky.detection import is_sky, streaks
+from ..sky.detection import is_sky, without_trails
 from ..sky.photometry import sky_exposure
 from ..texture import busiest_area
 from .alignment import Aligner
@@ -74,8 +74,8 @@ class Registrar:
     def _seen(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
         """A frame's grey, and where that shows the scene. Small gaps are as good as filled."""
         grey, known = frame.grey(), frame.known
-        if self._sky and (trails := streaks(grey, self._deviation)).any():
-            grey = fill_gaps(grey, ~widened(trails, 1))
+        if self._sky:
+            grey = without_trails(grey, self._deviation)
         if self._hidden:
             grey = fill_gaps(grey, ~self._hidden[0])
             known = ~self._hidden[1] if known is None else known & ~self._hidden[1]
@@ -96,11 +96,13 @@ class Registrar:
         frame, valid = theirs.read(level, *(axis / 2**level for axis in motion.to_frame(x * 2**level, y * 2**level)))
         return [reference, frame, known & valid]
 
-    def register(self, frame: Frame, neighbour: Motion) -> Match:
-        """`neighbour` is the motion of a frame taken at nearly the same time."""
+    def register(self, frame: Frame, neighbour: Motion, earlier: Motion | None = None) -> Match:
+        """`neighbour` is the motion of a frame taken at nearly the same time, and `earlier` this one's, if known."""
         grey, known = self._seen(frame)
         ours, theirs = self._pyramid, Pyramid(grey, known, self._depth)
-        if self._aligner:
+        if self._aligner and earlier:
+            frame = replace(frame, motion=Motion(self._aligner.refine(theirs, earlier.matrix, neighbour.matrix)))
+        elif self._aligner:
             frame = replace(frame, motion=Motion(self._aligner.align(theirs, neighbour.matrix)))
         clips_at = clipping_level(grey)
         if self.textured:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.statistics import deviation, thinned
 from ...model.burst import Frame
-from ...resample.filters import gaussian, widened
+from ...resample.filters import fill_gaps, gaussian, widened
 from ...solve.options import Options
 
 _SHORTEST_TRAIL = 30
@@ -40,15 +40,16 @@ def is_sky(grey: np.ndarray) -> bool:
     return bool(plain.mean() > 0.8 and even and marks_are_bright and bright.sum() > 3 + 5 * dark.sum())
 
 
-def streaks(grey: np.ndarray, noise: float) -> np.ndarray:
-    """Long, thin, bright things on a sky, which would outweigh all its stars in a registration."""
+def without_trails(grey: np.ndarray, noise: float) -> np.ndarray:
+    """Long, thin, bright things are painted over: they would outweigh all the stars in a registration."""
     from scipy import ndimage
 
     smooth = gaussian(grey, 1.0)
     labels, count = ndimage.label(smooth - ground_of(smooth, 0.3 * noise, 8.0) > 1.5 * noise, np.ones((3, 3)))
     areas = np.bincount(labels.ravel(), minlength=count + 1)[1:]
     lengths = np.array([math.hypot(*(span.stop - span.start for span in box)) for box in ndimage.find_objects(labels)])
-    return widened(np.r_[False, (lengths > _SHORTEST_TRAIL) & (areas < 0.15 * lengths**2)][labels], 1)
+    trails = np.r_[False, (lengths > _SHORTEST_TRAIL) & (areas < 0.15 * lengths**2)][labels]
+    return fill_gaps(grey, ~widened(widened(trails, 1), 1)) if trails.any() else grey
 
 
 def shows_a_sky(reference: Frame, options: Options) -> bool:
