@@ -74,6 +74,13 @@ class Dust(Finding):
 
 
 @dataclass(frozen=True)
+class UnevenLight(Finding):
+    """So many frames were lit or balanced otherwise than the reference, beyond one gain."""
+
+    frames: int
+
+
+@dataclass(frozen=True)
 class Outvoted(Finding):
     """Things that only the reference shows were hidden."""
 

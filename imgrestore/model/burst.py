@@ -11,6 +11,7 @@ from ..core.pixels import LUMA, luma
 from ..resample.filters import correlate, fill_gaps
 from .camera import Camera
 from .layer import Layer
+from .lighting import Lighting
 from .motion import Motion
 from .noise import Noise
 from .psf import NONE, Psf
@@ -45,7 +46,7 @@ class Levels:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """In working values, the frame is `gain * (camera's view of the scene) + offset + noise`."""
+    """In working values, the frame is `gain * (camera's view of the scene) + offset + noise`, under `lighting`."""
 
     index: int
     """Its place among the frames that were given."""
@@ -60,6 +61,7 @@ class Frame:
     field: int | None = None
     """For one field of an interlaced frame, the first of its rows."""
     layer: Layer = _BARE
+    lighting: Lighting | None = None
     motion: Motion = _STILL
     psf: Psf = NONE
     gain: float = 1.0
@@ -100,6 +102,8 @@ class Frame:
         wide = np.float64 if self.pixels.itemsize > 2 else np.float32
         values = np.subtract(piece, self.levels.black, dtype=wide)
         values /= self.levels.unit
+        if self.lighting:
+            values = self.lighting.undone(values, range(self.shape[0])[area[0]], range(self.shape[1])[area[1]])
         if self.known is None or self.known[area].all():
             return values.astype(np.float32, copy=False)
         return fill_gaps(values, self.known[area])
@@ -107,7 +111,7 @@ class Frame:
     def _is_plain(self, area: tuple[slice, slice]) -> bool:
         """Whether one compiled pass gives the area's working values."""
         piece = self.pixels[area]
-        bare = self.field is None and self.layer.dark is None and self.layer.gain is None
+        bare = self.field is None and self.layer.dark is None and self.layer.gain is None and self.lighting is None
         usual = piece.dtype in (np.uint8, np.uint16) and piece.shape[2] in (1, 3) and self.pixels.flags.c_contiguous
         return bare and usual and piece.size > 0
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..core.findings import NoTexture
 from ..core.parallel import Progress
 from ..estimate.imaging import estimate_imaging
+from ..estimate.light.lighting import with_lighting
 from ..estimate.motion.burst import register
 from ..estimate.motion.coverage import coverage_cautions, subpixel_coverage
 from ..estimate.picture import estimate_picture
@@ -24,12 +25,13 @@ def fuse_burst(recording: Recording, options: Options, progress: Progress, inspe
     frames, impulses = without_impulses(frames, options)
     area = options.area_in(frames[0])
 
-    # Estimate where each frame lies, and which of its pixels show the scene.
+    # Estimate where each frame lies, how it is lit, and which of its pixels show the scene.
     progress("registering", 0)
     selection = select_frames(frames, options)
     registration = register(selection.frames, selection.reference, options)
     registration, layer = without_sensor_layer(registration, options)
     sky = shows_a_sky(registration.burst.reference, options)
+    registration, light = (registration, ()) if sky else with_lighting(registration, options)
     registration, transients = without_transients(registration, options, sky=sky)
 
     # Estimate noise and blur: from how the frames differ or, where none can be matched, as for one picture.
@@ -46,6 +48,6 @@ def fuse_burst(recording: Recording, options: Options, progress: Progress, inspe
     if inspect:
         inspect(inspection(frames, area, imaging.burst, solution))
 
-    findings = [*told, *impulses, *selection.findings, *layer, *transients, *registration.cautions, *cautions]
+    findings = [*told, *impulses, *selection.findings, *layer, *light, *transients, *registration.cautions, *cautions]
     left_out = {**selection.left_out, **registration.left_out}
     return as_restored(recording, options, imaging, solution, findings, left_out, coverage)

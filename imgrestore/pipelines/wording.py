@@ -34,6 +34,9 @@ def _note(finding: findings.Finding) -> Note:
             return Note(f"shading of up to {depth:.0%} stays put on the sensor, and was kept", shading=depth)
         case findings.Dust(depth):
             return Note(f"shadows of dust, up to {depth:.0%} deep, were removed", dust=depth)
+        case findings.UnevenLight(frames):
+            sentence = f"light or colour is uneven in {counted(frames, 'frame')}, and was matched to the reference's"
+            return Note(sentence, uneven_light=frames)
         case findings.Outvoted(count, only_streaks):
             what = "trails or cosmic rays" if only_streaks else "passing things"
             sentence = f"{what} that only the reference shows were removed ({count}); --moving keep keeps them"
