@@ -1,7 +1,7 @@
 """A registered burst's noise, blur and exact motion. Each sways the others, so pilot solves refine them in turn."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.area import Area, area_within
 from ..core.findings import Finding, PhotonNoise
-from ..model.burst import Burst
+from ..model.burst import Burst, Frame
 from ..model.psf import Psf
 from ..resample.filters import widened
 from ..solve.options import Options
@@ -17,20 +17,26 @@ from .blur.burst import own_blurs, softer_frames, softness_cautions, with_lens
 from .blur.lens import evidence, read_lens
 from .motion.refinement import realigned
 from .motion.registration import Match
-from .noise.residuals import LEAST_TRUST, Residuals, residual_noise, residuals_of, shared_error
+from .noise.residuals import LEAST_TRUST, Residuals, frame_trusts, residual_noise, residuals_of, shared_error
 from .noise.stabilisation import stabilised
 from .pilot import PilotSolve, pilot_solve
 from .texture import busiest_area, clear_area, contrast
 
 _PILOT_SAMPLES, _LEAST_SIDE = 1.5e6, 48
+"""Pixels: of all frames together in the pilot's window, and along its side, which the lens network needs."""
+_PILOT_SIDES = {"fast": 256, "full": 400}
+"""The most, in output pixels."""
+_PILOT_FRAMES, _RUN = 100, 10
+"""The most that one pilot solve holds beside the reference, in runs of so many neighbours in time."""
 _MOST_PILOTS = {"fast": 1, "full": 3}
+_OVERLAY_RIM = 4
+"""Pixels beside an overlay that its blur and sharpening still reach."""
 _GREATEST_NOISE = 1e3
 """In working values; the square of more would overflow single precision further on."""
 _MANY = 50
 """No one of so many frames sways the scene, so one pilot settles their motions."""
 _SETTLED = 0.005
 """Pilot solves end once the typical frame moves by less than this many pixels."""
-_PILOT_SIDES = {"fast": 256, "full": 400}
 _MOST_OWN_KERNELS = 16
 """Each costs the solver a pass of its own, so beyond this number softer frames keep their shared Gaussians."""
 
@@ -64,22 +70,24 @@ def _telling_area(burst: Burst, grey: np.ndarray, options: Options) -> Area:
     side = min(math.sqrt(_PILOT_SAMPLES / len(burst.frames)), _PILOT_SIDES[options.effort] / options.scale)
     area = options.area_in(burst.reference)
     if (overlay := burst.reference.layer.overlay) is not None:
-        clear = clear_area(widened(overlay[area], 4), _LEAST_SIDE)
+        clear = clear_area(widened(overlay[area], _OVERLAY_RIM), _LEAST_SIDE)
         grey, area = grey[clear], area_within(clear, area)
     return area_within(busiest_area(grey, max(int(side), _LEAST_SIDE)), area)
 
 
-def _with_softer_frames(burst: Burst, matches: Mapping[int, Match], area: Area) -> tuple[Burst, dict[int, Psf]]:
-    """Also returns the first Gaussians of the frames that have kernels of their own.
+def _groups(frames: Sequence[Frame], leading: Collection[int]) -> list[list[Frame]]:
+    """For one pilot solve each, from all through the burst. The first holds those whose indices are `leading`."""
+    count = math.ceil(len(frames) / _PILOT_FRAMES)
+    groups: list[list[Frame]] = [[] for _ in range(count)]
+    for place, frame in enumerate(frames):
+        groups[0 if frame.index in leading else place // _RUN % count].append(frame)
+    return groups
 
-    Those are measured against a scene in which the softer frames have had next to no say.
-    """
-    softer = softer_frames(burst, matches)
-    burst = burst.with_each("psf", softer)
-    if not 0 < len(softer) <= _MOST_OWN_KERNELS:
-        return burst, {}
+
+def _with_own_kernels(burst: Burst, area: Area, softer: Mapping[int, Psf]) -> Burst:
+    """Measured against a scene in which the softer frames have had next to no say."""
     trusts = dict(burst.noise.trusts) | {index: LEAST_TRUST * burst.noise.trust(index) for index in softer}
-    return burst.with_each("psf", own_blurs(pilot_solve(burst.with_noise(trusts=trusts), area), softer)), softer
+    return burst.with_each("psf", own_blurs(pilot_solve(burst.with_noise(trusts=trusts), area), softer))
 
 
 def _first_guess(burst: Burst, matches: Mapping[int, Match], options: Options) -> Burst:
@@ -104,17 +112,11 @@ def _with_measured_noise(earlier: Imaging, area: Area, options: Options) -> tupl
     return found, pilot, residuals
 
 
-def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options) -> Imaging:
-    """Whatever was not told. Each round starts from the last one's estimates."""
-    wanted = options.area_in(burst.reference)
-    grey = burst.reference.grey(wanted)
-    burst = _first_guess(replace(burst, contrast=contrast(grey)), matches, options)
-    if not (options.estimates_psf or options.estimates_motion or options.noise is None):
-        return Imaging.of(burst)
-    area = _telling_area(burst, grey, options)
-    burst, softer = _with_softer_frames(burst, matches, area) if options.estimates_psf else (burst, {})
-    found = Imaging.of(burst)
-
+def _refined_in_turn(
+    burst: Burst, area: Area, softer: Mapping[int, Psf], options: Options
+) -> tuple[Imaging, PilotSolve, Residuals | None]:
+    """The noise, the `softer` frames' own kernels and the motion. Each round starts from the last one's estimates."""
+    found = Imaging.of(_with_own_kernels(burst, area, softer) if softer else burst)
     rounds = 1 if len(burst.frames) >= _MANY and not softer else _MOST_PILOTS[options.effort]
     for rounds_left in reversed(range(rounds)):
         if options.noise is None:
@@ -126,13 +128,43 @@ def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Option
             continue
         if not options.estimates_motion:
             break
-        motions, moved = realigned(pilot, whole=area == wanted)
+        motions, moved = realigned(pilot, whole=area == options.area_in(burst.reference))
         found = found._replace(burst=found.burst.with_each("motion", motions))
         if moved < _SETTLED:
             break
+    return found, pilot, residuals
 
-    burst = found.burst.with_noise(shared_error=shared_error(pilot, found.burst.noise))
-    if not options.estimates_psf:
+
+def _joined(burst: Burst, group: Sequence[Frame], area: Area, options: Options) -> Burst:
+    """With further frames, whose motion and trust a pilot solve of their own corrects."""
+    part = replace(burst, frames=(burst.reference, *(replace(frame, levels=burst.levels) for frame in group)))
+    if options.estimates_motion or options.noise is None:
+        pilot = pilot_solve(part, area)
+        if options.noise is None:
+            part = part.with_noise(trusts={**part.noise.trusts, **frame_trusts(part.noise, residuals_of(pilot))})
+        if options.estimates_motion:
+            part = part.with_each("motion", realigned(pilot, whole=area == options.area_in(burst.reference))[0])
+    return replace(part, frames=(*burst.frames, *part.frames[1:]))
+
+
+def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options) -> Imaging:
+    """Whatever was not told. Of many frames, one group gives what all share, so that memory does not grow."""
+    grey = burst.reference.grey(options.area_in(burst.reference))
+    burst = _first_guess(replace(burst, contrast=contrast(grey)), matches, options)
+    if not (options.estimates_psf or options.estimates_motion or options.noise is None):
+        return Imaging.of(burst)
+    area = _telling_area(burst, grey, options)
+    softer = softer_frames(burst, matches) if options.estimates_psf else {}
+    reference, *others = burst.with_each("psf", softer).frames
+    softer = softer if len(softer) <= _MOST_OWN_KERNELS else {}
+    first, *further = _groups(others, softer)
+
+    found, pilot, residuals = _refined_in_turn(replace(burst, frames=(reference, *first)), area, softer, options)
+    lens = read_lens(evidence(pilot, residuals or residuals_of(pilot))) if options.estimates_psf else None
+    burst = found.burst.with_noise(shared_error=shared_error(pilot, found.burst.noise, len(first) / len(others)))
+    del pilot, residuals
+    for group in further:
+        burst = _joined(burst, group, area, options)
+    if lens is None:
         return found._replace(burst=burst)
-    lens = read_lens(evidence(pilot, residuals or residuals_of(pilot)))
     return Imaging(with_lens(burst, lens), found.noise, [*found.findings, *softness_cautions(lens, options.scale)])

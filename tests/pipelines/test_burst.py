@@ -1,11 +1,14 @@
 """The default on bursts, with nothing told."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scenes import burst, capture, colour, gain, grey, noise, noisy, psnr, to_bytes
 from scipy import ndimage
 
 from imgrestore import InputError, UsageError, degrade, restore, superres, zoom
+from imgrestore.estimate import imaging
 
 SCENE = grey()
 FRAMES, SHIFTS = burst(SCENE)
@@ -271,3 +274,18 @@ def test_result_does_not_depend_on_threads():
 def test_unlike_frames_are_both_named(other):
     with pytest.raises(InputError, match=r"a\.png .* b\.png"):
         fast([FRAMES[0], other], names=["a.png", "b.png"])
+
+
+def test_memory_does_not_grow_with_the_number_of_frames(monkeypatch):
+    monkeypatch.setattr(imaging, "_PILOT_FRAMES", 20)
+    scene, peaks, scores = grey(64), [], []
+    for count in (4, 41, 81):
+        made = degrade(scene, frames=count, scale=2, psf="gaussian:0.8", noise=6)
+        tracemalloc.start()
+        result = superres(made.frames, scale=2, effort="fast", psf="gaussian:0.8", jobs=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        scores.append(psnr(scene, result.image))
+    assert (peaks[2] - peaks[1]) / 40 < 10_000
+    assert scores[2] > scores[1] + 0.3
+    assert np.abs(result.shifts - made.shifts).mean() < 0.03

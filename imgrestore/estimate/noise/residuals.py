@@ -151,13 +151,13 @@ def _correlation(pilot: PilotSolve, *views: View) -> float:
     return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-20))
 
 
-def shared_error(pilot: PilotSolve, noise: Noise) -> float:
+def shared_error(pilot: PilotSolve, noise: Noise, share: float = 1.0) -> float:
     """What no number of frames averages out: some of the model's error, and whatever neighbours in time miss alike,
-    as where a codec repeats noise or a face turns."""
+    as where a codec repeats noise or a face turns. The pilot solve held this `share` of the frames."""
     views, density = pilot.problem.views[1:], pilot.problem.density
     pairs = list(pairwise(views))[:: len(views) // _MOST_FRAMES + 1]
     correlation = float(np.median([_correlation(pilot, *pair) for pair in pairs] or 0))
     repeats = 2 * correlation / max(1 - correlation, 1e-3) * (correlation > _CHANCE_CORRELATION)
     # With no samples to spare, frames miss alike only because the pilot solve stopped early.
     repeats = min(repeats, max(density - 1, 0))
-    return math.hypot(_SHARED_MODEL_ERROR * noise.model_error, noise.scatter * math.sqrt(repeats / density))
+    return math.hypot(_SHARED_MODEL_ERROR * noise.model_error, noise.scatter * math.sqrt(repeats / density * share))
