@@ -40,7 +40,7 @@ class PilotSolve(NamedTuple):
         return self.scene[:, *window_over(self.burst, self.area).within(self.problem.window)]
 
     def residual(self, view: View) -> np.ndarray:
-        return view.data - view.recorded(self.predicted[view])
+        return view.target() - view.recorded(self.predicted[view])
 
 
 def pilot_solve(burst: Burst, area: Area) -> PilotSolve:

@@ -60,13 +60,13 @@ class FrameTerm:
         return lambda view: planes
 
     def set_views(self, views: Sequence[View]) -> None:
-        self.views, self._weight = views, views[0].colour_weights()
+        self.views, self._weight, self._target = views, views[0].colour_weights(), views[0].target()
 
     def weigh(self, planes: np.ndarray) -> np.ndarray:
         return planes * self._weight
 
     def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
-        return self.weigh(planes - _mixed(self.views[0].data, mixture))
+        return self.weigh(planes - _mixed(self._target, mixture))
 
 
 class _Spline:
@@ -131,9 +131,9 @@ class PooledTerm(_Spline):
         self.views = views
         for view in views:
             self._place(view, view.colour_weights(), self._weights)
-            if view.clipped is not None:
+            if view.clipped is not None and view.stand_ins is not None:
                 colours, pixels = np.divmod(view.clipped[0], view.validity.size)
-                self._data[colours, self._slots[view.frame][pixels]] = view.data.take(view.clipped[0])
+                self._data[colours, self._slots[view.frame][pixels]] = view.stand_ins
 
     def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
         result = np.empty_like(planes)
@@ -158,11 +158,13 @@ class AccumulatedTerm(_Spline):
         self._totals: np.ndarray | float = 0.0
         self._misfit: np.ndarray | float = 0.0
 
+    def _nearest_half_nodes(self, view: View) -> np.ndarray:
+        x, y = np.rint(2 * _places(view)).astype(np.intp)
+        return np.asarray(np.ravel_multi_index((y, x), (2 * self.shape[0], 2 * self.shape[1]), mode="clip"))
+
     def add(self, pool: PooledTerm, exposed: np.ndarray) -> None:
         """Take in a pool's weighted frames. `exposed` is the same scene at every call."""
-        places = np.concatenate([_places(view) for view in pool.views], axis=1)
-        x, y = np.rint(2 * places).astype(np.intp)
-        halves = np.ravel_multi_index((y, x), (2 * self.shape[0], 2 * self.shape[1]), mode="clip")
+        halves = np.concatenate([self._nearest_half_nodes(view) for view in pool.views])
         weights = np.hstack([view.colour_weights().reshape(-1, view.validity.size) for view in pool.views])
         self._totals += np.array([np.bincount(halves, each, len(self._samples.slots)) for each in weights], np.float32)
         self._misfit += pool.misfit(exposed)

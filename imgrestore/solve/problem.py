@@ -43,11 +43,13 @@ class View:
     """One plane, or one for each colour."""
     specks: np.ndarray | None = None
     """Pixels that hold data, but bad ones."""
+    stand_ins: np.ndarray | None = None
+    """What the clipped values are taken to have been, if not what was recorded."""
 
-    def reweighted(self, weight: np.ndarray, data: np.ndarray | None = None) -> "View":
+    def reweighted(self, weight: np.ndarray, stand_ins: np.ndarray | None = None) -> "View":
         """A copy that keeps what has been worked out of the geometry and the clipping."""
         other = copy(self)
-        vars(other).update(weight=weight, data=self.data if data is None else data)
+        vars(other).update(weight=weight, stand_ins=self.stand_ins if stand_ins is None else stand_ins)
         return other
 
     def without(self, pixels: np.ndarray) -> "View":
@@ -82,6 +84,14 @@ class View:
         pixel, colour = np.divmod(found, pixels.shape[2])
         places = colour * self.validity.size + pixel
         return places, self.data.take(places)
+
+    def target(self) -> np.ndarray:
+        """The data, with the stand-ins for its clipped values."""
+        if self.clipped is None or self.stand_ins is None:
+            return self.data
+        data = self.data.copy()
+        data.put(self.clipped[0], self.stand_ins)
+        return data
 
     def colour_weights(self) -> np.ndarray:
         """(1 or colours, rows, columns); a mosaic is zeros in them."""

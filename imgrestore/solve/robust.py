@@ -57,20 +57,19 @@ def _softer_by(reference: Frame, frame: Frame) -> float:
 def _honouring_clipping(view: View, weight: np.ndarray, predicted: np.ndarray, *, alone: bool) -> View:
     """A clipped value says only that the scene is at least this bright."""
     assert view.clipped is not None
-    (places, levels), data = view.clipped, view.data
+    (places, levels), stand_ins = view.clipped, None
     expected = predicted.take(places)
     satisfied = places[expected > levels]
     if alone or len(predicted) == 1:
         weight = np.broadcast_to(weight, predicted.shape if len(predicted) > 1 else predicted.shape[1:])
     else:
         # Pooled colours share one weight, so a value clipped in some of them follows the prediction instead.
-        data = data.copy()
-        data.put(places, np.maximum(expected, levels))
+        stand_ins = np.maximum(expected, levels)
         satisfied, colours = np.unique(satisfied % view.validity.size, return_counts=True)
         satisfied = satisfied[colours == len(predicted)]
     weight = weight.copy()
     weight.put(satisfied, 0)
-    return view.reweighted(weight, data)
+    return view.reweighted(weight, stand_ins)
 
 
 def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[DataTerm, np.ndarray]:
@@ -96,7 +95,7 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Dat
         growth = noise.relative_variance(grey if view.sites is None else predicted[0])
         weight = view.validity if noise.growth is None else view.validity * np.clip(1 / growth, *_WEIGHT_RANGE)
         if view.frame is not reference:
-            evidence = (mean_of(view.data) if in_grey else view.data) - predicted
+            evidence = (mean_of(view.target()) if in_grey else view.data) - predicted
             if clipped is not None:
                 places, levels = clipped
                 evidence.put(places, np.maximum(levels - predicted.take(places), 0))

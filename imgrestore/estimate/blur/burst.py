@@ -72,7 +72,8 @@ def own_blurs(pilot: PilotSolve, guesses: Mapping[int, Psf]) -> dict[int, Psf]:
 
     def measure(view: View) -> Psf:
         x, y = (axis - np.float32(camera.phase) for axis in view.positions)
-        values, slopes = curve.light(view.data) if curve else (view.data, np.ones_like(view.data))
+        data = view.target()
+        values, slopes = curve.light(data) if curve else (data, np.ones_like(data))
         usable = (view.validity > 0) if view.sites is None else (view.validity > 0) & view.sites[1]
         merit = (sample(steepness, x, y, LINEAR) * usable).ravel()
         chosen = np.argsort(-merit)[: min(_MOST_SAMPLES, np.count_nonzero(merit))]

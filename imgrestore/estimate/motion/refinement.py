@@ -40,7 +40,7 @@ def realigned(pilot: PilotSolve, *, whole: bool) -> tuple[dict[int, Motion], flo
 def _compared(pilot: PilotSolve, view: View) -> tuple[np.ndarray, np.ndarray]:
     """The prediction in grey, and what the frame differs from it by."""
     predicted = view.recorded(pilot.predicted[view]).mean(axis=0)
-    return predicted, view.data.mean(axis=0) - predicted
+    return predicted, view.target().mean(axis=0) - predicted
 
 
 def _matrix_steps(pilot: PilotSolve, slopes: Slopes, whole: bool) -> dict[View, Step]:
