@@ -31,6 +31,8 @@ class Basis:
         rows, cols = area
         self.centre = area_centre(area)
         self._radius = max(rows.stop - rows.start, cols.stop - cols.start) / 2
+        self._to_pixels = np.array([[self._radius, 0, self.centre[0]], [0, self._radius, self.centre[1]], [0, 0, 1]])
+        self._from_pixels = np.linalg.inv(self._to_pixels)
 
     def columns(self, x: np.ndarray, y: np.ndarray, gx: np.ndarray, gy: np.ndarray) -> list[np.ndarray]:
         """How values with the gradient (gx, gy) at (x, y) answer to each parameter."""
@@ -39,9 +41,8 @@ class Basis:
         return [gx, gy, gx * u, gx * v, gy * u, gy * v, -outward * u, -outward * v]
 
     def matrix(self, parameters: np.ndarray) -> np.ndarray:
-        dx, dy, a, b, c, d, g, h = np.pad(parameters, (0, 8 - len(parameters))) / self._radius
-        scaled = np.array([[self._radius, 0, self.centre[0]], [0, self._radius, self.centre[1]], [0, 0, 1]])
-        return np.eye(3) + scaled @ np.array([[a, b, dx], [c, d, dy], [g, h, 0]]) @ np.linalg.inv(scaled)
+        dx, dy, a, b, c, d, g, h = np.concatenate([parameters, np.zeros(8 - len(parameters))]) / self._radius
+        return np.eye(3) + self._to_pixels @ np.array([[a, b, dx], [c, d, dy], [g, h, 0]]) @ self._from_pixels
 
 
 class _Points:

@@ -37,6 +37,7 @@ class Pyramid:
     def __init__(self, grey: np.ndarray, known: np.ndarray | None, depth: int) -> None:
         self.planes = [gaussian(grey, 0.7)]
         self._known = None if known is None else [gaussian(known, 0.7)]
+        self._still: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
         for _ in range(depth - 1):
             for levels in filter(None, (self.planes, self._known)):
                 levels.append(gaussian(levels[-1], 1.0, 2))
@@ -56,6 +57,13 @@ class Pyramid:
         if self._known is not None:
             valid &= sample(self._known[level], x, y, _EVEN_BLUR) > 0.8
         return sample(plane, x, y, _EVEN_BLUR), valid
+
+    def over(self, level: int, area: Area) -> tuple[np.ndarray, np.ndarray]:
+        """`read` at the pixels of an area of that level. It is kept, as every frame asks the reference the same."""
+        key = level, area[0].start, area[0].stop, area[1].start, area[1].stop
+        if key not in self._still:
+            self._still[key] = self.read(level, *grid_of(area))
+        return self._still[key]
 
     def through(self, matrix: np.ndarray, level: int, area: Area) -> tuple[np.ndarray, np.ndarray]:
         """`read` over an area of the reference at that level, for a frame that has moved by `matrix`."""

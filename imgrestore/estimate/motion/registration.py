@@ -92,7 +92,7 @@ class Registrar:
     def _pair(self, ours: Pyramid, theirs: Pyramid, motion: Motion, level: int, area: Area) -> list[np.ndarray]:
         """The reference, the frame laid over it, and where both hold data."""
         x, y = grid_of(area_at(area, level))
-        reference, known = ours.read(level, x, y)
+        reference, known = ours.over(level, area_at(area, level))
         frame, valid = theirs.read(level, *(axis / 2**level for axis in motion.to_frame(x * 2**level, y * 2**level)))
         return [reference, frame, known & valid]
 
