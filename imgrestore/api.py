@@ -24,7 +24,7 @@ from .formats.convert.depth import DEPTHS
 from .formats.convert.gaps import with_gaps_as_nan, with_masks_as_alpha
 from .formats.inputs.bursts import read_burst, refuse_mixed_channels
 from .formats.inputs.paths import frame_files
-from .formats.inputs.psfs import PsfLike, applied_psfs, resolve_psfs
+from .formats.inputs.psfs import PsfLike, applied_psfs, asks_for_local, resolve_psfs
 from .formats.inputs.sensor_frames import SensorInput, read_sensor_frames
 from .formats.limits import MAX_PIXELS, require_pixels
 from .formats.picture import ALL_PAGES, Picture
@@ -128,6 +128,7 @@ def superres(
         sensor=sensor,
         effort=effort,
         psfs=resolve_psfs(psf),
+        local_psf=asks_for_local(psf),
         noise=_noise(noise),
         motion=motion,
         reference=reference,
@@ -186,6 +187,7 @@ def restore(
         method=pipeline.method(method),
         effort=effort,
         psfs=resolve_psfs(psf),
+        local_psf=asks_for_local(psf),
         noise=_noise(noise),
         motion=motion,
         reference=reference,

@@ -17,7 +17,7 @@ LEARNED = Path(__file__).resolve().parent.parent / "imgrestore" / "learned"
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("network", choices=("noise", "denoiser", "prior", "enlarger", "blur"))
+    parser.add_argument("network", choices=("noise", "focus", "denoiser", "prior", "enlarger", "refocuser", "blur"))
     parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
     parser.add_argument("--rate", type=float, default=0.01, help="the highest learning rate")

@@ -15,7 +15,7 @@ from imgrestore.estimate.pilot import PilotSolve, pilot_solve
 from imgrestore.estimate.texture import contrast
 from imgrestore.model import psf
 from imgrestore.model.burst import EVERYWHERE, Burst
-from imgrestore.model.camera import Camera, Window
+from imgrestore.model.camera import Camera
 from imgrestore.model.develop import compressed
 from imgrestore.model.frames import as_frames
 from imgrestore.model.mosaic import PATTERNS
@@ -330,17 +330,5 @@ def blurred_picture(scenes, random, side):
         else:
             blur = _with_errors(blur.kernel, random, random.uniform(0.2, 1))
         # Real kernels err by more than these do.
-        burst = burst.with_noise(model_error=0.6 * psf_error(blur, burst.reference.grey(), 0, estimated=True))
+        burst = burst.with_noise(model_error=0.45 * psf_error(blur, burst.reference.grey(), 0, estimated=True))
     return truth, burst.with_each("psf", {0: blur})
-
-
-def reduced_picture(scenes, random, side):
-    """What `zoom` is given: a picture that software has reduced, by one filter or another."""
-    scale = pick(random, {2: 0.7, 3: 0.12, 4: 0.14, 6: 0.02, 8: 0.02})
-    truth = usual_scene(scenes, random, side, random.random() < 0.15, 0.15)
-    true = Camera(scale, "cubic" if random.random() < 0.96 else "box")
-    size, lens = slice(0, side // scale), psf.gaussian(0 if random.random() < 0.96 else round(0.25 * scale, 2))
-    operator = true.operator(Motion(), lens, size, size, Window(0, 0, side, side))
-    image = _bytes(np.dstack([operator.forward(np.ascontiguousarray(plane)) for plane in np.moveaxis(truth, 2, 0)]))
-    burst, _ = _burst([image], [Motion()], Camera(scale, "cubic"), random, noise=0)
-    return truth, burst.with_noise(deviation=0.1 * burst.contrast)

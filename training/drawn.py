@@ -136,4 +136,34 @@ def napped(scene, random):
     return scene * (1 + depth * nap / nap.std())[..., None].astype(np.float32)
 
 
+def gritty(scene, random):
+    """The same with sand, gravel or speckled stone: grains of many sizes, a few far bolder than the rest, each faintly
+    tinted, and lit from one side. No noise is so uneven."""
+    side, size = len(scene), np.exp(random.uniform(np.log(0.3), np.log(1.3)))
+    boldness, tint = random.uniform(0.3, 0.9), random.uniform(0, 0.5)
+    grit = 0
+    for octave, share in enumerate(random.uniform(0.3, 1.1) ** np.arange(3)):
+        grains = random.standard_normal((side, side, 1)) + tint * random.standard_normal((side, side, 3))
+        grains *= np.exp(boldness * (1 + octave / 2) * random.standard_normal((side, side, 1)))
+        grains = gaussian(grains, size * 2**octave)
+        grit = grit + share * grains / grains.std()
+    grit = grit - random.uniform(0, 0.8) * np.roll(grit, random.integers(-1, 2, 2), (0, 1))
+    depth = np.exp(random.uniform(np.log(0.04), np.log(0.4)) + random.uniform(0.1, 0.4) * _clouds(random, 12, side))
+    ground = scene + random.uniform(0, 0.9) * (scene.mean(axis=(0, 1)) - scene)
+    return (ground * np.exp(depth[..., None] * np.clip(grit / grit.std(), -5, 5))).astype(np.float32)
+
+
+def screened(scene, random):
+    """The same as print: dots of ink on paper, whose size gives the tone."""
+    side = len(scene)
+    y, x = np.ogrid[: side * _FINER, : side * _FINER]
+    angle, pitch = random.choice([np.pi / 4, random.uniform(0, np.pi)]), _FINER * random.uniform(2.8, 9) / (2 * np.pi)
+    along, aside = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    screen = 0.5 + (np.cos(along / pitch) + np.cos(aside / pitch)) / 4
+    tone = np.rint(gaussian(scene.mean(axis=2), 2) * 4 + random.uniform(0, 1)) / 4
+    paper = tone.repeat(_FINER, 0).repeat(_FINER, 1) > screen
+    dots = gaussian(paper, random.uniform(0.8, 2.2), _FINER)[..., None]
+    return random.uniform(0, 0.2) + random.uniform(0.5, 0.9) * dots * np.ones_like(scene)
+
+
 KINDS = (print_page, print_page, stars, cells, cells, chart, chart, chart, chart, surface)

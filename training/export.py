@@ -49,4 +49,5 @@ def load_into(network, path):
     for tensor in onnx.load(path).graph.initializer:
         if (weight := weights.get(tensor.name.removesuffix(_HALF))) is not None:
             stored = torch.from_numpy(numpy_helper.to_array(tensor).astype(np.float32))
-            weight.zero_()[tuple(map(slice, stored.shape))] = stored
+            weight[: len(stored)] = 0
+            weight[tuple(map(slice, stored.shape))] = stored

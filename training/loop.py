@@ -30,7 +30,7 @@ def train(task, network, checkpoint, steps, rate, seed):
     network = network.to(memory_format=torch.channels_last)
     average, first = copy.deepcopy(network).requires_grad_(False), 0
     # The last layers start near zero, and a full step would swamp them.
-    last = [weight for name, weight in network.named_parameters() if name.startswith("answer")]
+    last = [weight for name, weight in network.named_parameters() if "answer" in name]
     others = [weight for weight in network.parameters() if not any(weight is each for each in last)]
     optimiser = Muon([{"params": others, "pace": 1.0}, {"params": last, "pace": 0.5}], rate)
     if checkpoint.exists():

@@ -68,64 +68,40 @@ class UNet(nn.Module):
     expected to have: the first hint, and `share` of the local contrast. Faint and bold patches then teach it equally.
     """
 
-    def __init__(self, planes, hints, share):
+    def __init__(self, planes, hints, share, widths=WIDTHS, down=(1, 1, 2), up=(2, 1)):
         super().__init__()
-        fine, middle, coarse = WIDTHS
+        fine, middle, coarse = widths
         self.share = share
         self.see = nn.ModuleList(
             [Differences(planes, fine, 6, 2), Differences(3, middle, 4, 2), Differences(3, coarse, 4, 2)]
         )
-        self.hear = nn.ModuleList(conv(hints, width, 1, gain=0.5) for width in WIDTHS)
+        self.hear = nn.ModuleList(conv(hints, width, 1, gain=0.5) for width in widths)
         self.descend = nn.ModuleList([conv(fine, middle, 2, 2, 0.7), conv(middle, coarse, 2, 2, 0.7)])
-        self.encode = nn.ModuleList([blocks(fine, 1), blocks(middle, 1), blocks(coarse, 2)])
+        self.encode = nn.ModuleList(map(blocks, widths, down))
         self.ascend = nn.ModuleList([conv(middle, fine, 1, gain=0.3), conv(coarse, middle, 1, gain=0.3)])
-        self.decode = nn.ModuleList([blocks(fine, 2), blocks(middle, 1)])
+        self.decode = nn.ModuleList(map(blocks, widths, up))
         self.answer = conv(fine, 12, gain=0.1)
 
-    def forward(self, planes, hints):
-        scale = unit = (hints[:, :1].square() + self.share**2 * local_energy(planes[:, :1]) + 1e-14).sqrt()
+    def features(self, planes, hints, scale, extras=(None, None, None)):
+        """Those of the finest level and of the coarsest. `extras` are added to each level's first."""
         levels = []
-        for level in range(3):
+        for level, extra in enumerate(extras):
             inverse = 1 / scale
             features = compressed(self.see[level](planes) * inverse) + self.hear[level](hints * inverse)
             if level:
                 features = features + self.descend[level - 1](levels[-1])
-            levels.append(self.encode[level](features))
+            levels.append(self.encode[level](features if extra is None else features + extra))
             if level < 2:
                 planes, hints, scale = (functional.avg_pool2d(each, 2) for each in (planes[:, :3], hints, scale))
         features = levels[2]
         for level in (1, 0):
             risen = functional.interpolate(self.ascend[level](features), scale_factor=2.0)
             features = self.decode[level](levels[level] + risen)
-        return (self.answer(features) * unit,)
+        return features, levels[2]
 
-
-class Gauge(nn.Module):
-    """For each 8x8 pixels: the logarithms of the noise's deviation in luma and chroma, and the doubt about each.
-
-    The whole picture spans about 0..1, and it knows that: faint grain is likelier to be noise than bold grain is.
-    """
-
-    def __init__(self):
-        super().__init__()
-        self.see = nn.ModuleList([Differences(3, 32, 6, 2), Differences(3, 32, 4, 2), Differences(3, 48, 4, 2)])
-        self.hear = nn.ModuleList(conv(2, width, 1, gain=0.5) for width in (32, 48))
-        self.descend = nn.ModuleList([conv(32, 32, 4, 2, 1.4), conv(32, 48, 4, 2, 1.4)])
-        self.encode = blocks(48, 2)
-        self.answer = conv(48, 4, 1, gain=0.1)
-        self.usual = nn.Parameter(torch.tensor([-1.5, -2.0, 0.0, 0.0]))
-
-    def forward(self, planes):
-        unit = (local_energy(planes[:, :1]) + 1e-12).sqrt()
-        features = compressed(self.see[0](planes) * (4 / unit))
-        for level in (0, 1):
-            planes, finer, unit = functional.avg_pool2d(planes, 2), unit, functional.avg_pool2d(unit, 2)
-            unevenness = functional.avg_pool2d(finer.log(), 2) - unit.log()
-            told = torch.cat([8 * unevenness, unit.clamp(min=1e-3).log() / 2 + 1.7], 1)
-            features = self.descend[level](functional.relu(features)) + self.hear[level](told)
-            features = features + compressed(self.see[level + 1](planes) * (2 / unit))
-        answers = self.answer(self.encode(features)) + self.usual[:, None, None]
-        return answers[:, :2] + unit.log(), 0.04 + functional.softplus(answers[:, 2:])
+    def forward(self, planes, hints):
+        unit = (hints[:, :1].square() + self.share**2 * local_energy(planes[:, :1]) + 1e-14).sqrt()
+        return (self.answer(self.features(planes, hints, unit)[0]) * unit,)
 
 
 class Reader(nn.Module):

@@ -1,42 +1,56 @@
-"""Noise as cameras and microscopes leave it. Each kind returns the clean picture, the noisy one, and how the noise's
-deviation varies over it, up to a factor."""
+"""Noise as cameras and microscopes leave it. Each kind returns an `Exposure`."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from imgrestore.core.colour import cosine_basis
-from imgrestore.learned.networks import luma_and_chroma
-from imgrestore.model.develop import compressed, counted_photons, sharpened
+from imgrestore.model.develop import counted_photons, sharpened
 from imgrestore.model.mosaic import PATTERNS, demosaic, mosaic
 from imgrestore.resample.filters import gaussian
 from imgrestore.resample.working import from_linear, to_linear
 
 from . import drawn
-from .loop import as_batch
-from .scenes import log_uniform, pick, turned
+from .optics import ENLARGED_WIDTH, through_a_lens
+from .scenes import log_uniform, pick
 
-SIDE, _PATCH, _POOL = 96, 64, 1200
+
+class Exposure(NamedTuple):
+    """Pictures are (side, side, colours) on 0..1."""
+
+    truth: np.ndarray
+    noisy: np.ndarray
+    profile: np.ndarray | float
+    """How the noise's deviation varies by place and colour, up to a factor for each colour."""
+    width: np.ndarray | float
+    """Of the blur at each place, in pixels; negative for a movement's."""
 
 
 def _normal(random, shape):
     return random.standard_normal(shape, np.float32)
 
 
-def _bytes(image):
+def as_bytes(image):
     return np.rint(np.clip(image, 0, 1) * 255) / 255
 
 
-def _softened(scenes, random, side, grey, sharp_share):
-    if random.random() < sharp_share:
-        return scenes.crop(random, side, grey=grey)
-    scene = scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 5))
-    return gaussian(scene, log_uniform(random, 0.5, 2.5)) if random.random() < 0.65 else scene
+def _sharpened_width(width, amount, radius):
+    """An unsharp mask takes `amount * radius**2` from a blur's variance; an edge looks to have lost half of that."""
+    return np.sign(width) * np.sqrt(np.maximum(np.square(width) - 0.5 * amount * radius**2, 0))
 
 
-def clean(scenes, random, side):
-    scene = _softened(scenes, random, side, random.random() < 0.25, 0.85)
-    if random.random() < 0.25:
-        scene = np.clip(sharpened(scene, random.uniform(0.2, 1), random.uniform(0.6, 1.2)), 0, 1)
-    return scene, _bytes(scene + _normal(random, scene.shape) * random.uniform(0, 0.002)), np.ones((side, side))
+def clean(scenes, random, side, blurs):
+    """Nothing to remove: fine textures, dot screens and the faint grain of a scan are all part of the scene."""
+    grey = random.random() < 0.35
+    scene, width = through_a_lens(scenes, random, side, grey, 0.8, blurs)
+    if not np.any(width) and random.random() < (0.33 if blurs else 0.45):
+        texture = pick(random, {drawn.woven: 0.25, drawn.napped: 0.22, drawn.screened: 0.18, drawn.gritty: 0.35})
+        scene = np.clip(texture(scene, random), 0, 1)
+    if random.random() < 0.2:
+        amount, radius = random.uniform(0.2, 1), random.uniform(0.6, 1.2)
+        scene, width = sharpened(scene, amount, radius), _sharpened_width(width, amount, radius)
+    scene = as_bytes(scene + _normal(random, scene.shape) * log_uniform(random, 0.1, 1 if blurs else 2) / 255)
+    return Exposure(scene, scene, 1.0, width)
 
 
 def _resampled(noise, random):
@@ -48,24 +62,58 @@ def _resampled(noise, random):
     return np.fft.ifft2(np.fft.fft2(noise, axes=(0, 1)) * gain[..., None], axes=(0, 1)).real.astype(np.float32)
 
 
-def white(scenes, random, side):
-    grey = random.random() < 0.7
-    scene = (
-        scenes.crisp(random, side, grey=grey) if random.random() < 0.2 else _softened(scenes, random, side, grey, 0.75)
-    )
-    level = log_uniform(random, 1, 60) if random.random() < 0.5 else random.uniform(5, 40)
+def white(scenes, random, side, blurs):
+    """Even over the picture; in colour, the channels may have been amplified to make it so."""
+    grey = random.random() < 0.55
+    if random.random() < 0.17:
+        scene, width = scenes.crisp(random, side, grey=grey), 0.0
+    else:
+        scene, width = through_a_lens(scenes, random, side, grey, 0.75, blurs)
+    if not blurs and random.random() < 0.12:
+        scene = np.clip(pick(random, {drawn.woven: 0.4, drawn.napped: 0.2, drawn.screened: 0.4})(scene, random), 0, 1)
+    level = log_uniform(random, 0.7, 60) if random.random() < 0.5 + 0.3 * blurs else random.uniform(5, 40)
     noise = _normal(random, scene.shape)
     if random.random() < 0.2:
         noise = _resampled(noise, random)
+    if not grey and random.random() < 0.25:
+        gains = np.exp(random.normal(0, 0.8, 3))
+        scene = scene * (gains / gains.max()).astype(np.float32)
     noisy = scene + noise * (level / 255 / noise.std())
-    return scene, _bytes(noisy) if random.random() < 0.3 else noisy, np.ones((side, side))
+    return Exposure(scene, as_bytes(noisy) if random.random() < 0.3 else noisy, 1.0, width)
 
 
-def photons(scenes, random, side):
+def raw(scenes, random, side, blurs):
+    """A small sensor's mosaic, developed with no noise reduction. The curve and the clipping bias its mean."""
+    scene, width = through_a_lens(scenes, random, side, False, 0.15, blurs)
+    grey = scene.mean(axis=2, keepdims=True)
+    scene = grey + (scene - grey) * np.float32(random.uniform(0.5, 1.2))
+    scene = np.clip(scene + (scene.mean(axis=(0, 1)) - scene) * np.float32(random.uniform(0, 0.9)), 0, 1)
+    light = to_linear(scene) * np.float32(log_uniform(random, 0.05, 1))
+    balance = np.array([random.uniform(1.2, 2.4), 1, random.uniform(1.2, 2.6)], np.float32)
+    crosstalk = (
+        random.uniform(0, 0.5) * random.uniform(0.3, 1.7, (3, 3)) * [[0, 1.5, 0.3], [0.5, 0, 0.7], [0.1, 1.5, 0]]
+    )
+    matrix = (np.diag(1 + crosstalk.sum(axis=1)) - crosstalk).T.astype(np.float32)
+    sensed, pattern = np.maximum(light @ np.linalg.inv(matrix), 0), PATTERNS[random.integers(4)]
+    variance = (sensed * balance + log_uniform(random, 0.001, 0.04) * balance**2) * log_uniform(random, 1e-4, 1.5e-2)
+    noisy = np.maximum(sensed + _normal(random, scene.shape) * np.sqrt(variance), 0)
+    follow_edges, contrast = random.random() < 0.6, random.choice([0, random.random()])
+
+    def developed(values):
+        shown = from_linear(
+            np.clip(demosaic(mosaic(values, pattern), pattern, follow_edges=follow_edges) @ matrix, 0, 1)
+        )
+        return (shown + contrast * (shown * shown * (3 - 2 * shown) - shown)).astype(np.float32)
+
+    truth, noisy = developed(sensed), as_bytes(developed(noisy))
+    return Exposure(truth, noisy, np.sqrt(gaussian(np.square(noisy - truth), 5.0) + 1e-7), width)
+
+
+def photons(scenes, random, side, blurs):
     """A detector that counts, with some noise of its own; a scanning one smears along its lines."""
     grey = random.random() < 0.85
-    scene = scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 2.5), drawn_share=0.4)
-    scene = gaussian(scene, log_uniform(random, 0.4, 2))
+    enlarge, sigma = log_uniform(random, 1, 2.5), log_uniform(random, 0.4, 2)
+    scene = gaussian(scenes.crop(random, side, grey=grey, enlarge=enlarge, drawn_share=0.4), sigma)
     if random.random() < 0.6:
         scene = np.maximum(scene - np.quantile(scene[::4, ::4], random.uniform(0, 0.5)), 0) ** random.uniform(1, 1.8)
         scene = scene * (random.uniform(0.15, 1) / max(scene.max(), 0.1)) + log_uniform(random, 0.002, 0.1)
@@ -84,7 +132,8 @@ def photons(scenes, random, side):
         # One channel of a colour camera, or its luma.
         noise = demosaic(noise[..., 0], "RGGB") @ random.dirichlet([0.3] * 3).astype(np.float32)
         noise = sharpened(noise, random.choice([0, random.uniform(0.3, 1.5)]))[..., None]
-    return scene, scene + noise, np.sqrt(scene.mean(axis=2) / count + floor**2)
+    width = np.hypot(sigma, ENLARGED_WIDTH * np.sqrt(enlarge**2 - 1))
+    return Exposure(scene, scene + noise, np.sqrt(scene / count + floor**2 + 1e-9), width)
 
 
 def _damped(noise, finest, rise):
@@ -115,14 +164,14 @@ def _reduced(noise, scene, random):
     return np.dstack([luma, chroma]).astype(np.float32) @ cosine_basis(3)
 
 
-def camera(scenes, random, side, *, napped=False):
-    """Photon noise through a mosaic, colour correction, a tone curve, noise reduction, sharpening and JPEG."""
-    scene = _softened(scenes, random, side, False, 0.2)
+def camera(scenes, random, side, blurs, *, napped=False):
+    """Photon noise through a mosaic, colour correction, a tone curve, noise reduction and sharpening."""
+    scene, width = through_a_lens(scenes, random, side, False, 0.25, blurs)
     if random.random() < 0.25 + 0.3 * napped:
         # At full size, much of a photograph is all but plain.
         scene = scene + (scene.mean(axis=(0, 1)) - scene) * np.float32(random.uniform(0.5, 0.95))
     if napped:
-        scene = np.clip(drawn.napped(scene, random), 0, 1)
+        scene, width = np.clip(drawn.napped(scene, random), 0, 1), np.minimum(np.abs(width), 0.7)
     light = to_linear(scene) * np.float32(log_uniform(random, 0.15, 1) if random.random() < 0.4 else 1)
     scene = from_linear(light)
     balance = np.array([random.uniform(1.2, 2.5), 1, random.uniform(1.2, 2.8)], np.float32)
@@ -145,47 +194,14 @@ def camera(scenes, random, side, *, napped=False):
             each + amount * (grey - gaussian(grey, radius))
             for each, grey in ((each, each.mean(axis=2, keepdims=True)) for each in (scene, noise))
         )
+        width = _sharpened_width(width, amount, radius)
     noise *= log_uniform(random, 1, 11) / 255 / (noise.std() + 1e-9)
     if random.random() < 0.12:
         scene, noise = (each.mean(axis=2, keepdims=True) for each in (scene, noise))
-    scene, noisy = np.clip(scene, 0, 1), _bytes(scene + noise)
-    if random.random() < 0.65:
-        quality = int(random.uniform(88, 100) if random.random() < 0.7 else random.uniform(65, 90))
-        noisy = compressed(noisy, quality, halve_chroma=random.random() < 0.5)
-    return scene, noisy, np.sqrt((variance * slope**2).mean(axis=2))
+    profile = np.sqrt((variance * slope**2).mean(axis=2, keepdims=True))
+    return Exposure(np.clip(scene, 0, 1), as_bytes(scene + noise), profile, width)
 
 
-def fabric(scenes, random, side):
+def fabric(scenes, random, side, blurs):
     """A surface that only the told deviation sets apart from a camera's noise."""
-    return camera(scenes, random, side, napped=True)
-
-
-def sample(kind, scenes, random):
-    """Stacked: the noisy planes, the clean ones, and the deviation in luma and in chroma."""
-    *pair, profile = kind(scenes, random, SIDE)
-    truth, noisy = (luma_and_chroma(np.moveaxis(image, 2, 0).astype(np.float32)) for image in pair)
-    profile, squares = gaussian(profile, 1.5), np.square(noisy - truth).mean(axis=(1, 2))
-    levels = np.sqrt([squares[0], squares[1:].mean()]) / np.sqrt(np.square(profile).mean())
-    return np.concatenate([noisy, truth, levels[:, None, None] * profile]).astype(np.float32)
-
-
-class Patches:
-    """Draws patches from a pool of recent samples, each of which serves a few times."""
-
-    def __init__(self, scenes, kinds):
-        self.scenes, self.kinds, self.pool = scenes, kinds, []
-
-    def draw(self, random, count, fresh):
-        """Pairs of a kind and a patch."""
-        for _ in range(fresh if self.pool else _POOL // 3):
-            kind = pick(random, self.kinds)
-            self.pool.append((kind, sample(kind, self.scenes, random)))
-        del self.pool[:-_POOL]
-        for index in random.integers(len(self.pool), size=count):
-            (kind, stack), (top, left) = self.pool[index], random.integers(SIDE - _PATCH + 1, size=2)
-            yield kind, turned(stack[:, top : top + _PATCH, left : left + _PATCH], random.integers(8))
-
-
-def held_out(scenes, kinds):
-    random = np.random.default_rng(1)
-    return {kind.__name__: as_batch([(sample(kind, scenes, random),) for _ in range(24)])[0] for kind in kinds}
+    return camera(scenes, random, side, blurs, napped=True)

@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from imgrestore.learned.networks import CELL, luma_and_chroma, turned_over
+from imgrestore.learned.networks import luma_and_chroma, turned_over
+from imgrestore.learned.tiles import CELL
 from imgrestore.solve.alternation import HINTS, alternate, is_turned, schedule_for
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.tiling import margin, window_over

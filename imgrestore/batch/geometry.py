@@ -57,7 +57,9 @@ class ZoomFiles:
         pages, changes = picture.pages, []
         for index in range(len(pages)):
             before = pages[index].shape
-            pages[index] = self.how.apply(pages[index], picture.alpha, part_of(progress, index, len(pages)))
+            pages[index] = self.how.apply(
+                pages[index], picture.alpha, part_of(progress, index, len(pages)), picture.compression
+            )
             changes.append(self._change(before, pages[index].shape))
         picture.metadata = followed(picture.metadata, changes)
         files.write(picture)

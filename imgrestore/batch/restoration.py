@@ -40,7 +40,7 @@ def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
         "found": result.found,
     }
     if not fused:
-        return found
+        return found | {"left_alone": result.found.get("left_alone", 0.0)}
     frames = [
         {"name": frame.name, "dx": frame.dx, "dy": frame.dy, "used": frame.used}
         | (

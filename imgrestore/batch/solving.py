@@ -169,7 +169,8 @@ class Solver:
         source = first.pages[0].dtype
         floats = np.result_type(source, np.float32)
         dtype = floats if self.unrounded or self.linear_output or first.metadata.bayer else source
-        recording = Recording([frame.pages[0] for frame in frames], names, dtype, first.alpha, is_developed(first))
+        images, compressions = [frame.pages[0] for frame in frames], [frame.compression for frame in frames]
+        recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions)
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         picture = self._developed(result.image, frames[result.reference], first.metadata)
         picture = developing.turned_to(picture, orientations[result.reference])

@@ -10,7 +10,7 @@ from ..batch.restoration import RestoreFiles
 from ..core.errors import UsageError
 from ..formats.catalogue import extension_of, format_for
 from ..formats.inputs.paths import frame_files
-from ..formats.inputs.psfs import resolve_psfs
+from ..formats.inputs.psfs import asks_for_local, resolve_psfs
 from ..formats.inputs.sensor_frames import read_sensor_frames
 from ..pipelines.registry import Pipeline
 from ..solve.options import Options, SensorFrames
@@ -23,7 +23,10 @@ class Solving(NamedTuple):
     effort: Annotated[
         str, Option(metavar="fast|full", help="For the default method: total variation, or also a stronger prior.")
     ] = "full"
-    psf: Annotated[list[str] | None, Option("--psf", metavar="PSF", help=f"auto (default), {PSF_FORMS}")] = None
+    psf: Annotated[
+        list[str] | None,
+        Option("--psf", metavar="PSF", help=f"auto (default), local (one for each region), {PSF_FORMS}"),
+    ] = None
     noise: Annotated[str, Option(metavar="auto|SIGMA", help="The noise's deviation, in the image's units.")] = "auto"
     roi: Annotated[
         str | None, Option(metavar="X,Y,W,H", help="Register and restore only this region of the reference.")
@@ -76,6 +79,7 @@ def _options(pipeline: Pipeline, scale: float, sensor: str, solving: Solving, fu
         roi = x, y, width, height
     return Options(
         psfs=resolve_psfs(solving.psf),
+        local_psf=asks_for_local(solving.psf),
         method=pipeline.method(solving.method),
         scale=scale,
         effort=solving.effort,

@@ -20,3 +20,18 @@ def grid_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
     """The x and y of every pixel of an area."""
     y, x = np.mgrid[area].astype(np.float32)
     return x, y
+
+
+def grown_area(area: Area, margin: int, shape: tuple[int, ...]) -> Area:
+    """With a margin on every side, as far as a picture of that shape reaches."""
+    rows, cols = (
+        slice(max(span.start - margin, 0), min(span.stop + margin, size))
+        for span, size in zip(area, shape, strict=False)
+    )
+    return rows, cols
+
+
+def area_from(area: Area, outer: Area) -> Area:
+    """The inverse of `area_within`: an area, relative to `outer`."""
+    rows, cols = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(area, outer, strict=True))
+    return rows, cols

@@ -31,6 +31,37 @@ class StuckValues(Finding):
 
 
 @dataclass(frozen=True)
+class Compressed(Finding):
+    """JPEG's blocks and ringing were removed. `quality` is libjpeg's nearest; if not `stated`, the pixels showed it."""
+
+    quality: int
+    stated: bool
+
+
+@dataclass(frozen=True)
+class Banding(Finding):
+    """The deviation of the offsets that rows and columns had, in the file's units."""
+
+    rows: float
+    columns: float
+
+
+@dataclass(frozen=True)
+class NoiseByColour(Finding):
+    """Each colour was cleaned by its own noise; in the file's units."""
+
+    deviations: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class LeftAlone(Finding):
+    """The share of the picture that is blurred, and was left so: as the photographer meant it, or in doubt."""
+
+    share: float
+    is_meant: bool
+
+
+@dataclass(frozen=True)
 class KeptSharpest(Finding):
     """Only the sharpest frames were asked for."""
 
@@ -165,6 +196,14 @@ class SoftFrames(Caution):
     """The likeliest blur, in output pixels, is wider than the one that was safe to assume."""
 
     sigma: float
+
+
+@dataclass(frozen=True)
+class BlurKept(Caution):
+    """Blur was seen in a share of the picture, and not removed; perhaps not even by a kernel for each region."""
+
+    share: float
+    by_region: bool
 
 
 @dataclass(frozen=True)

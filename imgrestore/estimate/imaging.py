@@ -10,6 +10,7 @@ import numpy as np
 from ..core.area import Area, area_within
 from ..core.findings import Finding, PhotonNoise
 from ..model.burst import Burst, Frame
+from ..model.noise import GREATEST_NOISE
 from ..model.psf import Psf
 from ..resample.filters import widened
 from ..solve.options import Options
@@ -31,8 +32,6 @@ _PILOT_FRAMES, _RUN = 100, 10
 _MOST_PILOTS = {"fast": 1, "full": 3}
 _OVERLAY_RIM = 4
 """Pixels beside an overlay that its blur and sharpening still reach."""
-_GREATEST_NOISE = 1e3
-"""In working values; the square of more would overflow single precision further on."""
 _MANY = 50
 """No one of so many frames sways the scene, so one pilot settles their motions."""
 _SETTLED = 0.005
@@ -62,7 +61,7 @@ class Imaging(NamedTuple):
 def with_told_noise(burst: Burst, options: Options) -> Burst:
     if options.noise is None:
         return burst
-    return burst.with_noise(deviation=min(options.noise / burst.levels.unit, _GREATEST_NOISE))
+    return burst.with_noise(deviation=min(options.noise / burst.levels.unit, GREATEST_NOISE))
 
 
 def _telling_area(burst: Burst, grey: np.ndarray, options: Options) -> Area:

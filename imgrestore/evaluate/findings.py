@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from html import escape
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..core.pixels import cast, has_alpha, luma, with_channels
 from ..core.statistics import thinned
 from ..core.table import Column, Table
 from ..estimate.texture import busiest_area
+from ..model.kernel_grid import KernelGrid
 from ..model.psf import Psf
 from ..pipelines.result import Inspection, Restored
 from ..resample import kernels
@@ -24,6 +25,7 @@ from .plots import subpixel_grid
 
 _VIEW, _CROP, _CROPS, _MOST_KERNELS = 600, 72, 3, 18
 _RED, _BLUE = np.array([255, 40, 20]), np.array([60, 140, 255])
+_KERNELS_ACROSS, _YELLOW = 12, np.array([1, 0.9, 0.2], np.float32)
 _FRAME_COLUMNS = (
     Column("number", "", "d"),
     Column("name", "frame"),
@@ -130,6 +132,26 @@ def _kernel(blur: Psf, reach: int) -> np.ndarray:
     return cast(np.where(values < 0, -6 * values * _BLUE, 255 * values) / blur.kernel.max(), np.uint8)
 
 
+def _kernels_in_place(after: np.ndarray, grid: KernelGrid[Psf], options: Options, encode: Encode) -> list[str]:
+    """A few of the grid's kernels, each drawn where it acts."""
+    factor = _VIEW / max(after.shape[:2])
+    shape = math.ceil(len(after) * factor), math.ceil(after.shape[1] * factor)
+    view = resize(luma(after), shape, kernels.linear())[..., None].repeat(3, 2) * 0.45
+    side, (left, top, *_) = _VIEW // _KERNELS_ACROSS, options.roi or (0, 0)
+    reach = max(3, *(each.radius for each in grid.kernels))
+    for y, x in product(*(range(0, size - side + 1, side) for size in shape)):
+        places = ((at + side / 2) / factor / options.scale + first for at, first in ((y, top), (x, left)))
+        node = tuple(
+            min(round(place / grid.step), nodes - 1) for place, nodes in zip(places, grid.choice.shape, strict=True)
+        )
+        drawn = resize(_kernel(grid.kernels[grid.choice[node]], reach), (side, side), kernels.linear())
+        view[y : y + side, x : x + side] += drawn * _YELLOW
+    return [
+        f"<h2>Blur</h2><p>The kernel of each region, drawn over it in a square of {2 * reach + 1} output pixels.</p>",
+        image(encode, cast(view, np.uint8), "the kernels by region", 'class="overview"'),
+    ]
+
+
 def _blur(result: Restored, encode: Encode) -> list[str]:
     own = {
         f"{index}: {frame.psf.label}": frame.psf
@@ -178,6 +200,6 @@ def findings_page(
             if fused
             else ()
         ),
-        *_blur(result, encode),
+        *(_kernels_in_place(after, result.psf.grid, options, encode) if result.psf.grid else _blur(result, encode)),
     ]
     return page(title, body)

@@ -4,11 +4,14 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from ..core.errors import InputError
 from ..metadata import iptc
 from ..metadata.exif import exif_for
+from ..model.compression import BLOCK, Compression
 from . import pillow
 from .picture import Header, Picture
 from .request import Request
@@ -45,9 +48,23 @@ def _further_contents(rest: bytes, pictures: list[dict]) -> tuple[str, ...]:
     return tuple(name for name, present in found.items() if present)
 
 
+def _compression(image: Any) -> Compression | None:
+    """From Pillow's reading of the header, if the file is grey or the usual Y, Cb and Cr."""
+    names, across, down, tables = zip(*image.layer, strict=True)
+    as_rgb = image.mode == "RGB" and (image.info.get("adobe_transform") == 0 or bytes(names) == b"RGB")
+    if image.mode == "CMYK" or as_rgb or not set(tables) <= set(image.quantization):
+        return None
+    luma, chroma = (np.reshape(image.quantization[tables[index]], (BLOCK, BLOCK)).astype(float) for index in (0, -1))
+    if image.mode == "L":
+        return Compression(luma)
+    if down[0] % down[-1] or across[0] % across[-1]:
+        return None
+    return Compression(luma, chroma, (down[0] // down[-1], across[0] // across[-1]))
+
+
 def read(stream: BinaryIO, request: Request) -> Picture:
     with pillow.opened(stream) as image:
-        mode, metadata = image.mode, pillow.metadata_of(image)
+        mode, metadata, compression = image.mode, pillow.metadata_of(image), _compression(image)
         header, pictures = Header(image.height, image.width, len(mode), 1), getattr(image, "mpinfo", {}).get(0xB002, [])
     if mode != "CMYK":
         request.admit_still(header)
@@ -60,7 +77,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     import imagecodecs
 
     metadata = replace(metadata, unkept=_further_contents(data[end:], pictures))
-    return Picture([imagecodecs.jpeg8_decode(data)], False, metadata)
+    return Picture([imagecodecs.jpeg8_decode(data)], False, metadata, compression=compression)
 
 
 def _segments(picture: Picture) -> Iterator[tuple[int, bytes]]:

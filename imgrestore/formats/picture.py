@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..metadata.record import Metadata
+from ..model.compression import Compression
 
 ALL_PAGES = slice(None)
 
@@ -42,6 +43,8 @@ class Picture:
     """Which pixels of each page hold data, where the file marks gaps so."""
     window: "Window | None" = None
     """Set if the pages are only part of the file's frames."""
+    compression: Compression | None = None
+    """As a JPEG states it, for the pages as they were read."""
 
     def drop(self, name: str) -> None:
         """For a sink that finds it must leave something out; the one warning then names it."""

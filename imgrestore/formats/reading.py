@@ -11,7 +11,8 @@ from typing import BinaryIO
 
 from ..core.errors import ImgRestoreError, InputError, UsageError
 from ..metadata.exif import orientation_in, resolution_in
-from ..metadata.geometry import made_upright, upright, without_previews
+from ..metadata.geometry import flipped_axes, made_upright, swaps_axes, upright, without_previews
+from ..model.compression import Compression
 from .catalogue import FORMATS, RAW_EXTENSIONS, SNIFFED_BYTES, VIDEO_EXTENSIONS, extension_of, sniff
 from .picture import Header, Picture
 from .request import Request
@@ -68,6 +69,14 @@ def _kind(stream: BinaryIO, extension: str) -> str:
     return name
 
 
+def _upright_blocks(compression: Compression, orientation: int, shape: tuple[int, ...]) -> Compression:
+    """`shape` is the upright picture's."""
+    compression = compression.transposed() if swaps_axes(orientation) else compression
+    for axis in flipped_axes(orientation):
+        compression = compression.flipped(axis, shape[axis])
+    return compression
+
+
 def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
     name = _kind(stream, extension_of(path))
     stream.seek(0)
@@ -75,6 +84,8 @@ def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
     picture.format = name if name in FORMATS else "tiff"
     orientation = orientation_in(picture.metadata.exif) if name in _TURNED_BY_EXIF else 1
     picture.pages = [upright(page, orientation) for page in picture.pages]
+    if picture.compression:
+        picture.compression = _upright_blocks(picture.compression, orientation, picture.pages[0].shape)
     if not picture.metadata.resolutions and (resolution := resolution_in(picture.metadata.exif)):
         picture.metadata = replace(picture.metadata, resolutions=(resolution,))
     picture.metadata = without_previews(made_upright(picture.metadata, orientation))

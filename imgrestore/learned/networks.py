@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..core.colour import from_opponent, to_opponent
-from ..core.parallel import run_all, spans
+from ..core.parallel import run_all
+from .tiles import Tile, tiles_of
 
-CELL = 8
-"""The networks' coarsest step: they answer alike only to pictures that are cut at multiples of it."""
-_TILE, _CONTEXT = 896, 48
+WIDTHS = (0.0, 0.45, 0.7, 1.0, 1.35, 1.8, 2.4, 3.3, 4.6, 6.5)
+"""The blurs that `focus` tells apart: standard deviations in pixels."""
 _FLAT = 0.01
 """A picture that varies by no more than this share of its noise is left as it is."""
 _sessions: dict[str, Any] = {}
@@ -45,12 +45,13 @@ def _session(name: str) -> Any:
 
 
 def network(name: str) -> Network:
-    """A function from one picture's planes, and hints if it takes any, to the network's outputs."""
+    """A function from one picture's planes, and whatever the network is told, to its outputs."""
 
     def run(*inputs: np.ndarray) -> list[np.ndarray]:
         arrays = (np.ascontiguousarray(each, np.float32)[None] for each in inputs)
-        feed = dict(zip(("planes", "hints"), arrays, strict=False))
-        return [output[0] for output in _session(name).run(None, feed)]
+        session = _session(name)
+        feed = {each.name: array for each, array in zip(session.get_inputs(), arrays, strict=True)}
+        return [output[0] for output in session.run(None, feed)]
 
     return run
 
@@ -76,6 +77,11 @@ def halved(plane: np.ndarray) -> np.ndarray:
     return (rows[..., ::2] + rows[..., 1::2]) * np.float32(0.25)
 
 
+def cell_means(planes: np.ndarray) -> np.ndarray:
+    """The mean of each 8x8 pixels."""
+    return halved(halved(halved(planes)))
+
+
 def unshuffled(phases: np.ndarray) -> np.ndarray:
     """Full-size planes from a U-Net's answer, which holds each one's four phases at half size."""
     planes = np.empty((len(phases) // 4, 2 * phases.shape[1], 2 * phases.shape[2]), np.float32)
@@ -84,10 +90,16 @@ def unshuffled(phases: np.ndarray) -> np.ndarray:
     return planes
 
 
-def _with_context(core: slice, cells: int) -> tuple[slice, slice]:
-    """In pixels: a span of cells with its context, and where the span lies within that."""
-    start, stop = max(0, core.start * CELL - _CONTEXT), min(cells * CELL, core.stop * CELL + _CONTEXT)
-    return slice(start, stop), slice(core.start * CELL - start, core.stop * CELL - start)
+def doubled(planes: np.ndarray, times: int = 2) -> np.ndarray:
+    """Each value repeated `times` times along both axes."""
+    return planes.repeat(times, -1).repeat(times, -2)
+
+
+def change_by(run: Network, planes: np.ndarray, colours: int, *told: np.ndarray, turned: bool = False) -> np.ndarray:
+    """A U-Net's correction to the first planes. One that sees them `turned` over errs differently."""
+    turn = turned_over if turned else np.asarray
+    phases = run(turn(planes), *(turn(each) if each.ndim == 3 else each for each in told))[0]
+    return turn(unshuffled(phases[: 4 * colours]))
 
 
 def corrected(
@@ -97,34 +109,24 @@ def corrected(
     hints: Callable[[np.ndarray, int], np.ndarray],
     origin: tuple[int, int] = (0, 0),
     *,
-    turns: tuple[bool, ...] = (False,),
+    turned: bool = False,
 ) -> np.ndarray:
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
     `level` is a plane in their units; `hints` turns a piece of it at half size, and the number of colours, into the
-    network's hints. `origin` is where the pictures' corner lies in the whole that they are part of. It takes one
-    look for each of `turns`, which says whether they are turned over first: it then errs differently.
+    network's hints. `origin` is where the pictures' corner lies in the whole that they are part of.
     """
-    shape = pictures[0].shape[1:]
-    padding = [(start % CELL, -(start + size) % CELL) for start, size in zip(origin, shape, strict=True)]
-    *padded, level = (np.pad(each, [(0, 0), *padding], "symmetric") for each in (*pictures, level[None]))
-    result, cells = padded[0].copy(), [size // CELL for size in level.shape[1:]]
-    down, across = ([_with_context(core, count) for core in spans(count, _TILE // CELL)] for count in cells)
+    result = pictures[0].copy()
 
-    def correct(task: tuple[slice, tuple[slice, slice], tuple[slice, slice]]) -> None:
-        colours, (rows, inner_rows), (cols, inner_cols) = task
-        pieces = [each[colours, rows, cols] for each in padded]
-        if np.ptp(pieces[0], axis=(1, 2)).max() <= _FLAT * level[0, rows, cols].min():
+    def correct(task: tuple[slice, Tile]) -> None:
+        colours, tile = task
+        pieces, levels = [tile.cut(each[colours]) for each in pictures], tile.cut(level[None])[0]
+        if np.ptp(pieces[0], axis=(1, 2)).max() <= _FLAT * levels.min():
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
-        told = hints(halved(level[0, rows, cols]), count)
+        change = from_opponent(change_by(run, planes, count, hints(halved(levels), count), turned=turned))
+        result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
 
-        def look(turn: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-            return turn(unshuffled(run(turn(planes), turn(told))[0][: 4 * count]))
-
-        first, *others = (look(turned_over if turned else np.asarray) for turned in turns)
-        change = from_opponent(sum(others, first) * np.float32(1 / len(turns)) if others else first)
-        result[colours, rows, cols][:, inner_rows, inner_cols] += change[:, inner_rows, inner_cols]
-
-    run_all(correct, [(group, rows, cols) for group in colour_groups(len(result)) for rows in down for cols in across])
-    return result[:, padding[0][0] :, padding[1][0] :][:, : shape[0], : shape[1]]
+    tiles = tiles_of(level.shape, (-origin[0], -origin[1]))
+    run_all(correct, [(group, tile) for group in colour_groups(len(result)) for tile in tiles])
+    return result

@@ -15,13 +15,16 @@ def swaps_axes(orientation: int) -> bool:
     return 5 <= orientation <= 8
 
 
+def flipped_axes(orientation: int) -> list[int]:
+    """Those that are mirrored, once the axes have been swapped."""
+    return [axis for axis, codes in enumerate([(3, 4, 7, 8), (2, 3, 6, 7)]) if orientation in codes]
+
+
 def upright(page: np.ndarray, orientation: int) -> np.ndarray:
     if not 2 <= orientation <= 8:
         return page
     page = page.swapaxes(0, 1) if swaps_axes(orientation) else page
-    return np.ascontiguousarray(
-        page[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
-    )
+    return np.ascontiguousarray(np.flip(page, flipped_axes(orientation)))
 
 
 def as_stored(page: np.ndarray, orientation: int) -> np.ndarray:

@@ -1,14 +1,12 @@
 """The default: the whole camera model, robust total variation and then, at full effort, a stronger prior."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..core.findings import Prior
 from ..estimate.sky.photometry import with_light_kept
 from ..learned.networks import network
 from ..solve.accumulation import under_whole_camera
-from ..solve.alternation import Schedule, alternate, schedule_for
+from ..solve.alternation import alternate, schedule_for
 from ..solve.camera_problem import CameraProblem
 from ..solve.priors.denoiser import denoise, deviations
 from ..solve.problem import Problem
@@ -31,18 +29,15 @@ def fast(plain: Problem) -> np.ndarray:
     return with_light_kept(problem, relit(quick_scene(problem, iterations, start=start)))
 
 
-def full(plain: Problem, prior: str = "prior", schedule: Schedule | None = None) -> np.ndarray:
-    """`prior` names the network. Without a `schedule`, the problem sets its own."""
+def full(plain: Problem) -> np.ndarray:
     if plain.has_nothing_to_undo and len(plain.burst.frames) == 1 and plain.burst.is_clean:
         return plain.start()
     plain.report(Prior("learned"))
     problem = under_whole_camera(plain)
     if problem.has_nothing_to_undo or _only_a_mosaic(problem):
         return with_light_kept(problem, _denoised(problem))
-    if len(problem.burst.frames) == 1 and problem.burst.noise.spectrum is not None:
-        problem = _without_grain(problem)
     problem, relit = without_saturated_streaks(problem)
-    return with_light_kept(problem, relit(alternate(problem, network(prior), schedule or schedule_for(problem))))
+    return with_light_kept(problem, relit(alternate(problem, network("prior"), schedule_for(problem))))
 
 
 def _only_a_mosaic(problem: CameraProblem) -> bool:
@@ -58,17 +53,3 @@ def _denoised(problem: CameraProblem) -> np.ndarray:
     scene = problem.start()
     shares = _DEMOSAICED if problem.burst.reference.pattern else noise.shares
     return denoise(scene, deviations(scene, noise), shares, origin)
-
-
-def _without_grain(problem: CameraProblem) -> CameraProblem:
-    """Correlated noise in a lone picture looks like blurred detail, and deblurring would raise it; so it goes first.
-
-    What is left of it lies where deblurring gains most, and counts for as much as before.
-    """
-    noise = problem.burst.noise
-    calm = problem.burst.with_noise(spectrum=None, growth=None)
-    problem = CameraProblem(calm, problem.window, problem.advance)
-    (view,) = problem.views
-    origin = view.sight.rows.start, view.sight.cols.start
-    clean = denoise(view.data, deviations(view.data, noise), noise.shares, origin)
-    return problem.with_views([replace(view, data=clean)])

@@ -10,6 +10,7 @@ from .._native import loops
 from ..core.pixels import LUMA, luma
 from ..resample.filters import correlate, fill_gaps
 from .camera import Camera
+from .compression import Compression
 from .layer import Layer
 from .lighting import Lighting
 from .motion import Motion
@@ -60,6 +61,8 @@ class Frame:
     """The colour filter's, if `pixels` is a mosaic."""
     field: int | None = None
     """For one field of an interlaced frame, the first of its rows."""
+    compression: Compression | None = None
+    """As its file states it, in the file's units."""
     layer: Layer = _BARE
     lighting: Lighting | None = None
     motion: Motion = _STILL

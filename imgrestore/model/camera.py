@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..resample import kernels
+from ..core.area import area_within
 from ..resample.bands import Band
 from ..resample.splines import spline
 from ..resample.warp import PhaseTable
 from .motion import Motion, project, translation
-from .operators import Chain, Convolution, Operator, Separable, Sum, Warp, transfer
+from .operators import Blend, Chain, Convolution, Operator, Separable, Sum, Warp, transfer
 from .psf import Psf
 
 SENSORS = ("box", "point")
@@ -82,7 +82,7 @@ def _footprint(blur: tuple[float, ...], sensor: tuple[tuple[float, float], ...])
 
 @dataclass(frozen=True)
 class Camera:
-    """`sensor` is box, point, or cubic for a picture that software reduced with an anti-aliasing filter."""
+    """A pixel of a `box` sensor is the mean of the output pixels that it covers; of a `point` sensor, their first."""
 
     scale: float = 1.0
     sensor: str = "box"
@@ -104,11 +104,7 @@ class Camera:
         count = math.ceil(self.scale - 1e-9)
         # At a fractional scale the points close up, so that the spread grows smoothly with the scale.
         spacing = math.sqrt((self.scale**2 - 1) / (count**2 - 1))
-        lobes = 4 if self.sensor == "cubic" else 1
-        points = lobes * count + (lobes - 1) * count % 2
-        steps = np.arange(points) - (points - 1) / 2
-        weights = kernels.cubic().response(steps / count) if lobes > 1 else np.ones(count)
-        return tuple(zip((steps * spacing).tolist(), (weights / weights.sum()).tolist(), strict=True))
+        return tuple(((step - (count - 1) / 2) * spacing, 1 / count) for step in range(count))
 
     def output_shape(self, shape: tuple[int, ...]) -> tuple[int, int]:
         return round(shape[0] * self.scale), round(shape[1] * self.scale)
@@ -119,6 +115,9 @@ class Camera:
 
     def power(self, psf: Psf, shape: tuple[int, ...]) -> np.ndarray:
         """The squared gain of lens and sensor over the half spectrum of a window."""
+        if psf.grid:
+            powers = np.array([self.power(each, shape) for each in psf.grid.kernels])
+            return np.tensordot(psf.grid.shares.astype(np.float32), powers, 1)
         offsets, weights = np.array(self.sensor_points).T
         down, across = (
             (np.cos(2 * np.pi * np.outer(frequencies, offsets)) @ weights).astype(np.float32)
@@ -167,6 +166,12 @@ class Camera:
 
     def operator(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
         """From the scene in `window` to the given pixels of a frame."""
+        if psf.grid:
+            parts = [
+                (self.operator(motion, kernel, *area_within(box, (rows, cols)), window), box, weights)
+                for kernel, box, weights in psf.grid.parts((rows, cols))
+            ]
+            return Blend((rows.stop - rows.start, cols.stop - cols.start), parts)
         if motion.kind != "shift":
             return self._warped(motion, psf, rows, cols, window)
         dx, dy = motion.shift_at(0, 0)

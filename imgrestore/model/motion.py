@@ -68,7 +68,7 @@ class Motion:
     def commutes_with(self, psf: Psf) -> bool:
         """Whether it makes no visible difference to blur before moving: the blur is round, or hardly turned."""
         turn = float(np.abs(self.matrix[:2, :2] / self.matrix[2, 2] - np.eye(2)).max())
-        return psf.is_round or turn * psf.lens.width < 0.05
+        return not psf.grid and (psf.is_round or turn * psf.lens.width < 0.05)
 
     def to_reference(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where the reference shows what the frame shows at (x, y)."""

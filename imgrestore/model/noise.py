@@ -11,6 +11,8 @@ import numpy as np
 COSINE_ORDER = np.add.outer(np.arange(8), np.arange(8))
 VISIBLE = (COSINE_ORDER >= 2) & (COSINE_ORDER <= 5)
 """The 8x8 cosines in which noise is most visible."""
+GREATEST_NOISE = 1e3
+"""In working values; the square of more would overflow single precision."""
 _STEPS = 256
 
 

@@ -1,11 +1,13 @@
 """Linear maps between float32 planes, each with its exact adjoint."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from .._native import loops
+from ..core.area import Area
 from ..resample.bands import Band, apply_bands
 from ..resample.warp import PhaseTable, sample
 
@@ -148,3 +150,20 @@ class Sum:
     def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
         for term in self._terms:
             term.add_adjoint(samples, total)
+
+
+class Blend:
+    """`y = sum of w_k . (A_k x)`, where each operator gives only the box of the result in which its weights lie."""
+
+    def __init__(self, shape: tuple[int, int], parts: Sequence[tuple[Operator, Area, np.ndarray]]) -> None:
+        self._shape, self._parts, self.source_shape = shape, parts, parts[0][0].source_shape
+
+    def forward(self, plane: np.ndarray) -> np.ndarray:
+        total = np.zeros(self._shape, np.float32)
+        for operator, box, weights in self._parts:
+            total[box] += weights * operator.forward(plane)
+        return total
+
+    def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
+        for operator, box, weights in self._parts:
+            operator.add_adjoint(weights * samples[box], total)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError, UsageError
 from ..resample.filters import gaussian_taps
+from .kernel_grid import KernelGrid
 
 FORMS = (
     "none, auto, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE, unsharp:SIGMA,AMOUNT,RADIUS or an image file"
@@ -30,6 +31,8 @@ class Psf:
     sharpening_radius: float = 0.0
     sigma: float | None = None
     """If the kernel is a sampled Gaussian."""
+    grid: "KernelGrid[Psf] | None" = None
+    """If the blur changes across the frame. `kernel` is then its mean."""
 
     @property
     def lens(self) -> "Psf":
@@ -66,6 +69,8 @@ class Psf:
     @cached_property
     def radius(self) -> int:
         """Half the side of the central square that holds all but a trace of the weight."""
+        if self.grid:
+            return max(each.radius for each in self.grid.kernels)
         rows, cols = (np.abs(np.arange(size) - size // 2) for size in self.kernel.shape)
         rings = np.bincount(np.maximum.outer(rows, cols).ravel(), np.abs(self.kernel).ravel())
         return int(np.searchsorted(np.cumsum(rings), rings.sum() - 1e-3))
@@ -100,6 +105,17 @@ def from_array(values: np.ndarray, label: str = "custom") -> Psf:
     if max(kernel.shape) > 2 * _LARGEST + 1:
         raise InputError(f"{label}: a PSF may be at most {2 * _LARGEST + 1} pixels wide")
     return Psf(label, np.pad(kernel, [(0, 1 - size % 2) for size in kernel.shape]) / kernel.sum())
+
+
+def padded(kernel: np.ndarray, side: int) -> np.ndarray:
+    """In the middle of an odd square."""
+    return np.pad(kernel, [((side - size) // 2,) * 2 for size in kernel.shape])
+
+
+def varying(grid: KernelGrid[Psf], label: str) -> Psf:
+    side = max(max(each.kernel.shape) for each in grid.kernels)
+    mean = np.tensordot(grid.shares, [padded(each.kernel, side) for each in grid.kernels], 1)
+    return Psf(label, mean, grid=grid)
 
 
 def gaussian(sigma: float) -> Psf:
@@ -180,7 +196,8 @@ def unsharp(sigma: float, amount: float, radius: float) -> Psf:
 def shake(length: float, random: np.random.Generator) -> Psf:
     """A hand's path: it drifts with a velocity that wanders. `length` is its greatest extent."""
     velocity = random.normal(0, 1, 2) + np.cumsum(random.normal(0, 0.2, (64, 2)), axis=0)
-    path = np.cumsum(velocity, axis=0)
+    # A long path takes smaller steps, or it would be dotted.
+    path = np.cumsum(velocity.repeat(1 + int(length) // 40, axis=0), axis=0)
     path = (path - path.mean(axis=0)) * (length / np.linalg.norm(path[:, None] - path, axis=2).max())
     reach = math.ceil(np.abs(path).max())
     down, across = np.maximum(1 - np.abs(np.arange(-reach, reach + 1) - path.T[..., None]), 0)

@@ -26,7 +26,7 @@ def demosaiced_first(run: Run, recording: Recording, options: Options) -> Restor
     colours = run_all(
         lambda image: demosaic(with_channels(image)[..., 0], pattern, follow_edges=True), recording.images
     )
-    result = run(recording._replace(images=colours), replace(options, bayer=None))
+    result = run(recording._replace(images=colours, compressions=()), replace(options, bayer=None))
     return result._replace(notes=[worded(DemosaicedFirst(options.method.name)), *result.notes])
 
 
@@ -36,7 +36,7 @@ def linearised_first(run: Run, recording: Recording, options: Options) -> Restor
     usual = np.nan_to_num(np.median(np.nan_to_num(thinned(images[0])))) / white
     slope = float(np.diff(to_linear(usual + np.array([0, 1e-3])))[0] / 1e-3)
     result = run(
-        recording._replace(images=lights, dtype=lights[0].dtype),
+        recording._replace(images=lights, dtype=lights[0].dtype, compressions=()),
         replace(options, transfer="linear", noise=options.noise and options.noise * slope),
     )
     return result._replace(

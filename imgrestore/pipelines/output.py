@@ -49,7 +49,8 @@ def _most_opaque(burst: Burst, layers: dict[Frame, np.ndarray], x: np.ndarray, y
     return greatest
 
 
-def _in_files_terms(burst: Burst, values: np.ndarray) -> np.ndarray:
+def unstabilised(burst: Burst, values: np.ndarray) -> np.ndarray:
+    """From the values that were solved for to working values."""
     curve, noise = burst.levels.curve, burst.noise
     if curve is None or not burst.levels.stabilised:
         return values
@@ -76,7 +77,7 @@ def as_image(
         layers = {frame: (everywhere if mask is None else mask).view(np.uint8) for frame, mask in masks.items()}
 
     def fill(strip: slice) -> None:
-        values: np.ndarray = np.moveaxis(_in_files_terms(burst, scene[:, strip]), 0, 2).astype(
+        values: np.ndarray = np.moveaxis(unstabilised(burst, scene[:, strip]), 0, 2).astype(
             np.float64 if images[0].itemsize > 2 else np.float32
         )
         values *= levels.unit

@@ -10,6 +10,7 @@ from ..core.errors import UsageError, counted
 from ..core.findings import Finding
 from ..estimate.sensor.layer import with_told_layer
 from ..model.burst import Frame
+from ..model.compression import Compression
 from ..model.frames import as_frames
 from ..solve.options import Options
 
@@ -24,6 +25,8 @@ class Recording(NamedTuple):
     alpha: bool | None = None
     developed: bool = False
     """Whether the files say that they have a tone curve."""
+    compressions: Sequence[Compression | None] = ()
+    """What each file states, if they are files."""
 
     @classmethod
     def of(cls, images: Sequence[np.ndarray], alpha: bool | None = None, *, developed: bool = False) -> "Recording":
@@ -49,6 +52,8 @@ def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Fra
         pattern=options.bayer,
         srgb=believed or options.transfer == "srgb",
     )
+    if any(recording.compressions):
+        frames = [replace(frame, compression=recording.compressions[frame.index]) for frame in frames]
     if options.psfs:
         frames = [replace(frame, psf=options.psfs[frame.index % len(options.psfs)]) for frame in frames]
     return with_told_layer(frames, options.sensor_frames)

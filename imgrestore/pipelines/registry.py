@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from ..core.errors import UsageError
 from ..core.parallel import Progress, no_progress
 from ..core.registry import Method, choose
 from ..methods.registry import RECONSTRUCTORS
@@ -30,6 +31,8 @@ class Pipeline(NamedTuple):
     def run(
         self, recording: Recording, options: Options, progress: Progress = no_progress, inspect: Inspect = None
     ) -> Restored:
+        if self.fuses and options.local_psf:
+            raise UsageError("--psf local serves one picture; its --save-psf file can be given for a burst")
         require_alike(recording.images, recording.names)
         require_one_a_frame(options, len(recording.images))
         adapted = partial(self.run, progress=progress, inspect=inspect)

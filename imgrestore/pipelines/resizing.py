@@ -9,6 +9,7 @@ import numpy as np
 from ..core.errors import UsageError, require_choice
 from ..core.parallel import Progress, no_progress
 from ..core.registry import Between, Method, choose
+from ..model.compression import Compression
 from ..resample import kernels
 from ..resample.grid import GRIDS
 from ..resample.registry import INTERPOLATORS
@@ -27,7 +28,12 @@ def solver(
 
 ZOOM_METHODS = (
     *INTERPOLATORS,
-    Method("reconstruct", solver, ("zoom",), "The learned prior on one frame: sharpest and slowest; enlarges only"),
+    Method(
+        "reconstruct",
+        solver,
+        ("zoom",),
+        "A network that also removes JPEG's blocks: sharpest and slowest; enlarges only",
+    ),
 )
 
 
@@ -70,11 +76,18 @@ class Zoom:
         across, down = self.scale or [self.width / shape[1] if self.width else (self.height or 0) / shape[0]] * 2
         return max(1, math.floor(shape[0] * down + 0.5)), max(1, math.floor(shape[1] * across + 0.5))
 
-    def apply(self, image: np.ndarray, alpha: bool | None = None, progress: Progress = no_progress) -> np.ndarray:
+    def apply(
+        self,
+        image: np.ndarray,
+        alpha: bool | None = None,
+        progress: Progress = no_progress,
+        compression: Compression | None = None,
+    ) -> np.ndarray:
+        """`compression` is what the image's file states."""
         method, shape = self.interpolator, self.shape_for(image.shape)
         if isinstance(method, Solver):
             # Imported here, because a plain zoom must start without the estimators and the solver.
             from .zoom import enlarge
 
-            return enlarge(image, shape, method.blur, self.grid, alpha, progress)
+            return enlarge(image, shape, method.blur, self.grid, alpha, progress, compression)
         return resize(image, shape, method, grid=self.grid, linear=self.linear, alpha=alpha)  # type: ignore[arg-type]

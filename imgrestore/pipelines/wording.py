@@ -20,6 +20,21 @@ def _note(finding: findings.Finding) -> Note:
             return Note(f"the {kind} was applied ({counted(count, 'frame')})", **{kind: count})
         case findings.StuckValues(count):
             return Note(f"{count} stuck pixel values were repaired", stuck_values=count)
+        case findings.Compressed(quality, stated):
+            source = "as the file states it" if stated else "found from the pixels"
+            sentence = f"JPEG compression of quality {quality}, {source}, was removed"
+            return Note(sentence, jpeg_quality=quality, jpeg_stated=stated)
+        case findings.Banding(rows, columns):
+            lines = " and ".join(
+                f"{name} ({size:.3g})" for name, size in (("rows", rows), ("columns", columns)) if size
+            )
+            return Note(f"offsets of {lines} were removed", row_offsets=rows, column_offsets=columns)
+        case findings.NoiseByColour(deviations):
+            sentence = f"each channel was cleaned by its own noise: {', '.join(f'{each:.3g}' for each in deviations)}"
+            return Note(sentence, noise_by_channel=list(deviations))
+        case findings.LeftAlone(share, is_meant):
+            why = "as the rest is sharp; --psf local deblurs it" if is_meant else "where deblurring did not hold"
+            return Note(f"blur was left alone in {share:.0%} of the picture, {why}", left_alone=round(share, 3))
         case findings.KeptSharpest(count, total):
             return Note(f"only the {count} sharpest of {total} frames were fused", kept=count)
         case findings.Interlaced(first):
@@ -82,6 +97,10 @@ def _caution(finding: findings.Caution) -> Note:
             flag = f"--psf gaussian:{sigma:.1f}"
             sentence = "the frames look softer than the blur that was assumed; unless the scene itself is soft"
             return warning(f"{sentence}, try {flag}", flag)
+        case findings.BlurKept(share, by_region):
+            flag = "--roi on one part, or --psf with the kernel" if by_region else "--psf local, or --roi on one part"
+            cause = "no kernel for it passed the check" if by_region else "no one kernel fits the whole"
+            return warning(f"{share:.0%} of the picture is blurred and was left so, as {cause}; try {flag}", flag)
         case findings.OneFrame():
             sentence = "only one frame is usable, so the frames add no detail: the result is that frame restored"
             return warning(sentence, _OTHER_REFERENCE)

@@ -28,7 +28,7 @@ def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
         stage == 0,
         min(stage, 3) / 3,
         problem.burst.reference.pattern is not None,
-        camera.sensor == "cubic",
+        0,  # an input that the network has and does not use
         2 * (1 - min(luma_share, 1)),
         2 * (1 - min(chroma_share, 1.5)),
         2 * problem.burst.reference.psf.sharpening / (1 + problem.burst.reference.psf.sharpening),
@@ -46,10 +46,6 @@ class Schedule(NamedTuple):
     """Of conjugate gradients, in each data step."""
 
 
-SINGLE_PASS = Schedule(0, 1, 3)
-"""A second pass adds next to nothing to one clean picture."""
-
-
 def _passes_for(problem: CameraProblem) -> int:
     """The more that is left to the prior, the more passes pay. A second adds next to nothing to a burst in colour,
     where the prior has three planes to go by. Later ones only see the same noise again."""
@@ -61,6 +57,8 @@ def _passes_for(problem: CameraProblem) -> int:
 
 
 def schedule_for(problem: CameraProblem) -> Schedule:
+    if problem.has_rough_kernel:
+        return Schedule(10, 1, 3)
     # The prior does not make up for edges that total variation has yet to steepen.
     grey, colour = (16, 10) if problem.fills_the_grid else (20, 12)
     steps = 4 - problem.is_noisy if problem.fills_the_grid and problem.camera.scale < 3 else 6
@@ -96,7 +94,7 @@ def alternate(problem: CameraProblem, prior: Network, schedule: Schedule) -> np.
         def hints(plane: np.ndarray, colours: int, told: np.ndarray = told) -> np.ndarray:
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
 
-        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turns=(is_turned(stage),))
+        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turned=is_turned(stage))
         if passes > 1:
             self_similarity = self_similarity or SelfSimilarity(problem, scene)
             scene = self_similarity(scene, last=stage == passes - 1)

@@ -58,6 +58,8 @@ class Options:
     effort: str = "full"
     psfs: tuple[Psf, ...] | None = None
     """One, or one a frame."""
+    local_psf: bool = False
+    """Whether to estimate a kernel for each region."""
     noise: float | None = None
     """In the files' units."""
     sensor: str = "box"
@@ -97,6 +99,10 @@ class Options:
             raise UsageError(f"method {method.name} needs a whole scale, not {self.scale:g}")
         if SHIFTS_ONLY in method.traits and self.motion not in ("auto", "none", "shift"):
             raise UsageError(f"method {method.name} serves pure shifts only, not {self.motion} motion")
+        if not method.whole_camera and (self.local_psf or any(psf.grid for psf in self.psfs or ())):
+            raise UsageError(f"method {method.name} takes one PSF for the whole frame; auto and nonlocal take more")
+        if self.local_psf and self.bayer:
+            raise UsageError("--psf local needs a developed picture, not a mosaic; restore that first with --psf none")
         if IGNORES_PSF in method.traits and any(not psf.is_sharp for psf in self.psfs or ()):
             raise UsageError(
                 f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur"

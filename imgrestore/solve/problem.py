@@ -25,6 +25,8 @@ from ..resample.bands import Band, apply_bands
 THREADED_PIXELS = 100_000
 _LEAST_NOISE = 3e-4
 """Even without noise, no camera follows the model more closely than this."""
+_ROUGH = 0.4
+"""A kernel's error counts from this share of the noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +189,13 @@ class Problem:
     def has_nothing_to_undo(self) -> bool:
         """Whether the reference differs from the scene by noise alone."""
         return self.camera.scale == 1 and self.burst.reference.psf.is_sharp and not self.burst.reference.pattern
+
+    @property
+    def has_rough_kernel(self) -> bool:
+        """Whether this is one colour picture whose kernel's error limits the result, so that more work is wasted."""
+        burst = self.burst
+        is_picture = len(burst.frames) == 1 and self.camera.scale == 1 and burst.reference.pixels.shape[2] == 3
+        return is_picture and burst.noise.model_error > _ROUGH * burst.noise.deviation
 
     @property
     def is_noisy(self) -> bool:

@@ -54,13 +54,13 @@ def _softer_by(reference: Frame, frame: Frame) -> float:
     return math.sqrt(max(reference.psf.lens.width**2 - frame.psf.lens.width**2, 0))
 
 
-def _honouring_clipping(view: View, weight: np.ndarray, predicted: np.ndarray, *, alone: bool) -> View:
+def _honouring_clipping(view: View, weight: np.ndarray, predicted: np.ndarray, *, by_colour: bool) -> View:
     """A clipped value says only that the scene is at least this bright."""
     assert view.clipped is not None
     (places, levels), stand_ins = view.clipped, None
     expected = predicted.take(places)
     satisfied = places[expected > levels]
-    if alone or len(predicted) == 1:
+    if by_colour or len(predicted) == 1:
         weight = np.broadcast_to(weight, predicted.shape if len(predicted) > 1 else predicted.shape[1:])
     else:
         # Pooled colours share one weight, so a value clipped in some of them follows the prediction instead.
@@ -72,11 +72,13 @@ def _honouring_clipping(view: View, weight: np.ndarray, predicted: np.ndarray, *
     return view.reweighted(weight, stand_ins)
 
 
-def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[DataTerm, np.ndarray]:
+def reweigh(
+    problem: CameraProblem, scene: np.ndarray, slack: float, *, one_weight: bool = False
+) -> dict[DataTerm, np.ndarray]:
     """Weigh every pixel by its noise and its agreement with `scene`. Returns the scene as it was exposed.
 
     `slack` is the share of the local contrast by which the scene may still be wrong. A grey scene is compared
-    with the mean of the frames' colours.
+    with the mean of the frames' colours. A lone frame gets a weight for each colour, unless `one_weight` is asked for.
     """
     noise, reference, exposed = problem.burst.noise, problem.burst.reference, problem.expose(scene)
     if problem.settled is not None:
@@ -109,7 +111,7 @@ def reweigh(problem: CameraProblem, scene: np.ndarray, slack: float) -> dict[Dat
             weight = weight * pixel_weights(evidence, grey, expected, slack, known)
         if clipped is None:
             return view.reweighted(weight)
-        return _honouring_clipping(view, weight, predicted, alone=len(problem.burst.frames) == 1)
+        return _honouring_clipping(view, weight, predicted, by_colour=len(problem.burst.frames) == 1 and not one_weight)
 
     problem.set_weights(run_all(judge, problem.predictions(exposed)))
     return exposed

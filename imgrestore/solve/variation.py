@@ -16,6 +16,8 @@ _SLACKS = {0: 0.35, 2: 0.15, 5: 0.06}
 """The iterations at which robust weights are renewed, with the slack that each allows."""
 _IN_COLOUR, _COLOUR_SLACK = 3, 0.09
 """Where grey is solved for alone: the one iteration at which the frames' colours are judged too, and chroma found."""
+_CHROMA_STEPS, _LONE_CHROMA_STEPS = 5, 3
+"""Chroma takes one step for so many iterations; or so many steps, in a lone picture."""
 _RELINEARISED = (1, 3, 7, 9, 12, 16)
 _GREY, _CHROMA = np.full((1, 3), 1 / 3, np.float32), cosine_basis(3)[1:]
 
@@ -43,7 +45,7 @@ def minimise_variation(
     threshold, smoothing = 1.4 * gradient, 0.5 * gradient
     penalty_weight = strength / threshold
     solver = ConjugateGradients(problem, scene, roughness(penalty_weight), renew(0, scene))
-    steps = 1 if problem.fills_the_grid else 3
+    steps = 1 if problem.fills_the_grid else 2 if problem.has_rough_kernel else 3
     splitting = Splitting(scene.shape, threshold, smoothing, penalty_weight)
     for index in range(iterations):
         if index and (back_projection := renew(index, solver.scene)) is not None:
@@ -69,9 +71,10 @@ def robust_variation(
 def quick_scene(
     problem: CameraProblem, iterations: int, share: float = 1.0, start: np.ndarray | None = None
 ) -> np.ndarray:
-    """As `robust_variation`; but where several frames hold every colour, chroma takes only a few linear steps."""
+    """As `robust_variation`; but where frames hold every colour everywhere, chroma takes a few linear steps."""
     start = robust_start(problem) if start is None else start
-    if len(start) != 3 or len(problem.burst.frames) < 3 or problem.burst.reference.pattern:
+    alone = problem.has_rough_kernel
+    if len(start) != 3 or (len(problem.burst.frames) < 3 and not alone) or problem.burst.reference.pattern:
         return robust_variation(problem, start, iterations, share).scene
     grey, colour = problem.mixed(_GREY, curved=problem.curved), problem.mixed(_CHROMA, curved=False)
     chroma = np.tensordot(_CHROMA, start, 1)
@@ -84,9 +87,11 @@ def quick_scene(
         if index == 0:
             return grey.back_projection_at(reweigh(grey, plane, _SLACKS[0]))
         if index == _IN_COLOUR:
-            reweigh(problem, whole(plane), _COLOUR_SLACK)
-            penalty_weight = 0.03 * problem.density + 2 * (problem.noise / problem.contrast) ** 2
-            chroma = ConjugateGradients(colour, chroma, roughness(penalty_weight)).solve(0.0, max(1, iterations // 5))
+            reweigh(problem, whole(plane), _COLOUR_SLACK, one_weight=True)
+            floor, firmness = (0.005, 0.7) if alone else (0.03 * problem.density, 2)
+            penalty = roughness(floor + firmness * (problem.noise / problem.contrast) ** 2)
+            steps = _LONE_CHROMA_STEPS if alone else max(1, iterations // _CHROMA_STEPS)
+            chroma = ConjugateGradients(colour, chroma, penalty).solve(0.0, steps)
         elif not (problem.curved and index in _RELINEARISED):
             return None
         return grey.back_projection(plane)

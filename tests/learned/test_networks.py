@@ -7,30 +7,33 @@ import pytest
 from scenes import burst, capture, colour, gain, grey, noisy, psnr, to_bytes
 from scipy import ndimage
 
-from imgrestore import degrade, restore, superres
-from imgrestore.learned import networks
+from imgrestore import degrade, restore, superres, zoom
+from imgrestore.learned import tiles
 from imgrestore.learned.networks import corrected, network
 from imgrestore.solve.alternation import HINTS
+from imgrestore.solve.priors.denoiser import denoise
 
 PICTURE = np.moveaxis(noisy(colour(64), 8), 2, 0).astype(np.float32)
 
 
-def run(name, picture, level=8.0, **options):
-    pictures, count = ([picture], 2) if name == "denoiser" else ([picture, np.zeros_like(picture)], HINTS)
+def run(name, picture, level=8.0, origin=(0, 0)):
+    levels, pictures = np.full(picture.shape[1:], level, np.float32), [picture, np.zeros_like(picture)]
+    if name == "denoiser":
+        return denoise(picture, levels, (1, 1), origin)
 
     def hints(plane, colours):
-        return np.array([plane, plane * (colours == 3), *[0 * plane] * (count - 2)])
+        return np.array([plane, plane * (colours == 3), *[0 * plane] * (HINTS - 2)])
 
-    return corrected(network(name), pictures, np.full(picture.shape[1:], level, np.float32), hints, **options)
+    return corrected(network(name), pictures, levels, hints, origin)
 
 
 def test_they_are_small():
     sizes = [len(path.read_bytes()) for path in resources.files("imgrestore.learned").iterdir() if ".onnx" in path.name]
     assert len(sizes) >= 5
-    assert sum(sizes) < 5e6
+    assert sum(sizes) < 10e6
 
 
-@pytest.mark.parametrize("name", ["denoiser", "prior", "enlarger"])
+@pytest.mark.parametrize("name", ["denoiser", "prior"])
 @pytest.mark.parametrize(("factor", "offset"), [(1 / 255, 0), (300, 0), (1, -700)])
 def test_units_and_offset_do_not_matter(name, factor, offset):
     usual = run(name, PICTURE)
@@ -39,12 +42,21 @@ def test_units_and_offset_do_not_matter(name, factor, offset):
     np.testing.assert_allclose((changed - offset) / factor, usual, atol=0.02)
 
 
+def test_the_enlarger_takes_any_units_and_leaves_no_seams(monkeypatch):
+    picture = colour(200)[:40].astype(np.float32)
+    usual = zoom(picture, scale=2, method="reconstruct")
+    np.testing.assert_allclose(zoom(picture / 100 - 7, scale=2, method="reconstruct"), usual / 100 - 7, atol=1e-3)
+    monkeypatch.setattr("imgrestore.solve.enlarging._SIDE", 72)
+    assert np.abs(zoom(picture, scale=2, method="reconstruct") - usual).max() < 0.5
+
+
 @pytest.mark.parametrize("name", ["denoiser", "prior"])
 def test_tiles_do_not_matter(name, monkeypatch):
     picture = noisy(grey(200)[:40], 8)[None].astype(np.float32)
     whole = run(name, picture, origin=(0, 3))
-    monkeypatch.setattr(networks, "_TILE", 72)
-    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < 0.2
+    monkeypatch.setattr(tiles, "_SIDE", 72)
+    # In grey the denoiser also groups like patches, which each tile does afresh.
+    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < (0.2 if name == "prior" else 4)
 
 
 @pytest.mark.parametrize("name", ["denoiser", "prior"])

@@ -17,9 +17,9 @@ SCENE = grey(96)
 FRAMES, SHIFTS = burst(SCENE, 8, level=1)
 
 
-def told(frames, name, shifts=SHIFTS):
+def told(frames, name, shifts=SHIFTS, noise=1.05):
     blur = "none" if IGNORES_PSF in METHODS[name.partition(":")[0]].traits else "gaussian:0.8"
-    return superres(frames, scale=2, method=name, psf=blur, shifts=shifts, noise=1.05).image
+    return superres(frames, scale=2, method=name, psf=blur, shifts=shifts, noise=noise).image
 
 
 @cache
@@ -29,7 +29,12 @@ def result_of(name):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_gain_over_bicubic(name):
-    assert gain(SCENE, FRAMES[0], result_of(name)) > (-1 if IGNORES_PSF in METHODS[name].traits else 2)
+    """A method that undoes no blur can only average, so it is given noise to remove."""
+    if IGNORES_PSF in METHODS[name].traits:
+        frames = burst(SCENE, 8, level=20)[0]
+        assert gain(SCENE, frames[0], told(frames, name, noise=20)) > 1.5
+    else:
+        assert gain(SCENE, FRAMES[0], result_of(name)) > 2
 
 
 def test_no_method_is_another():
@@ -38,10 +43,9 @@ def test_no_method_is_another():
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name not in ("auto", "fir")])
 def test_colour_with_rotation(name):
-    made = degrade(
-        colour(48), frames=6, scale=2, psf="gaussian:0.8", rotate=3 * (SHIFTS_ONLY not in METHODS[name].traits), noise=1
-    )
-    assert gain(colour(48), made.frames[0], told(made.frames, name, made.motions)) > -1
+    degrees, level = 3 * (SHIFTS_ONLY not in METHODS[name].traits), 20 if IGNORES_PSF in METHODS[name].traits else 1
+    made = degrade(colour(48), frames=6, scale=2, psf="gaussian:0.8", rotate=degrees, noise=level)
+    assert gain(colour(48), made.frames[0], told(made.frames, name, made.motions, level)) > 1
 
 
 def test_a_method_says_what_it_cannot_serve():

@@ -9,6 +9,7 @@ from skimage import color
 from imgrestore import UsageError, degrade
 from imgrestore.model import psf
 from imgrestore.model.camera import Camera, Window
+from imgrestore.model.kernel_grid import KernelGrid
 from imgrestore.model.motion import Motion, rotation
 from imgrestore.model.operators import adjoint
 from imgrestore.model.tone import Curve
@@ -28,12 +29,15 @@ PSFS = {
     "L": psf.from_array(L_SHAPE),
     "unsharp": psf.parse("unsharp:0.6,0.8,1"),
     "shake": psf.from_array(noise((9, 9), float)),
+    "varying": psf.varying(
+        KernelGrid((psf.NONE, psf.gaussian(1), psf.from_array(L_SHAPE)), np.array([[0, 1, 1], [2, 1, 0]]), 7), "varying"
+    ),
 }
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
 @pytest.mark.parametrize("blur", PSFS)
-@pytest.mark.parametrize("camera", [Camera(1), Camera(2), Camera(3, "point"), Camera(2.5), Camera(2, "cubic")], ids=str)
+@pytest.mark.parametrize("camera", [Camera(1), Camera(2), Camera(3, "point"), Camera(2.5)], ids=str)
 def test_adjoint_is_exact_and_flat_stays_flat(motion, blur, camera):
     window = Window(0, 0, *camera.output_shape((14, 17))).grown(3)
     operator = camera.operator(MOTIONS[motion], PSFS[blur], slice(0, 14), slice(0, 17), window)
@@ -57,6 +61,12 @@ def test_degrade_agrees_with_an_independent_camera(scale, turn):
 def test_psf_is_applied_by_true_convolution(kernel):
     expected = ndimage.convolve(grey(32), kernel / kernel.sum(), mode="reflect")
     np.testing.assert_allclose(degrade(grey(32), psf=kernel).frames[0], expected, atol=1e-3)
+
+
+def test_a_varying_blur_is_the_blend_of_its_kernels():
+    blur = psf.varying(KernelGrid((psf.NONE, psf.gaussian(2)), np.array([[0, 1]]), 39), "varying")
+    expected = grey(40) + np.linspace(0, 1, 40) * (ndimage.gaussian_filter(grey(40), 2) - grey(40))
+    np.testing.assert_allclose(degrade(grey(40), psf=blur).frames[0], expected, atol=0.1)
 
 
 def test_nothing_wraps_around():

@@ -5,11 +5,41 @@ import math
 import numpy as np
 
 from ...core.statistics import least_squares
-from ...model.operators import transfer
+from ...model.operators import fast_length, plane_of, spectrum_of, transfer
 from ...model.psf import Psf
+from ...resample.filters import gaussian, gradients
 from ..texture import busiest_area
 
-_SMALLEST, _DEEPEST = 48, 0.003
+REGION_STEP, _REGION = 8, 5.0
+"""In pixels: the distance between two regions, and the sigma of each."""
+_SMALLEST = 48
+_ERASED = 0.1
+"""A blur's gain below which it has erased a frequency."""
+_OVER_FLOOR, _LEAK = 2.0, 0.01
+"""What is left there all the same: this multiple of the typical region's, and this share of the squared slope."""
+
+
+def squared_slopes(plane: np.ndarray) -> np.ndarray:
+    across, down = gradients(gaussian(plane, 0.7))
+    return np.square(across, out=across) + np.square(down, out=down)
+
+
+def unerased(grey: np.ndarray, slopes: np.ndarray, kernel: np.ndarray, noise: float) -> np.ndarray:
+    """For each region: its power at the frequencies that a kernel erases, over what noise and that kernel's errors
+    explain. `slopes` are the squared ones. Far above one, the region is sharper than the kernel allows."""
+    rim = len(kernel) // 2 + 4
+    shape = tuple(fast_length(size + 2 * rim) for size in grey.shape)
+    padded = np.pad(
+        grey, [(rim, length - size - rim) for size, length in zip(grey.shape, shape, strict=True)], "reflect"
+    )
+    erased = np.square(_ERASED**2 / (np.abs(transfer(kernel, shape)) ** 2 + np.float32(_ERASED**2)))
+    left, power = plane_of(spectrum_of(padded) * erased, shape)[rim:, rim:], np.zeros(grey.shape, np.float32)
+    # At the border, mirroring has turned the blur over.
+    inner = tuple(slice(rim // 2, size - rim // 2) for size in grey.shape)
+    power[inner] = np.square(left[inner])
+    power, usual = (gaussian(each, _REGION, REGION_STEP) for each in (power, slopes))
+    floor = max(float(np.median(power)), noise**2 * float(np.square(erased).mean()), 1e-9)
+    return power / (_OVER_FLOOR * floor + _LEAK * usual)
 
 
 def _powers(region: np.ndarray, blur: Psf) -> tuple[np.ndarray, np.ndarray]:
@@ -25,19 +55,6 @@ def _powers(region: np.ndarray, blur: Psf) -> tuple[np.ndarray, np.ndarray]:
 def _frequencies(shape: tuple[int, ...]) -> np.ndarray:
     """Across, and down as the imaginary part."""
     return np.fft.rfftfreq(shape[1]) + 1j * np.fft.fftfreq(shape[0])[:, None]
-
-
-def imprint(region: np.ndarray, blur: Psf) -> float:
-    """The correlation of the region's log spectrum with the blur's, leaving aside the broad slopes that scenes have."""
-    frequencies = _frequencies(region.shape)
-    band = (np.abs(frequencies) > 0.02) & (np.abs(frequencies) < 0.25)
-    radius, angle = np.abs(frequencies[band]), np.angle(frequencies[band])
-    waves = [np.ones_like(angle), *(wave(turns * angle) for turns in (2, 4) for wave in (np.cos, np.sin))]
-    slopes = np.array([wave * np.log(10 * radius) ** power for wave in waves for power in range(3)])
-    seen, passed = (each[band] for each in _powers(region, blur))
-    logs = np.log(seen + 1e-12), np.log(passed + _DEEPEST)
-    first, second = ((each - least_squares(slopes, each, 1 / radius) @ slopes) / np.sqrt(radius) for each in logs)
-    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-9))
 
 
 def unexplained(grey: np.ndarray, blur: Psf) -> float:

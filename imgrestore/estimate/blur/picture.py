@@ -1,94 +1,124 @@
-"""The blur of one picture: none, Gaussian, defocus or camera shake. In doubt, the narrower answer."""
+"""The blur of one picture. Unasked, that is at most the least blur in it: none, Gaussian, a disc or a shake."""
 
 import math
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from ...core.area import Area, area_from
+from ...learned.tiles import CELL
 from ...model import psf
+from ...model.burst import Frame
+from ...model.compression import corner_of
 from ...model.psf import Psf
-from ..texture import busiest_area
-from .edges import measure_edges
-from .imprint import imprint
-from .shake import l0_cost, polished, shake_kernel
+from ...resample.filters import fill_gaps, widened
+from ...solve.options import Options
+from ..compression import compression_in
+from ..gauge import read_blur
+from ..survey import Survey
+from .defocus import clear_disc
+from .imprint import squared_slopes, unerased
+from .local import local_psf
+from .regions import BlurMap, blur_map
+from .search import advantage, shake_kernel
+from .shake import Pyramid, thinned_path
 
-_SHARP = 0.7
-"""Photographs with no blur to speak of measure variances up to about this."""
-_SMALLEST, _EDGE_REGION, _FINEST_PROBE = 48, 640, 0.7
-_DROWNED = 1.2
-"""Where noise forces a wider probe than this, only a blur that shows in every direction is believed."""
-_CLEAR_IMPRINT = 0.2
-"""A textured scene may cost more under its true kernel; the kernel's dips in the spectrum then prove it."""
+_SMALLEST = 48
+"""The side, in pixels, below which a picture says too little of its blur."""
+_MOST_SATURATED, _BESIDE_SATURATED = 0.05, 2
+"""A greater share of clipped pixels is paper or sky, whose edges are the scene's. The second is in pixels."""
+_WORTHWHILE, _NARROWEST = (0.7, 1.65), 0.35
+"""Removing a Gaussian fades in between these widths, in pixels: sharp photographs have nearly the first.
+The narrowest that is worth solving for changes next to nothing."""
+_FEWEST_REGIONS, _TOO_SHARP = 5, (2.2, 4.0)
+"""The least blur fades to none as so many regions exceed by these factors what it would leave."""
+_SHAKEN_SHARES = 0.35, 0.03
+"""A kernel is searched for if this share of the picture looks shaken: where a part seems sharp, and where none does."""
+_ALL_BUT_STREAKS = 0.95
+"""The share of the regions that a shake blurs at least: only edges that lie along it stay sharp."""
+_LEAST_LENGTHS, _LEAST_ADVANTAGES = (2.2, 1.0), (0.04, 0.0)
+"""Likewise: a shake's deviation along itself, in pixels, and the share of the cost that it must save. Any small blob
+makes edges cheaper, so it must save that beside a Gaussian as thick as itself too."""
+_THICKEST = 0.8
+"""In pixels, and as much again for each of the least blur: a path that curves is wider than it is thick."""
+_MOSAIC_VARIANCE = 0.5
+"""By which the grey of a mosaic has been smoothed."""
 
 
-def _beyond_doubt(variance: float, doubt: float) -> float:
-    return float(np.interp(variance, [doubt, 1.5 * doubt, 1000], [0, 1.3 * doubt, 900]))
+class Blur(NamedTuple):
+    psf: Psf
+    kept: float = 0.0
+    """The share of the picture that is blurred, and that this kernel leaves so."""
+    sharp: np.ndarray | None = None
+    """The cells that look sharp."""
+    is_shaken: bool = False
+    """Whether much of the blur looks like a movement's."""
 
 
-def _likeness(kernel: np.ndarray, other: Psf) -> float:
-    """The greatest correlation of two kernels, however they are placed."""
-    size = [len(kernel) + len(other.kernel)] * 2
-    overlaps = np.fft.irfft2(
-        np.fft.rfft2(kernel, size, (0, 1)) * np.fft.rfft2(other.kernel, size, (0, 1)), size, (0, 1)
+def _beside_lamps(frame: Frame, area: Area) -> np.ndarray | None:
+    """Clipping gives a point light's streak sharp edges, which would hide the blur."""
+    pixels = frame.pixels[area]
+    if pixels.max() < frame.levels.white:
+        return None
+    clipped = np.logical_or.reduce([plane >= frame.levels.white for plane in np.moveaxis(pixels, 2, 0)])
+    return widened(clipped, _BESIDE_SATURATED) if clipped.mean() < _MOST_SATURATED else None
+
+
+def _least_width(grey: np.ndarray, noise: float, regions: BlurMap) -> float:
+    """As the network reads it, unless some regions hold detail that such a blur would have erased."""
+    if (width := regions.least_width()) < _WORTHWHILE[0]:
+        return 0.0
+    excess = unerased(grey, squared_slopes(grey), psf.gaussian(width).kernel, noise)
+    return width * float(np.interp(np.sort(excess, axis=None)[-_FEWEST_REGIONS], _TOO_SHARP, [1, 0]))
+
+
+def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, round_blur: Psf) -> Psf:
+    """A disc or a shake if the picture proves one, and else the Gaussian."""
+    if least > _WORTHWHILE[0] and (disc := clear_disc(grey, least)):
+        return disc
+    # A shake leaves detail that a Gaussian as wide would have erased, so the network's own reading counts here.
+    share, length, saving = (
+        np.interp(regions.least_width(), [0, 1], each) for each in (_SHAKEN_SHARES, _LEAST_LENGTHS, _LEAST_ADVANTAGES)
     )
-    return float(overlaps.max() / (np.linalg.norm(kernel) * np.linalg.norm(other.kernel)))
+    if regions.shaken_share < share or regions.blurred_share < _ALL_BUT_STREAKS:
+        return round_blur
+    pyramid = Pyramid(grey, noise)
+    kernel = shake_kernel(pyramid)
+    places = np.indices(kernel.shape).reshape(2, -1)
+    across, along = np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), bias=True)).clip(0))
+    rivals = [round_blur.kernel, psf.gaussian(min(across, _THICKEST * (1 + least))).kernel]
+    is_proven = along >= length and advantage(pyramid, kernel, rivals) > saving
+    return psf.from_array(thinned_path(kernel), "shake") if is_proven else round_blur
 
 
-def _is_round(shake: Psf, variance: float) -> bool:
-    """Whether it spreads alike in all directions, and no further than the edges say."""
-    places = np.indices(shake.kernel.shape).reshape(2, -1)
-    least, greatest = np.linalg.eigvalsh(np.cov(places, aweights=shake.kernel.ravel(), bias=True)) + 0.3
-    return bool(greatest < 1.8 * least and shake.width**2 < 1.5 * (variance + 0.3))
+def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, options: Options) -> Blur:
+    """`noise` is a deviation in working values. The kernel is in output pixels."""
+    if min(span.stop - span.start for span in area) < _SMALLEST:
+        return Blur(psf.NONE)
+    if survey is None or frame.pattern:
+        planes, compression = frame.grey(area)[None] if frame.pattern else frame.planes(area), compression_in(frame)
+        compression = compression and compression.from_corner(area[0].start, area[1].start)
+    else:
+        inside = area_from(area, survey.extent)
+        planes = survey.planes[:, *inside]
+        compression = survey.compression and survey.compression.from_corner(inside[0].start, inside[1].start)
+    usable, lamps = frame.usable(area), _beside_lamps(frame, area)
+    if lamps is not None:
+        usable = ~lamps if usable is None else usable & ~lamps
+    regions = blur_map(read_blur(planes, usable, compression))
+    if options.local_psf:
+        top, left = (span.start - -start % CELL for span, start in zip(area, corner_of(compression), strict=True))
+        return Blur(local_psf(regions, (top, left), frame.shape))
 
-
-def _best_explanation(region: np.ndarray, noise: float, side: int, gaussian: Psf, variance: float) -> Psf:
-    """A formula, which has no errors of its own, unless the free form explains the picture clearly better."""
-
-    @cache
-    def cost(blur: Psf) -> float:
-        whole = l0_cost(region, blur.kernel, noise, side // 2)
-        # Correlated noise adds less than its strength suggests.
-        return max(whole - noise**2, 0.3 * whole, 1e-9)
-
-    kernel = shake_kernel(region, side, noise)
-    shake = psf.from_array(kernel, "shake")
-    if shake.width < 0.9:
-        return gaussian
-    if _is_round(shake, variance):
-        likest = max(np.arange(1.5, side / 2, 0.25), key=lambda radius: _likeness(shake.kernel, psf.disk(radius)))
-        disk = min((psf.disk(likest + step) for step in (-0.25, 0, 0.25)), key=cost)
-        formula = disk if cost(disk) < 0.985 * cost(gaussian) else gaussian
-        if cost(formula) < 1.08 * cost(shake):
-            return formula
-    # Deblurred texture costs edges, so a true kernel may cost a little more than none. A small region must prove more.
-    is_large = min(region.shape) >= 200
-    is_cheap = cost(shake) < (1.1 if is_large else 1.0) * cost(psf.NONE)
-    if shake.width > 1.1 and (is_cheap or (is_large and imprint(region, shake) > _CLEAR_IMPRINT)):
-        return psf.from_array(polished(region, kernel, noise), "shake")
-    return gaussian
-
-
-def picture_blur(grey: np.ndarray, noise: float) -> Psf:
-    """`grey` spans about 0..1. Only its most informative region is read."""
-    if min(grey.shape) < _SMALLEST:
-        return psf.NONE
-    edges, probe = measure_edges(grey[busiest_area(grey, _EDGE_REGION)], noise, _FINEST_PROBE)
-    variance, doubt = edges.blur_variance(), _SHARP * (probe / _FINEST_PROBE) ** 2
-    if variance is None:
-        return psf.NONE
-    gaussian = psf.gaussian_of_width(math.sqrt(_beyond_doubt(variance, doubt)))
-    # A streak leaves the edges along it sharp, but blurs those of most directions, or of one by far.
-    directions = edges.by_direction()
-    in_most = directions[-1] >= 1.4 * doubt and directions[3] >= 1.1 * doubt
-    if not (in_most or 2.5 * doubt < directions[-1] < math.inf) or (probe > _DROWNED and variance < doubt):
-        return gaussian
-    side = (
-        min(
-            int(np.clip(8 * math.sqrt(max(variance, 0)), 31 if max(grey.shape) < 1000 else 45, 75)),
-            min(grey.shape) // 5,
-        )
-        | 1
+    if not regions.least_width() and regions.shaken_share < _SHAKEN_SHARES[0]:
+        return Blur(psf.NONE, float(regions.blurred.mean()))
+    grey = frame.grey(area) if lamps is None else fill_gaps(frame.grey(area), ~lamps)
+    least = _least_width(grey, max(noise, compression.typical_error if compression else 0), regions)
+    width = math.sqrt(max(least**2 - _MOSAIC_VARIANCE * bool(frame.pattern), 0))
+    width *= float(np.interp(width, _WORTHWHILE, [0, 1]))
+    blur = psf.gaussian_of_width(width * options.scale * (width >= _NARROWEST))
+    if options.scale == 1 and not frame.pattern:
+        blur = _shaped(grey, noise, regions, least, blur)
+    return Blur(
+        blur, float(regions.blurred.mean()) * blur.is_sharp, regions.sharp, regions.shaken_share >= _SHAKEN_SHARES[0]
     )
-    region = grey[busiest_area(grey, 8 * side + 40)]
-    low, high = np.quantile(region, [0.001, 0.999]).tolist()
-    return _best_explanation((region - low) / (high - low or 1), noise / (high - low or 1), side, gaussian, variance)

@@ -1,10 +1,13 @@
 """A free-form blur from one picture, coarse to fine (after Cho and Lee, 2009, and Xu, Zheng and Jia, 2013).
 
-A latent image, with few and perfectly sharp edges, and the kernel that blurs the latent image's edges into the
-picture's are found in turn.
+    minimise |k * x - y|^2 + price * |D x|_0    over a latent image x and a kernel k >= 0
+
+The two are found in turn. The kernel begins as a point in a picture so small that its bound is a few pixels, and is
+re-centred after each round.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +17,52 @@ from ...resample.bands import apply_bands
 from ...resample.filters import gaussian
 from ...resample.grid import Axis, kernel_band
 from ...resample.resize import resize
+from ..texture import busiest_area
 
-_RATIO, _ROUNDS, _GREATEST_PENALTY_WEIGHT = math.sqrt(2), 7, 30
+_RATIO, _ROUNDS, _SMALL_ROUNDS, _SMALL = math.sqrt(2), 5, 10, 150**2
+"""Between levels; and the rounds at each, which are more where a level has few pixels."""
+_FIRST_SIDE, _FINEST_SIDE = 5, 64
+"""In a level's pixels: the longest kernel at the coarsest, and the one beyond which no finer level is solved."""
+_LEAST_REGION, _POLISHED_REGION, _REGION_IN_KERNELS, _GREATEST_REGION = 256, 480, 7, 520
+"""The side of the part of each level that is used."""
+_PENALTY_GROWTH, _GREATEST_PENALTY_WEIGHT = 3.0, 30
 _FIRST_PRICE, _LAST_PRICE, _POLISHING_PRICE = 1.2e-2, 8e-4, 2e-4
 """What an edge pixel costs: dear at first, so that only the boldest edges lead the kernel."""
+_FAINT, _FAINT_AT_LAST, _FAINT_TRAIL, _SPECK = 0.1, 0.06, 0.03, 0.04
+"""Dropped from a kernel: values below these shares of its typical one, and lone parts below this share of its sum."""
+_DAMPING, _SMOOTHING, _KERNEL_STEPS = 0.02, 0.05, 30
+"""The penalties on a kernel's size and on its slopes, over the data's mean curvature."""
+_SCENE_SOFTNESS, _THINNING_STEPS = 0.7, 12
+"""The first is a sigma, in pixels."""
+_ROOM, _RIM = 1.2, 2
+_SPREAD_CREDIT = 0.04
+"""The cost of edges favours no blur, as a sharper scene shows more of them. So each nat of a kernel's
+entropy takes this share off."""
 
 
 def _slopes(plane: np.ndarray) -> np.ndarray:
     """Periodic forward differences, down and across."""
-    return np.stack([np.roll(plane, -1, axis) - plane for axis in (0, 1)])
+    slopes = np.empty((2, *plane.shape), np.float32)
+    for source, target in ((plane, slopes[0]), (plane.T, slopes[1].T)):
+        np.subtract(source[1:], source[:-1], out=target[:-1])
+        np.subtract(source[0], source[-1], out=target[-1])
+    return slopes
+
+
+def _adjoint_of_slopes(slopes: np.ndarray) -> np.ndarray:
+    plane = -(slopes[0] + slopes[1])
+    for source, target in ((slopes[0], plane), (slopes[1].T, plane.T)):
+        target[1:] += source[:-1]
+        target[0] += source[-1]
+    return plane
 
 
 class _Level:
-    """The picture at one size, inside a periodic plane whose margin is unknown."""
+    """A region of the picture at one size, inside a periodic plane whose margin is unknown."""
 
-    def __init__(self, picture: np.ndarray, side: int) -> None:
-        self.side, self.size = side, picture.shape
-        self.shape = tuple(fast_length(size + side + 4) for size in picture.shape)
+    def __init__(self, picture: np.ndarray, margin: int) -> None:
+        self.size = picture.shape
+        self.shape = tuple(fast_length(size + margin + 4) for size in picture.shape)
         plane = picture
         for axis, (size, length) in enumerate(zip(self.size, self.shape, strict=True)):
             fade = np.linspace(0, 1, length - size + 2, dtype=np.float32)[1:-1].reshape(-1, *[1] * (1 - axis))
@@ -43,29 +75,26 @@ class _Level:
         self.roughness = laplacian_spectrum(self.shape)
 
     def latent_image(self, kernel: np.ndarray, price: float) -> np.ndarray:
-        """The scene that explains the picture best when each edge pixel costs `price`."""
+        """The scene that explains the picture best when each edge pixel costs `price`; by half-quadratic splitting."""
         blur = transfer(kernel, self.shape)
         power, data_side = np.abs(blur) ** 2, blur.conj() * spectrum_of(self.observed)
         scene, penalty_weight = self.observed, 2 * price
         while penalty_weight < _GREATEST_PENALTY_WEIGHT:
             slopes = _slopes(scene)
-            slopes *= np.square(slopes).sum(axis=0) > price / penalty_weight
-            prior_side = np.roll(slopes[0], 1, 0) - slopes[0] + np.roll(slopes[1], 1, 1) - slopes[1]
-            spectrum = (data_side + np.float32(penalty_weight) * spectrum_of(prior_side)) * (
-                1 / (power + np.float32(penalty_weight) * self.roughness)
-            )
-            scene, penalty_weight = plane_of(spectrum.copy(), self.shape), penalty_weight * 2
+            slopes *= np.einsum("ijk,ijk->jk", slopes, slopes) > price / penalty_weight
+            spectrum = spectrum_of(_adjoint_of_slopes(slopes))
+            spectrum *= np.float32(penalty_weight)
+            spectrum += data_side
+            spectrum *= 1 / (power + np.float32(penalty_weight) * self.roughness)
+            scene, penalty_weight = plane_of(spectrum.copy(), self.shape), penalty_weight * _PENALTY_GROWTH
         # The margin takes on what the scene implies, so that the border leaves no ripples.
-        implied = plane_of(spectrum * blur, self.shape)
-        self.observed[self.size[0] :], self.observed[:, self.size[1] :] = (
-            implied[self.size[0] :],
-            implied[:, self.size[1] :],
-        )
+        implied, (rows, cols) = plane_of(spectrum * blur, self.shape), self.size
+        self.observed[rows:], self.observed[:, cols:] = implied[rows:], implied[:, cols:]
         return scene
 
     def kernel_for(self, slopes: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The non-negative kernel that best blurs `slopes` into the picture's, by accelerated projected gradients."""
-        side, reach = self.side, self.side // 2
+        side, reach = len(start), len(start) // 2
         inner = np.zeros(self.shape, np.float32)
         inner[reach : self.size[0] - reach - 1, reach : self.size[1] - reach - 1] = 1
         sharp = spectrum_of(slopes * inner)
@@ -78,72 +107,170 @@ class _Level:
         wanted = plane_of((sharp.conj() * seen).sum(axis=0), self.shape)[near]
         small = (fast_length(2 * side - 1),) * 2
         curvature = transfer(plane_of((sharp.conj() * sharp).sum(axis=0), self.shape)[far], small).real
-        curvature += 0.02 * curvature.mean()
+        curvature += curvature.mean() * (_DAMPING + _SMOOTHING * laplacian_spectrum(small))
         step, kernel, ahead = 1 / max(float(curvature.max()), 1e-12), start.astype(np.float32), start.astype(np.float32)
-        for index in range(30):
+        for index in range(_KERNEL_STEPS):
             slope = plane_of(spectrum_of(ahead, small) * curvature, small)[:side, :side] - wanted
             kernel, previous = np.maximum(ahead - step * slope, 0), kernel
             ahead = kernel + index / (index + 3) * (kernel - previous)
         return kernel if kernel.sum() > 1e-6 else start
 
+    def refined(self, kernel: np.ndarray, price: float, faint: float, side: int) -> np.ndarray:
+        """One round, for a kernel of at most that side."""
+        rim = side // 2 - len(kernel) // 2
+        kernel = np.pad(kernel, rim) if rim >= 0 else kernel[-rim:rim, -rim:rim] + np.float32(1e-9)
+        kernel /= kernel.sum()
+        return _cleaned(self.kernel_for(_slopes(self.latent_image(kernel, price)), kernel), faint)
 
-def _cleaned(kernel: np.ndarray, floor: float) -> np.ndarray:
-    """Without faint values and stray specks, summing to one, and centred to the nearest pixel."""
+
+def _about(kernel: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The smallest odd square about a pixel that holds all of the kernel."""
+    places = np.argwhere(kernel) - centre
+    reach = np.abs(places).max()
+    square = np.zeros((2 * reach + 1,) * 2, np.float32)
+    square[tuple((places + reach).T)] = kernel[kernel != 0]
+    return square / square.sum()
+
+
+def _cleaned(kernel: np.ndarray, faint: float) -> np.ndarray:
+    """Without faint values and stray specks, summing to one, and cut to the square that its extent needs."""
     from scipy import ndimage
 
-    kernel = kernel * (kernel >= floor * kernel.max())
+    kernel = kernel * (kernel >= faint * np.square(kernel).sum() / kernel.sum())
     labels, _ = ndimage.label(kernel > 0, np.ones((3, 3)))
     masses = np.bincount(labels.ravel(), kernel.ravel())
-    kernel = kernel * (masses >= min(0.04 * kernel.sum(), masses.max()))[labels]
-    offset = np.rint(len(kernel) // 2 - np.array(ndimage.center_of_mass(kernel)))
-    kernel = ndimage.shift(kernel, offset, order=0)
-    return np.asarray(kernel / kernel.sum())
+    kernel = kernel * (masses >= min(_SPECK * kernel.sum(), masses.max()))[labels]
+    places = np.argwhere(kernel)
+    return _about(kernel, (places.min(axis=0) + places.max(axis=0)) // 2)
 
 
-def _magnified(kernel: np.ndarray, side: int, factor: float) -> np.ndarray:
-    band = kernel_band(
-        kernels.linear(), Axis(len(kernel) + 2, side, len(kernel) // 2 + 1 - side // 2 / factor, 1 / factor)
-    )
-    larger = apply_bands(np.pad(kernel, 1).astype(np.float32), band, band)
-    return larger / larger.sum()
+def _centred(kernel: np.ndarray) -> np.ndarray:
+    """About its centre of mass, so that deblurring leaves the scene where it was."""
+    return _about(kernel, np.rint(np.tensordot(np.indices(kernel.shape), kernel, 2)).astype(int))
+
+
+def _magnified(kernel: np.ndarray, factor: float) -> np.ndarray:
+    side = math.ceil((len(kernel) + 1) * factor) | 1
+    axis = Axis(len(kernel) + 4, side, len(kernel) // 2 + 2 - side // 2 / factor, 1 / factor)
+    band = kernel_band(kernels.cubic(), axis)
+    return _cleaned(apply_bands(np.pad(kernel, 2).astype(np.float32), band, band), _FAINT_TRAIL)
+
+
+def thinned_path(kernel: np.ndarray) -> np.ndarray:
+    """The latent image's edges are perfectly sharp and no real scene's are, so the kernel has taken on their softness.
+
+    Richardson-Lucy takes that out again. A long kernel, found at a smaller size, has more of it.
+    """
+    kernel = np.pad(kernel, 3)
+    path, sigma = kernel.copy(), _SCENE_SOFTNESS * max(len(kernel) / _FINEST_SIDE, 1) ** 0.5
+    for _ in range(_THINNING_STEPS):
+        path *= gaussian(kernel / (gaussian(path, sigma) + np.float32(1e-9)), sigma)
+    return _centred(path)
 
 
 def _last_price(noise: float, least: float = _LAST_PRICE) -> float:
     return min(max(least, 4 * noise**2), _FIRST_PRICE)
 
 
-def shake_kernel(grey: np.ndarray, side: int, noise: float) -> np.ndarray:
-    """An odd `side` by `side` kernel for a plane whose values span about 0..1."""
-    depth, kernel = math.ceil(math.log(side / 5, _RATIO)), np.ones((1, 1))
-    prices = iter(np.geomspace(_FIRST_PRICE, _last_price(noise), (depth + 1) * _ROUNDS).tolist())
-    for coarseness in range(depth, -1, -1):
-        factor = _RATIO**-coarseness
-        shape = round(grey.shape[0] * factor), round(grey.shape[1] * factor)
-        level = _Level(resize(grey, shape, kernels.cubic()), math.ceil(side * factor) | 1)
-        kernel = _magnified(kernel, level.side, _RATIO)
-        for _ in range(_ROUNDS):
-            slopes = _slopes(level.latent_image(kernel, next(prices)))
-            kernel = _cleaned(level.kernel_for(slopes, kernel), 0.05 if coarseness else 0.03)
-    return kernel
+def spanning(plane: np.ndarray) -> tuple[np.ndarray, float]:
+    """Stretched to span about 0..1, and the factor for that."""
+    low, high = np.quantile(plane[::2, ::2], [0.001, 0.999]).tolist()
+    factor = 1 / max(high - low, 1e-3)
+    return (plane - np.float32(low)) * np.float32(factor), factor
 
 
-def polished(grey: np.ndarray, kernel: np.ndarray, noise: float) -> np.ndarray:
-    """A kernel that is nearly right, fitted to faint edges too, and with the faint trails that a quick hand leaves."""
-    level, price = _Level(grey, len(kernel)), _last_price(noise, _POLISHING_PRICE)
-    level.latent_image(kernel, price)
-    for _ in range(_ROUNDS):
-        kernel = _cleaned(level.kernel_for(_slopes(level.latent_image(kernel, price)), kernel), 0.01)
-    return kernel
+class Pyramid:
+    """A plane at sizes that fall by the root of two, each made when it is first wanted."""
+
+    def __init__(self, grey: np.ndarray, noise: float) -> None:
+        self._planes, self._noise = {0: grey}, noise
+
+    def plane(self, coarseness: int) -> np.ndarray:
+        if coarseness not in self._planes:
+            shape = [max(round(size * _RATIO**-coarseness), 1) for size in self._planes[0].shape]
+            source = self.plane(max(coarseness - 4, 0) // 2 * 2)
+            self._planes[coarseness] = resize(source, (shape[0], shape[1]), kernels.cubic())
+        return self._planes[coarseness]
+
+    def region(self, coarseness: int, side: int, least: int = _LEAST_REGION) -> tuple[np.ndarray, float]:
+        """The part of a level that says most of a kernel of that side, made to span 0..1; and its noise."""
+        plane = self.plane(coarseness)
+        region, factor = spanning(
+            plane[busiest_area(plane, int(np.clip(_REGION_IN_KERNELS * side, least, _GREATEST_REGION)))]
+        )
+        return region, self._noise * factor * _RATIO**-coarseness
 
 
-def l0_cost(grey: np.ndarray, kernel: np.ndarray, noise: float, margin: int) -> float:
-    """What it takes to explain the picture under this blur: the misfit, plus the price of the latent image's edges."""
-    level, price = _Level(grey, len(kernel)), _last_price(noise)
-    level.latent_image(kernel, price)
-    scene, inner = (
-        level.latent_image(kernel, price),
-        np.s_[margin : grey.shape[0] - margin, margin : grey.shape[1] - margin],
-    )
-    misfit = plane_of(spectrum_of(scene) * transfer(kernel, level.shape), level.shape)[inner] - grey[inner]
-    edges = np.square(_slopes(scene)).sum(axis=0)[inner] > price / _GREATEST_PENALTY_WEIGHT
-    return float(np.square(misfit).mean() + price * edges.mean())
+class Search(NamedTuple):
+    """One descent of the pyramid, for a kernel of at most `bound` pixels."""
+
+    bound: int
+    coarseness: int
+    kernel: np.ndarray
+    """At the level last solved."""
+
+    @classmethod
+    def within(cls, bound: int) -> "Search":
+        return cls(bound, coarseness_for(bound, _FIRST_SIDE) + 1, np.ones((1, 1), np.float32))
+
+    @property
+    def finest(self) -> int:
+        return min(max(coarseness_for(self.bound, _FINEST_SIDE) - 1, 0), self.coarseness)
+
+    @property
+    def at_full_size(self) -> np.ndarray:
+        return _centred(_magnified(self.kernel, _RATIO**self.coarseness) if self.coarseness else self.kernel)
+
+    def with_room(self, most: int) -> "Search":
+        """With the bound that its kernel has turned out to need: an empty rim, and no more."""
+        extent = len(self.kernel) * _RATIO**self.coarseness
+        return self._replace(bound=min(round(_ROOM * extent) + 2 * _RIM, most))
+
+    def _side(self, coarseness: int) -> int:
+        return math.ceil(self.bound * _RATIO**-coarseness) | 1
+
+    def descended(self, pyramid: Pyramid, to: int) -> "Search":
+        kernel, top = self.kernel, max(coarseness_for(self.bound, _FIRST_SIDE) + 1, self.coarseness)
+        for coarseness in range(self.coarseness - 1, to - 1, -1):
+            side, kernel = self._side(coarseness), _magnified(kernel, _RATIO)
+            region, noise = pyramid.region(coarseness, side)
+            level, rounds = _Level(region, side), _SMALL_ROUNDS if region.size < _SMALL else _ROUNDS
+            for done in top - coarseness - 1 + np.arange(1, rounds + 1) / rounds:
+                price = _FIRST_PRICE * (_last_price(noise) / _FIRST_PRICE) ** float(done / (top - self.finest))
+                kernel = level.refined(kernel, price, _FAINT if coarseness > self.finest else _FAINT_AT_LAST, side)
+        return self._replace(coarseness=min(to, self.coarseness), kernel=kernel)
+
+    def finished(self, pyramid: Pyramid) -> "Search":
+        """At the finest level, and fitted to faint edges too, with the faint trails that a quick hand leaves."""
+        kernel = self.descended(pyramid, self.finest).kernel
+        region, noise = pyramid.region(self.finest, side := self._side(self.finest), _POLISHED_REGION)
+        level = _Level(region, side)
+        for _ in range(_ROUNDS + 1):
+            kernel = level.refined(kernel, _last_price(noise, _POLISHING_PRICE), _FAINT_TRAIL, side)
+        return self._replace(coarseness=self.finest, kernel=kernel)
+
+
+def coarseness_for(length: float, side: float) -> int:
+    """The first level at which so many pixels have shrunk to `side` or fewer."""
+    return max(math.ceil(math.log(length / side, _RATIO) - 1e-9), 0)
+
+
+def shrunk(kernel: np.ndarray, coarseness: int) -> np.ndarray:
+    """A kernel at full size, as it acts on a level."""
+    factor = _RATIO**-coarseness
+    reach = math.ceil(len(kernel) // 2 * factor)
+    places = (np.arange(len(kernel)) - len(kernel) // 2) * factor
+    tents = np.maximum(1 - np.abs(places - np.arange(-reach, reach + 1)[:, None]), 0)
+    return (tents @ kernel @ tents.T).astype(np.float32)
+
+
+def cost_map(region: np.ndarray, kernel: np.ndarray, noise: float) -> np.ndarray:
+    """What it takes to explain each pixel of a plane that spans 0..1: the misfit, and the price of latent edges."""
+    level, price, inside = _Level(region, len(kernel)), _last_price(noise), np.s_[: len(region), : region.shape[1]]
+    if len(kernel) > 1:
+        level.latent_image(kernel, price)
+    scene = level.latent_image(kernel, price)
+    misfit = plane_of(spectrum_of(scene) * transfer(kernel, level.shape), level.shape)[inside] - region
+    edges = np.square(_slopes(scene)).sum(axis=0)[inside] > price / _GREATEST_PENALTY_WEIGHT
+    entropy = -float((kernel * np.log(np.maximum(kernel, 1e-12))).sum())
+    return (np.square(misfit) + np.float32(price) * edges) * np.float32(math.exp(-_SPREAD_CREDIT * entropy))

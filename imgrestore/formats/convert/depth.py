@@ -89,4 +89,5 @@ def with_depth(picture: Picture, dtype: np.dtype, sources: list[np.ndarray] | No
     if imagej and old[0].dtype != dtype:
         # The range that ImageJ shows is in the old values.
         imagej = {key: value for key, value in imagej.items() if key not in ("min", "max", "Ranges")}
-    return replace(picture, pages=pages, metadata=replace(picture.metadata, imagej=imagej))
+    compression = picture.compression and picture.compression.scaled(full_scale(dtype) / full_scale(old[0].dtype))
+    return replace(picture, pages=pages, metadata=replace(picture.metadata, imagej=imagej), compression=compression)

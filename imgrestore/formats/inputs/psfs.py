@@ -15,6 +15,7 @@ from ..convert.depth import full_scale
 from ..picture import Picture
 from ..reading import read_picture
 from ..writing import write_picture
+from . import kernel_grids
 
 PsfLike = str | os.PathLike[str] | np.ndarray | Psf
 
@@ -23,6 +24,8 @@ def _from_file(path: str) -> list[Psf]:
     if not Path(path).exists() and not is_image_name(path):
         raise UsageError(f"cannot understand the PSF {path!r}; give {psf.FORMS}")
     picture = read_picture(path)
+    if (grid := kernel_grids.grid_in(picture, path)) is not None:
+        return [psf.varying(grid, path)]
     planes = [
         luma(page[..., :-1] if has_alpha(page, picture.alpha) else page) if page.ndim == 3 else page
         for page in picture.pages
@@ -30,12 +33,17 @@ def _from_file(path: str) -> list[Psf]:
     return [psf.from_array(plane, path) for plane in planes]
 
 
+def asks_for_local(given: PsfLike | Sequence[PsfLike] | None) -> bool:
+    items = given if isinstance(given, list | tuple) else [given]
+    return len(items) == 1 and isinstance(items[0], str) and items[0].strip().lower() == "local"
+
+
 def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] | None:
-    """None for "auto". A file with several pages holds one PSF a frame."""
+    """None for "auto" and "local". A file with several pages holds one PSF a frame."""
     items = [] if given is None else [given] if isinstance(given, str | os.PathLike | np.ndarray | Psf) else list(given)
     if items and all(isinstance(item, list | tuple) and np.ndim(item) == 1 for item in items):
         items = [np.array(items)]
-    if all(isinstance(item, str) and item.strip().lower() == "auto" for item in items):
+    if asks_for_local(given) or all(isinstance(item, str) and item.strip().lower() == "auto" for item in items):
         return None
     found: list[Psf] = []
     for item in items:
@@ -51,7 +59,7 @@ def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] |
 def applied_psfs(given: PsfLike | Sequence[PsfLike]) -> tuple[Psf, ...]:
     """For `degrade`, which has nothing to estimate."""
     if (psfs := resolve_psfs(given)) is None:
-        raise UsageError("a blur to apply cannot be auto")
+        raise UsageError("a blur to apply cannot be auto or local")
     return psfs
 
 
@@ -61,13 +69,16 @@ def write_psfs(path: str, psfs: Sequence[Psf], reference: int) -> list[str]:
     One page a frame if they differ. Returns warnings.
     """
     target, kernels, warnings = format_for(extension_of(path)), [each.kernel for each in psfs], []
+    if (grid := psfs[reference].grid) and target.name == "tiff" and all(each.grid is grid for each in psfs):
+        write_picture(path, kernel_grids.as_picture(grid), target)
+        return []
+    if any(each.grid for each in psfs):
+        warnings = [f"{path} holds only the mean of the kernels; a TIFF holds the grid of them, if all frames share it"]
     if all(np.array_equal(kernel, kernels[0]) for kernel in kernels):
         kernels = kernels[:1]
     elif target.name != "tiff":
-        kernels, warnings = (
-            [kernels[reference]],
-            [f"{path} holds the reference's PSF only; a TIFF holds one for each frame"],
-        )
+        kernels = [kernels[reference]]
+        warnings.append(f"{path} holds the reference's PSF only; a TIFF holds one for each frame")
     dtype = np.dtype(target.depths[-1] if target.depths else np.float32)
     if dtype.kind != "f" and kernels[0].min() < -0.5 * kernels[0].max() / full_scale(dtype):
         warnings.append(f"{path} cannot hold the PSF's negative lobes, which were cut off; a TIFF holds them")

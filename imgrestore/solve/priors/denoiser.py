@@ -1,13 +1,19 @@
-"""The learned denoiser, told the deviation of the noise at each pixel."""
+"""The learned denoiser. It is told the noise at each pixel and a JPEG's tables, and removes both in one pass."""
 
 import numpy as np
 
-from ...learned.networks import corrected, network
+from ...core.colour import from_opponent
+from ...core.parallel import run_all
+from ...learned.networks import change_by, colour_groups, doubled, halved, luma_and_chroma, network
+from ...learned.tiles import Tile, tiles_of
+from ...model.compression import Compression, codec_hints
 from ...model.noise import Noise
 from ...resample.filters import gaussian
 from .patches import Groups
 
 _PATCH_SHARE, _PATCH_STRENGTH, _FINE = 0.55, 1.4, 1.5
+_FLAT = 0.01
+"""A picture that varies by no more than this share of its noise is left as it is."""
 
 
 def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
@@ -16,31 +22,52 @@ def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
     return np.broadcast_to(np.float32(noise.deviation) * np.sqrt(variance, dtype=np.float32), planes.shape[1:])
 
 
-def denoise(
-    planes: np.ndarray, deviation: np.ndarray, shares: tuple[float, float], origin: tuple[int, int]
-) -> np.ndarray:
-    """`shares` say how `deviation` is shared between luma and chroma. A second look, turned over, pays only in grey."""
-    luma, chroma = shares
+def change_in(piece: np.ndarray, noise: np.ndarray, compression: Compression | None) -> np.ndarray:
+    """For one colour or three, in whole cells. `noise` is at half size: the deviation in luma and in chroma.
 
-    def hints(plane: np.ndarray, colours: int) -> np.ndarray:
-        return np.array([luma * plane, chroma * plane * (colours == 3)])
+    A second look, turned over, and like patches pay only in grey, where the network has one plane to go by.
+    """
+    colours = len(piece)
+    if not (noise.any() or compression) or np.ptp(piece, axis=(1, 2)).max() <= _FLAT * noise[0].min():
+        return np.zeros_like(piece)
+    planes = luma_and_chroma(piece)
+    change = change_by(network("denoiser"), planes, colours, noise, codec_hints(compression, colours))
+    if colours == 3:
+        return from_opponent(change)
+    codec = codec_hints(compression and compression.transposed(), colours)
+    change = (change + change_by(network("denoiser"), planes, colours, noise, codec, turned=True)) * np.float32(0.5)
+    return change + _from_like_patches(piece, piece + change, doubled(noise[0]))
 
-    turns = (False, True)[: 1 + (len(planes) == 1)]
-    clean = corrected(network("denoiser"), [planes], deviation, hints, origin, turns=turns)
-    return clean + _from_like_patches(planes, clean, deviation, shares)
 
-
-def _from_like_patches(
-    planes: np.ndarray, clean: np.ndarray, deviation: np.ndarray, shares: tuple[float, float]
-) -> np.ndarray:
+def _from_like_patches(planes: np.ndarray, clean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """What patches that are alike would change in the network's answer: fine detail only, as they leave blotches."""
     level = float(np.sqrt(np.mean(np.square(deviation[::4, ::4]))))
     if not level:
         return np.zeros_like(clean)
     # The patch filter knows one deviation, so the noise is first made even.
     relative = np.maximum(deviation / np.float32(level), np.float32(0.05))
-    levels = _PATCH_STRENGTH * level * np.array([shares[0], *[shares[1]] * (len(planes) - 1)])[:, None, None]
-    change = Groups(clean, step=7, radius=12).shrink(clean + (planes - clean) / relative, levels, clean) - clean
-    for plane in change:
-        plane -= gaussian(plane, _FINE)
+    noisy = clean + (planes - clean) / relative
+    change = Groups(clean, step=7, radius=12).shrink(noisy, _PATCH_STRENGTH * level, clean) - clean
+    change[0] -= gaussian(change[0], _FINE)
     return change * (np.float32(_PATCH_SHARE) * np.minimum(relative, 1))
+
+
+def denoise(
+    planes: np.ndarray, deviation: np.ndarray, shares: tuple[float, float], origin: tuple[int, int]
+) -> np.ndarray:
+    """Any number of colours, whose `deviation` is a plane; `shares` say how luma and chroma share it.
+
+    `origin` is where the planes' corner lies in the whole that they are part of.
+    """
+    result = planes.copy()
+
+    def clean(task: tuple[slice, Tile]) -> None:
+        colours, tile = task
+        piece = tile.cut(planes[colours])
+        levels = np.array([shares[0], shares[1] * (len(piece) == 3)], np.float32)[:, None, None]
+        change = change_in(piece, levels * halved(tile.cut(deviation[None])), None)
+        result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
+
+    tiles = tiles_of(planes.shape[1:], (-origin[0], -origin[1]))
+    run_all(clean, [(group, tile) for group in colour_groups(len(planes)) for tile in tiles])
+    return result

@@ -1,0 +1,45 @@
+"""`--psf local`: a disc for each region, as wide as the picture looks blurred there."""
+
+import math
+
+import numpy as np
+
+from ...learned.tiles import CELL
+from ...model import psf
+from ...model.kernel_grid import KernelGrid
+from ...model.psf import Psf
+from ...resample.filters import gaussian
+from ...resample.warp import LINEAR, sample
+from .regions import BlurMap
+
+_MOST_NODES, _LEAST_STEP = 64, 2 * CELL
+"""Of a grid of kernels, along the picture's longer side; and in pixels."""
+_LOCAL_WIDTHS = (0.0, 0.6, 0.9, 1.3, 1.9, 2.8, 4.0)
+_RIM_SHARE = 0.4
+"""The kernels' widths in pixels, and the share of each that its soft rim has."""
+_LOCAL_SHARE, _LOCAL_REACH = 0.25, 1.5
+"""Too wide a kernel is far worse than too narrow, so a region's is this quantile, smoothed over so many cells."""
+
+
+def _defocus(width: float) -> Psf:
+    """A disc with a soft rim, since its radius is known only roughly."""
+    if width <= 1:
+        return psf.gaussian_of_width(width)
+    rim = psf.gaussian_of_width(_RIM_SHARE * width)
+    return psf.combined(psf.disk(2 * math.sqrt(width**2 - rim.width**2)), rim, "defocus")
+
+
+def local_psf(regions: BlurMap, corner: tuple[int, int], shape: tuple[int, int]) -> Psf:
+    """`corner` is where the first cell begins in the frame."""
+    widths, step = (
+        gaussian(regions.width(_LOCAL_SHARE), _LOCAL_REACH),
+        max(_LEAST_STEP, math.ceil(max(shape) / _MOST_NODES)),
+    )
+    y, x = (
+        np.clip((np.arange(0, size + step - 1, step) - start + 0.5) / CELL - 0.5, 0, cells - 1).astype(np.float32)
+        for size, start, cells in zip(shape, corner, widths.shape, strict=True)
+    )
+    nodes = sample(widths, *map(np.ascontiguousarray, np.meshgrid(x, y)), LINEAR)
+    used, choice = np.unique(np.abs(nodes[..., None] - _LOCAL_WIDTHS).argmin(axis=2), return_inverse=True)
+    blurs = tuple(_defocus(_LOCAL_WIDTHS[index]) for index in used)
+    return psf.varying(KernelGrid(blurs, choice.reshape(nodes.shape), step), "local") if used.any() else psf.NONE

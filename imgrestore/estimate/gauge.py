@@ -1,0 +1,85 @@
+"""What the networks read in each 8x8 pixels of one picture. Their cells lie on the compression's blocks."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.colour import mean_of
+from ..core.parallel import run_all
+from ..learned.networks import cell_means, doubled, luma_and_chroma, network
+from ..learned.tiles import CELL, Tile, tiles_of
+from ..model.compression import Compression, codec_hints, corner_of
+
+_SIDE, _NOISE_CONTEXT, _FOCUS_CONTEXT = 768, 24, 56
+_OVER_QUIETEST = 8.0
+"""A cell's noise is at most this many times the steps along its quietest line."""
+
+
+class NoiseReading(NamedTuple):
+    """Each is (count, cell rows, cell columns), in the picture's units."""
+
+    logs: np.ndarray
+    """Of the noise's deviation in luma and in chroma."""
+    doubts: np.ndarray
+    """The mean error of each."""
+    means: np.ndarray
+    spread: np.ndarray
+    """Each colour's standard deviation."""
+    usable: np.ndarray
+    """One where every pixel holds data, and zero elsewhere."""
+
+
+def _by_tiles(read: Callable[[Tile], Sequence[np.ndarray]], tiles: Sequence[Tile]) -> list[np.ndarray]:
+    parts = run_all(lambda tile: [part[:, *tile.core_cells] for part in read(tile)], tiles)
+    across = sum(tile.rows == tiles[0].rows for tile in tiles)
+    rows = [parts[first : first + across] for first in range(0, len(parts), across)]
+    return [np.block([[part[field] for part in row] for row in rows]) for field in range(len(parts[0]))]
+
+
+def _whole_cells(tile: Tile, usable: np.ndarray | None, like: np.ndarray) -> np.ndarray:
+    return np.ones_like(like[:1]) if usable is None else np.floor(cell_means(tile.cut(usable[None]) * np.float32(1)))
+
+
+def _quietest_lines(plane: np.ndarray) -> np.ndarray:
+    """In each cell, the least root mean square step along any row or column."""
+    rows, cols = (size // CELL for size in plane.shape)
+    cells = plane.reshape(rows, CELL, cols, CELL)
+    across, down = np.square(np.diff(cells, axis=3)).sum(axis=3), np.square(np.diff(cells, axis=1)).sum(axis=1)
+    return np.sqrt(np.minimum(across.min(axis=1), down.min(axis=2)) / (CELL - 1))
+
+
+def read_noise(colours: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> NoiseReading:
+    """Of one colour or three, (colours, rows, columns), that span about 0..1."""
+    codec = codec_hints(compression, len(colours))
+
+    def read(tile: Tile) -> Sequence[np.ndarray]:
+        piece = tile.cut(colours)
+        means = cell_means(piece)
+        spread = np.sqrt(cell_means(np.square(piece - doubled(means, CELL))))
+        logs, doubts = network("noise")(planes := luma_and_chroma(piece), codec)
+        # Noise leaves no line of a cell quiet, unless compression has; dense print has blank gaps.
+        most = _OVER_QUIETEST * (_quietest_lines(planes[0]) + (compression.typical_error if compression else 0))
+        logs += np.minimum(np.log(most + np.float32(1e-3)) - logs[0], 0)
+        return logs, doubts, means, spread, _whole_cells(tile, usable, means)
+
+    return NoiseReading._make(
+        _by_tiles(read, tiles_of(colours.shape[1:], corner_of(compression), _SIDE, _NOISE_CONTEXT))
+    )
+
+
+def read_blur(planes: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> np.ndarray:
+    """(widths + 1, cell rows, cell columns), and zeros without data.
+
+    The log probability of each of `networks.WIDTHS`; and the log odds that a blur there is a movement's.
+    """
+    colours = 3 if len(planes) == 3 else 1
+    codec = codec_hints(compression, colours)
+
+    def read(tile: Tile) -> Sequence[np.ndarray]:
+        (odds,) = network("focus")(mean_of(tile.cut(planes))[None] * np.float32(colours**0.5), codec)
+        odds[:-1] -= odds[:-1].max(axis=0)
+        odds[:-1] -= np.log(np.exp(odds[:-1]).sum(axis=0))
+        return [odds * _whole_cells(tile, usable, odds)]
+
+    return _by_tiles(read, tiles_of(planes.shape[1:], corner_of(compression), _SIDE, _FOCUS_CONTEXT))[0]

@@ -1,0 +1,107 @@
+"""One picture's noise as a map: `log deviation = f(brightness) + g(place)`, fitted to what the gauge reads.
+
+Each cell counts by its precision, so plain places speak for the textures between them. Noise that is read too high
+wipes texture, and too low only leaves some behind; so the map leans low by as much as the gauge is in doubt.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.noise import Growth, Noise
+from ...model.noise_map import NoiseMap
+from ...resample.filters import gaussian, local_extreme
+from ..gauge import NoiseReading
+
+_MOST_BANDS, _CELLS_IN_A_BAND = 10, 64
+_PLACE_REACH = 4.0
+"""In cells: the sigma over which the noise is pooled."""
+_PLACE_DOUBT = 0.2
+"""Where cells are this doubtful, their place and the whole picture have an equal say."""
+_BAND_DOUBT = 0.25
+"""A band whose cells are more doubtful than this falls back towards the whole picture's value, if that is lower."""
+_OVER_BRIGHTER = math.log(5)
+"""No tone curve makes the noise of shadows stronger than this beside that of brighter parts."""
+_SURE, _LEAN = 0.25, 0.5
+"""The doubt from which the logarithm is lowered, and by how much of the excess."""
+_FAINT = 0.5 / 255, 1.5 / 255
+"""Good photographs have grain too. Its removal fades in between these deviations."""
+_WHITE_SHARES, _CORRELATED = (0.6, 0.9), (1.3, 1.9)
+"""The gauge misses the blotches of real cameras' noise. So a reading is raised, in luma and chroma by up to the last
+two factors, as the share of it that is white falls between the first two."""
+_OVER_SPREAD = 1.5
+"""Noise is at most this many times the variation that it leaves in the cells around."""
+_ALIKE = math.log(1.6)
+"""A told deviation this near to the one that was read keeps that one's map in full; twice as far, none of it."""
+
+
+def _median(values: np.ndarray, weights: np.ndarray) -> float:
+    """Weighted, and smooth in the weights: the mean of the middle half."""
+    order = np.argsort(values)
+    shares = np.diff(np.clip(np.r_[0, np.cumsum(weights[order])] / weights.sum(), 0.25, 0.75))
+    return float(2 * shares @ values[order])
+
+
+def _by_brightness(logs: np.ndarray, weights: np.ndarray, brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some brightnesses and the logarithm at each, from overlapping bands of the cells that count."""
+    order = np.flatnonzero(weights)
+    order = order[np.argsort(brightness.take(order))]
+    count = min(_MOST_BANDS, len(order) // _CELLS_IN_A_BAND + 1)
+    bands = [
+        order[max(0, (2 * n - 1) * len(order) // (2 * count)) : -(-(2 * n + 3) * len(order) // (2 * count))]
+        for n in range(count)
+    ]
+    knots = [np.average(brightness.take(band), weights=weights.take(band)) for band in bands]
+    own, usual = (
+        np.array([_median(logs.take(band), weights.take(band)) for band in bands]),
+        _median(logs.ravel(), weights.ravel()),
+    )
+    # A brightness that only a texture has must not take that for its noise.
+    precisions = np.array([weights.take(band).mean() for band in bands])
+    share = np.where(own > usual, np.minimum(precisions * _BAND_DOUBT**2, 1), 1)
+    own = usual + share * (own - usual)
+    return np.maximum.accumulate(knots), np.minimum(own, np.minimum.accumulate(own[::-1])[::-1] + _OVER_BRIGHTER)
+
+
+def _by_place(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A smooth field, which falls back on the whole picture's value wherever its own cells say little."""
+    usual = _median(logs.ravel(), weights.ravel())
+    return usual + gaussian(weights * (logs - usual), _PLACE_REACH) / (
+        gaussian(weights, _PLACE_REACH) + _PLACE_DOUBT**-2
+    )
+
+
+def noise_map(reading: NoiseReading, white: float) -> NoiseMap:
+    """`white` is the deviation of the noise's white part, by its statistics."""
+    brightness, colours = reading.means.mean(axis=0), len(reading.spread)
+    # Flat cells are borders or clipped, and say nothing of the others.
+    luma_weights, chroma_weights = reading.usable * (reading.spread.max(axis=0) > 0) / np.square(reading.doubts)
+    if not luma_weights.any():
+        return NoiseMap.even(Noise(), brightness, colours)
+    leaning = reading.logs - np.float32(_LEAN) * np.maximum(reading.doubts[0] - np.float32(_SURE), 0)
+    knots, logs = _by_brightness(leaning[0], luma_weights, brightness)
+    growth = Growth(knots, np.exp(2 * (logs - np.median(logs))))
+    variance = growth.at(brightness)
+    evened = leaning - 0.5 * np.log(variance)
+    cells = np.zeros_like(evened)
+    for index, weights in enumerate((luma_weights, chroma_weights)[: min(colours, 2)]):
+        cells[index] = np.exp(_by_place(evened[index], weights))
+    read = NoiseMap(cells, colours, growth, variance)
+    typical = read.per_pixel
+    for plane, most in zip(cells, _CORRELATED, strict=True):
+        plane *= np.interp(typical, _FAINT, [0, 1]) * np.interp(white / (typical + 1e-9), _WHITE_SHARES, [most, 1])
+    spread = np.linalg.norm([local_extreme(each, np.maximum) for each in reading.spread], axis=0)
+    return replace(read, cells=np.minimum(cells, _OVER_SPREAD * spread / np.sqrt(variance), dtype=np.float32))
+
+
+def as_told(read: NoiseMap, even: NoiseMap) -> NoiseMap:
+    """A told deviation says nothing of the noise's colour and places. Those that were read serve, if they fit it."""
+    if not read.per_pixel or not even.per_pixel:
+        return even
+    ratio = even.per_pixel / read.per_pixel
+    share = float(np.clip(2 - abs(math.log(ratio)) / _ALIKE, 0, 1))
+    growth = read.growth and read.growth._replace(variance=read.growth.variance**share)
+    cells = even.cells + np.float32(share) * (read.scaled(ratio).cells - even.cells)
+    mixed = replace(even, cells=cells, growth=growth, variance=read.variance**share)
+    return mixed.scaled(even.per_pixel / mixed.per_pixel)

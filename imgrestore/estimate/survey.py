@@ -1,0 +1,154 @@
+"""What one picture shows of its own faults: its compression, its bands, and its noise by place and colour."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.area import Area, grown_area
+from ..core.statistics import thinned
+from ..learned.networks import colour_groups
+from ..model.burst import EVERYWHERE, Frame
+from ..model.compression import Compression
+from ..model.noise import GREATEST_NOISE, Noise
+from ..model.noise_map import NoiseMap
+from ..solve.cleaning import cleaned
+from .compression import compression_in
+from .gauge import read_noise
+from .noise.banding import remove_bands
+from .noise.colours import unlike_noise
+from .noise.maps import as_told, noise_map
+
+_CONTEXT = 32
+"""Pixels around the wanted area that are surveyed and cleaned with it."""
+_LEAST_SPAN = 0.25
+"""In working values. One of three colours that spans less is amplified for the networks."""
+_FAINTEST_BANDS = 0.15
+"""As a share of the noise, or of the file's step."""
+_GREATEST_GAIN = 1e4
+
+
+class Colours(NamedTuple):
+    """One colour, or three that the networks take together."""
+
+    indices: slice
+    gains: np.ndarray
+    """(colours, 1, 1): what makes each span enough for the networks, or evens out their noise."""
+    noise: NoiseMap
+    """After the gains."""
+    shares: np.ndarray | None = None
+    """(colours, 1, 1): if these colours have been listed before, how far this cleaning replaces that."""
+
+    @property
+    def deviations(self) -> np.ndarray:
+        """The typical one in each colour, in working values."""
+        return self.noise.per_pixel / self.gains.ravel()
+
+
+def _amplified(planes: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    return planes if (gains == 1).all() else planes * gains
+
+
+class Survey(NamedTuple):
+    """All in working values, over `extent` of the frame. A mosaic is surveyed at half its size."""
+
+    extent: Area
+    planes: np.ndarray
+    """(colours, rows, columns), without their bands."""
+    compression: Compression | None
+    bands: tuple[float, float]
+    """The deviation of the offsets that the rows had, and the columns."""
+    groups: tuple[Colours, ...]
+
+    @property
+    def deviations(self) -> np.ndarray:
+        """The noise's typical one in each colour."""
+        return np.concatenate([group.deviations for group in self.groups if group.shares is None])
+
+    def without_noise(self) -> "Survey":
+        """Such that cleaning removes only the compression."""
+        return self._replace(groups=tuple(group._replace(noise=group.noise.scaled(0)) for group in self.groups))
+
+    def cleaned(self, advance: Callable[[float], None] = lambda done: None) -> np.ndarray:
+        """The planes without their noise and compression."""
+        parts: list[np.ndarray] = []
+        for number, (indices, gains, noise, shares) in enumerate(self.groups):
+
+            def advance_group(done: float, number: int = number) -> None:
+                advance((number + done) / len(self.groups))
+
+            part = cleaned(_amplified(self.planes[indices], gains), noise, self.compression, advance_group)
+            part = _amplified(part, 1 / gains)
+            if shares is None:
+                parts.append(part)
+            else:
+                parts[-1] += shares * (part - parts[-1])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _spans(planes: np.ndarray) -> np.ndarray:
+    return np.array([np.ptp(np.quantile(thinned(plane), [0.001, 0.999])) for plane in planes])
+
+
+def _gains(planes: np.ndarray, least_span: float) -> np.ndarray:
+    spans = _spans(planes)
+    gains = np.where(spans * _GREATEST_GAIN > 1, least_span / np.maximum(spans, 1e-9), 1)
+    return np.maximum(gains, 1).astype(np.float32)[:, None, None]
+
+
+def _binned(frame: Frame, area: Area) -> tuple[Frame, Area]:
+    """A mosaic as a colour picture of half its size, whose values are all its own; and the area in that."""
+    assert frame.pattern
+    rows, cols = (size // 2 * 2 for size in frame.shape)
+    sites = [np.s_[index // 2 : rows : 2, index % 2 : cols : 2] for index in map(frame.pattern.index, "RGB")]
+    known = None if frame.known is None else np.all([frame.known[site] for site in sites], axis=0)
+    pixels = frame.layer.undone(frame.pixels, EVERYWHERE)
+    down, across = (slice(min(span.start, span.stop - 2) // 2, span.stop // 2) for span in area)
+    return Frame(frame.index, frame.name, np.dstack([pixels[site] for site in sites]), frame.levels, known), (
+        slice(max(down.start, 0), max(down.stop, 1)),
+        slice(max(across.start, 0), max(across.stop, 1)),
+    )
+
+
+def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Survey:
+    """`first` is the noise that the frame's statistics show, and `told` a deviation in the file's units."""
+    frame, area = _binned(frame, area) if frame.pattern else (frame, area)
+    counted, told = first if first.quantum else None, told and min(told / frame.levels.unit, GREATEST_NOISE)
+    extent = grown_area(area, _CONTEXT, frame.shape)
+    planes, usable, compression = frame.planes(extent), frame.usable(extent), compression_in(frame)
+    compression = compression and compression.from_corner(extent[0].start, extent[1].start)
+    bands = (
+        (0.0, 0.0)
+        if told == 0 or counted
+        else remove_bands(planes, _FAINTEST_BANDS * max(frame.levels.step / frame.levels.unit, first.deviation))
+    )
+
+    def read(indices: slice, gains: np.ndarray, known: float | None) -> Colours:
+        reading = read_noise(_amplified(planes[indices], gains), usable, compression)
+        brightness = reading.means.mean(axis=0)
+        noise = (
+            NoiseMap.even(counted, brightness, len(gains))
+            if counted and gains.max() == 1
+            else noise_map(reading, first.deviation * gains.min())
+        )
+        if known is not None:
+            noise = as_told(noise, NoiseMap.even(Noise(known), brightness, len(gains)))
+        return Colours(indices, gains, noise)
+
+    def groups_for(indices: slice) -> list[Colours]:
+        colours = planes[indices]
+        # Compression and a told deviation tie three colours' units together.
+        tied = compression is not None or len(planes) == 1 or (told is not None and len(colours) == 3)
+        gains = _gains(colours, 0 if tied else _LEAST_SPAN if len(colours) == 3 else 1)
+        usual = read(indices, gains, told and told * gains.max())
+        if tied or len(colours) == 1 or (own := unlike_noise(colours, usable, usual.deviations)) is None:
+            return [usual]
+        # With even noise the cleaner colours keep their detail; as they are, they guide the noisier ones best.
+        even = (1 / own / (_spans(colours) / own).max()).astype(np.float32)[:, None, None]
+        noisiness = np.log(own * gains.ravel() / (own * gains.ravel()).min() + 1e-6).clip(0)
+        shares = np.square(noisiness / (noisiness.max() + 1e-6)).astype(np.float32)[:, None, None]
+        plain = read(indices, gains, float(np.sqrt(np.square(own * gains.ravel()).mean())))
+        return [read(indices, even, own[0] * even.flat[0]), plain._replace(shares=shares)]
+
+    groups = tuple(group for indices in colour_groups(len(planes)) for group in groups_for(indices))
+    return Survey(extent, planes, compression, bands, groups)

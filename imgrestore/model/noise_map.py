@@ -1,0 +1,45 @@
+"""One picture's noise by place and brightness, in luma and chroma."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .noise import Growth, Noise
+
+
+def per_colour(luma: np.ndarray, chroma: np.ndarray, colours: int) -> np.ndarray:
+    """The deviation of one value of one pixel."""
+    return luma if colours == 1 else np.sqrt((np.square(luma) + 2 * np.square(chroma)) / 3)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseMap:
+    """The deviation at a pixel is its cell's, times the root of `growth` at its brightness."""
+
+    cells: np.ndarray
+    """(2, cell rows, cell columns): the deviation in luma and in chroma, which is zero for grey."""
+    colours: int
+    growth: Growth | None
+    variance: np.ndarray
+    """(cell rows, cell columns): `growth` at each cell's mean brightness."""
+
+    @classmethod
+    def even(cls, noise: Noise, brightness: np.ndarray, colours: int) -> "NoiseMap":
+        """The same at all places; `brightness` is each cell's."""
+        luma, chroma = (noise.deviation * share for share in noise.shares)
+        levels = np.array([luma, chroma * (colours == 3)], np.float32)
+        variance = np.broadcast_to(noise.relative_variance(brightness), brightness.shape)
+        return cls(np.broadcast_to(levels[:, None, None], (2, *brightness.shape)), colours, noise.growth, variance)
+
+    @property
+    def typical(self) -> np.ndarray:
+        """The root mean square in luma and in chroma."""
+        return np.sqrt((np.square(self.cells) * self.variance).mean(axis=(1, 2), dtype=float))
+
+    @property
+    def per_pixel(self) -> float:
+        """The deviation of one value of one pixel."""
+        return float(per_colour(*self.typical, self.colours))
+
+    def scaled(self, factor: float) -> "NoiseMap":
+        return replace(self, cells=self.cells * np.float32(factor))

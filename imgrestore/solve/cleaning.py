@@ -1,0 +1,66 @@
+"""One picture without its noise and compression: one pass of the denoiser, held to what those can explain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.colour import mean_of
+from ..core.parallel import run_all
+from ..learned.networks import cell_means, doubled, halved
+from ..learned.tiles import CELL, Tile, tiles_of
+from ..model.compression import Compression, corner_of
+from ..model.noise_map import NoiseMap, per_colour
+from ..resample.filters import gaussian
+from .priors.denoiser import change_in
+from .quantisation import within_intervals
+
+_SLACK = 8.0
+"""In deviations: how far noise may have moved a block's cosine. Correlated noise gathers in a few of them."""
+_MOST_REMOVED = 1.8
+"""A region may lose this many times its noise, before the rest is taken for the scene's."""
+_REGION = 1.5
+"""In cells: the sigma over which that is judged."""
+
+
+def _deviations(noise: NoiseMap, tile: Tile, piece: np.ndarray) -> np.ndarray:
+    levels = doubled(noise.cells[:, *tile.cells], CELL // 2)
+    if noise.growth is not None:
+        levels *= np.sqrt(noise.growth.at(gaussian(halved(mean_of(piece)), 1.0)))
+    return levels
+
+
+def _fade_the_unexplained(change: np.ndarray, deviations: np.ndarray) -> None:
+    """Colour by colour: what is removed must be no stronger than the noise."""
+    allowed = _MOST_REMOVED**2 * gaussian(halved(halved(np.square(per_colour(*deviations, len(change))))), _REGION)
+    for plane, removed in zip(change, cell_means(np.square(change)), strict=True):
+        trust = np.sqrt(np.minimum(allowed / (gaussian(removed, _REGION) + np.float32(1e-20)), 1))
+        if trust.min() < 1:
+            plane *= gaussian(doubled(trust, CELL), CELL / 4)
+
+
+def change_by_cleaning(piece: np.ndarray, tile: Tile, noise: NoiseMap, compression: Compression | None) -> np.ndarray:
+    """For the piece that a tile cuts from the picture."""
+    deviations = _deviations(noise, tile, piece)
+    change = change_in(piece, deviations, compression)
+    if compression is None:
+        _fade_the_unexplained(change, deviations)
+    else:
+        slack = _SLACK * halved(halved(np.maximum(*deviations)))
+        within_intervals(change, piece, compression.from_corner(*tile.corner), slack)
+    return change
+
+
+def cleaned(
+    colours: np.ndarray, noise: NoiseMap, compression: Compression | None, advance: Callable[[float], None]
+) -> np.ndarray:
+    """For one colour or three, (colours, rows, columns)."""
+    result, tiles, done = colours.copy(), tiles_of(colours.shape[1:], corner_of(compression)), []
+
+    def clean(tile: Tile) -> None:
+        change = change_by_cleaning(tile.cut(colours), tile, noise, compression)
+        result[:, *tile.in_picture()] += change[:, *tile.in_piece()]
+        done.append(tile)
+        advance(len(done) / len(tiles))
+
+    run_all(clean, tiles)
+    return result
