@@ -12,14 +12,28 @@ __all__ = [
     "read",
     "read_frames",
     "restore",
+    "restore_sequence",
     "rotate",
     "superres",
+    "superres_sequence",
     "write",
     "zoom",
 ]
 
 if TYPE_CHECKING:
-    from .api import compare, degrade, read, read_frames, restore, rotate, superres, write, zoom
+    from .api import (
+        compare,
+        degrade,
+        read,
+        read_frames,
+        restore,
+        restore_sequence,
+        rotate,
+        superres,
+        superres_sequence,
+        write,
+        zoom,
+    )
     from .core.errors import ImgRestoreError, InputError, UsageError
 
 

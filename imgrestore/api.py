@@ -6,7 +6,7 @@ four channels is opacity unless `alpha=False`. `jobs` limits the threads, and ne
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .batch.solving import Solver, frames_of
 from .core.errors import InputError, UsageError, require_choice, whole_numbers
-from .core.parallel import Progress, no_progress, threads
+from .core.parallel import Progress, no_progress, threads, with_threads
 from .core.pixels import as_image, has_alpha
 from .evaluate.metrics import Scores, score
 from .formats.atomic import refuse_existing
@@ -34,9 +34,11 @@ from .formats.tables.shifts import read_shifts
 from .formats.writing import write_picture
 from .model.motion import Motion
 from .model.simulate import Degradation, Degraded, simulate
+from .pipelines import sequence
 from .pipelines.registry import PICTURE, STACK, SUPERRES, Pipeline
 from .pipelines.resizing import Zoom
 from .pipelines.result import Restored
+from .pipelines.sequence import RestoredFrame
 from .resample.rotation import Colour, Rotation
 from .solve.options import Options
 
@@ -200,6 +202,41 @@ def restore(
     )
     solver = _solver(pipeline, options, linear_output, dark=dark, flat=flat, mask=mask)
     return _fuse(image if stack else [image], solver, shifts, names, alpha, jobs, progress)
+
+
+def superres_sequence(
+    frames: Iterable[ArrayLike],
+    *,
+    scale: float,
+    effort: str = "full",
+    noise: float | str = "auto",
+    roi: tuple[int, int, int, int] | None = None,
+    alpha: bool | None = None,
+    jobs: int | None = None,
+) -> Iterator[RestoredFrame]:
+    """One result for each frame, `scale` (1 to 4) times its size: its `image`, its `noise`, and if it `starts_shot`.
+
+    Frames are read only a few ahead of the results, so there may be any number.
+    """
+    if isinstance(frames, str | os.PathLike):
+        raise UsageError("give frames, not a file's name; read_frames returns those of a file")
+    options = Options(method=SUPERRES.method("auto"), scale=scale, effort=effort, noise=_noise(noise), roi=_roi(roi))
+    sequence.require_sequence(options)
+    images = (as_image(frame, f"frame {index}") for index, frame in enumerate(frames))
+    return with_threads(jobs, sequence.restore_sequence(images, options, alpha))
+
+
+def restore_sequence(
+    frames: Iterable[ArrayLike],
+    *,
+    effort: str = "full",
+    noise: float | str = "auto",
+    roi: tuple[int, int, int, int] | None = None,
+    alpha: bool | None = None,
+    jobs: int | None = None,
+) -> Iterator[RestoredFrame]:
+    """Each frame without its noise and compression, as `superres_sequence` gives it at scale 1."""
+    return superres_sequence(frames, scale=1, effort=effort, noise=noise, roi=roi, alpha=alpha, jobs=jobs)
 
 
 def _solver(pipeline: Pipeline, options: Options, linear_output: bool, **sensor_frames: SensorInput) -> Solver:

@@ -11,17 +11,31 @@ from imgrestore.core.parallel import threads
 from . import export
 from .loop import train
 from .scenes import Scenes
+from .sequence_networks import AtScale, examples
 
 LEARNED = Path(__file__).resolve().parent.parent / "imgrestore" / "learned"
+NETWORKS = (
+    "noise",
+    "focus",
+    "denoiser",
+    "enlarger",
+    "refocuser",
+    "prior",
+    "blur",
+    "sequence_denoiser",
+    "sequence_enlarger",
+    "sequence_fourfold",
+    "sequence_quick",
+)
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("network", choices=("noise", "focus", "denoiser", "prior", "enlarger", "refocuser", "blur"))
+    parser.add_argument("network", choices=NETWORKS)
     parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
     parser.add_argument("--rate", type=float, default=0.01, help="the highest learning rate")
-    parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from")
+    parser.add_argument("--start", type=Path, nargs="+", default=[], help="ONNX files whose weights to start from")
     parser.add_argument("--mean-with", type=Path, nargs="+", default=[], help="ONNX files to average the result with")
     parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
     parser.add_argument("--output", type=Path, default=LEARNED)
@@ -34,8 +48,8 @@ def main():
     torch.set_flush_denormal(True)
     recipe = importlib.import_module(f".{options.network}", __package__)
     network, steps = recipe.network(), recipe.STEPS if options.steps is None else options.steps
-    if options.start:
-        export.load_into(network, options.start)
+    for path in options.start:
+        export.load_into(network, path)
     for folder in (options.checkpoints, options.output):
         folder.mkdir(parents=True, exist_ok=True)
     with threads(options.threads):
@@ -46,7 +60,10 @@ def main():
         export.load_into(other, path)
         for weight, theirs in zip(trained.parameters(), other.parameters(), strict=True):
             weight.lerp_(theirs.detach(), 1 / count)
-    export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
+    if not hasattr(recipe, "FUSERS"):
+        export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
+    for fuser in getattr(recipe, "FUSERS", ()):
+        export.save(AtScale(trained, fuser.scale), examples(fuser), options.output / f"{fuser.name}.onnx")
 
 
 main()

@@ -47,7 +47,7 @@ def load_into(network, path):
     """Start from an exported network. Where a layer has more inputs than the stored one, the new ones start at zero."""
     weights = network.state_dict()
     for tensor in onnx.load(path).graph.initializer:
-        if (weight := weights.get(tensor.name.removesuffix(_HALF))) is not None:
+        if (weight := weights.get(tensor.name.removesuffix(_HALF).removeprefix("network."))) is not None:
             stored = torch.from_numpy(numpy_helper.to_array(tensor).astype(np.float32))
             weight[: len(stored)] = 0
             weight[tuple(map(slice, stored.shape))] = stored

@@ -1,18 +1,21 @@
 """Pair results with their references by name, and score the pairs."""
 
-from collections.abc import Sequence
+import itertools
+import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, counted
 from ..evaluate.metrics import Pair, heat_map, score
 from ..formats.catalogue import extension_of, format_for
 from ..formats.inputs import paths
+from ..formats.limits import Limits
 from ..formats.picture import ALL_PAGES, Picture
-from ..formats.reading import page_names, read_picture
+from ..formats.reading import is_video_file, page_names, read_picture
 from ..formats.request import Request
 from ..formats.writing import write_picture
 
@@ -83,30 +86,56 @@ class Scoring:
     options: dict[str, Any]
     max_pixels: float
 
-    def read(self, path: str) -> Picture:
-        return read_picture(path, Request(max_pixels=self.max_pixels))
+    def read(self, path: str, pages: slice = ALL_PAGES) -> Picture:
+        return read_picture(path, Request(pages, self.max_pixels))
+
+    def _in_step(self, paths: Sequence[str]) -> tuple[Iterator[Sequence[Any]], bool]:
+        """The frames of videos, of which only one each is held; and whether they have opacity."""
+        from ..formats.video.reading import grey_if_so
+        from ..formats.video.source import VideoSource
+
+        videos = [VideoSource(path, ALL_PAGES, "none") for path in paths]
+        for video in videos:
+            Limits(self.max_pixels).require_source(video.footage.header)
+
+        def frames() -> Iterator[Sequence[Any]]:
+            streams = [(page for _, page in video.frames(0, sys.maxsize)) for video in videos]
+            for count, pages in enumerate(itertools.zip_longest(*streams)):
+                if any(page is None for page in pages):
+                    ended = next(path for path, page in zip(paths, pages, strict=True) if page is None)
+                    raise InputError(f"{ended} ends after {counted(count, 'frame')}, and the other goes on")
+                greys = [grey_if_so(page) for page in pages]
+                yield [*(greys if all(page.ndim == 2 for page in greys) else pages), None][:3]
+
+        return frames(), any(video.footage.alpha for video in videos[:2])
+
+    @staticmethod
+    def _paired(reference: Picture, result: Picture, sources: Sequence[Any]) -> Iterator[Sequence[Any]]:
+        if len(reference.pages) != (pages := len(result.pages)):
+            raise InputError(f"the reference has {len(reference.pages)} pages and the result has {pages}")
+        for index, both in enumerate(zip(reference.pages, result.pages, strict=True)):
+            yield *both, sources[index if len(sources) == pages else 0]
 
     def rows(self, pairing: Pairing, diff: str | None, reference: Picture | None = None) -> list[dict[str, Any]]:
         """One row a page; the error maps go to `diff`."""
-        reference, result = reference or self.read(pairing.reference), self.read(pairing.result)
-        sources = self.read(pairing.degraded).pages if pairing.degraded else [None]
-        pages, alpha = len(result.pages), reference.alpha or result.alpha
+        paths = [path for path in (pairing.reference, pairing.result, pairing.degraded) if path]
+        triples, scores, errors = None, [], []
+        if not all(map(is_video_file, paths)):
+            reference, result = reference or self.read(pairing.reference), self.read(pairing.result)
+            sources = self.read(pairing.degraded).pages if pairing.degraded else [None]
+            triples, alpha = self._paired(reference, result, sources), reference.alpha or result.alpha
         try:
-            if len(reference.pages) != pages:
-                raise InputError(f"the reference has {len(reference.pages)} pages and the result has {pages}")
-            scores = [
-                score(truth, page, degraded=sources[index if len(sources) == pages else 0], alpha=alpha, **self.options)
-                for index, (truth, page) in enumerate(zip(reference.pages, result.pages, strict=True))
-            ]
+            if triples is None:
+                triples, alpha = self._in_step(paths)
+            for truth, page, source in triples:
+                scores.append(score(truth, page, degraded=source, alpha=alpha, **self.options))
+                if diff:
+                    errors.append(Pair(truth, page, luma=self.options["luma"], alpha=alpha).error_map())
         except InputError as error:
             raise InputError(f"{pairing.result} against {pairing.reference}: {error}") from error
         if diff:
-            errors = [
-                Pair(*both, luma=self.options["luma"], alpha=alpha).error_map()
-                for both in zip(reference.pages, result.pages, strict=True)
-            ]
             _write_maps(diff, errors)
-        names = page_names(pairing.result, pages, ALL_PAGES)
+        names = page_names(pairing.result, len(scores), ALL_PAGES)
         return [
             {"name": name, "reference": pairing.reference}
             | found._asdict()

@@ -12,7 +12,14 @@ import numpy as np
 
 from ..core.errors import InputError, UsageError
 from ..formats.atomic import refuse_existing
-from ..formats.catalogue import VIDEO_EXTENSIONS, extension_of, format_for, is_image_name, stem_and_result_extension
+from ..formats.catalogue import (
+    VIDEO_EXTENSIONS,
+    WRITTEN_VIDEOS,
+    extension_of,
+    format_for,
+    is_image_name,
+    stem_and_result_extension,
+)
 from ..formats.inputs import paths
 from ..formats.reading import STANDARD_STREAM, has_several_frames
 
@@ -29,6 +36,10 @@ class Job(NamedTuple):
         folder = PurePath(self.sources[0]).parent
         return str(folder) if len(self.sources) > 1 and folder.name else self.sources[0]
 
+    @property
+    def is_video(self) -> bool:
+        return extension_of(self.target) in WRITTEN_VIDEOS
+
 
 class Destination(NamedTuple):
     """`-o` and `--ext`."""
@@ -43,6 +54,13 @@ class Destination(NamedTuple):
             return False
         named = re.fullmatch(r"\.[a-z][a-z0-9]*", extension_of(self.output))
         return Path(self.output).is_dir() or self.output.endswith(("/", os.sep)) or not named
+
+    @property
+    def video_extension(self) -> str | None:
+        """If the results are to be videos."""
+        named = "" if self.is_folder else extension_of(self.output)
+        extension = named or "." + (self.ext or "").lower().lstrip(".")
+        return extension if extension in WRITTEN_VIDEOS else None
 
     def file_job(self, sources: tuple[str, ...]) -> Job:
         if extension_of(self.output):
@@ -131,10 +149,8 @@ def _bursts_in(
             yield from _bursts_in(folder, str(Path(stem, Path(folder).name)), recursive, avoid, top=False)
 
 
-def each_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
-    """Every subfolder and multi-frame file; a folder with neither is itself a burst."""
-    to.require_folder("--each makes one result a burst")
-    jobs = []
+def bursts_among(inputs: Sequence[str], to: Destination, recursive: bool) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Every subfolder and multi-frame file, with the stem of its result; a folder with neither is itself a burst."""
     for given in inputs:
         places = paths.matches(given) if paths.is_pattern(given) else [given]
         found = [
@@ -144,8 +160,13 @@ def each_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[
         ]
         if not found:
             raise InputError(f"{given}: no bursts found")
-        jobs += [to.folder_job(sources, stem, _fused_extension(sources[0])) for sources, stem in found]
-    return jobs
+        yield from found
+
+
+def each_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
+    to.require_folder("--each makes one result a burst")
+    found = bursts_among(inputs, to, recursive)
+    return [to.folder_job(sources, stem, _fused_extension(sources[0])) for sources, stem in found]
 
 
 def _refuse_shared_names(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]]) -> None:

@@ -1,9 +1,9 @@
 """One job from its files to its outcome, wherever it runs."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -85,19 +85,18 @@ class Files:
         self._budget.acquire(amount)
         self._held = amount
 
+    def admit(self, source: Header, need: Need) -> None:
+        """Refuse from the header a job that is too large, and wait until it fits beside the others."""
+        depth = max(source.itemsize, self.dtype.itemsize if self.dtype else 0)
+        result, target = Header(need.rows, need.cols, source.channels, depth, need.pages), self._format(self.job.target)
+        self.limits.require_result(result, self.job.target, target)
+        self.reserve(bytes_for_job(source, result, target) + need.working)
+
     def read(self, path: str, need: Callable[[Header], Need] | None = None, request: Request | None = None) -> Picture:
-        """With `need`, refuse from the header a job that is too large, and wait until it fits beside the others."""
-
-        def admit(header: Header) -> None:
-            assert need is not None
-            rows, cols, count, working = need(header)
-            depth = max(header.itemsize, self.dtype.itemsize if self.dtype else 0)
-            result, target = Header(rows, cols, header.channels, depth, count), self._format(self.job.target)
-            self.limits.require_result(result, self.job.target, target)
-            self.reserve(bytes_for_job(header, result, target) + working)
-
+        """With `need`, the job is admitted from the file's header."""
+        check = (lambda header: self.admit(header, need(header))) if need else None
         request = request or Request(self.options.pages)
-        request = replace(request, max_pixels=self.limits.pixels, max_memory=self.limits.memory, check=need and admit)
+        request = replace(request, max_pixels=self.limits.pixels, max_memory=self.limits.memory, check=check)
         picture = read_picture(path, request)
         named = f"{display_name(path)}: " if len(self.job.sources) > 1 else ""
         self.warnings += [named + warning for warning in picture.warnings]
@@ -121,6 +120,12 @@ class Operation(Protocol):
         """Every file that the job writes, in that order."""
 
     def run(self, files: Files, progress: Progress) -> Details: ...
+
+
+@runtime_checkable
+class Divisible(Protocol):
+    def parts(self, jobs: Sequence[Job], options: FileOptions) -> tuple[Operation, list[Job]]:
+        """Work that a cluster's workers can do apart, and that the jobs then find done."""
 
 
 class Outcome(NamedTuple):

@@ -14,6 +14,7 @@ from .. import __version__
 from ..core.errors import ImgRestoreError, UsageError
 from .console import say
 from .groups import flattened
+from .help import SectionedCommand
 
 COMMANDS = ("superres", "restore", "zoom", "rotate", "compare", "degrade", "methods", "reproduce")
 _CLOSED_PIPE = 141
@@ -30,7 +31,7 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Enlarge, rotate, deblur, denoise and super-resolve images, and measure the result.
+    """Enlarge, rotate, deblur, denoise and super-resolve images and video, and measure the result.
 
     Example: imgrestore superres burst/ -o sharp.png --scale 2
     """
@@ -65,7 +66,9 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        app.command(name)(_guarded(flattened(getattr(import_module(f".{name}", __package__), name))))
+        app.command(name, cls=SectionedCommand)(
+            _guarded(flattened(getattr(import_module(f".{name}", __package__), name)))
+        )
     return app
 
 

@@ -47,9 +47,9 @@ def compare(
 
     Two folders are paired by file name. Status 3 means that a threshold was missed.
 
-    Example: imgrestore compare truth.png result.png --min-psnr 30
-
-    Example: imgrestore compare photo.png --task superres --report methods.html
+    Examples:
+        imgrestore compare truth.png result.png --min-psnr 30
+        imgrestore compare photo.png --task superres --report methods.html
     """
     if data_range is not None and not 0 < data_range < float("inf"):
         raise UsageError(f"the data range must be a positive number, not {data_range}")

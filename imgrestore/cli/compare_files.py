@@ -14,11 +14,12 @@ from ..core.table import Column, Table
 from ..evaluate.metrics import SCORE_COLUMNS
 from ..formats.atomic import refuse_existing, write_text
 from ..formats.picture import Picture
-from ..formats.reading import STANDARD_STREAM
+from ..formats.reading import STANDARD_STREAM, is_video_file
 from .console import emit, progress_bar, say
 from .options import Showing
 
 _MISSED, _MOST_SHOWN = 3, 24
+_FIRST = slice(1)
 
 
 class Gate(NamedTuple):
@@ -74,7 +75,8 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
     if any(math.isnan(floor or 0) for floor in (gate.min_psnr, gate.min_ssim)):
         raise UsageError("a threshold must be a number")
     pairs, missing, unmatched = pair_up(images[0], images[1:], gate.degraded, recursive)
-    maps, shared = _map_paths(pairs, gate.diff, showing), None if Path(images[0]).is_dir() else scoring.read(images[0])
+    maps = _map_paths(pairs, gate.diff, showing)
+    shared = None if Path(images[0]).is_dir() or is_video_file(images[0]) else scoring.read(images[0])
     finished: list[Pairing] = []
 
     def attempt(index: int) -> list[dict[str, Any]]:
@@ -140,8 +142,8 @@ def _write_report(
     exhibit = None
     if worst := min(rows, key=lambda row: row["psnr"], default=None):
         chosen = [pair for pair in pairs if pair.reference == worst["reference"]][:_MOST_SHOWN]
-        reference = shared or scoring.read(worst["reference"])
-        results = {pair.result: scoring.read(pair.result).pages[0] for pair in chosen}
-        before = scoring.read(chosen[0].degraded).pages[0] if chosen[0].degraded else None
+        reference = shared or scoring.read(worst["reference"], _FIRST)
+        results = {pair.result: scoring.read(pair.result, _FIRST).pages[0] for pair in chosen}
+        before = scoring.read(chosen[0].degraded, _FIRST).pages[0] if chosen[0].degraded else None
         exhibit = Exhibit(reference.pages[0], before, results)
     write_text(path, comparison_page(table, exhibit, encoded))

@@ -62,9 +62,9 @@ def degrade(inputs: Inputs, *, damage: Damage, batch: Batch) -> int:
 
     Several frames go into a folder, with their true motion in shifts.csv.
 
-    Example: imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --psf gaussian:0.8 --noise 2
-
-    Example: imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --camera phone
+    Examples:
+        imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --psf gaussian:0.8 --noise 2
+        imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --camera phone
     """
     how, jobs = Degradation.of(**damage.given()), one_job_a_file(inputs, destination(batch), batch.recursive)
     return run_batch(DegradeFiles(how, several_inputs=len(jobs) > 1), jobs, batch)

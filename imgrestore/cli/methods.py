@@ -102,7 +102,8 @@ def methods(
 
     Parameters ride on the name, as in --method ibp:iterations=40,gain=0.8.
 
-    Example: imgrestore methods cubic6
+    Examples:
+        imgrestore methods cubic6
     """
     form, listed = one_format(json, csv), [*ZOOM_METHODS, *RECONSTRUCTORS]
     if name:

@@ -50,7 +50,12 @@ class Batch(NamedTuple):
         str | None, Option(metavar="8|16|float", help="The pixel type to write; float is 0..1.  [default: the input's]")
     ] = None
     quality: Annotated[
-        int | None, Option(min=1, max=100, metavar="Q", help="For JPEG (default 95), WebP and AVIF (default lossless).")
+        int | None,
+        Option(min=1, max=100, metavar="Q", help="For JPEG (default 95), video (80), WebP and AVIF (lossless)."),
+    ] = None
+    codec: Annotated[
+        str | None,
+        Option(metavar="NAME", help="For video: h264, hevc, vp9, av1 or ffv1.  [default: what plays everywhere]"),
     ] = None
     overwrite: Overwrite = False
     skip_existing: Annotated[bool, Option("--skip-existing", help="Pass over finished outputs, to resume a batch.")] = (
@@ -66,6 +71,7 @@ class Batch(NamedTuple):
     ] = None
     json: Json = False
     csv: Csv = False
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Also list each frame of a burst.")] = False
     quiet: Quiet = False
 
 

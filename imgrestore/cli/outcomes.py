@@ -4,6 +4,7 @@ import sys
 
 from ..batch.summary import Summary
 from ..batch.work import Details
+from ..core.errors import counted
 from ..core.table import Column, Table
 from ..formats.reading import STANDARD_STREAM
 from .console import print_csv, print_json, print_table, say
@@ -26,31 +27,35 @@ def _size(count: int) -> str:
     return f"{count / 1e6:.1f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB" if count >= 1e3 else f"{count} bytes"
 
 
-def _tell_frames(result: Details) -> None:
+def _tell_frames(result: Details, verbose: bool) -> None:
     frames = result["frames"]
-    shown = [frame for index, frame in enumerate(frames) if index < _MOST_SHOWN or not frame["used"]]
-    keys = {key for frame in frames for key in frame} - {"used"}
-    print_table(Table([column for column in _FRAME_COLUMNS if column.key in keys], shown), sys.stderr)
-    if len(shown) < len(frames):
-        say(f"... and {len(frames) - len(shown)} more; --json or --csv lists them all")
+    if verbose:
+        keys = {key for frame in frames for key in frame} - {"used"}
+        print_table(Table([column for column in _FRAME_COLUMNS if column.key in keys], frames), sys.stderr)
     used = sum(frame["used"] for frame in frames)
     coverage = f"; sub-pixel coverage {result['coverage']:.0%}" if result["scale"] > 1 else ""
     say(f"{used} of {len(frames)} frames used; reference {result['reference']}{coverage}")
 
 
-def _tell_one(result: Details, seconds: float) -> None:
+def _tell_one(result: Details, seconds: float, verbose: bool) -> None:
     if "coverage" in result:
-        _tell_frames(result)
+        _tell_frames(result, verbose)
     if "notes" in result:
         say("\n".join([f"noise {result['noise']:.3g}; blur {result['psf']}", *result["notes"]]))
+    if "shots" in result:
+        say(f"noise {result['noise']:.3g}; {counted(result['shots'], 'shot')}")
+    if result.get("resumed"):
+        say(f"{counted(result['resumed'], 'frame')} had been done before")
+    frames = f", {counted(result['pages'], 'frame')}" if "codec" in result or "shots" in result else ""
+    frames += f" of {result['codec']}" if "codec" in result else ""
     target = "standard output" if result["output"] == STANDARD_STREAM else result["output"]
-    say(f"wrote {target}: {result['width']}x{result['height']}, {_size(result['bytes'])}, {seconds:.1f} s")
+    say(f"wrote {target}: {result['width']}x{result['height']}{frames}, {_size(result['bytes'])}, {seconds:.1f} s")
 
 
-def tell(summary: Summary, unfinished: int, seconds: float) -> None:
+def tell(summary: Summary, unfinished: int, seconds: float, *, verbose: bool) -> None:
     """What a lone job found, or else the counts. Errors have been told as they came."""
     if summary.total == summary.done == 1 and not unfinished:
-        _tell_one(summary.kept[0].document(), seconds)
+        _tell_one(summary.kept[0].document(), seconds, verbose)
     elif unfinished or not summary.total == len(summary.failed) == 1:
         counts = f"{summary.done} done, {summary.skipped} skipped, {len(summary.failed)} failed"
         counts += f", {unfinished} unfinished" if unfinished else ""

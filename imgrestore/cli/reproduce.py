@@ -42,7 +42,8 @@ def reproduce(
 
     They run on the central 512 pixels of your images, in grey, or on a packaged sample.
 
-    Example: imgrestore reproduce outlier photo.png
+    Examples:
+        imgrestore reproduce outlier photo.png
     """
     form, inputs, names = one_format(json, csv), list(arguments or []), list(EXPERIMENTS)
     if inputs and inputs[0] in (*EXPERIMENTS, "all"):

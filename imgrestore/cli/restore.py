@@ -7,7 +7,7 @@ from typer import Option
 from ..core.errors import UsageError
 from ..pipelines.registry import PICTURE, STACK
 from .options import Batch, Inputs
-from .solving import Fusing, Solving, solve
+from .solving import Fusing, Solving, is_sequence, solve
 
 
 def restore(
@@ -18,13 +18,19 @@ def restore(
     fusing: Fusing,
     batch: Batch,
 ) -> int:
-    """Measure the noise, find the blur, and remove both.
+    """Remove compression, noise and blur from pictures, or clean a video.
 
-    A photograph without blur is only denoised.
+    Unasked, it removes no more blur than the sharpest part has, so a soft background stays soft.
 
-    Example: imgrestore restore photo.jpg -o better.png
+    Examples:
+        imgrestore restore photo.jpg -o better.png
+        imgrestore restore photos/ -r -o better/ --psf none
+        imgrestore restore --stack burst/ -o clean.png
+        imgrestore restore night.mov -o clean.mkv
     """
+    if stack and is_sequence(solving, batch):
+        raise UsageError("--stack makes one image, and a sequence or video one for each frame; give one of them")
     for name, value, usual in zip(Fusing._fields, fusing, Fusing(), strict=True):
-        if value != usual and not stack:
+        if value != usual and not (stack or is_sequence(solving, batch)):
             raise UsageError(f"--{name.replace('_', '-')} needs --stack")
     return solve(STACK if stack else PICTURE, inputs, 1, "box", solving, fusing, batch)

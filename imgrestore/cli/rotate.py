@@ -8,7 +8,7 @@ from ..batch.geometry import RotateFiles
 from ..batch.jobs import one_job_a_file
 from ..resample.rotation import Rotation
 from .options import Batch, Inputs, Linear
-from .running import destination, run_batch
+from .running import destination, run_batch, writes_video
 
 
 def rotate(
@@ -29,9 +29,15 @@ def rotate(
     linear: Linear = False,
     batch: Batch,
 ) -> int:
-    """Turn images about their centre.
+    """Turn images or a video about the centre.
 
-    Example: imgrestore rotate scan.tif -o straight.tif --angle -1.5 --background white
+    Examples:
+        imgrestore rotate scan.tif -o straight.tif --angle -1.5 --background white
     """
     how = Rotation(angle, method, canvas, background, linear)
+    if writes_video(batch):
+        from ..batch.effects import RotateFrames
+        from .sequences import run_sequences
+
+        return run_sequences(RotateFrames(how), inputs, batch)
     return run_batch(RotateFiles(how), one_job_a_file(inputs, destination(batch), batch.recursive), batch)

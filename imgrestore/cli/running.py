@@ -1,5 +1,6 @@
 """Check a batch, and run it behind one progress bar."""
 
+import itertools
 import sys
 import threading
 import time
@@ -8,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from ..batch.executors import run_locally
 from ..batch.jobs import Destination, Job, refuse_clashes, shard_of, still_to_do
 from ..batch.summary import Summary
-from ..batch.work import FileOptions, Operation, Outcome
+from ..batch.work import Divisible, FileOptions, Operation, Outcome
 from ..core.errors import UsageError, require_choice
 from ..core.parallel import Progress, threads
 from ..formats.catalogue import format_for
@@ -25,9 +26,15 @@ def destination(batch: Batch) -> Destination:
     return Destination(batch.output, batch.ext)
 
 
+def writes_video(batch: Batch) -> bool:
+    return bool(Destination(batch.output, batch.ext).video_extension)
+
+
 def _checked(batch: Batch, jobs: Sequence[Job]) -> FileOptions:
     if batch.depth is not None:
         require_choice("depth", batch.depth, tuple(DEPTHS))
+    if batch.codec and not all(job.is_video for job in jobs):
+        raise UsageError("--codec needs a video as the output")
     if batch.output == STANDARD_STREAM and (batch.json or batch.csv):
         raise UsageError("the image and the report cannot both go to standard output")
     if batch.output == STANDARD_STREAM and sys.stdout.isatty():
@@ -78,6 +85,14 @@ def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inp
             from ..batch.cluster import SchedulerError, run_on_cluster
 
             try:
+                if isinstance(operation, Divisible):
+                    part, parts = operation.parts(pending, options)
+                    count = itertools.count(1)
+
+                    def tell_part(outcome: Outcome) -> None:
+                        show("segments", next(count) / len(parts))
+
+                    run_on_cluster(part, parts, options, tell_part, batch.scheduler, batch.jobs or 1)
                 run_on_cluster(operation, pending, options, tracker.report, batch.scheduler, batch.jobs or 1)
             except SchedulerError as error:
                 summary.stopped_by = str(error)
@@ -85,7 +100,7 @@ def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inp
         else:
             run_locally(operation, pending, options, tracker.report, tracker.watch)
     if not batch.quiet:
-        tell(summary, len(jobs) - summary.total, time.perf_counter() - start)
+        tell(summary, len(jobs) - summary.total, time.perf_counter() - start, verbose=batch.verbose)
     if form != "text":
         print_document(summary.document(pending), form, in_folder=any(job.relative for job in jobs))
     return summary.status

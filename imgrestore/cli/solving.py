@@ -15,13 +15,17 @@ from ..formats.inputs.sensor_frames import read_sensor_frames
 from ..pipelines.registry import Pipeline
 from ..solve.options import Options, SensorFrames
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
-from .running import destination, run_batch
+from .running import destination, run_batch, writes_video
 
 
 class Solving(NamedTuple):
     method: Annotated[str, Option(metavar="M", help="See `imgrestore methods`.")] = "auto"
+    sequence: Annotated[
+        bool,
+        Option("--sequence", help="One result for each frame, helped by its neighbours. A video as output implies it."),
+    ] = False
     effort: Annotated[
-        str, Option(metavar="fast|full", help="For the default method: total variation, or also a stronger prior.")
+        str, Option(metavar="fast|full", help="For the default method: fast is for long films and large batches.")
     ] = "full"
     psf: Annotated[
         list[str] | None,
@@ -108,13 +112,33 @@ def _with_side_files(jobs: Sequence[Job], solving: Solving, fusing: Fusing) -> S
     return jobs
 
 
+def is_sequence(solving: Solving, batch: Batch) -> bool:
+    return solving.sequence or writes_video(batch)
+
+
+def _solve_sequences(options: Options, inputs: list[str], solving: Solving, fusing: Fusing, batch: Batch) -> int:
+    from ..batch.effects import FuseFrames
+    from ..pipelines.sequence import require_sequence
+    from .sequences import run_sequences
+
+    given = solving._asdict() | fusing._asdict()
+    for name in ("linear_output", *SensorFrames._fields, "save_psf", "report", "shifts", "save_shifts"):
+        if given[name]:
+            raise UsageError(f"a sequence does not take --{name.replace('_', '-')}")
+    require_sequence(options)
+    return run_sequences(FuseFrames(options), inputs, batch, each=fusing.each)
+
+
 def solve(
     pipeline: Pipeline, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
 ) -> int:
+    options = _options(pipeline, scale, sensor, solving, fusing)
+    if is_sequence(solving, batch):
+        return _solve_sequences(options, inputs, solving, fusing, batch)
     sensor_paths = {name: path for name in SensorFrames._fields if (path := getattr(solving, name))}
     operation = RestoreFiles(
         pipeline,
-        _options(pipeline, scale, sensor, solving, fusing),
+        options,
         fusing.shifts,
         fusing.save_shifts,
         solving.save_psf,

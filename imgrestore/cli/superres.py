@@ -14,16 +14,19 @@ def superres(
         list[str], Argument(metavar="FRAMES...", help="Files, a folder, a pattern, a multi-page file or a video.")
     ],
     *,
-    scale: Annotated[float, Option(metavar="S", help="From 1 to 8; fractions too.")],
+    scale: Annotated[float, Option(metavar="S", help="From 1 to 8, or to 4 for a sequence; fractions too.")],
     solving: Solving,
     sensor: Sensor = "box",
     fusing: Fusing,
     batch: Batch,
 ) -> int:
-    """Fuse several frames into one larger, sharper image.
+    """Fuse several frames into one larger, sharper image; or enlarge a whole video.
 
-    Motion, exposure, noise and blur are all measured from the frames.
+    Motion, light, noise and blur are all measured from the frames.
 
-    Example: imgrestore superres burst/ -o sharp.png --scale 2
+    Examples:
+        imgrestore superres burst/ -o sharp.png --scale 2
+        imgrestore superres clip.mp4 -o plate.png --scale 4 --range 120:160 --roi 610,402,90,40
+        imgrestore superres tape.mp4 -o tape-2x.mp4 --scale 2
     """
     return solve(SUPERRES, frames, scale, sensor, solving, fusing, batch)

@@ -8,7 +8,7 @@ from ..batch.geometry import ZoomFiles
 from ..batch.jobs import one_job_a_file
 from ..pipelines.resizing import Zoom
 from .options import Batch, Inputs, Linear, numbers
-from .running import destination, run_batch
+from .running import destination, run_batch, writes_video
 
 
 def zoom(
@@ -27,9 +27,12 @@ def zoom(
     linear: Linear = False,
     batch: Batch,
 ) -> int:
-    """Enlarge or shrink images.
+    """Enlarge or shrink images or a video.
 
-    Example: imgrestore zoom photos/ -o large/ --scale 2 --method cubic
+    Examples:
+        imgrestore zoom photos/ -o large/ --scale 2
+        imgrestore zoom photo.jpg -o large.png --scale 2 --method reconstruct
+        imgrestore zoom clip.mp4 -o big.mp4 --height 1080
     """
     factors = None if scale is None else numbers("scale", scale, "one number, or ACROSS,DOWN", (1, 2))
     sides = None if size is None else numbers("size", size, "WIDTHxHEIGHT", (2,), whole=True)
@@ -42,4 +45,9 @@ def zoom(
         grid,
         linear,
     )
+    if writes_video(batch):
+        from ..batch.effects import ZoomFrames
+        from .sequences import run_sequences
+
+        return run_sequences(ZoomFrames(how), inputs, batch)
     return run_batch(ZoomFiles(how), one_job_a_file(inputs, destination(batch), batch.recursive), batch)

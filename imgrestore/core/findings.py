@@ -62,6 +62,13 @@ class LeftAlone(Finding):
 
 
 @dataclass(frozen=True)
+class ReferenceAlone(Finding):
+    """The share of a fusion in which the frames did not fit, so that it comes from the reference alone."""
+
+    share: float
+
+
+@dataclass(frozen=True)
 class KeptSharpest(Finding):
     """Only the sharpest frames were asked for."""
 

@@ -3,6 +3,7 @@
 Work is always cut into the same pieces and only dealt out differently, so results never depend on it.
 """
 
+import itertools
 import math
 import os
 import threading
@@ -49,6 +50,16 @@ def threads(jobs: int | None) -> Iterator[None]:
         _local.budget = previous
 
 
+def with_threads(jobs: int | None, items: Iterator[Item]) -> Iterator[Item]:
+    """The limit holds while an item is being made, and not for what the caller does between them."""
+    while True:
+        with threads(jobs):
+            taken = list(itertools.islice(items, 1))
+        if not taken:
+            return
+        yield taken[0]
+
+
 def run_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` on every item, in order. Nested calls share what is left of the budget."""
     queue = items if isinstance(items, Sequence) else list(items)
@@ -83,3 +94,21 @@ def spans(length: int, longest: int) -> list[slice]:
     """Cut `range(length)` into the fewest equal pieces no longer than `longest`."""
     count = max(1, -(-length // max(longest, 1)))
     return [slice(length * n // count, length * (n + 1) // count) for n in range(count)]
+
+
+def prefetched(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items; where the budget has a thread to spare, each is made while the one before is in use."""
+    if budget() < 2:
+        yield from items
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    def take() -> list[Item]:
+        with threads(1):
+            return list(itertools.islice(items, 1))
+
+    with ThreadPoolExecutor(1) as helper:
+        coming = helper.submit(take)
+        while taken := coming.result():
+            coming = helper.submit(take)
+            yield taken[0]

@@ -11,17 +11,18 @@ from ..core.area import Area, area_within
 from ..core.findings import Finding, PhotonNoise
 from ..model.burst import Burst, Frame
 from ..model.noise import GREATEST_NOISE
-from ..model.psf import Psf
+from ..model.psf import NONE, Psf
 from ..resample.filters import widened
 from ..solve.options import Options
 from .blur.burst import own_blurs, softer_frames, softness_cautions, with_lens
-from .blur.lens import evidence, read_lens
+from .blur.lens import Lens, evidence, read_lens
 from .motion.refinement import realigned
 from .motion.registration import Match
 from .noise.residuals import LEAST_TRUST, Residuals, frame_trusts, residual_noise, residuals_of, shared_error
 from .noise.stabilisation import stabilised
 from .pilot import PilotSolve, pilot_solve
 from .texture import busiest_area, clear_area, contrast
+from .validation import Solver, best_predicting
 
 _PILOT_SAMPLES, _LEAST_SIDE = 1.5e6, 48
 """Pixels: of all frames together in the pilot's window, and along its side, which the lens network needs."""
@@ -36,6 +37,10 @@ _MANY = 50
 """No one of so many frames sways the scene, so one pilot settles their motions."""
 _SETTLED = 0.005
 """Pilot solves end once the typical frame moves by less than this many pixels."""
+_VALIDATED_SIDE = 160
+"""In output pixels: the square on which kernels are compared."""
+_TOLD_TOO_LOW = 1.5
+"""Frames that miss by this multiple of a told noise have the rest counted as noise too."""
 _MOST_OWN_KERNELS = 16
 """Each costs the solver a pass of its own, so beyond this number softer frames keep their shared Gaussians."""
 
@@ -64,9 +69,9 @@ def with_told_noise(burst: Burst, options: Options) -> Burst:
     return burst.with_noise(deviation=min(options.noise / burst.levels.unit, GREATEST_NOISE))
 
 
-def _telling_area(burst: Burst, grey: np.ndarray, options: Options) -> Area:
+def _telling_area(burst: Burst, grey: np.ndarray, options: Options, most: int) -> Area:
     """The busiest, away from bars and captions: behind those the scene is a guess, and would mislead the estimates."""
-    side = min(math.sqrt(_PILOT_SAMPLES / len(burst.frames)), _PILOT_SIDES[options.effort] / options.scale)
+    side = min(math.sqrt(_PILOT_SAMPLES / len(burst.frames)), most / options.scale)
     area = options.area_in(burst.reference)
     if (overlay := burst.reference.layer.overlay) is not None:
         clear = clear_area(widened(overlay[area], _OVERLAY_RIM), _LEAST_SIDE)
@@ -89,12 +94,20 @@ def _with_own_kernels(burst: Burst, area: Area, softer: Mapping[int, Psf]) -> Bu
     return burst.with_each("psf", own_blurs(pilot_solve(burst.with_noise(trusts=trusts), area), softer))
 
 
+def _with_misfit(burst: Burst, measured: float, options: Options) -> Burst:
+    """What the frames miss by, far beyond a told noise, must not be taken for detail."""
+    told = (burst := with_told_noise(burst, options)).noise.deviation
+    excess = math.sqrt(max(measured**2 - (_TOLD_TOO_LOW * told) ** 2, 0))
+    return burst.with_noise(deviation=math.hypot(told, excess)) if options.method.whole_camera else burst
+
+
 def _first_guess(burst: Burst, matches: Mapping[int, Match], options: Options) -> Burst:
     """Aligned frames differ by their noise, which says more than one frame's statistics do."""
     deviation = float(np.median([match.noise for match in matches.values()]))
-    if options.noise is None and deviation and not burst.noise.quantum:
-        return burst.with_noise(deviation=deviation)
-    return with_told_noise(burst, options)
+    burst = burst.with_noise(deviation=deviation) if deviation and not burst.noise.quantum else burst
+    if options.noise is None:
+        return burst
+    return _with_misfit(burst, burst.noise.deviation, options)
 
 
 def _with_measured_noise(earlier: Imaging, area: Area, options: Options) -> tuple[Imaging, PilotSolve, Residuals]:
@@ -113,7 +126,7 @@ def _with_measured_noise(earlier: Imaging, area: Area, options: Options) -> tupl
 
 def _refined_in_turn(
     burst: Burst, area: Area, softer: Mapping[int, Psf], options: Options
-) -> tuple[Imaging, PilotSolve, Residuals | None]:
+) -> tuple[Imaging, PilotSolve, Residuals]:
     """The noise, the `softer` frames' own kernels and the motion. Each round starts from the last one's estimates."""
     found = Imaging.of(_with_own_kernels(burst, area, softer) if softer else burst)
     rounds = 1 if len(burst.frames) >= _MANY and not softer else _MOST_PILOTS[options.effort]
@@ -121,7 +134,9 @@ def _refined_in_turn(
         if options.noise is None:
             found, pilot, residuals = _with_measured_noise(found, area, options)
         else:
-            pilot, residuals = pilot_solve(found.burst, area), None
+            residuals = residuals_of(pilot := pilot_solve(found.burst, area))
+            measured = residual_noise(found.burst, residuals).scatter
+            found = found._replace(burst=_with_misfit(found.burst, measured, options))
         if softer and rounds_left:
             found = found._replace(burst=found.burst.with_each("psf", own_blurs(pilot, softer)))
             continue
@@ -146,24 +161,34 @@ def _joined(burst: Burst, group: Sequence[Frame], area: Area, options: Options) 
     return replace(part, frames=(*burst.frames, *part.frames[1:]))
 
 
-def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options) -> Imaging:
+def _with_validated_kernels(burst: Burst, lens: Lens, grey: np.ndarray, options: Options, solver: Solver) -> Burst:
+    """A kernel for each frame, unless one for all predicts held-out frames clearly better."""
+    own = with_lens(burst, lens)
+    if options.effort == "fast" or not options.method.whole_camera or all(each.psf.is_sharp for each in burst.frames):
+        return own
+    shared = with_lens(burst.with_each("psf", {frame.index: NONE for frame in burst.frames}), lens)
+    return best_predicting(own, [shared], _telling_area(burst, grey, options, _VALIDATED_SIDE), solver)
+
+
+def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options, solver: Solver) -> Imaging:
     """Whatever was not told. Of many frames, one group gives what all share, so that memory does not grow."""
     grey = burst.reference.grey(options.area_in(burst.reference))
     burst = _first_guess(replace(burst, contrast=contrast(grey)), matches, options)
-    if not (options.estimates_psf or options.estimates_motion or options.noise is None):
+    if not (options.estimates_psf or options.estimates_motion or options.noise is None or options.method.whole_camera):
         return Imaging.of(burst)
-    area = _telling_area(burst, grey, options)
+    area = _telling_area(burst, grey, options, _PILOT_SIDES[options.effort])
     softer = softer_frames(burst, matches) if options.estimates_psf else {}
     reference, *others = burst.with_each("psf", softer).frames
     softer = softer if len(softer) <= _MOST_OWN_KERNELS else {}
     first, *further = _groups(others, softer)
 
     found, pilot, residuals = _refined_in_turn(replace(burst, frames=(reference, *first)), area, softer, options)
-    lens = read_lens(evidence(pilot, residuals or residuals_of(pilot))) if options.estimates_psf else None
+    lens = read_lens(evidence(pilot, residuals)) if options.estimates_psf else None
     burst = found.burst.with_noise(shared_error=shared_error(pilot, found.burst.noise, len(first) / len(others)))
     del pilot, residuals
     for group in further:
         burst = _joined(burst, group, area, options)
     if lens is None:
         return found._replace(burst=burst)
-    return Imaging(with_lens(burst, lens), found.noise, [*found.findings, *softness_cautions(lens, options.scale)])
+    burst = _with_validated_kernels(burst, lens, grey, options, solver)
+    return Imaging(burst, found.noise, [*found.findings, *softness_cautions(lens, options.scale)])

@@ -23,8 +23,8 @@ _CONTEXT = 32
 """Pixels around the wanted area that are surveyed and cleaned with it."""
 _LEAST_SPAN = 0.25
 """In working values. One of three colours that spans less is amplified for the networks."""
-_FAINTEST_BANDS = 0.15
-"""As a share of the noise, or of the file's step."""
+_BANDS_IN_STEPS, _BANDS_IN_NOISE = 0.3, 0.15
+"""Fainter bands are left: as a share of the file's step, and of the noise."""
 _GREATEST_GAIN = 1e4
 
 
@@ -120,7 +120,9 @@ def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Sur
     bands = (
         (0.0, 0.0)
         if told == 0 or counted
-        else remove_bands(planes, _FAINTEST_BANDS * max(frame.levels.step / frame.levels.unit, first.deviation))
+        else remove_bands(
+            planes, max(_BANDS_IN_STEPS * frame.levels.step / frame.levels.unit, _BANDS_IN_NOISE * first.deviation)
+        )
     )
 
     def read(indices: slice, gains: np.ndarray, known: float | None) -> Colours:

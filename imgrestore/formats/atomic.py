@@ -60,8 +60,11 @@ def write_fully(stream: BinaryIO, data: memoryview) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: str) -> Iterator[BinaryIO]:
-    """A seekable stream whose content goes to `path`, or to standard output for "-", once the block succeeds."""
+def replacing(path: str, workplace: Path | None = None) -> Iterator[BinaryIO]:
+    """A seekable stream whose content goes to `path`, or to standard output for "-", once the block succeeds.
+
+    Until then it lies beside `path`, or in a `workplace` on the same disk.
+    """
     target = Path(os.path.realpath(path))
     try:
         if path == "-" or (Path(path).exists() and not Path(path).is_file()):
@@ -71,7 +74,7 @@ def replacing(path: str) -> Iterator[BinaryIO]:
                 write_fully(sink, buffer.getbuffer())
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".imgrestore-{os.urandom(6).hex()}.part")
+        partial = (workplace or target.parent) / f".imgrestore-{os.urandom(6).hex()}.part"
         try:
             with _unfinished.create(partial) as stream:
                 yield stream

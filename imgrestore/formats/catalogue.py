@@ -51,6 +51,7 @@ VIDEO_EXTENSIONS = (
     ".mp4", ".m4v", ".mov", ".3gp", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".vob", ".wmv", ".mts", ".m2ts", ".y4m",
     ".flv", ".ogv", ".mxf", ".dv", ".h264", ".h265", ".ser",
 )  # fmt: skip
+WRITTEN_VIDEOS = (".mp4", ".mov", ".mkv", ".webm")
 RAW_EXTENSIONS = (
     ".dng", ".nef", ".nrw", ".cr2", ".cr3", ".crw", ".arw", ".srf", ".sr2", ".raf", ".orf", ".ori", ".rw2", ".rwl",
     ".raw", ".pef", ".ptx", ".srw", ".x3f", ".3fr", ".fff", ".iiq", ".mos", ".mef", ".mrw", ".mdc", ".erf", ".dcr",
@@ -107,7 +108,8 @@ def format_for(extension: str) -> Format:
     found = _BY_EXTENSION.get("." + extension.lower().lstrip("."))
     if found is None:
         offered = ", ".join(entry.extensions[0] for entry in FORMATS.values())
-        raise UsageError(f"cannot write {extension!r} files; the extensions are {offered}")
+        videos = f"; superres, restore, zoom and rotate also write {', '.join(WRITTEN_VIDEOS)}"
+        raise UsageError(f"cannot write {extension!r} files; the extensions are {offered}{videos}")
     return found
 
 

@@ -1,5 +1,6 @@
 """Any supported file to a `Picture`, recognised by its content."""
 
+import contextlib
 import importlib
 import io
 import logging
@@ -67,6 +68,15 @@ def _kind(stream: BinaryIO, extension: str) -> str:
             "it is not an image in a known format (PNG, JPEG, TIFF, WebP, GIF, BMP, PNM, AVIF, HEIC, FITS, raw, video)"
         )
     return name
+
+
+def is_video_file(path: str) -> bool:
+    """Whether it can be read as a stream of timed frames."""
+    with contextlib.suppress(OSError, InputError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as stream:
+                return _kind(stream, extension_of(path)) == "video"
+    return False
 
 
 def _upright_blocks(compression: Compression, orientation: int, shape: tuple[int, ...]) -> Compression:

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.pixels import cast, has_alpha, with_channels
+from ..core.pixels import has_alpha, with_channels
 from ..metadata import calibration, pieces
 from .atomic import replacing
 from .catalogue import Format, extension_of
-from .convert.depth import Span, converted, full_scale, with_depth
+from .convert.depth import Span, converted, flattened, with_depth
 from .convert.flag_pages import with_flags_back
 from .convert.gaps import has_nan
 from .convert.storing import stored
@@ -25,12 +25,6 @@ _WRITERS = {
     "avif": "avif.codec",
     "pfm": "pnm",
 }
-
-
-def _flattened(page: np.ndarray) -> np.ndarray:
-    """Laid over white."""
-    white = full_scale(page.dtype)
-    return cast(white + (page[..., :-1] - np.float32(white)) * (page[..., -1:] / np.float32(white)), page.dtype)
 
 
 def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
@@ -55,7 +49,7 @@ def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
         picture.pages = converted(picture.pages, dtype, picture.alpha)
     if has_alpha(first, picture.alpha) and not target.alpha:
         picture.warnings.append(f"{name} cannot hold transparency: the picture was laid over white")
-        picture.pages, picture.alpha = [_flattened(page) for page in picture.pages], False
+        picture.pages, picture.alpha = [flattened(page) for page in picture.pages], False
     if alike and len(picture.pages) > 1 and not picture.metadata.durations:
         picture.warnings.append(f"the {len(picture.pages)} pages were written as an animation")
 

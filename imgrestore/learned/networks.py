@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,14 +44,23 @@ def _session(name: str) -> Any:
         return _sessions[name]
 
 
+def named_network(name: str) -> Callable[[Mapping[str, np.ndarray]], list[np.ndarray]]:
+    """A function from one picture's inputs, of which the network takes those it knows by name, to its outputs."""
+
+    def run(inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        session = _session(name)
+        feed = {each.name: np.ascontiguousarray(inputs[each.name], np.float32)[None] for each in session.get_inputs()}
+        return [output[0] for output in session.run(None, feed)]
+
+    return run
+
+
 def network(name: str) -> Network:
-    """A function from one picture's planes, and whatever the network is told, to its outputs."""
+    """Likewise, with the inputs in order: the picture's planes, and whatever the network is told."""
 
     def run(*inputs: np.ndarray) -> list[np.ndarray]:
-        arrays = (np.ascontiguousarray(each, np.float32)[None] for each in inputs)
-        session = _session(name)
-        feed = {each.name: array for each, array in zip(session.get_inputs(), arrays, strict=True)}
-        return [output[0] for output in session.run(None, feed)]
+        names = (each.name for each in _session(name).get_inputs())
+        return named_network(name)(dict(zip(names, inputs, strict=True)))
 
     return run
 

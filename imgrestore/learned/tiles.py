@@ -19,11 +19,11 @@ class Span(NamedTuple):
     """The part for which this piece answers; the rest is its context."""
     picture: range
 
-    def cut(self) -> tuple[slice, tuple[int, int]]:
+    def cut(self, scale: int) -> tuple[slice, tuple[int, int]]:
         """The picture's pixels that the piece holds, and how many it lacks at either end."""
         start, stop = max(self.whole.start, self.picture.start), min(self.whole.stop, self.picture.stop)
-        inside = slice(start - self.picture.start, stop - self.picture.start)
-        return inside, (start - self.whole.start, self.whole.stop - stop)
+        inside = slice((start - self.picture.start) * scale, (stop - self.picture.start) * scale)
+        return inside, ((start - self.whole.start) * scale, (self.whole.stop - stop) * scale)
 
     def core_from(self, first: int, scale: int) -> slice:
         start, stop = max(self.core.start, self.picture.start), min(self.core.stop, self.picture.stop)
@@ -38,9 +38,9 @@ class Tile(NamedTuple):
     rows: Span
     cols: Span
 
-    def cut(self, planes: np.ndarray) -> np.ndarray:
-        """From (planes, rows, columns), mirrored where the cells reach beyond the picture."""
-        (rows, down), (cols, across) = self.rows.cut(), self.cols.cut()
+    def cut(self, planes: np.ndarray, scale: int = 1) -> np.ndarray:
+        """From (planes, rows, columns) at `scale` times the picture's size, mirrored where cells reach past it."""
+        (rows, down), (cols, across) = self.rows.cut(scale), self.cols.cut(scale)
         piece = planes[:, rows, cols]
         return np.pad(piece, [(0, 0), down, across], "symmetric") if any((*down, *across)) else piece
 

@@ -24,7 +24,7 @@ def upright(page: np.ndarray, orientation: int) -> np.ndarray:
     if not 2 <= orientation <= 8:
         return page
     page = page.swapaxes(0, 1) if swaps_axes(orientation) else page
-    return np.ascontiguousarray(np.flip(page, flipped_axes(orientation)))
+    return np.ascontiguousarray(np.flip(page, tuple(flipped_axes(orientation))))
 
 
 def as_stored(page: np.ndarray, orientation: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.area import Area
 
@@ -21,7 +22,7 @@ def _tents(span: slice, step: float, nodes: int) -> np.ndarray:
     return np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0).astype(np.float32)
 
 
-def _reached(weights: np.ndarray) -> slice:
+def _reached(weights: ArrayLike) -> slice:
     places = np.flatnonzero(weights)
     return slice(int(places[0]), int(places[-1]) + 1) if len(places) else slice(0, 0)
 

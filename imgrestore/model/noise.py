@@ -78,3 +78,19 @@ class Noise:
     def relative_variance(self, brightness: np.ndarray) -> np.ndarray | float:
         """The variance at each brightness, over the typical one."""
         return 1.0 if self.growth is None else self.growth.at(brightness)
+
+
+class FrameNoise(NamedTuple):
+    """The deviation in luma and in chroma, at a typical brightness."""
+
+    luma: float
+    chroma: float
+    growth: Growth | None = None
+
+    def mixed(self, newer: "FrameNoise", share: float) -> "FrameNoise":
+        """Moved by a share of the way to a newer reading."""
+        luma, chroma = (old + share * (new - old) for old, new in zip(self[:2], newer[:2], strict=True))
+        if self.growth is None or newer.growth is None:
+            return FrameNoise(luma, chroma, newer.growth)
+        old = np.interp(newer.growth.brightness, *self.growth)
+        return FrameNoise(luma, chroma, newer.growth._replace(variance=old + share * (newer.growth.variance - old)))

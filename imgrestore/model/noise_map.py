@@ -39,7 +39,7 @@ class NoiseMap:
     @property
     def per_pixel(self) -> float:
         """The deviation of one value of one pixel."""
-        return float(per_colour(*self.typical, self.colours))
+        return float(per_colour(self.typical[0], self.typical[1], self.colours))
 
     def scaled(self, factor: float) -> "NoiseMap":
         return replace(self, cells=self.cells * np.float32(factor))

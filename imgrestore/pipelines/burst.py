@@ -15,6 +15,7 @@ from ..estimate.sensor.separation import without_sensor_layer
 from ..estimate.sky.detection import shows_a_sky
 from ..estimate.transients import without_transients
 from ..solve.options import Options
+from .fallback import checked_fusion
 from .recording import Recording, frames_as_told
 from .result import Inspect, Restored, as_restored, inspection
 from .solving import ESTIMATING, method_for, solve
@@ -36,18 +37,22 @@ def fuse_burst(recording: Recording, options: Options, progress: Progress, inspe
 
     # Estimate noise and blur: from how the frames differ or, where none can be matched, as for one picture.
     progress("measuring noise and blur", ESTIMATING / 2)
-    burst, matches = replace(registration.burst, sky=sky), registration.matches
-    imaging = estimate_imaging(burst, matches, options) if matches else estimate_picture(burst, options)
+    burst, matches, method = replace(registration.burst, sky=sky), registration.matches, method_for(options)
+    imaging = (
+        estimate_imaging(burst, matches, options, method.function) if matches else estimate_picture(burst, options)
+    )
 
     # Solve.
-    solution = solve(imaging.burst, area, method_for(options), progress)
+    solution = solve(imaging.burst, area, method, progress)
 
-    # Check that the frames hold the detail which the scale asks for.
+    # Check that the result predicts its frames, and that they hold the detail which the scale asks for.
+    unfitted = checked_fusion(imaging.burst, solution, options)
     coverage = subpixel_coverage(imaging.burst, area)
     cautions = [] if NoTexture() in registration.cautions else coverage_cautions(imaging.burst, coverage)
     if inspect:
         inspect(inspection(frames, area, imaging.burst, solution))
 
-    findings = [*told, *impulses, *selection.findings, *layer, *light, *transients, *registration.cautions, *cautions]
+    findings = [*told, *impulses, *selection.findings, *layer, *light, *transients, *registration.cautions]
+    findings += [*unfitted, *cautions]
     left_out = {**selection.left_out, **registration.left_out}
     return as_restored(recording, options, imaging, solution, findings, left_out, coverage)

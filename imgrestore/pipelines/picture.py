@@ -16,6 +16,7 @@ from ..estimate.imaging import Imaging
 from ..estimate.picture import imaging_of, lone_burst, survey_and_blur
 from ..estimate.sensor.impulses import without_impulses
 from ..estimate.sky.detection import shows_a_sky
+from ..estimate.sky.photometry import with_light_of
 from ..estimate.survey import Survey
 from ..model import psf
 from ..model.burst import Burst
@@ -35,8 +36,8 @@ _WORTH_SAYING, _WORTH_A_WARNING = 0.02, 0.25
 
 
 def _cleans_directly(burst: Burst, options: Options) -> bool:
-    """A mosaic needs the solver for its missing colours, and a sky for the light of its stars."""
-    return options.method.name == "auto" and options.effort == "full" and not (burst.reference.pattern or burst.sky)
+    """A mosaic needs the solver for its missing colours."""
+    return options.method.name == "auto" and options.effort == "full" and not burst.reference.pattern
 
 
 def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress) -> tuple[Imaging, Solution]:
@@ -47,6 +48,8 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
         return imaging, solve(imaging.burst, area, method_for(options), progress)
     scene = survey.cleaned(lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done))
     imaging = Imaging.of(replace(burst, noise=Noise(float(np.sqrt(np.square(survey.deviations).mean())))))
+    if burst.sky:
+        scene = with_light_of(survey.planes, scene, imaging.burst.noise.deviation)
     return imaging, Solution(scene[:, *area_from(area, survey.extent)], window_over(burst, area), [Prior("learned")])
 
 
@@ -104,7 +107,7 @@ def restore_picture(recording: Recording, options: Options, progress: Progress, 
     if survey and options.estimates_psf and not (blur.psf.is_sharp or burst.sky or is_refocused):
         progress("checking", 1)
         imaging, solution, doubted = _checked(burst, survey, blur, imaging, solution, options)
-        left_alone, is_unwanted = doubted, blur.is_shaken or options.local_psf
+        left_alone, is_unwanted = max(doubted, blur.kept), blur.is_shaken or options.local_psf
 
     findings = [*told, *impulses]
     if survey and (_cleans_directly(burst, options) or not (blur.psf.is_sharp or frame.pattern)):

@@ -35,6 +35,9 @@ def _note(finding: findings.Finding) -> Note:
         case findings.LeftAlone(share, is_meant):
             why = "as the rest is sharp; --psf local deblurs it" if is_meant else "where deblurring did not hold"
             return Note(f"blur was left alone in {share:.0%} of the picture, {why}", left_alone=round(share, 3))
+        case findings.ReferenceAlone(share):
+            sentence = f"{share:.0%} of the picture moved in its own way, and comes from the reference alone"
+            return Note(f"{sentence}; --motion flow or --roi may follow it", reference_alone=round(share, 3))
         case findings.KeptSharpest(count, total):
             return Note(f"only the {count} sharpest of {total} frames were fused", kept=count)
         case findings.Interlaced(first):
@@ -65,7 +68,7 @@ def _note(finding: findings.Finding) -> Note:
         case findings.Mosaic(pattern):
             return Note(f"solved as a mosaic, {pattern}", bayer=pattern)
         case findings.ToneCurve():
-            return Note("the values are sRGB, so blur was undone in linear light", transfer="srgb")
+            return Note("the values are sRGB, so any blur was undone in linear light", transfer="srgb")
         case findings.LinearisedFirst():
             return Note("the sRGB curve was undone first", transfer="srgb")
         case findings.DemosaicedFirst(method):

@@ -47,8 +47,8 @@ class Schedule(NamedTuple):
 
 
 def _passes_for(problem: CameraProblem) -> int:
-    """The more that is left to the prior, the more passes pay. A second adds next to nothing to a burst in colour,
-    where the prior has three planes to go by. Later ones only see the same noise again."""
+    """The more that is left to the prior, the more passes pay. Colour needs fewer, since the prior has three
+    planes to go by. Later ones only see the same noise again."""
     if not problem.fills_the_grid:
         return 3
     if problem.shape[0] >= 3:
@@ -59,6 +59,10 @@ def _passes_for(problem: CameraProblem) -> int:
 def schedule_for(problem: CameraProblem) -> Schedule:
     if problem.has_rough_kernel:
         return Schedule(10, 1, 3)
+    is_developed_colour = problem.shape[0] == 3 and not problem.burst.reference.pattern
+    if is_developed_colour and problem.fills_the_grid and problem.camera.scale < 3:
+        # What compression has taken from every frame, no second pass brings back.
+        return Schedule(5, 1, 2) if problem.burst.reference.compression else Schedule(5, 2, 3)
     # The prior does not make up for edges that total variation has yet to steepen.
     grey, colour = (16, 10) if problem.fills_the_grid else (20, 12)
     steps = 4 - problem.is_noisy if problem.fills_the_grid and problem.camera.scale < 3 else 6

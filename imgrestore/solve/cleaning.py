@@ -31,7 +31,8 @@ def _deviations(noise: NoiseMap, tile: Tile, piece: np.ndarray) -> np.ndarray:
 
 def _fade_the_unexplained(change: np.ndarray, deviations: np.ndarray) -> None:
     """Colour by colour: what is removed must be no stronger than the noise."""
-    allowed = _MOST_REMOVED**2 * gaussian(halved(halved(np.square(per_colour(*deviations, len(change))))), _REGION)
+    variances = np.square(per_colour(deviations[0], deviations[1], len(change)))
+    allowed = _MOST_REMOVED**2 * gaussian(halved(halved(variances)), _REGION)
     for plane, removed in zip(change, cell_means(np.square(change)), strict=True):
         trust = np.sqrt(np.minimum(allowed / (gaussian(removed, _REGION) + np.float32(1e-20)), 1))
         if trust.min() < 1:

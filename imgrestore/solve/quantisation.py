@@ -1,5 +1,7 @@
 """The projection onto all pictures that compress to a given JPEG (Zakhor, 1992): `|C (x - y)| <= q / 2`."""
 
+from functools import reduce
+
 import numpy as np
 
 from ..model.compression import BLOCK, TO_YCC, Compression, block_cosines, block_pixels
@@ -26,8 +28,8 @@ def _excess(moved: np.ndarray, table: np.ndarray, slack: np.ndarray | float) -> 
 
 
 def _reduced(plane: np.ndarray, steps: tuple[int, int]) -> np.ndarray:
-    rows = sum(plane[first :: steps[0]] for first in range(steps[0]))
-    return sum(rows[:, first :: steps[1]] for first in range(steps[1])) / np.float32(steps[0] * steps[1])
+    rows = reduce(np.add, (plane[first :: steps[0]] for first in range(steps[0])))
+    return reduce(np.add, (rows[:, first :: steps[1]] for first in range(steps[1]))) / np.float32(steps[0] * steps[1])
 
 
 def within_intervals(change: np.ndarray, decoded: np.ndarray, compression: Compression, slack: np.ndarray) -> None:
@@ -45,7 +47,8 @@ def within_intervals(change: np.ndarray, decoded: np.ndarray, compression: Compr
     blocks = tuple(slice(span.start // BLOCK, span.stop // BLOCK) for span in area)
     for index, chroma in enumerate(chromas, 1):
         seen = _reduced(np.tensordot(TO_YCC[index], decoded, 1)[area], steps)
-        stored = correlate(seen, *(_UNSMOOTH if step == 2 else _SAME for step in steps))
+        down, across = (_UNSMOOTH if step == 2 else _SAME for step in steps)
+        stored = correlate(seen, down, across)
         moved = _reduced(chroma[area], steps) + seen - stored
         excess = _excess(moved, compression.chroma, _reduced(slack[blocks], steps)[:, None, :, None])
         excess = excess.repeat(steps[1], 1).repeat(steps[0], 0)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import distributed
 import pytest
+from clips import decoded, number_of, steps, write_clip
 from scenes import COMMAND, noise, save
 
 from imgrestore.batch import cluster
@@ -126,3 +127,10 @@ def test_a_scheduler_that_refuses_the_connection(cli, monkeypatch):
     assert "cannot reach the Dask scheduler" in error
     assert "0 done, 0 skipped, 0 failed, 1 unfinished" in summary
     assert ended.json["unfinished"] == [{"input": "a.png", "output": "b.png"}]
+
+
+def test_a_video_s_segments_go_to_the_workers(cli, start, address):
+    write_clip("in.mp4", steps(20, (16, 16)) * 13)
+    start(*DASK, "worker", address, "--nthreads", "2", "--no-nanny", *LOCAL)
+    assert cli(f"zoom in.mp4 -o out.mp4 --scale 2 --scheduler {address} --json").json["resumed"] == 260
+    assert [number_of(frame) for frame in decoded("out.mp4")] == list(range(20)) * 13

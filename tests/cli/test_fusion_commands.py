@@ -35,6 +35,8 @@ def test_the_user_hears_what_the_frames_were_worth(cli):
     assert not ended.out
     for fact in ("img_5.png was left out", "4 of 5 frames used", "coverage", "noise", "blur"):
         assert fact in ended.err
+    assert "img_3.png" not in ended.err
+    assert "img_3.png" in cli(f"superres burst -o listed.png {FAST} --verbose").err
     last = cli(f"superres burst -o out.png {FAST} --json --overwrite").json["frames"][-1]
     assert (last["used"], last["reason"]) == (False, "it is blank")
     assert cli(f"superres burst -o out.png {FAST} --csv --overwrite").out.startswith("name,dx,dy,used")

@@ -8,7 +8,6 @@ import imagecodecs
 import pytest
 from scenes import colour, grey, save, to_bytes
 
-from imgrestore.cli.app import COMMANDS
 from imgrestore.evaluate.bakeoff import TASKS, ranked
 from imgrestore.methods.registry import RECONSTRUCTORS
 from imgrestore.pipelines.resizing import ZOOM_METHODS
@@ -76,11 +75,6 @@ def test_methods(cli):
     assert "iterations" in cli("methods ibp").out
     assert "--psf auto" in cli("methods cma-complex").out
     assert "choose from" in cli("methods bicubic", status=2).err
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_help_has_an_example(command, cli):
-    assert f"Example: imgrestore {command}" in cli(f"{command} --help").out
 
 
 def test_the_published_claims_that_hold(cli):

@@ -13,6 +13,8 @@ from imgrestore.methods.registry import RECONSTRUCTORS
 from imgrestore.solve.options import IGNORES_PSF, SHIFTS_ONLY
 
 METHODS = {method.name: method for method in RECONSTRUCTORS if "superres" in method.tasks}
+FOR_PHOTOGRAPHS = [name for name in METHODS if not name.startswith("cma")]
+"""Constant-modulus filters need a picture of few levels, which their own tests plant."""
 SCENE = grey(96)
 FRAMES, SHIFTS = burst(SCENE, 8, level=1)
 
@@ -27,7 +29,7 @@ def result_of(name):
     return told(FRAMES, name)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", FOR_PHOTOGRAPHS)
 def test_gain_over_bicubic(name):
     """A method that undoes no blur can only average, so it is given noise to remove."""
     if IGNORES_PSF in METHODS[name].traits:
@@ -41,7 +43,7 @@ def test_no_method_is_another():
     assert len({result_of(name).tobytes() for name in METHODS}) == len(METHODS)
 
 
-@pytest.mark.parametrize("name", [name for name in METHODS if name not in ("auto", "fir")])
+@pytest.mark.parametrize("name", [name for name in FOR_PHOTOGRAPHS if name not in ("auto", "fir")])
 def test_colour_with_rotation(name):
     degrees, level = 3 * (SHIFTS_ONLY not in METHODS[name].traits), 20 if IGNORES_PSF in METHODS[name].traits else 1
     made = degrade(colour(48), frames=6, scale=2, psf="gaussian:0.8", rotate=degrees, noise=level)

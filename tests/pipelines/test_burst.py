@@ -289,3 +289,28 @@ def test_memory_does_not_grow_with_the_number_of_frames(monkeypatch):
     assert (peaks[2] - peaks[1]) / 40 < 10_000
     assert scores[2] > scores[1] + 0.3
     assert np.abs(result.shifts - made.shifts).mean() < 0.03
+
+
+def test_what_sways_comes_from_the_reference_alone():
+    scene, random = grey(192), np.random.default_rng(0)
+    y, x = np.indices(scene.shape)
+    frames = []
+    for index, shift in enumerate(random.uniform(-2, 2, (8, 2)) * (np.arange(8) > 0)[:, None]):
+        down, across = (
+            ndimage.gaussian_filter(random.normal(0, 28, (2, *scene.shape)), (0, 5, 5)) * (y > 96) * (index > 0)
+        )
+        swayed = ndimage.map_coordinates(scene, [y + down, x + across], order=3, mode="reflect")
+        frames.append(to_bytes(noisy(capture(swayed, *shift), 2, index)))
+    result = superres(frames, scale=2)
+    assert 0.04 < result.found["reference_alone"] < 0.55
+    assert gain(scene[104:], frames[0][52:], result.image[104:]) > 0.3
+    assert gain(scene[:88], frames[0][:44], result.image[:88]) > 3
+    assert "reference_alone" not in superres(burst(scene, 8)[0], scale=2).found
+
+
+def test_a_told_noise_far_below_the_misfit_makes_no_detail_of_it():
+    frames, shifts = burst(scene := grey(128), 8, level=8)
+    told = {"scale": 2, "psf": "gaussian:0.8", "shifts": shifts}
+    low, right = (superres(frames, noise=noise, **told) for noise in (0.5, 8))
+    assert low.noise == 0.5
+    assert psnr(scene, low.image) > psnr(scene, right.image) - 1.5

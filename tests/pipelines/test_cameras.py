@@ -27,10 +27,10 @@ def test_srgb_frames_are_solved_in_linear_light():
 
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_one_mosaic_is_demosaiced(pattern):
-    (frame,) = degrade(SCENE[:63, :61], bayer=pattern, noise=8).frames
-    result = restore(frame, bayer=pattern, psf="none", roi=(1, 3, 60, 60)).image
-    assert (result.shape, result.dtype) == ((60, 60, 3), np.uint8)
-    assert psnr(SCENE[3:63, 1:61], result) > psnr(SCENE[3:63, 1:61], demosaic(frame, pattern)[3:, 1:]) + 0.5
+    (frame,) = degrade(SCENE[:95, :93], bayer=pattern, noise=8).frames
+    result = restore(frame, bayer=pattern, psf="none", roi=(1, 3, 92, 92)).image
+    assert (result.shape, result.dtype) == ((92, 92, 3), np.uint8)
+    assert psnr(SCENE[3:95, 1:93], result) > psnr(SCENE[3:95, 1:93], demosaic(frame, pattern)[3:, 1:]) + 0.5
 
 
 def test_mosaics_solved_jointly_beat_demosaicing_first():

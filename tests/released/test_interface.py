@@ -1,4 +1,4 @@
-"""What was released keeps working. The files beside this one were written by commit bcbf4f6."""
+"""What was released keeps working. The files beside this one are never written again."""
 
 import inspect
 import json
@@ -71,3 +71,10 @@ def test_released_files_open_whole():
     np.testing.assert_allclose([motion.matrix.ravel() for motion in motions], rows, atol=1e-12)
     (saved,) = resolve_psfs(HERE / "psf.tif")
     np.testing.assert_allclose(saved.kernel, psf.gaussian(0.8).kernel, atol=1e-7)
+
+
+def test_a_grid_of_kernels_of_version_1_opens_whole():
+    (saved,) = resolve_psfs(HERE / "psf-grid-1.tif")
+    assert (saved.grid.step, saved.grid.choice.tolist()) == (16, [[0, 1, 1], [0, 0, 1]])
+    assert saved.grid.kernels[0].is_sharp
+    np.testing.assert_allclose(saved.grid.kernels[1].kernel, psf.gaussian(0.8).kernel, atol=1e-7)

@@ -32,9 +32,11 @@ _WORTHWHILE, _NARROWEST = (0.7, 1.65), 0.35
 The narrowest that is worth solving for changes next to nothing."""
 _FEWEST_REGIONS, _TOO_SHARP = 5, (2.2, 4.0)
 """The least blur fades to none as so many regions exceed by these factors what it would leave."""
-_SHAKEN_SHARES = 0.35, 0.03
+_WORTH_A_WARNING = 0.35
+"""The share of the picture that must look shaken, for blur that is left to be called unwanted."""
+_SHAKEN_SHARES = 0.6, 0.03
 """A kernel is searched for if this share of the picture looks shaken: where a part seems sharp, and where none does."""
-_ALL_BUT_STREAKS = 0.95
+_ALL_BUT_STREAKS = 0.85
 """The share of the regions that a shake blurs at least: only edges that lie along it stay sharp."""
 _LEAST_LENGTHS, _LEAST_ADVANTAGES = (2.2, 1.0), (0.04, 0.0)
 """Likewise: a shake's deviation along itself, in pixels, and the share of the cost that it must save. Any small blob
@@ -110,7 +112,7 @@ def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, 
         top, left = (span.start - -start % CELL for span, start in zip(area, corner_of(compression), strict=True))
         return Blur(local_psf(regions, (top, left), frame.shape))
 
-    if not regions.least_width() and regions.shaken_share < _SHAKEN_SHARES[0]:
+    if not regions.least_width() and regions.shaken_share < _WORTH_A_WARNING:
         return Blur(psf.NONE, float(regions.blurred.mean()))
     grey = frame.grey(area) if lamps is None else fill_gaps(frame.grey(area), ~lamps)
     least = _least_width(grey, max(noise, compression.typical_error if compression else 0), regions)
@@ -119,6 +121,7 @@ def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, 
     blur = psf.gaussian_of_width(width * options.scale * (width >= _NARROWEST))
     if options.scale == 1 and not frame.pattern:
         blur = _shaped(grey, noise, regions, least, blur)
-    return Blur(
-        blur, float(regions.blurred.mean()) * blur.is_sharp, regions.sharp, regions.shaken_share >= _SHAKEN_SHARES[0]
-    )
+    is_shaken = regions.shaken_share >= _WORTH_A_WARNING
+    # A Gaussian in place of a shake that was not found leaves nearly all of it.
+    is_kept = blur.is_sharp or (is_shaken and blur.is_gaussian)
+    return Blur(blur, float(regions.blurred.mean()) * is_kept, regions.sharp, is_shaken)

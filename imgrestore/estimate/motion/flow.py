@@ -8,6 +8,7 @@ from ...core.pixels import cast
 from ...core.statistics import deviation
 from ...model.motion import Motion, project
 from ...resample import kernels
+from ...resample.displacement import flow_correction
 from ...resample.filters import gaussian, gradients
 from ...resample.resize import resize
 from ...resample.warp import CUBIC6, LINEAR, sample
@@ -70,21 +71,3 @@ def local_motion(reference: Pyramid, frame: Pyramid, motion: Motion, gain: float
     moved, valid = reference.read(finest, u + flow[..., 0], v + flow[..., 1])
     flow *= _where_it_pays((seen - reference.read(finest, u, v)[0]) * valid, (seen - moved) * valid, 5.0)
     return Motion(motion.matrix, flow * np.float32(2**finest), 2**finest)
-
-
-def flow_correction(
-    gx: np.ndarray,
-    gy: np.ndarray,
-    residual: np.ndarray,
-    weight: np.ndarray,
-    noise: float,
-    *,
-    most: float = 0.3,
-) -> np.ndarray:
-    """The local displacement (rows, columns, 2) that best explains a residual, given the prediction's gradient."""
-    xx, yy, xy, xr, yr = (
-        gaussian(a * b * weight, 3.0) for a, b in ((gx, gx), (gy, gy), (gx, gy), (gx, residual), (gy, residual))
-    )
-    damping = noise**2 + 0.02 * (xx + yy) + 1e-12
-    xx, yy = xx + damping, yy + damping
-    return np.clip(np.dstack([yy * xr - xy * yr, xx * yr - xy * xr]) / (xx * yy - xy * xy)[..., None], -most, most)

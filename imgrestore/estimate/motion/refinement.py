@@ -13,12 +13,12 @@ from ...core.area import grid_of
 from ...core.parallel import run_all
 from ...core.statistics import least_squares
 from ...model.motion import Motion
+from ...resample.displacement import flow_correction
 from ...resample.filters import gradients
 from ...resample.warp import LINEAR, sample
 from ...solve.problem import View
 from ..pilot import PilotSolve
 from .alignment import PARAMETERS, Basis
-from .flow import flow_correction
 
 Slopes = Mapping[View, Callable[[], np.ndarray]]
 Step = tuple[Motion, float]

@@ -17,16 +17,20 @@ from ..gauge import NoiseReading
 _MOST_BANDS, _CELLS_IN_A_BAND = 10, 64
 _PLACE_REACH = 4.0
 """In cells: the sigma over which the noise is pooled."""
-_PLACE_DOUBT = 0.2
-"""Where cells are this doubtful, their place and the whole picture have an equal say."""
+_PLACE_DOUBTS = 0.2, 0.1
+"""Where cells are this doubtful, their place and the whole picture have an equal say: if they read less noise than
+that has, and if they read more."""
 _BAND_DOUBT = 0.25
 """A band whose cells are more doubtful than this falls back towards the whole picture's value, if that is lower."""
 _OVER_BRIGHTER = math.log(5)
 """No tone curve makes the noise of shadows stronger than this beside that of brighter parts."""
 _SURE, _LEAN = 0.25, 0.5
 """The doubt from which the logarithm is lowered, and by how much of the excess."""
-_FAINT = 0.5 / 255, 1.5 / 255
-"""Good photographs have grain too. Its removal fades in between these deviations."""
+_BOLD, _SURE_IF_BOLD, _BOLD_LEAN = 8 / 255, 0.3, 4.0
+"""Noise bolder than the first drowns the scene, and so is read surely. A reading that is bold and yet more doubtful
+than the second is mostly texture: its logarithm is lowered by the third times the product of the two excesses."""
+_FAINT_IF_WHITE, _FAINT_IF_CORRELATED = (0.5 / 255, 1.5 / 255), (1.1 / 255, 1.9 / 255)
+"""Good photographs have grain too, much like a surface's. Its removal fades in between these deviations."""
 _WHITE_SHARES, _CORRELATED = (0.6, 0.9), (1.3, 1.9)
 """The gauge misses the blotches of real cameras' noise. So a reading is raised, in luma and chroma by up to the last
 two factors, as the share of it that is white falls between the first two."""
@@ -67,9 +71,8 @@ def _by_brightness(logs: np.ndarray, weights: np.ndarray, brightness: np.ndarray
 def _by_place(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A smooth field, which falls back on the whole picture's value wherever its own cells say little."""
     usual = _median(logs.ravel(), weights.ravel())
-    return usual + gaussian(weights * (logs - usual), _PLACE_REACH) / (
-        gaussian(weights, _PLACE_REACH) + _PLACE_DOUBT**-2
-    )
+    excess, precision = gaussian(weights * (logs - usual), _PLACE_REACH), gaussian(weights, _PLACE_REACH)
+    return usual + excess / (precision + np.where(excess > 0, _PLACE_DOUBTS[1], _PLACE_DOUBTS[0]) ** -2)
 
 
 def noise_map(reading: NoiseReading, white: float) -> NoiseMap:
@@ -88,9 +91,17 @@ def noise_map(reading: NoiseReading, white: float) -> NoiseMap:
     for index, weights in enumerate((luma_weights, chroma_weights)[: min(colours, 2)]):
         cells[index] = np.exp(_by_place(evened[index], weights))
     read = NoiseMap(cells, colours, growth, variance)
-    typical = read.per_pixel
+    whiteness = float(np.interp(white / (read.per_pixel + 1e-9), _WHITE_SHARES, [0, 1]))
+    surest = math.exp(_median(reading.logs[0].ravel(), luma_weights.ravel())) / math.sqrt(colours)
+    shares = np.interp(surest, _FAINT_IF_CORRELATED, [0, 1]), np.interp(read.per_pixel, _FAINT_IF_WHITE, [0, 1])
     for plane, most in zip(cells, _CORRELATED, strict=True):
-        plane *= np.interp(typical, _FAINT, [0, 1]) * np.interp(white / (typical + 1e-9), _WHITE_SHARES, [most, 1])
+        plane *= np.interp(whiteness, [0, 1], [most * shares[0], shares[1]])
+    if colours == 3:
+        # Texture lies mostly in luma. White noise is no stronger there than its statistics, or its chroma, say.
+        luma, chroma = read.typical
+        cells[0] *= 1 + whiteness * (min(max(white, chroma) / (luma + 1e-9), 1) - 1)
+    doubt = math.sqrt(np.count_nonzero(luma_weights) / luma_weights.sum())
+    cells *= np.float32(max(read.typical[0] / _BOLD, 1) ** -(_BOLD_LEAN * max(doubt - _SURE_IF_BOLD, 0)))
     spread = np.linalg.norm([local_extreme(each, np.maximum) for each in reading.spread], axis=0)
     return replace(read, cells=np.minimum(cells, _OVER_SPREAD * spread / np.sqrt(variance), dtype=np.float32))
 

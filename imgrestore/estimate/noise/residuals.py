@@ -28,7 +28,7 @@ _OUTLIER = 5
 _TRUST_BLUR, _LEAST_TRUSTED = 1.5, 0.4
 """A pixel counts if its neighbourhood, of this sigma in pixels, has kept this share of its weight."""
 _EDGE_QUANTILE = 0.75
-"""The steepest quarter of the pixels are edges."""
+"""The steepest quarter of the pixels are edges. Misfit shows there, and must not pass for the growth of noise."""
 _CLEAR_RATIO = 1.25
 """Deviations whose ratio is less than this may differ by chance."""
 _EDGE_EXCESS, _MISFIT_EXCESS = 1.2, 1.1
@@ -45,8 +45,9 @@ class _Samples(NamedTuple):
     """Of a residual in luma, at the pixels that were fitted and at the validation pixels."""
 
     fitted: np.ndarray
+    fitted_on_plains: np.ndarray
     brightness: np.ndarray
-    """Of the fitted."""
+    """Of the last."""
     validated: np.ndarray
     fitted_at_edges: np.ndarray
     validated_at_edges: np.ndarray
@@ -87,12 +88,14 @@ def _samples(pilot: PilotSolve, view: View) -> _Samples:
     trusted = gaussian(view.weight, _TRUST_BLUR) > _LEAST_TRUSTED * gaussian(expected, _TRUST_BLUR)
     fitted, validated = trusted & (view.validity > 0), trusted & pilot.validation[view]
     steepness = np.hypot(*gradients(pilot.predicted[view].mean(axis=0)))
-    steep = steepness >= np.quantile(thinned(steepness), _EDGE_QUANTILE)
+    bold = np.quantile(thinned(steepness), _EDGE_QUANTILE)
+    plain, steep = steepness <= bold, steepness >= bold
     spectra = patch_spectra(residual * (np.abs(luma) <= _OUTLIER * deviation(luma)), fitted | validated, patches)
     # Only the plainer half, where a slight misalignment cannot pass for noise.
     busy = np.abs(patch_spectra(steepness[None], fitted | validated, patches)[0, :, 0, 0])
     spectra = spectra[:, np.argsort(busy)[: len(busy) // 2]]
-    parts = luma[fitted], predicted[fitted], luma[validated], luma[fitted & steep], luma[validated & steep]
+    parts = [luma[fitted], luma[fitted & plain], predicted[fitted & plain], luma[validated]]
+    parts += [luma[fitted & steep], luma[validated & steep]]
     return _Samples._make([*(thinned(part, _MOST_SAMPLES) for part in parts), spectra.swapaxes(0, 1)])
 
 
@@ -135,7 +138,7 @@ def residual_noise(burst: Burst, residuals: Residuals) -> Noise:
             level, spectrum = level * strength / fitted, colour
     error = math.sqrt(max(at_edges * _trimmed_deviation(pooled.validated_at_edges) - (_EDGE_EXCESS * level) ** 2, 0))
     trusts = dict(burst.noise.trusts) | frame_trusts(burst.noise, residuals)
-    return Noise(level, noise_growth(pooled.brightness, pooled.fitted), spectrum, error, trusts=trusts)
+    return Noise(level, noise_growth(pooled.brightness, pooled.fitted_on_plains), spectrum, error, trusts=trusts)
 
 
 def _correlation(pilot: PilotSolve, *views: View) -> float:

@@ -120,9 +120,12 @@ def first_noise(frame: Frame, area: Area) -> Noise:
     middle = tuple(
         slice(max(s.start, (s.start + s.stop) // 2 - 256), min(s.stop, (s.start + s.stop) // 2 + 256)) for s in area
     )
-    return _counted_noise(frame.values((middle[0], middle[1]))[..., 0]) or Noise(
-        _picture_noise(_sample_spectra(frame, area))
-    )
+    # A vivid colour clips one channel at black, whose specks then look like photons; so all channels must agree.
+    planes = np.moveaxis(frame.values((middle[0], middle[1])), 2, 0)
+    varied = (plane for plane in planes if not frame.compression and np.ptp(plane))
+    if (counted := _counted_noise(next(varied, planes[0, :1]))) and all(map(_counted_noise, varied)):
+        return counted
+    return Noise(_picture_noise(_sample_spectra(frame, area)))
 
 
 def noise_growth(brightness: np.ndarray, residual: np.ndarray) -> Growth | None:

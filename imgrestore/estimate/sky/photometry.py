@@ -10,8 +10,8 @@ from ...solve.camera_problem import CameraProblem
 from ..light.exposure import FEWEST_PIXELS, exposure
 from .detection import ground_noise, ground_of
 
-_SPREAD, _GROUND = 1.1, 8.0
-"""In the frames' pixels: the blur beyond which a mark's light is the data's, and that of the ground."""
+_SPREAD, _BROAD, _GROUND = 1.1, 3.0, 8.0
+"""In the frames' pixels: the blur beyond which a mark's light is the data's; that of broad things; the ground's."""
 
 
 def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
@@ -32,6 +32,14 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
         marks = gaussian(height, _SPREAD * scale) + missing.mean(axis=0) > 0.7 * noise
         scene = scene + missing * gaussian(widened(marks, round(scale)), 0.7 * scale)
     return scene
+
+
+def with_light_of(given: np.ndarray, cleaned: np.ndarray, noise: float) -> np.ndarray:
+    """As `with_light_kept`, for one picture that was only cleaned. Broad things lose no light by that."""
+    grey = gaussian(given.mean(axis=0), _SPREAD)
+    marks = gaussian(grey - gaussian(grey, _BROAD) > 0.7 * noise, 0.7)
+    marks = np.minimum(2 * gaussian(marks, _SPREAD), 1)
+    return cleaned + marks * np.stack([gaussian(plane, _SPREAD) for plane in given - cleaned])
 
 
 def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tuple[float, float]:

@@ -65,6 +65,12 @@ def unmultiplied(page: np.ndarray) -> np.ndarray:
     return np.dstack([colours, opacity])
 
 
+def flattened(page: np.ndarray) -> np.ndarray:
+    """Laid over white."""
+    white = full_scale(page.dtype)
+    return cast(white + (page[..., :-1] - np.float32(white)) * (page[..., -1:] / np.float32(white)), page.dtype)
+
+
 def at_depth(results: list[np.ndarray], sources: list[np.ndarray], alpha: bool, dtype: np.dtype) -> list[np.ndarray]:
     """Bring results, which may be unrounded but have the units of their sources, to `dtype`."""
     source = sources[0].dtype

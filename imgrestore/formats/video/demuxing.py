@@ -12,14 +12,13 @@ import numpy as np
 
 from ...core.errors import InputError, counted, import_extra
 from ...core.parallel import budget
+from ..footage import USUAL_RATE
 
 # Never FFmpeg's playlists, which would open other files and addresses.
 _CONTAINERS = "mov,matroska,avi,mpeg,mpegts,mpegvideo,asf,flv,ogg,yuv4mpegpipe,dv,mxf,nut,ivf,h264,hevc,m4v,rm"
 UNDECODABLE = "it is a video that cannot be decoded: damaged, truncated, or of an unknown codec"
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 """FFmpeg's own decoders pass over WebM's transparency."""
-USUAL_RATE = 25
-"""Frames a second, where nothing says."""
 _NO_TIME = -(2**63)
 _MOST_REORDERED = 16
 """H.264 and HEVC show a frame at most so many places from where it is stored."""
@@ -59,10 +58,12 @@ class Survey(NamedTuple):
     cut_short: bool
     pixel_shape: Fraction
     """Width over height, as stored."""
+    last_length: int
 
     def time_of(self, number: int) -> int:
         last = len(self.times) - 1
-        return int(self.times[min(number, last)]) + self.step * max(number - last, 0)
+        beyond = self.last_length + self.step * (number - last - 1) if number > last else 0
+        return int(self.times[min(number, last)]) + beyond
 
 
 def _timeline(shown: np.ndarray, stored: np.ndarray, usual: int, *, trusted: bool) -> tuple[np.ndarray, int, bool]:
@@ -134,12 +135,13 @@ class Video:
     def survey(self) -> Survey:
         container, track = self.opened()
         with container:
-            shown, stored, end = array("q"), array("q"), 0.0
+            shown, stored, end, final = array("q"), array("q"), 0.0, (_NO_TIME, 0)
             for packet in self.packets(container):
                 if packet.pts is not None:
                     end = max(end, float((packet.pts + (packet.duration or 0)) * packet.time_base))
                 if packet.stream is track and not packet.is_discard:
                     shown.append(_NO_TIME if packet.pts is None else packet.pts)
+                    final = max(final, (shown[-1], packet.duration or 0))
                     stored.append(_NO_TIME if packet.dts is None else packet.dts)
             stated = (container.duration or 0) / self._av.time_base
             # A file that has only lost its index is also shorter than it says, but has all its frames.
@@ -149,7 +151,8 @@ class Video:
             # AVI has no times of showing, and FFmpeg's guesses are in the order of storage.
             trusted = not (container.format.name == "avi" and track.codec_context.has_b_frames)
         times, step, stamped = _timeline(np.asarray(shown), np.asarray(stored), usual, trusted=trusted)
-        return Survey(times, base, step, stamped, lacks_frames and self._lacks_its_end(), Fraction(shape))
+        cut_short = lacks_frames and self._lacks_its_end()
+        return Survey(times, base, step, stamped, cut_short, Fraction(shape), max(final[1] * stamped, step))
 
     def _decoder(self, track: Any) -> Any:
         decoder = track.codec_context

@@ -36,6 +36,11 @@ def is_ycbcr(kind: Any) -> bool:
     return not (kind.is_rgb or kind.has_palette or is_grey(kind))
 
 
+def is_high_definition(rows: int, cols: int) -> bool:
+    """Where a video states no matrix, players take this for BT.709 and anything smaller for BT.601."""
+    return cols >= 1280 or rows > 576
+
+
 def colour_of(frame: Any) -> Colour:
     """Grey is in full range unless it says otherwise, and YCbCr in limited range."""
     kind = frame.format
@@ -71,6 +76,13 @@ def _to_rgb(colour: Colour, bits: int, channels: int) -> tuple[np.ndarray, np.nd
     matrix, zero = np.eye(4), np.multiply([0 if colour.full_range else _BLACK, _NEUTRAL, _NEUTRAL, 0], unit)
     matrix[:3, :3] = rgb_from_ycbcr(_MATRICES.get(colour.matrix, _MATRICES[BT601])[1])
     return (matrix * 65535 / [*ranges, top])[:channels, :channels], zero[:channels]
+
+
+def deep_codes(page: np.ndarray, colour: Colour, bits: int) -> np.ndarray:
+    """(3, rows, columns), unrounded, from RGB of 16 bits."""
+    matrix, zero = _to_rgb(colour, bits, 3)
+    codes = np.tensordot(np.linalg.inv(matrix).astype(np.float32), page.astype(np.float32), (1, 2))
+    return codes + zero.astype(np.float32)[:, None, None]
 
 
 def planes_of(frame: Any) -> list[np.ndarray]:

@@ -19,7 +19,7 @@ _SQUARE_WITHIN = 0.01
 """Pixels that are so nearly square look it."""
 
 
-def _grey_if_so(page: np.ndarray) -> np.ndarray:
+def grey_if_so(page: np.ndarray) -> np.ndarray:
     """Most codecs store grey as colour. Always a copy, so that the decoder's frame is freed."""
     grey = page.shape[2:] == (3,) and all((part == part[..., :1]).all() for part in (page[::16, ::16], page))
     return (page[..., 0] if grey else page).copy()
@@ -31,7 +31,7 @@ def _alike(pages: list[np.ndarray], *, stated: bool) -> tuple[list[np.ndarray], 
     if len(opacity) == len(pages) and (stated or min(map(np.min, opacity)) < max(map(np.max, opacity))):
         return pages, True
     for index, page in enumerate(pages if opacity else ()):
-        pages[index] = _grey_if_so(page[..., :3]) if page.ndim == 3 else page
+        pages[index] = grey_if_so(page[..., :3]) if page.ndim == 3 else page
     for index, page in enumerate(pages if any(page.ndim == 3 for page in pages) else ()):
         pages[index] = page if page.ndim == 3 else np.dstack([page] * 3)
     return pages, False
@@ -75,7 +75,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
             continue
         if (header := _header(frame, orientation, max(len(chosen), len(pages) + 1))).bytes > admitted.bytes:
             request.admit_frames(admitted := header)
-        pages.append(_grey_if_so(convert(frame)))
+        pages.append(grey_if_so(convert(frame)))
     if not pages:
         chosen_pages(seen, wanted)
         raise InputError("none of the wanted frames can be decoded")

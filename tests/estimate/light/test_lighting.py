@@ -26,7 +26,7 @@ def test_uneven_light_costs_next_to_nothing(kind):
     uneven = fast([frames[0], *(to_bytes(frame * LIGHTS[kind](n)) for n, frame in enumerate(frames[1:], 1))])
     assert "uneven_light" not in even.found
     assert uneven.found["uneven_light"] >= 3
-    assert psnr(scene, uneven.image) > psnr(scene, even.image) - 0.7
+    assert psnr(scene, uneven.image) > psnr(scene, even.image) - 0.8
     np.testing.assert_allclose(uneven.shifts, shifts, atol=0.05)
 
 

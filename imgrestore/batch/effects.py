@@ -1,0 +1,124 @@
+"""What `zoom`, `rotate`, `restore` and `superres` each do to a stream of frames."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from ..core.parallel import prefetched
+from ..formats.footage import Footage
+from ..metadata.change import Change
+from ..resample import kernels
+from ..resample.resize import resize
+from .work import Details
+
+if TYPE_CHECKING:
+    from ..pipelines.resizing import Zoom
+    from ..resample.rotation import Rotation
+    from ..solve.options import Options
+
+_LEAD = 8
+"""Frames before a segment from which its history is built up."""
+_FUSING_BYTES, _FUSED_BYTES = 260, 70
+"""What a sequence holds for each pixel of a frame, and of a result; measured."""
+
+
+class Effect(Protocol):
+    @property
+    def lead(self) -> int:
+        """How many frames on either side of a run it needs to see."""
+
+    @property
+    def fields(self) -> str: ...
+
+    def change(self, footage: Footage) -> Change: ...
+
+    def pixel_shape(self, footage: Footage) -> Fraction: ...
+
+    def working_bytes(self, footage: Footage) -> float: ...
+
+    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
+        """One result for each frame. What it finds on the way goes into `details`."""
+
+
+@dataclass(frozen=True)
+class ZoomFrames:
+    how: "Zoom"
+    lead, fields = 0, "auto"
+
+    def change(self, footage: Footage) -> Change:
+        before, after = footage.header[:2], self.how.shape_for(footage.header[:2])
+        return Change(before, after, (after[1] / before[1], after[0] / before[0]))
+
+    def pixel_shape(self, footage: Footage) -> Fraction:
+        """Square pixels stay so, since a stretch is then meant. Others change so that the picture keeps its shape."""
+        across, down = self.change(footage).factors
+        return footage.pixel_shape * (1 if footage.pixel_shape == 1 else Fraction(down / across))
+
+    def working_bytes(self, footage: Footage) -> float:
+        return 8 * footage.header.channels * math.prod(self.change(footage).after)
+
+    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
+        details["method"] = self.how.method
+        return (self.how.apply(frame, footage.alpha) for frame in prefetched(frames))
+
+
+@dataclass(frozen=True)
+class RotateFrames:
+    how: "Rotation"
+    lead, fields = 0, "auto"
+
+    def _upright_shape(self, footage: Footage) -> tuple[int, int]:
+        """Pixels that are not square would be sheared by any turn but a quarter, so they are made square first."""
+        rows, cols = footage.header[:2]
+        return rows, round(cols * footage.pixel_shape) if self.how.angle % 90 else cols
+
+    def change(self, footage: Footage) -> Change:
+        return Change(footage.header[:2], self.how.shape_for(self._upright_shape(footage)), degrees=self.how.angle)
+
+    def pixel_shape(self, footage: Footage) -> Fraction:
+        return footage.pixel_shape ** {0: 1, 90: -1}.get(self.how.angle % 180, 0)  # type: ignore[call-overload]
+
+    def working_bytes(self, footage: Footage) -> float:
+        return 8 * footage.header.channels * math.prod(self.change(footage).after)
+
+    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
+        details["method"], shape = self.how.method, self._upright_shape(footage)
+        for frame in prefetched(frames):
+            frame = frame if frame.shape[:2] == shape else resize(frame, shape, kernels.lanczos(3), alpha=footage.alpha)
+            yield self.how.apply(frame, footage.alpha)
+
+
+@dataclass(frozen=True)
+class FuseFrames:
+    options: "Options"
+    lead = _LEAD
+
+    @property
+    def fields(self) -> str:
+        return self.options.fields
+
+    def change(self, footage: Footage) -> Change:
+        x, y, cols, rows = self.options.roi or (0, 0, *footage.header[1::-1])
+        return Change(
+            footage.header[:2], self.options.camera.output_shape((rows, cols)), (self.options.scale,) * 2, (x, y)
+        )
+
+    def pixel_shape(self, footage: Footage) -> Fraction:
+        return footage.pixel_shape
+
+    def working_bytes(self, footage: Footage) -> float:
+        return math.prod(self.change(footage).after) * (_FUSED_BYTES + _FUSING_BYTES / self.options.scale**2)
+
+    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
+        from ..pipelines.sequence import restore_sequence
+
+        options, total = self.options, 0.0
+        details |= {"method": options.method.spec, "effort": options.effort, "scale": options.scale, "shots": 0}
+        for count, result in enumerate(restore_sequence(frames, options, footage.alpha), 1):
+            total += result.noise
+            details |= {"noise": total / count, "shots": details["shots"] + result.starts_shot}
+            yield result.image

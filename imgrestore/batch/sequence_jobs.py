@@ -1,0 +1,59 @@
+"""Which inputs make up a sequence, and whether its results become a video, pages, or a folder of frames."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core.errors import UsageError
+from ..formats.catalogue import WRITTEN_VIDEOS, extension_of, format_for, stem_and_result_extension
+from ..formats.inputs import paths
+from ..formats.reading import STANDARD_STREAM, has_several_frames, is_video_file
+from .jobs import Destination, Job, bursts_among
+
+
+def _extension(sources: tuple[str, ...], to: Destination) -> str | None:
+    """Of the one file that holds all the results. None if each frame gets its own: stills stay stills."""
+    if to.video_extension or len(sources) > 1:
+        return to.video_extension
+    own = extension_of(sources[0])
+    if to.ext:
+        wanted = format_for(to.ext)
+        return to.ext if wanted.pages and (wanted.name != "png" or own in wanted.extensions) else None
+    if is_video_file(sources[0]):
+        return own if own in WRITTEN_VIDEOS else ".mkv"
+    return stem_and_result_extension(sources[0])[1]
+
+
+def _in_folder(sources: tuple[str, ...], stem: str, to: Destination, *, alone: bool) -> Job:
+    if extension := _extension(sources, to):
+        return to.folder_job(sources, stem, extension)
+    return Job(sources, os.path.join(to.output, "" if alone else stem, ""))  # noqa: PTH118
+
+
+def _is_set_of_files(given: str, recursive: bool) -> bool:
+    """Whether it is a folder whose files are sequences themselves."""
+    return Path(given).is_dir() and any(map(paths.is_video, paths.images_in(given, recursive=recursive, videos=True)))
+
+
+def sequence_jobs(inputs: Sequence[str], to: Destination, recursive: bool, *, each: bool) -> list[Job]:
+    """Stills are the frames of one sequence, and a file that has several frames is a sequence by itself."""
+    if each or any(_is_set_of_files(given, recursive) for given in inputs):
+        found = list(bursts_among(inputs, to, recursive))
+    else:
+        files = tuple(paths.frame_files(inputs, recursive=recursive, avoid=os.path.realpath(to.output)))
+        if len(files) > 1 and not has_several_frames(files[0]):
+            found = [(files, Path(files[0]).absolute().parent.name)]
+        else:
+            names = ("stdin" if path == STANDARD_STREAM else Path(path).name for path in files)
+            found = [((path,), stem_and_result_extension(name)[0]) for path, name in zip(files, names, strict=True)]
+    if to.is_folder:
+        return [_in_folder(sources, stem, to, alone=len(found) == 1 and not each) for sources, stem in found]
+    if len(found) > 1 or each:
+        raise UsageError(f"each input is a sequence by itself, so the output must be a folder, not {to.output}")
+    if not to.video_extension:
+        return [to.file_job(found[0][0])]
+    if to.output == STANDARD_STREAM:
+        raise UsageError("a video cannot go to standard output; name a file")
+    if to.ext and extension_of(f"name.{to.ext.lstrip('.')}") != to.video_extension:
+        raise UsageError(f"--ext {to.ext} contradicts the output's name {to.output}")
+    return [Job(found[0][0], to.output)]

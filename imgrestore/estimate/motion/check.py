@@ -1,0 +1,83 @@
+"""Whether a fusion is to be believed, region by region: it must predict the frames that it was made from.
+
+Motion that is missed by `d` pixels leaves a residual of about `d * |gradient|`, in most of the frames.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...core.area import Area, grown_area
+from ...core.colour import mean_of
+from ...core.parallel import run_all, spans
+from ...model.burst import Burst, Frame, evenly_spaced
+from ...model.camera import Window
+from ...resample.filters import gaussian, gradients
+from ...solve.camera_problem import CameraProblem
+from ...solve.tiling import margin
+from ..blur.check import Belief
+
+_CONSULTED, _SIDE = 3, 768
+"""So many frames are predicted, in tiles of this side."""
+_CELL, _REGION = 3, 1.5
+"""In the frames' pixels; and a region's sigma, in cells."""
+_CALM, _OVER_CALM = 0.25, 1.7
+"""Misfit passes for noise. So its variance is at most this multiple of what the calmest share of regions miss by."""
+_OVER_NOISE, _SLIP = 2.0, 0.22
+"""A region may miss by this many times that variance, and as if it had slipped by so many pixels."""
+_GROSS_NOISE, _GROSS_SLIP, _GROSS_SHARE = 5.0, 2.0, 0.12
+"""In deviations, in pixels, and as a share of a pixel's neighbourhood."""
+_DOUBTED = 1.0, 2.0
+"""It fades to the reference alone as its squared residual rises between these multiples of that."""
+
+
+def _cells(burst: Burst, area: Area) -> Area:
+    """Those that begin in an area of the picture."""
+    side = _CELL * burst.camera.scale
+    rows, cols = (slice(math.ceil(span.start / side), math.ceil(span.stop / side)) for span in area)
+    return rows, cols
+
+
+def _sums(burst: Burst, frames: Sequence[Frame], scene: np.ndarray, picture: Window, tile: Area) -> np.ndarray:
+    """(frames, 3, cell rows, cell columns): the squared residual, the noise's variance, and the squared gradient."""
+    side, noise, cells = _CELL * burst.camera.scale, burst.noise, _cells(burst, tile)
+    rows, cols = grown_area(tile, margin(burst) + math.ceil(side), picture.shape)
+    grey, (down, across) = mean_of(scene[:, rows, cols])[None], (span.stop - span.start for span in cells)
+    variance = (noise.deviation * noise.shares[0]) ** 2 / len(scene) + noise.quantum**2
+    totals = np.zeros((len(frames), 3, down * across), np.float32)
+    problem = CameraProblem(burst, Window(picture.top + rows.start, picture.left + cols.start, *grey.shape[1:]))
+    problem = problem.batch(frames)
+    for view, predict in problem.predictions(problem.expose(grey)):
+        predicted, (x, y) = predict()[0], view.positions
+        x, y = (
+            np.floor((axis + near.start) / side) - own.start
+            for axis, near, own in ((x, cols, cells[1]), (y, rows, cells[0]))
+        )
+        judged = (view.validity > 0) & (y >= 0) & (y < down) & (x >= 0) & (x < across)
+        if view.clipped is not None:
+            judged.put(view.clipped[0] % judged.size, False)
+        places, (gx, gy) = (y * across + x)[judged].astype(np.intp), gradients(predicted)
+        expected = np.broadcast_to(variance / min(view.trust, 1) * noise.relative_variance(predicted), x.shape)
+        missed, slope = np.square(mean_of(view.data) - predicted), gx * gx + gy * gy
+        # What no slip explains is a bad pixel or a passing thing, which the robust weights have rejected.
+        gross = missed > _GROSS_NOISE**2 * expected + _GROSS_SLIP**2 * slope
+        parts = np.where(gaussian(gross, 1.0) > _GROSS_SHARE, expected, missed), expected, slope
+        totals[frames.index(view.frame)] = [np.bincount(places, part[judged], down * across) for part in parts]
+    return totals.reshape(len(frames), 3, down, across)
+
+
+def belief_in_fusion(burst: Burst, scene: np.ndarray, picture: Window) -> tuple[Belief, float]:
+    """`scene` lies over `picture`, as it was solved. Also returns the share of the noise's deviation that is real."""
+    frames, across = evenly_spaced(burst.frames, _CONSULTED + 1)[1:], spans(picture.cols, _SIDE)
+    sum_up = partial(_sums, burst, frames, scene, picture)
+    totals = np.block([run_all(sum_up, [(rows, cols) for cols in across]) for rows in spans(picture.rows, _SIDE)])
+    missed, variance, slope = (np.array([gaussian(each, _REGION) for each in part]) for part in totals.swapaxes(0, 1))
+    seen = variance > 0
+    share = min(_OVER_CALM * float(np.quantile(missed[seen] / variance[seen], _CALM)), 1) if seen.any() else 1
+    rounding = (_CELL * burst.levels.step / burst.levels.unit) ** 2 / 12 + 1e-12
+    ratios = missed / (_OVER_NOISE * share * variance + _SLIP**2 * slope + rounding)
+    # The middle frame speaks: something that passes through only one of them has been rejected there.
+    belief = np.interp(np.sort(ratios, axis=0)[(len(frames) - 1) // 2], _DOUBTED, [1, 0]).astype(np.float32)
+    return Belief(belief, 1 - float(belief.mean())), math.sqrt(share)

@@ -1,0 +1,79 @@
+"""The motion and change of light between neighbours in a sequence, and whether they show one scene."""
+
+import math
+
+import numpy as np
+
+from ...core.area import grid_of
+from ...core.errors import import_extra
+from ...core.statistics import deviation, thinned
+from ...model.link import Link
+from ...resample import kernels
+from ...resample.filters import gaussian
+from ...resample.resize import resize
+from ...resample.warp import CUBIC, sample
+
+_FLOW_PIXELS = {False: 130_000, True: 60_000}
+"""The most at which flow is found, by whether that must be quick. The solver refines it at full size."""
+_LEAST_SIDE = 32
+"""A smaller frame is taken to stand still."""
+_BAND = 1.5, 6.0
+"""The sigmas between which scenes are compared; they leave out noise, and shading."""
+_NOISE_IN_BAND = 0.15
+"""The share of a noise's variance that is allowed for there. White noise has 0.03, and a camera's more."""
+_OTHER_SCENE = 0.22
+"""The share of two frames' energy in that band that their difference must have. Flow explains much even of two
+scenes, and a cut that is missed costs more than a false one."""
+_RELIT, _MOST_GAIN = 0.9, 4.0
+"""A gain and an offset count if they leave no more than this share of the smoothed difference."""
+
+
+def _as_bytes(plane: np.ndarray) -> np.ndarray:
+    """By its own mean and spread, so that a change of light moves nothing."""
+    values = thinned(plane)
+    scale = np.float32(45 / (float(values.std()) + 1e-12))
+    return ((plane - values.mean()) * scale + 128).clip(0, 255).astype(np.uint8)
+
+
+def _flow(grey: np.ndarray, other: np.ndarray, quick: bool) -> np.ndarray:
+    """By dense inverse search (Kroeger et al., 2016)."""
+    cv2 = import_extra("cv2", "video", "a sequence")
+    if min(grey.shape) < _LEAST_SIDE:
+        return np.zeros((2, *grey.shape), np.float32)
+    cv2.setNumThreads(1)
+    step = min(math.ceil(math.sqrt(grey.size / _FLOW_PIXELS[quick])), min(grey.shape) // _LEAST_SIDE)
+    shape = -(-len(grey) // step), -(-grey.shape[1] // step)
+    small = (gaussian(plane, 0.6) if step == 1 else resize(plane, shape, kernels.linear()) for plane in (grey, other))
+    solver = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    solver.setFinestScale(0)
+    solver.setPatchSize(8)
+    solver.setPatchStride(6 if quick else 4)
+    solver.setGradientDescentIterations(10 if quick else 16)
+    solver.setVariationalRefinementIterations(2 if quick else 5)
+    solver.setVariationalRefinementAlpha(60)
+    found = np.moveaxis(solver.calc(*map(_as_bytes, small), None), 2, 0)
+    factors = np.divide(grey.shape, shape)[::-1].astype(np.float32)
+    return np.stack(
+        [resize(plane * factor, grey.shape, kernels.linear()) for plane, factor in zip(found, factors, strict=True)]
+    )
+
+
+def _exposure(grey: np.ndarray, moved: np.ndarray) -> tuple[float, float]:
+    """Of smoothed values, from their quartiles, which things that move hardly sway."""
+    ours, theirs = (np.quantile(thinned(each, 5000), [0.2, 0.5, 0.8]).tolist() for each in (grey, moved))
+    gain = float(np.clip((ours[2] - ours[0] + 1e-9) / (theirs[2] - theirs[0] + 1e-9), 1 / _MOST_GAIN, _MOST_GAIN))
+    offset = float(np.median(thinned(grey - gain * moved, 5000)))
+    return (gain, offset) if deviation(grey - gain * moved - offset) < _RELIT * deviation(grey - moved) else (1.0, 0.0)
+
+
+def link_between(grey: np.ndarray, other: np.ndarray, *, quick: bool = False) -> tuple[Link, bool]:
+    """Also says whether the two planes show one scene."""
+    flow = _flow(grey, other, quick)
+    x, y = grid_of((slice(0, len(grey)), slice(0, grey.shape[1])))
+    moved = sample(other, x + flow[0], y + flow[1], CUBIC)
+    ours, theirs = (gaussian(plane, _BAND[0], 2) for plane in (grey, moved))
+    gain, offset = _exposure(ours, theirs)
+    noise = deviation(thinned(grey) - gain * thinned(moved) - offset) / math.sqrt(2)
+    ours, theirs = (plane - gaussian(plane, _BAND[1] / 2) for plane in (ours, gain * theirs))
+    energy = float(np.square(ours).mean() + np.square(theirs).mean()) + 2 * _NOISE_IN_BAND * noise**2
+    return Link(flow, gain, offset, noise), float(np.square(ours - theirs).mean()) <= _OTHER_SCENE * energy

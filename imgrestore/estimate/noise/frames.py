@@ -1,0 +1,33 @@
+"""The noise of one frame of a sequence. Things move through the frame, so it goes by brightness and not by place."""
+
+import numpy as np
+
+from ...core.statistics import thinned
+from ...model.noise import FrameNoise, Growth
+from ..gauge import read_noise
+from .maps import noise_map
+from .statistics import patch_spectra, white_noise
+
+_PIECE = 160
+"""Of a larger frame, four squares of this side are read."""
+
+
+def _pieces(planes: np.ndarray) -> np.ndarray:
+    for axis in (1, 2):
+        if (size := planes.shape[axis]) > 2 * _PIECE:
+            firsts = (size // 4 - _PIECE // 2) // 8 * 8, (3 * size // 4 - _PIECE // 2) // 8 * 8
+            planes = planes.take(np.add.outer(firsts, np.arange(_PIECE)).ravel(), axis)
+    return planes
+
+
+def frame_noise(colours: np.ndarray) -> FrameNoise:
+    """For one colour or three, (colours, rows, columns), in any units."""
+    low, high = np.quantile(thinned(colours), [0.001, 0.999]).tolist()
+    if high == low:
+        return FrameNoise(0.0, 0.0)
+    span, pieces = high - low, (_pieces(colours) - np.float32(low)) / np.float32(high - low)
+    spectra = patch_spectra(pieces, None, 2000)[0]
+    read = noise_map(read_noise(pieces, None, None), white_noise(spectra) if len(spectra) else 0.0)
+    growth = read.growth and Growth(low + span * read.growth.brightness, read.growth.variance / read.variance.mean())
+    luma, chroma = (span * read.typical).tolist()
+    return FrameNoise(luma, chroma, growth)

@@ -1,0 +1,130 @@
+"""Frames to a segment: a file of encoded pictures alone, each stamped with its number."""
+
+import os
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError, import_extra
+from ...core.parallel import budget
+from ...core.pixels import cast, with_channels
+from ...metadata.colour import BT601, BT709, RGB_MATRIX, UNSTATED, Colour
+from ..atomic import replacing
+from ..footage import Footage
+from . import levels
+from .codecs import CODECS, codec_name, encoder_options
+from .frames import chroma_siting, filter_graph
+
+SEGMENT_MUXER, FIRST_STAMP = "nut", 16
+"""Frame 0 has this stamp, so that no frame is decoded before time begins."""
+_STANDARD_DEFINITION = (RGB_MATRIX, UNSTATED, 5, BT601)
+"""Matrices that are replaced by the one that players assume for the result's size, if they ignore its tag."""
+_DEEP_BITS, _FASTEST_RATE = 10, 240
+
+
+class Encoding(NamedTuple):
+    """How the frames of one video are stored."""
+
+    codec: str
+    quality: int | None
+    shape: tuple[int, int]
+    bits: int
+    chroma: str
+    colour: Colour
+    pixel_shape: Fraction
+    rate: Fraction
+
+    @classmethod
+    def of(cls, footage: Footage, extension: str, codec: str | None, quality: int | None) -> "Encoding":
+        """For frames such as `footage` describes."""
+        (rows, cols, _, itemsize, *_), colour = footage.header, footage.colour
+        name = codec_name(extension, codec, deep=itemsize > 1)
+        chroma = footage.chroma if footage.chroma in CODECS[name].chromas else "420"
+        if not CODECS[name].takes_odd_sides:
+            rows, cols = rows + rows % 2 * (chroma == "420"), cols + cols % 2 * (chroma != "444")
+        usual = BT709 if levels.is_high_definition(rows, cols) else BT601
+        matrix = usual if colour.matrix in _STANDARD_DEFINITION else colour.matrix
+        colour = colour._replace(matrix=matrix, full_range=colour.full_range and colour.matrix != RGB_MATRIX)
+        rate = min(footage.rate, Fraction(_FASTEST_RATE)).limit_denominator(1001) or Fraction(1, 1001)
+        return cls(
+            name, quality, (rows, cols), _DEEP_BITS if itemsize > 1 else 8, chroma, colour, footage.pixel_shape, rate
+        )
+
+    @property
+    def pixel_format(self) -> str:
+        return f"yuv{self.chroma}p{f'{self.bits}le' * (self.bits > 8)}"
+
+    def describe(self, context: Any) -> None:
+        """Tell a codec's context what the pixels mean."""
+        context.color_primaries, context.color_trc, context.colorspace = self.colour[:3]
+        context.color_range = levels.FULL if self.colour.full_range else levels.LIMITED
+        context.sample_aspect_ratio = self.pixel_shape.limit_denominator(1000)
+
+
+def require_encoder(encoding: Encoding) -> None:
+    av = import_extra("av", "video", "writing a video")
+    try:
+        av.Codec(CODECS[encoding.codec].encoder, "w")
+    except (av.FFmpegError, ValueError) as error:
+        raise InputError(f"this PyAV has no encoder for {encoding.codec}; choose another with --codec") from error
+    if min(encoding.shape) < (least := CODECS[encoding.codec].least_side):
+        raise InputError(f"{encoding.codec} needs at least {least} pixels a side; choose another with --codec")
+
+
+class _Packer:
+    """From grey or RGB of 8 or 16 bits to the encoder's planes."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding, self._av = encoding, import_extra("av", "video", "writing a video")
+        self._graph: Any = None
+
+    def __call__(self, page: np.ndarray) -> Any:
+        encoding, page = self._encoding, with_channels(page)
+        colour, wanted = encoding.colour, levels.range_name(encoding.colour)
+        if page.shape[:2] != encoding.shape:
+            page = np.pad(
+                page, [(0, a - b) for a, b in zip((*encoding.shape, page.shape[2]), page.shape, strict=True)], "edge"
+            )
+        page = np.ascontiguousarray(np.broadcast_to(page, (*encoding.shape, 3)))
+        if encoding.bits == 8:
+            frame, given = self._av.VideoFrame.from_numpy_buffer(page, "rgb24"), "full"
+        else:
+            frame, given = self._av.VideoFrame(*encoding.shape[::-1], f"yuv444p{encoding.bits}le"), wanted
+            for plane, codes in zip(
+                levels.planes_of(frame), levels.deep_codes(page, colour, encoding.bits), strict=True
+            ):
+                plane[...] = cast(codes.clip(0, 2**encoding.bits - 1), np.uint16)
+        if self._graph is None:
+            matrix = levels.matrix_name(colour)
+            scale = f"flags=bicubic+accurate_rnd:threads=1:in_range={given}:out_range={wanted}:in_color_matrix={matrix}"
+            scale += f":out_color_matrix={matrix}:out_chroma_loc={chroma_siting(encoding.codec)}"
+            self._graph = filter_graph(frame, ("scale", scale), ("format", encoding.pixel_format))
+        self._graph.push(frame)
+        return self._graph.pull()
+
+
+def write_segment(path: str, frames: Iterable[tuple[int, np.ndarray]], encoding: Encoding) -> None:
+    """It begins with a key frame, and appears whole or not at all."""
+    av, pack = import_extra("av", "video", "writing a video"), _Packer(encoding)
+    os.environ.setdefault("SVT_LOG", "0")
+    options = encoder_options(encoding.codec, encoding.quality, encoding.shape[0] * encoding.shape[1], budget())
+    with replacing(path) as stream, av.open(stream, "w", format=SEGMENT_MUXER) as container:
+        track = container.add_stream(CODECS[encoding.codec].encoder, encoding.rate, options)
+        context = track.codec_context
+        (context.height, context.width), context.pix_fmt = encoding.shape, encoding.pixel_format
+        context.thread_count, context.thread_type, context.time_base = budget(), "AUTO", 1 / encoding.rate
+        encoding.describe(context)
+        try:
+            context.open()
+        except av.FFmpegError as error:
+            size = f"{encoding.shape[1]}x{encoding.shape[0]}"
+            raise InputError(
+                f"{encoding.codec} cannot encode {size} in {encoding.pixel_format}; try another --codec or --depth"
+            ) from error
+        for number, page in frames:
+            frame = pack(page)
+            frame.pts, frame.time_base = number + FIRST_STAMP, context.time_base
+            container.mux(track.encode(frame))
+        container.mux(track.encode(None))

@@ -1,0 +1,69 @@
+"""Where a fusion does not hold, the result fades to what the reference gives as a single picture."""
+
+import numpy as np
+
+from ..core.area import Area, grid_of, grown_area
+from ..core.findings import Finding, ReferenceAlone
+from ..core.parallel import run_all, spans
+from ..estimate.motion.check import belief_in_fusion
+from ..model.burst import Burst
+from ..resample.filters import gaussian
+from ..resample.warp import CUBIC6, LINEAR, sample
+from ..solve.enlarging import doubled_core, tiles_to_double
+from ..solve.options import Options
+from ..solve.priors.denoiser import denoise, deviations
+from .solving import Solution
+
+_WIDEST_LENS = 0.75
+"""In the frames' pixels. A wider blur is undone by the solver alone, however badly the frames fit."""
+_SIDE, _CONTEXT = 96, 12
+"""In the frames' pixels: only squares that hold a doubted region are made again."""
+_NEGLIGIBLE, _WORTH_SAYING = 0.1, 0.01
+"""A region's doubt, and the picture's."""
+
+
+def _alone(burst: Burst, area: Area, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The reference cleaned and enlarged, at some of its places within an area."""
+    frame = burst.reference
+    area = grown_area(area, _CONTEXT, frame.shape)
+    planes, x, y = frame.planes(area), x - area[1].start, y - area[0].start
+    planes = denoise(planes, deviations(planes, burst.noise), burst.noise.shares, (area[0].start, area[1].start))
+    if burst.camera.scale > 1:
+        (tile,) = tiles_to_double(planes.shape[1:], None)
+        planes, x, y = doubled_core(planes, tile, None), 2 * x + np.float32(0.5), 2 * y + np.float32(0.5)
+    return np.stack([sample(np.ascontiguousarray(plane), x, y, CUBIC6) for plane in planes])
+
+
+def _has_a_fallback(burst: Burst, options: Options) -> bool:
+    frame = burst.reference
+    is_whole = not frame.pattern and frame.field is None and frame.known is None
+    is_default = options.method.name == "auto" and options.effort == "full" and len(burst.frames) > 1
+    return is_default and is_whole and not burst.sky and frame.psf.lens.width <= _WIDEST_LENS * burst.camera.scale
+
+
+def checked_fusion(burst: Burst, solution: Solution, options: Options) -> list[Finding]:
+    """Changes the solution's scene in place."""
+    if not _has_a_fallback(burst, options):
+        return []
+    (scene, picture, _), camera = solution, burst.camera
+    belief, share = belief_in_fusion(burst, scene, picture)
+    burst = burst.with_noise(deviation=share * burst.noise.deviation)
+    doubts = gaussian(np.maximum(1 - belief.regions - np.float32(_NEGLIGIBLE), 0) / np.float32(1 - _NEGLIGIBLE), 0.6)
+    steps = np.divide(doubts.shape, picture.shape).tolist()
+
+    def fade(part: Area) -> None:
+        near = (
+            slice(max(int(span.start * step) - 1, 0), int(span.stop * step) + 2)
+            for span, step in zip(part, steps, strict=True)
+        )
+        if not doubts[*near].any():
+            return
+        x, y = grid_of(part)
+        doubt = sample(doubts, (x + 0.5) * steps[1] - 0.5, (y + 0.5) * steps[0] - 0.5, LINEAR)
+        x, y = ((axis + edge - camera.centre) / camera.scale for axis, edge in ((x, picture.left), (y, picture.top)))
+        area = slice(max(int(y.min()), 0), int(y.max()) + 1), slice(max(int(x.min()), 0), int(x.max()) + 1)
+        scene[:, *part] += doubt * (_alone(burst, area, x, y) - scene[:, *part])
+
+    side = round(_SIDE * camera.scale)
+    run_all(fade, [(rows, cols) for rows in spans(picture.rows, side) for cols in spans(picture.cols, side)])
+    return [ReferenceAlone(belief.doubted)] * (belief.doubted >= _WORTH_SAYING)

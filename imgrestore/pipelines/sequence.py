@@ -1,0 +1,144 @@
+"""`--sequence`: frames in, and for each of them a cleaner or larger one out, helped by its neighbours."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.colour import from_opponent
+from ..core.errors import UsageError
+from ..core.parallel import prefetched
+from ..core.pixels import finite_range, has_alpha, with_channels
+from ..estimate.shots import Shown, Step, steps_of
+from ..learned.networks import colour_groups, luma_and_chroma
+from ..model.burst import Burst, Frame
+from ..model.camera import Camera, Window
+from ..model.frames import as_frames, known_in, require_alike
+from ..model.link import Link
+from ..model.noise import GREATEST_NOISE, Noise
+from ..model.noise_map import per_colour
+from ..resample import kernels
+from ..resample.resize import resize
+from ..solve.history import History
+from ..solve.options import Options
+from ..solve.recurrence import Exposure, Fuser, fused
+from .output import as_image
+
+LARGEST_SCALE = 4
+_WARM_UP = {False: 6, True: 3}
+"""A shot's first frames are run backwards first; so many, by whether that must be quick."""
+_FINEST_STEP = 1e-3
+"""As a share of a frame's range: the networks have met no finer levels."""
+_TAKEN = ("method", "scale", "effort", "noise", "roi", "fields", "psfs")
+
+
+class RestoredFrame(NamedTuple):
+    """One result of a sequence. `noise` is the deviation that was found, in the frames' own units."""
+
+    image: np.ndarray
+    noise: float
+    starts_shot: bool
+
+
+def require_sequence(options: Options) -> None:
+    """Raise for whatever a sequence would have to ignore."""
+    if options.method.name != "auto":
+        raise UsageError(f"method {options.method.name} cannot run as a sequence; only auto can")
+    if options.scale > LARGEST_SCALE:
+        raise UsageError(f"a sequence's scale must be from 1 to {LARGEST_SCALE}, not {options.scale:g}")
+    if options.local_psf or any(not psf.is_sharp for psf in options.psfs or ()):
+        raise UsageError("a sequence undoes no lens blur; leave out --psf")
+    for each in fields(Options):
+        if each.name not in _TAKEN and getattr(options, each.name) != each.default:
+            raise UsageError(f"a sequence does not take --{each.name.replace('_', '-')}")
+
+
+def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[Shown]:
+    """All in the first one's working values."""
+    first: tuple[np.ndarray, Frame] | None = None
+    for index, whole in enumerate(images):
+        name, opacity = f"frame {index}", has_alpha(whole, alpha)
+        first = first or (whole, as_frames([whole], [name], alpha)[0])
+        require_alike([first[0], whole], ["frame 0", name])
+        image = np.ascontiguousarray(whole[options.area_in(first[1])])
+        pixels = with_channels(image)
+        known = known_in(pixels, opacity)
+        yield Shown(Frame(0, name, pixels[..., :-1] if opacity else pixels, first[1].levels, known), image)
+
+
+def _exposures(step: Step) -> list[Exposure]:
+    frame = step.shown.frame
+    planes, span = frame.planes(), np.ptp(finite_range(frame.pixels[::8, ::8]))
+    level = max(frame.levels.step, _FINEST_STEP * float(span)) / frame.levels.unit
+    groups = (planes[group] for group in colour_groups(len(planes)))
+    return [
+        Exposure(luma_and_chroma(each), len(each), noise, level)
+        for each, noise in zip(groups, step.noises, strict=True)
+    ]
+
+
+def _advance(
+    fuser: Fuser, step: Step, past: tuple[Sequence[History], Link] | None, ahead: tuple[Step, Link] | None = None
+) -> tuple[list[np.ndarray], list[History]]:
+    """For each group of colours."""
+    following = _exposures(ahead[0]) if ahead else []
+    results = [
+        fused(fuser, frame, past and (past[0][index], past[1]), ahead and (following[index], ahead[1]))
+        for index, frame in enumerate(_exposures(step))
+    ]
+    return [scene for scene, _ in results], [history for _, history in results]
+
+
+def _warmed_up(fuser: Fuser, window: Sequence[Step]) -> tuple[Sequence[History], Link] | None:
+    """A history for the first step, from those that follow it in its shot."""
+    past = None
+    for step in reversed(list(itertools.takewhile(lambda step: step.link, itertools.islice(window, 1, None)))):
+        assert step.link
+        past = _advance(fuser, step, past)[1], step.link.inverse()
+    return past
+
+
+def _result(fuser: Fuser, step: Step, scenes: list[np.ndarray], scale: float, alpha: bool | None) -> RestoredFrame:
+    frame, image = step.shown
+    scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
+    burst = Burst((frame,), Camera(fuser.scale), Noise())
+    result = as_image(burst, scene, Window(0, 0, *scene.shape[1:]), [image], image.dtype)
+    if (shape := Camera(scale).output_shape(frame.shape)) != result.shape[:2]:
+        result = resize(result, shape, kernels.lanczos(3), alpha=alpha)
+    noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in step.noises])  # type: ignore[arg-type]
+    return RestoredFrame(result, float(noise) * frame.levels.unit, step.link is None)
+
+
+def restore_sequence(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[RestoredFrame]:
+    """Reads a few frames ahead of what it yields, and holds no more."""
+    require_sequence(options)
+    quick, shown = options.effort == "fast", _shown(images, options, alpha)
+    if (first := next(shown, None)) is None:
+        return
+    told = options.noise and min(options.noise / first.frame.levels.unit, GREATEST_NOISE)
+    fuser, histories = Fuser.for_scale(options.scale, quick=quick), list[History]()
+
+    # Estimate motion, cuts and noise, beside the solving.
+    steps = prefetched(steps_of(itertools.chain([first], shown), told, quick=quick))
+    window = deque(itertools.islice(steps, 2))
+    while window:
+        # Solve, from the past and the next frame.
+        step = window[0]
+        if step.link is None:
+            window.extend(itertools.islice(steps, max(_WARM_UP[quick] + 1 - len(window), 0)))
+            past, ahead = _warmed_up(fuser, window), None
+        else:
+            past, link = (histories, step.link), window[1].link if len(window) > 1 and not quick else None
+            ahead = link and (window[1], link.inverse())
+        scenes, histories = _advance(fuser, step, past, ahead)
+        yield (result := _result(fuser, step, scenes, options.scale, alpha))
+
+        for aside in step.asides:
+            if aside and aside.link:
+                result = _result(fuser, aside, _advance(fuser, aside, (histories, aside.link))[0], options.scale, alpha)
+            yield result._replace(image=result.image if aside else result.image.copy(), starts_shot=False)
+        window.popleft()
+        window.extend(itertools.islice(steps, max(2 - len(window), 0)))

@@ -1,0 +1,135 @@
+"""One frame of a sequence, fused with its history and the next frame by a network.
+
+x_t = cubic(y_t + calming) + detail,    (calming, detail) = network(y_t, warp(x_t-1), warp(y_t+1), noise)
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.parallel import run_all
+from ..learned.networks import named_network
+from ..learned.tiles import Tile, tiles_of
+from ..model.link import Link
+from ..model.noise import FrameNoise
+from ..resample.filters import gaussian
+from ..resample.warp import CUBIC, sample
+from .history import History, carried, moved, places, relit, rescaled, settled, within
+
+_SIDE, _CONTEXT = 384, 24
+_DIFFERENCE_IN_NOISE = 0.6
+"""Real frames differ by more than their noise, as water and leaves change, and a network that is told so smooths too
+much. So it is told at most this share of the frame's own noise."""
+
+
+class Fuser(NamedTuple):
+    """One of the networks."""
+
+    scale: int
+    quick: bool
+
+    @classmethod
+    def for_scale(cls, scale: float, *, quick: bool) -> "Fuser":
+        """Interpolation makes up a small shortfall, and all of it if the work must be quick."""
+        return cls(1 if scale == 1 else 2 if quick or scale < 2.3 else 4, quick)
+
+    @property
+    def name(self) -> str:
+        return f"sequence-{'quick-' * self.quick}{self.scale}"
+
+    @property
+    def pictures(self) -> int:
+        """How many planes its history holds."""
+        return 6 if self.scale == 1 and not self.quick else 3
+
+
+class Exposure(NamedTuple):
+    """A frame, as the networks read it."""
+
+    planes: np.ndarray
+    """Luma and chroma."""
+    colours: int
+    noise: FrameNoise
+    step: float
+    """Between the file's levels."""
+
+
+def _noise_maps(frame: Exposure) -> np.ndarray:
+    levels = np.array(frame.noise[:2], np.float32)[:, None, None]
+    if frame.noise.growth is None:
+        return np.broadcast_to(levels, (2, *frame.planes.shape[1:]))
+    return levels * np.sqrt(frame.noise.growth.at(gaussian(frame.planes[0], 2.0) / np.float32(frame.colours**0.5)))
+
+
+def evidence(
+    fuser: Fuser, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
+) -> dict[str, np.ndarray]:
+    """A network's inputs by name. Each link is this frame's to the other; what is not known is zero."""
+    planes, colours, scale = frame.planes, frame.colours, fuser.scale
+    shape, sources = planes.shape[1:], 1 if fuser.quick else 2
+    misses = np.zeros((fuser.pictures + 3 * (sources - 1), *shape), np.float32)
+    details = np.zeros((sources, shape[0] * scale, shape[1] * scale), np.float32)
+    facts, levels = np.zeros((3, *shape), np.float32), np.array([frame.step, 0, 0], np.float32)
+    facts[0] = 1
+    if past:
+        (pictures, doubt, luma, _), known = carried(past[0], planes[0], past[1], colours, refine=not fuser.quick)
+        misses[: len(pictures)] = (pictures.reshape(-1, 3, *shape) - planes).reshape(pictures.shape) * known
+        facts[0], facts[1], levels[1] = 1 + known * (doubt - 1), known, past[1].deviation * colours**0.5
+        if luma is not None:
+            details[0] = luma - rescaled(pictures[0], scale)
+    if ahead and not fuser.quick:
+        link, (x, y) = ahead[1], places(ahead[1].flow)
+        theirs, facts[2], levels[2] = relit(ahead[0].planes, link, colours), within(x, y), link.deviation * colours**0.5
+        misses[-3:] = (moved(theirs, x, y, colours) - planes) * facts[2]
+        if scale > 1:
+            x, y = ((axis + np.float32(0.5)) / np.float32(scale) - np.float32(0.5) for axis in places(link.flow, scale))
+            details[1] = sample(theirs[0], x, y, CUBIC) - rescaled(planes[0], scale)
+    levels[1:] = np.minimum(levels[1:], _DIFFERENCE_IN_NOISE * frame.noise.luma + frame.step)
+    return {
+        "planes": planes,
+        "misses": misses,
+        "details": details,
+        "facts": facts,
+        "noise": _noise_maps(frame),
+        "levels": levels,
+    }
+
+
+def concluded(
+    fuser: Fuser, colours: int, pictures: np.ndarray, doubt: np.ndarray, detail: np.ndarray | None = None
+) -> tuple[np.ndarray, History]:
+    """The result and the next history, from a network's outputs."""
+    pictures.reshape(-1, 3, *pictures.shape[1:])[:, colours:] = 0
+    if detail is None:
+        return pictures[:colours], History(pictures, doubt[0], None)
+    scene = detail[:colours]
+    for plane, calm in zip(scene, pictures, strict=False):
+        plane += rescaled(calm, fuser.scale)
+        calm[...] = rescaled(plane, 1 / fuser.scale)
+    return scene, History(pictures, doubt[0], scene[0])
+
+
+def fused(
+    fuser: Fuser, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
+) -> tuple[np.ndarray, History]:
+    """Luma and chroma, or grey alone, at the fuser's scale; and the history for the next frame."""
+    inputs, (rows, cols), scale = evidence(fuser, frame, past, ahead), frame.planes.shape[1:], fuser.scale
+    layouts = [(fuser.pictures, 1), (1, 1), (3, scale)][: 2 + (scale > 1)]
+    outputs = [np.empty((count, rows * factor, cols * factor), np.float32) for count, factor in layouts]
+
+    def run(tile: Tile) -> None:
+        pieces = {
+            name: tile.cut(each, len(each[0]) // rows) if each.ndim == 3 else each for name, each in inputs.items()
+        }
+        for whole, part, (_, factor) in zip(outputs, named_network(fuser.name)(pieces), layouts, strict=True):
+            whole[:, *tile.in_picture(factor)] = part[:, *tile.in_piece(factor)]
+
+    run_all(run, tiles_of((rows, cols), (0, 0), _SIDE, _CONTEXT))
+    scene, history = concluded(fuser, frame.colours, *outputs)
+    if past:
+        growth = (
+            np.square(inputs["noise"][0] / frame.noise.luma).clip(1) if frame.noise.luma else np.ones(1, np.float32)
+        )
+        variance = frame.colours * past[1].deviation ** 2 * growth + frame.step**2
+        history = settled(past[0], history, frame.planes[0], variance)
+    return scene, history

@@ -1,0 +1,122 @@
+"""Sequences as jobs: where results go, what is refused, and what a failure or a kill leaves."""
+
+import errno
+import io
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from clips import decoded, number_of, panning, steps, write_clip
+from scenes import load, save_burst
+
+from imgrestore import InputError, read_frames, restore_sequence
+from imgrestore.batch import videos
+from imgrestore.formats import atomic
+from imgrestore.formats.video import codecs
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
+
+def files():
+    return sorted(str(path) for path in Path().rglob("*") if path.is_file())
+
+
+def test_pages_and_folders_give_what_the_library_does(cli):
+    frames = panning(4, 48, level=8)[1]
+    expected = [result.image for result in restore_sequence(frames)]
+    tifffile.imwrite("in.tif", np.array(frames), photometric="rgb")
+    save_burst("in", frames)
+    assert cli("restore in.tif -o out.tif --sequence --json").json["pages"] == 4
+    np.testing.assert_array_equal(read_frames("out.tif"), expected)
+    cli("restore in -o out --sequence")
+    np.testing.assert_array_equal([load(f"out/img_{number}.png") for number in (1, 2, 3, 4)], expected)
+    cli("restore in.tif -o split --sequence --ext png")
+    np.testing.assert_array_equal(read_frames("split"), expected)
+    assert "--overwrite" in cli("restore in.tif -o split --sequence --ext png", status=2).err
+    Path("split/frame_000000.png").unlink()
+    assert "--overwrite" in cli("restore in.tif -o split --sequence --ext png", status=2).err
+    assert cli("restore in.tif -o split --sequence --ext png --skip-existing --json").json["done"] == 1
+
+
+def test_a_folder_of_videos(cli):
+    Path("in").mkdir()
+    for name in ("a.mp4", "b.avi"):
+        write_clip(f"in/{name}", steps(3), "mpeg4")
+    cli("superres in -o out --scale 1.5 --sequence --effort fast --roi 0,0,32,16")
+    assert [read_frames(f"out/{name}")[2].shape for name in ("a.mp4", "b.mkv")] == [(24, 48, 3)] * 2
+    assert "must be a folder" in cli("zoom in -o all.mp4 --scale 2", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("superres in.mp4 -o out.mp4 --scale 2 --method ibp", "cannot run as a sequence"),
+        ("superres in.mp4 -o out.mp4 --scale 5", "from 1 to 4"),
+        ("superres in.mp4 -o out.mp4 --scale 2 --reference best", "--reference"),
+        ("restore in.mp4 -o out.mp4 --psf gaussian:1", "--psf"),
+        ("restore in.mp4 -o out.mp4 --report page.html", "--report"),
+        ("restore in.mp4 -o out.mp4 --stack", "--stack"),
+        ("zoom in.mp4 -o out.webm --scale 2 --codec h264", "does not hold h264"),
+        ("zoom in.mp4 -o out.tif --scale 2 --codec h264", "--codec"),
+        ("zoom in.mp4 -o out.mp4 --scale 2 --ext png", "contradicts"),
+        ("zoom in.mp4 -o in.mp4 --scale 2 --overwrite", "is an input"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_before_any_work(cli, line, words):
+    write_clip("in.mp4", steps(2))
+    assert words in cli(line, status=2).err
+    assert files() == ["in.mp4"]
+
+
+def test_a_broken_input_a_missing_encoder_and_a_full_disk_get_one_line(cli, monkeypatch):
+    Path("broken.mp4").write_bytes(b"\0\0\0\x18ftypisom" + bytes(100))
+    write_clip("in.mp4", steps())
+    assert cli("zoom broken.mp4 -o out.mp4 --scale 2", status=1).err.startswith("error: broken.mp4: ")
+    monkeypatch.setitem(codecs.CODECS, "av1", codecs.Codec("absent", 0, 0))
+    assert "no encoder for av1" in cli("zoom in.mp4 -o out.mp4 --scale 2 --codec av1", status=1).err
+
+    class Full(io.FileIO):
+        def write(self, data):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(atomic._unfinished, "create", lambda path: Full(path, "x+"))
+    error = cli("zoom in.mp4 -o out.mp4 --scale 2", status=1).err
+    assert error == "error: in.mp4: out.mp4: cannot write: No space left on device\n"
+    assert sorted(os.listdir()) == ["broken.mp4", "in.mp4"]  # noqa: PTH208
+
+
+def test_the_same_command_goes_on_where_it_stopped(cli, monkeypatch):
+    monkeypatch.setattr(videos, "SEGMENT", 4)
+    write_clip("in.mp4", steps(14))
+    write, written = videos.write_segment, []
+
+    def until_killed(path, frames, encoding):
+        if len(written) == 2:
+            raise InputError("killed")
+        written.append(write(path, frames, encoding))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(videos, "write_segment", until_killed)
+        cli("restore in.mp4 -o out.mp4 --effort fast", status=1)
+    assert not Path("out.mp4").exists()
+    assert cli("restore in.mp4 -o out.mp4 --effort fast --json").json["resumed"] == 8
+    assert [number_of(frame) for frame in decoded("out.mp4")] == list(range(14))
+    assert files() == ["in.mp4", "out.mp4"]
+
+
+def test_a_video_that_is_cut_short_gives_what_it_has(cli):
+    write_clip("whole.mkv", panning(20)[1], "ffv1")
+    Path("in.mkv").write_bytes(Path("whole.mkv").read_bytes()[: Path("whole.mkv").stat().st_size // 2])
+    assert "cut short" in cli("zoom in.mkv -o out.mp4 --scale 2").err
+    assert 5 < len(decoded("out.mp4")) < 12
+
+
+def test_two_videos_are_compared_frame_by_frame(cli):
+    frames = steps(4)
+    write_clip("a.mkv", frames, "ffv1", "bgr0")
+    write_clip("b.mkv", [frame + index for index, frame in enumerate(frames)], "ffv1", "bgr0")
+    write_clip("short.mkv", frames[:3], "ffv1", "bgr0")
+    assert [row["mse"] for row in cli("compare a.mkv b.mkv --json").json["results"]] == [0, 1, 4, 9]
+    assert "short.mkv ends after 3 frames" in cli("compare a.mkv short.mkv", status=1).err
