@@ -6,12 +6,14 @@ LOWEST := build/lowest
 WHEEL := build/wheel
 NATIVE := pyproject.toml $(wildcard imgrestore/_native/*.?pp) imgrestore/_native/CMakeLists.txt
 
-.PHONY: demo test test-lowest lint bench wheel clean
+.PHONY: demo test test-lowest lint bench quality gallery wheel clean
 
-demo: $(VENV)/installed
+demo: $(VENV)/with-video
 	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --report $(OUT)/report.html --overwrite
-	$(BIN)/imgrestore zoom sample_images/burst/frame_00.png -o $(OUT)/bicubic.png --scale 2 --method cubic --overwrite
-	$(BIN)/python docs/side_by_side.py sample_images/astronaut.png $(OUT)/bicubic.png $(OUT)/superres.png $(OUT)/side-by-side.png
+	$(BIN)/imgrestore compare sample_images/astronaut.png $(OUT)/superres.png --degraded sample_images/burst/frame_00.png
+	$(BIN)/imgrestore degrade sample_images/coffee.png -o $(OUT)/frames.tif --frames 25 --scale 2 --noise 5 --overwrite
+	$(BIN)/imgrestore zoom $(OUT)/frames.tif -o $(OUT)/clip.mp4 --scale 1 --overwrite
+	$(BIN)/imgrestore superres $(OUT)/clip.mp4 -o $(OUT)/clip-2x.mp4 --scale 2 --overwrite
 
 test: $(VENV)/with-dev
 	$(BIN)/pytest --numprocesses 2
@@ -27,6 +29,12 @@ lint: $(VENV)/with-dev
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+quality: $(VENV)/with-bench
+	$(BIN)/python -m benchmarks.quality $(ONLY) $(if $(DATA),--data "$(DATA)")
+
+gallery: $(VENV)/with-video
+	$(BIN)/python docs/gallery.py
 
 # A manylinux wheel in dist/, for this machine's processor. With Python 3.12 or later it serves all of those versions.
 wheel:

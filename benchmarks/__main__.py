@@ -1,14 +1,14 @@
-"""Run the chosen groups, or all, and print one Markdown table. The status is 1 if a target is missed."""
+"""Run the chosen groups, or all, and print one Markdown table. Missed targets are named, and make the status 1."""
 
 import sys
 import tempfile
 from pathlib import Path
 
-from . import bursts, folders, pictures, resampling, restoration, scaling
+from . import bursts, folders, pictures, resampling, restoration, scaling, videos
 
 GROUPS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (resampling, restoration, pictures, bursts, folders, scaling)
+    for module in (resampling, restoration, pictures, bursts, videos, folders, scaling)
 }
 
 
@@ -16,13 +16,15 @@ def main(names):
     if unknown := set(names) - set(GROUPS):
         sys.exit(f"unknown group {', '.join(unknown)}; choose from {', '.join(GROUPS)}")
     print("| Job | Ours | Against | Theirs | Ratio | At most | |\n|---|--:|---|--:|--:|--:|---|")
-    missed = False
+    missed = []
     for name in names or GROUPS:
         with tempfile.TemporaryDirectory() as folder:
             for row in GROUPS[name].run(Path(folder)):
                 print(row, flush=True)
-                missed |= row.missed
-    return int(missed)
+                missed += [f"{row.job} (against {row.peer})"] * row.missed
+    if missed:
+        print("\nShort of its target:", *missed, sep="\n- ")
+    return int(bool(missed))
 
 
 sys.exit(main(sys.argv[1:]))

@@ -24,7 +24,7 @@ def _rows(folder, scene, frames, scale, command, jobs):
 
 
 def run(folder):
-    jobs = ("8 colour frames of 3 megapixels, 2x", "full", 10), ("The same, effort fast", "fast", 4)
+    jobs = ("8 colour frames of 3 megapixels, 2x", "full", 4.5), ("The same, effort fast", "fast", 2)
     yield from _rows(folder, photograph(3000, 4000), 8, 2, ("superres", "--scale", 2), jobs)
-    jobs = (("100 colour frames of 640x480, stacked", "full", 8),)
+    jobs = (("100 colour frames of 640x480, stacked", "full", 3),)
     yield from _rows(folder, photograph(480, 640), 100, 1, ("restore", "--stack"), jobs)

@@ -29,10 +29,12 @@ class Row(NamedTuple):
     target: float | None
     unit: str = "s"
     note: str = ""
+    failed: bool = False
+    """Whether the job was not really done, however quickly."""
 
     @property
     def missed(self):
-        return self.target is not None and self.ours / self.theirs > self.target
+        return self.failed or (self.target is not None and self.ours / self.theirs > self.target)
 
     def __str__(self):
         ours, theirs = (f"{value:.{3 if value < 1000 else 4}g} {self.unit}" for value in (self.ours, self.theirs))

@@ -13,8 +13,10 @@ LONGEST, SHORTEST, CRITERIA = 512, 100, (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRIT
 
 
 def reductions(frame):
-    """Each with its step, coarsest first; the finest is half the frame or less."""
+    """Each with its step, coarsest first; of a large frame, the finest is half the size or less."""
     plane, step, levels = cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY), 1, []
+    if max(plane.shape) < 4 * SHORTEST:
+        return [(plane, step)]
     while max(plane.shape) >= 2 * SHORTEST:
         plane, step = cv2.pyrDown(plane), 2 * step
         if max(plane.shape) <= LONGEST:
@@ -23,7 +25,7 @@ def reductions(frame):
 
 
 scale, total = int(sys.argv[3]), None
-paths = sorted(Path(sys.argv[1]).glob("*.jpg"))
+paths = sorted(Path(sys.argv[1]).iterdir())
 for path in paths:
     frame, matrix = cv2.imread(str(path)), np.eye(2, 3, dtype=np.float32)
     if total is None:

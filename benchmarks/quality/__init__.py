@@ -1,0 +1,1 @@
+"""The quality tables: `make quality DATA=folder`."""
