@@ -52,6 +52,13 @@ def test_every_frame_at_its_time(cli, name, flags, codec):
     assert {path.name for path in Path().iterdir()} == {"in.mkv", name}
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_hevc_takes_a_segment_too_short_to_reorder(cli, count):
+    write_clip("in.mkv", steps()[:count])
+    cli("zoom in.mkv -o out.mp4 --scale 2 --codec hevc")
+    assert [number_of(frame) for frame in decoded("out.mp4")] == list(range(count))
+
+
 def test_the_default_looks_lossless_and_quality_trades_size(cli):
     write_clip("in.mkv", [colour(96)] * 3, "ffv1")
     cli("zoom in.mkv -o usual.mp4 --scale 1")

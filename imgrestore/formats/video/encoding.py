@@ -1,7 +1,7 @@
 """Frames to a segment: a file of encoded pictures alone, each stamped with its number."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -123,8 +123,15 @@ def write_segment(path: str, frames: Iterable[tuple[int, np.ndarray]], encoding:
             raise InputError(
                 f"{encoding.codec} cannot encode {size} in {encoding.pixel_format}; try another --codec or --depth"
             ) from error
-        for number, page in frames:
-            frame = pack(page)
-            frame.pts, frame.time_base = number + FIRST_STAMP, context.time_base
-            container.mux(track.encode(frame))
-        container.mux(track.encode(None))
+
+        def packets() -> Iterator[Any]:
+            for number, page in frames:
+                frame = pack(page)
+                frame.pts, frame.time_base = number + FIRST_STAMP, context.time_base
+                yield from track.encode(frame)
+            yield from track.encode(None)
+
+        for index, packet in enumerate(packets()):
+            # For fewer than three frames, x265 gives garbage as the time of decoding. Joining sets its own.
+            packet.dts = index
+            container.mux(packet)
