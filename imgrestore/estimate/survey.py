@@ -26,6 +26,8 @@ _LEAST_SPAN = 0.25
 _BANDS_IN_STEPS, _BANDS_IN_NOISE = 0.3, 0.15
 """Fainter bands are left: as a share of the file's step, and of the noise."""
 _GREATEST_GAIN = 1e4
+_HIDDEN = 0.2
+"""Compression takes noise of about this share of its own error out of chroma."""
 
 
 class Colours(NamedTuple):
@@ -131,7 +133,9 @@ def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Sur
         noise = (
             NoiseMap.even(counted, brightness, len(gains))
             if counted and gains.max() == 1
-            else noise_map(reading, first.deviation * gains.min())
+            else noise_map(
+                reading, first.deviation * gains.min(), _HIDDEN * compression.typical_error if compression else 0
+            )
         )
         if known is not None:
             noise = as_told(noise, NoiseMap.even(Noise(known), brightness, len(gains)))

@@ -38,7 +38,7 @@ _SHAKEN_SHARES = 0.6, 0.03
 """A kernel is searched for if this share of the picture looks shaken: where a part seems sharp, and where none does."""
 _ALL_BUT_STREAKS = 0.85
 """The share of the regions that a shake blurs at least: only edges that lie along it stay sharp."""
-_LEAST_LENGTHS, _LEAST_ADVANTAGES = (2.2, 1.0), (0.04, 0.0)
+_LEAST_LENGTHS, _LEAST_ADVANTAGES = (2.2, 1.0), (0.08, 0.0)
 """Likewise: a shake's deviation along itself, in pixels, and the share of the cost that it must save. Any small blob
 makes edges cheaper, so it must save that beside a Gaussian as thick as itself too."""
 _THICKEST = 0.8

@@ -27,7 +27,8 @@ def frame_noise(colours: np.ndarray) -> FrameNoise:
         return FrameNoise(0.0, 0.0)
     span, pieces = high - low, (_pieces(colours) - np.float32(low)) / np.float32(high - low)
     spectra = patch_spectra(pieces, None, 2000)[0]
-    read = noise_map(read_noise(pieces, None, None), white_noise(spectra) if len(spectra) else 0.0)
+    # A video's codec may have taken all of chroma's noise.
+    read = noise_map(read_noise(pieces, None, None), white_noise(spectra) if len(spectra) else 0.0, hidden=1.0)
     growth = read.growth and Growth(low + span * read.growth.brightness, read.growth.variance / read.variance.mean())
     luma, chroma = (span * read.typical).tolist()
     return FrameNoise(luma, chroma, growth)

@@ -34,6 +34,9 @@ _FAINT_IF_WHITE, _FAINT_IF_CORRELATED = (0.5 / 255, 1.5 / 255), (1.1 / 255, 1.9 
 _WHITE_SHARES, _CORRELATED = (0.6, 0.9), (1.3, 1.9)
 """The gauge misses the blotches of real cameras' noise. So a reading is raised, in luma and chroma by up to the last
 two factors, as the share of it that is white falls between the first two."""
+_OVER_CHROMA, _LEAST_OF_GREY = 3.5, 0.5
+"""A colour sensor's noise is never grey. Luma's is at most the first times chroma's; a reading beyond that is a
+surface's grain, or film's, and is lowered to as little as the second of it."""
 _OVER_SPREAD = 1.5
 """Noise is at most this many times the variation that it leaves in the cells around."""
 _ALIKE = math.log(1.6)
@@ -75,8 +78,9 @@ def _by_place(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return usual + excess / (precision + np.where(excess > 0, _PLACE_DOUBTS[1], _PLACE_DOUBTS[0]) ** -2)
 
 
-def noise_map(reading: NoiseReading, white: float) -> NoiseMap:
-    """`white` is the deviation of the noise's white part, by its statistics."""
+def noise_map(reading: NoiseReading, white: float, hidden: float) -> NoiseMap:
+    """`white` is the deviation of the noise's white part, by its statistics; `hidden`, of what compression may have
+    taken from its chroma."""
     brightness, colours = reading.means.mean(axis=0), len(reading.spread)
     # Flat cells are borders or clipped, and say nothing of the others.
     luma_weights, chroma_weights = reading.usable * (reading.spread.max(axis=0) > 0) / np.square(reading.doubts)
@@ -99,7 +103,9 @@ def noise_map(reading: NoiseReading, white: float) -> NoiseMap:
     if colours == 3:
         # Texture lies mostly in luma. White noise is no stronger there than its statistics, or its chroma, say.
         luma, chroma = read.typical
-        cells[0] *= 1 + whiteness * (min(max(white, chroma) / (luma + 1e-9), 1) - 1)
+        if_white = min(max(white, chroma) / (luma + 1e-9), 1)
+        most = _OVER_CHROMA * (chroma + hidden) if np.ptp(reading.means, axis=0).any() else luma
+        cells[0] *= np.interp(whiteness, [0, 1], [np.clip(most / (luma + 1e-9), _LEAST_OF_GREY, 1), if_white])
     doubt = math.sqrt(np.count_nonzero(luma_weights) / luma_weights.sum())
     cells *= np.float32(max(read.typical[0] / _BOLD, 1) ** -(_BOLD_LEAN * max(doubt - _SURE_IF_BOLD, 0)))
     spread = np.linalg.norm([local_extreme(each, np.maximum) for each in reading.spread], axis=0)
