@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import __version__
 from ..core.errors import InputError
-from ..core.parallel import Progress
+from ..core.parallel import Progress, budget, prefetched
 from ..core.pixels import with_channels
 from ..formats.catalogue import extension_of
 from ..formats.convert.depth import Span, flattened, rescaled
@@ -77,7 +77,7 @@ class _Plan:
             + min(_ENCODER_BYTES * pixels, _MOST_LOOKAHEAD_BYTES + 50 * pixels)
         )
         results = results_of(self.source, self.effect, self.frames_in(indices), details, self.deepen)
-        shown = _as_shown(results, self.source, self.encoding, files.warnings, pace)
+        shown = _as_shown(prefetched(results, budget()), self.source, self.encoding, files.warnings, pace)
         for index, frames in itertools.groupby(shown, lambda numbered: numbered[0] // SEGMENT):
             write_segment(str(self.segments[index]), frames, self.encoding)
         for index in indices:

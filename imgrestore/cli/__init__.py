@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
 def _tune_process() -> None:
@@ -17,7 +17,8 @@ def _tune_process() -> None:
         # glibc hands each freed plane back to the kernel, which costs the solvers a fifth of their time in page faults.
         if tune := getattr(ctypes.CDLL(None), "mallopt", None):
             tune(_TRIM_THRESHOLD, 2**27)
-            tune(_MMAP_THRESHOLD, 2**24)
+            tune(_MMAP_THRESHOLD, 2**25)
+            tune(_ARENA_MAX, 1)
 
 
 def _stop(number: int, frame: object) -> None:

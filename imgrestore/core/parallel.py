@@ -96,15 +96,18 @@ def spans(length: int, longest: int) -> list[slice]:
     return [slice(length * n // count, length * (n + 1) // count) for n in range(count)]
 
 
-def prefetched(items: Iterator[Item]) -> Iterator[Item]:
-    """The same items; where the budget has a thread to spare, each is made while the one before is in use."""
+def prefetched(items: Iterator[Item], jobs: int = 1) -> Iterator[Item]:
+    """The same items; where the budget has a thread to spare, each is made while the one before is in use.
+
+    Making one may use `jobs` threads.
+    """
     if budget() < 2:
         yield from items
         return
     from concurrent.futures import ThreadPoolExecutor
 
     def take() -> list[Item]:
-        with threads(1):
+        with threads(jobs):
             return list(itertools.islice(items, 1))
 
     with ThreadPoolExecutor(1) as helper:

@@ -38,7 +38,9 @@ def _session(name: str) -> Any:
             onnxruntime = runtime()
             options = onnxruntime.SessionOptions()
             options.intra_op_num_threads = options.inter_op_num_threads = 1
-            options.enable_mem_pattern, options.log_severity_level = False, 3
+            # Each network's own pool would keep its largest tensors for ever.
+            options.enable_mem_pattern = options.enable_cpu_mem_arena = False
+            options.log_severity_level = 3
             model = Path(__file__).with_name(f"{name}.onnx").read_bytes()
             _sessions[name] = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
         return _sessions[name]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.area import Area
 from ..core.parallel import spans
 
 CELL = 8
@@ -38,11 +39,19 @@ class Tile(NamedTuple):
     rows: Span
     cols: Span
 
-    def cut(self, planes: np.ndarray, scale: int = 1) -> np.ndarray:
-        """From (planes, rows, columns) at `scale` times the picture's size, mirrored where cells reach past it."""
-        (rows, down), (cols, across) = self.rows.cut(scale), self.cols.cut(scale)
-        piece = planes[:, rows, cols]
+    @property
+    def area(self) -> Area:
+        """The picture's pixels that the piece holds."""
+        return self.rows.cut(1)[0], self.cols.cut(1)[0]
+
+    def padded(self, piece: np.ndarray, scale: int = 1) -> np.ndarray:
+        """Those pixels, mirrored where cells reach past the picture."""
+        down, across = (span.cut(scale)[1] for span in self)
         return np.pad(piece, [(0, 0), down, across], "symmetric") if any((*down, *across)) else piece
+
+    def cut(self, planes: np.ndarray) -> np.ndarray:
+        """The piece of (planes, rows, columns)."""
+        return self.padded(planes[:, *self.area])
 
     def in_picture(self, scale: int = 1) -> tuple[slice, ...]:
         """Where the core lies in the picture, or in one `scale` times as large."""

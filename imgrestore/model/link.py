@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.area import grid_of
+from ..core.area import Area, grid_of
 from ..resample.warp import LINEAR, sample
 
 
@@ -15,6 +15,9 @@ class Link(NamedTuple):
     offset: float
     deviation: float
     """Of one frame's grey, if all their difference is noise."""
+
+    def over(self, area: Area) -> "Link":
+        return self._replace(flow=self.flow[:, *area].copy())
 
     def inverse(self) -> "Link":
         """The other frame's link to this one. Where things hide each other, its flow is wrong."""

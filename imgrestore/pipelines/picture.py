@@ -31,6 +31,8 @@ from .solving import ESTIMATING, Solution, method_for, solve
 
 _UNLIKE = 1.5
 """Colours whose noise differs by this factor are listed one by one."""
+_NEARLY_SURE = 0.75
+"""If every region is believed so far, a plain result to fade to is not worth its time."""
 _WORTH_SAYING, _WORTH_A_WARNING = 0.02, 0.25
 """Shares of the picture in which blur was left."""
 
@@ -70,7 +72,7 @@ def _checked(
     frame, scene = imaging.burst.reference, unstabilised(imaging.burst, solution.scene)
     given = frame.grey(area := options.area_in(frame))
     belief = belief_by_region(given, luma(np.moveaxis(scene, 0, 2)), blur.psf, burst.noise.deviation, blur.sharp, area)
-    if belief.regions.min() < 1:
+    if belief.regions.min() < _NEARLY_SURE:
         plain_imaging, plain = _plain(burst, survey, options, no_progress)
         if not belief.regions.any():
             return plain_imaging, plain, 1.0

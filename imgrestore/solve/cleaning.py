@@ -20,6 +20,8 @@ _MOST_REMOVED = 1.8
 """A region may lose this many times its noise, before the rest is taken for the scene's."""
 _REGION = 1.5
 """In cells: the sigma over which that is judged."""
+_LARGE, _SIDE_IF_LARGE = 6e6, 448
+"""A picture of more pixels is cut into smaller tiles, which costs a sixth more time and saves 200 MB."""
 
 
 def _deviations(noise: NoiseMap, tile: Tile, piece: np.ndarray) -> np.ndarray:
@@ -55,7 +57,8 @@ def cleaned(
     colours: np.ndarray, noise: NoiseMap, compression: Compression | None, advance: Callable[[float], None]
 ) -> np.ndarray:
     """For one colour or three, (colours, rows, columns)."""
-    result, tiles, done = colours.copy(), tiles_of(colours.shape[1:], corner_of(compression)), []
+    tiles = tiles_of(colours.shape[1:], corner_of(compression), _SIDE_IF_LARGE * (colours[0].size > _LARGE))
+    result, done = colours.copy(), []
 
     def clean(tile: Tile) -> None:
         change = change_by_cleaning(tile.cut(colours), tile, noise, compression)

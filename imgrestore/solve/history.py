@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.area import grid_of
 from ..model.link import Link
 from ..resample import kernels
 from ..resample.bands import Band, apply_bands
@@ -49,7 +48,7 @@ class Carried(NamedTuple):
     """One where the earlier frame reaches, and zero elsewhere."""
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=512)
 def _band(size: int, wanted: int) -> Band:
     return kernel_band(kernels.cubic(), Axis.between(size, wanted, "centres"))
 
@@ -60,14 +59,9 @@ def rescaled(plane: np.ndarray, factor: float) -> np.ndarray:
     return plane if factor == 1 else apply_bands(np.ascontiguousarray(plane), down, across)
 
 
-@lru_cache(maxsize=8)
-def _grid(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    return grid_of((slice(0, shape[0]), slice(0, shape[1])))
-
-
 def places(flow: np.ndarray, scale: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """(x, y) in the other frame of each pixel of this one, both at `scale` times their size."""
-    x, y = _grid((flow.shape[1] * scale, flow.shape[2] * scale))
+    y, x = np.indices((flow.shape[1] * scale, flow.shape[2] * scale), np.float32, sparse=True)
     return x + rescaled(flow[0] * np.float32(scale), scale), y + rescaled(flow[1] * np.float32(scale), scale)
 
 

@@ -3,10 +3,12 @@
 x_t = cubic(y_t + calming) + detail,    (calming, detail) = network(y_t, warp(x_t-1), warp(y_t+1), noise)
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.area import Area, area_from, grown_area
 from ..core.parallel import run_all
 from ..learned.networks import named_network
 from ..learned.tiles import Tile, tiles_of
@@ -17,6 +19,7 @@ from ..resample.warp import CUBIC, sample
 from .history import History, carried, moved, places, relit, rescaled, settled, within
 
 _SIDE, _CONTEXT = 384, 24
+_SAMPLER_REACH = 4
 _DIFFERENCE_IN_NOISE = 0.6
 """Real frames differ by more than their noise, as water and leaves change, and a network that is told so smooths too
 much. So it is told at most this share of the frame's own noise."""
@@ -53,12 +56,20 @@ class Exposure(NamedTuple):
     step: float
     """Between the file's levels."""
 
+    def over(self, area: Area) -> "Exposure":
+        return self._replace(planes=np.ascontiguousarray(self.planes[:, *area]))
+
+
+def _growth(frame: Exposure) -> np.ndarray:
+    """The noise's variance at each pixel, as a multiple of the frame's."""
+    if frame.noise.growth is None:
+        return np.ones((1, 1), np.float32)
+    return frame.noise.growth.at(gaussian(frame.planes[0], 2.0) / np.float32(frame.colours**0.5))
+
 
 def _noise_maps(frame: Exposure) -> np.ndarray:
-    levels = np.array(frame.noise[:2], np.float32)[:, None, None]
-    if frame.noise.growth is None:
-        return np.broadcast_to(levels, (2, *frame.planes.shape[1:]))
-    return levels * np.sqrt(frame.noise.growth.at(gaussian(frame.planes[0], 2.0) / np.float32(frame.colours**0.5)))
+    maps = np.array(frame.noise[:2], np.float32)[:, None, None] * np.sqrt(_growth(frame))
+    return np.broadcast_to(maps, (2, *frame.planes.shape[1:]))
 
 
 def evidence(
@@ -102,34 +113,55 @@ def concluded(
     pictures.reshape(-1, 3, *pictures.shape[1:])[:, colours:] = 0
     if detail is None:
         return pictures[:colours], History(pictures, doubt[0], None)
-    scene = detail[:colours]
-    for plane, calm in zip(scene, pictures, strict=False):
-        plane += rescaled(calm, fuser.scale)
+    scene = np.stack([rescaled(calm, fuser.scale) for calm in pictures[:colours]])
+    for plane, more, calm in zip(scene, detail, pictures, strict=False):
+        plane += more
         calm[...] = rescaled(plane, 1 / fuser.scale)
     return scene, History(pictures, doubt[0], scene[0])
+
+
+def _scaled(area: Area, factor: int) -> tuple[slice, ...]:
+    return tuple(slice(span.start * factor, span.stop * factor) for span in area)
+
+
+def _fused_tile(
+    fuser: Fuser, tile: Tile, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
+) -> tuple[np.ndarray, History]:
+    """From as much around the tile as the motion reaches."""
+    reach = max((np.abs(each[1].flow[:, *tile.area]).max() for each in (past, ahead) if each), default=0)
+    area = grown_area(tile.area, math.ceil(reach) + _SAMPLER_REACH, frame.planes.shape[1:])
+    if past:
+        pictures, doubt, luma, _ = past[0]
+        luma = None if luma is None else np.ascontiguousarray(luma[_scaled(area, fuser.scale)])
+        past = History(np.ascontiguousarray(pictures[:, *area]), doubt[area].copy(), luma), past[1].over(area)
+    inputs = evidence(fuser, frame.over(area), past, ahead and (ahead[0].over(area), ahead[1].over(area)))
+    for name, planes in inputs.items():
+        if planes.ndim == 3:
+            factor = fuser.scale if name == "details" else 1
+            inputs[name] = tile.padded(planes[:, *_scaled(area_from(tile.area, area), factor)], factor)
+    return concluded(fuser, frame.colours, *named_network(fuser.name)(inputs))
 
 
 def fused(
     fuser: Fuser, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
 ) -> tuple[np.ndarray, History]:
     """Luma and chroma, or grey alone, at the fuser's scale; and the history for the next frame."""
-    inputs, (rows, cols), scale = evidence(fuser, frame, past, ahead), frame.planes.shape[1:], fuser.scale
-    layouts = [(fuser.pictures, 1), (1, 1), (3, scale)][: 2 + (scale > 1)]
-    outputs = [np.empty((count, rows * factor, cols * factor), np.float32) for count, factor in layouts]
+    (rows, cols), scale = frame.planes.shape[1:], fuser.scale
+    pictures, doubt = np.empty((fuser.pictures, rows, cols), np.float32), np.empty((rows, cols), np.float32)
+    scene = (
+        pictures[: frame.colours] if scale == 1 else np.empty((frame.colours, rows * scale, cols * scale), np.float32)
+    )
 
     def run(tile: Tile) -> None:
-        pieces = {
-            name: tile.cut(each, len(each[0]) // rows) if each.ndim == 3 else each for name, each in inputs.items()
-        }
-        for whole, part, (_, factor) in zip(outputs, named_network(fuser.name)(pieces), layouts, strict=True):
-            whole[:, *tile.in_picture(factor)] = part[:, *tile.in_piece(factor)]
+        piece, history = _fused_tile(fuser, tile, frame, past, ahead)
+        pictures[:, *tile.in_picture()] = history.pictures[:, *tile.in_piece()]
+        doubt[tile.in_picture()] = history.doubt[tile.in_piece()]
+        scene[:, *tile.in_picture(scale)] = piece[:, *tile.in_piece(scale)]
 
     run_all(run, tiles_of((rows, cols), (0, 0), _SIDE, _CONTEXT))
-    scene, history = concluded(fuser, frame.colours, *outputs)
-    if past:
-        growth = (
-            np.square(inputs["noise"][0] / frame.noise.luma).clip(1) if frame.noise.luma else np.ones(1, np.float32)
-        )
+    history = History(pictures, doubt, scene[0] if scale > 1 else None)
+    if past and scale > 1:
+        growth = np.maximum(_growth(frame), 1)
         variance = frame.colours * past[1].deviation ** 2 * growth + frame.step**2
         history = settled(past[0], history, frame.planes[0], variance)
     return scene, history
