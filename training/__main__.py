@@ -14,6 +14,7 @@ from .scenes import Scenes
 from .sequence_networks import AtScale, examples
 
 LEARNED = Path(__file__).resolve().parent.parent / "imgrestore" / "learned"
+_USUAL_RATE = 0.01
 NETWORKS = (
     "noise",
     "focus",
@@ -34,8 +35,8 @@ def main():
     parser.add_argument("network", choices=NETWORKS)
     parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
-    parser.add_argument("--rate", type=float, default=0.01, help="the highest learning rate")
-    parser.add_argument("--start", type=Path, nargs="+", default=[], help="ONNX files whose weights to start from")
+    parser.add_argument("--rate", type=float, help="the highest learning rate")
+    parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from")
     parser.add_argument("--mean-with", type=Path, nargs="+", default=[], help="ONNX files to average the result with")
     parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
     parser.add_argument("--output", type=Path, default=LEARNED)
@@ -48,13 +49,14 @@ def main():
     torch.set_flush_denormal(True)
     recipe = importlib.import_module(f".{options.network}", __package__)
     network, steps = recipe.network(), recipe.STEPS if options.steps is None else options.steps
-    for path in options.start:
-        export.load_into(network, path)
+    rate = options.rate or getattr(recipe, "RATE", _USUAL_RATE)
+    if options.start or hasattr(recipe, "START"):
+        export.load_into(network, options.start or LEARNED / f"{recipe.START}.onnx")
     for folder in (options.checkpoints, options.output):
         folder.mkdir(parents=True, exist_ok=True)
     with threads(options.threads):
         task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
-        trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, options.rate, options.seed)
+        trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, rate, options.seed)
     for count, path in enumerate(options.mean_with, 2):
         other = recipe.network()
         export.load_into(other, path)

@@ -33,7 +33,7 @@ class _Layer:
 
     def __init__(self, scenes, random, side, scale, grey, speed, *, covers):
         self.random, self.side, whole = random, side, round(_SOURCE * side)
-        enlarge = log_uniform(random, 1, 2.4) if random.random() < 0.55 else 1
+        enlarge = log_uniform(random, 1, 2.4) if random.random() < (0.55 if scale > 1 else 0.35) else 1
         self.picture = scenes.crop(random, whole, grey=grey, enlarge=enlarge, drawn_share=0.05).astype(np.float32)
         if not covers:
             outline = _field(random, whole, scale * log_uniform(random, 8, 70)) + 0.2 * _field(random, whole, 5 * scale)
@@ -44,7 +44,7 @@ class _Layer:
         self.spin = random.normal(0, 0.004, 2) * min(speed, 1.5) * (random.random() < 0.6)
         self.pose, self.jitter = np.zeros(2), self.speed * random.choice([0.05, 0.05, 0.2, 0.7])
         # Leaves sway to and fro; water and smoke never come back.
-        self.sway = scale * log_uniform(random, 0.1, 2.5) * (speed > 0 and random.random() < 0.35)
+        self.sway = scale * log_uniform(random, 0.1, 4) * (speed > 0 and random.random() < 0.42)
         self.bends = [_field(random, side, scale * log_uniform(random, 3, 40)) for _ in range(4 * bool(self.sway))]
         self.pace, self.time, self.shutter = log_uniform(random, 0.15, 1.5), 0, random.choice([0, 0.25, 0.5])
 
@@ -142,7 +142,7 @@ def coded(frames, random):
 
 
 _FAULTS = {
-    1: {(3, 45, False): 0.36, (3, 25, True): 0.4, (0.3, 3, True): 0.17, (0.3, 3, False): 0.07},
+    1: {(2.5, 45, False): 0.5, (3, 25, True): 0.33, (0.3, 3, True): 0.12, (0.3, 3, False): 0.05},
     2: {(0, 0, False): 0.2, (1, 5, False): 0.14, (0.5, 4, True): 0.52, (5, 20, True): 0.08, (5, 20, False): 0.06},
     4: {(0, 0, False): 0.62, (1, 5, False): 0.1, (0.5, 4, True): 0.23, (5, 15, True): 0.05},
 }

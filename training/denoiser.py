@@ -10,14 +10,14 @@ from . import noises, pictures
 from .loop import as_batch
 from .picture_networks import Denoiser, typical_error
 
-STEPS = 24000
+STEPS, RATE = 52000, 0.007
 KINDS = {
-    noises.clean: 0.39,
+    noises.clean: 0.44,
     noises.camera: 0.16,
-    noises.fabric: 0.07,
-    noises.white: 0.24,
-    noises.photons: 0.08,
-    noises.raw: 0.06,
+    noises.fabric: 0.06,
+    noises.white: 0.23,
+    noises.photons: 0.06,
+    noises.raw: 0.05,
 }
 _DOUBTS = {noises.camera: 0.22, noises.fabric: 0.22, noises.photons: 0.12, noises.raw: 0.12, noises.white: 0.06}
 _SIDE, _PATCH, _BATCH, _FRESH, _LEAST_ERROR = 96, 64, 12, 4, 0.4 / 255

@@ -19,7 +19,7 @@ from .noises import as_bytes
 from .picture_networks import Enlarger
 from .scenes import log_uniform, pick, turned
 
-STEPS = 20000
+STEPS, RATE = 44000, 0.007
 _SIDE, _PATCH, _BATCH, _FRESH, _LEAST_ERROR = 80, 48, 12, 3, 1.5 / 255
 _MARGIN = 8
 _REDUCTIONS = {"BICUBIC": 0.92, "LANCZOS": 0.04, "BOX": 0.04}

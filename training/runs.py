@@ -4,6 +4,7 @@ Many clips are under way at once, each with the history that the network itself 
 a frame, so the network meets its own errors, however long they have built up.
 """
 
+import copy
 from collections import deque
 from typing import NamedTuple
 
@@ -24,7 +25,9 @@ from .scenes import pick
 _LENGTHS = {5: 0.25, 14: 0.62, 44: 0.13}
 _UNDER_WAY, _RIM, _LEAST_ERROR = 60, 3, 0.7 / 255
 _FEWEST_CLIPS, _MOST_CLIPS, _RUNS_OF_A_CLIP = 20, 80, 16
-_WITHOUT_AHEAD, _TURNING_BACK = 0.15, 0.15
+_WITHOUT_AHEAD, _TURNING_BACK = 0.12, 0.15
+_ALONE = 0.13
+"""The share of frames that are shown with no neighbour. With fewer, a network forgets how to restore one alone."""
 
 
 class Clip(NamedTuple):
@@ -53,17 +56,16 @@ class Run:
     def __init__(self, fuser, clip, corner, side, order):
         self.fuser, self.clip, self.order, self.history = fuser, clip, list(order), None
         self.area, self.fine = (
-            np.s_[:, factor * corner[0] : factor * (corner[0] + side), factor * corner[1] : factor * (corner[1] + side)]
+            np.s_[factor * corner[0] : factor * (corner[0] + side), factor * corner[1] : factor * (corner[1] + side)]
             for factor in (1, fuser.scale)
         )
         self.last = None
 
     def _frame(self, index):
-        return self.clip.frames[index]._replace(planes=self.clip.frames[index].planes[self.area].copy())
+        return self.clip.frames[index].over(self.area)
 
     def _link(self, index, other):
-        link = self.clip.links[max(index, other)]
-        link = link._replace(flow=link.flow[self.area].copy())
+        link = self.clip.links[max(index, other)].over(self.area)
         return link if other < index else link.inverse()
 
     def sample(self, looks_ahead):
@@ -74,7 +76,12 @@ class Run:
         if looks_ahead and len(self.order) > 1 and not self.fuser.quick:
             ahead = self._frame(self.order[1]), self._link(index, self.order[1])
         plain = np.stack([rescaled(plane, self.fuser.scale) for plane in frame.planes])
-        return *evidence(self.fuser, frame, past, ahead).values(), self.clip.truths[index][self.fine], plain
+        return *evidence(self.fuser, frame, past, ahead).values(), self.clip.truths[index][:, *self.fine], plain
+
+    def lone_frame(self, random):
+        lone = copy.copy(self)
+        lone.order, lone.history = [random.integers(len(self.clip.frames))], None
+        return lone
 
     def advance(self, outputs):
         self.last = self.order.pop(0)
@@ -120,6 +127,7 @@ class Task:
         runs = self.runs[fuser] = [run for run in self.runs[fuser] if run.order]
         runs += [self._new_run(fuser, random) for _ in range(_UNDER_WAY - len(runs))]
         chosen = [runs[index] for index in random.choice(len(runs), self.size, replace=False)]
+        chosen = [run.lone_frame(random) if random.random() < _ALONE else run for run in chosen]
         return fuser, chosen, as_batch([run.sample(random.random() > _WITHOUT_AHEAD) for run in chosen])
 
     def loss(self, network, batch):

@@ -213,33 +213,46 @@ class FourfoldEnlarger(SequenceEnlarger):
         return calm, doubt, torch.cat([luma, detail[:, 1:]], 1)
 
 
-class QuickFuser(Fusing):
-    """A few narrow layers at the frame's size, and no look ahead."""
+class QuickFuser(nn.Module):
+    """The same gates as `SequenceEnlarger`, from a few layers at half size. It does not look ahead, and adds detail to
+    luma alone."""
 
-    WIDTH = 16
+    WIDTH = 32
 
     def __init__(self):
         super().__init__()
-        self.look, self.refine = Differences(3, self.WIDTH, 5, 1), blocks(self.WIDTH, 1)
-        self.sink, self.far, self.rise = (
-            conv(self.WIDTH, 24, 2, 2),
-            blocks(24, 1),
-            conv(24, 4 * self.WIDTH, 1, gain=0.3),
-        )
-        self.answers = nn.ModuleDict({str(scale): conv(self.WIDTH, 3 * scale**2, 1, gain=0.1) for scale in (1, 2)})
-        self._add_ends((1, 2), 1, self.WIDTH)
-        self.register_buffer("shyness", torch.tensor([0.5, 0.0, 0.0, 0.0, 0.0])[:, None, None], persistent=False)
+        width = self.WIDTH
+        self.look, self.relate = Differences(3, width, 6, 2), conv(10, width, 1, gain=0.2)
+        self.compare, self.recall = conv(3, width, 4, 2, gain=0.6), conv(1, width, 8, 4, gain=0.4)
+        self.sink, self.far, self.rise = conv(width, width, 2, 2), blocks(width, 1), conv(width, width, 1, gain=0.3)
+        self.refine = blocks(width, 1)
+        self.answers = nn.ModuleDict({"1": conv(width, 15, 1, gain=0.07), "2": conv(width, 47, 1, gain=0.07)})
 
     def forward(self, planes, misses, details, facts, noise, levels, scale):
-        noise, levels, least = _at_half(noise, levels)
+        (noise, levels, least), known = _at_half(noise, levels), functional.avg_pool2d(facts, 2)
         share = 0.25 if scale > 1 else 0.06
         unit = (3 * least + 0.6 * noise[:, :1].square() + share**2 * local_energy(planes[:, :1])).sqrt()
-        compared = self._compared(misses, details, facts, torch.cat([noise, levels], 1), unit, scale)
-        features = self.look(planes) / _doubled(unit) + compared
-        features = self.refine(features + functional.pixel_shuffle(self.rise(self.far(self.sink(features))), 2))
-        return self._concluded(
-            planes, misses, details, facts, features, self.answers[str(scale)](features), unit, scale
+        told = torch.cat(
+            [_disagreement(misses[:, :1], unit), known, compressed(torch.cat([noise, levels], 1) / unit)], 1
         )
+        seen = self.look(planes) + self.compare(misses)
+        features = (seen + self.recall(details) if scale > 1 else seen) / unit + self.relate(told)
+        far = functional.interpolate(self.rise(self.far(self.sink(features))), scale_factor=2.0)
+        answers = self.answers[str(scale)](self.refine(features + far))
+        shares = torch.sigmoid(3 * answers[:, :3]) * known[:, 1:2]
+        calm = planes + functional.pixel_shuffle(answers[:, 3:15] * unit, 2)
+        calm = calm + functional.interpolate(shares[:, [0, 1, 1]], scale_factor=2.0) * misses
+        kept = shares[:, 2:] if scale > 1 else shares[:, :1]
+        doubt = functional.interpolate(1 - kept * (1 - 0.6 * known[:, :1]), scale_factor=2.0)
+        if scale == 1:
+            return calm, doubt
+        detail = functional.pixel_shuffle(((1 - kept) * answers[:, 15:31] + answers[:, 31:]) * unit, 4)
+        return calm, doubt, detail + functional.interpolate(kept, scale_factor=4.0) * details
+
+    def judged(self, outputs, truth, inputs):
+        if len(outputs) == 2:
+            return outputs[0], 0
+        return _cubic(outputs[0], 2) + functional.pad(outputs[2], (0, 0, 0, 0, 0, 2)), 0
 
 
 class AtScale(nn.Module):
