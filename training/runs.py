@@ -5,6 +5,7 @@ a frame, so the network meets its own errors, however long they have built up.
 """
 
 import copy
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ from .scenes import pick
 
 _LENGTHS = {5: 0.25, 14: 0.62, 44: 0.13}
 _UNDER_WAY, _RIM, _LEAST_ERROR = 60, 3, 0.7 / 255
-_FEWEST_CLIPS, _MOST_CLIPS, _RUNS_OF_A_CLIP = 20, 80, 16
+_FEWEST_CLIPS, _MOST_CLIPS, _RUNS_OF_A_CLIP = 30, 60, 4
 _WITHOUT_AHEAD, _TURNING_BACK = 0.12, 0.15
 _ALONE = 0.13
 """The share of frames that are shown with no neighbour. With fewer, a network forgets how to restore one alone."""
@@ -37,15 +38,22 @@ class Clip(NamedTuple):
     """Each frame's to the one before it."""
 
 
+def _misread(noise, grey, scale, random):
+    """A small frame is often all fine texture, which passes for noise. The network must learn to see through that."""
+    error = float(random.lognormal(0, 0.12 if scale == 1 else 0.25))
+    false = random.uniform(0, 0.8) * float(np.abs(np.diff(grey)).mean()) * (random.random() < 0.1 * scale)
+    return noise._replace(
+        luma=math.hypot(noise.luma * error, false), chroma=math.hypot(noise.chroma * error, false / 4)
+    )
+
+
 def clip_for(fuser, scenes, random, side, count):
     truths = list(clips.filmed(scenes, random, side, fuser.scale, count))
     images = clips.recorded(truths, fuser.scale, random)
     greys = [image.mean(axis=2) for image in images]
     links = [None] + [link_between(new, old, quick=fuser.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
     first, later = (frame_noise(np.ascontiguousarray(np.moveaxis(images[index], 2, 0))) for index in (0, 3))
-    # A whole frame is read more surely than these small ones, but it may be told too.
-    noise, error = first.mixed(later, 0.5), float(random.lognormal(0, 0.1))
-    noise = noise._replace(luma=noise.luma * error, chroma=noise.chroma * error)
+    noise = _misread(first.mixed(later, 0.5), greys[0], fuser.scale, random)
     frames = [Exposure(planes_of(image), image.shape[2], noise, 1 / 255) for image in images]
     return Clip(frames, list(map(planes_of, truths)), links)
 
