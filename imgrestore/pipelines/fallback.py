@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..core.area import Area, grid_of, grown_area
+from ..core.area import Area, area_within, grid_of, grown_area
 from ..core.findings import Finding, ReferenceAlone
 from ..core.parallel import run_all, spans
 from ..estimate.motion.check import belief_in_fusion
+from ..estimate.survey import survey_of
+from ..estimate.texture import busiest_area
 from ..model.burst import Burst
 from ..resample.filters import gaussian
 from ..resample.warp import CUBIC6, LINEAR, sample
@@ -18,6 +20,8 @@ _WIDEST_LENS = 0.75
 """In the frames' pixels. A wider blur is undone by the solver alone, however badly the frames fit."""
 _SIDE, _CONTEXT = 96, 12
 """In the frames' pixels: only squares that hold a doubted region are made again."""
+_SURVEYED = 384
+"""The side over which the reference's own noise is read."""
 _NEGLIGIBLE, _WORTH_SAYING = 0.1, 0.01
 """A region's doubt, and the picture's."""
 
@@ -34,6 +38,14 @@ def _alone(burst: Burst, area: Area, x: np.ndarray, y: np.ndarray) -> np.ndarray
     return np.stack([sample(np.ascontiguousarray(plane), x, y, CUBIC6) for plane in planes])
 
 
+def _own_noise(burst: Burst, options: Options) -> float:
+    """As the reference alone shows it: between frames that do not fit, misfit passes for noise."""
+    if options.noise is not None:
+        return burst.noise.deviation
+    area = area_within(busiest_area(burst.reference.grey(whole := options.area_in(burst.reference)), _SURVEYED), whole)
+    return float(np.sqrt(np.square(survey_of(burst.reference, area, burst.noise, None).deviations).mean()))
+
+
 def _has_a_fallback(burst: Burst, options: Options) -> bool:
     frame = burst.reference
     is_whole = not frame.pattern and frame.field is None and frame.known is None
@@ -47,8 +59,10 @@ def checked_fusion(burst: Burst, solution: Solution, options: Options) -> list[F
         return []
     (scene, picture, _), camera = solution, burst.camera
     belief, share = belief_in_fusion(burst, scene, picture)
-    burst = burst.with_noise(deviation=share * burst.noise.deviation)
     doubts = gaussian(np.maximum(1 - belief.regions - np.float32(_NEGLIGIBLE), 0) / np.float32(1 - _NEGLIGIBLE), 0.6)
+    if not doubts.any():
+        return []
+    burst = burst.with_noise(deviation=min(share * burst.noise.deviation, _own_noise(burst, options)))
     steps = np.divide(doubts.shape, picture.shape).tolist()
 
     def fade(part: Area) -> None:
