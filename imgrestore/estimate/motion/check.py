@@ -29,7 +29,7 @@ _OVER_NOISE, _SLIP = 2.0, 0.22
 """A region may miss by this many times that variance, and as if it had slipped by so many pixels."""
 _GROSS_NOISE, _GROSS_SLIP, _GROSS_SHARE = 5.0, 2.0, 0.12
 """In deviations, in pixels, and as a share of a pixel's neighbourhood."""
-_DOUBTED = 0.6, 1.3
+_DOUBTED = 0.85, 1.7
 """It fades to the reference alone as its squared residual rises between these multiples of that."""
 
 

@@ -12,7 +12,7 @@ from ..texture import contrast
 
 _LEAST_RATIO, _FEWEST_PHOTONS, _LEAST_PEDESTAL = 4.0, 9, 0.004
 _MOST_OVER_LINE = 2.0
-"""By this factor the highlights' variance may exceed the line through it all."""
+"""By this factor the brighter half's variance may exceed the line through it all."""
 
 
 def stabilised(burst: Burst, area: Area) -> Burst | None:
@@ -25,7 +25,8 @@ def stabilised(burst: Burst, area: Area) -> Burst | None:
         return None
     slope, base = np.polyfit(*growth, 1, w=1 / growth.variance).tolist()
     # Photon noise grows steadily. Misfit at bright edges would pass for it, but comes as a step.
-    if slope <= 0 or (growth.variance > _MOST_OVER_LINE * np.abs(base + slope * growth.brightness))[-3:].any():
+    is_over = growth.variance > _MOST_OVER_LINE * np.abs(base + slope * growth.brightness)
+    if slope <= 0 or is_over[len(is_over) // 2 :].any():
         return None
     # A square root straightens the noise of a few photons too much, and would bias their mean.
     curve = Curve.square_root(max(base / slope, _FEWEST_PHOTONS * slope * burst.noise.per_pixel**2, _LEAST_PEDESTAL))
