@@ -3,18 +3,34 @@ settles how cautious the network is."""
 
 from functools import partial
 
+import numpy as np
+from scipy import ndimage
+
+from imgrestore.model import psf
+from imgrestore.model.develop import sharpened
 from imgrestore.resample.filters import gaussian
 
 from . import bursts, drawn
 from .scenes import log_uniform, pick
 
-_FOCUS = {"sharp": 0.6, "mild": 0.08, "close": 0.16, "soft": 0.1, "shallow": 0.06}
+_FOCUS = {"sharp": 0.54, "mild": 0.04, "native": 0.16, "close": 0.11, "soft": 0.09, "shallow": 0.06}
 _WIDER = {"wide": (0.55, 1.0), "widest": (1.0, 1.6)}
 """In frame pixels."""
 
 
+def _at_a_camera_s_own_size(scene, random):
+    """Soft, but not like a Gaussian: an aperture cuts the finest detail off, and sharpening lifts the rest."""
+    aperture = psf.disk(log_uniform(random, 0.7, 2.2)).kernel
+    scene = gaussian(ndimage.convolve(scene, aperture[..., None]), random.uniform(0.2, 0.8))
+    scene += gaussian(random.standard_normal(scene.shape, np.float32), 0.7) * log_uniform(random, 0.5, 6)
+    return sharpened(scene, random.uniform(0, 1.3), random.uniform(0.8, 1.8)).clip(0, 255).astype(np.float32)
+
+
 def _scene(scenes, random, side, grey):
     focus = pick(random, _FOCUS)
+    if focus == "native":
+        enlarged = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 1.8))
+        return _at_a_camera_s_own_size(enlarged, random)
     if focus == "close":
         # From near by, shapes are few and large, and their edges are rounded.
         scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.2, 2.4), drawn_share=0.3)

@@ -18,14 +18,14 @@ from .loop import as_batch
 from .networks import UNet
 from .scenes import pick, turned
 
-STEPS = 57000
+STEPS, RATE = 60000, 0.007
 KINDS = {
-    bursts.textbook_burst: 0.42,
-    bursts.developed_burst: 0.18,
-    bursts.video_burst: 0.12,
+    bursts.textbook_burst: 0.37,
+    bursts.developed_burst: 0.27,
+    bursts.video_burst: 0.1,
     bursts.raw_burst: 0.05,
     bursts.shaken_burst: 0.03,
-    bursts.blurred_picture: 0.2,
+    bursts.blurred_picture: 0.18,
 }
 _SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 800, 150
 _VALIDATION = 10
