@@ -13,13 +13,15 @@ from imgrestore.resample import kernels
 from imgrestore.resample.filters import gaussian
 from imgrestore.resample.resize import resize
 
-from . import pictures
+from . import drawn, pictures
 from .noises import as_bytes
 from .scenes import log_uniform, pick
 
 cv2.setNumThreads(1)
 _SOURCE = 1.5
 """A layer's side, in frames."""
+_TEXTURED_SHARE = 0.35
+"""Of layers that look like noise, as leaves and spray do. A network that never meets them wipes them."""
 
 
 def _field(random, side, size):
@@ -35,6 +37,9 @@ class _Layer:
         self.random, self.side, whole = random, side, round(_SOURCE * side)
         enlarge = log_uniform(random, 1, 2.4) if random.random() < (0.55 if scale > 1 else 0.35) else 1
         self.picture = scenes.crop(random, whole, grey=grey, enlarge=enlarge, drawn_share=0.05).astype(np.float32)
+        if random.random() < (_TEXTURED_SHARE if scale == 1 else _TEXTURED_SHARE / 3):
+            texture = pick(random, {drawn.gritty: 0.65, drawn.napped: 0.25, drawn.woven: 0.1})
+            self.picture = texture(self.picture, random)[..., : 1 if grey else 3].clip(0, 1).astype(np.float32)
         if not covers:
             outline = _field(random, whole, scale * log_uniform(random, 8, 70)) + 0.2 * _field(random, whole, 5 * scale)
             matte = (outline - np.quantile(outline[::4, ::4], random.uniform(0.55, 0.9))) * random.uniform(6, 25)
@@ -92,7 +97,7 @@ def filmed(scenes, random, side, scale, count):
         for colours, matte in (layer.next() for layer in layers[1:]):
             frame += matte * (colours - frame)
         frame *= np.exp(fade * (index % 20 - 10)) * (random.uniform(1.2, 2) if index == flash else 1)
-        if grain and scale > 1:
+        if grain:
             frame += random.standard_normal((*frame.shape[:2], 1), np.float32) * np.float32(grain / 255)
         yield frame.clip(0, 1)
 
@@ -150,10 +155,10 @@ _FAULTS = {
 
 
 def recorded(truths, scale, random):
-    """The frames as a file holds them."""
+    """The frames as a file holds them, and whether that is through a codec."""
     frames, (least, most, has_codec) = reduced(truths, scale, random), pick(random, _FAULTS[scale])
     if most:
         level = log_uniform(random, least, most) if random.random() < 0.5 else random.uniform(least, most)
         is_white = random.random() < 0.7
         frames = with_white_noise(frames, random, level) if is_white else with_camera_noise(frames, random, 0.6 * level)
-    return coded(frames, random) if has_codec else [as_bytes(frame).astype(np.float32) for frame in frames]
+    return coded(frames, random) if has_codec else [as_bytes(frame).astype(np.float32) for frame in frames], has_codec

@@ -52,7 +52,7 @@ def train(task, network, checkpoint, steps, rate, seed):
             module.project()
         with torch.no_grad():
             for mean, weight in zip(average.parameters(), network.parameters(), strict=True):
-                mean.lerp_(weight, 1 / min(_AVERAGED_STEPS, 1 + step / 10))
+                mean.lerp_(weight, 1 / min(getattr(task, "averaged_steps", _AVERAGED_STEPS), 1 + step / 10))
         losses.append(loss.item())
         if (step + 1) % _SAVE_EVERY == 0 or step + 1 == steps:
             parts = {"network": network, "average": average, "optimiser": optimiser}

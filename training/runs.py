@@ -49,11 +49,16 @@ def _misread(noise, grey, scale, random):
 
 def clip_for(fuser, scenes, random, side, count):
     truths = list(clips.filmed(scenes, random, side, fuser.scale, count))
-    images = clips.recorded(truths, fuser.scale, random)
+    images, has_codec = clips.recorded(truths, fuser.scale, random)
     greys = [image.mean(axis=2) for image in images]
     links = [None] + [link_between(new, old, quick=fuser.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
     first, later = (frame_noise(np.ascontiguousarray(np.moveaxis(images[index], 2, 0))) for index in (0, 3))
-    noise = _misread(first.mixed(later, 0.5), greys[0], fuser.scale, random)
+    noise = first.mixed(later, 0.5)
+    if fuser.scale == 1 and not has_codec:
+        # Told the truth, a network learns to believe it, and does not take for noise whatever looks like it.
+        variances = np.square(planes_of(images[0] - truths[0])).mean(axis=(1, 2))
+        noise = noise._replace(luma=math.sqrt(variances[0]), chroma=math.sqrt(variances[1:].mean()))
+    noise = _misread(noise, greys[0], fuser.scale, random)
     frames = [Exposure(planes_of(image), image.shape[2], noise, 1 / 255) for image in images]
     return Clip(frames, list(map(planes_of, truths)), links)
 
@@ -112,6 +117,9 @@ def errors(network, fuser, runs, batch):
 
 class Task:
     """`shares` says how often each fuser has its turn; the network serves them all."""
+
+    averaged_steps = 900
+    """A batch holds few clips, so the weights wander more than other networks' do."""
 
     def __init__(self, scenes, held_out, shares, patch, batch, floor):
         self.scenes, self.shares, self.patch, self.size, self.floor = scenes, shares, patch, batch, floor

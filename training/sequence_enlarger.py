@@ -7,7 +7,7 @@ from imgrestore.solve.recurrence import Fuser
 from . import runs
 from .sequence_networks import SequenceEnlarger
 
-STEPS, RATE, START = 9000, 0.008, "enlarger"
+STEPS, RATE, START = 9000, 0.005, "enlarger"
 FUSERS = {Fuser(2, quick=False): 1}
 
 network = SequenceEnlarger
