@@ -67,6 +67,11 @@ class Survey(NamedTuple):
         """The noise's typical one in each colour."""
         return np.concatenate([group.deviations for group in self.groups if group.shares is None])
 
+    @property
+    def deviation(self) -> float:
+        """Their root mean square."""
+        return float(np.sqrt(np.square(self.deviations).mean()))
+
     def without_noise(self) -> "Survey":
         """Such that cleaning removes only the compression."""
         return self._replace(groups=tuple(group._replace(noise=group.noise.scaled(0)) for group in self.groups))

@@ -16,6 +16,8 @@ WIDTHS = (0.0, 0.45, 0.7, 1.0, 1.35, 1.8, 2.4, 3.3, 4.6, 6.5)
 """The blurs that `focus` tells apart: standard deviations in pixels."""
 _FLAT = 0.01
 """A picture that varies by no more than this share of its noise is left as it is."""
+BYTE_STEP = 1 / 255
+"""In working values: the rounding that `enlarger` and `refocuser` were trained to expect."""
 _sessions: dict[str, Any] = {}
 _loading = threading.Lock()
 
@@ -106,6 +108,11 @@ def doubled(planes: np.ndarray, times: int = 2) -> np.ndarray:
     return planes.repeat(times, -1).repeat(times, -2)
 
 
+def is_flat(piece: np.ndarray, noise: np.ndarray) -> bool:
+    """Whether (colours, rows, columns) vary too little, beside a plane of their noise, to be corrected."""
+    return bool(np.ptp(piece, axis=(1, 2)).max() <= _FLAT * noise.min())
+
+
 def change_by(run: Network, planes: np.ndarray, colours: int, *told: np.ndarray, turned: bool = False) -> np.ndarray:
     """A U-Net's correction to the first planes. One that sees them `turned` over errs differently."""
     turn = turned_over if turned else np.asarray
@@ -132,7 +139,7 @@ def corrected(
     def correct(task: tuple[slice, Tile]) -> None:
         colours, tile = task
         pieces, levels = [tile.cut(each[colours]) for each in pictures], tile.cut(level[None])[0]
-        if np.ptp(pieces[0], axis=(1, 2)).max() <= _FLAT * levels.min():
+        if is_flat(pieces[0], levels):
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
         change = from_opponent(change_by(run, planes, count, hints(halved(levels), count), turned=turned))

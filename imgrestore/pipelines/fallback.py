@@ -43,7 +43,7 @@ def _own_noise(burst: Burst, options: Options) -> float:
     if options.noise is not None:
         return burst.noise.deviation
     area = area_within(busiest_area(burst.reference.grey(whole := options.area_in(burst.reference)), _SURVEYED), whole)
-    return float(np.sqrt(np.square(survey_of(burst.reference, area, burst.noise, None).deviations).mean()))
+    return survey_of(burst.reference, area, burst.noise, None).deviation
 
 
 def _has_a_fallback(burst: Burst, options: Options) -> bool:

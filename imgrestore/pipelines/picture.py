@@ -49,7 +49,7 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
         imaging = imaging_of(burst, survey, psf.NONE, options)
         return imaging, solve(imaging.burst, area, method_for(options), progress)
     scene = survey.cleaned(lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done))
-    imaging = Imaging.of(replace(burst, noise=Noise(float(np.sqrt(np.square(survey.deviations).mean())))))
+    imaging = Imaging.of(replace(burst, noise=Noise(survey.deviation)))
     if burst.sky:
         scene = with_light_of(survey.planes, scene, imaging.burst.noise.deviation)
     return imaging, Solution(scene[:, *area_from(area, survey.extent)], window_over(burst, area), [Prior("learned")])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.colour import from_opponent
-from ..learned.networks import colour_groups, luma_and_chroma, network, unshuffled
+from ..learned.networks import BYTE_STEP, colour_groups, luma_and_chroma, network, unshuffled
 from ..learned.tiles import Tile, tiles_of
 from ..model.compression import Compression, codec_hints, corner_of
 from ..resample import kernels
@@ -11,8 +11,6 @@ from ..resample.bands import apply_bands
 from ..resample.grid import Axis, kernel_band
 
 _SIDE, _CONTEXT = 512, 24
-_STEP = 1 / 255
-"""In working values: the rounding that the network was trained to expect."""
 
 
 def tiles_to_double(shape: tuple[int, ...], compression: Compression | None) -> list[Tile]:
@@ -24,7 +22,7 @@ def _doubled(piece: np.ndarray, compression: Compression | None) -> np.ndarray:
     down, across = (kernel_band(kernels.cubic(), Axis.between(size, 2 * size, "centres")) for size in (rows, cols))
     result = np.zeros((colours, 2 * rows, 2 * cols), np.float32)
     if np.ptp(piece, axis=(1, 2)).any():
-        steps = np.full((1, rows // 2, cols // 2), _STEP, np.float32)
+        steps = np.full((1, rows // 2, cols // 2), BYTE_STEP, np.float32)
         phases = network("enlarger")(luma_and_chroma(piece), steps, codec_hints(compression, colours))[0]
         lacking = from_opponent(phases[: 4 * colours].reshape(colours, -1))
         result = unshuffled(lacking.reshape(-1, rows, cols))

@@ -156,7 +156,8 @@ def fused(
         piece, history = _fused_tile(fuser, tile, frame, past, ahead)
         pictures[:, *tile.in_picture()] = history.pictures[:, *tile.in_piece()]
         doubt[tile.in_picture()] = history.doubt[tile.in_piece()]
-        scene[:, *tile.in_picture(scale)] = piece[:, *tile.in_piece(scale)]
+        if scale > 1:
+            scene[:, *tile.in_picture(scale)] = piece[:, *tile.in_piece(scale)]
 
     run_all(run, tiles_of((rows, cols), (0, 0), _SIDE, _CONTEXT))
     history = History(pictures, doubt, scene[0] if scale > 1 else None)

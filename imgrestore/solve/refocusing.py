@@ -6,12 +6,9 @@ Where a sharp thing stands before a soft one, no blend of kernels is true of the
 import numpy as np
 
 from ..core.area import Area
-from ..learned.networks import corrected, network
+from ..learned.networks import BYTE_STEP, corrected, network
 from ..model.kernel_grid import KernelGrid
 from ..model.psf import Psf
-
-_STEP = 1 / 255
-"""In working values: the rounding that the network was trained to expect."""
 
 
 def widths_over(grid: KernelGrid[Psf], area: Area) -> np.ndarray:
@@ -22,7 +19,7 @@ def refocused(scene: np.ndarray, grid: KernelGrid[Psf], area: Area) -> np.ndarra
     """For (colours, rows, columns) without noise, over that area of the frame. What has no blur stays as it is."""
 
     def hints(piece: np.ndarray, colours: int) -> np.ndarray:
-        return np.stack([np.full_like(piece, _STEP), piece / _STEP])
+        return np.stack([np.full_like(piece, BYTE_STEP), piece / BYTE_STEP])
 
-    change = corrected(network("refocuser"), [scene], _STEP * widths_over(grid, area), hints) - scene
+    change = corrected(network("refocuser"), [scene], BYTE_STEP * widths_over(grid, area), hints) - scene
     return scene + change * grid.spread(np.array([not each.is_sharp for each in grid.kernels]), area)

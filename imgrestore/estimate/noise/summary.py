@@ -51,7 +51,7 @@ def _spectrum(removed: np.ndarray, chroma: float) -> np.ndarray | None:
 
 def noise_summary(survey: Survey, *, white: bool) -> Noise:
     """Of more than three colours, the first speaks for the others' growth and, unless known as `white`, spectrum."""
-    deviation, first = math.sqrt(np.square(survey.deviations).mean()), survey.groups[0]
+    deviation, first = survey.deviation, survey.groups[0]
     luma, chroma = first.noise.typical
     if not deviation or not luma:
         return Noise(deviation)

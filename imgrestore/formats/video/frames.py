@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...metadata.geometry import swaps_axes, upright
+from ...metadata.geometry import flipped_axes, swaps_axes, upright
 from ..picture import Window
 from . import levels
 
@@ -87,7 +87,7 @@ class Converter:
             return slice(0, frame.height), slice(0, frame.width)
         turned = swaps_axes(self._orientation)
         sizes = (frame.width, frame.height) if turned else (frame.height, frame.width)
-        flips = self._orientation in (3, 4, 7, 8), self._orientation in (2, 3, 6, 7)
+        flips = (axis in flipped_axes(self._orientation) for axis in (0, 1))
         rows, cols = (
             slice(size - span.stop, size - span.start) if flipped else span
             for span, size, flipped in zip(self._window[:2], sizes, flips, strict=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.colour import from_opponent
 from ...core.parallel import run_all
-from ...learned.networks import change_by, colour_groups, doubled, halved, luma_and_chroma, network
+from ...learned.networks import change_by, colour_groups, doubled, halved, is_flat, luma_and_chroma, network
 from ...learned.tiles import Tile, tiles_of
 from ...model.compression import Compression, codec_hints
 from ...model.noise import Noise
@@ -12,8 +12,6 @@ from ...resample.filters import gaussian
 from .patches import Groups
 
 _PATCH_SHARE, _PATCH_STRENGTH, _FINE = 0.55, 1.4, 1.5
-_FLAT = 0.01
-"""A picture that varies by no more than this share of its noise is left as it is."""
 
 
 def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
@@ -28,7 +26,7 @@ def change_in(piece: np.ndarray, noise: np.ndarray, compression: Compression | N
     A second look, turned over, and like patches pay only in grey, where the network has one plane to go by.
     """
     colours = len(piece)
-    if not (noise.any() or compression) or np.ptp(piece, axis=(1, 2)).max() <= _FLAT * noise[0].min():
+    if not (noise.any() or compression) or is_flat(piece, noise[0]):
         return np.zeros_like(piece)
     planes = luma_and_chroma(piece)
     change = change_by(network("denoiser"), planes, colours, noise, codec_hints(compression, colours))
