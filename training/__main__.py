@@ -6,6 +6,7 @@ from pathlib import Path
 
 import torch
 
+from imgrestore.cli import tune_process
 from imgrestore.core.parallel import threads
 
 from . import export
@@ -37,13 +38,13 @@ def main():
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
     parser.add_argument("--rate", type=float, help="the highest learning rate")
     parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from")
-    parser.add_argument("--mean-with", type=Path, nargs="+", default=[], help="ONNX files to average the result with")
     parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
     parser.add_argument("--output", type=Path, default=LEARNED)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
 
+    tune_process()
     torch.manual_seed(options.seed)
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
@@ -57,11 +58,6 @@ def main():
     with threads(options.threads):
         task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
         trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, rate, options.seed)
-    for count, path in enumerate(options.mean_with, 2):
-        other = recipe.network()
-        export.load_into(other, path)
-        for weight, theirs in zip(trained.parameters(), other.parameters(), strict=True):
-            weight.lerp_(theirs.detach(), 1 / count)
     if not hasattr(recipe, "FUSERS"):
         export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
     for fuser in getattr(recipe, "FUSERS", ()):

@@ -8,6 +8,7 @@ import onnx
 import torch
 from onnx import helper, numpy_helper
 
+from .layers import DOMAIN
 from .networks import Differences
 
 _HALF = ".half"
@@ -31,6 +32,7 @@ def save(network, examples, path):
             input_names=list(examples),
             dynamic_axes=axes,
             opset_version=17,
+            custom_opsets={DOMAIN: 1},
             do_constant_folding=False,
             dynamo=False,
         )

@@ -8,13 +8,9 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from .layers import blocks, compressed, conv
+
 WIDTHS = (32, 64, 80)
-
-
-def conv(inputs, outputs, size=3, stride=1, gain=1.0):
-    layer = nn.Conv2d(inputs, outputs, size, stride, (size - stride) // 2, bias=False)
-    nn.init.normal_(layer.weight, std=gain / (inputs * size**2) ** 0.5)
-    return layer
 
 
 class Differences(nn.Module):
@@ -32,24 +28,6 @@ class Differences(nn.Module):
 
     def forward(self, planes):
         return functional.conv2d(functional.pad(planes, (self.margin,) * 4, "replicate"), self.exact, None, self.stride)
-
-
-class Block(nn.Module):
-    def __init__(self, width):
-        super().__init__()
-        self.first, self.second = conv(width, width, gain=1.2), conv(width, width, gain=0.3)
-
-    def forward(self, features):
-        return features + self.second(functional.relu(self.first(features), inplace=True))
-
-
-def blocks(width, count):
-    return nn.Sequential(*(Block(width) for _ in range(count)))
-
-
-def compressed(features):
-    """Nearly linear up to two, and like a square root beyond."""
-    return features * (1 + 0.25 * features.square()).rsqrt().sqrt()
 
 
 def local_energy(luma):

@@ -11,9 +11,14 @@ def _orthogonal(matrices):
     x = matrices.mT if tall else matrices
     x = x / (x.norm(dim=(1, 2), keepdim=True) + 1e-12)
     a, b, c = _QUINTIC
-    for _ in range(_ROUNDS):
-        gram = x @ x.mT
-        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+    # The steps are gathered in a small square matrix, so that the long side is multiplied only twice.
+    gram, identity = x @ x.mT, torch.eye(x.shape[1])
+    gathered = None
+    for left in reversed(range(_ROUNDS)):
+        step = torch.baddbmm(gram, gram, gram, beta=b, alpha=c).add_(identity, alpha=a)
+        gathered = step if gathered is None else step @ gathered
+        gram = step @ gram @ step if left else None
+    x = gathered @ x
     return x.mT if tall else x
 
 

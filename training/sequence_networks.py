@@ -7,7 +7,8 @@ from torch.nn import functional
 
 from imgrestore.resample import kernels
 
-from .networks import Differences, UNet, blocks, compressed, conv, local_energy
+from .layers import blocks, compressed, conv
+from .networks import Differences, UNet, local_energy
 
 _STEP_SHARE, _DIFFERENCE_SHARE = 0.4, 0.35
 """Of the file's step and of the deviation between frames: what they add to the size of the expected correction."""

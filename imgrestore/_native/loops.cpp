@@ -8,6 +8,7 @@
 #include <memory>
 #include <type_traits>
 #include <utility>
+#include <vector>
 #if defined(__AVX2__)
 #include <immintrin.h>
 #endif
@@ -24,8 +25,12 @@ namespace {
 #include "spline.hpp"
 #include "variation.hpp"
 #include "warp.hpp"
+#include "winograd.hpp"
+
+#include "layers.hpp"
 }  // namespace
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
-                            arrange, scattered, mix, power_law, neighbourhood, laplacian, shrink_gradients};
+                            arrange, scattered, mix, power_law, neighbourhood, laplacian, shrink_gradients,
+                            convolve, filter_gradient, run_layers, compress};
 }  // namespace INSTRUCTION_SET

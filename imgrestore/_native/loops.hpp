@@ -75,6 +75,26 @@ struct Shrinkage {
     float pace, relaxation, threshold, smoothing, stiffness;
 };
 
+// A network's features, channels last. Only `held` rows of each picture need be in memory; later ones take their places.
+struct Features {
+    float* data;
+    Index count, rows, cols, channels, held;
+    float* row(Index picture, Index y) const { return data + (picture * held + y % held) * cols * channels; }
+};
+
+constexpr Index CHANNEL_STEP = 8;
+constexpr bool whole_channels(Index count) { return count > 0 && count % CHANNEL_STEP == 0; }
+
+// What becomes of a convolution's result: nothing, max(it, 0), it + other, or zero where other is not positive.
+enum class Finish { plain, rectified, added, gated };
+
+// Filters (count, 3, 3, inputs, outputs). One is a plain convolution; a pair is the block x + second(max(first(x), 0)).
+struct Layers {
+    const float* filters;
+    Index count, inputs, outputs;
+    bool fit() const { return whole_channels(inputs) && whole_channels(outputs) && (count == 1 || (count && count % 2 == 0 && inputs == outputs)); }
+};
+
 struct Loops {
     void (*separable)(const Image&, const Image&, const Band&, const Band&, bool);
     void (*warp)(const Image&, const Image&, const Positions&, const Phases&, const Outline&);
@@ -90,4 +110,8 @@ struct Loops {
     void (*neighbourhood)(const float*, Index, Index, bool, float*);
     void (*laplacian)(const float*, Index, Index, float, float*);
     void (*shrink_gradients)(const float*, Index, Index, Index, Shrinkage, float*, float*);
+    void (*convolve)(const Features&, const float*, Finish, const Features&, const Features&);
+    void (*filter_gradient)(const Features&, const Features&, float*);
+    void (*run_layers)(const Layers&, const float*, Index, Index, float*);
+    void (*compress)(const float*, Index, float*, float*);
 };

@@ -12,6 +12,7 @@
 
 #include "loops.hpp"
 #include "modulus.hpp"
+#include "runtime.hpp"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -87,6 +88,16 @@ void run_warp(const Image& source, const Image& target, const Positions& at, con
     loops->warp(source, target, at, kernel, edge);
 }
 
+template <class Array> Features features(const Array& array) {
+    require(array.size() && whole_channels(array.shape(3)), "features are not empty, and their channels come in eights");
+    return {const_cast<float*>(array.data()), Index(array.shape(0)), Index(array.shape(1)), Index(array.shape(2)), Index(array.shape(3)), Index(array.shape(1))};
+}
+
+template <class Array> void require_filters(const Array& filters, const Features& from, const Features& to) {
+    require(from.count == to.count && from.rows == to.rows && from.cols == to.cols, "features must match");
+    require(filters.shape(0) == 3 && filters.shape(1) == 3 && Index(filters.shape(2)) == from.channels && Index(filters.shape(3)) == to.channels, "filters are (3, 3, inputs, outputs)");
+}
+
 void require_patches(const int32_t* offsets, Index count, const Image& plane) {
     require(plane.rows >= 8 && plane.cols >= 39, "a plane must be at least 8 by 39");
     const uint32_t last = (plane.rows - 7) * plane.cols, cols = plane.cols;
@@ -113,6 +124,11 @@ template <class T> void sweep(Dense<const T, 3> frames, Dense<T, 5> filters, flo
     modulus_sweep(frames.data(), frames.shape(0), frames.shape(1), frames.shape(2), filters.data(), scale, taps, step, dispersion, result.data());
 }
 }  // namespace
+
+// ONNX Runtime looks for this name in a library of operators.
+extern "C" __attribute__((visibility("default"))) void* RegisterCustomOps(void* options, const runtime::ApiBase* base) {
+    return runtime::register_operators(options, *base, loops);
+}
 
 NB_MODULE(loops, m) {
     m.def("instruction_sets", [] {
@@ -250,6 +266,30 @@ NB_MODULE(loops, m) {
         Unlocked unlocked;
         loops->shrink_gradients(scene.data(), scene.shape(0), scene.shape(1), scene.shape(2), {law[0], law[1], law[2], law[3], law[4]}, state.data(), push.data());
     }, "scene"_a, "law"_a, "state"_a.noconvert(), "push"_a.noconvert());
+
+    using Maps = Dense<const float, 4>;
+    nb::enum_<Finish>(m, "Finish").value("plain", Finish::plain).value("rectified", Finish::rectified).value("added", Finish::added).value("gated", Finish::gated);
+
+    m.def("convolve", [](Maps source, Maps filters, Finish finish, std::optional<Maps> other, Dense<float, 4> target) {
+        const Features from = features(source), to = features(target), beside = other ? features(*other) : to;
+        require(other.has_value() == (finish == Finish::added || finish == Finish::gated), "only adding and gating read other features");
+        for (const Features& each : {to, beside}) require_filters(filters, from, each);
+        Unlocked unlocked;
+        loops->convolve(from, filters.data(), finish, beside, to);
+    }, "source"_a, "filters"_a, "finish"_a, "other"_a.none(), "target"_a.noconvert());
+
+    m.def("filter_gradient", [](Maps source, Maps gradient, Dense<float, 4> filters) {
+        const Features from = features(source), to = features(gradient);
+        require_filters(filters, from, to);
+        Unlocked unlocked;
+        loops->filter_gradient(from, to, filters.data());
+    }, "source"_a, "gradient"_a, "filters"_a.noconvert());
+
+    m.def("compress", [](Values source, Dense<float, 1> values, Dense<float, 1> slopes) {
+        require(values.size() == source.size() && slopes.size() == source.size(), "sizes must match");
+        Unlocked unlocked;
+        loops->compress(source.data(), source.size(), values.data(), slopes.data());
+    }, "source"_a, "values"_a.noconvert(), "slopes"_a.noconvert());
 
     auto define_sweep = [&](auto function) {
         m.def("modulus_sweep", function, "frames"_a.noconvert(), "filters"_a.noconvert(), "step"_a, "dispersion"_a, "result"_a.noconvert());

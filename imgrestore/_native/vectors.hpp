@@ -21,11 +21,11 @@ INLINE Index mirrored(Index i, Index size) {
     return i < size ? i : 2 * size - 2 - i;
 }
 
-// Zeroed, aligned floats, with room for a vector to run past the end.
+// Aligned floats, with room for a vector to run past the end.
 struct Scratch {
     struct alignas(64) Line { float values[16]; };
     std::unique_ptr<Line[]> lines;
-    explicit Scratch(Index count) : lines(new Line[count / 16 + 2]()) {}
+    explicit Scratch(Index count, bool zeroed = true) : lines(zeroed ? new Line[count / 16 + 2]() : new Line[count / 16 + 2]) {}
     operator float*() const { return reinterpret_cast<float*>(lines.get()); }
 };
 

@@ -7,7 +7,7 @@ import sys
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
-def _tune_process() -> None:
+def tune_process() -> None:
     """Before BLAS, LibRaw and OpenCV load: their threads would break the one budget, and cost time to start."""
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ[name] = "1"
@@ -30,7 +30,7 @@ def _stop(number: int, frame: object) -> None:
 
 
 def main() -> None:
-    _tune_process()
+    tune_process()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     from .app import run

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._native import loops
 from ..core.colour import from_opponent, to_opponent
 from ..core.parallel import run_all
 from .tiles import Tile, tiles_of
@@ -34,17 +35,22 @@ def runtime() -> Any:
     return onnxruntime
 
 
+def session_of(model: bytes) -> Any:
+    onnxruntime = runtime()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    # Each network's own pool would keep its largest tensors for ever.
+    options.enable_mem_pattern = options.enable_cpu_mem_arena = False
+    options.log_severity_level = 3
+    # The files' 3x3 convolutions are an operator of our own, which is faster than the runtime's.
+    options.register_custom_ops_library(loops.__file__)
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+
+
 def _session(name: str) -> Any:
     with _loading:
         if name not in _sessions:
-            onnxruntime = runtime()
-            options = onnxruntime.SessionOptions()
-            options.intra_op_num_threads = options.inter_op_num_threads = 1
-            # Each network's own pool would keep its largest tensors for ever.
-            options.enable_mem_pattern = options.enable_cpu_mem_arena = False
-            options.log_severity_level = 3
-            model = Path(__file__).with_name(f"{name}.onnx").read_bytes()
-            _sessions[name] = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+            _sessions[name] = session_of(Path(__file__).with_name(f"{name}.onnx").read_bytes())
         return _sessions[name]
 
 

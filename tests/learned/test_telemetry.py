@@ -12,7 +12,7 @@ from imgrestore.learned import networks
 STAND_IN = """
 import os, types
 events = [("imported", os.environ.get("ORT_DISABLE_TELEMETRY"))]
-SessionOptions = types.SimpleNamespace
+def SessionOptions(): return types.SimpleNamespace(register_custom_ops_library=len)
 def disable_telemetry_events(): events.append("switched off")
 def InferenceSession(*arguments, **options): events.append("session")
 """

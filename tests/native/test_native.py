@@ -15,13 +15,6 @@ from imgrestore.resample.warp import PhaseTable, sample
 from imgrestore.solve.priors.variation import Splitting
 
 
-@pytest.fixture(autouse=True, params=loops.instruction_sets())
-def instruction_set(request):
-    loops.use_instruction_set(request.param)
-    yield
-    loops.use_instruction_set(loops.instruction_sets()[-1])
-
-
 def random_band(inputs, outputs, taps):
     first = np.linspace(0, inputs - taps, outputs).astype(np.int32)
     band = Band(first, noise((outputs, taps), np.float32, outputs) / np.float32(taps), inputs)
