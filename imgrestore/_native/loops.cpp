@@ -20,6 +20,7 @@ namespace {
 #include "adaptive.hpp"
 #include "patches.hpp"
 #include "pointwise.hpp"
+#include "sampling.hpp"
 #include "scattered.hpp"
 #include "separable.hpp"
 #include "spline.hpp"
@@ -31,6 +32,6 @@ namespace {
 }  // namespace
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
-                            arrange, scattered, mix, power_law, neighbourhood, laplacian, shrink_gradients,
+                            sample_plane, arrange, reorder, scattered, mix, power_law, neighbourhood, laplacian, shrink_gradients,
                             convolve, filter_gradient, run_layers, compress};
 }  // namespace INSTRUCTION_SET

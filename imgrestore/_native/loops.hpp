@@ -53,6 +53,13 @@ struct PatchTables {
 constexpr Index SLOTS = 16;
 constexpr Index groups_in(Index cols) { return (cols + SLOTS - 1) / SLOTS; }
 
+// Where each frame's samples end among those of all.
+struct Runs {
+    const int32_t* ends;
+    Index count;
+    Index size() const { return ends[count - 1]; }
+};
+
 // Sorted samples of a plane: each group's first layer, each slot's fractions, and each tap's weight as a cubic in those.
 struct Slots {
     const int32_t* starts;
@@ -103,7 +110,9 @@ struct Loops {
     void (*adaptive)(const Image&, const Image&, const Image&, const Image&, const Band&, const Band&);
     void (*match_patches)(const Image&, const int32_t*, Index, Index, Index, int32_t*, float*);
     void (*filter_patches)(const Image&, const float*, const Groups&, const PatchTables&, float*, float*);
-    void (*arrange)(const float*, const float*, Index, Index, Index, int32_t*, int64_t*);
+    void (*sample_plane)(const Image&, const float*, const float*, Index, const float*, Index, float*);
+    void (*arrange)(const float*, const float*, const Runs&, Index, Index, int32_t*, int32_t*);
+    void (*reorder)(const int32_t*, const Runs&, uint32_t, bool, const float*, float*);
     void (*scattered)(const Slots&, const float*, const Misfit&, float*);
     void (*mix)(const Image&, const float*, const float*, Index, float*);
     void (*power_law)(PowerLaw, const float*, Index, float*, float*);

@@ -107,6 +107,12 @@ void require_patches(const int32_t* offsets, Index count, const Image& plane) {
 using Values = Dense<const float, 1>;
 using Cubics = nb::ndarray<const float, nb::shape<4, 4>, nb::c_contig>;
 
+Runs runs(const Firsts& ends, size_t samples) {
+    const int32_t *first = ends.data(), *end = first + ends.size();
+    require(ends.size() && *first >= 0 && std::is_sorted(first, end) && size_t(end[-1]) == samples, "the frames' ends must rise to the last sample");
+    return {first, Index(ends.size())};
+}
+
 template <class Plane> Slots slots(const Firsts& starts, const Table& fractions, const Cubics& cubics, const Plane& plane, size_t values) {
     const Index rows = plane.shape(0), cols = plane.shape(1), groups = rows * groups_in(cols);
     const int32_t* first = starts.data();
@@ -212,12 +218,31 @@ NB_MODULE(loops, m) {
     }, "noisy"_a, "pilot"_a.none(), "offsets"_a, "sizes"_a, "tables"_a, "sums"_a.noconvert(), "weights"_a.noconvert());
 
     m.attr("SLOTS") = SLOTS;
-    m.def("arrange", [](Values x, Values y, Index rows, Index cols, Dense<int32_t, 1> starts, Dense<int64_t, 1> places) {
-        require(y.size() == x.size() && places.size() == x.size() && x.size() < INT32_MAX, "every sample needs a position and a place");
-        require(rows > 0 && cols > 0 && Index(starts.size()) == rows * groups_in(cols) + 1, "each group of nodes needs a start");
+    m.def("sample_plane", [](Source from, Values x, Values y, Table cubics, Dense<float, 1> values) {
+        const Image plane = floats(from);
+        const Index taps = cubics.shape(0);
+        require(plane.channels == 1 && plane.stride > 0 && y.size() == x.size() && values.size() == x.size(), "one plane, and a position for each value");
+        require(cubics.shape(1) == 4 && (taps == 2 || taps == 4 || taps == 6), "a cubic for each of 2, 4 or 6 taps");
         Unlocked unlocked;
-        loops->arrange(x.data(), y.data(), x.size(), rows, cols, starts.data(), places.data());
-    }, "x"_a, "y"_a, "rows"_a, "cols"_a, "starts"_a.noconvert(), "slots"_a.noconvert());
+        loops->sample_plane(plane, x.data(), y.data(), x.size(), cubics.data(), taps, values.data());
+    }, "source"_a, "x"_a, "y"_a, "cubics"_a, "values"_a.noconvert());
+
+    m.def("arrange", [](Values x, Values y, Firsts ends, Index rows, Index cols, Dense<int32_t, 1> starts, Dense<int32_t, 1> places) {
+        require(y.size() == x.size() && places.size() == x.size(), "every sample needs a position and a place");
+        require(rows > 0 && cols > 0 && Index(starts.size()) == rows * groups_in(cols) + 1, "each group of nodes needs a start");
+        require(starts.size() * SLOTS < INT32_MAX, "the plane is too large");
+        const Runs frames = runs(ends, x.size());
+        Unlocked unlocked;
+        loops->arrange(x.data(), y.data(), frames, rows, cols, starts.data(), places.data());
+    }, "x"_a, "y"_a, "ends"_a, "rows"_a, "cols"_a, "starts"_a.noconvert(), "slots"_a.noconvert());
+
+    m.def("reorder", [](Firsts places, Firsts ends, bool into_slots, Values source, Dense<float, 1> target) {
+        const size_t samples = into_slots ? source.size() : target.size(), slotted = into_slots ? target.size() : source.size();
+        require(samples == places.size() && slotted > 0 && slotted <= UINT32_MAX, "every sample needs a slot");
+        const Runs frames = runs(ends, samples);
+        Unlocked unlocked;
+        loops->reorder(places.data(), frames, slotted - 1, into_slots, source.data(), target.data());
+    }, "slots"_a, "ends"_a, "into_slots"_a, "source"_a, "target"_a.noconvert());
 
     m.def("read_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Dense<float, 1> values) {
         const Slots at = slots(starts, fractions, cubics, source, values.size());

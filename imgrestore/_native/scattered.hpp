@@ -2,14 +2,25 @@
 // Samples are sorted into slots by the first node that they read. Each SLOTS nodes of a row have as many layers of
 // slots as their fullest node needs, so that a vector of samples reads a vector of neighbouring nodes.
 
-void arrange(const float* x, const float* y, Index count, Index rows, Index cols, int32_t* starts, int64_t* slots) {
-    const Index groups = groups_in(cols), line = groups * SLOTS;
-    std::unique_ptr<int32_t[]> filled(new int32_t[rows * line]());
-    for (Index i = 0; i < count; i++) {
-        const bool inside = x[i] >= 1 && y[i] >= 1 && x[i] < cols - 2 && y[i] < rows - 2;
-        slots[i] = inside ? (Index(y[i]) - 1) * line + Index(x[i]) - 1 : -1;
-        if (inside) filled[slots[i]]++;
+// Each frame's samples run down the whole plane. Taking a few from each in turn keeps their slots in the cache.
+template <class Body> INLINE void in_turns(const Runs& runs, Body body) {
+    const Index turns = runs.size() / 16384 + 1;
+    for (Index turn = 0; turn < turns; turn++)
+        for (Index run = 0; run < runs.count; run++) {
+            const Index first = run ? runs.ends[run - 1] : 0, length = runs.ends[run] - first, end = first + length * (turn + 1) / turns;
+            for (Index i = first + length * turn / turns; i < end; i++) body(i);
+        }
+}
+
+void arrange(const float* __restrict x, const float* __restrict y, const Runs& runs, Index rows, Index cols, int32_t* starts, int32_t* __restrict slots) {
+    const int32_t groups = groups_in(cols), line = groups * SLOTS, outside = rows * line;
+    const float right = cols - 2, bottom = rows - 2;
+    std::unique_ptr<int32_t[]> filled(new int32_t[outside + 1]());
+    for (Index i = 0, count = runs.size(); i < count; i++) {
+        const bool inside = (x[i] >= 1) & (y[i] >= 1) & (x[i] < right) & (y[i] < bottom);
+        slots[i] = inside ? (int32_t(y[i]) - 1) * line + int32_t(x[i]) - 1 : outside;
     }
+    in_turns(runs, [&](Index i) { filled[slots[i]]++; });
     starts[0] = 0;
     for (Index group = 0; group < rows * groups; group++) {
         int32_t *nodes = filled.get() + group * SLOTS, layers = 0;
@@ -17,17 +28,18 @@ void arrange(const float* x, const float* y, Index count, Index rows, Index cols
         std::fill_n(nodes, SLOTS, starts[group]);
         starts[group + 1] = starts[group] + layers;
     }
-    const Index spare = Index(starts[rows * groups]) * SLOTS;
-    for (Index i = 0; i < count; i++) slots[i] = slots[i] < 0 ? spare : Index(filled[slots[i]]++) * SLOTS + (slots[i] & (SLOTS - 1));
+    const int32_t spare = uint32_t(starts[rows * groups]) * SLOTS;
+    in_turns(runs, [&](Index i) { slots[i] = slots[i] == outside ? spare : uint32_t(filled[slots[i]]++) * SLOTS + (slots[i] & (SLOTS - 1)); });
+}
+
+// From the samples' order into the slots', or back. A slot beyond the last is taken for the last.
+void reorder(const int32_t* slots, const Runs& runs, uint32_t last, bool into_slots, const float* source, float* target) {
+    if (into_slots) in_turns(runs, [&](Index i) { target[std::min(uint32_t(slots[i]), last)] = source[i]; });
+    else in_turns(runs, [&](Index i) { target[i] = source[std::min(uint32_t(slots[i]), last)]; });
 }
 
 template <int... Lane> INLINE Vec after(Vec previous, Vec next, std::integer_sequence<int, Lane...>) {
     return shuffle<(LANES - 1 + Lane)...>(previous, next);
-}
-
-INLINE void tap_weights(const float* cubics, Vec fraction, Vec* weights) {
-#pragma GCC unroll 4
-    for (int tap = 0; tap < 4; tap++, cubics += 4) weights[tap] = ((cubics[0] * fraction + cubics[1]) * fraction + cubics[2]) * fraction + cubics[3];
 }
 
 // `target` is a plane if what is read is spread again, and otherwise has a value for each slot.
@@ -48,8 +60,8 @@ template <bool Spreads> void scattered_as(const Slots at, const float* source, c
             Vec sums[4][4] = {};
             for (Index slot = Index(layers[0]) * SLOTS + x % SLOTS; slot < Index(layers[1]) * SLOTS; slot += SLOTS) {
                 Vec across[4], down[4], value = {};
-                tap_weights(cubics, load(at.across + slot), across);
-                tap_weights(cubics, load(at.down + slot), down);
+                tap_weights<4>(cubics, load(at.across + slot), across);
+                tap_weights<4>(cubics, load(at.down + slot), down);
 #pragma GCC unroll 4
                 for (int j = 0; j < 4; j++) {
                     const float* row = from[j] + x;

@@ -115,7 +115,7 @@ class Warp:
         return sample(plane, self._x, self._y, self._table)
 
     def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
-        loops.warp_transpose(samples, total, self._x, self._y, *self._table)
+        loops.warp_transpose(samples, total, self._x, self._y, *self._table[:2])
 
 
 class Chain:

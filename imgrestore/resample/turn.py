@@ -51,7 +51,7 @@ class _Placement(NamedTuple):
     def draw(self, source: np.ndarray, out: np.ndarray, table: PhaseTable, background: np.ndarray) -> None:
         edge = [*self.outline, self.softness]
         if source.shape[2] <= 4:
-            loops.warp_affine(source, out, self.matrix.ravel().tolist(), *table, edge, background)
+            loops.warp_affine(source, out, self.matrix.ravel().tolist(), *table[:2], edge, background)
             return
         for channel in range(source.shape[2]):
             plane = np.empty((*out.shape[:2], 1), out.dtype)

@@ -15,6 +15,8 @@ class PhaseTable(NamedTuple):
 
     weights: np.ndarray
     taps: int
+    cubics: np.ndarray | None
+    """Each tap's weight as a polynomial in the position's fraction, if it is a cubic: the quickest loop reads that."""
 
     @classmethod
     def of(cls, kernel: Kernel) -> "PhaseTable":
@@ -23,7 +25,10 @@ class PhaseTable(NamedTuple):
         weights = kernel.profile(np.arange(kernel.taps) + 1 - kernel.taps / 2 - phase[:, None])
         if kernel.normalize:
             weights = weights / weights.sum(axis=1, keepdims=True)
-        return cls(np.pad(weights, ((0, 0), (0, -kernel.taps % 4))).astype(np.float32), kernel.taps)
+        cubics = np.linalg.lstsq(powers := np.vander(phase, 4), weights)[0]
+        fits = kernel.taps in (2, 4, 6) and np.abs(powers @ cubics - weights).max() < 1e-8
+        padded = np.pad(weights, ((0, 0), (0, -kernel.taps % 4))).astype(np.float32)
+        return cls(padded, kernel.taps, np.ascontiguousarray(cubics.T.round(12), np.float32) if fits else None)
 
 
 LINEAR, CUBIC, CUBIC6 = PhaseTable.of(linear()), PhaseTable.of(cubic()), PhaseTable.of(cubic6())
@@ -33,5 +38,8 @@ def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -
     """Float32 values at float32 positions of one or two axes; beyond the border the image is mirrored."""
     columns, rows = np.atleast_2d(x, y)
     values = np.empty((*columns.shape, *image.shape[2:]), np.float32)
-    loops.warp(image, values, columns, rows, *table)
+    if table.cubics is not None and image.ndim == 2 and image.dtype == np.float32 and image.strides[0] > 0:
+        loops.sample_plane(image, columns.ravel(), rows.ravel(), table.cubics, values.reshape(-1))
+    else:
+        loops.warp(image, values, columns, rows, table.weights, table.taps)
     return values.reshape(*x.shape, *image.shape[2:])

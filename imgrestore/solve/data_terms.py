@@ -7,6 +7,7 @@ is the same for what is read less the data. A `mixture` has a row for each plane
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -92,48 +93,45 @@ class _Spline:
         return result
 
 
-def _places(view: View) -> np.ndarray:
-    """(x, y) of a view's pixels among the nodes."""
-    return np.reshape(view.positions, (2, -1)) + np.float32(_SURROUND - view.camera.phase)
-
-
 class PooledTerm(_Spline):
     """Frames with one PSF."""
 
     def __init__(self, views: Sequence[View], camera: Camera, window: Window, *, curved: bool) -> None:
         super().__init__(views[0].frame.psf, camera, window, curved=curved)
-        x, y = np.concatenate([_places(view) for view in views], axis=1)
-        self.views, self._samples = views, Scattered(x, y, self.shape)
-        ends = np.cumsum([view.validity.size for view in views])
-        self._slots = dict(zip((view.frame for view in views), np.split(self._samples.slots, ends[:-1]), strict=True))
+        self.views, ends = views, list(accumulate(view.validity.size for view in views))
+        self._spans = {view.frame: slice(end - view.validity.size, end) for view, end in zip(views, ends, strict=True)}
+        x, y = self.places()
+        self._samples = Scattered(x, y, ends, self.shape)
         self._data = np.zeros((len(views[0].data), self._samples.size), np.float32)
         self._weights = np.zeros((1 if views[0].sites is None else 3, self._samples.size), np.float32)
-        for view in views:
-            self._place(view, view.data, self._data)
+        self._place([view.data for view in views], self._data)
 
-    def _place(self, view: View, planes: np.ndarray, slotted: np.ndarray) -> None:
-        for plane, target in zip(planes, slotted, strict=True):
-            target[self._slots[view.frame]] = plane.reshape(-1)
+    def places(self) -> np.ndarray:
+        """(x, y) of all samples among the nodes."""
+        places = np.empty((2, sum(view.validity.size for view in self.views)), np.float32)
+        for view in self.views:
+            for axis, target in zip(view.positions, places[:, self._spans[view.frame]], strict=True):
+                np.add(axis.reshape(-1), np.float32(_SURROUND - view.camera.phase), out=target)
+        return places
+
+    def _place(self, planes_of_views: Sequence[np.ndarray], slotted: np.ndarray) -> None:
+        for *planes, target in zip(*planes_of_views, slotted, strict=True):
+            self._samples.place(np.concatenate(planes, axis=None, dtype=np.float32), target)
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
-        values = [self._samples.read(plane) for plane in planes]
-
-        def read(view: View) -> np.ndarray:
-            result = np.empty((len(values), view.validity.size), np.float32)
-            for each, target in zip(values, result, strict=True):
-                each.take(self._slots[view.frame], out=target, mode="clip")
-            return result.reshape(-1, *view.validity.shape)
-
-        return read
+        values = np.empty((len(planes), len(self._samples.slots)), np.float32)
+        for plane, target in zip(planes, values, strict=True):
+            self._samples.read(plane, target)
+        return lambda view: values[:, self._spans[view.frame]].reshape(-1, *view.validity.shape)
 
     def set_views(self, views: Sequence[View]) -> None:
         """The same frames, reweighted. Until this is first called, all weights are zero."""
         self.views = views
+        self._place([view.colour_weights() for view in views], self._weights)
         for view in views:
-            self._place(view, view.colour_weights(), self._weights)
             if view.clipped is not None and view.stand_ins is not None:
                 colours, pixels = np.divmod(view.clipped[0], view.validity.size)
-                self._data[colours, self._slots[view.frame][pixels]] = view.stand_ins
+                self._data[colours, self._samples.slots[self._spans[view.frame]][pixels]] = view.stand_ins
 
     def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
         result = np.empty_like(planes)
@@ -154,17 +152,18 @@ class AccumulatedTerm(_Spline):
     def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
         super().__init__(psf, camera, window, curved=curved)
         y, x = np.mgrid[: 2 * self.shape[0], : 2 * self.shape[1]].reshape(2, -1).astype(np.float32) / 2
-        self._samples = Scattered(x, y, self.shape)
+        self._samples = Scattered(x, y, [len(x)], self.shape)
         self._totals: np.ndarray | float = 0.0
         self._misfit: np.ndarray | float = 0.0
 
-    def _nearest_half_nodes(self, view: View) -> np.ndarray:
-        x, y = np.rint(2 * _places(view)).astype(np.intp)
-        return np.asarray(np.ravel_multi_index((y, x), (2 * self.shape[0], 2 * self.shape[1]), mode="clip"))
+    def _nearest_half_nodes(self, places: np.ndarray) -> np.ndarray:
+        rows, cols = (2 * size for size in self.shape)
+        x, y = np.rint(2 * places).astype(np.int32)
+        return y.clip(0, rows - 1) * cols + x.clip(0, cols - 1)
 
     def add(self, pool: PooledTerm, exposed: np.ndarray) -> None:
         """Take in a pool's weighted frames. `exposed` is the same scene at every call."""
-        halves = np.concatenate([self._nearest_half_nodes(view) for view in pool.views])
+        halves = self._nearest_half_nodes(pool.places())
         weights = np.hstack([view.colour_weights().reshape(-1, view.validity.size) for view in pool.views])
         self._totals += np.array([np.bincount(halves, each, len(self._samples.slots)) for each in weights], np.float32)
         self._misfit += pool.misfit(exposed)

@@ -78,19 +78,19 @@ def solve_in_tiles(
             done[index] = share
             advance(float(done.mean()))
 
-        (rows, _), (cols, _) = tiles[index]
+        (rows, down), (cols, across) = tiles[index]
         tile = Window(
             picture.top + rows.start, picture.left + cols.start, rows.stop - rows.start, cols.stop - cols.start
         )
-        result = solve_whole(burst, tile, method, note_progress)
+        part, said = solve_whole(burst, tile, method, note_progress)
         note_progress(1)
-        return result
+        return part * np.outer(down, across), said
 
     # Added in a fixed order, so that rounding does not depend on which thread ends first.
     for first in range(0, len(tiles), _BATCH):
         batch = range(first, min(first + _BATCH, len(tiles)))
         for index, (part, said) in zip(batch, run_all(solve, batch), strict=True):
-            (rows, down), (cols, across) = tiles[index]
-            scene[:, rows, cols] += part * np.outer(down, across)
+            (rows, _), (cols, _) = tiles[index]
+            scene[:, rows, cols] += part
             findings += said
     return scene, list(dict.fromkeys(findings))

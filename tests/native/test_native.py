@@ -52,7 +52,7 @@ def test_warp_and_its_transpose(degree, channels):
     ]
     np.testing.assert_allclose(sample(image, x, y, table), np.dstack(expected), atol=2e-5)
     samples, spread = noise(x.shape, np.float32, 2), np.zeros((21, 30), np.float32)
-    loops.warp_transpose(samples, spread, x, y, *table)
+    loops.warp_transpose(samples, spread, x, y, *table[:2])
     assert np.vdot(spread, image[..., 0]) == pytest.approx(np.vdot(samples, expected[0]), rel=1e-4)
 
 
@@ -60,7 +60,7 @@ def test_warp_affine():
     image, result = noise((30, 40), np.float32), np.empty((20, 70), np.float32)
     table = PhaseTable.of(kernels.linear())
     loops.warp_affine(
-        image, result, [0.4, 0.1, 3, -0.1, 0.9, 8], *table, [-99, -99, 99, 99, 1], np.zeros(1, np.float32)
+        image, result, [0.4, 0.1, 3, -0.1, 0.9, 8], *table[:2], [-99, -99, 99, 99, 1], np.zeros(1, np.float32)
     )
     expected = ndimage.affine_transform(image, [[0.9, -0.1], [0.1, 0.4]], (8, 3), result.shape, order=1, mode="mirror")
     np.testing.assert_allclose(result, expected, atol=2e-5)
@@ -153,6 +153,17 @@ def test_separable_as_a_plain_filter(taps):
     np.testing.assert_allclose(result, expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("kernel", [kernels.linear(), kernels.cubic(), kernels.cubic6()])
+@pytest.mark.parametrize("shape", [(1, 1), (5, 3), (40, 61)])
+@pytest.mark.parametrize("roughness", [0, 0.3, 30])
+def test_a_vector_of_positions_is_sampled_as_each_would_be_alone(kernel, shape, roughness):
+    plane, table = noise((shape[0], shape[1] + 9), np.float32)[:, 4:-5], PhaseTable.of(kernel)
+    y, x = np.mgrid[-5:46, -6:67].astype(np.float32) * np.float32(0.98) + roughness * noise((2, 51, 73), np.float32)
+    assert table.cubics is not None
+    expected = sample(plane, x, y, table._replace(cubics=None))
+    np.testing.assert_allclose(sample(plane, x, y, table), expected, atol=1e-5)
+
+
 @pytest.mark.parametrize("cols", [14, 32, 41])
 def test_scattered_samples_and_their_transpose(cols):
     rows, count = 15, 400
@@ -160,11 +171,12 @@ def test_scattered_samples_and_their_transpose(cols):
     down, across = (kernels.bspline(3).profile(np.arange(size) - at[:, None]) for at, size in ((y, rows), (x, cols)))
     reading = (down[:, :, None] * across[:, None]).reshape(count, -1)
     beyond = np.array([np.nan, -50, 1e9], np.float32)
-    samples = Scattered(np.r_[x, beyond], np.r_[y, beyond], (rows, cols))
+    samples = Scattered(np.r_[x, beyond], np.r_[y, beyond], [150, 150, count + 3], (rows, cols))
     plane, values = noise((rows, cols), np.float32), noise(count + 3, np.float32, 2)
-    np.testing.assert_allclose(samples.read(plane)[samples.slots], np.r_[reading @ plane.ravel(), 0, 0, 0], atol=1e-5)
+    samples.read(plane, seen := np.empty_like(values))
+    np.testing.assert_allclose(seen, np.r_[reading @ plane.ravel(), 0, 0, 0], atol=1e-5)
     slotted, target = np.zeros(samples.size, np.float32), np.empty_like(plane)
-    slotted[samples.slots] = values
+    samples.place(values, slotted)
     data, mixture = noise((2, samples.size), np.float32, 3), np.array([0.5, -2], np.float32)
     samples.misfit(plane, slotted, data, mixture, target)
     misses = reading @ plane.ravel() - mixture @ data[:, samples.slots[:count]]
