@@ -24,8 +24,10 @@ def fast(plain: Problem) -> np.ndarray:
     # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
     start = least_squares_scene(problem) if problem.has_nothing_to_undo and len(plain.burst.frames) > 1 else None
     problem, relit = without_saturated_streaks(problem)
+    # Compression has taken the detail that later iterations would bring.
+    usual = 5 if plain.burst.reference.compression else 7
     # The finer the grid, the less evenly the frames cover it, and the longer their own grid shows.
-    iterations = 10 if not problem.fills_the_grid else 7 if problem.camera.scale <= 3 else 20
+    iterations = 10 if not problem.fills_the_grid else usual if problem.camera.scale <= 3 else 20
     return with_light_kept(problem, relit(quick_scene(problem, iterations, start=start)))
 
 

@@ -9,7 +9,7 @@ from ...core.statistics import deviation, robust_fit, thinned
 from ...resample.filters import correlate, local_extreme
 
 _SECOND, _SAME = np.array([-1, 16, -30, 16, -1]) / 12, np.ones(1)
-FEWEST_PIXELS = 30
+FEWEST_PIXELS, _FITTED = 30, 6000
 
 
 def _curvature(plane: np.ndarray) -> np.ndarray:
@@ -26,11 +26,12 @@ def exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tup
     """Gain and offset in `frame = gain * reference + offset`; exactly (1, 0) unless they explain something."""
     if valid.sum() < FEWEST_PIXELS:
         return 1.0, 0.0
-    ours, theirs = reference[valid], frame[valid]
+    places = thinned(np.flatnonzero(valid), _FITTED)
+    ours, theirs = reference.take(places), frame.take(places)
     spreads = [deviation(values - np.median(values)) or float(values.std()) for values in (ours, theirs)]
     rough = spreads[1] / spreads[0] if min(spreads) > 1e-6 else 1.0
     mean, difference = (frame / rough + reference) / 2, theirs / rough - ours
-    columns = np.array([mean[valid], np.ones(len(ours)), _curvature(mean)[valid]], np.float32)
+    columns = np.array([mean.take(places), np.ones(len(ours)), _curvature(mean).take(places)], np.float32)
     slope, shift, blur = robust_fit(columns, difference)[0]
     slope = np.clip(slope, -1.5, 1.5)
     gain, offset = float(rough * (2 + slope) / (2 - slope)), float(rough * 2 * shift / (2 - slope))

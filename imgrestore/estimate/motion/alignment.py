@@ -17,6 +17,8 @@ _NUISANCES = 5
 """Gain, offset, relative blur and the slope that moving under fixed shading gives are fitted beside the motion, so
 that they do not bias it."""
 _FINEST_POINTS, _COARSE_POINTS = 40_000, 8_000
+_FEW_FRAMES, _LEAST_SHARE = 24, 0.3
+"""The errors of more frames than that average out, so each is fitted at a share of the points."""
 _BEYOND_DOUBT, _CONVINCING, _SIGNIFICANT = 0.95, 0.75, 40.0
 _CELL_POINTS, _LEAST_BEND, _BENT_SHARE = 60, 0.18, 0.12
 _NEARLY_ON_THE_GRID = 0.7
@@ -48,16 +50,21 @@ class Basis:
 class _Points:
     """The pixels of one level of the reference that say most about motion, spread over the area."""
 
-    def __init__(self, reference: Pyramid, level: int, area: Area) -> None:
+    def __init__(self, reference: Pyramid, level: int, area: Area, wanted: int) -> None:
         self.level, self.basis = level, Basis(area := area_at(area, level))
-        wanted = _COARSE_POINTS if level else _FINEST_POINTS
         stride = max(1, math.isqrt(reference.planes[level][area].size // (5 * wanted)))
         y, x = np.mgrid[tuple(slice(span.start, span.stop, stride) for span in area)].astype(np.float32)
         strength = np.hypot(*(part[area][::stride, ::stride] for part in gradients(reference.planes[level])))
         strength /= np.sqrt(gaussian(strength, 8.0)) + 1e-6
         kept = max(min(strength.size, 3000), min(strength.size // 2, wanted))
         chosen = np.sort(np.argpartition(-strength.ravel(), kept - 1)[:kept])
-        self.x, self.y = x.ravel()[chosen], y.ravel()[chosen]
+        x, y = x.ravel()[chosen], y.ravel()[chosen]
+        side = max(8, math.sqrt(np.ptp(x) * np.ptp(y) * _CELL_POINTS / kept))
+        cells = np.floor(y / side) * (x.max() // side + 1) + np.floor(x / side)
+        order = np.argsort(cells, kind="stable")
+        self.x, self.y = x[order], y[order]
+        self._cells = np.flatnonzero(np.diff(cells[order], prepend=-1))
+        """The first point of each small square."""
         self.values, self.valid = reference.read(level, self.x, self.y)
         right, left, below, above = (
             reference.read(level, self.x + dx, self.y + dy)[0] for dx, dy in ((0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5))
@@ -109,11 +116,9 @@ class _Points:
         nuisances = self.columns[:_NUISANCES]
         gain, *_ = fitted = least_squares(nuisances, values, valid)
         residual = (values - fitted.astype(np.float32) @ nuisances) * valid / max(gain, 0.05)
-        side = max(8, math.sqrt(np.ptp(self.x) * np.ptp(self.y) * _CELL_POINTS / len(self.x)))
-        cells = (self.y // side * (self.x.max() // side + 1) + self.x // side).astype(np.intp)
         gx, gy = self.columns[_NUISANCES : _NUISANCES + 2] * valid
         products = gx * gx, gy * gy, gx * gy, gx * residual, gy * residual, residual * residual, valid
-        xx, yy, xy, xr, yr, rr, counts = (np.bincount(cells, product) for product in products)
+        xx, yy, xy, xr, yr, rr, counts = (np.add.reduceat(each, self._cells, dtype=np.float32) for each in products)
         damping = 0.05 * (xx + yy) + 1e-12
         explained = ((yy + damping) * xr**2 - 2 * xy * xr * yr + (xx + damping) * yr**2) / (
             (xx + damping) * (yy + damping) - xy**2
@@ -154,10 +159,14 @@ def _better(holder: Scored, challenger: Scored, margin: float) -> Scored:
 class Aligner:
     """Finds where an area of the reference lies in other frames."""
 
-    def __init__(self, reference: Pyramid, area: Area, model: str) -> None:
+    def __init__(self, reference: Pyramid, area: Area, model: str, frames: int = 1) -> None:
         self._search, self._centre = Search(reference, area), area_centre(area)
         self._radius = max(span.stop - span.start for span in area) / 2
-        self._levels = [_Points(reference, level, area) for level in range(reference.top, -1, -1)]
+        share = min(max(_FEW_FRAMES / frames, _LEAST_SHARE), 1)
+        self._levels = [
+            _Points(reference, level, area, round(share * (_COARSE_POINTS if level else _FINEST_POINTS)))
+            for level in range(reference.top, -1, -1)
+        ]
         self._fewest, self._most = (2, 8) if model == "auto" else (PARAMETERS[model],) * 2
 
     def align(self, frame: Pyramid, neighbour: np.ndarray) -> np.ndarray:

@@ -131,7 +131,8 @@ def _relations(
         return _Relations(reference, noise, {}, left_out)
     rigid = SHIFTS_ONLY in options.method.traits and options.motion == "auto"
     model = "given" if options.motions else "rigid" if rigid else options.motion
-    registrar = Registrar(reference, noise.greatest, area, model, candidates and hidden_from_registration(candidates))
+    hidden = candidates and hidden_from_registration(candidates)
+    registrar = Registrar(reference, noise.greatest, area, model, hidden, len(others))
     matches = _register_all(
         others, sum(frame not in left_out for frame in frames[: frames.index(reference)]), registrar, earlier
     )

@@ -1,6 +1,7 @@
 """How a frame relates to the reference: its motion, exposure, blur and agreement."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...core.area import Area, area_within, grid_of
 from ...core.statistics import deviation
 from ...model.burst import Frame
 from ...model.motion import Motion
-from ...resample.filters import fill_gaps, gaussian, gradients, widened
+from ...resample.filters import fill_gaps, gaussian, gradients, places_of, widened
 from ...solve.outliers import despeckled
 from ..light.exposure import clipping_level, exposure, extra_blur
 from ..sky.detection import is_sky, without_trails
@@ -19,7 +20,7 @@ from .alignment import Aligner
 from .flow import dense_motion, local_motion
 from .pyramid import Pyramid, area_at, depth_for
 
-_SMALLEST_SIDE, _BLOCK, _FEWEST_BLOCKS, _CLIPPING_ROUNDS = 10, 6, 20, 4
+_SMALLEST_SIDE, _BLOCK, _FEWEST_BLOCKS, _FEWEST_PLAIN, _CLIPPING_ROUNDS = 10, 6, 20, 20, 4
 
 
 class Match(NamedTuple):
@@ -52,8 +53,9 @@ class Registrar:
         area: Area,
         model: str,
         hidden: tuple[np.ndarray, np.ndarray] | None = None,
+        frames: int = 1,
     ) -> None:
-        self._deviation, self._area, self._model, self._hidden = noise, area, model, hidden
+        self._deviation, self._area, self._model, self._hidden, self._frames = noise, area, model, hidden, frames
         self._depth = depth_for(area)
         self._sky = is_sky(reference.grey(area))
         self._grey, self._known = self._seen(reference)
@@ -84,7 +86,7 @@ class Registrar:
         return despeckled(grey, self._deviation), None if known is None or known.all() else known
 
     def _aligner_for(self, reference: Pyramid) -> Aligner:
-        return Aligner(reference, self._area, "auto" if self._model in ("flow", "rigid") else self._model)
+        return Aligner(reference, self._area, "auto" if self._model in ("flow", "rigid") else self._model, self._frames)
 
     def _textured_blocks(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
         return (_blocks(values).var(axis=1) > 5 * self._top_variance) & (_blocks(valid).mean(axis=1) > 0.6)
@@ -158,15 +160,23 @@ class Registrar:
             agreement = float(agrees[textured].sum() / max(textured.sum(), fewest)) * (1 / 40 < frame.gain < 40)
         reference, moved, valid = self._pair(ours, theirs, frame.motion, 0, self._sample)
         moved = (moved - frame.offset) / frame.gain
-        blur, noise = extra_blur(reference, moved, valid), self._noise(frame, grey, reference + moved, valid)
+        blur, noise = extra_blur(reference, moved, valid), self._noise(frame, grey, valid)
         return Match(frame.motion, frame.gain, frame.offset, agreement, blur, noise)
 
-    def _noise(self, frame: Frame, grey: np.ndarray, smooth: np.ndarray, valid: np.ndarray) -> float:
+    @cached_property
+    def _plain(self) -> np.ndarray:
+        """Which of the sample's pixels lie in the reference's plainer parts."""
+        values, known = self._pyramid.over(0, self._sample)
+        steepness = gaussian(np.hypot(*gradients(values)), 1.5)
+        return steepness <= np.quantile(steepness[known], 0.4) if known.any() else known
+
+    def _noise(self, frame: Frame, grey: np.ndarray, valid: np.ndarray) -> float:
         """From the nearest pixels, because interpolation would smooth the noise away."""
-        if valid.sum() < 50:
+        rows, cols = places_of(valid & self._plain)
+        if len(rows) < _FEWEST_PLAIN:
             return 0.0
-        steepness = gaussian(np.hypot(*gradients(smooth)), 1.5)
-        plain = valid & (steepness <= np.quantile(steepness[valid], 0.4))
-        x, y = (np.rint(axis[plain]).astype(int) for axis in frame.motion.to_frame(*grid_of(self._sample)))
-        difference = (grey[y, x] - frame.offset) / frame.gain - self._grey[self._sample][plain]
+        rows, cols = rows + self._sample[0].start, cols + self._sample[1].start
+        places = frame.motion.to_frame(cols.astype(np.float32), rows.astype(np.float32))
+        x, y = (np.rint(axis).astype(int) for axis in places)
+        difference = (grey[y, x] - frame.offset) / frame.gain - self._grey[rows, cols]
         return deviation(difference - np.median(difference)) / np.sqrt(1 + frame.gain**-2) / frame.grey_noise
