@@ -12,7 +12,7 @@ from ..model.burst import Frame
 from ..model.link import Link
 from ..model.noise import FrameNoise
 from .motion.links import link_between
-from .noise.frames import frame_noise
+from .noise.frames import frame_noise, within_differences
 
 _FLASH, _RETURNED = 0.35, 0.4
 """A flash is brighter than both neighbours by this share of their spread, and they differ by this share of that."""
@@ -66,6 +66,11 @@ def _differ(first: float, second: float) -> bool:
     return max(first, second) > _CHANGED * min(first, second) + _LEAST_CHANGE
 
 
+def _bounded(step: Step, following: Link | None) -> Step:
+    colours = 3 if step.shown.frame.colours == 3 else 1
+    return step._replace(noises=tuple(within_differences(each, (step.link, following), colours) for each in step.noises))
+
+
 def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Iterator[Step]:
     """`told` is the noise's deviation in working values."""
     last: Step | None = None
@@ -77,8 +82,8 @@ def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Ite
             if following and shown.frame.known is None and _is_flash(last.shown, shown, following[0]):
                 last = last._replace(asides=(*last.asides, Step(shown, link, last.noises), *[None] * repeats))
                 continue
-            yield last
             link = link if is_same_scene else None
+            yield last if told is not None else _bounded(last, link)
         noises = last.noises if last and link else ()
         has_changed = link and _differ(link.deviation, difference)
         if not noises or (told is None and (age >= _READ_EVERY or has_changed)):
@@ -90,7 +95,7 @@ def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Ite
             age, difference = 0, link.deviation if link else 0.0
         last, last_grey, age = Step(shown, link, noises, (None,) * repeats), grey, age + 1
     if last:
-        yield last
+        yield last if told is not None else _bounded(last, None)
 
 
 def _noises(frame: Frame, told: float | None) -> list[FrameNoise]:

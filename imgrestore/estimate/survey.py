@@ -18,6 +18,7 @@ from .gauge import read_noise
 from .noise.banding import remove_bands
 from .noise.colours import unlike_noise
 from .noise.maps import as_told, noise_map
+from .noise.statistics import white_in_chroma
 
 _CONTEXT = 32
 """Pixels around the wanted area that are surveyed and cleaned with it."""
@@ -133,15 +134,13 @@ def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Sur
     )
 
     def read(indices: slice, gains: np.ndarray, known: float | None) -> Colours:
-        reading = read_noise(_amplified(planes[indices], gains), usable, compression)
+        reading = read_noise(colours := _amplified(planes[indices], gains), usable, compression)
         brightness = reading.means.mean(axis=0)
-        noise = (
-            NoiseMap.even(counted, brightness, len(gains))
-            if counted and gains.max() == 1
-            else noise_map(
-                reading, first.deviation * gains.min(), _HIDDEN * compression.typical_error if compression else 0
-            )
-        )
+        if counted and gains.max() == 1:
+            noise = NoiseMap.even(counted, brightness, len(gains))
+        else:
+            hidden = _HIDDEN * compression.typical_error if compression else 0
+            noise = noise_map(reading, first.deviation * gains.min(), white_in_chroma(colours, usable), hidden)
         if known is not None:
             noise = as_told(noise, NoiseMap.even(Noise(known), brightness, len(gains)))
         return Colours(indices, gains, noise)

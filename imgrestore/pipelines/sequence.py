@@ -81,13 +81,15 @@ def _exposures(step: Step) -> list[Exposure]:
 
 
 def _advance(
-    fuser: Fuser, step: Step, past: tuple[Sequence[History], Link] | None, ahead: tuple[Step, Link] | None = None
+    fuser: Fuser,
+    frames: Sequence[Exposure],
+    past: tuple[Sequence[History], Link] | None,
+    ahead: tuple[Sequence[Exposure], Link] | None = None,
 ) -> tuple[list[np.ndarray], list[History]]:
     """For each group of colours."""
-    following = _exposures(ahead[0]) if ahead else []
     results = [
-        fused(fuser, frame, past and (past[0][index], past[1]), ahead and (following[index], ahead[1]))
-        for index, frame in enumerate(_exposures(step))
+        fused(fuser, frame, past and (past[0][index], past[1]), ahead and (ahead[0][index], ahead[1]))
+        for index, frame in enumerate(frames)
     ]
     return [scene for scene, _ in results], [history for _, history in results]
 
@@ -97,7 +99,7 @@ def _warmed_up(fuser: Fuser, window: Sequence[Step]) -> tuple[Sequence[History],
     past = None
     for step in reversed(list(itertools.takewhile(lambda step: step.link, itertools.islice(window, 1, None)))):
         assert step.link
-        past = _advance(fuser, step, past)[1], step.link.inverse()
+        past = _advance(fuser, _exposures(step), past)[1], step.link.inverse()
     return past
 
 
@@ -123,22 +125,23 @@ def restore_sequence(images: Iterable[np.ndarray], options: Options, alpha: bool
 
     # Estimate motion, cuts and noise, beside the solving.
     steps = prefetched(steps_of(itertools.chain([first], shown), told, quick=quick))
-    window = deque(itertools.islice(steps, 2))
+    window, ahead = deque(itertools.islice(steps, 2)), None
     while window:
         # Solve, from the past and the next frame.
-        step = window[0]
+        step, frames = window[0], ahead[0] if ahead else _exposures(window[0])
         if step.link is None:
             window.extend(itertools.islice(steps, max(_WARM_UP[quick] + 1 - len(window), 0)))
             past, ahead = _warmed_up(fuser, window), None
         else:
             past, link = (histories, step.link), window[1].link if len(window) > 1 and not quick else None
-            ahead = link and (window[1], link.inverse())
-        scenes, histories = _advance(fuser, step, past, ahead)
+            ahead = link and (_exposures(window[1]), link.inverse())
+        scenes, histories = _advance(fuser, frames, past, ahead)
         yield (result := _result(fuser, step, scenes, options.scale, alpha))
 
         for aside in step.asides:
             if aside and aside.link:
-                result = _result(fuser, aside, _advance(fuser, aside, (histories, aside.link))[0], options.scale, alpha)
+                scenes = _advance(fuser, _exposures(aside), (histories, aside.link))[0]
+                result = _result(fuser, aside, scenes, options.scale, alpha)
             yield result._replace(image=result.image if aside else result.image.copy(), starts_shot=False)
         window.popleft()
         window.extend(itertools.islice(steps, max(2 - len(window), 0)))

@@ -117,3 +117,8 @@ def test_a_dot_screen_is_neither_noise_nor_bands():
     result = restore(image := to_bytes(noisy(scene, 2)))
     assert "row_offsets" not in result.found
     assert psnr(scene, result.image) > psnr(scene, image) - 1
+
+
+def test_white_noise_is_read_from_chroma_where_texture_hides_it_in_luma():
+    scene = 128 + np.random.default_rng(1).choice([-60.0, 60.0], (128, 128, 1)).repeat(3, 2)
+    assert restore(to_bytes(noisy(scene, 14)), psf="none").noise == pytest.approx(14, rel=0.15)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from clips import panning
 from scenes import colour, gain, grey, noisy, psnr, to_bytes
+from scipy import ndimage
 
 from imgrestore import InputError, restore, restore_sequence, superres_sequence
 
@@ -92,3 +93,10 @@ def test_frames_must_be_alike():
     with pytest.raises(InputError, match="frame 1"):
         list(restore_sequence([grey(32), grey(40)]))
     assert not list(restore_sequence([]))
+
+
+def test_a_texture_that_moves_with_the_scene_is_not_read_as_noise():
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 30, (96, 110, 1)), (0.5, 0.5, 0))
+    scene = ndimage.gaussian_filter(colour(110)[:96].astype(float), (3, 3, 0)) + grain
+    frames = [to_bytes(noisy(scene[:, shift : shift + 96], 4, shift)) for shift in range(4)]
+    assert [result.noise for result in restore_sequence(frames)] == pytest.approx([4] * 4, rel=0.35)

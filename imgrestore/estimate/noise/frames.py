@@ -1,15 +1,20 @@
 """The noise of one frame of a sequence. Things move through the frame, so it goes by brightness and not by place."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...core.statistics import thinned
+from ...model.link import Link
 from ...model.noise import FrameNoise, Growth
 from ..gauge import read_noise
 from .maps import noise_map
-from .statistics import patch_spectra, white_noise
+from .statistics import patch_spectra, white_in_chroma, white_noise
 
 _PIECE = 160
 """Of a larger frame, four squares of this side are read."""
+_OVER_DIFFERENCE, _LEAST_KEPT = 1.2, 0.5
+"""Noise is at most that multiple of what frames differ by. A codec can freeze it, so a share of the reading is kept."""
 
 
 def _pieces(planes: np.ndarray) -> np.ndarray:
@@ -27,8 +32,15 @@ def frame_noise(colours: np.ndarray) -> FrameNoise:
         return FrameNoise(0.0, 0.0)
     span, pieces = high - low, (_pieces(colours) - np.float32(low)) / np.float32(high - low)
     spectra = patch_spectra(pieces, None, 2000)[0]
+    white = white_noise(spectra) if len(spectra) else 0.0
     # A video's codec may have taken all of chroma's noise.
-    read = noise_map(read_noise(pieces, None, None), white_noise(spectra) if len(spectra) else 0.0, hidden=1.0)
+    read = noise_map(read_noise(pieces, None, None), white, white_in_chroma(pieces), hidden=1.0)
     growth = read.growth and Growth(low + span * read.growth.brightness, read.growth.variance / read.variance.mean())
     luma, chroma = (span * read.typical).tolist()
     return FrameNoise(luma, chroma, growth)
+
+
+def within_differences(noise: FrameNoise, links: Iterable[Link | None], colours: int) -> FrameNoise:
+    """Texture can pass for noise in one frame, but it moves with the scene, and is not in the neighbours' difference."""
+    most = _OVER_DIFFERENCE * colours**0.5 * max((link.deviation for link in links if link), default=np.inf)
+    return noise._replace(luma=min(noise.luma, max(most, _LEAST_KEPT * noise.luma)))

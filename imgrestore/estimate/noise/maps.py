@@ -37,6 +37,8 @@ two factors, as the share of it that is white falls between the first two."""
 _OVER_CHROMA, _LEAST_OF_GREY = 3.5, 0.5
 """A colour sensor's noise is never grey. Luma's is at most the first times chroma's; a reading beyond that is a
 surface's grain, or film's, and is lowered to as little as the second of it."""
+_BEYOND_GRAIN, _LUMA_OVER_OWN = (4 / 255, 8 / 255), 1.1
+"""Fainter white noise in chroma may be a tinted surface's, and raises no reading; and what luma may have beside it."""
 _OVER_SPREAD = 1.5
 """Noise is at most this many times the variation that it leaves in the cells around."""
 _ALIKE = math.log(1.6)
@@ -78,9 +80,21 @@ def _by_place(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return usual + excess / (precision + np.where(excess > 0, _PLACE_DOUBTS[1], _PLACE_DOUBTS[0]) ** -2)
 
 
-def noise_map(reading: NoiseReading, white: float, hidden: float) -> NoiseMap:
-    """`white` is the deviation of the noise's white part, by its statistics; `hidden`, of what compression may have
-    taken from its chroma."""
+def _anchored(read: NoiseMap, own: float) -> np.ndarray:
+    """The cells, given the deviation of the white noise that each colour has of its `own`.
+
+    That is as strong in luma as in chroma, where no texture hides it. If it is all of chroma's, it is all of luma's.
+    """
+    luma, chroma = typical = read.typical + 1e-9
+    is_all = np.interp(own / chroma, _WHITE_SHARES, [0, 1]) * np.interp(own, _FAINT_IF_WHITE, [0, 1])
+    lowered = luma - is_all * max(luma - _LUMA_OVER_OWN * max(own, chroma), 0), chroma
+    factors = np.maximum(lowered, own * np.interp(own, _BEYOND_GRAIN, [0, 1])) / typical
+    return read.cells * factors.astype(np.float32)[:, None, None]
+
+
+def noise_map(reading: NoiseReading, white: float, own: float, hidden: float) -> NoiseMap:
+    """By their statistics, `white` is the deviation of the noise's white part, and `own` of that in chroma; `hidden` is
+    that of what compression may have taken from chroma."""
     brightness, colours = reading.means.mean(axis=0), len(reading.spread)
     # Flat cells are borders or clipped, and say nothing of the others.
     luma_weights, chroma_weights = reading.usable * (reading.spread.max(axis=0) > 0) / np.square(reading.doubts)
@@ -108,6 +122,7 @@ def noise_map(reading: NoiseReading, white: float, hidden: float) -> NoiseMap:
         cells[0] *= np.interp(whiteness, [0, 1], [np.clip(most / (luma + 1e-9), _LEAST_OF_GREY, 1), if_white])
     doubt = math.sqrt(np.count_nonzero(luma_weights) / luma_weights.sum())
     cells *= np.float32(max(read.typical[0] / _BOLD, 1) ** -(_BOLD_LEAN * max(doubt - _SURE_IF_BOLD, 0)))
+    cells = _anchored(read, own)
     spread = np.linalg.norm([local_extreme(each, np.maximum) for each in reading.spread], axis=0)
     return replace(read, cells=np.minimum(cells, _OVER_SPREAD * spread / np.sqrt(variance), dtype=np.float32))
 

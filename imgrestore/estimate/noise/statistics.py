@@ -13,7 +13,7 @@ from ...model.mosaic import pattern_from
 from ...model.noise import COSINE_ORDER, VISIBLE, Growth, Noise
 from ...resample.filters import gaussian
 
-_SIDE = 8
+_SIDE, _CHROMA_PATCHES = 8, 2000
 
 
 def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: int = 12_000) -> np.ndarray:
@@ -68,6 +68,12 @@ def white_noise(spectra: np.ndarray) -> float:
     while len(values) > 8 and values.mean() > np.median(values):
         values = values[:-1]
     return min(math.sqrt(max(values.mean(), 0)), 1.1 * finest)
+
+
+def white_in_chroma(planes: np.ndarray, usable: np.ndarray | None = None) -> float:
+    """The deviation of the white noise that three colours do not share. Demosaicing and compression leave none."""
+    spectra = patch_spectra(planes, usable, _CHROMA_PATCHES)[1:] if len(planes) == 3 else np.empty(0)
+    return math.sqrt(np.mean([white_noise(each) ** 2 for each in spectra])) if spectra.size else 0.0
 
 
 def visible_strength(spectrum: np.ndarray) -> float:
