@@ -80,6 +80,25 @@ def compressed(features):
     return _Compress.apply(features)
 
 
+class _Interleave(torch.autograd.Function):
+    @staticmethod
+    def forward(context, phases, planes):
+        return functional.pixel_shuffle(phases, 2)
+
+    @staticmethod
+    def backward(context, gradient):
+        return functional.pixel_unshuffle(gradient, 2), None
+
+    @staticmethod
+    def symbolic(graph, phases, planes):
+        return graph.op(f"{DOMAIN}::Interleave", phases).setType(phases.type().with_sizes([None, planes, None, None]))
+
+
+def shuffled(phases):
+    """Planes of twice the size, each from four phases."""
+    return _Interleave.apply(phases, int(phases.shape[1]) // 4)
+
+
 def _filters(*weights):
     return torch.stack([weight.permute(2, 3, 1, 0) for weight in weights])
 

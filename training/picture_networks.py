@@ -8,7 +8,8 @@ from torch.nn import functional
 from imgrestore.core.colour import cosine_basis
 from imgrestore.core.pixels import LUMA
 
-from .networks import Differences, UNet, blocks, compressed, conv, local_energy
+from .layers import blocks, compressed, conv, shuffled
+from .networks import Differences, UNet, local_energy
 
 _ERROR_OF_STEP, _ERROR_OF_CONTRAST, _ERROR_OF_MEAN = 0.2, 0.35, 0.06
 """Compression errs by these shares of its typical step at most, of the local contrast, and of the mean's step."""
@@ -100,7 +101,7 @@ class Enlarger(UNet):
         fine, coarse = self.features(planes, 4 * unit * hints / (hints + 4 * unit), unit, extras)
         risen = self.rise(fine) + self.from_cosines(self.cosines.write(coarse, room) / unit)
         unit = functional.interpolate(unit, scale_factor=2.0, mode="bilinear")
-        features = self.look(planes) / unit + functional.pixel_shuffle(risen, 2)
+        features = self.look(planes) / unit + shuffled(risen)
         return (self.answer(self.refine(features)) * unit,)
 
 
@@ -218,9 +219,9 @@ class Focus(nn.Module):
             3 * error / (error + (0.5 * level).exp()),
             0.5 * (weakest - level),
         ]
-        features = self.ponder[0](self.mix(functional.relu(self.see(torch.cat(facts, 1)))))
+        features = self.ponder[:1](self.mix(functional.relu(self.see(torch.cat(facts, 1)))))
         around = functional.avg_pool2d(functional.relu(self.gather(features)), 7, 1, 3, False, False)
-        return self.answer(self.ponder[1](features + self.spread(around))) + self.usual[:, None, None]
+        return self.answer(self.ponder[1:](features + self.spread(around))) + self.usual[:, None, None]
 
     def forward(self, planes, codec):
         return (self.from_bands(self.bands(planes), codec),)

@@ -7,7 +7,7 @@ from torch.nn import functional
 
 from imgrestore.resample import kernels
 
-from .layers import blocks, compressed, conv
+from .layers import blocks, compressed, conv, shuffled
 from .networks import Differences, UNet, local_energy
 
 _STEP_SHARE, _DIFFERENCE_SHARE = 0.4, 0.35
@@ -94,7 +94,7 @@ class SequenceDenoiser(UNet):
         others = torch.cat([(last - change) * facts[:, 1:2], -change, (following - change) * facts[:, 2:]], 1)
         extra = self.recall(compressed(others / _doubled(unit))) + self.from_gains(gauged)
         fine = self.features(fused, torch.cat([noise, 0 * noise], 1), unit, (extra, None, None))[0]
-        change = change + functional.pixel_shuffle(self.answer(fine) * unit, 2)
+        change = change + shuffled(self.answer(fine) * unit)
         steady = _doubled(torch.sigmoid(3 * self.answer_steady(fine) - 2.5)) * facts[:, 1:2]
         change = change + torch.cat([steady, steady[:, 1:]], 1) * (last - change)
         return torch.cat([planes + change, planes + mean], 1), _doubled(1 - past).clamp(0, 1)
@@ -181,7 +181,7 @@ class SequenceEnlarger(UNet, Fusing):
         compared = self._compared(misses, details, facts, torch.cat([noise, levels], 1), unit, scale)
         hints = torch.cat([levels[:, :1], noise], 1)
         fine = self.features(planes, 4 * unit * hints / (hints + 4 * unit), unit, (self.sink(compared), None, None))[0]
-        features = self.look(planes) / _doubled(unit) + functional.pixel_shuffle(self.rise(fine), 2) + compared
+        features = self.look(planes) / _doubled(unit) + shuffled(self.rise(fine)) + compared
         return self.refine(features), unit
 
     def forward(self, planes, misses, details, facts, noise, levels, scale):

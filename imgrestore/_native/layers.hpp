@@ -55,3 +55,12 @@ void compress(const float* __restrict source, Index count, float* __restrict tar
             target[i] = source[i] * gain, slopes[i] = 0.5f * gain * (1 + gain * gain * gain * gain);
         }
 }
+
+// Each plane from its four phases, which follow each other in reading order.
+void interleave(const float* __restrict source, Index planes, Index rows, Index cols, float* __restrict target) {
+    for (Index plane = 0; plane < planes; plane++)
+        for (Index y = 0; y < 2 * rows; y++, target += 2 * cols) {
+            const float *even = source + ((4 * plane + y % 2 * 2) * rows + y / 2) * cols, *odd = even + rows * cols;
+            for (Index x = 0; x < cols; x++) target[2 * x] = even[x], target[2 * x + 1] = odd[x];
+        }
+}

@@ -33,5 +33,5 @@ namespace {
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
                             sample_plane, arrange, reorder, scattered, mix, power_law, neighbourhood, laplacian, shrink_gradients,
-                            convolve, filter_gradient, run_layers, compress};
+                            convolve, filter_gradient, run_layers, compress, interleave};
 }  // namespace INSTRUCTION_SET

@@ -123,4 +123,5 @@ struct Loops {
     void (*filter_gradient)(const Features&, const Features&, float*);
     void (*run_layers)(const Layers&, const float*, Index, Index, float*);
     void (*compress)(const float*, Index, float*, float*);
+    void (*interleave)(const float*, Index, Index, Index, float*);
 };

@@ -1,4 +1,4 @@
-// Offers the loops of layers.hpp to ONNX Runtime, as the operators Layers and Compress of the domain "imgrestore".
+// Offers the loops of layers.hpp to ONNX Runtime, as operators of the domain "imgrestore".
 //
 // The runtime's wheels have no headers. This needs only version 8 of its C interface, a table of functions whose order
 // it promises never to change (onnxruntime_c_api.h), so their places are named here.
@@ -92,6 +92,15 @@ inline void run_compress(const Loops& loops, Api api, Handle context) {
     loops.compress(source, shape[0] * shape[1] * shape[2] * shape[3], output(api, context, shape), nullptr);
 }
 
+// As DepthToSpace in its mode CRD, by two.
+inline void run_interleave(const Loops& loops, Api api, Handle context) {
+    std::array<int64_t, 4> shape;
+    const float* source = input(api, context, 0, shape);
+    const auto [count, phases, rows, cols] = shape;
+    if (phases % 4) throw std::invalid_argument("each plane has four phases");
+    loops.interleave(source, count * phases / 4, rows, cols, output(api, context, {count, phases / 4, 2 * rows, 2 * cols}));
+}
+
 // Floats in, one tensor out. It keeps no state, so it serves as its own kernel.
 struct Operator {
     Callbacks callbacks;
@@ -123,7 +132,11 @@ constexpr Callbacks CALLBACKS = {
 // Returns the runtime's status, which is null for success.
 inline Handle register_operators(Handle options, const ApiBase& base, const Loops* const& chosen) {
     const Api api = base.get_api(VERSION);
-    static const Operator operators[] = {{CALLBACKS, "Layers", 2, run_layers, &chosen, api}, {CALLBACKS, "Compress", 1, run_compress, &chosen, api}};
+    static const Operator operators[] = {
+        {CALLBACKS, "Layers", 2, run_layers, &chosen, api},
+        {CALLBACKS, "Compress", 1, run_compress, &chosen, api},
+        {CALLBACKS, "Interleave", 1, run_interleave, &chosen, api},
+    };
     // The domain must outlive every session, so it is never released.
     Handle domain, status = call(api, CreateCustomOpDomain, "imgrestore", &domain);
     for (const Operator& each : operators)

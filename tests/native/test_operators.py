@@ -89,6 +89,12 @@ def test_the_runtime_compresses():
     np.testing.assert_allclose(operator(b"Compress", source), source / (1 + source**2 / 4) ** 0.25, rtol=1e-6)
 
 
+def test_the_runtime_interleaves_phases():
+    planes = normal(2, 3, 10, 38)
+    phases = np.stack([planes[..., y::2, x::2] for y, x in np.ndindex(2, 2)], 2).reshape(2, 12, 5, 19)
+    np.testing.assert_array_equal(operator(b"Interleave", phases), planes)
+
+
 def test_the_runtime_reports_filters_that_do_not_fit():
     with pytest.raises(Exception, match="do not fit"):
         operator(b"Layers", normal(1, 8, 4, 4), normal(3, 3, 3, 8, 8))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...core.errors import UsageError, require_choice
 
 DEFAULT_QUALITY = 80
-_LOOKAHEAD_PIXELS = 40e6
+_LOOKAHEAD_PIXELS = 25e6
 """In all the frames that an encoder holds to plan ahead. Its usual number would take gigabytes at 4K."""
 
 
