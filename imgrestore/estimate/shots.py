@@ -67,8 +67,8 @@ def _differ(first: float, second: float) -> bool:
 
 
 def _bounded(step: Step, following: Link | None) -> Step:
-    colours = 3 if step.shown.frame.colours == 3 else 1
-    return step._replace(noises=tuple(within_differences(each, (step.link, following), colours) for each in step.noises))
+    colours, links = 3 if step.shown.frame.colours == 3 else 1, (step.link, following)
+    return step._replace(noises=tuple(within_differences(each, links, colours) for each in step.noises))
 
 
 def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Iterator[Step]:

@@ -128,7 +128,7 @@ def _fused_tile(
     fuser: Fuser, tile: Tile, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
 ) -> tuple[np.ndarray, History]:
     """From as much around the tile as the motion reaches."""
-    reach = max((np.abs(each[1].flow[:, *tile.area]).max() for each in (past, ahead) if each), default=0)
+    reach = max((each[1].reach(tile.area) for each in (past, ahead) if each), default=0)
     area = grown_area(tile.area, math.ceil(reach) + _SAMPLER_REACH, frame.planes.shape[1:])
     if past:
         pictures, doubt, luma, _ = past[0]

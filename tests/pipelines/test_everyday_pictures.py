@@ -119,6 +119,7 @@ def test_a_dot_screen_is_neither_noise_nor_bands():
     assert psnr(scene, result.image) > psnr(scene, image) - 1
 
 
-def test_white_noise_is_read_from_chroma_where_texture_hides_it_in_luma():
-    scene = 128 + np.random.default_rng(1).choice([-60.0, 60.0], (128, 128, 1)).repeat(3, 2)
+@pytest.mark.parametrize("grain", [2, 3])
+def test_white_noise_is_read_from_chroma_where_texture_hides_it_in_luma(grain):
+    scene = np.kron(np.random.default_rng(1).choice([88.0, 168.0], (50, 50, 1)), np.ones((grain, grain, 3)))
     assert restore(to_bytes(noisy(scene, 14)), psf="none").noise == pytest.approx(14, rel=0.15)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ...core.area import grid_of
+from ...core.area import Area, grid_of
 from ...core.errors import import_extra
+from ...core.parallel import spans
 from ...core.statistics import deviation, thinned
 from ...model.link import Link
 from ...resample import kernels
@@ -15,8 +16,8 @@ from ...resample.warp import CUBIC, sample
 
 _FLOW_PIXELS = {False: 130_000, True: 60_000}
 """The most at which flow is found, by whether that must be quick. The solver refines it at full size."""
-_LEAST_SIDE = 32
-"""A smaller frame is taken to stand still."""
+_LEAST_SIDE, _STRIP = 32, 128
+"""A smaller frame is taken to stand still; and so many rows are moved at once."""
 _BAND = 1.5, 6.0
 """The sigmas between which scenes are compared; they leave out noise, and shading."""
 _NOISE_IN_BAND = 0.15
@@ -36,7 +37,7 @@ def _as_bytes(plane: np.ndarray) -> np.ndarray:
 
 
 def _flow(grey: np.ndarray, other: np.ndarray, quick: bool) -> np.ndarray:
-    """By dense inverse search (Kroeger et al., 2016)."""
+    """By dense inverse search (Kroeger et al., 2016); in the planes' pixels, on a grid that may be coarser."""
     cv2 = import_extra("cv2", "video", "a sequence")
     if min(grey.shape) < _LEAST_SIDE:
         return np.zeros((2, *grey.shape), np.float32)
@@ -52,10 +53,7 @@ def _flow(grey: np.ndarray, other: np.ndarray, quick: bool) -> np.ndarray:
     solver.setVariationalRefinementIterations(2 if quick else 5)
     solver.setVariationalRefinementAlpha(60)
     found = np.moveaxis(solver.calc(*map(_as_bytes, small), None), 2, 0)
-    factors = np.divide(grey.shape, shape)[::-1].astype(np.float32)
-    return np.stack(
-        [resize(plane * factor, grey.shape, kernels.linear()) for plane, factor in zip(found, factors, strict=True)]
-    )
+    return np.ascontiguousarray(found * np.divide(grey.shape, shape)[::-1, None, None], np.float32)
 
 
 def _exposure(grey: np.ndarray, moved: np.ndarray) -> tuple[float, float]:
@@ -66,14 +64,20 @@ def _exposure(grey: np.ndarray, moved: np.ndarray) -> tuple[float, float]:
     return (gain, offset) if deviation(grey - gain * moved - offset) < _RELIT * deviation(grey - moved) else (1.0, 0.0)
 
 
+def _moved(other: np.ndarray, link: Link, area: Area) -> np.ndarray:
+    (x, y), flow = grid_of(area), link.over(area).flow
+    return sample(other, x + flow[0], y + flow[1], CUBIC)
+
+
 def link_between(grey: np.ndarray, other: np.ndarray, *, quick: bool = False) -> tuple[Link, bool]:
     """Also says whether the two planes show one scene."""
     flow = _flow(grey, other, quick)
-    x, y = grid_of((slice(0, len(grey)), slice(0, grey.shape[1])))
-    moved = sample(other, x + flow[0], y + flow[1], CUBIC)
+    link = Link(flow, 1, 0, 0, (len(grey) / flow.shape[1], grey.shape[1] / flow.shape[2]))
+    moved = np.concatenate([_moved(other, link, (rows, slice(0, grey.shape[1]))) for rows in spans(len(grey), _STRIP)])
     ours, theirs = (gaussian(plane, _BAND[0], 2) for plane in (grey, moved))
     gain, offset = _exposure(ours, theirs)
     noise = deviation(thinned(grey) - gain * thinned(moved) - offset) / math.sqrt(2)
     ours, theirs = (plane - gaussian(plane, _BAND[1] / 2) for plane in (ours, gain * theirs))
     energy = float(np.square(ours).mean() + np.square(theirs).mean()) + 2 * _NOISE_IN_BAND * noise**2
-    return Link(flow, gain, offset, noise), float(np.square(ours - theirs).mean()) <= _OTHER_SCENE * energy
+    link = link._replace(gain=gain, offset=offset, deviation=noise)
+    return link, float(np.square(ours - theirs).mean()) <= _OTHER_SCENE * energy

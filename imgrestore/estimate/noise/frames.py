@@ -41,6 +41,6 @@ def frame_noise(colours: np.ndarray) -> FrameNoise:
 
 
 def within_differences(noise: FrameNoise, links: Iterable[Link | None], colours: int) -> FrameNoise:
-    """Texture can pass for noise in one frame, but it moves with the scene, and is not in the neighbours' difference."""
+    """Texture can pass for noise in one frame, but it moves with the scene, and neighbours do not differ by it."""
     most = _OVER_DIFFERENCE * colours**0.5 * max((link.deviation for link in links if link), default=np.inf)
     return noise._replace(luma=min(noise.luma, max(most, _LEAST_KEPT * noise.luma)))

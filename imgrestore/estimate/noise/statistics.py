@@ -72,7 +72,9 @@ def white_noise(spectra: np.ndarray) -> float:
 
 def white_in_chroma(planes: np.ndarray, usable: np.ndarray | None = None) -> float:
     """The deviation of the white noise that three colours do not share. Demosaicing and compression leave none."""
-    spectra = patch_spectra(planes, usable, _CHROMA_PATCHES)[1:] if len(planes) == 3 else np.empty(0)
+    if len(planes) != 3:
+        return 0.0
+    spectra = patch_spectra(planes, usable, _CHROMA_PATCHES)[1:]
     return math.sqrt(np.mean([white_noise(each) ** 2 for each in spectra])) if spectra.size else 0.0
 
 
