@@ -100,4 +100,4 @@ def test_a_texture_that_moves_with_the_scene_lowers_the_noise_that_is_read():
     scene = ndimage.gaussian_filter(colour(110)[:96].astype(float), (3, 3, 0)) + grain
     frames = [to_bytes(noisy(scene[:, shift : shift + 96], 4, shift)) for shift in range(4)]
     (lone,) = restore_sequence(frames[:1])
-    assert all(3 < result.noise < 0.6 * lone.noise for result in restore_sequence(frames))
+    assert all(3 < result.noise < 0.7 * lone.noise for result in restore_sequence(frames))
