@@ -1,5 +1,7 @@
 """The learned denoiser. It is told the noise at each pixel and a JPEG's tables, and removes both in one pass."""
 
+import math
+
 import numpy as np
 
 from ...core.colour import from_opponent
@@ -12,6 +14,8 @@ from ...resample.filters import gaussian
 from .patches import Groups
 
 _PATCH_SHARE, _PATCH_STRENGTH, _FINE = 0.55, 1.4, 1.5
+_CODEC_SHARE, _CODEC_STRENGTH = 0.75, 2.3
+"""The patch filter's share in the result and its strength over the error: for noise above, and for compression here."""
 
 
 def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
@@ -34,18 +38,29 @@ def change_in(piece: np.ndarray, noise: np.ndarray, compression: Compression | N
         return from_opponent(change)
     codec = codec_hints(compression and compression.transposed(), colours)
     change = (change + change_by(network("denoiser"), planes, colours, noise, codec, turned=True)) * np.float32(0.5)
-    return change + _from_like_patches(piece, piece + change, doubled(noise[0]))
+    clean, deviation = piece + change, doubled(noise[0])
+    groups, level = Groups(clean, step=7, radius=12), _root_mean_square(deviation[::4, ::4])
+    if compression:
+        # What a codec has dropped is gone from the input too, so the network's answer is its own pilot.
+        error = math.sqrt(max(_root_mean_square(change) ** 2 - level**2, 0))
+        change += np.float32(_CODEC_SHARE) * (groups.shrink(clean, _CODEC_STRENGTH * error, clean) - clean)
+    return change + _from_like_patches(groups, piece, clean, deviation / np.float32(level), level) if level else change
 
 
-def _from_like_patches(planes: np.ndarray, clean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """What patches that are alike would change in the network's answer: fine detail only, as they leave blotches."""
-    level = float(np.sqrt(np.mean(np.square(deviation[::4, ::4]))))
-    if not level:
-        return np.zeros_like(clean)
+def _root_mean_square(values: np.ndarray) -> float:
+    return math.sqrt(np.square(values).mean())
+
+
+def _from_like_patches(
+    groups: Groups, planes: np.ndarray, clean: np.ndarray, relative: np.ndarray, level: float
+) -> np.ndarray:
+    """What patches that are alike would change in the network's answer: fine detail only, as they leave blotches.
+
+    The noise's deviation is `relative * level`.
+    """
     # The patch filter knows one deviation, so the noise is first made even.
-    relative = np.maximum(deviation / np.float32(level), np.float32(0.05))
-    noisy = clean + (planes - clean) / relative
-    change = Groups(clean, step=7, radius=12).shrink(noisy, _PATCH_STRENGTH * level, clean) - clean
+    relative = np.maximum(relative, np.float32(0.05))
+    change = groups.shrink(clean + (planes - clean) / relative, _PATCH_STRENGTH * level, clean) - clean
     change[0] -= gaussian(change[0], _FINE)
     return change * (np.float32(_PATCH_SHARE) * np.minimum(relative, 1))
 
