@@ -18,7 +18,7 @@ from .gauge import read_noise
 from .noise.banding import remove_bands
 from .noise.colours import unlike_noise
 from .noise.maps import as_told, noise_map
-from .noise.statistics import white_in_chroma
+from .noise.statistics import WHITE_PATCHES, patch_spectra, white_in_chroma
 
 _CONTEXT = 32
 """Pixels around the wanted area that are surveyed and cleaned with it."""
@@ -140,7 +140,8 @@ def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Sur
             noise = NoiseMap.even(counted, brightness, len(gains))
         else:
             hidden = _HIDDEN * compression.typical_error if compression else 0
-            noise = noise_map(reading, first.deviation * gains.min(), white_in_chroma(colours, usable), hidden)
+            own = white_in_chroma(patch_spectra(colours, usable, WHITE_PATCHES))
+            noise = noise_map(reading, first.deviation * gains.min(), own, hidden)
         if known is not None:
             noise = as_told(noise, NoiseMap.even(Noise(known), brightness, len(gains)))
         return Colours(indices, gains, noise)

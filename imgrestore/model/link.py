@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.area import Area, grid_of
+from ..resample import kernels
 from ..resample.bands import Band, apply_bands
+from ..resample.grid import Axis, kernel_band
 from ..resample.warp import LINEAR, sample
 
 
@@ -44,6 +46,4 @@ class Link(NamedTuple):
 
 def _band(span: slice, step: float, size: int) -> Band:
     """Linear interpolation of a coarse axis at some of the frame's pixels."""
-    places = (np.arange(span.start, span.stop) + 0.5) / step - 0.5
-    first = np.floor(places).astype(np.intp)
-    return Band.folded(first, np.c_[first + 1 - places, places - first], size, "reflect")
+    return kernel_band(kernels.linear(), Axis(size, span.stop - span.start, (span.start + 0.5) / step - 0.5, 1 / step))

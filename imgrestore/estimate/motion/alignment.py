@@ -159,7 +159,7 @@ def _better(holder: Scored, challenger: Scored, margin: float) -> Scored:
 class Aligner:
     """Finds where an area of the reference lies in other frames."""
 
-    def __init__(self, reference: Pyramid, area: Area, model: str, frames: int = 1) -> None:
+    def __init__(self, reference: Pyramid, area: Area, model: str, frames: int) -> None:
         self._search, self._centre = Search(reference, area), area_centre(area)
         self._radius = max(span.stop - span.start for span in area) / 2
         share = min(max(_FEW_FRAMES / frames, _LEAST_SHARE), 1)

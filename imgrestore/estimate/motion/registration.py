@@ -52,8 +52,8 @@ class Registrar:
         noise: float,
         area: Area,
         model: str,
-        hidden: tuple[np.ndarray, np.ndarray] | None = None,
-        frames: int = 1,
+        hidden: tuple[np.ndarray, np.ndarray] | None,
+        frames: int,
     ) -> None:
         self._deviation, self._area, self._model, self._hidden, self._frames = noise, area, model, hidden, frames
         self._depth = depth_for(area)

@@ -9,7 +9,7 @@ from ...model.link import Link
 from ...model.noise import FrameNoise, Growth
 from ..gauge import read_noise
 from .maps import noise_map
-from .statistics import patch_spectra, white_in_chroma, white_noise
+from .statistics import WHITE_PATCHES, patch_spectra, white_in_chroma, white_noise
 
 _PIECE = 160
 """Of a larger frame, four squares of this side are read."""
@@ -31,10 +31,10 @@ def frame_noise(colours: np.ndarray) -> FrameNoise:
     if high == low:
         return FrameNoise(0.0, 0.0)
     span, pieces = high - low, (_pieces(colours) - np.float32(low)) / np.float32(high - low)
-    spectra = patch_spectra(pieces, None, 2000)[0]
-    white = white_noise(spectra) if len(spectra) else 0.0
+    spectra = patch_spectra(pieces, None, WHITE_PATCHES)
+    white = white_noise(spectra[0]) if spectra.size else 0.0
     # A video's codec may have taken all of chroma's noise.
-    read = noise_map(read_noise(pieces, None, None), white, white_in_chroma(pieces), hidden=1.0)
+    read = noise_map(read_noise(pieces, None, None), white, white_in_chroma(spectra), hidden=1.0)
     growth = read.growth and Growth(low + span * read.growth.brightness, read.growth.variance / read.variance.mean())
     luma, chroma = (span * read.typical).tolist()
     return FrameNoise(luma, chroma, growth)

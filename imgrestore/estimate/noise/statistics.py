@@ -13,7 +13,9 @@ from ...model.mosaic import pattern_from
 from ...model.noise import COSINE_ORDER, VISIBLE, Growth, Noise
 from ...resample.filters import gaussian
 
-_SIDE, _CHROMA_PATCHES = 8, 2000
+_SIDE = 8
+WHITE_PATCHES = 2000
+"""Enough to measure white noise by."""
 
 
 def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: int = 12_000) -> np.ndarray:
@@ -70,12 +72,12 @@ def white_noise(spectra: np.ndarray) -> float:
     return min(math.sqrt(max(values.mean(), 0)), 1.1 * finest)
 
 
-def white_in_chroma(planes: np.ndarray, usable: np.ndarray | None = None) -> float:
-    """The deviation of the white noise that three colours do not share. Demosaicing and compression leave none."""
-    if len(planes) != 3:
-        return 0.0
-    spectra = patch_spectra(planes, usable, _CHROMA_PATCHES)[1:]
-    return math.sqrt(np.mean([white_noise(each) ** 2 for each in spectra])) if spectra.size else 0.0
+def white_in_chroma(spectra: np.ndarray) -> float:
+    """From `patch_spectra` of one colour or three: the deviation of the white noise that they do not share.
+
+    Demosaicing and compression leave none.
+    """
+    return math.sqrt(np.mean([white_noise(each) ** 2 for each in spectra[1:]])) if spectra[1:].size else 0.0
 
 
 def visible_strength(spectrum: np.ndarray) -> float:
