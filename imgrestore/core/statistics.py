@@ -1,10 +1,12 @@
 """Robust statistics and least squares."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 _MAD_TO_DEVIATION = 1.4826
+_STRAY = 0.001
 
 
 def middle_values(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -18,6 +20,16 @@ def middle_values(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray,
 def thinned(values: np.ndarray, count: int = 20_000) -> np.ndarray:
     """About `count` of the values. The odd stride keeps clear of most row lengths and block grids."""
     return values.reshape(-1)[:: values.size // count | 1]
+
+
+def value_range(values: np.ndarray) -> tuple[float, float]:
+    """The least and the greatest, but for a few stray values."""
+    low, high = np.quantile(values, [_STRAY, 1 - _STRAY]).tolist()
+    return low, high
+
+
+def root_mean_square(values: np.ndarray) -> float:
+    return math.sqrt(np.square(values).mean())
 
 
 def deviation(residual: np.ndarray) -> float:

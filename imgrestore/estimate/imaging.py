@@ -10,7 +10,6 @@ import numpy as np
 from ..core.area import Area, area_within
 from ..core.findings import Finding, PhotonNoise
 from ..model.burst import Burst, Frame
-from ..model.noise import GREATEST_NOISE
 from ..model.psf import NONE, Psf
 from ..resample.filters import widened
 from ..solve.options import Options
@@ -66,7 +65,7 @@ class Imaging(NamedTuple):
 def with_told_noise(burst: Burst, options: Options) -> Burst:
     if options.noise is None:
         return burst
-    return burst.with_noise(deviation=min(options.noise / burst.levels.unit, GREATEST_NOISE))
+    return burst.with_noise(deviation=burst.levels.deviation(options.noise))
 
 
 def _telling_area(burst: Burst, grey: np.ndarray, options: Options, most: int) -> Area:

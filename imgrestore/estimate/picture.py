@@ -1,6 +1,5 @@
 """The noise and blur of a picture that has no other frames to be compared with, as the solver needs them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..core.area import Area
 from ..core.findings import Finding
-from ..core.statistics import thinned
+from ..core.statistics import root_mean_square, thinned
 from ..model.burst import EVERYWHERE, Burst, Frame
 from ..model.camera import Camera
 from ..model.frames import require_data
@@ -100,7 +99,7 @@ def _with_white_noise_only(burst: Burst, white: Noise, survey: Survey) -> Burst:
         survey.compression and survey.compression.typical_error > _NEGLIGIBLE * noise.scatter
     ):
         planes = survey.cleaned()
-        left = math.sqrt(np.square(thinned(planes) - thinned(survey.planes)).mean())
+        left = root_mean_square(thinned(planes) - thinned(survey.planes))
         left *= _LEFT_OF_COMPRESSION if noise.spectrum is None else 1
         noise = replace(noise, deviation=max(noise.deviation, left), spectrum=None, growth=None)
     elif not any(survey.bands):

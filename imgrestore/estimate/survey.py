@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.area import Area, grown_area
-from ..core.statistics import thinned
+from ..core.statistics import root_mean_square, thinned, value_range
 from ..learned.networks import colour_groups
 from ..model.burst import EVERYWHERE, Frame
 from ..model.compression import Compression
-from ..model.noise import GREATEST_NOISE, Noise
+from ..model.noise import Noise
 from ..model.noise_map import NoiseMap
 from ..solve.cleaning import cleaned
 from .compression import compression_in
@@ -71,7 +71,7 @@ class Survey(NamedTuple):
     @property
     def deviation(self) -> float:
         """Their root mean square."""
-        return float(np.sqrt(np.square(self.deviations).mean()))
+        return root_mean_square(self.deviations)
 
     def without_noise(self) -> "Survey":
         """Such that cleaning removes only the compression."""
@@ -95,7 +95,7 @@ class Survey(NamedTuple):
 
 
 def _spans(planes: np.ndarray) -> np.ndarray:
-    return np.array([np.ptp(np.quantile(thinned(plane), [0.001, 0.999])) for plane in planes])
+    return np.array([np.ptp(value_range(thinned(plane))) for plane in planes])
 
 
 def _gains(planes: np.ndarray, least_span: float) -> np.ndarray:
@@ -121,7 +121,7 @@ def _binned(frame: Frame, area: Area) -> tuple[Frame, Area]:
 def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Survey:
     """`first` is the noise that the frame's statistics show, and `told` a deviation in the file's units."""
     frame, area = _binned(frame, area) if frame.pattern else (frame, area)
-    counted, told = first if first.quantum else None, told and min(told / frame.levels.unit, GREATEST_NOISE)
+    counted, told = first if first.quantum else None, told and frame.levels.deviation(told)
     extent = grown_area(area, _CONTEXT, frame.shape)
     planes, usable, compression = frame.planes(extent), frame.usable(extent), compression_in(frame)
     compression = compression and compression.from_corner(extent[0].start, extent[1].start)
@@ -158,7 +158,7 @@ def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Sur
         even = (1 / own / (_spans(colours) / own).max()).astype(np.float32)[:, None, None]
         noisiness = np.log(own * gains.ravel() / (own * gains.ravel()).min() + 1e-6).clip(0)
         shares = np.square(noisiness / (noisiness.max() + 1e-6)).astype(np.float32)[:, None, None]
-        plain = read(indices, gains, float(np.sqrt(np.square(own * gains.ravel()).mean())))
+        plain = read(indices, gains, root_mean_square(own * gains.ravel()))
         return [read(indices, even, own[0] * even.flat[0]), plain._replace(shares=shares)]
 
     groups = tuple(group for indices in colour_groups(len(planes)) for group in groups_for(indices))

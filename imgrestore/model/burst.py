@@ -18,6 +18,8 @@ from .noise import Noise
 from .psf import NONE, Psf
 from .tone import Curve
 
+_GREATEST_NOISE = 1e3
+"""In working values; the square of more would overflow single precision."""
 EVERYWHERE = (slice(None), slice(None))
 _BARE, _STILL = Layer(), Motion()
 _BETWEEN_LINES = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16
@@ -40,6 +42,10 @@ class Levels:
     """How the values that are solved for relate to light, unless in proportion."""
     stabilised: bool = False
     """Whether the files hold light, which is put through `curve` to even out its noise."""
+
+    def deviation(self, told: float) -> float:
+        """From the files' units to working values."""
+        return min(told / self.unit, _GREATEST_NOISE)
 
     def working(self, value: float) -> float:
         return (value - self.black) / self.unit

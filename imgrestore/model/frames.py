@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.pixels import describe, finite_range, has_alpha, white_level, with_channels
+from ..core.statistics import value_range
 from .burst import Frame, Levels
 from .tone import Curve
 
@@ -48,7 +49,7 @@ def _levels(colours: list[np.ndarray], known: list[np.ndarray | None]) -> Levels
     chosen = list(zip(colours, known, strict=True))[:: len(colours) // 8 + 1]
     parts = [image[::step, ::step][... if mask is None else mask[::step, ::step]].ravel() for image, mask in chosen]
     values = np.concatenate(parts).astype(float)
-    low, high = np.quantile(values, [0.001, 0.999]) if values.size else (0.0, 1.0)
+    low, high = value_range(values) if values.size else (0.0, 1.0)
     if high == low:
         low, high = finite_range(colours[0])
     dtype = colours[0].dtype

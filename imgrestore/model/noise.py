@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.statistics import root_mean_square
+
 COSINE_ORDER = np.add.outer(np.arange(8), np.arange(8))
 VISIBLE = (COSINE_ORDER >= 2) & (COSINE_ORDER <= 5)
 """The 8x8 cosines in which noise is most visible."""
-GREATEST_NOISE = 1e3
-"""In working values; the square of more would overflow single precision."""
 _STEPS = 256
 
 
@@ -61,7 +61,7 @@ class Noise:
     @property
     def per_pixel(self) -> float:
         """The deviation of one value of one pixel."""
-        return self.deviation * (1.0 if self.spectrum is None else math.sqrt(np.square(self.spectrum).mean()))
+        return self.deviation * (1.0 if self.spectrum is None else root_mean_square(self.spectrum))
 
     @property
     def greatest(self) -> float:

@@ -18,7 +18,7 @@ from ..model.burst import Burst, Frame
 from ..model.camera import Camera, Window
 from ..model.frames import as_frames, known_in, require_alike
 from ..model.link import Link
-from ..model.noise import GREATEST_NOISE, Noise
+from ..model.noise import Noise
 from ..model.noise_map import per_colour
 from ..resample import kernels
 from ..resample.resize import resize
@@ -120,7 +120,7 @@ def restore_sequence(images: Iterable[np.ndarray], options: Options, alpha: bool
     quick, shown = options.effort == "fast", _shown(images, options, alpha)
     if (first := next(shown, None)) is None:
         return
-    told = options.noise and min(options.noise / first.frame.levels.unit, GREATEST_NOISE)
+    told = options.noise and first.frame.levels.deviation(options.noise)
     fuser, histories = Fuser.for_scale(options.scale, quick=quick), list[History]()
 
     # Estimate motion, cuts and noise, beside the solving.

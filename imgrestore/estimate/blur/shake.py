@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.statistics import value_range
 from ...model.operators import fast_length, laplacian_spectrum, plane_of, spectrum_of, transfer
 from ...resample import kernels
 from ...resample.bands import apply_bands
@@ -174,7 +175,7 @@ def _last_price(noise: float, least: float = _LAST_PRICE) -> float:
 
 def spanning(plane: np.ndarray) -> tuple[np.ndarray, float]:
     """Stretched to span about 0..1, and the factor for that."""
-    low, high = np.quantile(plane[::2, ::2], [0.001, 0.999]).tolist()
+    low, high = value_range(plane[::2, ::2])
     factor = 1 / max(high - low, 1e-3)
     return (plane - np.float32(low)) * np.float32(factor), factor
 

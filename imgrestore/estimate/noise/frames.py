@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...core.statistics import thinned
+from ...core.statistics import thinned, value_range
 from ...model.link import Link
 from ...model.noise import FrameNoise, Growth
 from ..gauge import read_noise
@@ -27,7 +27,7 @@ def _pieces(planes: np.ndarray) -> np.ndarray:
 
 def frame_noise(colours: np.ndarray) -> FrameNoise:
     """For one colour or three, (colours, rows, columns), in any units."""
-    low, high = np.quantile(thinned(colours), [0.001, 0.999]).tolist()
+    low, high = value_range(thinned(colours))
     if high == low:
         return FrameNoise(0.0, 0.0)
     span, pieces = high - low, (_pieces(colours) - np.float32(low)) / np.float32(high - low)

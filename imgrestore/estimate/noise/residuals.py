@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.parallel import run_all
-from ...core.statistics import deviation, thinned
+from ...core.statistics import deviation, root_mean_square, thinned
 from ...model.burst import Burst
 from ...model.noise import Noise
 from ...resample.filters import gaussian, gradients
@@ -77,7 +77,7 @@ class Residuals(NamedTuple):
 def _trimmed_deviation(residual: np.ndarray) -> float:
     """Counts the errors at edges, which a median would hide, but not outliers."""
     kept = residual[np.abs(residual) <= _OUTLIER * deviation(residual)]
-    return float(np.sqrt(np.square(kept).mean())) if kept.size else 0.0
+    return root_mean_square(kept) if kept.size else 0.0
 
 
 def _samples(pilot: PilotSolve, view: View) -> _Samples:

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.area import Area
 from ...core.colour import cosine_basis, to_opponent
-from ...core.statistics import deviation, thinned
+from ...core.statistics import deviation, root_mean_square, thinned
 from ...model.burst import Frame
 from ...model.mosaic import pattern_from
 from ...model.noise import COSINE_ORDER, VISIBLE, Growth, Noise
@@ -81,7 +81,7 @@ def white_in_chroma(spectra: np.ndarray) -> float:
 
 
 def visible_strength(spectrum: np.ndarray) -> float:
-    return math.sqrt(np.square(spectrum[0, VISIBLE]).mean())
+    return root_mean_square(spectrum[0, VISIBLE])
 
 
 def colour_of(spectra: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,9 +1,8 @@
 """A survey's maps as one `Noise`, for the solver, which knows one deviation, its growth and its spectrum."""
 
-import math
-
 import numpy as np
 
+from ...core.statistics import root_mean_square
 from ...learned.networks import cell_means
 from ...learned.tiles import CELL, tiles_of
 from ...model.compression import corner_of
@@ -63,4 +62,4 @@ def noise_summary(survey: Survey, *, white: bool) -> Noise:
     if white or (spectrum := _spectrum(_removed(survey), chroma / luma)) is None:
         return Noise(deviation, growth)
     spectrum = np.resize(spectrum, (len(survey.planes), CELL, CELL)) / visible_strength(spectrum)
-    return Noise(deviation / math.sqrt(np.square(spectrum).mean()), growth, spectrum)
+    return Noise(deviation / root_mean_square(spectrum), growth, spectrum)

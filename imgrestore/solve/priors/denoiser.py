@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.colour import from_opponent
 from ...core.parallel import run_all
+from ...core.statistics import root_mean_square
 from ...learned.networks import change_by, colour_groups, doubled, halved, is_flat, luma_and_chroma, network
 from ...learned.tiles import Tile, tiles_of
 from ...model.compression import Compression, codec_hints
@@ -39,16 +40,12 @@ def change_in(piece: np.ndarray, noise: np.ndarray, compression: Compression | N
     codec = codec_hints(compression and compression.transposed(), colours)
     change = (change + change_by(network("denoiser"), planes, colours, noise, codec, turned=True)) * np.float32(0.5)
     clean, deviation = piece + change, doubled(noise[0])
-    groups, level = Groups(clean, step=7, radius=12), _root_mean_square(deviation[::4, ::4])
+    groups, level = Groups(clean, step=7, radius=12), root_mean_square(deviation[::4, ::4])
     if compression:
         # What a codec has dropped is gone from the input too, so the network's answer is its own pilot.
-        error = math.sqrt(max(_root_mean_square(change) ** 2 - level**2, 0))
+        error = math.sqrt(max(root_mean_square(change) ** 2 - level**2, 0))
         change += np.float32(_CODEC_SHARE) * (groups.shrink(clean, _CODEC_STRENGTH * error, clean) - clean)
     return change + _from_like_patches(groups, piece, clean, deviation / np.float32(level), level) if level else change
-
-
-def _root_mean_square(values: np.ndarray) -> float:
-    return math.sqrt(np.square(values).mean())
 
 
 def _from_like_patches(
