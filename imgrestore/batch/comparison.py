@@ -1,6 +1,7 @@
 """Pair results with their references by name, and score the pairs."""
 
 import itertools
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -38,8 +39,9 @@ class Pairings(NamedTuple):
 class _Folder:
     """Finds a file by its relative name or, failing that, by that name with any extension."""
 
-    def __init__(self, inputs: Sequence[str], recursive: bool) -> None:
-        self.files = {found.relative: found.path for found in paths.expand(inputs, recursive=recursive)}
+    def __init__(self, folder: str, recursive: bool, *, videos: bool) -> None:
+        found = paths.images_in(folder, recursive=recursive, videos=videos)
+        self.files = {os.path.relpath(path, folder): path for path in found}
         self._by_stem: dict[PurePath, list[str]] = {}
         for relative, path in self.files.items():
             self._by_stem.setdefault(PurePath(relative).with_suffix(""), []).append(path)
@@ -50,27 +52,31 @@ class _Folder:
 
 
 def pair_up(reference: str, results: Sequence[str], degraded: str | None, recursive: bool) -> Pairings:
-    sources = _Folder([degraded], recursive) if degraded and Path(degraded).is_dir() else None
+    # Videos count only where there are no stills, beside which cameras keep their clips.
+    videos = Path(reference).is_dir() and not any(paths.images_in(reference, recursive=recursive))
+    sources = _Folder(degraded, recursive, videos=videos) if degraded and Path(degraded).is_dir() else None
 
     def pairing(truth: str, result: str, relative: str) -> Pairing:
         return Pairing(truth, result, relative, sources.find(relative) if sources else degraded)
 
     if not Path(reference).is_dir():
         return Pairings([pairing(reference, *found) for found in paths.expand(results, recursive=recursive)], [], [])
-    truths, found = _Folder([reference], recursive), Pairings([], [], [])
+    truths, found = _Folder(reference, recursive, videos=videos), Pairings([], [], [])
+    for folder, listed in ((reference, truths), (degraded, sources)):
+        if folder and listed and not listed.files:
+            raise paths.nothing_in(folder, recursive=recursive)
     folders = [given for given in results if Path(given).is_dir()]
     for given in folders:
-        empty = not any(paths.images_in(given, recursive=recursive))
-        folder = _Folder([] if empty else [given], recursive)
+        files = _Folder(given, recursive, videos=videos)
         prefix = Path(given).absolute().name if len(results) > 1 else ""
-        matched = {relative: folder.find(relative) for relative in truths.files}
+        matched = {relative: files.find(relative) for relative in truths.files}
         found.pairs.extend(
             pairing(truths.files[name], path, name)._replace(relative=str(Path(prefix, name)))
             for name, path in matched.items()
             if path
         )
         found.missing.extend(str(Path(given, name)) for name, path in matched.items() if not path)
-        found.unmatched.extend(sorted(set(folder.files.values()) - set(matched.values()), key=paths.natural_key))
+        found.unmatched.extend(sorted(set(files.files.values()) - set(matched.values()), key=paths.natural_key))
     for path, relative in paths.expand([given for given in results if given not in folders]):
         if truth := truths.find(relative):
             found.pairs.append(pairing(truth, path, relative))
@@ -95,6 +101,9 @@ class Scoring:
         from ..formats.video.source import VideoSource
 
         videos = [VideoSource(path, ALL_PAGES, "none") for path in paths]
+        if len({video.footage.header.pages for video in videos}) > 1:
+            # The result of an interlaced video has a frame for each field.
+            videos = [VideoSource(path, ALL_PAGES, "auto") for path in paths]
         for video in videos:
             Limits(self.max_pixels).require_source(video.footage.header)
 

@@ -24,6 +24,12 @@ def _extension(sources: tuple[str, ...], to: Destination) -> str | None:
     return stem_and_result_extension(sources[0])[1]
 
 
+def _stem(path: str) -> str:
+    if path == STANDARD_STREAM:
+        return "stdin"
+    return Path(path).stem if is_video_file(path) else stem_and_result_extension(Path(path).name)[0]
+
+
 def _in_folder(sources: tuple[str, ...], stem: str, to: Destination, *, alone: bool) -> Job:
     if extension := _extension(sources, to):
         return to.folder_job(sources, stem, extension)
@@ -44,8 +50,7 @@ def sequence_jobs(inputs: Sequence[str], to: Destination, recursive: bool, *, ea
         if len(files) > 1 and not has_several_frames(files[0]):
             found = [(files, Path(files[0]).absolute().parent.name)]
         else:
-            names = ("stdin" if path == STANDARD_STREAM else Path(path).name for path in files)
-            found = [((path,), stem_and_result_extension(name)[0]) for path, name in zip(files, names, strict=True)]
+            found = [((path,), _stem(path)) for path in files]
     if to.is_folder:
         return [_in_folder(sources, stem, to, alone=len(found) == 1 and not each) for sources, stem in found]
     if len(found) > 1 or each:

@@ -104,10 +104,14 @@ def read(stream: BinaryIO, request: Request, reader: str | None = None) -> Pictu
         chosen = request.choose(count - hidden)
         request.admit(Header(image.height, image.width, 4, 1, len(chosen)))
         metadata, loop, decoded, times = metadata_of(image), image.info.get("loop", 1), [], []
-        for index in chosen:
+        for index in range(chosen[0], min(chosen[-1] + chosen.step, count - hidden)):
             image.seek(hidden + index)
-            decoded.append(_as_shown(image))
-            times.append(round(image.info.get("duration", _PAGE_MILLISECONDS)))
+            image.load()
+            if index in chosen:
+                decoded.append(_as_shown(image))
+                times.append(0)
+            # A frame lasts until the next one that is kept.
+            times[-1] += round(image.info.get("duration", _PAGE_MILLISECONDS))
     decoded = _alike(decoded)
     metadata = replace(metadata, durations=tuple(times), loop=loop) if len(decoded) > 1 else metadata
     return Picture(decoded, decoded[0].shape[2:] in ((2,), (4,)), metadata)

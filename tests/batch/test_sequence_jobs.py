@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 from clips import decoded, number_of, panning, steps, write_clip
+from PIL import Image, ImageSequence
 from scenes import load, save_burst
 
 from imgrestore import InputError, read_frames, restore_sequence
@@ -120,3 +121,25 @@ def test_two_videos_are_compared_frame_by_frame(cli):
     write_clip("short.mkv", frames[:3], "ffv1", "bgr0")
     assert [row["mse"] for row in cli("compare a.mkv b.mkv --json").json["results"]] == [0, 1, 4, 9]
     assert "short.mkv ends after 3 frames" in cli("compare a.mkv short.mkv", status=1).err
+
+
+def test_folders_of_videos_are_compared_by_name(cli):
+    for folder, change in (("before", 0), ("after", 2)):
+        Path(folder).mkdir()
+        write_clip(f"{folder}/clip.mkv", [frame + change for frame in steps(2)], "ffv1", "bgr0")
+    assert [row["mse"] for row in cli("compare before after --json").json["results"]] == [4, 4]
+
+
+def test_a_video_under_an_unusual_extension_loses_it_in_the_results_name(cli):
+    write_clip("clip.ts", steps(12))
+    cli("restore clip.ts -o out/ --sequence")
+    assert [path.name for path in Path("out").iterdir()] == ["clip.mkv"]
+
+
+@pytest.mark.parametrize("extension", ["gif", "png", "webp"])
+def test_an_animation_keeps_its_length_when_frames_are_skipped(cli, extension):
+    first, *others = map(Image.fromarray, steps(6))
+    first.save(f"in.{extension}", save_all=True, append_images=others, duration=[20, 40, 60, 80, 100, 120])
+    cli(f"zoom in.{extension} -o out.gif --scale 2 --range ::2")
+    with Image.open("out.gif") as result:
+        assert [frame.info["duration"] for frame in ImageSequence.Iterator(result)] == [60, 140, 220]

@@ -256,3 +256,11 @@ def test_stills_and_measurements_become_a_video(cli):
     tifffile.imwrite("floats.tif", np.full((5, 16, 16), 0.5, np.float32), photometric="minisblack")
     assert "1 white" in cli("zoom floats.tif -o floats.mkv --scale 4").err
     assert read_frames("floats.mkv")[0].mean() == pytest.approx(32768, abs=200)
+
+
+def test_an_interlaced_video_is_compared_with_its_result_field_by_field(cli):
+    write_clip("in.mpg", steps(4), "mpeg2video", flags=av.codec.context.Flags.interlaced_dct)
+    cli("zoom in.mpg -o out.mkv --scale 1")
+    scores = [row["psnr"] or np.inf for row in cli("compare in.mpg out.mkv --json").json["results"]]
+    assert len(scores) == 8
+    assert min(scores) > 35

@@ -84,6 +84,11 @@ def matches(pattern: str) -> list[str]:
     return sorted(glob.glob(pattern, recursive=True), key=natural_key)  # noqa: PTH207
 
 
+def nothing_in(given: str, *, recursive: bool) -> InputError:
+    hint = "; -r looks into its subfolders" if Path(given).is_dir() and not recursive and subfolders(given) else ""
+    return InputError(f"{given}: no images found{hint}")
+
+
 def expand(inputs: Sequence[str], *, recursive: bool = False, avoid: str | None = None) -> Iterator[Found]:
     """Files that are named outright are passed on even if they do not exist, to fail on their own."""
     for given in inputs:
@@ -98,10 +103,7 @@ def expand(inputs: Sequence[str], *, recursive: bool = False, avoid: str | None 
             yield Found(given, Path(given).name)
             continue
         if not paths:
-            hint = (
-                "; -r looks into its subfolders" if Path(given).is_dir() and not recursive and subfolders(given) else ""
-            )
-            raise InputError(f"{given}: no images found{hint}")
+            raise nothing_in(given, recursive=recursive)
         yield from (Found(path, os.path.relpath(path, root)) for path in paths)
 
 
