@@ -51,13 +51,18 @@ def main():
     recipe = importlib.import_module(f".{options.network}", __package__)
     network, steps = recipe.network(), recipe.STEPS if options.steps is None else options.steps
     rate = options.rate or getattr(recipe, "RATE", _USUAL_RATE)
+    checkpoint = options.checkpoints / f"{options.network}.pt"
+    if not steps and not checkpoint.exists():
+        parser.error(f"there is no {checkpoint} to export")
+    if options.start and checkpoint.exists():
+        parser.error(f"training would resume from {checkpoint}; delete that to use --start")
     if options.start or hasattr(recipe, "START"):
         export.load_into(network, options.start or LEARNED / f"{recipe.START}.onnx")
     for folder in (options.checkpoints, options.output):
         folder.mkdir(parents=True, exist_ok=True)
     with threads(options.threads):
         task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
-        trained = train(task, network, options.checkpoints / f"{options.network}.pt", steps, rate, options.seed)
+        trained = train(task, network, checkpoint, steps, rate, options.seed)
     if not hasattr(recipe, "FUSERS"):
         export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
     for fuser in getattr(recipe, "FUSERS", ()):

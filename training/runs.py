@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from imgrestore.core.pixels import luma
 from imgrestore.estimate.motion.links import link_between
 from imgrestore.estimate.noise.frames import frame_noise
 from imgrestore.solve.history import rescaled
@@ -50,7 +51,7 @@ def _misread(noise, grey, scale, random):
 def clip_for(fuser, scenes, random, side, count):
     truths = list(clips.filmed(scenes, random, side, fuser.scale, count))
     images, has_codec = clips.recorded(truths, fuser.scale, random)
-    greys = [image.mean(axis=2) for image in images]
+    greys = [luma(image) for image in images]
     links = [None] + [link_between(new, old, quick=fuser.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
     first, later = (frame_noise(np.ascontiguousarray(np.moveaxis(images[index], 2, 0))) for index in (0, 3))
     noise = first.mixed(later, 0.5)

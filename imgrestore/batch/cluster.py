@@ -51,8 +51,7 @@ class _Task:
     """Opaque to Dask, which would otherwise look inside the job's tuples for tasks of its own."""
 
     def __init__(self, operation: Operation, job: Job, options: FileOptions, threads_each: int) -> None:
-        absolute = job._replace(sources=tuple(map(os.path.abspath, job.sources)), target=os.path.abspath(job.target))  # noqa: PTH100
-        self._arguments, self._threads = (operation, absolute, options), threads_each
+        self._arguments, self._threads = (operation, job.absolute(), options), threads_each
 
     def __call__(self) -> Outcome:
         with threads(self._threads):

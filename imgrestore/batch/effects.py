@@ -1,14 +1,16 @@
 """What `zoom`, `rotate`, `restore` and `superres` each do to a stream of frames."""
 
+import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..core.parallel import prefetched
+from ..formats.convert.depth import at_depth, converted
 from ..formats.footage import Footage
 from ..metadata.change import Change
 from ..resample import kernels
@@ -20,8 +22,10 @@ if TYPE_CHECKING:
     from ..resample.rotation import Rotation
     from ..solve.options import Options
 
+Frames = Iterator[np.ndarray]
+
 _LEAD = 8
-"""Frames before a segment from which its history is built up."""
+"""Frames read on either side of a segment: they build up its history, and give its last frames their neighbours."""
 _FUSING_BYTES, _FUSED_BYTES = 260, 70
 """What a sequence holds for each pixel of a frame, and of a result; measured."""
 
@@ -34,20 +38,33 @@ class Effect(Protocol):
     @property
     def fields(self) -> str: ...
 
+    @property
+    def settings(self) -> str:
+        """All that its results depend on beside the frames, in a form that is the same in every process."""
+
     def change(self, footage: Footage) -> Change: ...
 
     def pixel_shape(self, footage: Footage) -> Fraction: ...
 
     def working_bytes(self, footage: Footage) -> float: ...
 
-    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
-        """One result for each frame. What it finds on the way goes into `details`."""
+    def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
+        """One result for each frame, of a `deeper` type if one is given. What it finds goes into `details`."""
+
+
+def _deepened(frame: np.ndarray, footage: Footage, dtype: np.dtype | None) -> np.ndarray:
+    """Before the work, so that the further bits hold something."""
+    return converted([frame], dtype, footage.alpha)[0] if dtype else frame
 
 
 @dataclass(frozen=True)
 class ZoomFrames:
     how: "Zoom"
     lead, fields = 0, "auto"
+
+    @property
+    def settings(self) -> str:
+        return repr(self.how)
 
     def change(self, footage: Footage) -> Change:
         before, after = footage.header[:2], self.how.shape_for(footage.header[:2])
@@ -61,15 +78,19 @@ class ZoomFrames:
     def working_bytes(self, footage: Footage) -> float:
         return 8 * footage.header.channels * math.prod(self.change(footage).after)
 
-    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
+    def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         details["method"] = self.how.method
-        return (self.how.apply(frame, footage.alpha) for frame in prefetched(frames))
+        return (self.how.apply(_deepened(frame, footage, deeper), footage.alpha) for frame in prefetched(frames))
 
 
 @dataclass(frozen=True)
 class RotateFrames:
     how: "Rotation"
     lead, fields = 0, "auto"
+
+    @property
+    def settings(self) -> str:
+        return repr(self.how)
 
     def _upright_shape(self, footage: Footage) -> tuple[int, int]:
         """Pixels that are not square would be sheared by any turn but a quarter, so they are made square first."""
@@ -85,11 +106,13 @@ class RotateFrames:
     def working_bytes(self, footage: Footage) -> float:
         return 8 * footage.header.channels * math.prod(self.change(footage).after)
 
-    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
+    def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         details["method"], shape = self.how.method, self._upright_shape(footage)
-        for frame in prefetched(frames):
+        for source in prefetched(frames):
+            frame = _deepened(source, footage, deeper)
+            how = replace(self.how, background=self.how.background_for(source, frame)) if deeper else self.how
             frame = frame if frame.shape[:2] == shape else resize(frame, shape, kernels.lanczos(3), alpha=footage.alpha)
-            yield self.how.apply(frame, footage.alpha)
+            yield how.apply(frame, footage.alpha)
 
 
 @dataclass(frozen=True)
@@ -100,6 +123,11 @@ class FuseFrames:
     @property
     def fields(self) -> str:
         return self.options.fields
+
+    @property
+    def settings(self) -> str:
+        options = self.options
+        return repr((options.method.spec, options.scale, options.effort, options.noise, options.roi, options.fields))
 
     def change(self, footage: Footage) -> Change:
         x, y, cols, rows = self.options.roi or (0, 0, *footage.header[1::-1])
@@ -113,12 +141,16 @@ class FuseFrames:
     def working_bytes(self, footage: Footage) -> float:
         return math.prod(self.change(footage).after) * (_FUSED_BYTES + _FUSING_BYTES / self.options.scale**2)
 
-    def apply(self, frames: Iterator[np.ndarray], footage: Footage, details: Details) -> Iterator[np.ndarray]:
+    def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         from ..pipelines.sequence import restore_sequence
 
         options, total = self.options, 0.0
         details |= {"method": options.method.spec, "effort": options.effort, "scale": options.scale, "shots": 0}
-        for count, result in enumerate(restore_sequence(frames, options, footage.alpha), 1):
+        if (first := next(frames, None)) is None:
+            return
+        unrounded = np.dtype(np.float32) if deeper else None
+        results = restore_sequence(itertools.chain([first], frames), options, footage.alpha, unrounded)
+        for count, result in enumerate(results, 1):
             total += result.noise
             details |= {"noise": total / count, "shots": details["shots"] + result.starts_shot}
-            yield result.image
+            yield at_depth([result.image], [first], footage.alpha, deeper)[0] if deeper else result.image

@@ -40,9 +40,7 @@ class ZoomFiles:
 
     def _need(self, header: Header) -> Need:
         rows, cols = self.how.shape_for((header.rows, header.cols))
-        return Need(
-            rows, cols, header.pages, 4 * rows * cols * header.channels * self.how.method.startswith("reconstruct")
-        )
+        return Need(rows, cols, header.pages, 4 * rows * cols * header.channels * self.how.reconstructs)
 
     def _change(self, before: tuple[int, ...], after: tuple[int, ...]) -> Change:
         factors = after[1] / before[1], after[0] / before[0]

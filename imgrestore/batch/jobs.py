@@ -37,6 +37,16 @@ class Job(NamedTuple):
         return str(folder) if len(self.sources) > 1 and folder.name else self.sources[0]
 
     @property
+    def is_folder(self) -> bool:
+        """Whether the target is a folder of frames."""
+        return self.target.endswith(os.sep)
+
+    def absolute(self) -> "Job":
+        """For a process with another working folder."""
+        target = os.path.abspath(self.target) + os.sep * self.is_folder  # noqa: PTH100
+        return self._replace(sources=tuple(map(os.path.abspath, self.sources)), target=target)
+
+    @property
     def is_video(self) -> bool:
         return extension_of(self.target) in WRITTEN_VIDEOS
 

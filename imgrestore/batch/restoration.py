@@ -29,7 +29,7 @@ _SOLVER_BYTES = 300e6
 
 
 def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
-    effort = {"effort": options.effort} if options.method.name == "auto" else {}
+    effort = {"effort": options.effort} if options.method.is_default else {}
     found = {
         "method": options.method.spec,
         **effort,

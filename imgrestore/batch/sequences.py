@@ -1,6 +1,5 @@
 """A sequence as a job: its source, its progress, and its results as pages or as a folder of frames."""
 
-import os
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +12,6 @@ from ..core.parallel import Progress
 from ..core.pixels import describe
 from ..formats.atomic import refuse_existing
 from ..formats.catalogue import stem_and_result_extension
-from ..formats.convert.depth import with_depth
 from ..formats.convert.developing import in_colour
 from ..formats.footage import Source, StillSource
 from ..formats.inputs.bursts import refuse_mixed_channels
@@ -116,7 +114,7 @@ class Pace:
 def results_of(
     source: Source, effect: Effect, span: range, details: Details, deepen: np.dtype | None = None
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """For a run of frames, by number. Bytes are worked on as `deepen`, so that its further bits hold something."""
+    """For a run of frames, by number. Bytes give results of the type `deepen`, if there is one."""
     numbers: list[int] = []
 
     def frames() -> Iterator[np.ndarray]:
@@ -124,9 +122,9 @@ def results_of(
             max(span.start - effect.lead, 0), min(span.stop + effect.lead, source.footage.header.pages)
         ):
             numbers.append(number)
-            yield with_depth(Picture([frame], source.footage.alpha), deepen).pages[0] if deepen else frame
+            yield frame
 
-    for result in effect.apply(frames(), source.footage, details):
+    for result in effect.apply(frames(), source.footage, details, deepen):
         if (number := numbers.pop(0)) >= span.stop:
             return
         if number >= span.start:
@@ -161,12 +159,12 @@ class SequenceFiles:
 
     def outputs(self, job: Job) -> list[str]:
         """How many frames a file holds is not known yet, so only the first is listed; it is written last."""
-        return [job.target] if _is_one_file(job) else self._names(job, 1)
+        return self._names(job, 1) if job.is_folder else [job.target]
 
     def run(self, files: Files, progress: Progress) -> Details:
         opened, details = Opened(files, self.effect.fields), Details()
         footage, change = opened.source.footage, self.effect.change(opened.source.footage)
-        count, deepen, is_one_file = footage.header.pages, deeper_type(files, footage.header), _is_one_file(files.job)
+        count, deepen, is_one_file = footage.header.pages, deeper_type(files, footage.header), not files.job.is_folder
         need = Need(change.after[0], change.after[1], count if is_one_file else 1, self.effect.working_bytes(footage))
         files.admit(footage.header._replace(pages=opened.held), need)
         pace, names, pages = Pace(progress, count), [] if is_one_file else self._names(files.job, count), []
@@ -184,10 +182,6 @@ class SequenceFiles:
             _write(files, opened.picture(0), pages, change, names[0])
         files.warnings += opened.source.warnings
         return {"width": change.after[1], "height": change.after[0], "pages": count} | details
-
-
-def _is_one_file(job: Job) -> bool:
-    return not job.target.endswith(os.sep)
 
 
 def _write(files: Files, picture: Picture, pages: Sequence[np.ndarray], change: Change, path: str) -> None:

@@ -41,7 +41,8 @@ def _pattern(frames: Sequence[Picture], names: Sequence[str], told: str | None) 
     first = frames[0].metadata
     for frame, name in zip(frames, names, strict=True):
         other = frame.metadata
-        if _kind(other) != _kind(first) and (first.sensor or other.sensor or not told):
+        is_unlike = other.bayer != first.bayer or (first.bayer and bool(other.sensor) != bool(first.sensor))
+        if is_unlike and (first.sensor or other.sensor or not told):
             raise InputError(f"frames must be alike, but {names[0]} is {_kind(first)} and {name} is {_kind(other)}")
     if first.sensor and told not in (None, first.bayer):
         raise InputError(f"{names[0]} is {_kind(first)}, not {told}; leave out --bayer")

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
-from ..core.errors import InputError
+from ..core.errors import InputError, WriteError
 from ..core.parallel import Progress, budget, prefetched
 from ..core.pixels import with_channels
 from ..formats.catalogue import extension_of
@@ -57,7 +57,7 @@ class _Plan:
             for path in files.job.sources
             if path != "-"
         ]
-        facts = repr((__version__, stamps, self.effect, self.encoding, files.options.pages))
+        facts = repr((__version__, stamps, self.effect.settings, self.encoding, files.options.pages))
         self.home = Path(target).resolve().with_name(f".{Path(target).name}.segments")
         folder = self.home / hashlib.sha256(facts.encode()).hexdigest()[:16]
         self.segments = [folder / f"{index:06}.nut" for index in range(-(-footage.header.pages // SEGMENT))]
@@ -150,11 +150,10 @@ class VideoFiles:
             progress("joining", 1)
             count, lost, warnings = join(files.job.target, plan.extension, plan.segments, plan.encoding, plan.source)
             shutil.rmtree(plan.home, ignore_errors=True)
-        except InputError as error:
+        except WriteError as error:
             # A segment's hidden name would say nothing to the user.
-            name, _, cause = str(error).partition(": cannot write: ")
-            if cause and Path(name) in plan.segments:
-                raise InputError(f"{files.job.target}: cannot write: {cause}") from error
+            if Path(error.path) in plan.segments:
+                raise WriteError(files.job.target, error.cause) from error
             raise
         finally:
             for folder in (plan.segments[0].parent, plan.home):

@@ -1,5 +1,6 @@
 """One job from its files to its outcome, wherever it runs."""
 
+import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -162,9 +163,8 @@ def perform(
             else f"internal error: {error!r}"
         )
         label = display_name(job.label)
-        return Outcome(
-            job, {}, [], cause if cause.startswith(label) else f"{label}: {cause}", isinstance(error, UsageError)
-        )
+        is_named = cause.startswith((f"{label}:", label + os.sep, *map(display_name, job.sources)))
+        return Outcome(job, {}, [], cause if is_named else f"{label}: {cause}", isinstance(error, UsageError))
     finally:
         files.close()
     details |= {"bytes": files.written, "seconds": round(time.perf_counter() - start, 4)}

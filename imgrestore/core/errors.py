@@ -17,6 +17,15 @@ class InputError(ImgRestoreError):
     """An image or file cannot be read, processed or written."""
 
 
+class WriteError(InputError):
+    def __init__(self, path: str, cause: str) -> None:
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        return f"{self.path}: cannot write: {self.cause}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 

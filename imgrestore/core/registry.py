@@ -54,6 +54,10 @@ class Method(NamedTuple):
     """Once chosen: its name with its parameters, as they were given."""
 
     @property
+    def is_default(self) -> bool:
+        return self.name == "auto"
+
+    @property
     def parameters(self) -> dict[str, Parameter]:
         found = {}
         for name, argument in inspect.signature(self.function).parameters.items():

@@ -1,6 +1,5 @@
 """The noise and blur of a picture that has no other frames to be compared with, as the solver needs them."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -73,18 +72,18 @@ def _noise(burst: Burst, survey: Survey | None, options: Options) -> Noise:
     return read if read.deviation else burst.noise
 
 
-def _with_planes(frame: Frame, planes: np.ndarray, extent: Area) -> Frame:
+def with_planes(frame: Frame, planes: np.ndarray, extent: Area) -> Frame:
     """With other working values over `extent`. Clipped values stay clipped."""
     levels, wide = frame.levels, np.float64 if frame.pixels.itemsize > 2 else np.float32
     pixels = frame.layer.undone(frame.pixels, EVERYWHERE).astype(wide)
     for index, plane in enumerate(planes):
-        target = pixels[*extent, index]
         values = np.minimum(plane.astype(wide) * levels.unit + levels.black, np.nextafter(wide(levels.white), 0))
-        np.copyto(target, values, where=frame.pixels[*extent, index] < levels.white)
+        is_clipped = frame.pixels[*extent, index] >= levels.white
+        pixels[*extent, index] = np.where(is_clipped, frame.pixels[*extent, index], values)
     return replace(frame, pixels=pixels, layer=replace(frame.layer, dark=None, gain=None))
 
 
-def _with_white_noise_only(burst: Burst, white: Noise, survey: Survey) -> Burst:
+def _with_white_noise_only(burst: Burst, white: Noise, survey: Survey) -> tuple[Burst, list[Finding]]:
     """Compression and correlated noise look like blurred detail, and deblurring would raise them; so they go first.
 
     What is left of them lies where deblurring gains most, and counts for as much as before.
@@ -102,14 +101,15 @@ def _with_white_noise_only(burst: Burst, white: Noise, survey: Survey) -> Burst:
         left = root_mean_square(thinned(planes) - thinned(survey.planes))
         left *= _LEFT_OF_COMPRESSION if noise.spectrum is None else 1
         noise = replace(noise, deviation=max(noise.deviation, left), spectrum=None, growth=None)
-    elif not any(survey.bands):
-        return replace(burst, noise=noise)
-    return replace(burst, frames=(_with_planes(burst.reference, planes, survey.extent),), noise=noise)
+    elif any(survey.bands):
+        survey = survey._replace(compression=None)
+    else:
+        return replace(burst, noise=noise), []
+    frame = with_planes(burst.reference, planes, survey.extent)
+    return replace(burst, frames=(frame,), noise=noise), list(survey.findings(burst.levels))
 
 
-def imaging_of(
-    burst: Burst, survey: Survey | None, blur: Psf, options: Options, findings: Sequence[Finding] = ()
-) -> Imaging:
+def imaging_of(burst: Burst, survey: Survey | None, blur: Psf, options: Options) -> Imaging:
     """`burst` has the noise that its statistics show. Without a `survey`, as for the classical methods, that stays."""
     area = options.area_in(burst.reference)
     grey = burst.reference.grey(area)
@@ -122,9 +122,10 @@ def imaging_of(
         burst = burst.with_noise(model_error=psf_error(blur, grey, white.deviation, estimated=options.estimates_psf))
     elif options.noise is None and alone and not survey:
         burst = burst.with_noise(deviation=_UNALIASED * burst.noise.deviation)
+    removed: list[Finding] = []
     if survey and alone and not burst.reference.pattern and (options.scale > 1 or not blur.is_sharp):
-        burst = _with_white_noise_only(burst, white, survey)
-    imaging = Imaging(burst, stated, findings)
+        burst, removed = _with_white_noise_only(burst, white, survey)
+    imaging = Imaging(burst, stated, removed)
     deblurs = survey is not None and not blur.is_sharp and burst.noise.spectrum is None
     return imaging.stabilised(area) if deblurs else imaging
 

@@ -1,19 +1,20 @@
 """What one picture shows of its own faults: its compression, its bands, and its noise by place and colour."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.area import Area, grown_area
+from ..core.findings import Banding, Compressed, Finding, NoiseByColour
 from ..core.statistics import root_mean_square, thinned, value_range
 from ..learned.networks import colour_groups
-from ..model.burst import EVERYWHERE, Frame
+from ..model.burst import EVERYWHERE, Frame, Levels
 from ..model.compression import Compression
 from ..model.noise import Noise
 from ..model.noise_map import NoiseMap
 from ..solve.cleaning import cleaned
-from .compression import compression_in
+from .compression import compression_in, quality_of
 from .gauge import read_noise
 from .noise.banding import remove_bands
 from .noise.colours import unlike_noise
@@ -27,6 +28,8 @@ _LEAST_SPAN = 0.25
 _BANDS_IN_STEPS, _BANDS_IN_NOISE = 0.3, 0.15
 """Fainter bands are left: as a share of the file's step, and of the noise."""
 _GREATEST_GAIN = 1e4
+_UNLIKE = 1.5
+"""Colours whose noise differs by this factor are listed one by one."""
 _HIDDEN = 0.2
 """Compression takes noise of about this share of its own error out of chroma."""
 
@@ -72,6 +75,16 @@ class Survey(NamedTuple):
     def deviation(self) -> float:
         """Their root mean square."""
         return root_mean_square(self.deviations)
+
+    def findings(self, levels: Levels) -> Iterator[Finding]:
+        """What `cleaned` is rid of, beside plain noise."""
+        if self.compression is not None:
+            yield Compressed(quality_of(self.compression), self.compression.stated)
+        if any(self.bands):
+            yield Banding(*(levels.unit * each for each in self.bands))
+        deviations = levels.unit * self.deviations
+        if deviations.max() > max(_UNLIKE * deviations.min(), levels.step):
+            yield NoiseByColour(tuple(deviations.tolist()))
 
     def without_noise(self) -> "Survey":
         """Such that cleaning removes only the compression."""

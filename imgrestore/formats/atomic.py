@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from ..core.errors import InputError, UsageError
+from ..core.errors import UsageError, WriteError
 
 _LOCK_SECONDS = 2
 """How long Ctrl-C waits for a thread that is creating a file, as on a network drive that hangs."""
@@ -88,7 +88,7 @@ def replacing(path: str, workplace: Path | None = None) -> Iterator[BinaryIO]:
         raise
     except OSError as error:
         cause = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror or error
-        raise InputError(f"{path}: cannot write: {cause}") from error
+        raise WriteError(path, str(cause)) from error
 
 
 def write_text(path: str, text: str) -> None:

@@ -117,12 +117,16 @@ class Frame:
             return values.astype(np.float32, copy=False)
         return fill_gaps(values, self.known[area])
 
+    @property
+    def is_as_recorded(self) -> bool:
+        """Whether only `levels` stands between its pixels and its working values."""
+        return self.field is None and self.layer.dark is None and self.layer.gain is None and self.lighting is None
+
     def _is_plain(self, area: tuple[slice, slice]) -> bool:
         """Whether one compiled pass gives the area's working values."""
         piece = self.pixels[area]
-        bare = self.field is None and self.layer.dark is None and self.layer.gain is None and self.lighting is None
         usual = piece.dtype in (np.uint8, np.uint16) and piece.shape[2] in (1, 3) and self.pixels.flags.c_contiguous
-        return bare and usual and piece.size > 0
+        return self.is_as_recorded and usual and piece.size > 0
 
     def _mixed(self, area: tuple[slice, slice], mixture: np.ndarray) -> np.ndarray:
         """A plane for each row of `mixture`, whose weights sum to one."""

@@ -46,13 +46,12 @@ def fuse_burst(recording: Recording, options: Options, progress: Progress, inspe
     solution = solve(imaging.burst, area, method, progress)
 
     # Check that the result predicts its frames, and that they hold the detail which the scale asks for.
-    unfitted = checked_fusion(imaging.burst, solution, options)
+    solution = checked_fusion(imaging.burst, solution, options)
     coverage = subpixel_coverage(imaging.burst, area)
     cautions = [] if NoTexture() in registration.cautions else coverage_cautions(imaging.burst, coverage)
     if inspect:
         inspect(inspection(frames, area, imaging.burst, solution))
 
     findings = [*told, *impulses, *selection.findings, *layer, *light, *transients, *registration.cautions]
-    findings += [*unfitted, *cautions]
     left_out = {**selection.left_out, **registration.left_out}
-    return as_restored(recording, options, imaging, solution, findings, left_out, coverage)
+    return as_restored(recording, options, imaging, solution, [*findings, *cautions], left_out, coverage)

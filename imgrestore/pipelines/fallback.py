@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.area import Area, area_within, grid_of, grown_area
-from ..core.findings import Finding, ReferenceAlone
+from ..core.findings import ReferenceAlone
 from ..core.parallel import run_all, spans
 from ..estimate.motion.check import belief_in_fusion
 from ..estimate.survey import survey_of
@@ -49,19 +49,19 @@ def _own_noise(burst: Burst, options: Options) -> float:
 def _has_a_fallback(burst: Burst, options: Options) -> bool:
     frame = burst.reference
     is_whole = not frame.pattern and frame.field is None and frame.known is None
-    is_default = options.method.name == "auto" and options.effort == "full" and len(burst.frames) > 1
-    return is_default and is_whole and not burst.sky and frame.psf.lens.width <= _WIDEST_LENS * burst.camera.scale
+    is_sharp = frame.psf.lens.width <= _WIDEST_LENS * burst.camera.scale
+    return options.uses_learned_prior and len(burst.frames) > 1 and is_whole and is_sharp and not burst.sky
 
 
-def checked_fusion(burst: Burst, solution: Solution, options: Options) -> list[Finding]:
-    """Changes the solution's scene in place."""
+def checked_fusion(burst: Burst, solution: Solution, options: Options) -> Solution:
+    """`x + (1 - belief) (alone - x)`. The scene is too large to copy, so the given solution is used up."""
     if not _has_a_fallback(burst, options):
-        return []
+        return solution
     (scene, picture, _), camera = solution, burst.camera
     belief, share = belief_in_fusion(burst, scene, picture)
     doubts = gaussian(np.maximum(1 - belief.regions - np.float32(_NEGLIGIBLE), 0) / np.float32(1 - _NEGLIGIBLE), 0.6)
     if not doubts.any():
-        return []
+        return solution
     burst = burst.with_noise(deviation=min(share * burst.noise.deviation, _own_noise(burst, options)))
     steps = np.divide(doubts.shape, picture.shape).tolist()
 
@@ -80,4 +80,5 @@ def checked_fusion(burst: Burst, solution: Solution, options: Options) -> list[F
 
     side = round(_SIDE * camera.scale)
     run_all(fade, [(rows, cols) for rows in spans(picture.rows, side) for cols in spans(picture.cols, side)])
-    return [ReferenceAlone(belief.doubted)] * (belief.doubted >= _WORTH_SAYING)
+    unfitted = [ReferenceAlone(belief.doubted)] * (belief.doubted >= _WORTH_SAYING)
+    return Solution(scene, picture, [*solution.findings, *unfitted])

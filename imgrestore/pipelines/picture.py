@@ -6,21 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.area import area_from
-from ..core.findings import Banding, BlurKept, Compressed, Finding, LeftAlone, NoiseByColour, Prior
+from ..core.findings import BlurKept, Finding, LeftAlone, Prior
 from ..core.parallel import Progress, no_progress
 from ..core.pixels import luma
 from ..estimate.blur.check import belief_by_region, faded
 from ..estimate.blur.picture import Blur
-from ..estimate.compression import quality_of
 from ..estimate.imaging import Imaging
 from ..estimate.picture import imaging_of, lone_burst, survey_and_blur
 from ..estimate.sensor.impulses import without_impulses
 from ..estimate.sky.detection import shows_a_sky
 from ..estimate.sky.photometry import with_light_of
 from ..estimate.survey import Survey
-from ..model import psf
 from ..model.burst import Burst
 from ..model.noise import Noise
+from ..model.psf import NONE, Psf
 from ..solve.options import Options
 from ..solve.refocusing import refocused
 from ..solve.tiling import window_over
@@ -29,8 +28,8 @@ from .recording import Recording, frames_as_told
 from .result import Inspect, Restored, as_restored, inspection
 from .solving import ESTIMATING, Solution, method_for, solve
 
-_UNLIKE = 1.5
-"""Colours whose noise differs by this factor are listed one by one."""
+Attempt = tuple[Imaging, Solution]
+
 _NEARLY_SURE = 0.75
 """If every region is believed so far, a plain result to fade to is not worth its time."""
 _WORTH_SAYING, _WORTH_A_WARNING = 0.02, 0.25
@@ -39,30 +38,35 @@ _WORTH_SAYING, _WORTH_A_WARNING = 0.02, 0.25
 
 def _cleans_directly(burst: Burst, options: Options) -> bool:
     """A mosaic needs the solver for its missing colours."""
-    return options.method.name == "auto" and options.effort == "full" and not burst.reference.pattern
+    return options.uses_learned_prior and not burst.reference.pattern
 
 
-def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress) -> tuple[Imaging, Solution]:
+def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress) -> Attempt:
     """With no blur undone."""
-    area = options.area_in(burst.reference)
     if survey is None or not _cleans_directly(burst, options):
-        imaging = imaging_of(burst, survey, psf.NONE, options)
-        return imaging, solve(imaging.burst, area, method_for(options), progress)
+        return _deconvolved(burst, survey, NONE, options, progress)
+    area = options.area_in(burst.reference)
     scene = survey.cleaned(lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done))
-    imaging = Imaging.of(replace(burst, noise=Noise(survey.deviation)))
+    imaging = Imaging.of(replace(burst, noise=Noise(survey.deviation)))._replace(
+        findings=[*survey.findings(burst.levels)]
+    )
     if burst.sky:
         scene = with_light_of(survey.planes, scene, imaging.burst.noise.deviation)
     return imaging, Solution(scene[:, *area_from(area, survey.extent)], window_over(burst, area), [Prior("learned")])
 
 
-def _removed(survey: Survey, burst: Burst) -> Iterator[Finding]:
-    unit, deviations = burst.levels.unit, survey.deviations
-    if (compression := survey.compression) is not None:
-        yield Compressed(quality_of(compression), compression.stated)
-    if any(survey.bands):
-        yield Banding(*(unit * each for each in survey.bands))
-    if deviations.max() > _UNLIKE * deviations.min() and deviations.max() * unit > burst.levels.step:
-        yield NoiseByColour(tuple((unit * deviations).tolist()))
+def _refocused(burst: Burst, survey: Survey | None, blur: Blur, options: Options, progress: Progress) -> Attempt:
+    """Cleaned, and then sharpened by a network that is told each region's blur."""
+    assert blur.psf.grid
+    imaging, solution = _plain(burst, survey, options, progress)
+    scene = refocused(solution.scene, blur.psf.grid, options.area_in(burst.reference))
+    burst = imaging.burst.with_each("psf", {burst.reference.index: blur.psf})
+    return imaging._replace(burst=burst), solution._replace(scene=scene)
+
+
+def _deconvolved(burst: Burst, survey: Survey | None, blur: Psf, options: Options, progress: Progress) -> Attempt:
+    imaging = imaging_of(burst, survey, blur, options)
+    return imaging, solve(imaging.burst, options.area_in(burst.reference), method_for(options), progress)
 
 
 def _checked(
@@ -81,6 +85,15 @@ def _checked(
     return imaging._replace(burst=burst), solution._replace(scene=scene), belief.doubted
 
 
+def _blur_left(share: float, blur: Blur, options: Options) -> Iterator[Finding]:
+    """A soft background is usually meant; shake is not, nor blur whose removal was asked for."""
+    is_unwanted = blur.is_shaken or options.local_psf
+    if is_unwanted and share > _WORTH_A_WARNING:
+        yield BlurKept(share, options.local_psf)
+    if share >= _WORTH_SAYING:
+        yield LeftAlone(share, is_meant=not is_unwanted)
+
+
 def restore_picture(recording: Recording, options: Options, progress: Progress, inspect: Inspect) -> Restored:
     frames, told = frames_as_told(recording, options)
     (frame,), impulses = without_impulses(frames, options)
@@ -92,29 +105,22 @@ def restore_picture(recording: Recording, options: Options, progress: Progress, 
     survey, blur = survey_and_blur(burst, options)
 
     # Solve.
-    is_refocused = options.local_psf and blur.psf.grid and _cleans_directly(burst, options)
-    if blur.psf.is_sharp or is_refocused:
+    needs_check = False
+    if blur.psf.is_sharp:
         imaging, solution = _plain(burst, survey, options, progress)
-        if blur.psf.grid:
-            imaging = imaging._replace(burst=imaging.burst.with_each("psf", {frame.index: blur.psf}))
-            solution = solution._replace(scene=refocused(solution.scene, blur.psf.grid, area))
+    elif options.local_psf and _cleans_directly(burst, options):
+        imaging, solution = _refocused(burst, survey, blur, options, progress)
     else:
-        imaging = imaging_of(burst, survey, blur.psf, options)
-        solution = solve(imaging.burst, area, method_for(options), progress)
+        imaging, solution = _deconvolved(burst, survey, blur.psf, options, progress)
+        needs_check = options.estimates_psf and not burst.sky
     if inspect:
         inspect(inspection([frame], area, imaging.burst, solution))
 
     # Check a kernel that was not told, region by region.
-    left_alone, is_unwanted = blur.kept, blur.is_shaken
-    if survey and options.estimates_psf and not (blur.psf.is_sharp or burst.sky or is_refocused):
+    doubted = 0.0
+    if survey and needs_check:
         progress("checking", 1)
         imaging, solution, doubted = _checked(burst, survey, blur, imaging, solution, options)
-        left_alone, is_unwanted = max(doubted, blur.kept), blur.is_shaken or options.local_psf
 
-    findings = [*told, *impulses]
-    if survey and (_cleans_directly(burst, options) or not (blur.psf.is_sharp or frame.pattern)):
-        findings += _removed(survey, burst)
-    if survey and left_alone >= _WORTH_SAYING:
-        findings += [BlurKept(left_alone, options.local_psf)] * (is_unwanted and left_alone > _WORTH_A_WARNING)
-        findings += [LeftAlone(left_alone, is_meant=not is_unwanted)]
-    return as_restored(recording, options, imaging, solution, findings)
+    left = _blur_left(max(doubted, blur.kept), blur, options) if survey else ()
+    return as_restored(recording, options, imaging, solution, [*told, *impulses, *left])

@@ -69,6 +69,10 @@ class Zoom:
     def interpolator(self) -> object:
         return choose(ZOOM_METHODS, self.method, "zoom").function()
 
+    @property
+    def reconstructs(self) -> bool:
+        return isinstance(self.interpolator, Solver)
+
     def shape_for(self, shape: tuple[int, ...]) -> tuple[int, int]:
         """(rows, columns) of the result."""
         if self.size:

@@ -108,7 +108,7 @@ def as_restored(
 ) -> Restored:
     """`findings` are those beside the imaging's and the solution's own."""
     burst, count = imaging.burst, len(recording.images)
-    findings = [*findings, *imaging.findings, *_camera_findings(burst, options), *solution.findings]
+    findings = [*imaging.findings, *findings, *_camera_findings(burst, options), *solution.findings]
     return Restored(
         image=as_image(burst, solution.scene, solution.window, recording.images, recording.dtype),
         noise=max(imaging.noise, burst.levels.step / 12**0.5) if options.noise is None else options.noise,

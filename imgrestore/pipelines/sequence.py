@@ -4,6 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class RestoredFrame(NamedTuple):
 
 def require_sequence(options: Options) -> None:
     """Raise for whatever a sequence would have to ignore."""
-    if options.method.name != "auto":
+    if not options.method.is_default:
         raise UsageError(f"method {options.method.name} cannot run as a sequence; only auto can")
     if options.scale > LARGEST_SCALE:
         raise UsageError(f"a sequence's scale must be from 1 to {LARGEST_SCALE}, not {options.scale:g}")
@@ -103,25 +104,30 @@ def _warmed_up(fuser: Fuser, window: Sequence[Step]) -> tuple[Sequence[History],
     return past
 
 
-def _result(fuser: Fuser, step: Step, scenes: list[np.ndarray], scale: float, alpha: bool | None) -> RestoredFrame:
+def _result(
+    fuser: Fuser, scale: float, alpha: bool | None, dtype: np.dtype | None, step: Step, scenes: list[np.ndarray]
+) -> RestoredFrame:
     frame, image = step.shown
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
     burst = Burst((frame,), Camera(fuser.scale), Noise())
-    result = as_image(burst, scene, Window(0, 0, *scene.shape[1:]), [image], image.dtype)
+    result = as_image(burst, scene, Window(0, 0, *scene.shape[1:]), [image], dtype or image.dtype)
     if (shape := Camera(scale).output_shape(frame.shape)) != result.shape[:2]:
         result = resize(result, shape, kernels.lanczos(3), alpha=alpha)
     noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in step.noises])  # type: ignore[arg-type]
     return RestoredFrame(result, float(noise) * frame.levels.unit, step.link is None)
 
 
-def restore_sequence(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[RestoredFrame]:
-    """Reads a few frames ahead of what it yields, and holds no more."""
+def restore_sequence(
+    images: Iterable[np.ndarray], options: Options, alpha: bool | None, dtype: np.dtype | None = None
+) -> Iterator[RestoredFrame]:
+    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units in any `dtype`."""
     require_sequence(options)
     quick, shown = options.effort == "fast", _shown(images, options, alpha)
     if (first := next(shown, None)) is None:
         return
     told = options.noise and first.frame.levels.deviation(options.noise)
     fuser, histories = Fuser.for_scale(options.scale, quick=quick), list[History]()
+    result_of = partial(_result, fuser, options.scale, alpha, dtype)
 
     # Estimate motion, cuts and noise, beside the solving.
     steps = prefetched(steps_of(itertools.chain([first], shown), told, quick=quick))
@@ -136,12 +142,12 @@ def restore_sequence(images: Iterable[np.ndarray], options: Options, alpha: bool
             past, link = (histories, step.link), window[1].link if len(window) > 1 and not quick else None
             ahead = link and (_exposures(window[1]), link.inverse())
         scenes, histories = _advance(fuser, frames, past, ahead)
-        yield (result := _result(fuser, step, scenes, options.scale, alpha))
+        yield (result := result_of(step, scenes))
 
         for aside in step.asides:
             if aside and aside.link:
                 scenes = _advance(fuser, _exposures(aside), (histories, aside.link))[0]
-                result = _result(fuser, aside, scenes, options.scale, alpha)
+                result = result_of(aside, scenes)
             yield result._replace(image=result.image if aside else result.image.copy(), starts_shot=False)
         window.popleft()
         window.extend(itertools.islice(steps, max(2 - len(window), 0)))

@@ -1,4 +1,4 @@
-"""The step that every pipeline shares: run a method over the wanted part of the scene."""
+"""Run a method over the wanted part of the scene."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -41,4 +41,4 @@ def solve(burst: Burst, area: Area, method: Method, progress: Progress) -> Solut
 def method_for(options: Options) -> Method:
     """`--effort` chooses between the default method's two forms."""
     method = options.method
-    return method._replace(function=fast) if method.name == "auto" and options.effort == "fast" else method
+    return method._replace(function=fast) if method.is_default and options.effort == "fast" else method

@@ -61,12 +61,15 @@ def _by_solving(frame: Frame, image: np.ndarray, camera: Camera, progress: Progr
     """For a lens or a grid that the enlarging network does not know."""
     # Imported here, because most zooms need none of the solver.
     from ..estimate.noise.stabilisation import stabilised
-    from ..estimate.picture import lone_burst
+    from ..estimate.picture import lone_burst, with_planes
+    from ..estimate.survey import survey_of
     from ..estimate.texture import contrast
     from ..methods import auto
     from .solving import solve
 
     area = np.s_[0 : len(image), 0 : image.shape[1]]
+    if compression_in(frame):
+        frame = with_planes(frame, survey_of(frame, area, Noise(), 0).cleaned(), area)
     burst = replace(lone_burst(frame, camera, area), contrast=contrast(frame.grey()))
     burst = burst.with_noise(deviation=_REDUCTION_ERROR * burst.contrast)
     if not frame.psf.is_sharp:
@@ -90,8 +93,9 @@ def enlarge(
         raise UsageError("method reconstruct only enlarges; to shrink, choose a kernel such as lanczos3")
     (frame,) = as_frames([image], ["the image"], alpha)
     require_data(frame)
+    frame = replace(frame, compression=compression)
     if grid == "centres" and not blur:
-        result = _by_doubling(replace(frame, compression=compression), image, max(factors), progress)
+        result = _by_doubling(frame, image, max(factors), progress)
     else:
         camera = Camera(min(math.ceil(max(factors)), LARGEST_SCALE), "box" if grid == "centres" else "point")
         frame = replace(frame, psf=psf.gaussian(blur * camera.scale / max(factors)))

@@ -53,7 +53,7 @@ class Rotation:
             _parsed(self.background)
 
     def kernel(self) -> Kernel:
-        if self.method.partition(":")[0] == "reconstruct":
+        if self.method.strip().lower().partition(":")[0] == "reconstruct":
             raise UsageError("method reconstruct is for zoom only")
         return choose(INTERPOLATORS, self.method, "rotate").function()
 

@@ -113,6 +113,10 @@ class Options:
         return Camera(self.scale, self.sensor)
 
     @property
+    def uses_learned_prior(self) -> bool:
+        return self.method.is_default and self.effort == "full"
+
+    @property
     def estimates_psf(self) -> bool:
         return self.psfs is None and IGNORES_PSF not in self.method.traits
 

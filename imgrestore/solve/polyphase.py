@@ -31,7 +31,8 @@ def channels(problem: Problem, before: int, after: int) -> Channels:
         )
         rows, cols = fold(down, frame.shape[0], "reflect"), fold(across, frame.shape[1], "reflect")
         inside.append(np.outer(rows == down, cols == across))
-        values = (frame.pixels.astype(float) - levels.black) / levels.unit if frame.known is None else frame.values()
+        is_exact = frame.is_as_recorded and frame.known is None
+        values = (frame.pixels.astype(float) - levels.black) / levels.unit if is_exact else frame.values()
         planes.append((np.moveaxis(values, 2, 0)[:, rows][:, :, cols] - frame.offset) / frame.gain)
         offsets.append(first_centre + first * scale)
     return Channels(np.stack(planes, axis=-1), np.array(offsets), np.logical_and.reduce(inside))

@@ -11,7 +11,7 @@ from pathlib import Path
 import distributed
 import pytest
 from clips import decoded, number_of, steps, write_clip
-from scenes import COMMAND, noise, save
+from scenes import COMMAND, noise, save, save_burst
 
 from imgrestore.batch import cluster
 
@@ -134,3 +134,10 @@ def test_a_video_s_segments_go_to_the_workers(cli, start, address):
     start(*DASK, "worker", address, "--nthreads", "2", "--no-nanny", *LOCAL)
     assert cli(f"zoom in.mp4 -o out.mp4 --scale 2 --scheduler {address} --json").json["resumed"] == 260
     assert [number_of(frame) for frame in decoded("out.mp4")] == list(range(20)) * 13
+
+
+def test_a_sequence_goes_into_a_folder_from_a_worker(cli, start, address):
+    save_burst("frames", steps(3, (16, 16)))
+    start(*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL)
+    cli(f"restore frames --sequence -o out/ --effort fast --scheduler {address}")
+    assert len(list(Path("out").iterdir())) == 3

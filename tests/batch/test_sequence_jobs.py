@@ -2,7 +2,10 @@
 
 import errno
 import io
+import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +13,7 @@ import pytest
 import tifffile
 from clips import decoded, number_of, panning, steps, write_clip
 from PIL import Image, ImageSequence
-from scenes import load, save_burst
+from scenes import grey, load, noisy, save_burst, to_bytes
 
 from imgrestore import InputError, read_frames, restore_sequence
 from imgrestore.batch import videos
@@ -102,7 +105,10 @@ def test_the_same_command_goes_on_where_it_stopped(cli, monkeypatch):
         patch.setattr(videos, "write_segment", until_killed)
         cli("restore in.mp4 -o out.mp4 --effort fast", status=1)
     assert not Path("out.mp4").exists()
-    assert cli("restore in.mp4 -o out.mp4 --effort fast --json").json["resumed"] == 8
+    # In a new process, as after a real kill.
+    script = "from imgrestore import cli; from imgrestore.batch import videos; videos.SEGMENT = 4; cli.main()"
+    command = [sys.executable, "-c", script, "restore", "in.mp4", "-o", "out.mp4", "--effort", "fast", "--json"]
+    assert json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["resumed"] == 8
     assert [number_of(frame) for frame in decoded("out.mp4")] == list(range(14))
     assert files() == ["in.mp4", "out.mp4"]
 
@@ -143,3 +149,19 @@ def test_an_animation_keeps_its_length_when_frames_are_skipped(cli, extension):
     cli(f"zoom in.{extension} -o out.gif --scale 2 --range ::2")
     with Image.open("out.gif") as result:
         assert [frame.info["duration"] for frame in ImageSequence.Iterator(result)] == [60, 140, 220]
+
+
+@pytest.mark.parametrize(("depth", "unit"), [("16", 257), ("float", 1 / 255)])
+def test_a_told_noise_is_in_the_frames_units_at_any_depth(cli, depth, unit):
+    tifffile.imwrite("in.tif", np.array([to_bytes(noisy(grey(48), 10, seed)) for seed in range(5)]))
+    cli("restore in.tif --sequence -o bytes.tif --noise 10")
+    assert cli(f"restore in.tif --sequence -o deep.tif --noise 10 --depth {depth} --json").json[
+        "noise"
+    ] == pytest.approx(10)
+    assert 0.4 < np.abs((tifffile.imread("deep.tif") / unit).clip(0, 255) - tifffile.imread("bytes.tif")).max() < 0.51
+
+
+def test_a_turned_video_s_background_keeps_its_colour_at_a_greater_depth(cli):
+    write_clip("in.mp4", steps(2))
+    cli("rotate in.mp4 -o out.mkv --angle 30 --background 255,255,255 --depth 16")
+    assert decoded("out.mkv")[0].to_ndarray(format="rgb24")[:2, :2].min() > 240

@@ -100,3 +100,20 @@ def test_camera_noise_is_measured_and_removed_and_deblurring_does_not_raise_it()
     assert result.noise == pytest.approx((image - clean).std(), rel=0.25)
     assert psnr(clean, result.image) > psnr(clean, image) + 3
     assert psnr(clean, restore(to_bytes(image)).image) > psnr(clean, image)
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "tv", "bayer": "RGGB"}, {"method": "tv", "transfer": "srgb"}, {"method": "fir"}], ids=str
+)
+def test_a_dark_and_a_flat_are_undone_exactly_for_classical_methods_too(options):
+    frames, shifts = burst(grey(64), 8)
+    random = np.random.default_rng(0)
+    dark, flat = random.uniform(0, 20, (32, 32)), np.ones((32, 32))
+    flat[::4], flat[2::4] = 0.8, 1.2
+    tint = np.tile([[0.5, 1], [1, 0.7]], (16, 16)) if "bayer" in options else 1
+    options = {"scale": 2, "shifts": shifts, "psf": "none", "noise": 2, **options}
+    seen = [np.minimum(frame, 190).astype(float) for frame in frames]
+    result = superres(
+        [frame * flat + dark for frame in seen], dark=dark, flat=99 * flat * tint + np.median(dark), **options
+    )
+    assert psnr(superres(seen, **options).image, result.image) > 50

@@ -123,3 +123,20 @@ def test_a_dot_screen_is_neither_noise_nor_bands():
 def test_white_noise_is_read_from_chroma_where_texture_hides_it_in_luma(grain):
     scene = np.kron(np.random.default_rng(1).choice([88.0, 168.0], (50, 50, 1)), np.ones((grain, grain, 3)))
     assert restore(to_bytes(noisy(scene, 14)), psf="none").noise == pytest.approx(14, rel=0.15)
+
+
+def test_blocks_go_before_the_solver_enlarges_a_jpeg(cli):
+    scene = colour(192)
+    save("small.jpg", to_bytes(ndimage.gaussian_filter(scene.astype(float), (1, 1, 0))[::2, ::2]), quality=30)
+    cli("zoom small.jpg -o large.png --scale 2 --method reconstruct:blur=1 --grid samples")
+    assert (
+        psnr(scene, load("large.png"))
+        > psnr(scene, zoom(load("small.jpg"), scale=2, method="cubic", grid="samples")) + 0.7
+    )
+
+
+def test_compression_that_is_left_to_the_solver_is_not_said_to_be_removed(cli):
+    save("a.jpg", to_bytes(noisy(ndimage.gaussian_filter(grey(), 1), 6)), quality=99)
+    save("b.jpg", to_bytes(ndimage.gaussian_filter(grey(), 1)), quality=30)
+    fine, coarse = (cli(f"restore {name}.jpg -o {name}.png --psf gaussian:1 --json").json["found"] for name in "ab")
+    assert set(coarse) > set(fine)
