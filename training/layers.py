@@ -94,7 +94,7 @@ class _Interleave(torch.autograd.Function):
         return graph.op(f"{DOMAIN}::Interleave", phases).setType(phases.type().with_sizes([None, planes, None, None]))
 
 
-def shuffled(phases):
+def pixel_shuffle(phases):
     """Planes of twice the size, each from four phases."""
     return _Interleave.apply(phases, int(phases.shape[1]) // 4)
 

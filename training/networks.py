@@ -50,10 +50,10 @@ class UNet(nn.Module):
         super().__init__()
         fine, middle, coarse = widths
         self.share = share
-        self.see = nn.ModuleList(
+        self.filters = nn.ModuleList(
             [Differences(planes, fine, 6, 2), Differences(3, middle, 4, 2), Differences(3, coarse, 4, 2)]
         )
-        self.hear = nn.ModuleList(conv(hints, width, 1, gain=0.5) for width in widths)
+        self.condition = nn.ModuleList(conv(hints, width, 1, gain=0.5) for width in widths)
         self.descend = nn.ModuleList([conv(fine, middle, 2, 2, 0.7), conv(middle, coarse, 2, 2, 0.7)])
         self.encode = nn.ModuleList(map(blocks, widths, down))
         self.ascend = nn.ModuleList([conv(middle, fine, 1, gain=0.3), conv(coarse, middle, 1, gain=0.3)])
@@ -65,7 +65,7 @@ class UNet(nn.Module):
         levels = []
         for level, extra in enumerate(extras):
             inverse = 1 / scale
-            features = compressed(self.see[level](planes) * inverse) + self.hear[level](hints * inverse)
+            features = compressed(self.filters[level](planes) * inverse) + self.condition[level](hints * inverse)
             if level:
                 features = features + self.descend[level - 1](levels[-1])
             levels.append(self.encode[level](features if extra is None else features + extra))
@@ -92,11 +92,11 @@ class Reader(nn.Module):
 
     def __init__(self, facts, answers):
         super().__init__()
-        self.see = Differences(1, 32, 6, 2)
+        self.filters = Differences(1, 32, 6, 2)
         layers = conv(32, 32, 4, 2, 1.4), conv(32, 48, gain=1.4), conv(48, 48, gain=1.4)
         self.encode = nn.Sequential(*(each for layer in layers for each in (nn.ReLU(), layer)))
-        self.mix, self.hear = conv(49, 64, 1), nn.Linear(facts, 64)
-        self.descend, self.ponder = conv(64, 64, 2, 2, 1.4), blocks(64, 2)
+        self.mix, self.condition = conv(49, 64, 1), nn.Linear(facts, 64)
+        self.descend, self.middle = conv(64, 64, 2, 2, 1.4), blocks(64, 2)
         self.vote = conv(64, self.HEADS * (1 + self.VALUES), 1)
         self.answer_alone = conv(64, 2 * self.LOCAL, 1, gain=0.1)
         self.weigh = nn.Linear(self.HEADS * self.VALUES + 64 + facts, 96)
@@ -105,10 +105,12 @@ class Reader(nn.Module):
     def read(self, planes, hints):
         """The answers, and for each place the first of them and their doubts."""
         # The rim has seen the padding.
-        features = self.encode(self.see(planes))[:, :, 1:-1, 1:-1]
+        features = self.encode(self.filters(planes))[:, :, 1:-1, 1:-1]
         strength = (features.square().mean(1, keepdim=True) + 1e-3).sqrt()
         shapes = torch.cat([features / strength, strength.log()], 1)
-        features = self.ponder(self.descend(functional.relu(self.mix(shapes) + self.hear(hints)[:, :, None, None])))
+        features = self.middle(
+            self.descend(functional.relu(self.mix(shapes) + self.condition(hints)[:, :, None, None]))
+        )
         features, boldness = functional.relu(features), functional.avg_pool2d(strength, 2).log().flatten(2)
         votes = self.vote(features).flatten(2).unflatten(1, (self.HEADS, 1 + self.VALUES))
         pooled = ((votes[:, :, :1] + boldness[:, None]).softmax(3) * votes[:, :, 1:]).sum(3).flatten(1)

@@ -34,12 +34,12 @@ def examples():
 def _misses(network, stack, codec):
     """Of the noise in logarithms, with their doubts and which count."""
     deviations = functional.avg_pool2d(stack[:, 6:8], CELL)
-    logs, doubts = network(stack[:, :3], codec)
+    logs, errors = network(stack[:, :3], codec)
     # Where the picture is clipped or flat, no noise shows; and grey has no chroma.
     varied = functional.max_pool2d(stack[:, :1], CELL) + functional.max_pool2d(-stack[:, :1], CELL) > 0
     coloured = stack[:, 1:2].abs().amax((2, 3), keepdim=True) > 0
     counted = torch.cat([varied, varied * coloured], 1)
-    return logs - deviations.clamp(min=_LEAST).log(), doubts, counted
+    return logs - deviations.clamp(min=_LEAST).log(), errors, counted
 
 
 class Task:
@@ -59,17 +59,17 @@ class Task:
         return as_batch([stretched(*each.piece(random, _PATCH)) for _, each in self.pool.draw(random, _BATCH, _FRESH)])
 
     def loss(self, network, batch):
-        misses, doubts, counted = _misses(network, *batch)
+        misses, errors, counted = _misses(network, *batch)
         # Weighed by the root of the doubt, or the sure places would take all of the training.
         # A reading far too high wipes a texture, whatever the doubt.
         wiping = _WIPING * (misses - 1).clamp(min=0) * counted
-        return wiping.mean() + ((misses.abs() / doubts + doubts.log()) * doubts.detach().sqrt() * counted).mean()
+        return wiping.mean() + ((misses.abs() / errors + errors.log()) * errors.detach().sqrt() * counted).mean()
 
     def validate(self, network):
         """The mean error in the logarithm of a patch's deviation in luma."""
         scores = {}
         for name, batch in self.validation.items():
-            misses, doubts, counted = (each[:, 0] for each in _misses(network, *batch))
-            weights = counted / doubts**2 + 1e-9
+            misses, errors, counted = (each[:, 0] for each in _misses(network, *batch))
+            weights = counted / errors**2 + 1e-9
             scores[name] = ((misses * weights).sum((1, 2)) / weights.sum((1, 2))).abs().mean().item()
         return scores

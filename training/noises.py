@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgrestore.core.colour import cosine_basis
+from imgrestore.core.colour import dct_basis
 from imgrestore.model.develop import counted_photons, sharpened
 from imgrestore.model.mosaic import PATTERNS, demosaic, mosaic
 from imgrestore.resample.filters import gaussian
@@ -147,7 +147,7 @@ def _damped(noise, finest, rise):
 
 def _reduced(noise, scene, random):
     """A camera's own noise reduction: strong on colour, milder on brightness, and shy of edges."""
-    planes = noise @ cosine_basis(3).T
+    planes = noise @ dct_basis(3).T
     luma, chroma = planes[..., :1], planes[..., 1:]
     if random.random() < 0.85:
         smooth = _damped(luma, log_uniform(random, 0.04, 0.8), random.uniform(1.3, 2.5))
@@ -161,7 +161,7 @@ def _reduced(noise, scene, random):
     if random.random() < 0.9:
         chroma = _damped(chroma, log_uniform(random, 0.01, 0.4), random.uniform(1.8, 3.2))
         chroma *= luma.std() / (chroma.std() + 1e-9) * log_uniform(random, 0.12, 1.3)
-    return np.dstack([luma, chroma]).astype(np.float32) @ cosine_basis(3)
+    return np.dstack([luma, chroma]).astype(np.float32) @ dct_basis(3)
 
 
 def camera(scenes, random, side, blurs, *, napped=False):

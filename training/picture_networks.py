@@ -5,10 +5,10 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from imgrestore.core.colour import cosine_basis
+from imgrestore.core.colour import dct_basis
 from imgrestore.core.pixels import LUMA
 
-from .layers import blocks, compressed, conv, shuffled
+from .layers import blocks, compressed, conv, pixel_shuffle
 from .networks import Differences, UNet, local_energy
 
 _ERROR_OF_STEP, _ERROR_OF_CONTRAST, _ERROR_OF_MEAN = 0.2, 0.35, 0.06
@@ -30,8 +30,8 @@ class Cosines(nn.Module):
 
     def __init__(self, fine, coarse):
         super().__init__()
-        cosines = np.kron(cosine_basis(8), cosine_basis(8)).reshape(64, 1, 8, 8)
-        luma = 3**0.5 * cosine_basis(3) @ LUMA
+        cosines = np.kron(dct_basis(8), dct_basis(8)).reshape(64, 1, 8, 8)
+        luma = 3**0.5 * dct_basis(3) @ LUMA
         analysis = cosines * luma[:, None, None] * (np.arange(64) > 0)[:, None, None, None]
         # In the order from which a pixel shuffle makes four phases at half size.
         synthesis = cosines.reshape(64, 4, 2, 4, 2).transpose(2, 4, 1, 3, 0).reshape(64, 64, 1, 1)
@@ -88,7 +88,7 @@ class Enlarger(UNet):
     def __init__(self):
         super().__init__(3, 3, share=0.25, widths=(32, 48, 64), down=(1, 1, 1), up=(1, 1))
         self.cosines = Cosines(32, 64)
-        self.rise, self.look = conv(32, 4 * self.WIDTH, 1, gain=0.5), Differences(3, self.WIDTH, 5, 1)
+        self.rise, self.fine_filters = conv(32, 4 * self.WIDTH, 1, gain=0.5), Differences(3, self.WIDTH, 5, 1)
         self.from_cosines = conv(4, 4 * self.WIDTH, 1, gain=0.5)
         self.refine, self.answer = blocks(self.WIDTH, 2), conv(self.WIDTH, 12, gain=0.1)
 
@@ -101,7 +101,7 @@ class Enlarger(UNet):
         fine, coarse = self.features(planes, 4 * unit * hints / (hints + 4 * unit), unit, extras)
         risen = self.rise(fine) + self.from_cosines(self.cosines.write(coarse, room) / unit)
         unit = functional.interpolate(unit, scale_factor=2.0, mode="bilinear")
-        features = self.look(planes) / unit + shuffled(risen)
+        features = self.fine_filters(planes) / unit + pixel_shuffle(risen)
         return (self.answer(self.refine(features)) * unit,)
 
 
@@ -127,25 +127,25 @@ class Gauge(nn.Module):
 
     def __init__(self):
         super().__init__()
-        self.see = nn.ModuleList([Differences(3, 32, 6, 2), Differences(3, 32, 4, 2), Differences(3, 64, 4, 2)])
-        self.hear = nn.ModuleList(conv(4, width, 1, gain=0.5) for width in (32, 64))
+        self.filters = nn.ModuleList([Differences(3, 32, 6, 2), Differences(3, 32, 4, 2), Differences(3, 64, 4, 2)])
+        self.condition = nn.ModuleList(conv(4, width, 1, gain=0.5) for width in (32, 64))
         self.descend = nn.ModuleList([conv(32, 32, 4, 2, 1.4), conv(32, 64, 4, 2, 1.4)])
-        self.ponder, self.encode = blocks(32, 1), blocks(64, 2)
+        self.middle, self.encode = blocks(32, 1), blocks(64, 2)
         self.answer = conv(64, 4, 1, gain=0.1)
         self.usual = nn.Parameter(torch.tensor([-1.5, -2.0, 0.0, 0.0]))
 
     def forward(self, planes, codec):
         unit, error = (local_energy(planes[:, :1]) + 1e-12).sqrt(), typical_error(codec)
         chroma_error = _ERROR_OF_STEP * codec[:, 64:, None, None].mean(1, keepdim=True)
-        features = compressed(self.see[0](planes) * (4 / unit))
+        features = compressed(self.filters[0](planes) * (4 / unit))
         for level in (0, 1):
             planes, finer, unit = functional.avg_pool2d(planes, 2), unit, functional.avg_pool2d(unit, 2)
             unevenness = functional.avg_pool2d(finer.log(), 2) - unit.log()
             coarseness = (2 * each / (each + 0.5 * unit) for each in (error, chroma_error))
             told = torch.cat([8 * unevenness, unit.clamp(min=1e-3).log() / 2 + 1.7, *coarseness], 1)
-            features = self.descend[level](functional.relu(features)) + self.hear[level](told)
-            features = features + compressed(self.see[level + 1](planes) * (2 / unit))
-            features = self.encode(features) if level else self.ponder(features)
+            features = self.descend[level](functional.relu(features)) + self.condition[level](told)
+            features = features + compressed(self.filters[level + 1](planes) * (2 / unit))
+            features = self.encode(features) if level else self.middle(features)
         answers = self.answer(features) + self.usual[:, None, None]
         doubts = 0.04 + functional.softplus(answers[:, 2:4])
         return answers[:, :2] + unit.log(), doubts
@@ -204,9 +204,9 @@ class Focus(nn.Module):
     def __init__(self, answers):
         super().__init__()
         self.bands = Bands()
-        self.see = conv(Bands.OCTAVES * (Bands.FILTERS + 2) + 2, 2 * self.WIDTH, 1, gain=1.4)
+        self.filters = conv(Bands.OCTAVES * (Bands.FILTERS + 2) + 2, 2 * self.WIDTH, 1, gain=1.4)
         self.gather, self.spread = conv(self.WIDTH, self.WIDTH, 1, gain=1.4), conv(self.WIDTH, self.WIDTH, 1, gain=0.2)
-        self.mix, self.ponder = conv(2 * self.WIDTH, self.WIDTH, 1, gain=1.4), blocks(self.WIDTH, 2)
+        self.mix, self.middle = conv(2 * self.WIDTH, self.WIDTH, 1, gain=1.4), blocks(self.WIDTH, 2)
         self.answer = conv(self.WIDTH, answers, 1, gain=0.1)
         self.usual = nn.Parameter(torch.zeros(answers))
 
@@ -219,9 +219,9 @@ class Focus(nn.Module):
             3 * error / (error + (0.5 * level).exp()),
             0.5 * (weakest - level),
         ]
-        features = self.ponder[:1](self.mix(functional.relu(self.see(torch.cat(facts, 1)))))
+        features = self.middle[:1](self.mix(functional.relu(self.filters(torch.cat(facts, 1)))))
         around = functional.avg_pool2d(functional.relu(self.gather(features)), 7, 1, 3, False, False)
-        return self.answer(self.ponder[1:](features + self.spread(around))) + self.usual[:, None, None]
+        return self.answer(self.middle[1:](features + self.spread(around))) + self.usual[:, None, None]
 
     def forward(self, planes, codec):
         return (self.from_bands(self.bands(planes), codec),)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from imgrestore.learned.networks import luma_and_chroma
+from imgrestore.learned.planes import luma_and_chroma
 from imgrestore.learned.tiles import CELL
 from imgrestore.model.compression import Compression, codec_hints
 from imgrestore.resample.filters import gaussian

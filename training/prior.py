@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from imgrestore.learned.networks import luma_and_chroma, turned_over
+from imgrestore.learned.planes import luma_and_chroma, turned_over
 from imgrestore.learned.tiles import CELL
 from imgrestore.solve.alternation import HINTS, alternate, is_turned, schedule_for
 from imgrestore.solve.camera_problem import CameraProblem
@@ -54,7 +54,7 @@ def _hide_a_patch(problem, random):
     return problem.with_views([problem.views[0], *map(hidden, problem.views[1:])])
 
 
-def _samples(kind, scenes, random, network, schedule):
+def _samples(kind, scenes, random, network):
     """For each pass: the planes with the truth and where it counts stacked on them, and the hints."""
     truth, burst = kind(scenes, random, _SIDE)
     # A whole picture is busier or plainer than any one piece of it.
@@ -66,7 +66,7 @@ def _samples(kind, scenes, random, network, schedule):
     target = np.concatenate([luma_and_chroma(truth), np.full((1, _SIDE, _SIDE), 1 / len(truth))])
     target = np.pad(target, [(0, 0), (CELL, 0), (CELL, 0)])
     unit = 1 if burst.levels.stabilised else burst.levels.unit / 255
-    schedule, seen = schedule or schedule_for(problem), []
+    schedule, seen = schedule_for(problem), []
 
     def prior(planes, hints):
         first = math.ceil(margin(burst) / CELL) * CELL - CELL
@@ -99,14 +99,14 @@ def _cut(planes, corner, side):
 
 
 class Task:
-    kinds, schedule = KINDS, None
+    kinds = KINDS
 
     def __init__(self, scenes, held_out):
         self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
 
     def batch(self, random, network):
         for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL):
-            if passes := _samples(pick(random, self.kinds), self.scenes, random, network, self.schedule):
+            if passes := _samples(pick(random, self.kinds), self.scenes, random, network):
                 self.pool.append(passes)
         del self.pool[:-_POOL]
         patches = []
@@ -130,7 +130,7 @@ class Task:
         for kind in self.kinds:
             if kind not in self.validation:
                 random = np.random.default_rng(1)
-                drawn = [_samples(kind, self.held_out, random, network, self.schedule) for _ in range(_VALIDATION)]
+                drawn = [_samples(kind, self.held_out, random, network) for _ in range(_VALIDATION)]
                 self.validation[kind] = as_batch([each[index % len(each)] for index, each in enumerate(drawn) if each])
         floor = _LEAST_ERROR**2
         errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}

@@ -106,14 +106,14 @@ def errors(network, fuser, runs, batch):
     """Each patch's squared error before and after, and what else the network has to learn. The runs move on."""
     *inputs, truth, plain = batch
     outputs = network(*inputs, scale=fuser.scale)
-    result, lesson = network.judged(outputs, truth, inputs)
+    result, auxiliary_loss = network.judged(outputs, truth, inputs)
     for index, run in enumerate(runs):
         run.advance([each[index].detach().numpy().copy(order="C") for each in outputs])
     rim, counts = _RIM * fuser.scale, counts_of(truth)
     before, after = (
         ((each - truth)[..., rim:-rim, rim:-rim].square().mean((2, 3)) * counts).sum(1) for each in (plain, result)
     )
-    return before, after, lesson
+    return before, after, auxiliary_loss
 
 
 class Task:
@@ -148,9 +148,9 @@ class Task:
         return fuser, chosen, as_batch([run.sample(random.random() > _WITHOUT_AHEAD) for run in chosen])
 
     def loss(self, network, batch):
-        before, after, lesson = errors(network, *batch)
+        before, after, auxiliary_loss = errors(network, *batch)
         # Plain patches can lose nearly all their error, and would drown the others.
-        return (after + self.floor * before + _LEAST_ERROR**2).log().mean() + lesson
+        return (after + self.floor * before + _LEAST_ERROR**2).log().mean() + auxiliary_loss
 
     def validate(self, network):
         """Decibels gained on a clip's first frame, and on its last but one."""

@@ -7,7 +7,7 @@ from torch.nn import functional
 
 from imgrestore.resample import kernels
 
-from .layers import blocks, compressed, conv, shuffled
+from .layers import blocks, compressed, conv, pixel_shuffle
 from .networks import Differences, UNet, local_energy
 
 _STEP_SHARE, _DIFFERENCE_SHARE = 0.4, 0.35
@@ -94,7 +94,7 @@ class SequenceDenoiser(UNet):
         others = torch.cat([(last - change) * facts[:, 1:2], -change, (following - change) * facts[:, 2:]], 1)
         extra = self.recall(compressed(others / _doubled(unit))) + self.from_gains(gauged)
         fine = self.features(fused, torch.cat([noise, 0 * noise], 1), unit, (extra, None, None))[0]
-        change = change + shuffled(self.answer(fine) * unit)
+        change = change + pixel_shuffle(self.answer(fine) * unit)
         steady = _doubled(torch.sigmoid(3 * self.answer_steady(fine) - 2.5)) * facts[:, 1:2]
         change = change + torch.cat([steady, steady[:, 1:]], 1) * (last - change)
         return torch.cat([planes + change, planes + mean], 1), _doubled(1 - past).clamp(0, 1)
@@ -167,7 +167,7 @@ class SequenceEnlarger(UNet, Fusing):
 
     def __init__(self, scale=2):
         super().__init__(3, 3, share=0.25, widths=(32, 48, 64), down=(1, 1, 1), up=(1, 1))
-        self.rise, self.look = conv(32, 4 * self.WIDTH, 1, gain=0.5), Differences(3, self.WIDTH, 5, 1)
+        self.rise, self.fine_filters = conv(32, 4 * self.WIDTH, 1, gain=0.5), Differences(3, self.WIDTH, 5, 1)
         self.refine, self.answer = blocks(self.WIDTH, 2), conv(self.WIDTH, 12, gain=0.1)
         self.sink = conv(self.WIDTH, 32, 2, 2, gain=0.3)
         self._add_ends((scale,), 2, self.WIDTH)
@@ -181,7 +181,7 @@ class SequenceEnlarger(UNet, Fusing):
         compared = self._compared(misses, details, facts, torch.cat([noise, levels], 1), unit, scale)
         hints = torch.cat([levels[:, :1], noise], 1)
         fine = self.features(planes, 4 * unit * hints / (hints + 4 * unit), unit, (self.sink(compared), None, None))[0]
-        features = self.look(planes) / _doubled(unit) + shuffled(self.rise(fine)) + compared
+        features = self.fine_filters(planes) / _doubled(unit) + pixel_shuffle(self.rise(fine)) + compared
         return self.refine(features), unit
 
     def forward(self, planes, misses, details, facts, noise, levels, scale):
@@ -197,7 +197,7 @@ class FourfoldEnlarger(SequenceEnlarger):
     def __init__(self):
         super().__init__(scale=4)
         self.answer_fourfold, self.lift = conv(self.WIDTH, 48, 1, gain=0.1), conv(self.WIDTH, self.WIDE, 1, gain=0.6)
-        self.phases, self.ponder = conv(34, self.WIDE, gain=0.8), blocks(self.WIDE, 3)
+        self.phases, self.middle = conv(34, self.WIDE, gain=0.8), blocks(self.WIDE, 3)
         self.answer_features, self.answer_luma = (
             conv(self.WIDE, self.WIDTH, 1, gain=0.03),
             conv(self.WIDE, 16, gain=0.02),
@@ -206,7 +206,7 @@ class FourfoldEnlarger(SequenceEnlarger):
     def forward(self, planes, misses, details, facts, noise, levels, scale):
         features, unit = self._refined(planes, misses, details, facts, noise, levels, scale)
         phases = torch.cat([functional.pixel_unshuffle(details, 4), 3 * misses[:, ::3]], 1)
-        wide = self.ponder(self.lift(features) + compressed(self.phases(phases) / _doubled(unit)))
+        wide = self.middle(self.lift(features) + compressed(self.phases(phases) / _doubled(unit)))
         features = features + self.answer_features(wide)
         guess = self.answer_fourfold(features)
         calm, doubt, detail = self._concluded(planes, misses, details, facts, features, guess, unit, scale)
@@ -223,7 +223,7 @@ class QuickFuser(nn.Module):
     def __init__(self):
         super().__init__()
         width = self.WIDTH
-        self.look, self.relate = Differences(3, width, 6, 2), conv(10, width, 1, gain=0.2)
+        self.fine_filters, self.relate = Differences(3, width, 6, 2), conv(10, width, 1, gain=0.2)
         self.compare, self.recall = conv(3, width, 4, 2, gain=0.6), conv(1, width, 8, 4, gain=0.4)
         self.sink, self.far, self.rise = conv(width, width, 2, 2), blocks(width, 1), conv(width, width, 1, gain=0.3)
         self.refine = blocks(width, 1)
@@ -236,7 +236,7 @@ class QuickFuser(nn.Module):
         told = torch.cat(
             [_disagreement(misses[:, :1], unit), known, compressed(torch.cat([noise, levels], 1) / unit)], 1
         )
-        seen = self.look(planes) + self.compare(misses)
+        seen = self.fine_filters(planes) + self.compare(misses)
         features = (seen + self.recall(details) if scale > 1 else seen) / unit + self.relate(told)
         far = functional.interpolate(self.rise(self.far(self.sink(features))), scale_factor=2.0)
         answers = self.answers[str(scale)](self.refine(features + far))

@@ -11,7 +11,7 @@ from ..core.parallel import Progress, run_all
 from ..core.pixels import cast, white_level
 from ..formats.convert import developing
 from ..formats.convert.transfer import is_developed
-from ..formats.picture import Picture, Window
+from ..formats.picture import Crop, Picture
 from ..metadata.colour import LINEAR, SRGB
 from ..metadata.geometry import as_one_image
 from ..metadata.record import Metadata
@@ -75,7 +75,7 @@ def _moved(motion: Motion, dx: float, dy: float) -> Motion:
     return replace(motion, matrix=translation(dx, dy) @ motion.matrix @ translation(-dx, -dy))
 
 
-def _in_whole_frames(result: Restored, window: Window) -> Restored:
+def _in_whole_frames(result: Restored, window: Crop) -> Restored:
     left, top = window.cols.start, window.rows.start
     frames = [frame._replace(motion=_moved(frame.motion, left, top)) for frame in result.frames]
     remark = warning(

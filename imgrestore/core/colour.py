@@ -6,7 +6,7 @@ import numpy as np
 
 
 @cache
-def cosine_basis(size: int) -> np.ndarray:
+def dct_basis(size: int) -> np.ndarray:
     """The orthonormal DCT, one cosine a row. Of size 3 it is the opponent colour transform."""
     basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
     return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
@@ -18,8 +18,8 @@ def mean_of(planes: np.ndarray) -> np.ndarray:
 
 
 def to_opponent(planes: np.ndarray) -> np.ndarray:
-    return planes if len(planes) == 1 else np.tensordot(cosine_basis(len(planes)), planes, 1)
+    return planes if len(planes) == 1 else np.tensordot(dct_basis(len(planes)), planes, 1)
 
 
 def from_opponent(planes: np.ndarray) -> np.ndarray:
-    return planes if len(planes) == 1 else np.tensordot(cosine_basis(len(planes)).T, planes, 1)
+    return planes if len(planes) == 1 else np.tensordot(dct_basis(len(planes)).T, planes, 1)

@@ -32,6 +32,11 @@ def root_mean_square(values: np.ndarray) -> float:
     return math.sqrt(np.square(values).mean())
 
 
+def ramp(value: float, ends: Sequence[float]) -> float:
+    """Zero up to the first end and one from the second, so that a decision is gradual."""
+    return min(max((float(value) - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
+
+
 def deviation(residual: np.ndarray) -> float:
     """The standard deviation of zero-mean values, unmoved by a minority of outliers."""
     sizes = np.abs(thinned(residual))
@@ -39,7 +44,7 @@ def deviation(residual: np.ndarray) -> float:
 
 
 def inlier_weights(residual: np.ndarray, scale: float) -> np.ndarray:
-    """Near one within two deviations, and near zero beyond six."""
+    """Geman and McClure's: `w = (1 + (r / 3.5 scale)^2)^-2`."""
     ratio = np.square(residual / np.float32(3.5 * max(scale, 1e-7)))
     return 1 / np.square(1 + np.minimum(ratio, 1e6))
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.colour import cosine_basis
+from ..core.colour import dct_basis
 from ..model.burst import Frame
 from ..model.compression import BLOCK, TO_YCC, Compression
 
@@ -46,7 +46,7 @@ _EARLIER = 1.5
 
 def _cosines(blocks: np.ndarray) -> np.ndarray:
     """(..., 8, 8) pixels as (..., 64) cosines."""
-    basis = np.kron(cosine_basis(BLOCK), cosine_basis(BLOCK))
+    basis = np.kron(dct_basis(BLOCK), dct_basis(BLOCK))
     return (blocks.reshape(-1, BLOCK**2) @ basis.T).reshape(*blocks.shape[:-2], BLOCK**2)
 
 

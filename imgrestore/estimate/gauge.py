@@ -7,7 +7,8 @@ import numpy as np
 
 from ..core.colour import mean_of
 from ..core.parallel import run_all
-from ..learned.networks import cell_means, doubled, luma_and_chroma, network
+from ..learned.networks import network
+from ..learned.planes import cell_means, doubled, luma_and_chroma
 from ..learned.tiles import CELL, Tile, tiles_of
 from ..model.compression import Compression, codec_hints, corner_of
 
@@ -21,7 +22,7 @@ class NoiseReading(NamedTuple):
 
     logs: np.ndarray
     """Of the noise's deviation in luma and in chroma."""
-    doubts: np.ndarray
+    errors: np.ndarray
     """The mean error of each."""
     means: np.ndarray
     spread: np.ndarray
@@ -57,11 +58,11 @@ def read_noise(colours: np.ndarray, usable: np.ndarray | None, compression: Comp
         piece = tile.cut(colours)
         means = cell_means(piece)
         spread = np.sqrt(cell_means(np.square(piece - doubled(means, CELL))))
-        logs, doubts = network("noise")(planes := luma_and_chroma(piece), codec)
+        logs, errors = network("noise")(planes := luma_and_chroma(piece), codec)
         # Noise leaves no line of a cell quiet, unless compression has; dense print has blank gaps.
         most = _OVER_QUIETEST * (_quietest_lines(planes[0]) + (compression.typical_error if compression else 0))
         logs += np.minimum(np.log(most + np.float32(1e-3)) - logs[0], 0)
-        return logs, doubts, means, spread, _whole_cells(tile, usable, means)
+        return logs, errors, means, spread, _whole_cells(tile, usable, means)
 
     return NoiseReading._make(
         _by_tiles(read, tiles_of(colours.shape[1:], corner_of(compression), _SIDE, _NOISE_CONTEXT))

@@ -21,7 +21,7 @@ from .noise.residuals import LEAST_TRUST, Residuals, frame_trusts, residual_nois
 from .noise.stabilisation import stabilised
 from .pilot import PilotSolve, pilot_solve
 from .texture import busiest_area, clear_area, contrast
-from .validation import Solver, best_predicting
+from .validation import MethodFunction, better_predicting
 
 _PILOT_SAMPLES, _LEAST_SIDE = 1.5e6, 48
 """Pixels: of all frames together in the pilot's window, and along its side, which the lens network needs."""
@@ -160,16 +160,18 @@ def _joined(burst: Burst, group: Sequence[Frame], area: Area, options: Options) 
     return replace(part, frames=(*burst.frames, *part.frames[1:]))
 
 
-def _with_validated_kernels(burst: Burst, lens: Lens, grey: np.ndarray, options: Options, solver: Solver) -> Burst:
+def _with_validated_kernels(
+    burst: Burst, lens: Lens, grey: np.ndarray, options: Options, solver: MethodFunction
+) -> Burst:
     """A kernel for each frame, unless one for all predicts held-out frames clearly better."""
     own = with_lens(burst, lens)
     if options.effort == "fast" or not options.method.whole_camera or all(each.psf.is_sharp for each in burst.frames):
         return own
     shared = with_lens(burst.with_each("psf", {frame.index: NONE for frame in burst.frames}), lens)
-    return best_predicting(own, [shared], _telling_area(burst, grey, options, _VALIDATED_SIDE), solver)
+    return better_predicting(own, shared, _telling_area(burst, grey, options, _VALIDATED_SIDE), solver)
 
 
-def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options, solver: Solver) -> Imaging:
+def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options, solver: MethodFunction) -> Imaging:
     """Whatever was not told. Of many frames, one group gives what all share, so that memory does not grow."""
     grey = burst.reference.grey(options.area_in(burst.reference))
     burst = _first_guess(replace(burst, contrast=contrast(grey)), matches, options)

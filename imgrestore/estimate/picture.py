@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.area import Area
 from ..core.findings import Finding
-from ..core.statistics import root_mean_square, thinned
+from ..core.statistics import ramp, root_mean_square, thinned
 from ..model.burst import EVERYWHERE, Burst, Frame
 from ..model.camera import Camera
 from ..model.frames import require_data
@@ -45,7 +45,7 @@ def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> 
         return 0.0
     if estimated or blur.grid:
         return _ESTIMATED_ERROR * contrast(grey, power=2)
-    doubt = np.interp(unexplained(grey, blur) / max(noise, 1e-9), _EXACT_KERNEL, [0, 1])
+    doubt = ramp(unexplained(grey, blur) / max(noise, 1e-9), _EXACT_KERNEL)
     return _MEASURED_ERROR * contrast(grey, power=2) * float(doubt)
 
 

@@ -52,5 +52,5 @@ def pilot_solve(burst: Burst, area: Area) -> PilotSolve:
     problem = problem.with_views([reference, *map(View.without, others, held)])
     del others
     scene = quick_scene(problem, _ITERATIONS, start=start)
-    predicted = {view: predict() for view, predict in problem.predictions(problem.expose(scene))}
+    predicted = {view: predict() for view, predict in problem.predictions(problem.forward(scene))}
     return PilotSolve(area, problem, scene, predicted, dict(zip(problem.views[1:], held, strict=True)))

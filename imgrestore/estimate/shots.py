@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.statistics import thinned
-from ..learned.networks import colour_groups
+from ..learned.planes import colour_groups
 from ..model.burst import Frame
 from ..model.link import Link
 from ..model.noise import FrameNoise

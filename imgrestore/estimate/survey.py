@@ -8,7 +8,7 @@ import numpy as np
 from ..core.area import Area, grown_area
 from ..core.findings import Banding, Compressed, Finding, NoiseByColour
 from ..core.statistics import root_mean_square, thinned, value_range
-from ..learned.networks import colour_groups
+from ..learned.planes import colour_groups
 from ..model.burst import EVERYWHERE, Frame, Levels
 from ..model.compression import Compression
 from ..model.noise import Noise

@@ -15,7 +15,7 @@ from ..solve.camera_problem import CameraProblem
 from ..solve.problem import Problem
 from ..solve.tiling import margin, window_over
 
-Solver = Callable[[Problem], np.ndarray]
+MethodFunction = Callable[[Problem], np.ndarray]
 
 _FEWEST_FRAMES, _MOST_FRAMES, _HELD_SHARE = 6, 24, 0.2
 _SURPRISE = 4.0
@@ -33,13 +33,13 @@ def _held_out(burst: Burst) -> list[int]:
     return [frame.index for frame in evenly_spaced(alike, count + 1)[1:]]
 
 
-def _residuals(burst: Burst, held: list[int], area: Area, solver: Solver) -> np.ndarray:
+def _residuals(burst: Burst, held: list[int], area: Area, solver: MethodFunction) -> np.ndarray:
     window = window_over(burst, area).grown(margin(burst))
     seen: list[Frame] = [frame for frame in burst.frames if frame.index not in held]
     scene = solver(Problem(replace(burst, frames=tuple(evenly_spaced(seen, _MOST_FRAMES))), window))
     problem = CameraProblem(burst, window).batch([frame for frame in burst.frames if frame.index in held])
     inner, parts = window_over(burst, area).within(window), [np.zeros(1)]
-    for view, predict in problem.predictions(problem.expose(scene)):
+    for view, predict in problem.predictions(problem.forward(scene)):
         x, y = view.positions
         judged = (view.validity > 0) & (y >= inner[0].start) & (y < inner[0].stop)
         judged &= (x >= inner[1].start) & (x < inner[1].stop)
@@ -47,11 +47,11 @@ def _residuals(burst: Burst, held: list[int], area: Area, solver: Solver) -> np.
     return np.concatenate(parts)
 
 
-def best_predicting(standing: Burst, choices: list[Burst], area: Area, solver: Solver) -> Burst:
-    """Among forms of one burst, over a small area. The standing one stays unless another is clearly better."""
+def better_predicting(standing: Burst, rival: Burst, area: Area, solver: MethodFunction) -> Burst:
+    """Of two forms of one burst, over a small area. The standing one stays unless its rival is clearly better."""
     if len(standing.frames) < _FEWEST_FRAMES or not (held := _held_out(standing)):
         return standing
-    residuals = run_all(lambda burst: _residuals(burst, held, area, solver), [standing, *choices])
+    residuals = run_all(lambda burst: _residuals(burst, held, area, solver), [standing, rival])
     most = _SURPRISE**2 * np.square(residuals[0]).mean()
-    own, *others = (float(np.minimum(np.square(each), most).mean()) for each in residuals)
-    return choices[np.argmin(others)] if min(others) < _CLEAR_GAIN * own else standing
+    own, other = (float(np.minimum(np.square(each), most).mean()) for each in residuals)
+    return rival if other < _CLEAR_GAIN * own else standing

@@ -41,7 +41,7 @@ class Picture:
     """The file's pixel type, where the pages have become floats in its units, with NaN for gaps."""
     masks: list[np.ndarray] | None = None
     """Which pixels of each page hold data, where the file marks gaps so."""
-    window: "Window | None" = None
+    window: "Crop | None" = None
     """Set if the pages are only part of the file's frames."""
     compression: Compression | None = None
     """As a JPEG states it, for the pages as they were read."""
@@ -51,7 +51,7 @@ class Picture:
         self.metadata = replace(self.metadata, unkept=(*self.metadata.unkept, name))
 
 
-class Window(NamedTuple):
+class Crop(NamedTuple):
     """The part of the frames that is kept: a region, and `margin` pixels around it where the frames have them."""
 
     rows: slice

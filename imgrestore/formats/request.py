@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..core.errors import InputError
 from .limits import MAX_PIXELS, Limits, Memory, bytes_to_read
-from .picture import ALL_PAGES, Header, Window, chosen_pages
+from .picture import ALL_PAGES, Crop, Header, chosen_pages
 
 _WINDOW_BYTES, _LEAST_MARGIN = 320e6, 32
 """Frames that take more bytes are cut to the region, but keep at least so many pixels around it for motion."""
@@ -51,7 +51,7 @@ class Request:
         self.choose(1)
         self.admit(header)
 
-    def admit_frames(self, header: Header) -> Window | None:
+    def admit_frames(self, header: Header) -> Crop | None:
         """The part of each frame to keep, unless all: the fewer the frames, the wider the margin for motion."""
         if self.region is None or header.bytes <= _WINDOW_BYTES:
             self.admit(header)
@@ -68,6 +68,6 @@ class Request:
             slice(max(start - margin, 0) // _WINDOW_STEP * _WINDOW_STEP, min(start + length + margin, size))
             for start, length, size in ((y, height, header.rows), (x, width, header.cols))
         )
-        window = Window(rows, cols, margin)
+        window = Crop(rows, cols, margin)
         self.admit(header._replace(rows=window.shape[0], cols=window.shape[1]))
         return None if window.shape == header[:2] else window

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._native import loops
-from ..core.colour import from_opponent, to_opponent
+from ..core.colour import from_opponent
 from ..core.parallel import run_all
+from .planes import colour_groups, halved, luma_and_chroma, pixel_shuffle, turned_over
 from .tiles import Tile, tiles_of
 
 WIDTHS = (0.0, 0.45, 0.7, 1.0, 1.35, 1.8, 2.4, 3.3, 4.6, 6.5)
@@ -75,45 +76,6 @@ def network(name: str) -> Network:
     return run
 
 
-def luma_and_chroma(colours: np.ndarray) -> np.ndarray:
-    """The three planes that the networks read, from one colour or three."""
-    return to_opponent(colours) if len(colours) == 3 else np.pad(colours, [(0, 2), (0, 0), (0, 0)])
-
-
-def colour_groups(count: int) -> list[slice]:
-    """Three colours are taken together, and any other number one at a time."""
-    return [slice(0, 3)] if count == 3 else [slice(index, index + 1) for index in range(count)]
-
-
-def turned_over(planes: np.ndarray) -> np.ndarray:
-    """Mirrored about the rising diagonal."""
-    return planes[:, ::-1, ::-1].swapaxes(1, 2)
-
-
-def halved(plane: np.ndarray) -> np.ndarray:
-    """The mean of each 2x2 pixels."""
-    rows = plane[..., ::2, :] + plane[..., 1::2, :]
-    return (rows[..., ::2] + rows[..., 1::2]) * np.float32(0.25)
-
-
-def cell_means(planes: np.ndarray) -> np.ndarray:
-    """The mean of each 8x8 pixels."""
-    return halved(halved(halved(planes)))
-
-
-def unshuffled(phases: np.ndarray) -> np.ndarray:
-    """Full-size planes from a U-Net's answer, which holds each one's four phases at half size."""
-    planes = np.empty((len(phases) // 4, 2 * phases.shape[1], 2 * phases.shape[2]), np.float32)
-    for phase in range(4):
-        planes[:, phase // 2 :: 2, phase % 2 :: 2] = phases[phase::4]
-    return planes
-
-
-def doubled(planes: np.ndarray, times: int = 2) -> np.ndarray:
-    """Each value repeated `times` times along both axes."""
-    return planes.repeat(times, -1).repeat(times, -2)
-
-
 def is_flat(piece: np.ndarray, noise: np.ndarray) -> bool:
     """Whether (colours, rows, columns) vary too little, beside a plane of their noise, to be corrected."""
     return bool(np.ptp(piece, axis=(1, 2)).max() <= _FLAT * noise.min())
@@ -123,22 +85,22 @@ def change_by(run: Network, planes: np.ndarray, colours: int, *told: np.ndarray,
     """A U-Net's correction to the first planes. One that sees them `turned` over errs differently."""
     turn = turned_over if turned else np.asarray
     phases = run(turn(planes), *(turn(each) if each.ndim == 3 else each for each in told))[0]
-    return turn(unshuffled(phases[: 4 * colours]))
+    return turn(pixel_shuffle(phases[: 4 * colours]))
 
 
 def corrected(
     run: Network,
     pictures: list[np.ndarray],
     level: np.ndarray,
-    hints: Callable[[np.ndarray, int], np.ndarray],
+    hints: Callable[[np.ndarray], np.ndarray],
     origin: tuple[int, int] = (0, 0),
     *,
     turned: bool = False,
 ) -> np.ndarray:
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
-    `level` is a plane in their units; `hints` turns a piece of it at half size, and the number of colours, into the
-    network's hints. `origin` is where the pictures' corner lies in the whole that they are part of.
+    `level` is a plane in their units; `hints` turns a piece of it at half size into the network's hints.
+    `origin` is where the pictures' corner lies in the whole that they are part of.
     """
     result = pictures[0].copy()
 
@@ -148,7 +110,7 @@ def corrected(
         if is_flat(pieces[0], levels):
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
-        change = from_opponent(change_by(run, planes, count, hints(halved(levels), count), turned=turned))
+        change = from_opponent(change_by(run, planes, count, hints(halved(levels)), turned=turned))
         result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
 
     tiles = tiles_of(level.shape, (-origin[0], -origin[1]))

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ..core.registry import Between
-from ..model.operators import fast_length, laplacian_spectrum, plane_of, spectrum_of, transfer
+from ..model.operators import fast_length, irfft2, laplacian_spectrum, otf, rfft2
 from ..solve.problem import Problem
 from .tikhonov import tikhonov
 
@@ -35,13 +35,13 @@ def _filtered(problem: Problem, gain: Callable[[np.ndarray, tuple[int, ...]], np
     (view,), first = problem.views, tikhonov(problem)
     periodic = made_periodic(first)
     shape = periodic.shape[1:]
-    blur, unexplained = transfer(view.frame.psf.kernel, shape), np.zeros_like(periodic)
+    blur, unexplained = otf(view.frame.psf.kernel, shape), np.zeros_like(periodic)
     top, left = view.area[0].start - problem.window.top, view.area[1].start - problem.window.left
     unexplained[:, top : top + view.data.shape[1], left : left + view.data.shape[2]] = (
         view.residual(first) * view.weight
     )
-    observed = blur * spectrum_of(periodic) + spectrum_of(unexplained)
-    return plane_of(observed * gain(blur, shape), shape)[:, : problem.shape[1], : problem.shape[2]]
+    observed = blur * rfft2(periodic) + rfft2(unexplained)
+    return irfft2(observed * gain(blur, shape), shape)[:, : problem.shape[1], : problem.shape[2]]
 
 
 def inverse(

@@ -10,7 +10,7 @@ from ..solve.accumulation import under_whole_camera
 from ..solve.camera_problem import CameraProblem
 from ..solve.priors.patches import Groups, denoise
 from ..solve.problem import Problem
-from ..solve.quadratic import ConjugateGradients, proximity
+from ..solve.quadratic import ConjugateGradients, proximal_penalty
 from ..solve.robust import reweigh, robust_start
 from ..solve.saturation import without_saturated_streaks
 from ..solve.stacking import stacked
@@ -59,7 +59,7 @@ def _plug_and_play(problem: CameraProblem, solver: ConjugateGradients) -> np.nda
     def data_step(penalty_weight: float) -> np.ndarray:
         if problem.curved:
             solver.back_projection = problem.back_projection(solver.scene)
-        solver.set_penalty(proximity(penalty_weight))
+        solver.set_penalty(proximal_penalty(penalty_weight))
         return solver.solve(np.float32(penalty_weight) * (clean - dual), 2)
 
     for index, level in enumerate(np.geomspace(2 * final, final, _THRESHOLD_ROUNDS).tolist()):

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ..core.registry import Between
-from ..model.operators import Warp, plane_of, spectrum_of, transfer
+from ..model.operators import Warp, irfft2, otf, rfft2
 from ..resample import kernels
 from ..resample.filters import fill_gaps
 from ..resample.warp import PhaseTable
@@ -42,9 +42,9 @@ def shift_add(
     shape = periodic.shape[1:]
     sensor = problem.camera.taps(np.zeros(1))[1][0]
     footprint = np.outer(np.sinc(drop * np.fft.fftfreq(shape[0])), np.sinc(drop * np.fft.rfftfreq(shape[1])))
-    blur = np.average([transfer(frame.psf.kernel, shape) for frame in problem.burst.frames[:32]], axis=0) * footprint
-    blur *= transfer(np.outer(sensor, sensor), shape)
+    blur = np.average([otf(frame.psf.kernel, shape) for frame in problem.burst.frames[:32]], axis=0) * footprint
+    blur *= otf(np.outer(sensor, sensor), shape)
     # Samples land up to half an output pixel from their true place, which acts as more noise.
     noise = math.sqrt((problem.noise**2 + (problem.contrast / scale) ** 2) / problem.density)
     gain = blur.conj() / (np.abs(blur) ** 2 + noise_over_signal(noise, problem.contrast, shape))
-    return plane_of(spectrum_of(periodic) * gain.astype(np.complex64), shape)[:, : problem.shape[1], : problem.shape[2]]
+    return irfft2(rfft2(periodic) * gain.astype(np.complex64), shape)[:, : problem.shape[1], : problem.shape[2]]

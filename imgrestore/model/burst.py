@@ -11,7 +11,7 @@ from ..core.pixels import LUMA, luma
 from ..resample.filters import correlate, fill_gaps
 from .camera import Camera
 from .compression import Compression
-from .layer import Layer
+from .layer import SensorLayer
 from .lighting import Lighting
 from .motion import Motion
 from .noise import Noise
@@ -21,7 +21,7 @@ from .tone import Curve
 _GREATEST_NOISE = 1e3
 """In working values; the square of more would overflow single precision."""
 EVERYWHERE = (slice(None), slice(None))
-_BARE, _STILL = Layer(), Motion()
+_BARE, _STILL = SensorLayer(), Motion()
 _BETWEEN_LINES = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16
 _TENT = np.array([0.25, 0.5, 0.25])
 
@@ -69,7 +69,7 @@ class Frame:
     """For one field of an interlaced frame, the first of its rows."""
     compression: Compression | None = None
     """As its file states it, in the file's units."""
-    layer: Layer = _BARE
+    layer: SensorLayer = _BARE
     lighting: Lighting | None = None
     motion: Motion = _STILL
     psf: Psf = NONE

@@ -15,7 +15,7 @@ from ..resample.bands import Band
 from ..resample.splines import spline
 from ..resample.warp import PhaseTable
 from .motion import Motion, project, translation
-from .operators import Blend, Chain, Convolution, Operator, Separable, Sum, Warp, transfer
+from .operators import Blend, Chain, Convolution, Operator, Separable, Sum, Warp, otf
 from .psf import Psf
 
 SENSORS = ("box", "point")
@@ -45,7 +45,7 @@ class Window(NamedTuple):
         return slice(top, top + self.rows), slice(left, left + self.cols)
 
 
-class Sight(NamedTuple):
+class Footprint(NamedTuple):
     """The part of a frame that looks at a window."""
 
     rows: slice
@@ -67,7 +67,7 @@ def spline_table(degree: int) -> PhaseTable:
 
 
 @lru_cache(maxsize=256)
-def _footprint(blur: tuple[float, ...], sensor: tuple[tuple[float, float], ...]) -> tuple[np.ndarray, np.ndarray]:
+def _pixel_response(blur: tuple[float, ...], sensor: tuple[tuple[float, float], ...]) -> tuple[np.ndarray, np.ndarray]:
     """The weight of a scene sample against its distance from a pixel's centre, along one axis."""
     reach = _SPLINE_REACH + len(blur) // 2 + math.ceil(max(abs(offset) for offset, _ in sensor))
     distance, knots = np.arange(-reach * _FINE, reach * _FINE + 1) / _FINE, _cardinal()
@@ -123,9 +123,9 @@ class Camera:
             (np.cos(2 * np.pi * np.outer(frequencies, offsets)) @ weights).astype(np.float32)
             for frequencies in (np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
         )
-        return (np.abs(transfer(psf.kernel, shape)) * np.outer(down, across)) ** 2
+        return (np.abs(otf(psf.kernel, shape)) * np.outer(down, across)) ** 2
 
-    def sight(self, motion: Motion, psf: Psf, frame_shape: tuple[int, ...], window: Window) -> Sight | None:
+    def footprint(self, motion: Motion, psf: Psf, frame_shape: tuple[int, ...], window: Window) -> Footprint | None:
         """The pixels of a frame whose footprints lie within `window`, or None if there are none."""
         inner = self.reach(psf) - 1e-6
         left, top = ((edge + inner - self.centre) / self.scale for edge in (window.left, window.top))
@@ -140,10 +140,10 @@ class Camera:
         if rows.start >= rows.stop or cols.start >= cols.stop:
             return None
         if motion.kind == "shift":
-            return Sight(rows, cols, None, None)
+            return Footprint(rows, cols, None, None)
         u, v = self.positions(motion, rows, cols, window)
         inside = (u >= inner) & (u <= window.cols - 1 - inner) & (v >= inner) & (v <= window.rows - 1 - inner)
-        return Sight(rows, cols, inside, (u, v))
+        return Footprint(rows, cols, inside, (u, v))
 
     def positions(self, motion: Motion, rows: slice, cols: slice, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """(x, y) within `window` of the centres of a frame's pixels."""
@@ -165,7 +165,7 @@ class Camera:
         return self._on_grid(x, y, psf if len(taps) == 1 else psf.filtered(taps), window.shape)
 
     def operator(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
-        """From the scene in `window` to the given pixels of a frame."""
+        """`D B M`, from the scene in `window` to some pixels of a frame; as `D M B` where those two commute."""
         if psf.grid:
             parts = [
                 (self.operator(motion, kernel, *area_within(box, (rows, cols)), window), box, weights)
@@ -181,7 +181,7 @@ class Camera:
 
     def taps(self, positions: np.ndarray, blur: np.ndarray = _ONE) -> tuple[np.ndarray, np.ndarray]:
         """Along one axis, the first scene sample that a pixel centred at each position reads, and its weights."""
-        distance, profile = _footprint(tuple(blur), self.sensor_points)
+        distance, profile = _pixel_response(tuple(blur), self.sensor_points)
         whole = np.floor(positions + 1e-9)
         phases, phase_of = np.unique(np.round(positions - whole, 7), return_inverse=True)
         taps = np.arange(distance[0], distance[-1] + 2)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.colour import cosine_basis
+from ..core.colour import dct_basis
 from ..core.pixels import LUMA
 
 BLOCK = 8
@@ -55,16 +55,16 @@ class Compression:
         )
 
 
-def block_cosines(plane: np.ndarray) -> np.ndarray:
+def block_dct(plane: np.ndarray) -> np.ndarray:
     """(rows, columns), both whole blocks, as (block rows, 8, block columns, 8) cosines."""
-    basis, (rows, cols) = cosine_basis(BLOCK), plane.shape
+    basis, (rows, cols) = dct_basis(BLOCK), plane.shape
     down = basis @ plane.reshape(rows // BLOCK, BLOCK, cols)
     return (down.reshape(-1, BLOCK) @ basis.T).reshape(rows // BLOCK, BLOCK, cols // BLOCK, BLOCK)
 
 
-def block_pixels(cosines: np.ndarray) -> np.ndarray:
-    """The inverse of `block_cosines`, and its adjoint."""
-    basis, rows = cosine_basis(BLOCK), len(cosines)
+def block_idct(cosines: np.ndarray) -> np.ndarray:
+    """The inverse of `block_dct`, and its adjoint."""
+    basis, rows = dct_basis(BLOCK), len(cosines)
     across = cosines.reshape(-1, BLOCK) @ basis
     return (basis.T @ across.reshape(rows, BLOCK, -1)).reshape(rows * BLOCK, -1)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class SensorLayer:
     """In the files' values, a frame is `dark + gain * view`. Arrays have the frames' rows and columns."""
 
     dark: np.ndarray | None = None

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..core.statistics import root_mean_square
 
-COSINE_ORDER = np.add.outer(np.arange(8), np.arange(8))
-VISIBLE = (COSINE_ORDER >= 2) & (COSINE_ORDER <= 5)
+DCT_ORDER = np.add.outer(np.arange(8), np.arange(8))
+VISIBLE = (DCT_ORDER >= 2) & (DCT_ORDER <= 5)
 """The 8x8 cosines in which noise is most visible."""
 _STEPS = 256
 
 
-class Growth(NamedTuple):
+class NoiseLevelFunction(NamedTuple):
     """The variance at some brightnesses, over the typical one."""
 
     brightness: np.ndarray
@@ -33,7 +33,7 @@ class Growth(NamedTuple):
 class Noise:
     deviation: float = 0.0
     """That of a typical pixel of the reference. For correlated noise, that of white noise which is as visible."""
-    growth: Growth | None = None
+    growth: NoiseLevelFunction | None = None
     spectrum: np.ndarray | None = None
     """Unless the noise is white, its deviation in each 8x8 cosine of each luma-chroma plane, over `deviation`."""
     model_error: float = 0.0
@@ -85,7 +85,7 @@ class FrameNoise(NamedTuple):
 
     luma: float
     chroma: float
-    growth: Growth | None = None
+    growth: NoiseLevelFunction | None = None
 
     def mixed(self, newer: "FrameNoise", share: float) -> "FrameNoise":
         """Moved by a share of the way to a newer reading."""

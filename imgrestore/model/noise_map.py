@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .noise import Growth, Noise
+from .noise import Noise, NoiseLevelFunction
 
 
 def per_colour(luma: np.ndarray, chroma: np.ndarray, colours: int) -> np.ndarray:
@@ -19,7 +19,7 @@ class NoiseMap:
     cells: np.ndarray
     """(2, cell rows, cell columns): the deviation in luma and in chroma, which is zero for grey."""
     colours: int
-    growth: Growth | None
+    growth: NoiseLevelFunction | None
     variance: np.ndarray
     """(cell rows, cell columns): `growth` at each cell's mean brightness."""
 

@@ -36,7 +36,7 @@ def fast_length(length: int) -> int:
     return length
 
 
-def transfer(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def otf(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The half spectrum of an odd-sided kernel whose centre is moved to the origin."""
     plane = np.zeros(shape, np.float32)
     rows, cols = ((np.arange(size) - size // 2) % length for size, length in zip(kernel.shape, shape, strict=True))
@@ -49,15 +49,15 @@ def laplacian_spectrum(shape: tuple[int, ...]) -> np.ndarray:
     return (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2).astype(np.float32)
 
 
-def spectrum_of(plane: np.ndarray, shape: tuple[int, ...] | None = None) -> np.ndarray:
+def rfft2(plane: np.ndarray, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """The half spectrum over the last two axes, zero-padded to `shape`. SciPy's is the faster FFT."""
     from scipy import fft
 
     return fft.rfft2(plane, shape)
 
 
-def plane_of(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The inverse of `spectrum_of`; the spectrum is overwritten."""
+def irfft2(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The inverse of `rfft2`; the spectrum is overwritten."""
     from scipy import fft
 
     # In two steps the first can work in place, which irfft2 does not.
@@ -65,7 +65,7 @@ def plane_of(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 class Separable:
-    """One banded matrix along each axis: shifts, Gaussian blurs and sensors."""
+    """`Y = R X C'`, one banded matrix along each axis: shifts, Gaussian blurs and sensors."""
 
     def __init__(self, down: Band, across: Band) -> None:
         self.bands = down, across
@@ -83,29 +83,29 @@ class Separable:
 
 
 class Convolution:
-    """True convolution with any kernel, kept over an area in which the kernel lies wholly within the source."""
+    """`y = crop(h * x)`: true convolution, kept over an area in which the kernel lies wholly within the source."""
 
     def __init__(self, kernel: np.ndarray, source_shape: tuple[int, int], kept: tuple[slice, ...]) -> None:
         self.source_shape, self._valid = source_shape, kept
         self._padded = tuple(map(fast_length, source_shape))
-        self._transfer = transfer(kernel, self._padded)
-        self._adjoint_transfer = self._transfer.conj()
+        self._otf = otf(kernel, self._padded)
+        self._adjoint_otf = self._otf.conj()
 
     def forward(self, plane: np.ndarray) -> np.ndarray:
-        spectrum = spectrum_of(plane, self._padded)
-        spectrum *= self._transfer
-        return plane_of(spectrum, self._padded)[self._valid].copy()
+        spectrum = rfft2(plane, self._padded)
+        spectrum *= self._otf
+        return irfft2(spectrum, self._padded)[self._valid].copy()
 
     def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
         plane = np.zeros(self._padded, np.float32)
         plane[self._valid] = samples
-        spectrum = spectrum_of(plane)
-        spectrum *= self._adjoint_transfer
-        total += plane_of(spectrum, self._padded)[: total.shape[0], : total.shape[1]]
+        spectrum = rfft2(plane)
+        spectrum *= self._adjoint_otf
+        total += irfft2(spectrum, self._padded)[: total.shape[0], : total.shape[1]]
 
 
 class Warp:
-    """Samples at any positions."""
+    """`y_i = sum of phi(p_i - j) x_j`: samples at any positions `p`, through the kernel `phi` of a table."""
 
     def __init__(self, x: np.ndarray, y: np.ndarray, table: PhaseTable, source_shape: tuple[int, int]) -> None:
         self.source_shape, self._table = source_shape, table
@@ -119,7 +119,7 @@ class Warp:
 
 
 class Chain:
-    """Operators applied in the order given."""
+    """`y = A_n ... A_1 x`: operators applied in the order given."""
 
     def __init__(self, *steps: Operator) -> None:
         self._steps, self.source_shape = steps, steps[0].source_shape
@@ -136,7 +136,7 @@ class Chain:
 
 
 class Sum:
-    """Operators with one source and one result, added up."""
+    """`y = sum of A_k x`, for operators with one source and one result."""
 
     def __init__(self, *terms: Operator) -> None:
         self._terms, self.source_shape = terms, terms[0].source_shape

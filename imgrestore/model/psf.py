@@ -124,7 +124,7 @@ def gaussian(sigma: float) -> Psf:
 
 
 def gaussian_of_width(width: float) -> Psf:
-    """The sampled Gaussian whose standard deviation is `width`: below 0.6 that needs a larger sigma."""
+    """The sampled Gaussian whose standard deviation is `width`: below 0.7 that needs a larger sigma."""
     if width >= 0.7 or width < 0.1:
         return gaussian(round(width, 2) if width >= 0.1 else 0)
     sigmas = np.linspace(0.28, 0.7, 22)

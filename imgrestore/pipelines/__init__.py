@@ -1,1 +1,1 @@
-"""One job a module. Each reads from top to bottom: estimate, solve, check."""
+"""The jobs (`picture`, `zoom`, `burst`, `sequence`), each of which reads from top to bottom, and their shared steps."""

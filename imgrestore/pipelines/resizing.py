@@ -16,21 +16,21 @@ from ..resample.registry import INTERPOLATORS
 from ..resample.resize import resize
 
 
-class Solver(NamedTuple):
+class Reconstruction(NamedTuple):
     blur: float
 
 
-def solver(
+def reconstruction(
     *, blur: Annotated[float, Between(0, 20, "a Gaussian lens blur to undo as well: its sigma, in output pixels")] = 0.0
-) -> Solver:
-    return Solver(blur)
+) -> Reconstruction:
+    return Reconstruction(blur)
 
 
 ZOOM_METHODS = (
     *INTERPOLATORS,
     Method(
         "reconstruct",
-        solver,
+        reconstruction,
         ("zoom",),
         "A network that also removes JPEG's blocks: sharpest and slowest; enlarges only",
     ),
@@ -62,7 +62,7 @@ class Zoom:
         method = self.interpolator
         if not isinstance(method, kernels.Kernel) and self.scale and min(self.scale) < 1:
             raise UsageError(f"method {self.method} only enlarges; to shrink, choose a kernel such as lanczos3")
-        if isinstance(method, Solver) and self.linear:
+        if isinstance(method, Reconstruction) and self.linear:
             raise UsageError("method reconstruct works on the values as they are; leave out --linear")
 
     @property
@@ -71,7 +71,7 @@ class Zoom:
 
     @property
     def reconstructs(self) -> bool:
-        return isinstance(self.interpolator, Solver)
+        return isinstance(self.interpolator, Reconstruction)
 
     def shape_for(self, shape: tuple[int, ...]) -> tuple[int, int]:
         """(rows, columns) of the result."""
@@ -89,7 +89,7 @@ class Zoom:
     ) -> np.ndarray:
         """`compression` is what the image's file states."""
         method, shape = self.interpolator, self.shape_for(image.shape)
-        if isinstance(method, Solver):
+        if isinstance(method, Reconstruction):
             # Imported here, because a plain zoom must start without the estimators and the solver.
             from .zoom import enlarge
 

@@ -14,7 +14,7 @@ from ..core.errors import UsageError
 from ..core.parallel import prefetched
 from ..core.pixels import finite_range, has_alpha, with_channels
 from ..estimate.shots import Shown, Step, steps_of
-from ..learned.networks import colour_groups, luma_and_chroma
+from ..learned.planes import colour_groups, luma_and_chroma
 from ..model.burst import Burst, Frame
 from ..model.camera import Camera, Window
 from ..model.frames import as_frames, known_in, require_alike

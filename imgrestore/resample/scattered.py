@@ -40,15 +40,15 @@ class Scattered:
         loops.read_slots(*self._layout, plane, slotted)
         loops.reorder(self.slots, self._ends, False, slotted, values)
 
-    def weigh(self, plane: np.ndarray, weights: np.ndarray, target: np.ndarray) -> None:
+    def normal(self, plane: np.ndarray, weights: np.ndarray, target: np.ndarray) -> None:
         """Overwrite `target` with the transpose of `read`, applied to `weights * read(plane)`.
 
         `weights` are in slots, and the empty ones must weigh zero.
         """
-        self.misfit(plane, weights, np.empty((0, self.size), np.float32), np.empty(0, np.float32), target)
+        self.gradient(plane, weights, np.empty((0, self.size), np.float32), np.empty(0, np.float32), target)
 
-    def misfit(
+    def gradient(
         self, plane: np.ndarray, weights: np.ndarray, data: np.ndarray, mixture: np.ndarray, target: np.ndarray
     ) -> None:
-        """As `weigh`, for `read(plane) - mixture @ data`."""
+        """As `normal`, for `read(plane) - mixture @ data`."""
         loops.weigh_slots(*self._layout, plane, weights, data, mixture, target)

@@ -10,11 +10,9 @@ from ..model.psf import Psf
 from .camera_problem import CameraProblem, DataTerm
 from .data_terms import AccumulatedTerm, PooledTerm
 from .problem import Problem
-from .robust import reweigh
+from .robust import FINAL_SLACK, reweigh
 from .stacking import least_squares_scene
 from .variation import quick_scene
-
-_SLACK = 0.06
 
 
 def frames_at_once(burst: Burst) -> int:
@@ -37,13 +35,13 @@ def under_whole_camera(plain: Problem) -> CameraProblem:
     frames = sorted(burst.frames, key=lambda frame: frame.psf.width)
     for span in spans(len(frames), size):
         batch = problem.batch(frames[span])
-        for term, exposed in reweigh(batch, scene, _SLACK).items():
+        for term, on_grids in reweigh(batch, scene, FINAL_SLACK).items():
             if not isinstance(term, PooledTerm):
                 terms.append(term)
                 continue
             if term.psf not in accumulated:
                 accumulated[term.psf] = AccumulatedTerm(term.psf, burst.camera, plain.window, curved=problem.curved)
-            accumulated[term.psf].add(term, exposed)
+            accumulated[term.psf].add(term, on_grids)
     for each in accumulated.values():
         each.close()
     return problem.accumulated([*accumulated.values(), *terms], scene)

@@ -7,14 +7,20 @@ import numpy as np
 
 from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
-from .quadratic import ConjugateGradients, proximity
-from .robust import reweigh, robust_start
+from .quadratic import ConjugateGradients, proximal_penalty
+from .robust import reweigh
 from .self_similarity import SelfSimilarity
 from .variation import quick_scene
 
 HINTS = 14
 _MOST_TRAINED = 40
-_COUPLING, _SLACK, _START_SHARE = 0.05, 0.05, 0.3
+"""The number of frames beyond which the prior has learned no difference."""
+_COUPLING = 0.05
+"""The data step's penalty weight, over (noise / the scene's uncertainty)^2."""
+_SLACK = 0.05
+"""As in `reweigh`."""
+_START_SHARE = 0.3
+"""Of the progress bar."""
 
 
 def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
@@ -39,7 +45,7 @@ def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
 
 class Schedule(NamedTuple):
     start_iterations: int
-    """Of total variation, before the first pass; with none, the start is the reference enlarged."""
+    """Of total variation, before the first pass."""
     passes: int
     """Of the network."""
     steps: int
@@ -75,30 +81,36 @@ def is_turned(stage: int) -> bool:
 
 
 def alternate(problem: CameraProblem, prior: Network, schedule: Schedule) -> np.ndarray:
-    """The prior sees the scene, and how a loosely held data step would change it: all that the frames have to add, with
-    much of their noise."""
+    """Plug-and-play (Venkatakrishnan et al., 2013), on a scene `x` of (colours, rows, columns):
+
+        z = argmin |A z - y|^2_W + rho |z - x|^2        x <- x + prior(x, z - x, uncertainty)
+
+    `rho` is small, so `z - x` is all that the frames have to add, with much of their noise.
+    """
     iterations, passes, steps = schedule
-    scene = quick_scene(problem, iterations, _START_SHARE) if iterations else robust_start(problem)
+    scene = quick_scene(problem, iterations, _START_SHARE)
     level = problem.uncertainty
     penalty_weight = _COUPLING * (problem.noise / level) ** 2
     self_similarity = None
     for stage in range(passes):
         judged = stage == 0 or len(problem.burst.frames) == 1
         back_projection = problem.back_projection_at(
-            reweigh(problem, scene, _SLACK) if judged else problem.expose(scene)
+            reweigh(problem, scene, _SLACK) if judged else problem.forward(scene)
         )
-        fitted = ConjugateGradients(problem, scene, proximity(penalty_weight), back_projection).solve(
+        fitted = ConjugateGradients(problem, scene, proximal_penalty(penalty_weight), back_projection).solve(
             np.float32(penalty_weight) * scene, steps
         )
         if stage == 0:
             thinness = problem.density / np.maximum(problem.coverage(), problem.density / 30)
-            doubt = np.float32(level) * np.cbrt(thinness)
+            uncertainty = np.float32(level) * np.cbrt(thinness)
         told = _hints(problem, level, stage)[:, None, None]
 
-        def hints(plane: np.ndarray, colours: int, told: np.ndarray = told) -> np.ndarray:
+        def hints(plane: np.ndarray, told: np.ndarray = told) -> np.ndarray:
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
 
-        scene = corrected(prior, [scene, fitted - scene], doubt, hints, problem.window[:2], turned=is_turned(stage))
+        scene = corrected(
+            prior, [scene, fitted - scene], uncertainty, hints, problem.window[:2], turned=is_turned(stage)
+        )
         if passes > 1:
             self_similarity = self_similarity or SelfSimilarity(problem, scene)
             scene = self_similarity(scene, last=stage == passes - 1)

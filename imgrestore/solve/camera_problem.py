@@ -1,5 +1,11 @@
 """A problem under the whole camera: blur acts on light, and the frames are compared in their own values.
 
+    y_k = S_k U T(B T^-1(x)) + n_k
+
+`x` is the scene, (colours, rows, columns); T is the tone curve, B the lens and the sensor's blur, U the camera's
+sharpening, and S_k reads frame k's pixels where its motion puts them. With J the Jacobian of all that, `normal` is
+Gauss-Newton's `J'W J`, and `back_projection` is `J'W (y - prediction)`.
+
 The tone curve acts on each point alone, so it can stand between the blur and the reading of the pixels. Noise and
 compression then stay as even as the camera left them, and the frames need no conversion.
 """
@@ -30,7 +36,7 @@ def _each(operator: Operator | None, planes: np.ndarray) -> np.ndarray:
 
 
 class CameraProblem(Problem):
-    """`normal` is linearised about the scene that was last exposed. Only `set_weights` changes the problem."""
+    """`forward` sets the scene about which `normal` is linearised, and `set_weights` sets W."""
 
     settled: np.ndarray | None = None
     """Once the frames are accumulated: the scene by which they were weighed, for good."""
@@ -53,7 +59,7 @@ class CameraProblem(Problem):
         """The robust weights judge every frame by the reference, so its own bad pixels are set aside beforehand."""
         reference, *others = self.each_view()
         bad = bad_reference_pixels(self.burst, reference.area, reference.data)
-        return [replace(reference.without(bad), specks=bad) if bad.any() else reference, *others]
+        return [replace(reference.without(bad), impulses=bad) if bad.any() else reference, *others]
 
     @cached_property
     def terms(self) -> list[DataTerm]:
@@ -100,54 +106,56 @@ class CameraProblem(Problem):
                 term.set_views([by_frame[view.frame] for view in term.views])
         self.views[:] = views
 
-    def _sharpened(self, halos: Callable[[np.ndarray], np.ndarray], planes: np.ndarray) -> np.ndarray:
+    def _sharpened(self, unsharp_mask: Callable[[np.ndarray], np.ndarray], planes: np.ndarray) -> np.ndarray:
         """Of three colours, a camera sharpens only the brightness."""
         if self._mixture is not None and abs(self._mixture.sum()) < 0.5:
             return planes
-        return planes + (halos(mean_of(planes)) if len(planes) == 3 else np.stack([halos(each) for each in planes]))
+        return planes + (
+            unsharp_mask(mean_of(planes)) if len(planes) == 3 else np.stack([unsharp_mask(each) for each in planes])
+        )
 
-    def _finished(self, term: DataTerm, planes: np.ndarray) -> np.ndarray:
-        planes = _each(term.finish, planes)
-        return self._sharpened(term.halos.forward, planes) if term.halos else planes
+    def _developed(self, term: DataTerm, planes: np.ndarray) -> np.ndarray:
+        planes = _each(term.prefilter, planes)
+        return self._sharpened(term.unsharp_mask.forward, planes) if term.unsharp_mask else planes
 
-    def expose(self, scene: np.ndarray) -> dict[DataTerm, np.ndarray]:
+    def forward(self, scene: np.ndarray) -> dict[DataTerm, np.ndarray]:
         """The scene as it stands on each term's grid."""
         curve = self.burst.levels.curve if self.curved else None
-        self._slopes: dict[DataTerm | None, np.ndarray] = {}
+        self._jacobians: dict[DataTerm | None, np.ndarray] = {}
         if curve:
-            scene, self._slopes[None] = curve.light(scene)
-        exposed = {}
+            scene, self._jacobians[None] = curve.light(scene)
+        on_grids = {}
         for term in self.terms:
             planes = _each(term.optics, scene)
             if curve:
-                planes, self._slopes[term] = curve.values(planes)
-            exposed[term] = self._finished(term, planes)
-        return exposed
+                planes, self._jacobians[term] = curve.values(planes)
+            on_grids[term] = self._developed(term, planes)
+        return on_grids
 
     def blurred(self, planes: np.ndarray) -> dict[DataTerm, np.ndarray]:
-        """As `expose`, without the tone curve."""
-        return {term: self._finished(term, _each(term.optics, planes)) for term in self.terms}
+        """As `forward`, without the tone curve."""
+        return {term: self._developed(term, _each(term.optics, planes)) for term in self.terms}
 
-    def predictions(self, exposed: dict[DataTerm, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
+    def predictions(self, on_grids: dict[DataTerm, np.ndarray]) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
         """Each view, with the call that predicts all colours at its pixels."""
-        readers = {each: each.reader(exposed[each]) for each in self.terms if not isinstance(each, AccumulatedTerm)}
+        readers = {each: each.reader(on_grids[each]) for each in self.terms if not isinstance(each, AccumulatedTerm)}
         owners = {view.frame: term for term in readers for view in term.views}
         for view in self.views:
             yield view, partial(readers[owners[view.frame]], view)
 
-    def _back(self, planes_for: Callable[[DataTerm], np.ndarray]) -> np.ndarray:
-        """The adjoint of exposing, summed over the terms."""
+    def _adjoint(self, planes_for: Callable[[DataTerm], np.ndarray]) -> np.ndarray:
+        """The adjoint of `forward`'s Jacobian, summed over the terms."""
 
         def add_up(terms: Sequence[DataTerm]) -> np.ndarray:
             total = self.zeros()
             for term in terms:
                 planes = planes_for(term)
-                if term.halos:
-                    planes = self._sharpened(partial(adjoint, term.halos), planes)
+                if term.unsharp_mask:
+                    planes = self._sharpened(partial(adjoint, term.unsharp_mask), planes)
                 for colour, (plane, target) in enumerate(zip(planes, total, strict=True)):
-                    plane = plane if term.finish is None else adjoint(term.finish, plane)
+                    plane = plane if term.prefilter is None else adjoint(term.prefilter, plane)
                     if self.curved:
-                        plane *= self._slopes[term][colour]
+                        plane *= self._jacobians[term][colour]
                     term.optics.add_adjoint(plane, target)
             return total
 
@@ -158,26 +166,26 @@ class CameraProblem(Problem):
             total, odd = run_all(add_up, [terms[::2], terms[1::2]])
             total += odd
         if self.curved:
-            total *= self._slopes[None]
+            total *= self._jacobians[None]
         return total
 
-    def back_projection_at(self, exposed: dict[DataTerm, np.ndarray]) -> np.ndarray:
-        slope = self._back(lambda term: term.misfit(exposed[term], self._mixture))
+    def back_projection_at(self, on_grids: dict[DataTerm, np.ndarray]) -> np.ndarray:
+        slope = self._adjoint(lambda term: term.gradient(on_grids[term], self._mixture))
         return np.negative(slope, out=slope)
 
     def back_projection(self, scene: np.ndarray | None = None) -> np.ndarray:
-        return self.back_projection_at(self.expose(self.zeros() if scene is None else scene))
+        return self.back_projection_at(self.forward(self.zeros() if scene is None else scene))
 
     def normal(self, scene: np.ndarray) -> np.ndarray:
-        light = scene * self._slopes[None] if self.curved else scene
+        light = scene * self._jacobians[None] if self.curved else scene
 
         def seen(term: DataTerm) -> np.ndarray:
             planes = _each(term.optics, light)
             if self.curved:
-                planes *= self._slopes[term]
-            return term.weigh(self._finished(term, planes))
+                planes *= self._jacobians[term]
+            return term.normal(self._developed(term, planes))
 
-        return self._back(seen)
+        return self._adjoint(seen)
 
     def coverage(self) -> np.ndarray:
         """How much trusted data lies over each pixel."""
@@ -185,5 +193,5 @@ class CameraProblem(Problem):
         planes = 3 if self.burst.reference.pattern else 1
         for term in self.terms:
             ones = np.ones((planes, *term.shape), np.float32)
-            term.optics.add_adjoint(term.weigh(ones).mean(axis=0), total)
+            term.optics.add_adjoint(term.normal(ones).mean(axis=0), total)
         return total

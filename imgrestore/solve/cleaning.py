@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.colour import mean_of
 from ..core.parallel import run_all
-from ..learned.networks import cell_means, doubled, halved
+from ..learned.planes import cell_means, doubled, halved
 from ..learned.tiles import CELL, Tile, tiles_of
 from ..model.compression import Compression, corner_of
 from ..model.noise_map import NoiseMap, per_colour
@@ -14,7 +14,7 @@ from ..resample.filters import gaussian
 from .priors.denoiser import change_in
 from .quantisation import within_intervals
 
-_SLACK = 8.0
+_NOISE_REACH = 8.0
 """In deviations: how far noise may have moved a block's cosine. Correlated noise gathers in a few of them."""
 _MOST_REMOVED = 1.8
 """A region may lose this many times its noise, before the rest is taken for the scene's."""
@@ -48,7 +48,7 @@ def change_by_cleaning(piece: np.ndarray, tile: Tile, noise: NoiseMap, compressi
     if compression is None:
         _fade_the_unexplained(change, deviations)
     else:
-        slack = _SLACK * halved(halved(np.maximum(*deviations)))
+        slack = _NOISE_REACH * halved(halved(np.maximum(*deviations)))
         within_intervals(change, piece, compression.from_corner(*tile.corner), slack)
     return change
 

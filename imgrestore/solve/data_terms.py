@@ -1,8 +1,12 @@
-"""How a blurred scene is compared with frames: one frame directly, several from one spline, or a sum of many.
+"""The data term `|S U P b - y|^2_W / 2`: how a blurred scene `b` is compared with the frames `y`.
 
-Each has a grid of its own. `optics` takes light there; after the tone curve, `finish` makes a spline of it and
-`halos` is what sharpening adds; `weigh` is then the normal operator of reading the frames' pixels from it, and `misfit`
-is the same for what is read less the data. A `mixture` has a row for each plane, if those are sums of the colours.
+A term is one frame, several that read one spline, or a sum of many. Each has a grid of its own, to which `optics`
+takes light. After the tone curve, `prefilter` (P) makes a spline's nodes of that, and `unsharp_mask` (U - I) is what
+sharpening adds. S reads the frames' pixels. For planes `p`, (colours, rows, columns) on the grid:
+
+    normal(p) = S'W S p        gradient(p) = S'W (S p - y)
+
+A `mixture` has a row for each plane, if those are sums of the colours.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,7 +42,7 @@ def _filter(shape: tuple[int, int], taps: np.ndarray, gain: float = 1.0) -> Oper
     return Separable(Band.filter(taps * gain, shape[0]), Band.filter(taps, shape[1]))
 
 
-def _halos(shape: tuple[int, int], amount: float, radius: float) -> Operator | None:
+def _unsharp_mask(shape: tuple[int, int], amount: float, radius: float) -> Operator | None:
     return Sum(_filter(shape, _SAME, amount), _filter(shape, gaussian_taps(radius), -amount)) if amount else None
 
 
@@ -49,12 +53,12 @@ def _mixed(planes: np.ndarray, mixture: np.ndarray | None) -> np.ndarray:
 class FrameTerm:
     """The grid is the frame's own."""
 
-    finish = None
+    prefilter = None
 
     def __init__(self, view: View, camera: Camera, window: Window) -> None:
         self.shape, psf = view.validity.shape, view.frame.psf
         self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, window)
-        self.halos = _halos(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
+        self.unsharp_mask = _unsharp_mask(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
         self.set_views([view])
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
@@ -63,11 +67,11 @@ class FrameTerm:
     def set_views(self, views: Sequence[View]) -> None:
         self.views, self._weight, self._target = views, views[0].colour_weights(), views[0].target()
 
-    def weigh(self, planes: np.ndarray) -> np.ndarray:
+    def normal(self, planes: np.ndarray) -> np.ndarray:
         return planes * self._weight
 
-    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
-        return self.weigh(planes - _mixed(self._target, mixture))
+    def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        return self.normal(planes - _mixed(self._target, mixture))
 
 
 class _Spline:
@@ -79,17 +83,17 @@ class _Spline:
 
     def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
         self.psf, self.shape = psf, window.grown(_SURROUND).shape
-        prefilter = _short_prefilter() if camera.scale >= 2 else spline_prefilter(3)
+        taps = _short_prefilter() if camera.scale >= 2 else spline_prefilter(3)
         # With nothing between them, one filter does the work of two.
         merged = not curved and psf.lens.factors is not None
-        self.optics = camera.blurred(psf.lens, window, _SURROUND, prefilter if merged else _SAME)
-        self.finish = None if merged else _filter(self.shape, prefilter)
-        self.halos = _halos(self.shape, psf.sharpening, psf.sharpening_radius)
+        self.optics = camera.blurred(psf.lens, window, _SURROUND, taps if merged else _SAME)
+        self.prefilter = None if merged else _filter(self.shape, taps)
+        self.unsharp_mask = _unsharp_mask(self.shape, psf.sharpening, psf.sharpening_radius)
 
-    def weigh(self, planes: np.ndarray) -> np.ndarray:
+    def normal(self, planes: np.ndarray) -> np.ndarray:
         result = np.empty_like(planes)
         for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
-            self._samples.weigh(plane, self._weights[index % len(self._weights)], target)
+            self._samples.normal(plane, self._weights[index % len(self._weights)], target)
         return result
 
 
@@ -129,16 +133,16 @@ class PooledTerm(_Spline):
         self.views = views
         self._place([view.colour_weights() for view in views], self._weights)
         for view in views:
-            if view.clipped is not None and view.stand_ins is not None:
+            if view.clipped is not None and view.imputed is not None:
                 colours, pixels = np.divmod(view.clipped[0], view.validity.size)
-                self._data[colours, self._samples.slots[self._spans[view.frame]][pixels]] = view.stand_ins
+                self._data[colours, self._samples.slots[self._spans[view.frame]][pixels]] = view.imputed
 
-    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+    def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
         result = np.empty_like(planes)
         for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
             own = self._data[index % len(self._data), None], np.ones(1, np.float32)
             data, shares = own if mixture is None else (self._data, mixture[index])
-            self._samples.misfit(plane, self._weights[index % len(self._weights)], data, shares, target)
+            self._samples.gradient(plane, self._weights[index % len(self._weights)], data, shares, target)
         return result
 
 
@@ -154,26 +158,26 @@ class AccumulatedTerm(_Spline):
         y, x = np.mgrid[: 2 * self.shape[0], : 2 * self.shape[1]].reshape(2, -1).astype(np.float32) / 2
         self._samples = Scattered(x, y, [len(x)], self.shape)
         self._totals: np.ndarray | float = 0.0
-        self._misfit: np.ndarray | float = 0.0
+        self._gradient: np.ndarray | float = 0.0
 
     def _nearest_half_nodes(self, places: np.ndarray) -> np.ndarray:
         rows, cols = (2 * size for size in self.shape)
         x, y = np.rint(2 * places).astype(np.int32)
         return y.clip(0, rows - 1) * cols + x.clip(0, cols - 1)
 
-    def add(self, pool: PooledTerm, exposed: np.ndarray) -> None:
-        """Take in a pool's weighted frames. `exposed` is the same scene at every call."""
+    def add(self, pool: PooledTerm, on_grids: np.ndarray) -> None:
+        """Take in a pool's weighted frames. `on_grids` is the same scene at every call."""
         halves = self._nearest_half_nodes(pool.places())
         weights = np.hstack([view.colour_weights().reshape(-1, view.validity.size) for view in pool.views])
         self._totals += np.array([np.bincount(halves, each, len(self._samples.slots)) for each in weights], np.float32)
-        self._misfit += pool.misfit(exposed)
-        self._exposed = exposed
+        self._gradient += pool.gradient(on_grids)
+        self._exposed = on_grids
 
     def close(self) -> None:
         """Call this once all frames are in."""
         self._weights = np.zeros((np.shape(self._totals)[0], self._samples.size), np.float32)
         self._weights[:, self._samples.slots] = self._totals
-        self._sums = self.weigh(self._exposed) - self._misfit
+        self._sums = self.normal(self._exposed) - self._gradient
 
-    def misfit(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
-        return self.weigh(planes) - _mixed(self._sums, mixture)
+    def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        return self.normal(planes) - _mixed(self._sums, mixture)

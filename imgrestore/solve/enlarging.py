@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..core.colour import from_opponent
-from ..learned.networks import BYTE_STEP, colour_groups, luma_and_chroma, network, unshuffled
+from ..learned.networks import BYTE_STEP, network
+from ..learned.planes import colour_groups, luma_and_chroma, pixel_shuffle
 from ..learned.tiles import Tile, tiles_of
 from ..model.compression import Compression, codec_hints, corner_of
 from ..resample import kernels
@@ -25,7 +26,7 @@ def _doubled(piece: np.ndarray, compression: Compression | None) -> np.ndarray:
         steps = np.full((1, rows // 2, cols // 2), BYTE_STEP, np.float32)
         phases = network("enlarger")(luma_and_chroma(piece), steps, codec_hints(compression, colours))[0]
         lacking = from_opponent(phases[: 4 * colours].reshape(colours, -1))
-        result = unshuffled(lacking.reshape(-1, rows, cols))
+        result = pixel_shuffle(lacking.reshape(-1, rows, cols))
     for plane, target in zip(piece, result, strict=True):
         apply_bands(np.ascontiguousarray(plane), down, across, target, accumulate=True)
     return result

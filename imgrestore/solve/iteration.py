@@ -23,12 +23,12 @@ def rounds(problem: Problem, scene: np.ndarray, iterations: int | None, most: in
     previous, earlier = math.inf, scene
     for index in range(iterations or most):
         if iterations is None and index % every == 0:
-            misfit = problem.misfit(scene)
-            if misfit > previous:
+            rms_residual = problem.rms_residual(scene)
+            if rms_residual > previous:
                 scene[...] = earlier
-            if (index and misfit <= problem.scatter) or misfit > previous * _STALLED**every:
+            if (index and rms_residual <= problem.scatter) or rms_residual > previous * _STALLED**every:
                 return
-            previous, earlier = misfit, scene.copy()
+            previous, earlier = rms_residual, scene.copy()
         yield index
         problem.advance((index + 1) / (iterations or most))
 

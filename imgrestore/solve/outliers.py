@@ -8,14 +8,25 @@ from ..resample.filters import around, gaussian, local_range, median3, places_of
 from ..resample.warp import LINEAR, sample
 
 _MOST_CONSULTED = 7
+_IMPULSE_DEVIATIONS, _LEAST_IMPULSE = 4.5, 0.02
+"""Beside the contrast around it, an impulse exceeds so many deviations, and so much in working values."""
+_LONE_SHARE = 0.04
+"""Of an impulse's height: what its direct neighbours have at most. A lens gives a star's more."""
+_SOFTER, _CONFIRMING = 0.15, 0.25
+"""Frames whose blur has up to this much more variance, in their own pixels, confirm an impulse by this share of it."""
+_NEIGHBOURHOOD = 1.4
+"""A sigma, in pixels."""
+_CAP, _NEARBY_LIMIT, _OWN_LIMIT = 12, 2.5, 14.0
+"""In squared deviations: the most that a pixel adds to its neighbourhood, so that one bad pixel does not condemn the
+others; and where the neighbourhood's mean, or a pixel's own residual, halves its weight."""
 
 
-def specks(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple[np.ndarray, np.ndarray]:
+def impulses(grey: np.ndarray, noise: float, contrast_share: float = 0.7) -> tuple[np.ndarray, np.ndarray]:
     """Which pixels stand out by more than a share of the contrast around them, and the local median."""
     median = median3(grey)
     excess, allowed = grey - median, local_range(median)
     allowed *= np.float32(contrast_share)
-    allowed += np.float32(4.5 * noise + 0.02)
+    allowed += np.float32(_IMPULSE_DEVIATIONS * noise + _LEAST_IMPULSE)
     return np.abs(excess, out=excess) > allowed, median
 
 
@@ -23,10 +34,10 @@ def despeckled(grey: np.ndarray, noise: float) -> np.ndarray:
     """Without the specks that leave their neighbours untouched, as no star does."""
     if min(grey.shape) < 3:
         return grey
-    found, median = specks(grey, noise)
+    found, median = impulses(grey, noise)
     rows, cols = places_of(found)
     lift = around(grey, rows, cols) - median[rows, cols]
-    lone = np.sort(lift[1::2] / lift[4], axis=0)[-2] < 0.04 + 2 * noise / np.abs(lift[4])
+    lone = np.sort(lift[1::2] / lift[4], axis=0)[-2] < _LONE_SHARE + 2 * noise / np.abs(lift[4])
     places, result = (rows[lone], cols[lone]), grey.copy()
     result[places] = median[places]
     return result
@@ -48,15 +59,15 @@ def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.nda
     if len(burst.frames) == 1 or burst.reference.pattern or min(grey.shape) < 3:
         return np.zeros(grey.shape, bool)
     # A softer frame would fail to confirm any fine detail.
-    softest = burst.reference.psf.lens.width**2 + 0.15 * burst.camera.scale**2
+    softest = burst.reference.psf.lens.width**2 + _SOFTER * burst.camera.scale**2
     others = [frame for frame in burst.frames[1:] if frame.psf.lens.width**2 <= softest][:_MOST_CONSULTED]
     if not others:
         return despeckled(grey, burst.noise.greatest) != grey
-    found, median = specks(grey, burst.noise.greatest, 0.2)
+    found, median = impulses(grey, burst.noise.greatest, 0.2)
     rows, cols = places_of(found)
     if len(rows):
         seen = np.median([_seen_by(frame, cols + area[1].start, rows + area[0].start) for frame in others], axis=0)
-        found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < 0.25
+        found[rows, cols] = (seen - median[rows, cols]) / (grey - median)[rows, cols] < _CONFIRMING
     return found
 
 
@@ -68,14 +79,16 @@ def aliasing(residual: np.ndarray) -> np.ndarray:
     products = np.zeros_like(residual)
     np.multiply(residual[1:], residual[:-1], out=products[1:])
     np.minimum(products[:, 1:], residual[:, 1:] * residual[:, :-1], out=products[:, 1:])
-    return np.maximum(-gaussian(products, 1.4), 0)
+    return np.maximum(-gaussian(products, _NEIGHBOURHOOD), 0)
 
 
 def pixel_weights(
     residual: np.ndarray, grey: np.ndarray, variance: float | np.ndarray, slack: float, known: np.ndarray
 ) -> np.ndarray:
-    """From 0 to 1, for (colours, rows, columns): a pixel and its neighbourhood must both agree with the
-    prediction, whose mean over the colours is `grey`.
+    """`w = 1 / (1 + (nearby^4 + own^2)^2)`: a pixel and its neighbourhood must both agree with the prediction.
+
+    Both are `r^2 / (variance + (slack * local range)^2)` over their limits, for a `residual` r of (colours, rows,
+    columns). `grey` is the prediction's mean over the colours.
 
     Beside the noise `variance`, a share `slack` of the local contrast is forgiven, since detail that the
     scene still lacks shows up at its edges.
@@ -84,16 +97,15 @@ def pixel_weights(
     tolerance *= np.float32(slack)
     tolerance *= tolerance
     tolerance += variance
-    surprise = np.einsum("cyx,cyx->yx", residual, residual)
-    surprise /= tolerance
-    surprise *= known
-    # Capped, so that one bad pixel does not condemn its neighbours.
-    nearby = gaussian(np.minimum(surprise, np.float32(12 * len(residual))), 1.4)
-    nearby *= np.float32(1 / (2.5 * len(residual)))
-    np.minimum(surprise, 1e3, out=surprise)
-    surprise *= np.float32(1 / (14.0 * len(residual)))
-    doubt = np.square(np.square(nearby, out=nearby), out=nearby)
-    doubt += np.square(surprise, out=surprise)
-    doubt *= doubt
-    doubt += 1
-    return np.reciprocal(doubt, out=doubt)
+    score = np.einsum("cyx,cyx->yx", residual, residual)
+    score /= tolerance
+    score *= known
+    nearby = gaussian(np.minimum(score, np.float32(_CAP * len(residual))), _NEIGHBOURHOOD)
+    nearby *= np.float32(1 / (_NEARBY_LIMIT * len(residual)))
+    np.minimum(score, 1e3, out=score)
+    score *= np.float32(1 / (_OWN_LIMIT * len(residual)))
+    inverse = np.square(np.square(nearby, out=nearby), out=nearby)
+    inverse += np.square(score, out=score)
+    inverse *= inverse
+    inverse += 1
+    return np.reciprocal(inverse, out=inverse)

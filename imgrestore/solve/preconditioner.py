@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..model.operators import fast_length, plane_of, spectrum_of
+from ..model.operators import fast_length, irfft2, rfft2
 from ..resample.bands import Band, apply_bands
 
 Spectrum = Callable[[tuple[int, ...]], np.ndarray]
@@ -52,12 +52,15 @@ def _separable_terms(gains: bytes, tolerance: float) -> list[tuple[np.ndarray, n
 
 
 def preconditioner(spectrum: Spectrum, shape: tuple[int, ...], tolerance: float) -> Callable[[np.ndarray], np.ndarray]:
-    """Short filters if they err by less than a share `tolerance`, being several times cheaper; else the FFT."""
+    """`M^-1 = F^-1 diag(1 / spectrum) F`, for (colours, rows, columns).
+
+    By short filters if they err by less than a share `tolerance`, being several times cheaper; else by the FFT.
+    """
     terms = _separable_terms(_inverse(spectrum, (_GRID, _GRID)).tobytes(), tolerance)
     if terms is None:
         padded = tuple(map(fast_length, shape))
         gain = _inverse(spectrum, padded)
-        return lambda scene: plane_of(spectrum_of(scene, padded) * gain, padded)[:, : shape[0], : shape[1]].copy()
+        return lambda scene: irfft2(rfft2(scene, padded) * gain, padded)[:, : shape[0], : shape[1]].copy()
     bands = [(Band.filter(down, shape[0]), Band.filter(across, shape[1])) for down, across in terms]
 
     def apply(scene: np.ndarray) -> np.ndarray:

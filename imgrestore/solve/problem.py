@@ -16,7 +16,7 @@ from ..core.findings import Finding
 from ..core.parallel import run_all
 from ..model import mosaic
 from ..model.burst import Burst, Frame
-from ..model.camera import Camera, Sight, Window
+from ..model.camera import Camera, Footprint, Window
 from ..model.operators import Operator, laplacian_spectrum
 from ..model.psf import Psf
 from ..resample import kernels
@@ -37,21 +37,21 @@ class View:
     trust: float
     camera: Camera
     window: Window
-    sight: Sight
+    footprint: Footprint
     data: np.ndarray
     validity: np.ndarray
     """Each pixel's weight before any is judged an outlier."""
     weight: np.ndarray
     """One plane, or one for each colour."""
-    specks: np.ndarray | None = None
+    impulses: np.ndarray | None = None
     """Pixels that hold data, but bad ones."""
-    stand_ins: np.ndarray | None = None
+    imputed: np.ndarray | None = None
     """What the clipped values are taken to have been, if not what was recorded."""
 
-    def reweighted(self, weight: np.ndarray, stand_ins: np.ndarray | None = None) -> "View":
+    def reweighted(self, weight: np.ndarray, imputed: np.ndarray | None = None) -> "View":
         """A copy that keeps what has been worked out of the geometry and the clipping."""
         other = copy(self)
-        vars(other).update(weight=weight, stand_ins=self.stand_ins if stand_ins is None else stand_ins)
+        vars(other).update(weight=weight, imputed=self.imputed if imputed is None else imputed)
         return other
 
     def without(self, pixels: np.ndarray) -> "View":
@@ -61,12 +61,12 @@ class View:
 
     @property
     def area(self) -> tuple[slice, slice]:
-        return self.sight.rows, self.sight.cols
+        return self.footprint.rows, self.footprint.cols
 
     @property
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """(x, y) of the pixels within the window."""
-        return self.sight.positions or self.camera.positions(self.frame.motion, *self.area, self.window)
+        return self.footprint.positions or self.camera.positions(self.frame.motion, *self.area, self.window)
 
     @cached_property
     def operator(self) -> Operator:
@@ -89,10 +89,10 @@ class View:
 
     def target(self) -> np.ndarray:
         """The data, with the stand-ins for its clipped values."""
-        if self.clipped is None or self.stand_ins is None:
+        if self.clipped is None or self.imputed is None:
             return self.data
         data = self.data.copy()
-        data.put(self.clipped[0], self.stand_ins)
+        data.put(self.clipped[0], self.imputed)
         return data
 
     def colour_weights(self) -> np.ndarray:
@@ -107,7 +107,7 @@ class View:
         """The data, demosaiced if need be."""
         if not self.frame.pattern:
             return self.data
-        pattern = mosaic.pattern_from(self.frame.pattern, self.sight.rows.start, self.sight.cols.start)
+        pattern = mosaic.pattern_from(self.frame.pattern, self.footprint.rows.start, self.footprint.cols.start)
         return np.ascontiguousarray(np.moveaxis(mosaic.demosaic(self.data[0], pattern, follow_edges=True), 2, 0))
 
     def predict(self, scene: np.ndarray) -> np.ndarray:
@@ -146,17 +146,17 @@ class Problem:
     def each_view(self, frames: Sequence[Frame] | None = None) -> Iterator[View]:
         """Build the views one at a time, the reference first; or those of some frames."""
         for frame in frames or self.burst.frames:
-            sight = self.camera.sight(frame.motion, frame.psf, frame.shape, self.window)
-            if sight is None:
+            footprint = self.camera.footprint(frame.motion, frame.psf, frame.shape, self.window)
+            if footprint is None:
                 continue
-            area = sight.rows, sight.cols
+            area = footprint.rows, footprint.cols
             data = frame.planes(area)
             trust = self.burst.noise.trust(frame.index)
             validity = np.full(data.shape[1:], trust, np.float32)
-            for mask in (sight.inside, frame.usable(area)):
+            for mask in (footprint.inside, frame.usable(area)):
                 if mask is not None:
                     validity *= mask
-            yield View(frame, trust, self.camera, self.window, sight, data, validity, validity)
+            yield View(frame, trust, self.camera, self.window, footprint, data, validity, validity)
 
     @cached_property
     def views(self) -> list[View]:
@@ -251,7 +251,7 @@ class Problem:
         """`A' W (data - A scene)`: the direction in which the data want the scene to move."""
         return self._sum_over_views(scene, with_data=True)
 
-    def misfit(self, scene: np.ndarray) -> float:
+    def rms_residual(self, scene: np.ndarray) -> float:
         """The root mean square residual, which for the true scene is the noise."""
         squares = sum(float(np.vdot(residual := view.residual(scene), residual * view.weight)) for view in self.views)
         return math.sqrt(
@@ -269,7 +269,7 @@ class Problem:
         return np.stack([apply_bands(plane, bands[0], bands[1]) for plane in planes])
 
     def start(self) -> np.ndarray:
-        """The reference frame enlarged: where every iteration begins."""
+        """The reference frame enlarged: where the classical iterations begin."""
         reference = next(self.each_view())
         return self.enlarged(reference.in_colour(), reference.area)
 

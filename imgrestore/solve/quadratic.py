@@ -16,7 +16,7 @@ class Penalty(NamedTuple):
     spectrum: Spectrum
 
 
-def proximity(weight: float) -> Penalty:
+def proximal_penalty(weight: float) -> Penalty:
     """`weight * |scene - target|^2`."""
     return Penalty(lambda scene: np.float32(weight) * scene, lambda shape: np.array(weight))
 
@@ -26,7 +26,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 class ConjugateGradients:
-    """Solves `(A'WA + P) x = A'W y + prior_side` again and again as `prior_side` changes, each time from the last x.
+    """Solves `(A'WA + P) x = A'W y + right_side` again and again as `right_side` changes, each time from the last x.
 
     The back-projected residual `A'W (y - A x)` is carried along, so such a change costs no pass over the frames.
     All are (colours, rows, columns). Preconditioned as in Hestenes and Stiefel (1952).
@@ -49,26 +49,26 @@ class ConjugateGradients:
             lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:], tolerance
         )
 
-    def solve(self, prior_side: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
+    def solve(self, right_side: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
         """Up to `steps` steps, or until the error has fallen to `tolerance` of what it was."""
-        residual = self.back_projection + prior_side
+        residual = self.back_projection + right_side
         residual -= self._penalty.apply(self.scene)
         direction, previous, first = residual, 0.0, 0.0
         for step in range(steps):
-            guess = self._precondition(residual)
-            size = _dot(guess, residual)
-            first = first or size
-            if size <= max(tolerance**2 * first, 1e-30):
+            preconditioned = self._precondition(residual)
+            error = _dot(preconditioned, residual)
+            first = first or error
+            if error <= max(tolerance**2 * first, 1e-30):
                 break
             if step:
-                guess += np.float32(size / previous) * direction
-            direction, previous = guess, size
-            seen, penalised = self.problem.normal(direction), self._penalty.apply(direction)
-            length = np.float32(size / max(_dot(direction, seen) + _dot(direction, penalised), 1e-30))
-            self.scene += length * direction
-            seen *= length
-            self.back_projection -= seen
+                preconditioned += np.float32(error / previous) * direction
+            direction, previous = preconditioned, error
+            data_part, penalty_part = self.problem.normal(direction), self._penalty.apply(direction)
+            step_size = np.float32(error / max(_dot(direction, data_part) + _dot(direction, penalty_part), 1e-30))
+            self.scene += step_size * direction
+            data_part *= step_size
+            self.back_projection -= data_part
             if step + 1 < steps:
-                residual -= seen
-                residual -= length * penalised
+                residual -= data_part
+                residual -= step_size * penalty_part
         return self.scene

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..model.compression import BLOCK, TO_YCC, Compression, block_cosines, block_pixels
+from ..model.compression import BLOCK, TO_YCC, Compression, block_dct, block_idct
 from ..resample.filters import correlate
 
 _FROM_YCC = np.linalg.inv(TO_YCC)
@@ -23,8 +23,8 @@ def _whole_blocks(shape: tuple[int, ...], origin: tuple[int, int], steps: tuple[
 
 def _excess(moved: np.ndarray, table: np.ndarray, slack: np.ndarray | float) -> np.ndarray:
     """The part of a change that takes cosines out of their intervals; `slack` widens each block's."""
-    cosines, reach = block_cosines(moved), table.astype(np.float32)[:, None] / 2 + slack
-    return block_pixels(cosines - np.clip(cosines, -reach, reach))
+    cosines, reach = block_dct(moved), table.astype(np.float32)[:, None] / 2 + slack
+    return block_idct(cosines - np.clip(cosines, -reach, reach))
 
 
 def _reduced(plane: np.ndarray, steps: tuple[int, int]) -> np.ndarray:

@@ -8,10 +8,10 @@ from ..core.parallel import run_all, spans
 from ..model.burst import Burst
 from ..model.camera import Window
 from .camera_problem import CameraProblem
-from .robust import reweigh
+from .robust import FINAL_SLACK, reweigh
 from .tiling import margin
 
-_SIDE, _CELLS, _AT_ONCE, _SLACK, _REJECTED = 512, 512, 12, 0.06, 0.1
+_SIDE, _CELLS, _AT_ONCE, _REJECTED = 512, 512, 12, 0.1
 
 
 class Rejections(NamedTuple):
@@ -35,7 +35,7 @@ def rejections(burst: Burst, scene: np.ndarray, picture: Window) -> Rejections:
         cells, frames = np.zeros((2, shape[0] * shape[1])), np.zeros((2, max(each.index for each in burst.frames) + 1))
         for span in spans(len(others), _AT_ONCE) if others else ():
             batch = problem.batch(others[span])
-            reweigh(batch, piece, _SLACK)
+            reweigh(batch, piece, FINAL_SLACK)
             for view in batch.views:
                 x, y = view.positions[0] + cols.start, view.positions[1] + rows.start
                 judged = (view.validity > 0) & (y >= tile[0].start) & (y < tile[0].stop)

@@ -15,7 +15,14 @@ from .camera_problem import CameraProblem, DataTerm
 from .outliers import aliasing, pixel_weights
 from .problem import View
 
-_EARLY, _MOST_FILLING, _FEW_GAPS = 0.2, 24, 0.001
+FINAL_SLACK = 0.06
+"""The share of the local contrast by which a converged scene may still miss its frames."""
+_EARLY = 0.2
+"""A greater slack means that the scene is still little more than the reference."""
+_SOFTER = 0.2
+"""In the frames' pixels: the blur by which the reference must exceed a frame, for that to be smoothed."""
+_MOST_FILLING, _FEW_GAPS = 24, 0.001
+"""The frames that fill the reference's gaps, and the share of its pixels that are not worth that."""
 _WEIGHT_RANGE = 0.2, 3.0
 """How far noise that varies with brightness may move a pixel's weight."""
 
@@ -37,8 +44,8 @@ def robust_start(problem: CameraProblem) -> np.ndarray:
     reference, *others = problem.views
     planes, usable = reference.in_colour(), reference.frame.usable(reference.area)
     gaps = np.zeros(reference.validity.shape, bool) if usable is None else ~usable
-    if reference.specks is not None:
-        planes = np.stack([fill_gaps(plane, ~reference.specks) for plane in planes])
+    if reference.impulses is not None:
+        planes = np.stack([fill_gaps(plane, ~reference.impulses) for plane in planes])
     if reference.frame.field is not None:
         gaps = ~widened(~gaps, 1)
     scene = problem.enlarged(_unsharpened(planes, reference.frame.psf, problem.camera.scale), reference.area)
@@ -57,32 +64,34 @@ def _softer_by(reference: Frame, frame: Frame) -> float:
 def _honouring_clipping(view: View, weight: np.ndarray, predicted: np.ndarray, *, by_colour: bool) -> View:
     """A clipped value says only that the scene is at least this bright."""
     assert view.clipped is not None
-    (places, levels), stand_ins = view.clipped, None
+    (places, levels), imputed = view.clipped, None
     expected = predicted.take(places)
     satisfied = places[expected > levels]
     if by_colour or len(predicted) == 1:
         weight = np.broadcast_to(weight, predicted.shape if len(predicted) > 1 else predicted.shape[1:])
     else:
         # Pooled colours share one weight, so a value clipped in some of them follows the prediction instead.
-        stand_ins = np.maximum(expected, levels)
+        imputed = np.maximum(expected, levels)
         satisfied, colours = np.unique(satisfied % view.validity.size, return_counts=True)
         satisfied = satisfied[colours == len(predicted)]
     weight = weight.copy()
     weight.put(satisfied, 0)
-    return view.reweighted(weight, stand_ins)
+    return view.reweighted(weight, imputed)
 
 
 def reweigh(
     problem: CameraProblem, scene: np.ndarray, slack: float, *, one_weight: bool = False
 ) -> dict[DataTerm, np.ndarray]:
-    """Weigh every pixel by its noise and its agreement with `scene`. Returns the scene as it was exposed.
+    """One round of iteratively reweighted least squares: `W = validity / relative variance * pixel_weights`.
+
+    Returns what `forward` made of the scene.
 
     `slack` is the share of the local contrast by which the scene may still be wrong. A grey scene is compared
     with the mean of the frames' colours. A lone frame gets a weight for each colour, unless `one_weight` is asked for.
     """
-    noise, reference, exposed = problem.burst.noise, problem.burst.reference, problem.expose(scene)
+    noise, reference, on_grids = problem.burst.noise, problem.burst.reference, problem.forward(scene)
     if problem.settled is not None:
-        return exposed
+        return on_grids
     # An early scene still holds the reference's noise.
     variance = problem.scatter**2 * (1 + min(1, 4 * slack))
 
@@ -102,7 +111,7 @@ def reweigh(
                 places, levels = clipped
                 evidence.put(places, np.maximum(levels - predicted.take(places), 0))
             known = view.validity > 0
-            if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > 0.2:
+            if slack > _EARLY and (softer := _softer_by(reference, view.frame) / problem.camera.scale) > _SOFTER:
                 # The scene still lacks what only a sharper frame shows, so compare what both can see.
                 evidence = np.stack([gaussian(plane * known, 2 * softer) for plane in evidence])
             expected = variance / min(view.trust, 1) * np.maximum(growth, np.float32(0.5)) + noise.quantum**2
@@ -113,5 +122,5 @@ def reweigh(
             return view.reweighted(weight)
         return _honouring_clipping(view, weight, predicted, by_colour=len(problem.burst.frames) == 1 and not one_weight)
 
-    problem.set_weights(run_all(judge, problem.predictions(exposed)))
-    return exposed
+    problem.set_weights(run_all(judge, problem.predictions(on_grids)))
+    return on_grids

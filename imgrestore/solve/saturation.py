@@ -33,7 +33,7 @@ def without_saturated_streaks(problem: CameraProblem) -> tuple[CameraProblem, Ca
     assert view.clipped is not None
     clipped, recorded = np.zeros(view.validity.shape, bool), view.data
     clipped.put(view.clipped[0] % clipped.size, True)
-    top, left = view.sight.rows.start - problem.window.top, view.sight.cols.start - problem.window.left
+    top, left = view.footprint.rows.start - problem.window.top, view.footprint.cols.start - problem.window.left
     place = np.s_[top : top + len(clipped), left : left + recorded.shape[2]]
     # A point light lies where most of a point's light would fall on clipped pixels.
     share = adjoint(view.operator, clipped.astype(np.float32))[place]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .camera_problem import CameraProblem
 from .priors.patches import Groups
-from .quadratic import ConjugateGradients, proximity
+from .quadratic import ConjugateGradients, proximal_penalty
 
 _COUPLING, _STEPS = 0.25, 2
 _BETWEEN_PASSES, _AT_THE_END = (0.85, 1.2), (0.5, 1.0)
@@ -15,7 +15,10 @@ _BETWEEN_PASSES, _AT_THE_END = (0.85, 1.2), (0.5, 1.0)
 
 
 class SelfSimilarity:
-    """Draws scenes towards the frames, as far as the patches that were alike in the first one agree."""
+    """`x <- x + share (shrink(z) - x)`, where `z = argmin |A z - y|^2_W + rho |z - x|^2`.
+
+    `shrink` filters together the patches that were alike in the first scene.
+    """
 
     def __init__(self, problem: CameraProblem, first: np.ndarray) -> None:
         self._problem, self._groups = problem, Groups(first, step=5, radius=12)
@@ -24,7 +27,7 @@ class SelfSimilarity:
         problem, level = self._problem, self._problem.uncertainty
         share, strength = _AT_THE_END if last else _BETWEEN_PASSES
         penalty_weight = _COUPLING * (problem.noise / level) ** 2
-        fitted = ConjugateGradients(problem, scene, proximity(penalty_weight)).solve(
+        fitted = ConjugateGradients(problem, scene, proximal_penalty(penalty_weight)).solve(
             np.float32(penalty_weight) * scene, _STEPS
         )
         return scene + np.float32(share) * (self._groups.shrink(fitted, strength * level, wavelets=True) - scene)

@@ -4,19 +4,26 @@ import numpy as np
 
 from ..resample.filters import gaussian
 from .camera_problem import CameraProblem
-from .quadratic import ConjugateGradients, proximity
+from .quadratic import ConjugateGradients, proximal_penalty
 from .robust import reweigh, robust_start
 
 _PENALTY_WEIGHT = 0.02
+"""In frames: enough to hold what no frame sees."""
+_SLACKS, _STEPS = (0.2, 0.05), 4
+"""Of `reweigh`, in each round; and the steps of conjugate gradients in one."""
 
 
 def least_squares_scene(problem: CameraProblem) -> np.ndarray:
+    """`x <- argmin |A z - y|^2_W + rho |z - x|^2`, from the reference, with W renewed each time."""
     scene = robust_start(problem)
-    for slack in (0.2, 0.05):
+    for slack in _SLACKS:
         solver = ConjugateGradients(
-            problem, scene, proximity(_PENALTY_WEIGHT), problem.back_projection_at(reweigh(problem, scene, slack))
+            problem,
+            scene,
+            proximal_penalty(_PENALTY_WEIGHT),
+            problem.back_projection_at(reweigh(problem, scene, slack)),
         )
-        scene = solver.solve(_PENALTY_WEIGHT * scene, 4)
+        scene = solver.solve(_PENALTY_WEIGHT * scene, _STEPS)
     return scene
 
 

@@ -21,8 +21,8 @@ def run(name, picture, level=8.0, origin=(0, 0)):
     if name == "denoiser":
         return denoise(picture, levels, (1, 1), origin)
 
-    def hints(plane, colours):
-        return np.array([plane, plane * (colours == 3), *[0 * plane] * (HINTS - 2)])
+    def hints(plane):
+        return np.array([plane, plane * (len(pictures[0]) == 3), *[0 * plane] * (HINTS - 2)])
 
     return corrected(network(name), pictures, levels, hints, origin)
 

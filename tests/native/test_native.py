@@ -7,7 +7,7 @@ from scenes import noise
 from scipy import fft, ndimage
 
 from imgrestore._native import loops
-from imgrestore.core.colour import cosine_basis
+from imgrestore.core.colour import dct_basis
 from imgrestore.resample import kernels
 from imgrestore.resample.bands import Band, apply_bands
 from imgrestore.resample.scattered import Scattered
@@ -99,7 +99,7 @@ def test_match_patches():
 @pytest.mark.parametrize("with_pilot", [False, True])
 def test_filter_patches(with_pilot):
     (plane, pilot), places = noise((2, 16, 40), np.float32), [np.s_[:8, :8], np.s_[8:, 20:28]]
-    tables = np.array([cosine_basis(8), cosine_basis(8).T, np.ones((8, 8)), np.full((8, 8), 0.3)], np.float32)
+    tables = np.array([dct_basis(8), dct_basis(8).T, np.ones((8, 8)), np.full((8, 8), 0.3)], np.float32)
     sums, weights = np.zeros((2, 16, 40), np.float32)
     loops.filter_patches(
         plane,
@@ -178,10 +178,10 @@ def test_scattered_samples_and_their_transpose(cols):
     slotted, target = np.zeros(samples.size, np.float32), np.empty_like(plane)
     samples.place(values, slotted)
     data, mixture = noise((2, samples.size), np.float32, 3), np.array([0.5, -2], np.float32)
-    samples.misfit(plane, slotted, data, mixture, target)
+    samples.gradient(plane, slotted, data, mixture, target)
     misses = reading @ plane.ravel() - mixture @ data[:, samples.slots[:count]]
     np.testing.assert_allclose(target.ravel(), (misses * values[:count]) @ reading, atol=1e-5)
-    samples.weigh(plane, slotted, target)
+    samples.normal(plane, slotted, target)
     np.testing.assert_allclose(target.ravel(), (reading @ plane.ravel() * values[:count]) @ reading, atol=1e-5)
 
 

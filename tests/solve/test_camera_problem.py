@@ -48,11 +48,11 @@ def posed(burst, kind=CameraProblem):
 def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
     problem, truth = posed(burst_of(count, **CAMERAS[camera]))
     assert isinstance(problem.terms[0], PooledTerm) == (count == 5)
-    for view, predict in problem.predictions(problem.expose(truth)):
+    for view, predict in problem.predictions(problem.forward(truth)):
         assert np.abs((view.recorded(predict()) - view.data) * view.validity)[:, 2:-2, 2:-2].max() < 0.012
 
     def misfit(scene):
-        pairs = problem.predictions(problem.expose(scene))
+        pairs = problem.predictions(problem.forward(scene))
         return sum(
             (np.square(view.recorded(call()) - view.data, dtype=float) * view.weight).sum() for view, call in pairs
         )

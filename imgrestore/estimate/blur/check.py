@@ -11,13 +11,14 @@ import numpy as np
 
 from ...core.area import Area
 from ...core.parallel import run_all
+from ...core.statistics import ramp
 from ...model.kernel_grid import KernelGrid
 from ...model.psf import Psf
 from ...resample import kernels
 from ...resample.filters import gaussian
 from ...resample.resize import resize
 from .imprint import REGION_STEP, squared_slopes, unerased
-from .shake import Pyramid, coarseness_for, cost_map, shrunk, spanning
+from .shake import BlurPyramid, cost_map, level_for, shrunk, spanning
 
 _KERNEL_SIDE, _LONGEST_SIDE = 32, 860
 """The check is made on a picture so reduced that the kernel, and its own mean side, are at most so long."""
@@ -49,8 +50,8 @@ def _pooled(plane: np.ndarray) -> np.ndarray:
 
 def _doubts(given: np.ndarray, result: np.ndarray, blur: Psf, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """Their weighted sum, and how much detail each region has."""
-    coarseness = max(coarseness_for(2 * blur.radius + 1, _KERNEL_SIDE), coarseness_for(given.size**0.5, _LONGEST_SIDE))
-    small, change = (Pyramid(plane, noise).plane(coarseness) for plane in (given, result - given))
+    level_index = max(level_for(2 * blur.radius + 1, _KERNEL_SIDE), level_for(given.size**0.5, _LONGEST_SIDE))
+    small, change = (BlurPyramid(plane, noise).plane(level_index) for plane in (given, result - given))
     noise *= len(small) / len(given)
     given, factor = spanning(small)
     result, noise = given + np.float32(factor) * change, noise * factor
@@ -59,7 +60,7 @@ def _doubts(given: np.ndarray, result: np.ndarray, blur: Psf, noise: float) -> t
     doubts = _RINGING * np.log((_pooled(np.sqrt(after)) + _LEAST_SLOPE) / (detail + _LEAST_SLOPE))
     if blur.grid:
         return doubts, detail
-    kernel = shrunk(blur.kernel, coarseness)
+    kernel = shrunk(blur.kernel, level_index)
     doubts += _STRUCTURE * np.log(np.maximum(gaussian(unerased(given, before, kernel, noise), 1.0) / _USUAL_EXCESS, 1))
     # Any Gaussian makes edges cheaper, whether it is the true one or not.
     if not blur.is_gaussian:
@@ -87,9 +88,9 @@ def belief_by_region(
     share = float(np.average(belief, weights=detail + 1e-9))
     if blur.grid:
         return Belief(belief * _local_belief(blur.grid, area, belief.shape), 1 - share)
-    whole = float(np.interp(share, _BELIEVED_SHARES, [0, 1]))
+    whole = ramp(share, _BELIEVED_SHARES)
     if sharp is not None and sharp.sum() >= _FEWEST_SHARP:
-        whole *= float(np.interp(_stretched(belief, sharp.shape)[sharp].mean(), _SHARP_BELIEVED, [0, 1]))
+        whole *= ramp(_stretched(belief, sharp.shape)[sharp].mean(), _SHARP_BELIEVED)
     return Belief(belief * np.float32(whole), 1 - share * whole)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.statistics import least_squares
-from ...model.operators import fast_length, plane_of, spectrum_of, transfer
+from ...model.operators import fast_length, irfft2, otf, rfft2
 from ...model.psf import Psf
 from ...resample.filters import gaussian, gradients
 from ..texture import busiest_area
@@ -32,8 +32,8 @@ def unerased(grey: np.ndarray, slopes: np.ndarray, kernel: np.ndarray, noise: fl
     padded = np.pad(
         grey, [(rim, length - size - rim) for size, length in zip(grey.shape, shape, strict=True)], "reflect"
     )
-    erased = np.square(_ERASED**2 / (np.abs(transfer(kernel, shape)) ** 2 + np.float32(_ERASED**2)))
-    left, power = plane_of(spectrum_of(padded) * erased, shape)[rim:, rim:], np.zeros(grey.shape, np.float32)
+    erased = np.square(_ERASED**2 / (np.abs(otf(kernel, shape)) ** 2 + np.float32(_ERASED**2)))
+    left, power = irfft2(rfft2(padded) * erased, shape)[rim:, rim:], np.zeros(grey.shape, np.float32)
     # At the border, mirroring has turned the blur over.
     inner = tuple(slice(rim // 2, size - rim // 2) for size in grey.shape)
     power[inner] = np.square(left[inner])
@@ -48,13 +48,8 @@ def _powers(region: np.ndarray, blur: Psf) -> tuple[np.ndarray, np.ndarray]:
     seen = np.abs(np.fft.rfft2((region - region.mean()) * window)) ** 2 / np.square(window).sum()
     # The window leaks power into the blur's zeros; the expected spectrum must leak alike.
     leak = np.fft.irfft2(np.abs(np.fft.rfft2(window)) ** 2, region.shape) / np.square(window).sum()
-    passed = np.fft.rfft2(np.fft.irfft2(np.abs(transfer(blur.kernel, region.shape)) ** 2, region.shape) * leak).real
+    passed = np.fft.rfft2(np.fft.irfft2(np.abs(otf(blur.kernel, region.shape)) ** 2, region.shape) * leak).real
     return seen, np.maximum(passed, 0)
-
-
-def _frequencies(shape: tuple[int, ...]) -> np.ndarray:
-    """Across, and down as the imaginary part."""
-    return np.fft.rfftfreq(shape[1]) + 1j * np.fft.fftfreq(shape[0])[:, None]
 
 
 def unexplained(grey: np.ndarray, blur: Psf) -> float:
@@ -65,7 +60,8 @@ def unexplained(grey: np.ndarray, blur: Psf) -> float:
     region = grey[busiest_area(grey, 384)]
     if min(region.shape) < max(_SMALLEST, 3 * len(blur.kernel)):
         return 0.0
-    (seen, passed), frequency = _powers(region, blur), np.abs(_frequencies(region.shape))
+    seen, passed = _powers(region, blur)
+    frequency = np.hypot(np.fft.rfftfreq(region.shape[1]), np.fft.fftfreq(len(region))[:, None])
     bands = [(frequency > low) & (frequency < high) for low, high in ((0.06, 0.25), (0.1, 0.35))]
     telling = [band for band in bands if np.quantile(passed[band], 0.05) < 0.02]
     return max((_floor(seen[band], passed[band] / frequency[band] ** 2.5) for band in telling), default=0.0)

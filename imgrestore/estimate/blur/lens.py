@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...learned.networks import network, turned_over
-from ...model.noise import COSINE_ORDER, VISIBLE
+from ...learned.networks import network
+from ...learned.planes import turned_over
+from ...model.noise import DCT_ORDER, VISIBLE
 from ...resample import kernels
 from ...resample.resize import resize
 from ..noise.residuals import Residuals
@@ -41,7 +42,7 @@ def _grain(spectra: np.ndarray | None) -> list[float]:
         return [0.0] * len(_BANDS)
     sizes = np.abs(spectra).mean(axis=1)
     planes = sizes[0], sizes[1:].mean(axis=0) if len(sizes) == 3 else sizes[0]
-    bands = [planes[plane][np.isin(COSINE_ORDER, range(low, high + 1))].mean() for plane, low, high in _BANDS]
+    bands = [planes[plane][np.isin(DCT_ORDER, range(low, high + 1))].mean() for plane, low, high in _BANDS]
     return [math.log((band + 1e-9) / (sizes[0, VISIBLE].mean() + 1e-9) + 0.05) for band in bands]
 
 

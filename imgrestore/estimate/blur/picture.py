@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.area import Area, area_from
+from ...core.statistics import ramp
 from ...learned.tiles import CELL
 from ...model import psf
 from ...model.burst import Frame
@@ -21,7 +22,7 @@ from .imprint import squared_slopes, unerased
 from .local import local_psf
 from .regions import BlurMap, blur_map
 from .search import advantage, shake_kernel
-from .shake import Pyramid, thinned_path
+from .shake import BlurPyramid, thinned_path
 
 _SMALLEST = 48
 """The side, in pixels, below which a picture says too little of its blur."""
@@ -71,7 +72,7 @@ def _least_width(grey: np.ndarray, noise: float, regions: BlurMap) -> float:
     if (width := regions.least_width()) < _WORTHWHILE[0]:
         return 0.0
     excess = unerased(grey, squared_slopes(grey), psf.gaussian(width).kernel, noise)
-    return width * float(np.interp(np.sort(excess, axis=None)[-_FEWEST_REGIONS], _TOO_SHARP, [1, 0]))
+    return width * (1 - ramp(np.sort(excess, axis=None)[-_FEWEST_REGIONS], _TOO_SHARP))
 
 
 def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, round_blur: Psf) -> Psf:
@@ -84,7 +85,7 @@ def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, roun
     )
     if regions.shaken_share < share or regions.blurred_share < _ALL_BUT_STREAKS:
         return round_blur
-    pyramid = Pyramid(grey, noise)
+    pyramid = BlurPyramid(grey, noise)
     kernel = shake_kernel(pyramid)
     places = np.indices(kernel.shape).reshape(2, -1)
     across, along = np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), bias=True)).clip(0))
@@ -117,7 +118,7 @@ def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, 
     grey = frame.grey(area) if lamps is None else fill_gaps(frame.grey(area), ~lamps)
     least = _least_width(grey, max(noise, compression.typical_error if compression else 0), regions)
     width = math.sqrt(max(least**2 - _MOSAIC_VARIANCE * bool(frame.pattern), 0))
-    width *= float(np.interp(width, _WORTHWHILE, [0, 1]))
+    width *= ramp(width, _WORTHWHILE)
     blur = psf.gaussian_of_width(width * options.scale * (width >= _NARROWEST))
     if options.scale == 1 and not frame.pattern:
         blur = _shaped(grey, noise, regions, least, blur)

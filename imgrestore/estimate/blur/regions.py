@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.statistics import ramp
 from ...learned.networks import WIDTHS
 from ...resample.filters import gaussian
 
@@ -62,7 +63,7 @@ class BlurMap(NamedTuple):
         sharpest, spread = self.sharpest(), self._place(_RULED_OUT) - self._place(1 - _RULED_OUT)
         usual = np.quantile(self.width(0.5), _SHARPER_PART, weights=(spread + 0.5) ** -4.0, method="inverted_cdf")
         width = min(float(usual), _OVER_SHARPEST * float(sharpest.width(0.5)))
-        return width * float(np.interp(sharpest.below[0], _DOUBTED, [1, 0]))
+        return width * (1 - ramp(sharpest.below[0], _DOUBTED))
 
     def sharpest(self) -> "BlurMap":
         """The regions that rule out most, as one. Plain ones rule out nothing, and soft ones little."""

@@ -9,19 +9,24 @@ from ...model import psf
 from ...model.psf import Psf
 from ...resample.warp import CUBIC, sample
 
-_SMOOTHING, _ELONGATED = 2e-4, 1.5
+_SMOOTHING, _SUM_WEIGHT = 2e-4, 10
+"""The penalties on a kernel's roughness and on its sum's distance from one, over the data's mean curvature."""
+_FAINT = 0.03
+"""Values below this share of a kernel's peak are noise."""
+_ELONGATED = 1.5
+"""The ratio of its variances from which a kernel is a shake's."""
 
 
 def _non_negative(normal: np.ndarray, right_side: np.ndarray, side: int) -> np.ndarray:
-    """The smooth, non-negative kernel of sum one that solves the normal equations best."""
+    """`minimise |X k - y|^2 + smoothing (|D k|^2 + |k|^2 / 10) + weight (sum k - 1)^2` over `k >= 0`."""
     from scipy.optimize import nnls
 
     steps = np.diff(np.eye(side), axis=0)
     roughness = np.kron(steps.T @ steps, np.eye(side)) + np.kron(np.eye(side), steps.T @ steps)
     size = np.trace(normal) / len(normal) + 1e-20
-    root = np.linalg.cholesky(normal / size + _SMOOTHING * (roughness + 0.1 * np.eye(side**2)) + 10)
-    kernel = nnls(root.T, np.linalg.solve(root, right_side / size + 10), maxiter=30 * side**2)[0]
-    return kernel * (kernel > 0.03 * kernel.max())
+    root = np.linalg.cholesky(normal / size + _SMOOTHING * (roughness + 0.1 * np.eye(side**2)) + _SUM_WEIGHT)
+    kernel = nnls(root.T, np.linalg.solve(root, right_side / size + _SUM_WEIGHT), maxiter=30 * side**2)[0]
+    return kernel * (kernel > _FAINT * kernel.max())
 
 
 def _on_output_grid(kernel: np.ndarray, spacing: float) -> np.ndarray:
@@ -50,8 +55,8 @@ def own_blur(
         weighted = seen.T * (weights * trust)
         free = _non_negative((weighted @ seen).astype(float), (weighted @ values).astype(float), 2 * reach + 1)
         free /= free.sum()
-        misses = (values - seen @ free.astype(np.float32)) * np.sqrt(weights)
-        trust = inlier_weights(misses, 1.5 * deviation(misses))
+        residuals = (values - seen @ free.astype(np.float32)) * np.sqrt(weights)
+        trust = inlier_weights(residuals, 1.5 * deviation(residuals))
 
     # Aliasing in the scene roughens a free form, so a formula is better wherever one will do.
     narrow, wide = np.linalg.eigvalsh(np.cov([down, across], aweights=free, bias=True))

@@ -1,6 +1,6 @@
 """A free-form blur from one picture, coarse to fine (after Cho and Lee, 2009, and Xu, Zheng and Jia, 2013).
 
-    minimise |k * x - y|^2 + price * |D x|_0    over a latent image x and a kernel k >= 0
+    minimise |k * x - y|^2 + edge_weight * |D x|_0    over a latent image x and a kernel k >= 0
 
 The two are found in turn. The kernel begins as a point in a picture so small that its bound is a few pixels, and is
 re-centred after each round.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.statistics import value_range
-from ...model.operators import fast_length, laplacian_spectrum, plane_of, spectrum_of, transfer
+from ...model.operators import fast_length, irfft2, laplacian_spectrum, otf, rfft2
 from ...resample import kernels
 from ...resample.bands import apply_bands
 from ...resample.filters import gaussian
@@ -27,12 +27,12 @@ _FIRST_SIDE, _FINEST_SIDE = 5, 64
 _LEAST_REGION, _POLISHED_REGION, _REGION_IN_KERNELS, _GREATEST_REGION = 256, 480, 7, 520
 """The side of the part of each level that is used."""
 _PENALTY_GROWTH, _GREATEST_PENALTY_WEIGHT = 3.0, 30
-_FIRST_PRICE, _LAST_PRICE, _POLISHING_PRICE = 1.2e-2, 8e-4, 2e-4
+_FIRST_EDGE_WEIGHT, _LAST_EDGE_WEIGHT, _POLISHING_EDGE_WEIGHT = 1.2e-2, 8e-4, 2e-4
 """What an edge pixel costs: dear at first, so that only the boldest edges lead the kernel."""
 _FAINT, _FAINT_AT_LAST, _FAINT_TRAIL, _SPECK = 0.1, 0.06, 0.03, 0.04
 """Dropped from a kernel: values below these shares of its typical one, and lone parts below this share of its sum."""
 _DAMPING, _SMOOTHING, _KERNEL_STEPS = 0.02, 0.05, 30
-"""The penalties on a kernel's size and on its slopes, over the data's mean curvature."""
+"""The penalties on a kernel's size and on its gradient, over the data's mean curvature."""
 _SCENE_SOFTNESS, _THINNING_STEPS = 0.7, 12
 """The first is a sigma, in pixels."""
 _ROOM, _RIM = 1.2, 2
@@ -41,18 +41,18 @@ _SPREAD_CREDIT = 0.04
 entropy takes this share off."""
 
 
-def _slopes(plane: np.ndarray) -> np.ndarray:
+def _gradient(plane: np.ndarray) -> np.ndarray:
     """Periodic forward differences, down and across."""
-    slopes = np.empty((2, *plane.shape), np.float32)
-    for source, target in ((plane, slopes[0]), (plane.T, slopes[1].T)):
+    gradient = np.empty((2, *plane.shape), np.float32)
+    for source, target in ((plane, gradient[0]), (plane.T, gradient[1].T)):
         np.subtract(source[1:], source[:-1], out=target[:-1])
         np.subtract(source[0], source[-1], out=target[-1])
-    return slopes
+    return gradient
 
 
-def _adjoint_of_slopes(slopes: np.ndarray) -> np.ndarray:
-    plane = -(slopes[0] + slopes[1])
-    for source, target in ((slopes[0], plane), (slopes[1].T, plane.T)):
+def _adjoint_of_gradient(gradient: np.ndarray) -> np.ndarray:
+    plane = -(gradient[0] + gradient[1])
+    for source, target in ((gradient[0], plane), (gradient[1].T, plane.T)):
         target[1:] += source[:-1]
         target[0] += source[-1]
     return plane
@@ -72,56 +72,56 @@ class _Level:
         self.observed[: self.size[0], : self.size[1]] = picture
         self.known = np.zeros(self.shape, np.float32)
         self.known[: self.size[0] - 1, : self.size[1] - 1] = 1
-        self.seen = spectrum_of(_slopes(self.observed) * self.known)
+        self.seen = rfft2(_gradient(self.observed) * self.known)
         self.roughness = laplacian_spectrum(self.shape)
 
-    def latent_image(self, kernel: np.ndarray, price: float) -> np.ndarray:
-        """The scene that explains the picture best when each edge pixel costs `price`; by half-quadratic splitting."""
-        blur = transfer(kernel, self.shape)
-        power, data_side = np.abs(blur) ** 2, blur.conj() * spectrum_of(self.observed)
-        scene, penalty_weight = self.observed, 2 * price
+    def latent_image(self, kernel: np.ndarray, edge_weight: float) -> np.ndarray:
+        """The best scene for this kernel, by half-quadratic splitting. Each edge pixel costs `edge_weight`."""
+        blur = otf(kernel, self.shape)
+        power, data_side = np.abs(blur) ** 2, blur.conj() * rfft2(self.observed)
+        scene, penalty_weight = self.observed, 2 * edge_weight
         while penalty_weight < _GREATEST_PENALTY_WEIGHT:
-            slopes = _slopes(scene)
-            slopes *= np.einsum("ijk,ijk->jk", slopes, slopes) > price / penalty_weight
-            spectrum = spectrum_of(_adjoint_of_slopes(slopes))
+            gradient = _gradient(scene)
+            gradient *= np.einsum("ijk,ijk->jk", gradient, gradient) > edge_weight / penalty_weight
+            spectrum = rfft2(_adjoint_of_gradient(gradient))
             spectrum *= np.float32(penalty_weight)
             spectrum += data_side
             spectrum *= 1 / (power + np.float32(penalty_weight) * self.roughness)
-            scene, penalty_weight = plane_of(spectrum.copy(), self.shape), penalty_weight * _PENALTY_GROWTH
+            scene, penalty_weight = irfft2(spectrum.copy(), self.shape), penalty_weight * _PENALTY_GROWTH
         # The margin takes on what the scene implies, so that the border leaves no ripples.
-        implied, (rows, cols) = plane_of(spectrum * blur, self.shape), self.size
+        implied, (rows, cols) = irfft2(spectrum * blur, self.shape), self.size
         self.observed[rows:], self.observed[:, cols:] = implied[rows:], implied[:, cols:]
         return scene
 
-    def kernel_for(self, slopes: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """The non-negative kernel that best blurs `slopes` into the picture's, by accelerated projected gradients."""
+    def kernel_for(self, gradient: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """The non-negative kernel that best blurs `gradient` into the picture's, by accelerated projected gradients."""
         side, reach = len(start), len(start) // 2
         inner = np.zeros(self.shape, np.float32)
         inner[reach : self.size[0] - reach - 1, reach : self.size[1] - reach - 1] = 1
-        sharp = spectrum_of(slopes * inner)
+        sharp = rfft2(gradient * inner)
         # What edges near the border add to the picture is taken out of it.
-        outer = plane_of(spectrum_of(slopes * (1 - inner)) * transfer(start, self.shape), self.shape)
-        seen = self.seen - spectrum_of(outer * self.known)
+        outer = irfft2(rfft2(gradient * (1 - inner)) * otf(start, self.shape), self.shape)
+        seen = self.seen - rfft2(outer * self.known)
         near, far = (
             np.ix_(*(np.arange(-radius, radius + 1) % length for length in self.shape)) for radius in (reach, side - 1)
         )
-        wanted = plane_of((sharp.conj() * seen).sum(axis=0), self.shape)[near]
+        wanted = irfft2((sharp.conj() * seen).sum(axis=0), self.shape)[near]
         small = (fast_length(2 * side - 1),) * 2
-        curvature = transfer(plane_of((sharp.conj() * sharp).sum(axis=0), self.shape)[far], small).real
+        curvature = otf(irfft2((sharp.conj() * sharp).sum(axis=0), self.shape)[far], small).real
         curvature += curvature.mean() * (_DAMPING + _SMOOTHING * laplacian_spectrum(small))
         step, kernel, ahead = 1 / max(float(curvature.max()), 1e-12), start.astype(np.float32), start.astype(np.float32)
         for index in range(_KERNEL_STEPS):
-            slope = plane_of(spectrum_of(ahead, small) * curvature, small)[:side, :side] - wanted
-            kernel, previous = np.maximum(ahead - step * slope, 0), kernel
+            descent = irfft2(rfft2(ahead, small) * curvature, small)[:side, :side] - wanted
+            kernel, previous = np.maximum(ahead - step * descent, 0), kernel
             ahead = kernel + index / (index + 3) * (kernel - previous)
         return kernel if kernel.sum() > 1e-6 else start
 
-    def refined(self, kernel: np.ndarray, price: float, faint: float, side: int) -> np.ndarray:
+    def refined(self, kernel: np.ndarray, edge_weight: float, faint: float, side: int) -> np.ndarray:
         """One round, for a kernel of at most that side."""
         rim = side // 2 - len(kernel) // 2
         kernel = np.pad(kernel, rim) if rim >= 0 else kernel[-rim:rim, -rim:rim] + np.float32(1e-9)
         kernel /= kernel.sum()
-        return _cleaned(self.kernel_for(_slopes(self.latent_image(kernel, price)), kernel), faint)
+        return _cleaned(self.kernel_for(_gradient(self.latent_image(kernel, edge_weight)), kernel), faint)
 
 
 def _about(kernel: np.ndarray, centre: np.ndarray) -> np.ndarray:
@@ -169,8 +169,8 @@ def thinned_path(kernel: np.ndarray) -> np.ndarray:
     return _centred(path)
 
 
-def _last_price(noise: float, least: float = _LAST_PRICE) -> float:
-    return min(max(least, 4 * noise**2), _FIRST_PRICE)
+def _last_edge_weight(noise: float, least: float = _LAST_EDGE_WEIGHT) -> float:
+    return min(max(least, 4 * noise**2), _FIRST_EDGE_WEIGHT)
 
 
 def spanning(plane: np.ndarray) -> tuple[np.ndarray, float]:
@@ -180,85 +180,89 @@ def spanning(plane: np.ndarray) -> tuple[np.ndarray, float]:
     return (plane - np.float32(low)) * np.float32(factor), factor
 
 
-class Pyramid:
+class BlurPyramid:
     """A plane at sizes that fall by the root of two, each made when it is first wanted."""
 
     def __init__(self, grey: np.ndarray, noise: float) -> None:
         self._planes, self._noise = {0: grey}, noise
 
-    def plane(self, coarseness: int) -> np.ndarray:
-        if coarseness not in self._planes:
-            shape = [max(round(size * _RATIO**-coarseness), 1) for size in self._planes[0].shape]
-            source = self.plane(max(coarseness - 4, 0) // 2 * 2)
-            self._planes[coarseness] = resize(source, (shape[0], shape[1]), kernels.cubic())
-        return self._planes[coarseness]
+    def plane(self, level_index: int) -> np.ndarray:
+        if level_index not in self._planes:
+            shape = [max(round(size * _RATIO**-level_index), 1) for size in self._planes[0].shape]
+            source = self.plane(max(level_index - 4, 0) // 2 * 2)
+            self._planes[level_index] = resize(source, (shape[0], shape[1]), kernels.cubic())
+        return self._planes[level_index]
 
-    def region(self, coarseness: int, side: int, least: int = _LEAST_REGION) -> tuple[np.ndarray, float]:
+    def region(self, level_index: int, side: int, least: int = _LEAST_REGION) -> tuple[np.ndarray, float]:
         """The part of a level that says most of a kernel of that side, made to span 0..1; and its noise."""
-        plane = self.plane(coarseness)
+        plane = self.plane(level_index)
         region, factor = spanning(
             plane[busiest_area(plane, int(np.clip(_REGION_IN_KERNELS * side, least, _GREATEST_REGION)))]
         )
-        return region, self._noise * factor * _RATIO**-coarseness
+        return region, self._noise * factor * _RATIO**-level_index
 
 
-class Search(NamedTuple):
+class KernelSearch(NamedTuple):
     """One descent of the pyramid, for a kernel of at most `bound` pixels."""
 
     bound: int
-    coarseness: int
+    level_index: int
     kernel: np.ndarray
     """At the level last solved."""
 
     @classmethod
-    def within(cls, bound: int) -> "Search":
-        return cls(bound, coarseness_for(bound, _FIRST_SIDE) + 1, np.ones((1, 1), np.float32))
+    def within(cls, bound: int) -> "KernelSearch":
+        return cls(bound, level_for(bound, _FIRST_SIDE) + 1, np.ones((1, 1), np.float32))
 
     @property
     def finest(self) -> int:
-        return min(max(coarseness_for(self.bound, _FINEST_SIDE) - 1, 0), self.coarseness)
+        return min(max(level_for(self.bound, _FINEST_SIDE) - 1, 0), self.level_index)
 
     @property
     def at_full_size(self) -> np.ndarray:
-        return _centred(_magnified(self.kernel, _RATIO**self.coarseness) if self.coarseness else self.kernel)
+        return _centred(_magnified(self.kernel, _RATIO**self.level_index) if self.level_index else self.kernel)
 
-    def with_room(self, most: int) -> "Search":
+    def with_room(self, most: int) -> "KernelSearch":
         """With the bound that its kernel has turned out to need: an empty rim, and no more."""
-        extent = len(self.kernel) * _RATIO**self.coarseness
+        extent = len(self.kernel) * _RATIO**self.level_index
         return self._replace(bound=min(round(_ROOM * extent) + 2 * _RIM, most))
 
-    def _side(self, coarseness: int) -> int:
-        return math.ceil(self.bound * _RATIO**-coarseness) | 1
+    def _side(self, level_index: int) -> int:
+        return math.ceil(self.bound * _RATIO**-level_index) | 1
 
-    def descended(self, pyramid: Pyramid, to: int) -> "Search":
-        kernel, top = self.kernel, max(coarseness_for(self.bound, _FIRST_SIDE) + 1, self.coarseness)
-        for coarseness in range(self.coarseness - 1, to - 1, -1):
-            side, kernel = self._side(coarseness), _magnified(kernel, _RATIO)
-            region, noise = pyramid.region(coarseness, side)
+    def descended(self, pyramid: BlurPyramid, to: int) -> "KernelSearch":
+        kernel, top = self.kernel, max(level_for(self.bound, _FIRST_SIDE) + 1, self.level_index)
+        for level_index in range(self.level_index - 1, to - 1, -1):
+            side, kernel = self._side(level_index), _magnified(kernel, _RATIO)
+            region, noise = pyramid.region(level_index, side)
             level, rounds = _Level(region, side), _SMALL_ROUNDS if region.size < _SMALL else _ROUNDS
-            for done in top - coarseness - 1 + np.arange(1, rounds + 1) / rounds:
-                price = _FIRST_PRICE * (_last_price(noise) / _FIRST_PRICE) ** float(done / (top - self.finest))
-                kernel = level.refined(kernel, price, _FAINT if coarseness > self.finest else _FAINT_AT_LAST, side)
-        return self._replace(coarseness=min(to, self.coarseness), kernel=kernel)
+            for done in top - level_index - 1 + np.arange(1, rounds + 1) / rounds:
+                edge_weight = _FIRST_EDGE_WEIGHT * (_last_edge_weight(noise) / _FIRST_EDGE_WEIGHT) ** float(
+                    done / (top - self.finest)
+                )
+                kernel = level.refined(
+                    kernel, edge_weight, _FAINT if level_index > self.finest else _FAINT_AT_LAST, side
+                )
+        return self._replace(level_index=min(to, self.level_index), kernel=kernel)
 
-    def finished(self, pyramid: Pyramid) -> "Search":
+    def finished(self, pyramid: BlurPyramid) -> "KernelSearch":
         """At the finest level, and fitted to faint edges too, with the faint trails that a quick hand leaves."""
         kernel = self.descended(pyramid, self.finest).kernel
         region, noise = pyramid.region(self.finest, side := self._side(self.finest), _POLISHED_REGION)
         level = _Level(region, side)
         for _ in range(_ROUNDS + 1):
-            kernel = level.refined(kernel, _last_price(noise, _POLISHING_PRICE), _FAINT_TRAIL, side)
-        return self._replace(coarseness=self.finest, kernel=kernel)
+            kernel = level.refined(kernel, _last_edge_weight(noise, _POLISHING_EDGE_WEIGHT), _FAINT_TRAIL, side)
+        return self._replace(level_index=self.finest, kernel=kernel)
 
 
-def coarseness_for(length: float, side: float) -> int:
+def level_for(length: float, side: float) -> int:
     """The first level at which so many pixels have shrunk to `side` or fewer."""
     return max(math.ceil(math.log(length / side, _RATIO) - 1e-9), 0)
 
 
-def shrunk(kernel: np.ndarray, coarseness: int) -> np.ndarray:
+def shrunk(kernel: np.ndarray, level_index: int) -> np.ndarray:
     """A kernel at full size, as it acts on a level."""
-    factor = _RATIO**-coarseness
+    factor = _RATIO**-level_index
     reach = math.ceil(len(kernel) // 2 * factor)
     places = (np.arange(len(kernel)) - len(kernel) // 2) * factor
     tents = np.maximum(1 - np.abs(places - np.arange(-reach, reach + 1)[:, None]), 0)
@@ -266,12 +270,16 @@ def shrunk(kernel: np.ndarray, coarseness: int) -> np.ndarray:
 
 
 def cost_map(region: np.ndarray, kernel: np.ndarray, noise: float) -> np.ndarray:
-    """What it takes to explain each pixel of a plane that spans 0..1: the misfit, and the price of latent edges."""
-    level, price, inside = _Level(region, len(kernel)), _last_price(noise), np.s_[: len(region), : region.shape[1]]
+    """What it takes to explain each pixel of a plane that spans 0..1: the misfit, and the latent edges' penalty."""
+    level, edge_weight, inside = (
+        _Level(region, len(kernel)),
+        _last_edge_weight(noise),
+        np.s_[: len(region), : region.shape[1]],
+    )
     if len(kernel) > 1:
-        level.latent_image(kernel, price)
-    scene = level.latent_image(kernel, price)
-    misfit = plane_of(spectrum_of(scene) * transfer(kernel, level.shape), level.shape)[inside] - region
-    edges = np.square(_slopes(scene)).sum(axis=0)[inside] > price / _GREATEST_PENALTY_WEIGHT
+        level.latent_image(kernel, edge_weight)
+    scene = level.latent_image(kernel, edge_weight)
+    misfit = irfft2(rfft2(scene) * otf(kernel, level.shape), level.shape)[inside] - region
+    edges = np.square(_gradient(scene)).sum(axis=0)[inside] > edge_weight / _GREATEST_PENALTY_WEIGHT
     entropy = -float((kernel * np.log(np.maximum(kernel, 1e-12))).sum())
-    return (np.square(misfit) + np.float32(price) * edges) * np.float32(math.exp(-_SPREAD_CREDIT * entropy))
+    return (np.square(misfit) + np.float32(edge_weight) * edges) * np.float32(math.exp(-_SPREAD_CREDIT * entropy))

@@ -5,7 +5,7 @@ Both are fitted against the mean of the two pictures, so that noise in either bi
 
 import numpy as np
 
-from ...core.statistics import deviation, robust_fit, thinned
+from ...core.statistics import deviation, ramp, robust_fit, thinned
 from ...resample.filters import correlate, local_extreme
 
 _SECOND, _SAME = np.array([-1, 16, -30, 16, -1]) / 12, np.ones(1)
@@ -54,4 +54,4 @@ def extra_blur(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> f
         np.abs(difference - np.median(difference)).mean() + 1e-12
     )
     # A real difference in blur explains much of what differs; a changed scene only resembles one.
-    return 2 * float(coefficients[0] * np.interp(1 - left**2, [0.1, 0.22], [0, 1]))
+    return 2 * float(coefficients[0] * ramp(1 - left**2, [0.1, 0.22]))

@@ -19,8 +19,22 @@ that they do not bias it."""
 _FINEST_POINTS, _COARSE_POINTS = 40_000, 8_000
 _FEW_FRAMES, _LEAST_SHARE = 24, 0.3
 """The errors of more frames than that average out, so each is fitted at a share of the points."""
-_BEYOND_DOUBT, _CONVINCING, _SIGNIFICANT = 0.95, 0.75, 40.0
-_CELL_POINTS, _LEAST_BEND, _BENT_SHARE = 60, 0.18, 0.12
+_BEYOND_DOUBT, _CONVINCING = 0.95, 0.75
+"""Correlations from which no other offset is tried, and no other angle."""
+_BETTER_OFFSET, _BETTER_LIKELY_ANGLE, _BETTER_ANGLE = 0.02, 0.1, 0.05
+"""The correlation that a farther match must gain, since a pattern that repeats matches in many places."""
+_STRETCHES = 0.4, 2.5
+"""A fit that stretches the picture beyond these has run away."""
+_SIGNIFICANT = 40.0
+"""The chi-square that further parameters must explain."""
+_DAMPING, _LONGEST_STEP = 0.01, 1.5
+"""The first is a share of the shifts' curvature; the second is in a level's pixels."""
+_CONVERGED, _NOTICEABLE = (0.002, 0.02), (0.015, 0.04)
+"""In pixels, at the finest level and the others: the step that ends a fit, and the least move of a richer model."""
+_CELL_POINTS, _LEAST_SHIFT, _MOVING_SHARE = 60, 0.18, 0.12
+"""Motion is local if that share of the cells, of so many points each, have a shift of so many pixels of their own."""
+_EXPLAINED_SHARE, _EXPLAINED_VARIANCES = 0.55, 150
+"""What a cell's own shift must explain: of its squared residual, and in variances of the noise."""
 _NEARLY_ON_THE_GRID = 0.7
 """Pixels at the area's rim: no more than the finest level's fit can take back."""
 _ANGLES = (4, -4, 8, -8, 12, -12, 17, -17, 23, -23, 30, -30)
@@ -77,7 +91,11 @@ class _Points:
         )
 
     def fit(self, frame: Pyramid, matrix: np.ndarray, count: int, most: int) -> tuple[np.ndarray, int]:
-        """Improve `matrix` with `count` parameters, or with up to `most` where the data call for them."""
+        """Improve `matrix` with `count` parameters, or with up to `most` where the data call for them.
+
+        Inverse compositional steps (Baker and Matthews, 2004) on the reference `r`, under robust weights:
+        `frame(H p) = gain r(p) + offset + blur laplacian r(p) + slope . p + gradient r(p) . move(p)`.
+        """
         matrix, nuisances = at_level(matrix, self.level), None
         for step in range(30):
             values, valid = frame.read(self.level, *project(matrix, self.x, self.y))
@@ -94,20 +112,20 @@ class _Points:
             normal, right_side = weighted @ columns.T, weighted @ residual
             # Damped, so that a direction in which the picture says nothing, as along stripes, stays put.
             moving = np.arange(_NUISANCES, len(normal))
-            normal[moving, moving] += 0.01 * normal[moving[:2], moving[:2]].sum()
+            normal[moving, moving] += _DAMPING * normal[moving[:2], moving[:2]].sum()
             change = solve_normal(normal[: _NUISANCES + count, : _NUISANCES + count], right_side[: _NUISANCES + count])
             nuisances += change[:_NUISANCES]
             gain = max(nuisances[0], 0.5 * gain if step == 0 else 0.05)
-            move = np.clip(change[_NUISANCES:] / max(gain, 1e-3), -1.5, 1.5)
+            move = np.clip(change[_NUISANCES:] / max(gain, 1e-3), -_LONGEST_STEP, _LONGEST_STEP)
             matrix = matrix @ np.linalg.inv(self.basis.matrix(move))
-            if np.abs(move).max() < (0.02 if self.level else 0.002) or step % 8 == 7:
+            if np.abs(move).max() < _CONVERGED[self.level > 0] or step % 8 == 7:
                 richer = self._parameters_needed(normal, right_side, count, scale, gain)
                 if richer == count and (step % 8 < 7 or step > 14):
                     break
                 count = richer
         return at_level(matrix / matrix[2, 2], -self.level), count
 
-    def bent_share(self, frame: Pyramid, matrix: np.ndarray, noise: float) -> float:
+    def moving_share(self, frame: Pyramid, matrix: np.ndarray, noise: float) -> float:
         """The share of small cells whose misfit a shift of their own would mostly explain."""
         values, valid = frame.read(self.level, *project(at_level(matrix, self.level), self.x, self.y))
         valid &= self.valid
@@ -123,13 +141,13 @@ class _Points:
         explained = ((yy + damping) * xr**2 - 2 * xy * xr * yr + (xx + damping) * yr**2) / (
             (xx + damping) * (yy + damping) - xy**2
         )
-        bent = (explained > 0.55 * rr) & (explained > _LEAST_BEND**2 * (xx + yy) / 2)
+        moves = (explained > _EXPLAINED_SHARE * rr) & (explained > _LEAST_SHIFT**2 * (xx + yy) / 2)
         variance = (0.3 * noise / 2**self.level) ** 2
-        bent &= explained > 150 * variance
+        moves &= explained > _EXPLAINED_VARIANCES * variance
         # Something that has come or gone is not explained by any small shift.
-        bent &= rr - explained < 0.1 * (xx + yy) + 4 * variance * counts
+        moves &= rr - explained < 0.1 * (xx + yy) + 4 * variance * counts
         full = (counts >= _CELL_POINTS / 2) & (xx + yy > 6 * variance * counts)
-        return float(bent[full].mean()) if bent[full].sum() >= 5 else 0.0
+        return float(moves[full].mean()) if moves[full].sum() >= 5 else 0.0
 
     def _parameters_needed(
         self, normal: np.ndarray, right_side: np.ndarray, count: int, scale: float, gain: float
@@ -142,7 +160,7 @@ class _Points:
 
         steepness = gain**2 * np.trace(normal[_NUISANCES : _NUISANCES + 2, _NUISANCES : _NUISANCES + 2]) / 2
         # Smoothing makes about eight neighbouring residuals one.
-        least = max(8 * _SIGNIFICANT * scale**2, (0.04 if self.level else 0.015) ** 2 * steepness)
+        least = max(8 * _SIGNIFICANT * scale**2, _NOTICEABLE[self.level > 0] ** 2 * steepness)
         for richer in PARAMETERS.values():
             if count < richer <= len(right_side) - _NUISANCES and explained(richer) - explained(count) > least:
                 return richer
@@ -173,15 +191,14 @@ class Aligner:
         """The matrix from reference to frame; `neighbour` is that of a frame taken at nearly the same time."""
         best = self._settle(frame, np.eye(3))
         if best[0] < _BEYOND_DOUBT:
-            # A pattern that repeats matches in many places; the nearest is the likeliest.
-            best = _better(best, self._settle(frame, self._search.near(frame, np.eye(3))[1]), 0.02)
+            best = _better(best, self._settle(frame, self._search.near(frame, np.eye(3))[1]), _BETTER_OFFSET)
         if best[0] < _BEYOND_DOUBT and not np.array_equal(neighbour, np.eye(3)):
             for start in (neighbour, self._search.near(frame, neighbour)[1]):
-                best = _better(best, self._settle(frame, start), 0.02)
+                best = _better(best, self._settle(frame, start), _BETTER_OFFSET)
         if best[0] < _CONVINCING and self._most > 2:
-            best = _better(best, self._turned(frame, self._search.likely_angles(frame)), 0.1)
+            best = _better(best, self._turned(frame, self._search.likely_angles(frame)), _BETTER_LIKELY_ANGLE)
         if best[0] < _CONVINCING and self._most > 2:
-            best = _better(best, self._turned(frame, _ANGLES), 0.05)
+            best = _better(best, self._turned(frame, _ANGLES), _BETTER_ANGLE)
         # An upright frame has started as a shift already.
         return self.polish(frame, best[1] if round(best[1][0, 0]) == 1 else self._on_the_grid(best[1]))
 
@@ -209,9 +226,9 @@ class Aligner:
             matrix, count = points.fit(frame, matrix, count, self._most)
         return matrix
 
-    def leaves_bends(self, frame: Pyramid, matrix: np.ndarray, noise: float) -> bool:
+    def has_local_motion(self, frame: Pyramid, matrix: np.ndarray, noise: float) -> bool:
         """Whether parts of the frame move in ways that the matrix does not follow."""
-        return any(points.bent_share(frame, matrix, noise) > _BENT_SHARE for points in self._levels[::-1])
+        return any(points.moving_share(frame, matrix, noise) > _MOVING_SHARE for points in self._levels[::-1])
 
     def _count(self, matrix: np.ndarray) -> int:
         return max(self._fewest, 2 if Motion(matrix).keeps_the_grid else 8 if matrix[2, :2].any() else 6)
@@ -220,4 +237,5 @@ class Aligner:
         # The top level has too few pixels to tell perspective.
         matrix, _ = self._levels[0].fit(frame, start, min(self._count(start), 6), min(self._most, 6))
         stretch = np.linalg.svd(matrix[:2, :2], compute_uv=False)
-        return (self._search.score(frame, matrix), matrix) if 0.4 < stretch[1] <= stretch[0] < 2.5 else (0.0, start)
+        is_sound = _STRETCHES[0] < stretch[1] and stretch[0] < _STRETCHES[1]
+        return (self._search.score(frame, matrix), matrix) if is_sound else (0.0, start)

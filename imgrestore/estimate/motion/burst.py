@@ -32,6 +32,20 @@ from ..selection import sharpest
 from ..sensor.fixed_pattern import Candidates, hidden_from_registration
 from .registration import Match, Registrar
 
+_OTHER_SCENE, _FOLLOWED = 0.35, 0.5
+"""Agreements: below the first a frame shows something else, and above the second its motion guides the next one's."""
+_UNCOVERED, _SHARE_OF_BEST, _USUAL_BEST = 0.68, 0.75, 0.85
+"""A frame counts as covered if it agrees less than the first, and less than a share of the best frame's agreement; a
+lone frame is held against the third."""
+_BLANK = 0.05
+"""Of the reference's contrast."""
+_BRIGHTER, _BELOW_CLIPPING = 1.25, 0.01
+"""A frame with this multiple of the least gain yields its highlights, from so far below white in working values."""
+_TRUSTS = 0.01, 4
+"""The least and the most weight that exposure gives a frame."""
+_NEARLY_A_SHIFT = 0.3
+"""In pixels, at the corners."""
+
 
 class Registration(NamedTuple):
     """Where the frames lie. It holds what it was made from, so that it can be refined."""
@@ -86,7 +100,7 @@ def _register_all(
         for frame in chain:
             known = earlier.get(frame.index)
             matches[frame] = match = registrar.register(frame, neighbour, known.motion if known else None)
-            neighbour = match.motion if match.agreement > 0.5 else neighbour
+            neighbour = match.motion if match.agreement > _FOLLOWED else neighbour
         return matches
 
     matches = {frame: match for part in run_all(follow, filter(None, chains)) for frame, match in part.items()}
@@ -98,10 +112,10 @@ def _mismatches(matches: dict[Frame, Match], reference: Frame) -> dict[Frame, Ex
     best = max(match.agreement for match in matches.values())
     reasons: dict[Frame, Exclusion] = {}
     for frame, match in matches.items():
-        if match.agreement < 0.35:
-            blank = float(frame.grey().std()) < 0.05 * float(reference.grey().std())
+        if match.agreement < _OTHER_SCENE:
+            blank = float(frame.grey().std()) < _BLANK * float(reference.grey().std())
             reasons[frame] = Blank() if blank else OtherScene()
-        elif match.agreement < min(0.68, 0.75 * (best if len(matches) > 1 else 0.85)):
+        elif match.agreement < min(_UNCOVERED, _SHARE_OF_BEST * (best if len(matches) > 1 else _USUAL_BEST)):
             reasons[frame] = Covered(1 - match.agreement)
     return reasons
 
@@ -170,7 +184,9 @@ def register(
     if SHIFTS_ONLY in options.method.traits:
         used = [_only_shifted(frame, area, options.method.name) for frame in used]
     # A brighter frame has less noise once scaled back.
-    trusts = {frame.index: float(np.clip(frame.gain**2, 0.01, min(max(frame.gain, 1), 4))) for frame in used}
+    trusts = {
+        frame.index: float(np.clip(frame.gain**2, _TRUSTS[0], np.clip(frame.gain, 1, _TRUSTS[1]))) for frame in used
+    }
     burst = Burst(tuple(used), options.camera, replace(found.noise, trusts=trusts))
     matches = {frame.index: match for frame, match in found.matches.items() if found.textured}
     return Registration(frames, burst, matches, found.left_out, cautions)
@@ -187,8 +203,8 @@ def _with_ceilings(frames: Sequence[Frame]) -> list[Frame]:
     """A bright frame's clipped pixels are better seen in a darker one."""
     darkest = min(frame.gain for frame in frames)
     return [
-        replace(frame, ceiling=clipping_level(frame.pixels) - 0.01 * frame.levels.unit)
-        if frame.gain > 1.25 * darkest
+        replace(frame, ceiling=clipping_level(frame.pixels) - _BELOW_CLIPPING * frame.levels.unit)
+        if frame.gain > _BRIGHTER * darkest
         else frame
         for frame in frames
     ]
@@ -199,7 +215,7 @@ def _only_shifted(frame: Frame, area: Area, method: str) -> Frame:
     corners = [
         frame.motion.shift_at(x, y) for y in (area[0].start, area[0].stop) for x in (area[1].start, area[1].stop)
     ]
-    if np.abs(np.subtract(corners, shift)).max() > 0.3:
+    if np.abs(np.subtract(corners, shift)).max() > _NEARLY_A_SHIFT:
         raise InputError(
             f"method {method} serves pure shifts only, and {frame.name} has {frame.motion.kind} motion; "
             "choose another method, or force shifts with --motion shift"

@@ -49,7 +49,7 @@ def _sums(burst: Burst, frames: Sequence[Frame], scene: np.ndarray, picture: Win
     totals = np.zeros((len(frames), 3, down * across), np.float32)
     problem = CameraProblem(burst, Window(picture.top + rows.start, picture.left + cols.start, *grey.shape[1:]))
     problem = problem.batch(frames)
-    for view, predict in problem.predictions(problem.expose(grey)):
+    for view, predict in problem.predictions(problem.forward(grey)):
         predicted, (x, y) = predict()[0], view.positions
         x, y = (
             np.floor((axis + near.start) / side) - own.start

@@ -20,7 +20,17 @@ from .alignment import Aligner
 from .flow import dense_motion, local_motion
 from .pyramid import Pyramid, area_at, depth_for
 
-_SMALLEST_SIDE, _BLOCK, _FEWEST_BLOCKS, _FEWEST_PLAIN, _CLIPPING_ROUNDS = 10, 6, 20, 20, 4
+_SMALLEST_SIDE, _SAMPLE_SIDE, _BLOCK = 10, 192, 6
+"""In pixels: the least that can be registered, where blur and noise are compared, and where agreement is judged."""
+_FEWEST_BLOCKS, _FEWEST_PLAIN, _CLIPPING_ROUNDS = 20, 20, 4
+_TEXTURED_WHOLE, _TEXTURED_BLOCK, _STRONG_BLOCK = 3, 5, 10
+"""In variances of the noise at the pyramid's top."""
+_AGREEING = 0.5
+"""Of a block's variance: what its difference from the reference may have, beside the noise."""
+_OTHER_EXPOSURE, _GREATEST_GAIN = 0.15, 40
+"""The logarithm of the gain from which two frames clip unlike; and the gain beyond which a fit is nonsense."""
+_PLAIN_SHARE = 0.4
+"""Of the pixels, the flattest, in which noise is measured."""
 
 
 class Match(NamedTuple):
@@ -61,15 +71,15 @@ class Registrar:
         self._grey, self._known = self._seen(reference)
         self._pyramid = Pyramid(self._grey, self._known, self._depth)
         self._clips_at = clipping_level(self._grey)
-        self._sample = area_within(busiest_area(self._grey[area], 192), area)
+        self._sample = area_within(busiest_area(self._grey[area], _SAMPLE_SIDE), area)
         # Each halving leaves half of white noise; the first smoothing leaves a quarter.
         self._top_variance = (0.3 * noise / 2**self._pyramid.top) ** 2 + 1e-10
         values, valid = self._pyramid.through(np.eye(3), self._pyramid.top, area_at(area, self._pyramid.top))
         large = min(span.stop - span.start for span in area) >= _SMALLEST_SIDE
         self._blocks_in_all = int(self._textured_blocks(values, valid).sum()) if large else 0
         # A few stars are texture enough, although they hardly raise the variance of the whole.
-        strong = self._blocks_in_all and (_blocks(values).var(axis=1) > 10 * self._top_variance).sum() >= 2
-        self.textured = bool(strong or (self._blocks_in_all and values.var() > 3 * self._top_variance))
+        strong = self._blocks_in_all and (_blocks(values).var(axis=1) > _STRONG_BLOCK * self._top_variance).sum() >= 2
+        self.textured = bool(strong or (self._blocks_in_all and values.var() > _TEXTURED_WHOLE * self._top_variance))
         searches = self.textured and model not in ("none", "given")
         self._aligner = self._aligner_for(self._pyramid) if searches else None
 
@@ -89,7 +99,9 @@ class Registrar:
         return Aligner(reference, self._area, "auto" if self._model in ("flow", "rigid") else self._model, self._frames)
 
     def _textured_blocks(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        return (_blocks(values).var(axis=1) > 5 * self._top_variance) & (_blocks(valid).mean(axis=1) > 0.6)
+        return (_blocks(values).var(axis=1) > _TEXTURED_BLOCK * self._top_variance) & (
+            _blocks(valid).mean(axis=1) > 0.6
+        )
 
     def _pair(self, ours: Pyramid, theirs: Pyramid, motion: Motion, level: int, area: Area) -> list[np.ndarray]:
         """The reference, the frame laid over it, and where both hold data."""
@@ -109,14 +121,14 @@ class Registrar:
         clips_at = clipping_level(grey)
         if self.textured:
             frame = self._with_exposure(frame, theirs, clips_at)
-        if min(self._clips_at, clips_at) < np.inf and abs(np.log(frame.gain)) > 0.15:
+        if min(self._clips_at, clips_at) < np.inf and abs(np.log(frame.gain)) > _OTHER_EXPOSURE:
             frame, ours, theirs = self._register_clipped(frame, grey, known, clips_at)
         if self._aligner and self._model == "flow":
             frame = replace(frame, motion=dense_motion(self._grey, (grey - frame.offset) / frame.gain, frame.motion))
         elif (
             self._aligner
             and self._model == "auto"
-            and self._aligner.leaves_bends(theirs, frame.motion.matrix, self._deviation)
+            and self._aligner.has_local_motion(theirs, frame.motion.matrix, self._deviation)
         ):
             frame = replace(frame, motion=local_motion(ours, theirs, frame.motion, frame.gain, frame.offset))
         return self._match(frame, grey, ours, theirs)
@@ -154,10 +166,11 @@ class Registrar:
         if self.textured:
             textured = self._textured_blocks(reference, valid)
             difference = _blocks(((moved - frame.offset) / frame.gain - reference) * valid).var(axis=1)
-            agrees = difference < 0.5 * _blocks(reference).var(axis=1) + 2 * self._top_variance
+            agrees = difference < _AGREEING * _blocks(reference).var(axis=1) + 2 * self._top_variance
             # A few blocks can agree by chance, so a small overlap counts as if the rest disagreed.
             fewest = min(_FEWEST_BLOCKS, self._blocks_in_all / 2)
-            agreement = float(agrees[textured].sum() / max(textured.sum(), fewest)) * (1 / 40 < frame.gain < 40)
+            agreement = float(agrees[textured].sum() / max(textured.sum(), fewest))
+            agreement *= 1 / _GREATEST_GAIN < frame.gain < _GREATEST_GAIN
         reference, moved, valid = self._pair(ours, theirs, frame.motion, 0, self._sample)
         moved = (moved - frame.offset) / frame.gain
         blur, noise = extra_blur(reference, moved, valid), self._noise(frame, grey, valid)
@@ -168,7 +181,7 @@ class Registrar:
         """Which of the sample's pixels lie in the reference's plainer parts."""
         values, known = self._pyramid.over(0, self._sample)
         steepness = gaussian(np.hypot(*gradients(values)), 1.5)
-        return steepness <= np.quantile(steepness[known], 0.4) if known.any() else known
+        return steepness <= np.quantile(steepness[known], _PLAIN_SHARE) if known.any() else known
 
     def _noise(self, frame: Frame, grey: np.ndarray, valid: np.ndarray) -> float:
         """From the nearest pixels, because interpolation would smooth the noise away."""

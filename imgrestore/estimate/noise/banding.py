@@ -10,7 +10,7 @@ A scene's own lines seldom run through the whole picture at one strength, so `v`
 
 import numpy as np
 
-from ...core.statistics import deviation
+from ...core.statistics import deviation, ramp
 from ...resample.filters import gaussian
 
 _PARTS, _MOST_SAMPLES, _FEWEST_SAMPLES, _FEWEST_LINES = 4, 96, 12, 48
@@ -61,12 +61,12 @@ def _solved(steps: np.ndarray, variance: float) -> np.ndarray:
     step = step - gaussian(step[:, None], _SHADING)[:, 0]
     scatter = steps.var(axis=0, ddof=1) / _PARTS
     errors = np.maximum(scatter, np.median(scatter)) + 1e-3 * variance
-    offsets, priors = np.zeros(len(step) + 1), np.full(len(step) + 1, variance)
+    offsets = np.zeros(len(step) + 1)
     # An edge across the whole picture is a step far bolder than the offsets' own.
     errors = errors + np.maximum(np.square(step) - 18 * variance, 0)
     for _ in range(_ROUNDS):
         weights = 1 / (errors + 0.25 * np.maximum(np.square(step - np.diff(offsets)) - 9 * errors, 0) * offsets.any())
-        bands = np.array([np.r_[0, -weights], np.r_[weights, 0] + np.r_[0, weights] + 1 / priors])
+        bands = np.array([np.r_[0, -weights], np.r_[weights, 0] + np.r_[0, weights] + 1 / variance])
         offsets = solveh_banded(bands, -np.diff(np.r_[0, weights * step, 0]))
     return offsets
 
@@ -77,7 +77,7 @@ def _share_everywhere(steps: np.ndarray, variance: float) -> float:
     calmest = min(
         deviation(stretch) for stretch in np.array_split(fine, min(len(fine) // _STRETCH + 1, _MOST_STRETCHES))
     )
-    return float(np.interp(calmest / (20 * variance) ** 0.5, _EVERYWHERE, [0, 1]))
+    return ramp(calmest / (20 * variance) ** 0.5, _EVERYWHERE)
 
 
 def row_offsets(plane: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ...core.colour import from_opponent
-from ...model.noise import COSINE_ORDER
+from ...core.statistics import ramp
+from ...model.noise import DCT_ORDER
 from .statistics import patch_spectra, white_noise
 
 _FEWEST_PATCHES, _FINE = 200, 7
@@ -29,7 +30,7 @@ def unlike_noise(colours: np.ndarray, usable: np.ndarray | None, gauged: np.ndar
     if spectra.shape[1] < _FEWEST_PATCHES:
         return None
     whole = np.array([white_noise(each) for each in spectra])
-    fine = spectra[:, :, COSINE_ORDER >= _FINE].reshape(3, -1).astype(float)
+    fine = spectra[:, :, DCT_ORDER >= _FINE].reshape(3, -1).astype(float)
     covariance = fine @ fine.T / fine.shape[1]
     others = covariance[[1, 0, 0], [2, 2, 1]]
     # Where the colours share next to nothing, that quotient is noise over noise.
@@ -40,6 +41,6 @@ def unlike_noise(colours: np.ndarray, usable: np.ndarray | None, gauged: np.ndar
     if own.max() < max(_LEAST_NOISE, _INDEPENDENT * whole[own.argmax()]):
         return None
     ratios = np.maximum(own / own.max(), 1 / _MOST_UNLIKE)
-    share = float(np.interp(-math.log(ratios.min()), np.log(_UNLIKE), [0, 1]))
-    share *= float(np.interp(np.linalg.norm(own) / (np.linalg.norm(gauged) + 1e-12), _WHITE_SHARES, [0, 1]))
+    share = ramp(-math.log(ratios.min()), np.log(_UNLIKE).tolist())
+    share *= ramp(np.linalg.norm(own) / (np.linalg.norm(gauged) + 1e-12), _WHITE_SHARES)
     return own.max() * ratios**share if share else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.statistics import thinned, value_range
 from ...model.link import Link
-from ...model.noise import FrameNoise, Growth
+from ...model.noise import FrameNoise, NoiseLevelFunction
 from ..gauge import read_noise
 from .maps import noise_map
 from .statistics import WHITE_PATCHES, patch_spectra, white_in_chroma, white_noise
@@ -35,7 +35,9 @@ def frame_noise(colours: np.ndarray) -> FrameNoise:
     white = white_noise(spectra[0]) if spectra.size else 0.0
     # A video's codec may have taken all of chroma's noise.
     read = noise_map(read_noise(pieces, None, None), white, white_in_chroma(spectra), hidden=1.0)
-    growth = read.growth and Growth(low + span * read.growth.brightness, read.growth.variance / read.variance.mean())
+    growth = read.growth and NoiseLevelFunction(
+        low + span * read.growth.brightness, read.growth.variance / read.variance.mean()
+    )
     luma, chroma = (span * read.typical).tolist()
     return FrameNoise(luma, chroma, growth)
 

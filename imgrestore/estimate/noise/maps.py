@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.noise import Growth, Noise
+from ...core.statistics import ramp
+from ...model.noise import Noise, NoiseLevelFunction
 from ...model.noise_map import NoiseMap
 from ...resample.filters import gaussian, local_extreme
 from ..gauge import NoiseReading
@@ -80,51 +81,68 @@ def _by_place(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return usual + excess / (precision + np.where(excess > 0, _PLACE_DOUBTS[1], _PLACE_DOUBTS[0]) ** -2)
 
 
-def _anchored(read: NoiseMap, own: float) -> np.ndarray:
-    """The cells, given the deviation of the white noise that each colour has of its `own`.
+def _anchored(read: NoiseMap, own: float) -> NoiseMap:
+    """Given the deviation of the white noise that each colour has of its `own`.
 
     That is as strong in luma as in chroma, where no texture hides it. If it is all of chroma's, it is all of luma's.
     """
     luma, chroma = typical = read.typical + 1e-9
-    is_all = np.interp(own / chroma, _WHITE_SHARES, [0, 1]) * np.interp(own, _FAINT_IF_WHITE, [0, 1])
+    is_all = ramp(own / chroma, _WHITE_SHARES) * ramp(own, _FAINT_IF_WHITE)
     lowered = luma - is_all * max(luma - _LUMA_OVER_OWN * max(own, chroma), 0), chroma
-    factors = np.maximum(lowered, own * np.interp(own, _BEYOND_GRAIN, [0, 1])) / typical
-    return read.cells * factors.astype(np.float32)[:, None, None]
+    factors = np.maximum(lowered, own * ramp(own, _BEYOND_GRAIN)) / typical
+    return _times(read, *factors)
+
+
+def _fitted(reading: NoiseReading, weights: np.ndarray) -> NoiseMap:
+    """`weights` are the cells' precisions, in luma and in chroma."""
+    brightness, colours = reading.means.mean(axis=0), len(reading.spread)
+    leaning = reading.logs - np.float32(_LEAN) * np.maximum(reading.errors[0] - np.float32(_SURE), 0)
+    knots, logs = _by_brightness(leaning[0], weights[0], brightness)
+    growth = NoiseLevelFunction(knots, np.exp(2 * (logs - np.median(logs))))
+    variance = growth.at(brightness)
+    evened = leaning - 0.5 * np.log(variance)
+    cells = np.zeros_like(evened)
+    for index in range(min(colours, 2)):
+        cells[index] = np.exp(_by_place(evened[index], weights[index]))
+    return NoiseMap(cells, colours, growth, variance)
+
+
+def _times(read: NoiseMap, luma: float, chroma: float) -> NoiseMap:
+    return replace(read, cells=read.cells * np.array([luma, chroma], np.float32)[:, None, None])
+
+
+def _by_strength(read: NoiseMap, whiteness: float, surest: float) -> NoiseMap:
+    """Faint noise fades out, and correlated noise is raised. `surest` is the deviation before any leaning."""
+    if_correlated, if_white = ramp(surest, _FAINT_IF_CORRELATED), ramp(read.per_pixel, _FAINT_IF_WHITE)
+    return _times(read, *((1 - whiteness) * most * if_correlated + whiteness * if_white for most in _CORRELATED))
+
+
+def _bounded_by_chroma(read: NoiseMap, whiteness: float, white: float, hidden: float) -> NoiseMap:
+    """Texture lies mostly in luma. White noise is no stronger there than its statistics, or its chroma, say."""
+    luma, chroma = read.typical + np.array([1e-9, 0])
+    if_correlated = np.clip(_OVER_CHROMA * (chroma + hidden) / luma, _LEAST_OF_GREY, 1)
+    return _times(read, (1 - whiteness) * if_correlated + whiteness * min(max(white, chroma) / luma, 1), 1)
 
 
 def noise_map(reading: NoiseReading, white: float, own: float, hidden: float) -> NoiseMap:
     """By their statistics, `white` is the deviation of the noise's white part, and `own` of that in chroma; `hidden` is
     that of what compression may have taken from chroma."""
-    brightness, colours = reading.means.mean(axis=0), len(reading.spread)
+    colours = len(reading.spread)
     # Flat cells are borders or clipped, and say nothing of the others.
-    luma_weights, chroma_weights = reading.usable * (reading.spread.max(axis=0) > 0) / np.square(reading.doubts)
-    if not luma_weights.any():
-        return NoiseMap.even(Noise(), brightness, colours)
-    leaning = reading.logs - np.float32(_LEAN) * np.maximum(reading.doubts[0] - np.float32(_SURE), 0)
-    knots, logs = _by_brightness(leaning[0], luma_weights, brightness)
-    growth = Growth(knots, np.exp(2 * (logs - np.median(logs))))
-    variance = growth.at(brightness)
-    evened = leaning - 0.5 * np.log(variance)
-    cells = np.zeros_like(evened)
-    for index, weights in enumerate((luma_weights, chroma_weights)[: min(colours, 2)]):
-        cells[index] = np.exp(_by_place(evened[index], weights))
-    read = NoiseMap(cells, colours, growth, variance)
-    whiteness = float(np.interp(white / (read.per_pixel + 1e-9), _WHITE_SHARES, [0, 1]))
-    surest = math.exp(_median(reading.logs[0].ravel(), luma_weights.ravel())) / math.sqrt(colours)
-    shares = np.interp(surest, _FAINT_IF_CORRELATED, [0, 1]), np.interp(read.per_pixel, _FAINT_IF_WHITE, [0, 1])
-    for plane, most in zip(cells, _CORRELATED, strict=True):
-        plane *= np.interp(whiteness, [0, 1], [most * shares[0], shares[1]])
+    weights = reading.usable * (reading.spread.max(axis=0) > 0) / np.square(reading.errors)
+    if not weights[0].any():
+        return NoiseMap.even(Noise(), reading.means.mean(axis=0), colours)
+    read = _fitted(reading, weights)
+    whiteness = ramp(white / (read.per_pixel + 1e-9), _WHITE_SHARES)
+    surest = math.exp(_median(reading.logs[0].ravel(), weights[0].ravel())) / math.sqrt(colours)
+    read = _by_strength(read, whiteness, surest)
     if colours == 3:
-        # Texture lies mostly in luma. White noise is no stronger there than its statistics, or its chroma, say.
-        luma, chroma = read.typical
-        if_white = min(max(white, chroma) / (luma + 1e-9), 1)
-        most = _OVER_CHROMA * (chroma + hidden) if np.ptp(reading.means, axis=0).any() else luma
-        cells[0] *= np.interp(whiteness, [0, 1], [np.clip(most / (luma + 1e-9), _LEAST_OF_GREY, 1), if_white])
-    doubt = math.sqrt(np.count_nonzero(luma_weights) / luma_weights.sum())
-    cells *= np.float32(max(read.typical[0] / _BOLD, 1) ** -(_BOLD_LEAN * max(doubt - _SURE_IF_BOLD, 0)))
-    cells = _anchored(read, own)
+        is_tinted = np.ptp(reading.means, axis=0).any()
+        read = _bounded_by_chroma(read, whiteness, white, hidden if is_tinted else math.inf)
+    error = math.sqrt(np.count_nonzero(weights[0]) / weights[0].sum())
+    read = _anchored(read.scaled(max(read.typical[0] / _BOLD, 1) ** -(_BOLD_LEAN * max(error - _SURE_IF_BOLD, 0))), own)
     spread = np.linalg.norm([local_extreme(each, np.maximum) for each in reading.spread], axis=0)
-    return replace(read, cells=np.minimum(cells, _OVER_SPREAD * spread / np.sqrt(variance), dtype=np.float32))
+    return replace(read, cells=np.minimum(read.cells, _OVER_SPREAD * spread / np.sqrt(read.variance), dtype=np.float32))
 
 
 def as_told(read: NoiseMap, even: NoiseMap) -> NoiseMap:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...core.statistics import root_mean_square
-from ...learned.networks import cell_means
+from ...learned.planes import cell_means
 from ...learned.tiles import CELL, tiles_of
 from ...model.compression import corner_of
-from ...model.noise import COSINE_ORDER, Growth, Noise
+from ...model.noise import DCT_ORDER, Noise, NoiseLevelFunction
 from ...solve.cleaning import change_by_cleaning
 from ..survey import Survey
 from .statistics import colour_of, spectra_of, visible_strength
@@ -41,7 +41,7 @@ def _spectrum(removed: np.ndarray, chroma: float) -> np.ndarray | None:
     if removed.shape[1] >= _FEWEST_CELLS and removed.any():
         measured = colour_of(removed)[1]
         measured /= np.sqrt(np.square(measured).mean(axis=(1, 2), keepdims=True)) + 1e-12
-        shape = measured if measured[0, COSINE_ORDER >= 9].mean() < _WHITE else shape
+        shape = measured if measured[0, DCT_ORDER >= 9].mean() < _WHITE else shape
     if (shape == 1).all() and (len(shape) == 1 or _ALIKE_IN_CHROMA[0] < chroma < _ALIKE_IN_CHROMA[1]):
         return None
     shape[1:] *= chroma
@@ -57,7 +57,7 @@ def noise_summary(survey: Survey, *, white: bool) -> Noise:
     growth = first.noise.growth
     if growth is not None:
         typical = growth.variance / first.noise.variance.mean()
-        growth = Growth(growth.brightness / first.gains.mean(), typical)
+        growth = NoiseLevelFunction(growth.brightness / first.gains.mean(), typical)
         growth = growth if typical.max() > _UNEVEN * typical.min() else None
     if white or (spectrum := _spectrum(_removed(survey), chroma / luma)) is None:
         return Noise(deviation, growth)

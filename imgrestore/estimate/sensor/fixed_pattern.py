@@ -14,7 +14,25 @@ from ...resample.warp import LINEAR, sample
 _FEWEST_FRAMES, _MOST_FRAMES, _GRID = 4, 8, 6
 _GREATEST_SHARE = 0.08
 """Where more of the picture than this stands still, it is the scene that does."""
-_LARGEST_DEFECT, _THICKEST_LINE = 26, 8
+_LARGEST_DEFECT, _LARGEST_ODD_DEFECT, _THICKEST_LINE = 26, 16, 8
+"""In pixels. One that is oblong, or touches the border, may be part of a caption or a mask, and must be smaller."""
+_OBLONG, _FILLED, _SPARSE = 2.2, 0.9, 1.3
+"""A ratio of sides; the share of its box that a straight line fills; the marks along each pixel of a cluster."""
+_MARK_DEVIATIONS, _LEAST_MARK = 3, 0.01
+"""A mark exceeds so many deviations of the noise, and so much in working values."""
+_STEADY, _FLEETING, _RING = 0.5, 0.3, 0.25
+"""Shares of a detail's height: by which a mark changes at most, what lasts of one that moves, and the faint ring of
+the other sign that the filter draws."""
+_MOVING_CELLS = 0.45
+"""Of the grid's cells that hold any detail: something that crosses a still scene fills fewer."""
+_QUIET = 5
+"""In deviations: the range that noise alone gives a pixel."""
+_LARGEST_STILL = 0.6
+"""A still area that fills more of the frame is the scene's own plain ground."""
+_LEAST_MOVE = 1.2
+"""In pixels. Within that, interpolation alone would lower a sharp mark."""
+_WORSE_IF_FOLLOWED, _LOST_IF_FOLLOWED = 3, 0.6
+"""Following the scene must miss a fixed mark by this multiple of what staying does, and by this share of its height."""
 _UNCHANGED = 1.0
 """In deviations of the noise, which alone would change a pixel of the scene by more."""
 
@@ -68,21 +86,20 @@ def find_candidates(frames: Sequence[Frame], noise: float) -> Candidates | None:
     even, odd = run_all(extremes, [chosen[::2], chosen[1::2]])
     least, most, first = np.minimum(even[0], odd[0]), np.maximum(even[1], odd[1]), np.abs(even[4])
     lasting, change = np.maximum(least, -most), most - least
-    floor = np.float32(3 * noise + 0.01)
+    floor = np.float32(_MARK_DEVIATIONS * noise + _LEAST_MARK)
     darkest, brightest = np.minimum(even[2], odd[2]), np.maximum(even[3], odd[3])
     # A bar's edge changes with the scene beside it, but the bar itself does not.
-    marks = (lasting > floor) & ((change < 0.5 * lasting + 4 * noise) | (brightest - darkest <= _UNCHANGED * noise))
-    moving = (first > 1.4 * floor) & (lasting < 0.3 * first)
+    marks = (lasting > floor) & ((change < _STEADY * lasting + 4 * noise) | (brightest - darkest <= _UNCHANGED * noise))
+    moving = (first > 1.4 * floor) & (lasting < _FLEETING * first)
     if not marks.any():
         return None
-    # The filter draws a faint ring of the other sign around each mark.
-    marks &= lasting > 0.25 * functools.reduce(local_extreme, [np.maximum] * 4, lasting)
+    marks &= lasting > _RING * functools.reduce(local_extreme, [np.maximum] * 4, lasting)
     if np.count_nonzero(marks) > _GREATEST_SHARE * marks.size:
         return None
     found = Candidates(marks, brightest - darkest, (brightest + darkest) / 2, noise, bool(marks.sum() > moving.sum()))
-    # Something that crosses a still scene fills few cells. Less will do if only specks stand still.
+    # Fewer cells will do if only specks stand still.
     cells = _cells_with(moving).sum()
-    if cells >= max(0.45 * _cells_with(moving | marks).sum(), _GRID**2 / 4):
+    if cells >= max(_MOVING_CELLS * _cells_with(moving | marks).sum(), _GRID**2 / 4):
         return found
     enough = cells >= _GRID**2 / 4 or np.count_nonzero(moving) > 2 * np.count_nonzero(marks)
     return found if enough and not by_kind(marks, found.level).overlay.any() else None
@@ -105,9 +122,9 @@ def by_kind(mask: np.ndarray, level: np.ndarray | None = None) -> FixedPattern:
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         short, long = sorted(span.stop - span.start for span in box)
         sides = sum(span.start == 0 or span.stop == size for span, size in zip(box, mask.shape, strict=True))
-        small = long <= (16 if sides or long > 2.2 * short else _LARGEST_DEFECT) and sides < 2
-        straight = short <= _THICKEST_LINE and areas[label] > 0.9 * short * long
-        scattered = long <= 2 * _LARGEST_DEFECT and sides < 2 and marks[label] < 1.3 * long
+        small = long <= (_LARGEST_ODD_DEFECT if sides or long > _OBLONG * short else _LARGEST_DEFECT) and sides < 2
+        straight = short <= _THICKEST_LINE and areas[label] > _FILLED * short * long
+        scattered = long <= 2 * _LARGEST_DEFECT and sides < 2 and marks[label] < _SPARSE * long
         is_defect[label] = small or scattered or (straight and (level is None or not _is_step(level, box)))
     defects = is_defect[labels]
     return FixedPattern(mask & defects, mask & ~defects, int(is_defect.sum()))
@@ -130,9 +147,8 @@ def _quiet(found: Candidates, deviations: float) -> np.ndarray:
 def hidden_from_registration(found: Candidates) -> tuple[np.ndarray, np.ndarray]:
     """What to paint over, and the part of that which is too large to pass for the scene afterwards."""
     specks, edges, _ = by_kind(found.marks, found.level)
-    still = _joined(edges, _quiet(found, 5)) if edges.any() else edges
-    # A still area that fills most of the frame is the scene's own plain ground.
-    large = widened(edges | still if still.mean() < 0.6 else edges, 2)
+    still = _joined(edges, _quiet(found, _QUIET)) if edges.any() else edges
+    large = widened(edges | still if still.mean() < _LARGEST_STILL else edges, 2)
     return widened(specks, 1) | large, large
 
 
@@ -148,9 +164,8 @@ def confirmed(found: Candidates, frames: Sequence[Frame]) -> FixedPattern | None
         u, v = (axis.astype(np.float32) for axis in frame.motion.to_frame(x, y))
         inside = (u >= 0) & (v >= 0) & (u <= fine.shape[1] - 1) & (v <= len(fine) - 1)
         followed = np.abs(sample(fine, u, v, LINEAR) / frame.gain - own)
-        # Within a pixel or so, interpolation alone would lower a sharp mark.
         distance = np.hypot(u - x, v - y) * inside
-        return np.array([np.abs(fine[rows, cols] - own), followed * (distance > 1.2), distance])
+        return np.array([np.abs(fine[rows, cols] - own), followed * (distance > _LEAST_MOVE), distance])
 
     stayed, followed, distances = np.array(run_all(misses, others)).swapaxes(0, 1)
     # Frames that move along a bar say nothing of it; for a pixel that never changes, those that cross it suffice.
@@ -159,8 +174,8 @@ def confirmed(found: Candidates, frames: Sequence[Frame]) -> FixedPattern | None
     followed = np.where(unchanged, *np.quantile(followed, [0.88, 0.6], axis=0))
     fixed = np.zeros_like(found.marks)
     # Among many marks, chance alone takes a few further.
-    doubt = max(3, 2 + np.log10(len(rows) + 1)) * found.noise
-    fixed[rows, cols] = (followed > 3 * stayed + doubt) & (followed > 0.6 * np.abs(own))
+    chance = max(3, 2 + np.log10(len(rows) + 1)) * found.noise
+    fixed[rows, cols] = (followed > _WORSE_IF_FOLLOWED * stayed + chance) & (followed > _LOST_IF_FOLLOWED * np.abs(own))
     if not fixed.any():
         return None
     fixed = _joined(fixed, found.marks) if fixed.sum() > 0.3 * len(rows) else fixed
@@ -168,8 +183,8 @@ def confirmed(found: Candidates, frames: Sequence[Frame]) -> FixedPattern | None
     if overlay.any():
         # Beside an edge, the still side is the overlay; further off, only what is too quiet to be the scene.
         near = widened(overlay, min(int(distances.max()) + 2, 64))
-        overlay = widened(_joined(overlay, _quiet(found, 5) & near) | _joined(overlay, _quiet(found, 1)), 1) & (
-            widened(overlay, 1) | _quiet(found, 5)
-        )
+        overlay = widened(
+            _joined(overlay, _quiet(found, _QUIET) & near) | _joined(overlay, _quiet(found, _UNCHANGED)), 1
+        ) & (widened(overlay, 1) | _quiet(found, _QUIET))
         defects &= ~widened(overlay, 4)
     return FixedPattern(defects, overlay, count)

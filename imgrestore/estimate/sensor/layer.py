@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.findings import Defects, Dust, Finding, Overlay, SensorFramesApplied, Shading
 from ...core.pixels import describe, with_channels
 from ...model.burst import Burst, Frame
-from ...model.layer import Layer
+from ...model.layer import SensorLayer
 from ...resample.filters import widened
 from ...solve.options import SensorFrames
 from .fixed_pattern import FixedPattern, by_kind
@@ -47,7 +47,7 @@ def _as_gain(flat: np.ndarray, frame: Frame) -> np.ndarray:
     return flat
 
 
-def _hiding(frames: Sequence[Frame], hidden: np.ndarray | None, layer: Layer) -> list[Frame]:
+def _hiding(frames: Sequence[Frame], hidden: np.ndarray | None, layer: SensorLayer) -> list[Frame]:
     shown = None if hidden is None or not hidden.any() else ~hidden
 
     def known(frame: Frame) -> np.ndarray | None:
@@ -59,7 +59,7 @@ def _hiding(frames: Sequence[Frame], hidden: np.ndarray | None, layer: Layer) ->
 def with_told_layer(frames: Sequence[Frame], given: SensorFrames) -> tuple[list[Frame], Sequence[Finding]]:
     if not any(map(len, given)):
         return list(frames), []
-    first, hidden, layer = frames[0], np.zeros(frames[0].shape, bool), Layer()
+    first, hidden, layer = frames[0], np.zeros(frames[0].shape, bool), SensorLayer()
     if len(given.dark):
         layer = replace(layer, dark=_combined(given.dark, "dark", first))
     if len(given.flat):

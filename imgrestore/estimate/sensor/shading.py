@@ -13,9 +13,21 @@ from ...model.burst import Frame, evenly_spaced
 from ...resample.filters import gaussian, widened
 from ...resample.warp import CUBIC6, LINEAR, sample
 
-_SIDE, _DEGREE, _POINTS, _DUST_ROUNDS = 200, 4, 1500, 4
-_MOST_FRAMES = 8
-_LEAST_EFFECT, _FAINTEST_DUST = 0.003, 0.015
+_SIDE, _MOST_FRAMES, _POINTS = 200, 8, 1500
+"""So many frames are reduced to this side, and shading is fitted at so many points of each."""
+_DEGREE, _DUST_ROUNDS = 4, 4
+_DARKEST, _BRIGHTEST = 0.05, 0.97
+"""Gain shows only in light that is above the first, in working values, and below this share of white."""
+_LEAST_EFFECT, _FAINTEST_DUST, _DEEPEST_SHADING = 0.003, 0.015, 3
+"""Logarithms of gains. The first is what shading must change between the frames."""
+_MOST_LEFT = 0.85
+"""Of the frames' differences, after the shading."""
+_DARKER_RIM = 0.2
+"""Of the shading's depth. Optics darken the rim; light that changes as the subject moves makes any shape."""
+_DUST_OVER_SCATTER, _MOST_DUST = 2.5, 0.1
+"""A shadow is this many times the frames' scatter, and all of them cover at most this share of the frame."""
+_LEAST_TRAVEL, _LEAST_TRAVEL_FOR_DUST = 1.5, 2
+"""In reduced pixels: without motion, the sensor's gain cannot be told from the scene."""
 
 
 class _Reduced(NamedTuple):
@@ -29,14 +41,13 @@ class _Reduced(NamedTuple):
 
 def _reduced(frame: Frame, step: int) -> _Reduced:
     light = gaussian(frame.grey(), 0.6 * step + 0.4, step) - np.float32(frame.levels.working(0))
-    # Gain shows only in light that is well above black, and not clipped.
-    valid = (light > 0.05) & (light < 0.97 * (frame.levels.white / frame.levels.unit))
+    valid = (light > _DARKEST) & (light < _BRIGHTEST * (frame.levels.white / frame.levels.unit))
     if frame.known is not None:
         valid &= gaussian(frame.known, 0.6 * step + 0.4, step) > 0.98
     x, y = (axis * step for axis in grid_of((slice(0, len(light)), slice(0, light.shape[1]))))
     there, back = frame.motion.to_frame(x, y), frame.motion.to_reference(x, y)
     u, v, p, q = ((axis / step).astype(np.float32) for axis in (*there, *back))
-    return _Reduced(np.log(np.maximum(light, 0.05)), valid, (u, v), (p, q))
+    return _Reduced(np.log(np.maximum(light, _DARKEST)), valid, (u, v), (p, q))
 
 
 def _read(plane: np.ndarray, valid: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -72,13 +83,12 @@ def _smooth_part(frames: Sequence[_Reduced]) -> np.ndarray | None:
     design, target = np.hstack(columns), np.concatenate(targets)
     fitted = robust_fit(design, target, 3)[0].astype(np.float32)
     explained, left = fitted @ design, deviation(target - fitted @ design)
-    if explained.std() < _LEAST_EFFECT or left > 0.85 * deviation(target):
+    if explained.std() < _LEAST_EFFECT or left > _MOST_LEFT * deviation(target):
         return None
     logs = np.tensordot(fitted, _monomials(x, y, shape), 1)
     rim = np.concatenate([logs[0], logs[-1], logs[:, 0], logs[:, -1]]).mean()
-    # Optics darken the rim; light that changes as the subject moves makes any shape.
-    is_optical = logs[shape[0] // 2, shape[1] // 2] - rim > 0.2 * np.ptp(logs)
-    return logs - logs.max() if is_optical and np.ptp(logs) < 3 else None
+    is_optical = logs[shape[0] // 2, shape[1] // 2] - rim > _DARKER_RIM * np.ptp(logs)
+    return logs - logs.max() if is_optical and np.ptp(logs) < _DEEPEST_SHADING else None
 
 
 def _middle(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -108,20 +118,21 @@ def _dust(frames: Sequence[_Reduced], smooth: np.ndarray | float) -> np.ndarray 
             exposures = [float(np.median(each[sound])) if (sound := np.isfinite(each)).any() else 0 for each in changes]
             planes, aligned = ([a - b for a, b in zip(each, exposures, strict=True)] for each in (planes, aligned))
         scene, seen = _middle(aligned)
-        misses = [
+        residuals = [
             np.where(frame.valid, plane - _read(scene, seen, *frame.to_reference), np.nan)
             for plane, frame in zip(planes, frames, strict=True)
         ]
-        usual, enough = _middle(misses)
+        usual, enough = _middle(residuals)
         if places is None:
-            scatter = gaussian(_middle([np.abs(miss - usual) for miss in misses])[0], 1.5)
+            scatter = gaussian(_middle([np.abs(residual - usual) for residual in residuals])[0], 1.5)
             # A dark line that lies along the motion is also always there, and interpolation pales it in the scene.
             detail = np.abs(scene - gaussian(scene, 1.0)) * seen
             shadows = enough & (
-                gaussian(usual * enough, 1.0) < -np.maximum(_FAINTEST_DUST, 2.5 * scatter + 2 * gaussian(detail, 1.5))
+                gaussian(usual * enough, 1.0)
+                < -np.maximum(_FAINTEST_DUST, _DUST_OVER_SCATTER * scatter + 2 * gaussian(detail, 1.5))
             )
             shadows = _enclosed(shadows, enough)
-            if not 3 <= shadows.sum() < 0.1 * shadows.size:
+            if not 3 <= shadows.sum() < _MOST_DUST * shadows.size:
                 return None
             places = gaussian(widened(shadows, 4), 1.0)
         dust = np.minimum(dust + gaussian(usual * enough, 0.6) * places, 0)
@@ -134,11 +145,12 @@ def sensor_gain(frames: Sequence[Frame]) -> tuple[np.ndarray | None, np.ndarray 
     step = max(1, math.ceil(max(shape) / _SIDE))
     corners = np.array([0.0, shape[1], 0, shape[1]]), np.array([0.0, 0, shape[0], shape[0]])
     travel = [np.hypot(*np.subtract(frame.motion.to_frame(*corners), corners)).max() / step for frame in chosen]
-    if len(chosen) < 3 or min(shape) < 24 * step or max(travel) < 1.5:
+    if len(chosen) < 3 or min(shape) < 24 * step or max(travel) < _LEAST_TRAVEL:
         return None, None
     reduced = run_all(lambda frame: _reduced(frame, step), chosen)
     smooth = _smooth_part(reduced)
-    dust = _dust(reduced, 0.0 if smooth is None else smooth) if len(chosen) >= 5 and np.median(travel) > 2 else None
+    can_show_dust = len(chosen) >= 5 and np.median(travel) > _LEAST_TRAVEL_FOR_DUST
+    dust = _dust(reduced, 0.0 if smooth is None else smooth) if can_show_dust else None
 
     def enlarged(logs: np.ndarray | None) -> np.ndarray | None:
         if logs is None:

@@ -1,1 +1,1 @@
-"""Video: a source."""
+"""Video, through PyAV: a source of timed frames, and a sink for them."""

@@ -45,7 +45,7 @@ class _Unnamed:
         return self._stream.tell()
 
 
-class Survey(NamedTuple):
+class PacketIndex(NamedTuple):
     """What the packets say, without decoding any."""
 
     times: np.ndarray
@@ -132,7 +132,7 @@ class Video:
                 return False
         return at > size
 
-    def survey(self) -> Survey:
+    def packet_index(self) -> PacketIndex:
         container, track = self.opened()
         with container:
             shown, stored, end, final = array("q"), array("q"), 0.0, (_NO_TIME, 0)
@@ -152,7 +152,7 @@ class Video:
             trusted = not (container.format.name == "avi" and track.codec_context.has_b_frames)
         times, step, stamped = _timeline(np.asarray(shown), np.asarray(stored), usual, trusted=trusted)
         cut_short = lacks_frames and self._lacks_its_end()
-        return Survey(times, base, step, stamped, cut_short, Fraction(shape), max(final[1] * stamped, step))
+        return PacketIndex(times, base, step, stamped, cut_short, Fraction(shape), max(final[1] * stamped, step))
 
     def _decoder(self, track: Any) -> Any:
         decoder = track.codec_context

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...metadata.geometry import flipped_axes, swaps_axes, upright
-from ..picture import Window
+from ..picture import Crop
 from . import levels
 
 _CHROMA_ON_THE_LEFT = ("h264", "hevc", "vvc", "mpeg2video", "mpeg4", "vc1")
@@ -76,7 +76,7 @@ def _is_deep_ycbcr(frame: Any) -> bool:
 class Converter:
     """Only the window is converted, which for a small one saves most of the time."""
 
-    def __init__(self, orientation: int, window: Window | None, codec: str) -> None:
+    def __init__(self, orientation: int, window: Crop | None, codec: str) -> None:
         self._orientation, self._window = orientation, window
         self._siting = chroma_siting(codec)
         self._kind: tuple = ()

@@ -11,7 +11,7 @@ from ...metadata.geometry import swaps_axes
 from ...metadata.record import Metadata
 from ..picture import Header, Picture, chosen_pages
 from ..request import Request
-from .demuxing import UNDECODABLE, Survey, Video, damage_warning
+from .demuxing import UNDECODABLE, PacketIndex, Video, damage_warning
 from .frames import Converter, field_order, layout, orientation_of
 from .levels import colour_of
 
@@ -37,11 +37,12 @@ def _alike(pages: list[np.ndarray], *, stated: bool) -> tuple[list[np.ndarray], 
     return pages, False
 
 
-def _durations(survey: Survey, numbers: range) -> tuple[int, ...]:
+def _durations(packet_index: PacketIndex, numbers: range) -> tuple[int, ...]:
     """In milliseconds. Each frame's end is rounded, not its length, so that the error does not add up."""
     ordered = sorted(numbers)
     ends = [
-        round(1000 * survey.time_base * survey.time_of(each)) for each in (*ordered, ordered[-1] + abs(numbers.step))
+        round(1000 * packet_index.time_base * packet_index.time_of(each))
+        for each in (*ordered, ordered[-1] + abs(numbers.step))
     ]
     return tuple(max(end - start, 1) for start, end in itertools.pairwise(ends))[:: 1 if numbers.step > 0 else -1]
 
@@ -53,10 +54,10 @@ def _header(frame: Any, orientation: int, pages: int) -> Header:
 
 def read(stream: BinaryIO, request: Request) -> Picture:
     video, wanted = Video(stream), request.pages
-    survey = video.survey()
+    packet_index = video.packet_index()
     # Only a range that counts from the end needs the exact number beforehand.
     from_end = min(wanted.start or 0, wanted.stop or 0, wanted.step or 0) < 0
-    count = sum(1 for _ in video.frames()) if from_end else len(survey.times)
+    count = sum(1 for _ in video.frames()) if from_end else len(packet_index.times)
     frames = video.frames()
     if not count or (first := next(frames, None)) is None:
         raise InputError(UNDECODABLE)
@@ -80,14 +81,14 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         chosen_pages(seen, wanted)
         raise InputError("none of the wanted frames can be decoded")
     pages, alpha = _alike(pages[::-1] if chosen.step < 0 else pages, stated=video.states_alpha)
-    request.warnings += damage_warning(seen if survey.cut_short and seen <= last else None, video.damaged)
-    if not math.isclose(survey.pixel_shape, 1, rel_tol=_SQUARE_WITHIN):
+    request.warnings += damage_warning(seen if packet_index.cut_short and seen <= last else None, video.damaged)
+    if not math.isclose(packet_index.pixel_shape, 1, rel_tol=_SQUARE_WITHIN):
         request.warnings.append(
-            f"its pixels are {float(survey.pixel_shape):.3g} times as wide as high, and were left so"
+            f"its pixels are {float(packet_index.pixel_shape):.3g} times as wide as high, and were left so"
         )
     metadata = Metadata(
         colour=colour_of(first),
-        durations=_durations(survey, taken[: len(pages)]),
+        durations=_durations(packet_index, taken[: len(pages)]),
         bits=first.format.components[0].bits if pages[0].itemsize > 1 else None,
         field_order=field_order(first, orientation),
     )

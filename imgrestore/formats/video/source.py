@@ -43,10 +43,10 @@ class VideoSource:
     def __init__(self, path: str, pages: slice, fields: str) -> None:
         self.path = path
         with self._video() as video:
-            self._survey, first = video.survey(), next(video.frames(), None)
-        if first is None or not len(self._survey.times):
+            self._packets, first = video.packet_index(), next(video.frames(), None)
+        if first is None or not len(self._packets.times):
             raise InputError(UNDECODABLE)
-        self._chosen, self._orientation = chosen_pages(len(self._survey.times), pages), orientation_of(first)
+        self._chosen, self._orientation = chosen_pages(len(self._packets.times), pages), orientation_of(first)
         self._parity = (field_order(first, 1) if fields == "auto" else fields != "none" and fields) or None
         self._parts, self._size = 2 if self._parity else 1, (first.width, first.height)
         turned, (channels, itemsize) = swaps_axes(self._orientation), layout(first)
@@ -57,13 +57,13 @@ class VideoSource:
             alpha=self._channels == 4,
             colour=colour_of(self._as_players_take_it(first)),
             chroma=_chroma(first.format),
-            pixel_shape=self._survey.pixel_shape ** (-1 if turned else 1),
-            rate=self._parts / (self._survey.time_base * self._survey.step * self._chosen.step),
+            pixel_shape=self._packets.pixel_shape ** (-1 if turned else 1),
+            rate=self._parts / (self._packets.time_base * self._packets.step * self._chosen.step),
             unkept=tuple(name for kind, name in _UNKEPT.items() if kind in first.side_data),
         )
-        self.is_cut = self._chosen.start > 0, self._chosen[-1] + self._chosen.step < len(self._survey.times)
+        self.is_cut = self._chosen.start > 0, self._chosen[-1] + self._chosen.step < len(self._packets.times)
         """Whether the range leaves out the file's start, and its end."""
-        self.warnings = damage_warning(len(self._survey.times) if self._survey.cut_short else None, 0)
+        self.warnings = damage_warning(len(self._packets.times) if self._packets.cut_short else None, 0)
 
     @contextlib.contextmanager
     def _video(self) -> Iterator[Video]:
@@ -76,14 +76,14 @@ class VideoSource:
 
     @property
     def time_base(self) -> Fraction:
-        return self._survey.time_base / self._parts
+        return self._packets.time_base / self._parts
 
     def time_of(self, number: int) -> Fraction:
         """In seconds, on the file's own clock."""
         index, field = divmod(number, self._parts)
         stored = self._chosen.start + index * self._chosen.step
-        start, end = map(self._survey.time_of, (stored, stored + 1))
-        return (start + Fraction(field * (end - start), 2)) * self._survey.time_base
+        start, end = map(self._packets.time_of, (stored, stored + 1))
+        return (start + Fraction(field * (end - start), 2)) * self._packets.time_base
 
     @staticmethod
     def _as_players_take_it(frame: Any) -> Any:
@@ -97,18 +97,18 @@ class VideoSource:
 
     def _numbered(self, video: Video, first: int) -> Iterator[tuple[int, Any]]:
         """By their place in the file, from about `first` on. A frame that does not decode leaves its number out."""
-        survey = self._survey
-        if not survey.stamped:
+        packet_index = self._packets
+        if not packet_index.stamped:
             yield from enumerate(video.frames())
             return
-        frames = video.frames(survey.time_of(first) if first else None)
+        frames = video.frames(packet_index.time_of(first) if first else None)
         landed = next(frames, None)
-        if first and (landed is None or landed.pts is None or landed.pts > survey.time_of(first)):
+        if first and (landed is None or landed.pts is None or landed.pts > packet_index.time_of(first)):
             frames = video.frames()
             landed = next(frames, None)
         number = -1
         for frame in itertools.chain([landed] if landed else [], frames):
-            number = max(number + 1, int(np.searchsorted(survey.times, frame.pts or 0)))
+            number = max(number + 1, int(np.searchsorted(packet_index.times, frame.pts or 0)))
             yield number, frame
 
     def _in_fields(self, frames: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, int, Any]]:

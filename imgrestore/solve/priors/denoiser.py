@@ -7,7 +7,8 @@ import numpy as np
 from ...core.colour import from_opponent
 from ...core.parallel import run_all
 from ...core.statistics import root_mean_square
-from ...learned.networks import change_by, colour_groups, doubled, halved, is_flat, luma_and_chroma, network
+from ...learned.networks import change_by, is_flat, network
+from ...learned.planes import colour_groups, doubled, halved, luma_and_chroma
 from ...learned.tiles import Tile, tiles_of
 from ...model.compression import Compression, codec_hints
 from ...model.noise import Noise

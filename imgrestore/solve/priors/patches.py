@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._native import loops
-from ...core.colour import cosine_basis, from_opponent, to_opponent
+from ...core.colour import dct_basis, from_opponent, to_opponent
 from ...core.parallel import run_all, spans
 
 PATCH, THRESHOLD = 8, 2.7
@@ -90,7 +90,7 @@ class Groups:
         planes = _padded(to_opponent(noisy))
         guides = None if pilot is None else _padded(to_opponent(pilot))
         deviations = np.broadcast_to(noise, (len(planes), PATCH, PATCH)) * (THRESHOLD if pilot is None else 1)
-        basis = wavelet_basis() if wavelets else cosine_basis(PATCH)
+        basis = wavelet_basis() if wavelets else dct_basis(PATCH)
         inverse = np.linalg.inv(basis)
 
         def filter_band(band: _Band) -> np.ndarray:

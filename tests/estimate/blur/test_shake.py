@@ -8,7 +8,7 @@ from scipy import signal
 from imgrestore.estimate.blur.check import belief_by_region
 from imgrestore.estimate.blur.defocus import clear_disc
 from imgrestore.estimate.blur.search import advantage, shake_kernel
-from imgrestore.estimate.blur.shake import Pyramid, thinned_path
+from imgrestore.estimate.blur.shake import BlurPyramid, thinned_path
 from imgrestore.model import psf
 
 SCENE = (grey(330) / 255).astype(np.float32)
@@ -25,7 +25,7 @@ def likeness(kernel, true):
 @pytest.mark.parametrize("length", [9, 45])
 def test_a_shake_is_found_whatever_its_length(length):
     true = psf.shake(length, np.random.default_rng(2)).kernel
-    pyramid = Pyramid(shaken(true), 0.004)
+    pyramid = BlurPyramid(shaken(true), 0.004)
     found = shake_kernel(pyramid)
     assert likeness(thinned_path(found), true) > 0.8
     assert advantage(pyramid, found, [psf.NONE.kernel, found.T[::-1]]) > 0.05
