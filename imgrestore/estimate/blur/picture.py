@@ -39,9 +39,14 @@ _SHAKEN_SHARES = 0.6, 0.03
 """A kernel is searched for if this share of the picture looks shaken: where a part seems sharp, and where none does."""
 _ALL_BUT_STREAKS = 0.85
 """The share of the regions that a shake blurs at least: only edges that lie along it stay sharp."""
-_LEAST_LENGTHS, _LEAST_ADVANTAGES = (2.2, 1.0), (0.08, 0.0)
-"""Likewise: a shake's deviation along itself, in pixels, and the share of the cost that it must save. Any small blob
-makes edges cheaper, so it must save that beside a Gaussian as thick as itself too."""
+_LEAST_LENGTHS = 2.2, 1.0
+"""Likewise: a shake's deviation along itself, in pixels."""
+_LEAST_ADVANTAGES, _SURELY_BLURRED = (0.11, 0.04), (0.5, 1.5)
+"""The share of the cost that a shake must save, as the least blur rises between the second two: parallel edges look
+shaken, and a streak along them costs nothing. Any small blob makes edges cheaper, so a shake must save that beside a
+Gaussian as thick as itself too."""
+_ALL_SHAKE = 0.35, 0.6
+"""A Gaussian is no cure for a shake that was not found, and fades out between these shares that look shaken."""
 _THICKEST = 0.8
 """In pixels, and as much again for each of the least blur: a path that curves is wider than it is thick."""
 _MOSAIC_VARIANCE = 0.5
@@ -80,9 +85,8 @@ def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, roun
     if least > _WORTHWHILE[0] and (disc := clear_disc(grey, least)):
         return disc
     # A shake leaves detail that a Gaussian as wide would have erased, so the network's own reading counts here.
-    share, length, saving = (
-        np.interp(regions.least_width(), [0, 1], each) for each in (_SHAKEN_SHARES, _LEAST_LENGTHS, _LEAST_ADVANTAGES)
-    )
+    share, length = (np.interp(regions.least_width(), [0, 1], each) for each in (_SHAKEN_SHARES, _LEAST_LENGTHS))
+    saving = np.interp(regions.least_width(), _SURELY_BLURRED, _LEAST_ADVANTAGES)
     if regions.shaken_share < share or regions.blurred_share < _ALL_BUT_STREAKS:
         return round_blur
     pyramid = BlurPyramid(grey, noise)
@@ -90,8 +94,10 @@ def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, roun
     places = np.indices(kernel.shape).reshape(2, -1)
     across, along = np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), bias=True)).clip(0))
     rivals = [round_blur.kernel, psf.gaussian(min(across, _THICKEST * (1 + least))).kernel]
-    is_proven = along >= length and advantage(pyramid, kernel, rivals) > saving
-    return psf.from_array(thinned_path(kernel), "shake") if is_proven else round_blur
+    if along >= length and advantage(pyramid, kernel, rivals) > saving:
+        return psf.from_array(thinned_path(kernel), "shake")
+    width = round_blur.width * (1 - ramp(regions.shaken_share, _ALL_SHAKE))
+    return psf.gaussian_of_width(width * (width >= _NARROWEST))
 
 
 def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, options: Options) -> Blur:
