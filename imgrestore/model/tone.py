@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from .._native import loops
+from ..core.statistics import root_mean_square, thinned
 
 TRANSFERS = ("auto", "linear", "srgb")
 
@@ -43,6 +45,14 @@ class Curve:
     def light(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The light, and its derivative."""
         return _power_law(values, self.origin, 1 / self.span, self.knee, self.power, 1, self.floor)
+
+    def grey_light(self, planes: np.ndarray) -> np.ndarray:
+        """The mean of the light of (colours, rows, columns). A kernel blurs that, and not the values."""
+        return reduce(np.add, (self.light(plane)[0] for plane in planes)) / np.float32(len(planes))
+
+    def typical_slope(self, values: np.ndarray) -> float:
+        """What noise in these values is multiplied by in their light."""
+        return root_mean_square(self.light(thinned(values))[1])
 
     def values(self, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse of `light`, and its derivative."""

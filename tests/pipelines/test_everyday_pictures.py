@@ -140,3 +140,9 @@ def test_compression_that_is_left_to_the_solver_is_not_said_to_be_removed(cli):
     save("b.jpg", to_bytes(ndimage.gaussian_filter(grey(), 1)), quality=30)
     fine, coarse = (cli(f"restore {name}.jpg -o {name}.png --psf gaussian:1 --json").json["found"] for name in "ab")
     assert set(coarse) > set(fine)
+
+
+def test_a_shake_is_sought_in_light_where_the_tone_curve_is_known():
+    scene, streak = grey(224), psf.motion(15, 30).kernel
+    shaken = to_bytes(noisy(255 * ndimage.convolve((scene / 255) ** 2.2, streak) ** (1 / 2.2), 1))
+    assert psnr(scene, restore(shaken, transfer="srgb").image, 16) > psnr(scene, shaken, 16) + 3

@@ -127,6 +127,9 @@ def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, 
     width *= ramp(width, _WORTHWHILE)
     blur = psf.gaussian_of_width(width * options.scale * (width >= _NARROWEST))
     if options.scale == 1 and not frame.pattern:
+        if curve := frame.levels.curve:
+            noise, grey = noise * curve.typical_slope(grey), curve.grey_light(planes)
+            grey = grey if lamps is None else fill_gaps(grey, ~lamps)
         blur = _shaped(grey, noise, regions, least, blur)
     is_shaken = regions.shaken_share >= _WORTH_A_WARNING
     # A Gaussian in place of a shake that was not found leaves nearly all of it.
