@@ -220,6 +220,7 @@ def superres_sequence(
     """
     if isinstance(frames, str | os.PathLike):
         raise UsageError("give frames, not a file's name; read_frames returns those of a file")
+    sequence.require_scale(scale)
     options = Options(method=SUPERRES.method("auto"), scale=scale, effort=effort, noise=_noise(noise), roi=_roi(roi))
     sequence.require_sequence(options)
     images = (as_image(frame, f"frame {index}") for index, frame in enumerate(frames))

@@ -1,7 +1,8 @@
 """Which inputs make up a sequence, and whether its results become a video, pages, or a folder of frames."""
 
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..core.errors import UsageError
@@ -9,6 +10,9 @@ from ..formats.catalogue import WRITTEN_VIDEOS, extension_of, format_for, stem_a
 from ..formats.inputs import paths
 from ..formats.reading import STANDARD_STREAM, has_several_frames, is_video_file
 from .jobs import Destination, Job, bursts_among
+
+Found = tuple[tuple[str, ...], str]
+"""A sequence's files, and the stem of its result."""
 
 
 def _extension(sources: tuple[str, ...], to: Destination) -> str | None:
@@ -36,21 +40,40 @@ def _in_folder(sources: tuple[str, ...], stem: str, to: Destination, *, alone: b
     return Job(sources, os.path.join(to.output, "" if alone else stem, ""))  # noqa: PTH118
 
 
-def _is_set_of_files(given: str, recursive: bool) -> bool:
-    """Whether it is a folder whose files are sequences themselves."""
-    return Path(given).is_dir() and any(map(paths.is_video, paths.images_in(given, recursive=recursive, videos=True)))
+def _among(files: Sequence[str], name: str, folder: Path) -> Iterator[Found]:
+    """The stills together under `name`, and each file of several frames by itself, in `folder`."""
+    stills = tuple(path for path in files if len(files) > 1 and not paths.is_video(path))
+    if len(stills) < 2 or has_several_frames(stills[0]):
+        stills = ()
+    if stills:
+        yield stills, name
+    alone = [path for path in files if not stills or paths.is_video(path)]
+    yield from (((path,), str(folder / _stem(path))) for path in alone)
+
+
+def _in_tree(root: str, recursive: bool, avoid: str) -> Iterator[Found]:
+    """Where there are videos, the stills beside them are posters and the like."""
+    files = list(paths.images_in(root, recursive=recursive, videos=True, avoid=avoid))
+    if not files:
+        raise paths.nothing_in(root, recursive=recursive)
+    wanted = [path for path in files if paths.is_video(path)] or files
+    for parent, inside in itertools.groupby(wanted, lambda path: Path(path).parent):
+        folder = parent.relative_to(root)
+        yield from _among(list(inside), str(folder) if folder.name else parent.absolute().name, folder)
+
+
+def _sequences(inputs: Sequence[str], recursive: bool, avoid: str) -> Iterator[Found]:
+    folders = [given for given in inputs if Path(given).is_dir()]
+    for folder in folders:
+        yield from _in_tree(folder, recursive, avoid)
+    if files := paths.frame_files([given for given in inputs if given not in folders], avoid=avoid):
+        yield from _among(files, Path(files[0]).absolute().parent.name, Path())
 
 
 def sequence_jobs(inputs: Sequence[str], to: Destination, recursive: bool, *, each: bool) -> list[Job]:
-    """Stills are the frames of one sequence, and a file that has several frames is a sequence by itself."""
-    if each or any(_is_set_of_files(given, recursive) for given in inputs):
-        found = list(bursts_among(inputs, to, recursive))
-    else:
-        files = tuple(paths.frame_files(inputs, recursive=recursive, avoid=os.path.realpath(to.output)))
-        if len(files) > 1 and not has_several_frames(files[0]):
-            found = [(files, Path(files[0]).absolute().parent.name)]
-        else:
-            found = [((path,), _stem(path)) for path in files]
+    """A folder's stills are the frames of one sequence, and a file that has several frames is a sequence by itself."""
+    avoid = os.path.realpath(to.output)
+    found = list(bursts_among(inputs, to, recursive) if each else _sequences(inputs, recursive, avoid))
     if to.is_folder:
         return [_in_folder(sources, stem, to, alone=len(found) == 1 and not each) for sources, stem in found]
     if len(found) > 1 or each:

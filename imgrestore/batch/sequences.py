@@ -13,7 +13,7 @@ from ..core.pixels import describe
 from ..formats.atomic import refuse_existing
 from ..formats.catalogue import stem_and_result_extension
 from ..formats.convert.developing import in_colour
-from ..formats.footage import Source, StillSource
+from ..formats.footage import Source, StillSource, shape_warning
 from ..formats.inputs.bursts import refuse_mixed_channels
 from ..formats.picture import ALL_PAGES, Header, Picture, chosen_pages
 from ..formats.reading import is_video_file
@@ -22,6 +22,7 @@ from ..metadata.change import Change
 from ..metadata.geometry import as_one_image
 from ..metadata.pieces import followed
 from ..metadata.record import Metadata
+from ..model.frames import require_alike
 from .effects import Effect
 from .jobs import Job
 from .work import Details, Files, Need
@@ -49,6 +50,7 @@ class Opened:
         if len(self._paths) == 1:
             self._first = in_colour(files.read(self._paths[0], lambda header: Need(1, 1, 1)))
             refuse_mixed_channels(self._first, pages)
+            require_alike(self._first.pages, [f"page {index}" for index in range(len(self._first.pages))])
             self.source = StillSource(self._first, len(self._first.pages), self._first.pages.__getitem__)
             self.held = len(self._first.pages)
             return
@@ -65,7 +67,7 @@ class Opened:
     def _still(self, number: int) -> Picture:
         picture = in_colour(self._files.read(self._paths[number], None, Request(ALL_PAGES)))
         if len(picture.pages) > 1:
-            raise InputError(f"{self._paths[number]} has several frames; --each takes such files one by one")
+            raise InputError(f"{self._paths[number]} has several frames, so it is a sequence by itself; give it alone")
         return picture
 
     def _frame(self, number: int) -> np.ndarray:
@@ -142,7 +144,8 @@ class SequenceFiles:
     effect: Effect
     pages: slice
     ext: str | None
-    replaces: bool
+    overwrite: bool
+    skip_existing: bool
 
     def _names(self, job: Job, count: int) -> list[str]:
         if len(job.sources) > 1:
@@ -159,7 +162,9 @@ class SequenceFiles:
 
     def outputs(self, job: Job) -> list[str]:
         """How many frames a file holds is not known yet, so only the first is listed; it is written last."""
-        return self._names(job, 1) if job.is_folder else [job.target]
+        names = self._names(job, 1) if job.is_folder else [job.target]
+        # A job counts as done if its last output exists.
+        return sorted(names, key=lambda name: not Path(name).is_file())
 
     def run(self, files: Files, progress: Progress) -> Details:
         opened, details = Opened(files, self.effect.fields), Details()
@@ -169,18 +174,18 @@ class SequenceFiles:
         files.admit(footage.header._replace(pages=opened.held), need)
         pace, names, pages = Pace(progress, count), [] if is_one_file else self._names(files.job, count), []
         for name in names:
-            refuse_existing(name, self.replaces)
+            refuse_existing(name, self.overwrite or self.skip_existing)
         for number, page in results_of(opened.source, self.effect, range(count), details, deepen):
             if is_one_file or (number == 0 and len(files.job.sources) == 1):
                 pages.append(page)
-            else:
+            elif not (self.skip_existing and Path(names[number]).is_file()):
                 _write(files, opened.picture(number), [page], change, names[number])
             pace.tick()
         if is_one_file:
             _write(files, opened.picture(), pages, change, files.job.target)
         elif pages:
             _write(files, opened.picture(0), pages, change, names[0])
-        files.warnings += opened.source.warnings
+        files.warnings += [*opened.source.warnings, *shape_warning(self.effect.pixel_shape(footage))]
         return {"width": change.after[1], "height": change.after[0], "pages": count} | details
 
 

@@ -17,6 +17,7 @@ from ..core.pixels import with_channels
 from ..formats.catalogue import extension_of
 from ..formats.convert.depth import Span, flattened, rescaled
 from ..formats.footage import Source
+from ..formats.video.codecs import CODECS
 from ..formats.video.encoding import Encoding, require_encoder, write_segment
 from ..formats.video.joining import join
 from ..formats.writing import loss_warning
@@ -30,6 +31,7 @@ SEGMENT = 250
 """Frames: the usual distance between key frames, and so no loss."""
 _ENCODER_BYTES, _MOST_LOOKAHEAD_BYTES = 170, 500e6
 """What an encoder holds for each pixel, and what its looking ahead adds at most."""
+_SAMPLED_BYTES, _MOST_SAMPLED = 100e6, 200
 
 
 class _Plan:
@@ -85,21 +87,28 @@ class _Plan:
             self.segments[index].touch()
 
 
+def _samples(source: Source) -> list[np.ndarray]:
+    """As many frames as fit in a little memory, evenly spread."""
+    header = source.footage.header
+    count = min(max(_SAMPLED_BYTES * header.pages // header.bytes, 2), header.pages, _MOST_SAMPLED)
+    numbers = np.linspace(0, header.pages - 1, int(count)).round().astype(int).tolist()
+    return [frame for number in numbers for _, frame in source.frames(number, number + 1)]
+
+
 def _as_shown(
     results: Iterator[tuple[int, np.ndarray]], source: Source, encoding: Encoding, warnings: list[str], pace: Pace
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Opaque, and of the encoder's depth. The source's first frame sets black and white for all."""
+    """Opaque, and of the encoder's depth. Frames from all through the source set black and white for all."""
     dtype, alpha = np.dtype(np.uint8 if encoding.bits == 8 else np.uint16), source.footage.alpha
     spans: dict[np.dtype, Span] = {}
     for number, page in results:
         opacity = with_channels(page).shape[2] in (2, 4)
         if page.dtype != dtype:
             if page.dtype not in spans:
-                sample = page if page.dtype.kind == "u" and page.itemsize <= 2 else next(source.frames(0, 1))[1]
-                spans[page.dtype] = span = Span.of([sample], alpha)
-                warnings += [f"its values were scaled so that {span.black:g} is black and {span.white:g} white"] * (
-                    sample is not page
-                )
+                has_own_range = page.dtype.kind == "u" and page.itemsize <= 2
+                spans[page.dtype] = span = Span.of([page] if has_own_range else _samples(source), alpha)
+                if not has_own_range:
+                    warnings.append(f"its values were scaled so that {span.black:g} is black and {span.white:g} white")
             page = rescaled(page, spans[page.dtype], dtype, opacity)
         if opacity:
             warnings += {"a video holds no transparency, so it was laid over white"} - set(warnings)
@@ -162,6 +171,10 @@ class VideoFiles:
         rows, cols = plan.encoding.shape
         files.written += Path(files.job.target).stat().st_size
         files.warnings += [*plan.source.warnings, *warnings, *loss_warning("", (), list(dict.fromkeys(lost)))]
+        if plan.encoding.chroma != plan.source.footage.chroma:
+            files.warnings.append(f"{plan.encoding.codec} holds only 4:2:0, so colour has lost some sharpness")
+        if files.options.quality is not None and not CODECS[plan.encoding.codec].step:
+            files.warnings.append(f"{plan.encoding.codec} is lossless, so --quality has no effect")
         if plan.encoding.shape != plan.shape:
             files.warnings.append(
                 f"{plan.encoding.codec} takes only even sides, so the edge was repeated to make {cols}x{rows}"

@@ -55,7 +55,7 @@ class Batch(NamedTuple):
     ] = None
     codec: Annotated[
         str | None,
-        Option(metavar="NAME", help="For video: h264, hevc, vp9, av1 or ffv1.  [default: what plays everywhere]"),
+        Option(metavar="NAME", help="For video: h264, hevc, vp9, av1 or ffv1.  [default: h264; hevc if deep]"),
     ] = None
     overwrite: Overwrite = False
     skip_existing: Annotated[bool, Option("--skip-existing", help="Pass over finished outputs, to resume a batch.")] = (

@@ -26,8 +26,8 @@ def run_sequences(effect: Effect, inputs: list[str], batch: Batch, *, each: bool
             return run_sequences(effect, [str(spooled)], batch, each=each)
     jobs = sequence_jobs(inputs, Destination(batch.output, batch.ext), batch.recursive, each=each)
     if not any(job.is_video for job in jobs):
-        replaces = batch.overwrite or batch.skip_existing
-        return run_batch(SequenceFiles(effect, frame_range(batch.frame_range), batch.ext, replaces), jobs, batch)
+        pages = frame_range(batch.frame_range)
+        return run_batch(SequenceFiles(effect, pages, batch.ext, batch.overwrite, batch.skip_existing), jobs, batch)
     if not all(job.is_video for job in jobs):
         raise UsageError("some results would be videos and others not; choose one format with --ext")
     if batch.depth == "float":

@@ -29,7 +29,7 @@ class Solving(NamedTuple):
     ] = "full"
     psf: Annotated[
         list[str] | None,
-        Option("--psf", metavar="PSF", help=f"auto (default), local (one for each region), {PSF_FORMS}"),
+        Option("--psf", metavar="PSF", help=f"auto (default), local (restore only: one for each region), {PSF_FORMS}"),
     ] = None
     noise: Annotated[str, Option(metavar="auto|SIGMA", help="The noise's deviation, in the image's units.")] = "auto"
     roi: Annotated[
@@ -108,6 +108,8 @@ def _with_side_files(jobs: Sequence[Job], solving: Solving, fusing: Fusing) -> S
     if jobs[0].relative and {".csv", ".tif", ".png", ".html"} & set(extensions):
         raise UsageError("in a batch, --save-shifts, --save-psf and --report name folders")
     if solving.save_psf and not jobs[0].relative:
+        if not extension_of(solving.save_psf):
+            raise UsageError(f"for one result, --save-psf names a file such as psf.tif, not {solving.save_psf}")
         format_for(extension_of(solving.save_psf))
     return jobs
 

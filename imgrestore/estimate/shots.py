@@ -44,8 +44,11 @@ class Step(NamedTuple):
 
 def _is_flash(before: Shown, shown: Shown, after: Shown) -> bool:
     first, own, last = (thinned(each.frame.pixels).astype(float) for each in (before, shown, after))
-    rise = np.nanmean(own) - max(np.nanmean(first), np.nanmean(last))
-    return bool(rise > _FLASH * np.nanstd(first) and abs(np.nanmean(first) - np.nanmean(last)) < _RETURNED * rise)
+    first, own, last = (values[np.isfinite(values)] for values in (first, own, last))
+    if not (first.size and own.size and last.size):
+        return False
+    rise = own.mean() - max(first.mean(), last.mean())
+    return bool(rise > _FLASH * first.std() and abs(first.mean() - last.mean()) < _RETURNED * rise)
 
 
 def _without_repeats(frames: Iterable[Shown]) -> Iterator[tuple[Shown, int]]:

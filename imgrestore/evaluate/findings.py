@@ -159,10 +159,12 @@ def _blur(result: Restored, encode: Encode) -> list[str]:
         if frame.used and frame.psf is not result.psf
     }
     blurs = {result.psf.label: result.psf} | dict(list(own.items())[: _MOST_KERNELS - 1])
+    if all(blur.is_sharp for blur in blurs.values()):
+        return ["<h2>Blur</h2><p>None was undone.</p>"]
     reach = max(3, *(blur.radius for blur in blurs.values()))
     return [
-        f"<h2>Blur</h2><p>The PSF{' of the reference, and those that differ from it' * bool(own)}, "
-        f"{2 * reach + 1} output pixels wide. Blue is negative, as sharpening makes it. "
+        f"<h2>Blur</h2><p>The PSF{' of the reference, and those that differ from it' * bool(own)}, in a square of "
+        f"{2 * reach + 1} output pixels. Blue is negative, as sharpening makes it. "
         "If edges show halos, give a narrower <code>--psf</code>.</p>",
         tiles(encode, {name: _kernel(blur, reach) for name, blur in blurs.items()}, kind="small"),
     ]

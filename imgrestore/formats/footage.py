@@ -1,6 +1,7 @@
 """What a source of timed frames says of itself, and the sources that are not videos."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, Protocol
@@ -14,8 +15,16 @@ from .picture import Header, Picture
 
 USUAL_RATE = 25
 """Frames a second, where nothing says."""
+_SQUARE_WITHIN = 0.01
+"""Pixels that are so nearly square look it."""
 _NO_DELAY = 100
 """Milliseconds, for which browsers show a frame that asks for none."""
+
+
+def shape_warning(pixel_shape: Fraction) -> list[str]:
+    """For stills, which cannot state it."""
+    is_square = math.isclose(pixel_shape, 1, rel_tol=_SQUARE_WITHIN)
+    return [] if is_square else [f"its pixels are {float(pixel_shape):.3g} times as wide as high, and were left so"]
 
 
 class Footage(NamedTuple):

@@ -49,10 +49,12 @@ def _further_contents(rest: bytes, pictures: list[dict]) -> tuple[str, ...]:
 
 
 def _compression(image: Any) -> Compression | None:
-    """From Pillow's reading of the header, if the file is grey or the usual Y, Cb and Cr."""
-    names, across, down, tables = zip(*image.layer, strict=True)
-    as_rgb = image.mode == "RGB" and (image.info.get("adobe_transform") == 0 or bytes(names) == b"RGB")
-    if image.mode == "CMYK" or as_rgb or not set(tables) <= set(image.quantization):
+    """From Pillow's reading of the header, whose first and third planes speak for luma and chroma.
+
+    In a file of RGB or inks they are not those, but Y, Cb and Cr are means of its planes, and err no more than they do.
+    """
+    _, across, down, tables = zip(*image.layer[:3], strict=True)
+    if not set(tables) <= set(image.quantization):
         return None
     luma, chroma = (np.reshape(image.quantization[tables[index]], (BLOCK, BLOCK)).astype(float) for index in (0, -1))
     if image.mode == "L":
@@ -73,7 +75,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     end = _end_of_picture(data)
     if mode == "CMYK":
         stream.seek(0)
-        return pillow.read(stream, request)
+        return replace(pillow.read(stream, request), compression=compression)
     import imagecodecs
 
     metadata = replace(metadata, unkept=_further_contents(data[end:], pictures))

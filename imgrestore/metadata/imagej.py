@@ -27,6 +27,16 @@ def followed(described: Description, change: Change, lost: list[str]) -> Descrip
     return swapped(described) if change.swaps_axes else described
 
 
+def of_pages(described: Description, chosen: range, count: int) -> Description:
+    """For some of `count` pages. A stack with one axis keeps it, at the new interval."""
+    for axis, interval in (("frames", "finterval"), ("slices", "spacing")):
+        if described.get(axis) == count and chosen != range(count):
+            step = {interval: described[interval] * abs(chosen.step)} if interval in described else {}
+            kept = {key: value for key, value in described.items() if key not in ("Labels", "fps")}
+            return kept | {axis: len(chosen)} | step
+    return described
+
+
 def of_one_image(described: Description) -> Description:
     """Without what describes the stack."""
     return {key: value for key, value in described.items() if _OF_ONE_IMAGE.fullmatch(key)}

@@ -32,7 +32,7 @@ class Pipeline(NamedTuple):
         self, recording: Recording, options: Options, progress: Progress = no_progress, inspect: Inspect = None
     ) -> Restored:
         if self.fuses and options.local_psf:
-            raise UsageError("--psf local serves one picture; its --save-psf file can be given for a burst")
+            raise UsageError("--psf local is for restore, on one picture; its --save-psf file can be given for a burst")
         require_alike(recording.images, recording.names)
         require_one_a_frame(options, len(recording.images))
         adapted = partial(self.run, progress=progress, inspect=inspect)

@@ -44,12 +44,16 @@ class RestoredFrame(NamedTuple):
     starts_shot: bool
 
 
+def require_scale(scale: float) -> None:
+    if not 1 <= scale <= LARGEST_SCALE:
+        raise UsageError(f"a sequence's scale must be from 1 to {LARGEST_SCALE}, not {scale:g}")
+
+
 def require_sequence(options: Options) -> None:
     """Raise for whatever a sequence would have to ignore."""
     if not options.method.is_default:
         raise UsageError(f"method {options.method.name} cannot run as a sequence; only auto can")
-    if options.scale > LARGEST_SCALE:
-        raise UsageError(f"a sequence's scale must be from 1 to {LARGEST_SCALE}, not {options.scale:g}")
+    require_scale(options.scale)
     if options.local_psf or any(not psf.is_sharp for psf in options.psfs or ()):
         raise UsageError("a sequence undoes no lens blur; leave out --psf")
     for each in fields(Options):
@@ -64,7 +68,8 @@ def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -
         name, opacity = f"frame {index}", has_alpha(whole, alpha)
         first = first or (whole, as_frames([whole], [name], alpha)[0])
         require_alike([first[0], whole], ["frame 0", name])
-        image = np.ascontiguousarray(whole[options.area_in(first[1])])
+        # A copy, since a caller may fill one buffer again and again.
+        image = whole[options.area_in(first[1])].copy()
         pixels = with_channels(image)
         known = known_in(pixels, opacity)
         yield Shown(Frame(0, name, pixels[..., :-1] if opacity else pixels, first[1].levels, known), image)

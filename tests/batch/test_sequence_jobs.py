@@ -78,7 +78,7 @@ def test_a_broken_input_a_missing_encoder_and_a_full_disk_get_one_line(cli, monk
     Path("broken.mp4").write_bytes(b"\0\0\0\x18ftypisom" + bytes(100))
     write_clip("in.mp4", steps())
     assert cli("zoom broken.mp4 -o out.mp4 --scale 2", status=1).err.startswith("error: broken.mp4: ")
-    monkeypatch.setitem(codecs.CODECS, "av1", codecs.Codec("absent", 0, 0))
+    monkeypatch.setitem(codecs.CODECS, "av1", codecs.Codec("absent", 0, 0, 0))
     assert "no encoder for av1" in cli("zoom in.mp4 -o out.mp4 --scale 2 --codec av1", status=1).err
 
     class Full(io.FileIO):
@@ -165,3 +165,51 @@ def test_a_turned_video_s_background_keeps_its_colour_at_a_greater_depth(cli):
     write_clip("in.mp4", steps(2))
     cli("rotate in.mp4 -o out.mkv --angle 30 --background 255,255,255 --depth 16")
     assert decoded("out.mkv")[0].to_ndarray(format="rgb24")[:2, :2].min() > 240
+
+
+@pytest.mark.parametrize("kept", [0, 2])
+def test_skip_existing_keeps_the_frames_that_exist_and_writes_the_others(cli, kept):
+    save_burst("frames", steps(3))
+    names = sorted(path.name for path in Path("frames").iterdir())
+    Path("out").mkdir()
+    Path("out", names[kept]).write_text("mine")
+    cli("restore frames -o out --sequence --effort fast --skip-existing")
+    assert sorted(path.name for path in Path("out").iterdir()) == names
+    assert Path("out", names[kept]).read_text() == "mine"
+
+
+def test_each_folder_of_a_tree_is_a_sequence_and_only_r_goes_down(cli):
+    for name in ("tree/a", "tree/b"):
+        Path(name).mkdir(parents=True)
+        save_burst(name, steps(3))
+    cli("zoom tree -r -o videos --ext mp4 --scale 1")
+    assert [len(decoded(f"videos/{name}.mp4")) for name in "ab"] == [3, 3]
+    Path("videos/inner").mkdir()
+    Path("videos/b.mp4").rename("videos/inner/b.mp4")
+    cli("zoom videos -o again --ext mp4 --scale 1")
+    assert [path.name for path in Path("again").iterdir()] == ["a.mp4"]
+
+
+def test_floats_are_scaled_into_a_video_by_all_their_frames(cli):
+    tifffile.imwrite(
+        "in.tif",
+        np.array([0, 100, 200], np.float32)[:, None, None] + np.zeros((1, 16, 16), np.float32),
+        photometric="minisblack",
+    )
+    cli("zoom in.tif -o out.mp4 --scale 1 --depth 8")
+    assert [frame.to_ndarray(format="rgb24").mean() for frame in decoded("out.mp4")] == pytest.approx(
+        [0, 100, 200], abs=3
+    )
+
+
+def test_pages_of_different_sizes_are_no_sequence(cli):
+    for side in (32, 16):
+        tifffile.imwrite("in.tif", to_bytes(grey(side)), append=True, metadata=None)
+    assert "frames must be alike" in cli("zoom in.tif -o out.mp4 --scale 1", status=1).err
+
+
+def test_a_stepped_range_lengthens_imagej_s_interval(cli):
+    tifffile.imwrite("in.tif", np.zeros((6, 8, 8), np.uint8), imagej=True, metadata={"axes": "TYX", "finterval": 0.5})
+    cli("zoom in.tif -o out.tif --scale 2 --range ::2")
+    with tifffile.TiffFile("out.tif") as result:
+        assert (result.imagej_metadata["frames"], result.imagej_metadata["finterval"]) == (3, 1)

@@ -264,3 +264,30 @@ def test_an_interlaced_video_is_compared_with_its_result_field_by_field(cli):
     scores = [row["psnr"] or np.inf for row in cli("compare in.mpg out.mkv --json").json["results"]]
     assert len(scores) == 8
     assert min(scores) > 35
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc", "vp9", "av1"])
+def test_the_lowest_quality_is_taken(cli, codec):
+    write_clip("in.mp4", steps(2))
+    cli(f"zoom in.mp4 -o out.mkv --scale 1 --codec {codec} --quality 1")
+    assert len(decoded("out.mkv")) == 2
+
+
+@pytest.mark.parametrize("line", ["zoom in.mp4 -o out.webm --scale 1", "restore in.mp4 -o out.tif --sequence"])
+def test_a_pixel_shape_that_cannot_be_stated_gets_a_warning(cli, line):
+    write_clip("in.mp4", steps(2), sample_aspect_ratio=Fraction(4, 3))
+    assert "1.33 times as wide" in cli(line).err
+
+
+@pytest.mark.parametrize("layout", ["2.1", "quad"])
+def test_any_number_of_channels_goes_into_webm(cli, layout):
+    def silence(container):
+        track = container.add_stream("pcm_s16le", 48000, layout=layout)
+        frame = av.AudioFrame.from_ndarray(np.zeros((1, 4800 * track.channels), np.int16), "s16", layout)
+        frame.sample_rate, frame.pts = 48000, 0
+        return [*track.encode(frame), *track.encode(None)]
+
+    write_clip("in.mov", steps(3), extras=silence)
+    cli("zoom in.mov -o out.webm --scale 1")
+    with av.open("out.webm") as result:
+        assert result.streams.audio[0].channels == av.AudioLayout(layout).nb_channels

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 from scenes import capture, colour, grey, load, noisy, psnr, save, to_bytes
 from scipy import ndimage
 
-from imgrestore import restore, zoom
+from imgrestore import read, restore, zoom
 from imgrestore.model import psf
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -146,3 +146,11 @@ def test_a_shake_is_sought_in_light_where_the_tone_curve_is_known():
     scene, streak = grey(224), psf.motion(15, 30).kernel
     shaken = to_bytes(noisy(255 * ndimage.convolve((scene / 255) ** 2.2, streak) ** (1 / 2.2), 1))
     assert psnr(scene, restore(shaken, transfer="srgb").image, 16) > psnr(scene, shaken, 16) + 3
+
+
+@pytest.mark.parametrize("mode", ["RGB", "CMYK"])
+def test_a_jpeg_of_rgb_or_inks_is_improved_too(cli, mode):
+    scene = colour(128)
+    Image.fromarray(scene).convert(mode).save("a.jpg", quality=30, keep_rgb=True)
+    cli("restore a.jpg -o b.png")
+    assert psnr(scene, load("b.png")) > psnr(scene, read("a.jpg")) + 0.4

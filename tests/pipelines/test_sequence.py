@@ -101,3 +101,14 @@ def test_a_texture_that_moves_with_the_scene_lowers_the_noise_that_is_read():
     frames = [to_bytes(noisy(scene[:, shift : shift + 96], 4, shift)) for shift in range(4)]
     (lone,) = restore_sequence(frames[:1])
     assert all(3 < result.noise < 0.7 * lone.noise for result in restore_sequence(frames))
+
+
+def test_frames_may_come_in_one_buffer():
+    frames = panning(4)[1]
+
+    def refilled(buffer):
+        for frame in frames:
+            buffer[...] = frame
+            yield buffer
+
+    assert np.array_equal(images(restore_sequence(refilled(frames[0].copy()))), images(restore_sequence(frames)))

@@ -85,7 +85,11 @@ def matches(pattern: str) -> list[str]:
 
 
 def nothing_in(given: str, *, recursive: bool) -> InputError:
-    hint = "; -r looks into its subfolders" if Path(given).is_dir() and not recursive and subfolders(given) else ""
+    hint = ""
+    if Path(given).is_dir() and any(images_in(given, videos=True)):
+        hint = "; it holds videos, which --ext mp4 takes"
+    elif Path(given).is_dir() and not recursive and subfolders(given):
+        hint = "; -r looks into its subfolders"
     return InputError(f"{given}: no images found{hint}")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.pixels import cast, finite_range, white_level
-from ...metadata import exif, geotiff, iptc
+from ...metadata import exif, geotiff, imagej, iptc
 from ...metadata.geometry import made_upright, swaps_axes, upright
 from ...metadata.record import Metadata
 from ...metadata.resolution import Resolution
@@ -189,7 +189,9 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         if is_one_array_of_channels(tiff, planes):
             request.admit_still(Header(len(planes), first.imagelength, first.imagewidth, first.dtype.itemsize))
             return Picture([tiff.asarray(maxworkers=1)], False, replace(metadata, resolutions=(_resolution(first),)))
-        chosen = [planes[index] for index in request.choose(len(planes))]
+        numbers = request.choose(len(planes))
+        chosen = [planes[index] for index in numbers]
+        metadata = replace(metadata, imagej=metadata.imagej and imagej.of_pages(metadata.imagej, numbers, len(planes)))
         rows, cols = max((plane.page.shaped[2:4] for plane in chosen), key=lambda shape: shape[0] * shape[1])
         header, volumes = (
             Header(rows, cols, first.samplesperpixel, first.dtype.itemsize, len(chosen)),

@@ -14,6 +14,8 @@ class Codec(NamedTuple):
     best: float
     step: float
     """Its rate factor at quality 100, and what each point less adds; no step if it is lossless."""
+    worst: int
+    """The greatest rate factor that it takes."""
     chromas: tuple[str, ...] = ("420", "422", "444")
     takes_odd_sides: bool = False
     least_side: int = 1
@@ -32,11 +34,11 @@ class Container(NamedTuple):
 
 
 CODECS = {
-    "h264": Codec("libx264", 7, 0.5),
-    "hevc": Codec("libx265", 8, 0.5),
-    "vp9": Codec("libvpx-vp9", 6, 0.6, takes_odd_sides=True),
-    "av1": Codec("libsvtav1", 8, 0.6, ("420",), least_side=16),
-    "ffv1": Codec("ffv1", 0, 0, takes_odd_sides=True),
+    "h264": Codec("libx264", 7, 0.5, 51),
+    "hevc": Codec("libx265", 8, 0.5, 51),
+    "vp9": Codec("libvpx-vp9", 6, 0.6, 63, takes_odd_sides=True),
+    "av1": Codec("libsvtav1", 8, 0.6, 63, ("420",), least_side=16),
+    "ffv1": Codec("ffv1", 0, 0, 0, takes_odd_sides=True),
 }
 _ALIASES = {"h265": "hevc", **{codec.encoder: name for name, codec in CODECS.items()}}
 CONTAINERS = {
@@ -60,7 +62,7 @@ def codec_name(extension: str, wanted: str | None, *, deep: bool) -> str:
 
 def encoder_options(name: str, quality: int | None, pixels: int, threads: int) -> dict[str, str]:
     codec, lookahead = CODECS[name], int(min(max(_LOOKAHEAD_PIXELS / pixels, 8), 40))
-    crf = {"crf": f"{round(codec.best + codec.step * (100 - (quality or DEFAULT_QUALITY)))}"}
+    crf = {"crf": str(min(round(codec.best + codec.step * (100 - (quality or DEFAULT_QUALITY))), codec.worst))}
     return {
         # Segments must share their parameter sets.
         "h264": crf | {"preset": "medium", "x264-params": f"stitchable=1:rc-lookahead={lookahead}"},

@@ -72,7 +72,7 @@ def join(
         track.time_base = source.time_base
         encoding.describe(track.codec_context)
         remarks = []
-        if encoding.pixel_shape != 1 and kind.muxer == "matroska" and encoding.codec not in ("h264", "hevc"):
+        if encoding.pixel_shape != 1 and kind.muxer in ("matroska", "webm") and encoding.codec not in ("h264", "hevc"):
             shape = f"{float(encoding.pixel_shape):.3g}"
             remarks.append(f"its pixels are {shape} times as wide as high, which only h264, hevc or .mp4 can state")
         if encoding.codec == "hevc" and kind.muxer != "matroska":

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.parallel import run_all, spans
 from ...core.pixels import cast
-from ...metadata.colour import BT601, RGB_MATRIX, UNSTATED, Colour
+from ...metadata.colour import BT601, BT709, RGB_MATRIX, UNSTATED, Colour
 from ...metadata.ycbcr import BT601_WEIGHTS, rgb_from_ycbcr
 
 LIMITED, FULL = 1, 2
@@ -102,3 +102,11 @@ def deep_rgb(frame: Any, colour: Colour) -> np.ndarray:
 
     run_all(fill, spans(frame.height, _STRIP_PIXELS // frame.width))
     return result
+
+
+def as_players_take_it(frame: Any) -> Any:
+    """A frame of high definition that states no matrix has BT.709's."""
+    is_unstated = is_ycbcr(frame.format) and colour_of(frame).matrix == UNSTATED
+    if is_unstated and is_high_definition(frame.height, frame.width):
+        frame.colorspace = BT709
+    return frame

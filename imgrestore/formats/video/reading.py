@@ -1,7 +1,6 @@
 """A video's frames as the pages of a picture, all in memory."""
 
 import itertools
-import math
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -9,14 +8,12 @@ import numpy as np
 from ...core.errors import InputError
 from ...metadata.geometry import swaps_axes
 from ...metadata.record import Metadata
+from ..footage import shape_warning
 from ..picture import Header, Picture, chosen_pages
 from ..request import Request
 from .demuxing import UNDECODABLE, PacketIndex, Video, damage_warning
 from .frames import Converter, field_order, layout, orientation_of
-from .levels import colour_of
-
-_SQUARE_WITHIN = 0.01
-"""Pixels that are so nearly square look it."""
+from .levels import as_players_take_it, colour_of
 
 
 def grey_if_so(page: np.ndarray) -> np.ndarray:
@@ -76,18 +73,15 @@ def read(stream: BinaryIO, request: Request) -> Picture:
             continue
         if (header := _header(frame, orientation, max(len(chosen), len(pages) + 1))).bytes > admitted.bytes:
             request.admit_frames(admitted := header)
-        pages.append(grey_if_so(convert(frame)))
+        pages.append(grey_if_so(convert(as_players_take_it(frame))))
     if not pages:
         chosen_pages(seen, wanted)
         raise InputError("none of the wanted frames can be decoded")
     pages, alpha = _alike(pages[::-1] if chosen.step < 0 else pages, stated=video.states_alpha)
     request.warnings += damage_warning(seen if packet_index.cut_short and seen <= last else None, video.damaged)
-    if not math.isclose(packet_index.pixel_shape, 1, rel_tol=_SQUARE_WITHIN):
-        request.warnings.append(
-            f"its pixels are {float(packet_index.pixel_shape):.3g} times as wide as high, and were left so"
-        )
+    request.warnings += shape_warning(packet_index.pixel_shape)
     metadata = Metadata(
-        colour=colour_of(first),
+        colour=colour_of(as_players_take_it(first)),
         durations=_durations(packet_index, taken[: len(pages)]),
         bits=first.format.components[0].bits if pages[0].itemsize > 1 else None,
         field_order=field_order(first, orientation),

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...metadata.colour import BT709, UNSTATED
 from ...metadata.geometry import swaps_axes
 from ..footage import Footage
 from ..picture import Header, chosen_pages
 from .demuxing import UNDECODABLE, Video, damage_warning
 from .frames import Converter, field_order, filter_graph, layout, orientation_of
-from .levels import colour_of, is_grey, is_high_definition, is_ycbcr
+from .levels import as_players_take_it, colour_of, is_grey
 
 _UNKEPT = {
     "MASTERING_DISPLAY_METADATA": "HDR mastering data",
@@ -55,7 +54,7 @@ class VideoSource:
         self.footage = Footage(
             Header(rows, cols, self._channels, itemsize, len(self._chosen) * self._parts),
             alpha=self._channels == 4,
-            colour=colour_of(self._as_players_take_it(first)),
+            colour=colour_of(as_players_take_it(first)),
             chroma=_chroma(first.format),
             pixel_shape=self._packets.pixel_shape ** (-1 if turned else 1),
             rate=self._parts / (self._packets.time_base * self._packets.step * self._chosen.step),
@@ -84,16 +83,6 @@ class VideoSource:
         stored = self._chosen.start + index * self._chosen.step
         start, end = map(self._packets.time_of, (stored, stored + 1))
         return (start + Fraction(field * (end - start), 2)) * self._packets.time_base
-
-    @staticmethod
-    def _as_players_take_it(frame: Any) -> Any:
-        if (
-            is_ycbcr(frame.format)
-            and colour_of(frame).matrix == UNSTATED
-            and is_high_definition(frame.height, frame.width)
-        ):
-            frame.colorspace = BT709
-        return frame
 
     def _numbered(self, video: Video, first: int) -> Iterator[tuple[int, Any]]:
         """By their place in the file, from about `first` on. A frame that does not decode leaves its number out."""
@@ -147,6 +136,6 @@ class VideoSource:
                         kind or frame.format.name,
                     )
                     frame = frame.reformat(*self._size, kind, interpolation="LANCZOS")
-                    page = convert(self._as_players_take_it(frame))
+                    page = convert(as_players_take_it(frame))
                     yield number, np.array(page if page.ndim == 2 else page[..., : self._channels], order="C")
             self.warnings += damage_warning(None, video.damaged)

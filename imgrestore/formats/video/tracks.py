@@ -12,6 +12,8 @@ from .source import VideoSource
 _OWN_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands", "duration", "rotate")
 """These describe the old file, not its content."""
 _BITS_A_CHANNEL = 96_000
+_OPUS_LAYOUTS = {3: "3.0", 4: "quad"}
+"""Where FFmpeg's usual one for so many channels is not among those of Opus."""
 _MP4_TAGS = "title artist album album_artist date comment genre copyright description creation_time location make model"
 """Other tags need QuickTime's keyed form, which fewer players read."""
 
@@ -61,7 +63,9 @@ class OtherTracks:
             rates = self._av.Codec(self._kind.sound, "w").audio_rates or [track.rate]
             rate = min((each for each in rates if each >= track.rate), default=max(rates))
             added = self._converted[track.index] = self._output.add_stream(self._kind.sound, rate)
-            added.layout, added.bit_rate = f"{track.channels}c", _BITS_A_CHANNEL * track.channels
+            layouts = _OPUS_LAYOUTS if self._kind.sound == "libopus" else {}
+            added.layout = layouts.get(track.channels, f"{track.channels}c")
+            added.bit_rate = _BITS_A_CHANNEL * track.channels
             new = added.codec_context.codec.canonical_name
             self.warnings.append(f"the output's format cannot hold its {codec} sound, which was converted to {new}")
         else:
