@@ -9,8 +9,9 @@ from torch.nn import functional
 from . import noises, pictures
 from .loop import as_batch
 from .picture_networks import Denoiser, typical_error
+from .scenes import pick
 
-STEPS, RATE = 52000, 0.007
+STEPS, RATE = 56000, 0.005
 KINDS = {
     noises.clean: 0.44,
     noises.camera: 0.16,
@@ -20,7 +21,9 @@ KINDS = {
     noises.raw: 0.05,
 }
 _DOUBTS = {noises.camera: 0.22, noises.fabric: 0.22, noises.photons: 0.12, noises.raw: 0.12, noises.white: 0.06}
-_SIDE, _PATCH, _BATCH, _FRESH, _LEAST_ERROR = 96, 64, 12, 4, 0.4 / 255
+_SIDE, _FRESH, _LEAST_ERROR = 96, 3, 0.4 / 255
+_BATCHES = {(64, 12): 0.7, (96, 5): 0.3}
+"""Sides and counts. In small patches alone, the coarsest level would never be out of sight of a border."""
 
 network = Denoiser
 
@@ -62,7 +65,8 @@ class Task:
         self.validation = pictures.held_out(partial(make, held_out), KINDS)
 
     def batch(self, random, network):
-        pieces = [(kind, *each.piece(random, _PATCH)) for kind, each in self.pool.draw(random, _BATCH, _FRESH)]
+        side, count = pick(random, _BATCHES)
+        pieces = [(kind, *each.piece(random, side)) for kind, each in self.pool.draw(random, count, _FRESH)]
         return as_batch([(_as_gauged(kind, stack, random), codec) for kind, stack, codec in pieces])
 
     def loss(self, network, batch):

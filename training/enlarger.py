@@ -19,8 +19,9 @@ from .noises import as_bytes
 from .picture_networks import Enlarger
 from .scenes import log_uniform, pick, turned
 
-STEPS, RATE = 44000, 0.007
-_SIDE, _PATCH, _BATCH, _FRESH, _LEAST_ERROR = 80, 48, 12, 3, 1.5 / 255
+STEPS, RATE = 44000, 0.005
+_SIDE, _FRESH, _LEAST_ERROR = 80, 3, 1.5 / 255
+_BATCHES = {(48, 12): 0.75, (80, 4): 0.25}
 _MARGIN = 8
 _REDUCTIONS = {"BICUBIC": 0.92, "LANCZOS": 0.04, "BOX": 0.04}
 
@@ -52,7 +53,7 @@ def jpeg(image, random):
     return decoded, codec
 
 
-KINDS = {plain: 0.72, jpeg: 0.28}
+KINDS = {plain: 0.62, jpeg: 0.38}
 
 
 def _sample(scenes, kind, random):
@@ -73,11 +74,11 @@ def _errors(network, planes, lacking, codec):
     return [(each[..., 2:-2, 2:-2].square().mean((2, 3)) * counts_of(planes)).sum(1) for each in (lacking, missed)]
 
 
-def _piece(sample, random):
+def _piece(sample, random, side):
     (planes, lacking, codec), turn = sample, random.integers(8)
-    top, left = 8 * random.integers((_SIDE - _PATCH) // 8 + 1, size=2)
-    small = planes[:, top : top + _PATCH, left : left + _PATCH]
-    large = lacking[:, 2 * top : 2 * (top + _PATCH), 2 * left : 2 * (left + _PATCH)]
+    top, left = 8 * random.integers((_SIDE - side) // 8 + 1, size=2)
+    small = planes[:, top : top + side, left : left + side]
+    large = lacking[:, 2 * top : 2 * (top + side), 2 * left : 2 * (left + side)]
     return turned(small, turn), turned(large, turn), pictures.turned_codec(codec, turn)
 
 
@@ -87,7 +88,8 @@ class Task:
         self.validation = pictures.held_out(partial(_sample, held_out), KINDS, 48)
 
     def batch(self, random, network):
-        return as_batch([_piece(each, random) for _, each in self.pool.draw(random, _BATCH, _FRESH)])
+        side, count = pick(random, _BATCHES)
+        return as_batch([_piece(each, random, side) for _, each in self.pool.draw(random, count, _FRESH)])
 
     def loss(self, network, batch):
         before, after = _errors(network, *batch)

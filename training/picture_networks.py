@@ -8,7 +8,7 @@ from torch.nn import functional
 from imgrestore.core.colour import dct_basis
 from imgrestore.core.pixels import LUMA
 
-from .layers import blocks, compressed, conv, pixel_shuffle
+from .layers import blocks, compressed, conv
 from .networks import Differences, UNet, local_energy
 
 _ERROR_OF_STEP, _ERROR_OF_CONTRAST, _ERROR_OF_MEAN = 0.2, 0.35, 0.06
@@ -62,8 +62,8 @@ class Denoiser(UNet):
     """`hints` are the noise's deviation in luma and in chroma."""
 
     def __init__(self):
-        super().__init__(3, 4, share=0.03, down=(1, 1, 3))
-        self.cosines = Cosines(32, 80)
+        super().__init__(3, 4, share=0.03, widths=(48, 80, 96), down=(1, 1, 3), up=(2, 2))
+        self.cosines = Cosines(48, 96)
 
     def forward(self, planes, hints, codec):
         energy = local_energy(planes[:, :1])
@@ -83,14 +83,14 @@ class Enlarger(UNet):
     A light U-Net takes in the surroundings and the compression; a few layers at full size then place the edges.
     """
 
-    WIDTH = 24
+    WIDTH = 32
 
     def __init__(self):
-        super().__init__(3, 3, share=0.25, widths=(32, 48, 64), down=(1, 1, 1), up=(1, 1))
-        self.cosines = Cosines(32, 64)
-        self.rise, self.fine_filters = conv(32, 4 * self.WIDTH, 1, gain=0.5), Differences(3, self.WIDTH, 5, 1)
+        super().__init__(3, 3, share=0.25, widths=(48, 64, 80), down=(1, 1, 2), up=(1, 1))
+        self.cosines = Cosines(48, 80)
+        self.rise, self.fine_filters = conv(48, 4 * self.WIDTH, 1, gain=0.5), Differences(3, self.WIDTH, 5, 1)
         self.from_cosines = conv(4, 4 * self.WIDTH, 1, gain=0.5)
-        self.refine, self.answer = blocks(self.WIDTH, 2), conv(self.WIDTH, 12, gain=0.1)
+        self.refine, self.answer = blocks(self.WIDTH, 3), conv(self.WIDTH, 12, gain=0.1)
 
     def forward(self, planes, hints, codec):
         """`hints` is the step of the picture's levels, at half size."""
