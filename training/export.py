@@ -1,4 +1,8 @@
-"""Networks to ONNX files and back. Weights are stored at half precision, but for those that must sum to zero."""
+"""Networks to ONNX files and back.
+
+Weights are stored at half precision, but for those that must sum to zero. A U-Net's coarsest level has the most, and
+is the least sensitive, so it has bytes.
+"""
 
 import io
 import warnings
@@ -11,7 +15,21 @@ from onnx import helper, numpy_helper
 from .layers import DOMAIN
 from .networks import Differences
 
-_HALF = ".half"
+_STORED, _STEPS, _COARSEST = ".stored", ".steps", "encode.2."
+
+
+def _store(graph, tensor):
+    """In fewer bits, with the nodes that restore it. The runtime runs those once, as it loads the file."""
+    name, weight = tensor.name, numpy_helper.to_array(tensor)
+    if _COARSEST in name and weight.ndim == 4:
+        steps = np.abs(weight).max(axis=(1, 2, 3), keepdims=True) / 127
+        stored, whole = np.rint(weight / steps).astype(np.int8), name + ".whole"
+        graph.initializer.append(numpy_helper.from_array(steps, name + _STEPS))
+        graph.node.insert(0, helper.make_node("Mul", [whole, name + _STEPS], [name]))
+    else:
+        stored, whole = weight.astype(np.float16), name
+    tensor.CopyFrom(numpy_helper.from_array(stored, name + _STORED))
+    graph.node.insert(0, helper.make_node("Cast", [name + _STORED], [whole], to=onnx.TensorProto.FLOAT))
 
 
 def save(network, examples, path):
@@ -37,19 +55,15 @@ def save(network, examples, path):
             dynamo=False,
         )
     model = onnx.load_from_string(stream.getvalue())
-    for tensor in model.graph.initializer:
-        if tensor.name.endswith("weight"):
-            name = tensor.name
-            tensor.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(tensor).astype(np.float16), name + _HALF))
-            model.graph.node.insert(0, helper.make_node("Cast", [name + _HALF], [name], to=onnx.TensorProto.FLOAT))
+    for tensor in [each for each in model.graph.initializer if each.name.endswith("weight")]:
+        _store(model.graph, tensor)
     onnx.save(model, path)
 
 
 def load_into(network, path):
-    """Start from an exported network. Where a layer has more inputs than the stored one, the new ones start at zero."""
-    weights = network.state_dict()
-    for tensor in onnx.load(path).graph.initializer:
-        if (weight := weights.get(tensor.name.removesuffix(_HALF).removeprefix("network."))) is not None:
-            stored = torch.from_numpy(numpy_helper.to_array(tensor).astype(np.float32))
-            weight[: len(stored)] = 0
-            weight[tuple(map(slice, stored.shape))] = stored
+    """Start from an exported network's layers of the same names."""
+    stored = {each.name: numpy_helper.to_array(each) for each in onnx.load(path).graph.initializer}
+    stored = {name.removeprefix("network.").removesuffix(_STORED): array for name, array in stored.items()}
+    for name, weight in network.state_dict().items():
+        if name in stored:
+            weight.copy_(torch.from_numpy(stored[name].astype(np.float32) * stored.get(name + _STEPS, 1)))

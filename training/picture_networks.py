@@ -109,7 +109,7 @@ class Refocuser(UNet):
     """`hints` are the step of the picture's levels, and the blur's width in pixels."""
 
     def __init__(self):
-        super().__init__(3, 2, share=0.5, widths=(24, 48, 64), down=(1, 1, 3), up=(1, 1))
+        super().__init__(3, 2, share=0.5, down=(1, 1, 3), up=(1, 1))
 
     def forward(self, planes, hints):
         energy = local_energy(planes[:, :1])

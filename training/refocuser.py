@@ -21,7 +21,7 @@ from .picture_networks import Refocuser
 from .scenes import log_uniform, pick, turned
 
 cv2.setNumThreads(1)
-STEPS, RATE = 16000, 0.008
+STEPS, RATE = 22000, 0.006
 _SIDE, _PATCH, _RIM, _BATCH, _FRESH, _LEAST_ERROR = 144, 96, 6, 8, 1, 3 / 255
 _WIDEST = 10
 """A disc's radius, in pixels."""
