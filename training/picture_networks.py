@@ -8,7 +8,7 @@ from torch.nn import functional
 from imgrestore.core.colour import dct_basis
 from imgrestore.core.pixels import LUMA
 
-from .layers import blocks, compressed, conv
+from .layers import blocks, compressed, conv, pixel_shuffle
 from .networks import Differences, UNet, local_energy
 
 _ERROR_OF_STEP, _ERROR_OF_CONTRAST, _ERROR_OF_MEAN = 0.2, 0.35, 0.06

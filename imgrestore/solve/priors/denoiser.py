@@ -16,7 +16,7 @@ from ...resample.filters import gaussian
 from .patches import Groups
 
 _PATCH_SHARE, _PATCH_STRENGTH, _FINE = 0.55, 1.4, 1.5
-_CODEC_SHARE, _CODEC_STRENGTH = 0.75, 2.3
+_CODEC_SHARE, _CODEC_STRENGTH = 0.75, 1.6
 """The patch filter's share in the result and its strength over the error: for noise above, and for compression here."""
 
 
