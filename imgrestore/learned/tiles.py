@@ -9,7 +9,7 @@ from ..core.parallel import spans
 
 CELL = 8
 """The networks' coarsest step: they answer alike only to pictures that are cut at multiples of it."""
-_SIDE, _CONTEXT = 896, 48
+_SIDE, _CONTEXT = 896, 32
 
 
 class Span(NamedTuple):

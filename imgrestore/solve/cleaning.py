@@ -20,7 +20,9 @@ _MOST_REMOVED = 1.8
 """A region may lose this many times its noise, before the rest is taken for the scene's."""
 _REGION = 1.5
 """In cells: the sigma over which that is judged."""
-_LARGE, _SIDE_IF_LARGE = 6e6, 448
+_SIDE = 768
+"""The denoiser's layers then stay under 32 MB, beyond which the allocator gets fresh pages for each."""
+_LARGE, _SIDE_IF_LARGE = 6e6, 400
 """A picture of more pixels is cut into smaller tiles, which costs a sixth more time and saves 200 MB."""
 
 
@@ -57,7 +59,7 @@ def cleaned(
     colours: np.ndarray, noise: NoiseMap, compression: Compression | None, advance: Callable[[float], None]
 ) -> np.ndarray:
     """For one colour or three, (colours, rows, columns)."""
-    tiles = tiles_of(colours.shape[1:], corner_of(compression), _SIDE_IF_LARGE * (colours[0].size > _LARGE))
+    tiles = tiles_of(colours.shape[1:], corner_of(compression), _SIDE_IF_LARGE if colours[0].size > _LARGE else _SIDE)
     result, done = colours.copy(), []
 
     def clean(tile: Tile) -> None:

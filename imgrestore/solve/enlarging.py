@@ -11,7 +11,8 @@ from ..resample import kernels
 from ..resample.bands import apply_bands
 from ..resample.grid import Axis, kernel_band
 
-_SIDE, _CONTEXT = 512, 24
+_SIDE, _CONTEXT = 400, 16
+"""Larger tiles lose more to page faults than their context saves."""
 
 
 def tiles_to_double(shape: tuple[int, ...], compression: Compression | None) -> list[Tile]:
