@@ -12,15 +12,15 @@ from . import noises, pictures
 from .loop import as_batch
 from .picture_networks import Gauge
 
-STEPS = 14000
+STEPS = 16000
 KINDS = {
     noises.camera: 0.28,
     noises.fabric: 0.05,
     noises.white: 0.2,
     noises.photons: 0.12,
     noises.raw: 0.05,
-    noises.clean: 0.24,
-    noises.good: 0.1,
+    noises.clean: 0.27,
+    noises.good: 0.03,
 }
 _SIDE, _PATCH, _BATCH, _FRESH, _LEAST = 96, 64, 16, 3, 0.25 / 255
 _BLURS_SHARE, _WIPING = 0.2, 0.3
