@@ -154,3 +154,16 @@ def test_a_jpeg_of_rgb_or_inks_is_improved_too(cli, mode):
     Image.fromarray(scene).convert(mode).save("a.jpg", quality=30, keep_rgb=True)
     cli("restore a.jpg -o b.png")
     assert psnr(scene, load("b.png")) > psnr(scene, read("a.jpg")) + 0.4
+
+
+def test_a_camera_s_soft_chroma_is_not_sharpened(cli):
+    scene = colour(192).astype(float)
+    luma = scene.mean(axis=2, keepdims=True)
+    scene = luma + ndimage.gaussian_filter(scene - luma, (1.2, 1.2, 0))
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 24, scene.shape), (1, 1, 0.6))
+    cli("restore", save("a.jpg", to_bytes(scene + grain), quality=85, subsampling=2), "-o", "b.png", "--psf", "none")
+    steepest = [
+        np.sort(np.abs(np.diff(each[..., 0] - each[..., 2].astype(float))).ravel())[-100:].mean()
+        for each in (scene, load("b.png"))
+    ]
+    assert steepest[1] < 1.25 * steepest[0]
