@@ -12,15 +12,15 @@ from . import noises, pictures
 from .loop import as_batch
 from .picture_networks import Gauge
 
-STEPS = 16000
+STEPS, RATE = 20000, 0.0035
 KINDS = {
     noises.camera: 0.28,
     noises.fabric: 0.05,
     noises.white: 0.2,
     noises.photons: 0.12,
     noises.raw: 0.05,
-    noises.clean: 0.27,
-    noises.good: 0.03,
+    noises.clean: 0.26,
+    noises.good: 0.04,
 }
 _SIDE, _PATCH, _BATCH, _FRESH, _LEAST = 96, 64, 16, 3, 0.25 / 255
 _BLURS_SHARE, _WIPING = 0.2, 0.3
@@ -44,6 +44,9 @@ def _misses(network, stack, codec):
 
 
 class Task:
+    averaged_steps = 1200
+    """Grain can be a surface's or a sensor's, and single batches swing the answer to that."""
+
     def __init__(self, scenes, held_out):
         def make(source, kind, random):
             return pictures.sample(kind, source, random, _SIDE, blurs=random.random() < _BLURS_SHARE)
