@@ -19,8 +19,7 @@ KINDS = {
     noises.white: 0.2,
     noises.photons: 0.12,
     noises.raw: 0.05,
-    noises.clean: 0.26,
-    noises.good: 0.04,
+    noises.clean: 0.3,
 }
 _SIDE, _PATCH, _BATCH, _FRESH, _LEAST = 96, 64, 16, 3, 0.25 / 255
 _BLURS_SHARE, _WIPING = 0.2, 0.3

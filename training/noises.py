@@ -53,12 +53,6 @@ def clean(scenes, random, side, blurs):
     return Exposure(scene, scene, 1.0, width)
 
 
-def good(scenes, random, side, blurs):
-    """A photograph as it was published. It teaches the gauge that a surface's grain is not noise."""
-    scene = scenes.original(random, side)
-    return Exposure(scene, scene, 1.0, 0.0)
-
-
 def _resampled(noise, random):
     """Through any filter that interpolates, smooths or sharpens: it lacks the finest grain, but gains no coarse one."""
     down, across = (np.fft.fftfreq(size) * random.lognormal(0, 0.1) for size in noise.shape[:2])

@@ -16,7 +16,7 @@ from .loop import as_batch
 from .scenes import log_uniform, pick, turned
 
 _POOL = 1200
-_COMPRESSED_SHARES = {noises.clean: 0.93, noises.camera: 0.65, noises.fabric: 0.65, noises.raw: 0.15, noises.good: 0.5}
+_COMPRESSED_SHARES = {noises.clean: 0.93, noises.camera: 0.65, noises.fabric: 0.65, noises.raw: 0.15}
 _USUAL_COMPRESSED_SHARE, _UNNOTICED_FROM = 0.1, 88
 
 

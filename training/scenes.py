@@ -75,11 +75,6 @@ class Scenes:
             crop = np.dstack([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes]).clip(0, 1)
         return np.ascontiguousarray(np.moveaxis(turned(np.moveaxis(crop, 2, 0), random.integers(8)), 0, 2))
 
-    def original(self, random, side):
-        """Any part of a photograph at its own size, where its finest grain is whole."""
-        crop = self._cut(random, side, self.photographs[:: len(_REDUCTIONS)])
-        return crop[..., random.permutation(3) if random.random() < 0.3 else slice(None)] / np.float32(255)
-
     def crisp(self, random, side, *, grey):
         """Every other pixel of a crop, which leaves edges as abrupt as no filter would."""
         return self.crop(random, 2 * side, grey=grey, enlarge=random.uniform(1.1, 1.6))[::2, ::2].copy()
