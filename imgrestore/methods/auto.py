@@ -8,7 +8,7 @@ from ..learned.networks import network
 from ..solve.accumulation import under_whole_camera
 from ..solve.alternation import alternate, schedule_for
 from ..solve.camera_problem import CameraProblem
-from ..solve.priors.denoiser import denoise, deviations
+from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
 from ..solve.problem import Problem
 from ..solve.saturation import without_saturated_streaks
 from ..solve.stacking import least_squares_scene, stacked
@@ -51,7 +51,8 @@ def _denoised(problem: CameraProblem) -> np.ndarray:
     noise, origin = problem.burst.noise, problem.window[:2]
     if len(problem.burst.frames) > 1:
         scene, cover, worth = stacked(problem)
-        return denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise.shares, origin)
+        clean = denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise.shares, origin)
+        return with_counts_kept(scene, clean) if noise.quantum else clean
     scene = problem.start()
     shares = _DEMOSAICED if problem.burst.reference.pattern else noise.shares
     return denoise(scene, deviations(scene, noise), shares, origin)

@@ -21,6 +21,7 @@ from ..model.burst import Burst
 from ..model.noise import Noise
 from ..model.psf import NONE, Psf
 from ..solve.options import Options
+from ..solve.priors.denoiser import with_counts_kept
 from ..solve.refocusing import refocused
 from ..solve.tiling import window_over
 from .output import unstabilised
@@ -50,6 +51,8 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
     imaging = Imaging.of(replace(burst, noise=Noise(survey.deviation)))._replace(
         findings=[*survey.findings(burst.levels)]
     )
+    if burst.noise.quantum:
+        scene = with_counts_kept(survey.planes, scene)
     if burst.sky:
         scene = with_light_of(survey.planes, scene, imaging.burst.noise.deviation)
     return imaging, Solution(scene[:, *area_from(area, survey.extent)], window_over(burst, area), [Prior("learned")])

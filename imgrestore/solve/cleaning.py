@@ -24,8 +24,8 @@ _HALVED_CHROMA = 1.0
 """A sigma, in pixels: how soft halving and a decoder's linear enlargement leave chroma."""
 _SIDE = 768
 """The denoiser's layers then stay under 32 MB, beyond which the allocator gets fresh pages for each."""
-_LARGE, _SIDE_IF_LARGE = 6e6, 400
-"""A picture of more pixels is cut into smaller tiles, which costs a sixth more time and saves 200 MB."""
+_LARGE, _SIDE_IF_LARGE = 6e6, 336
+"""A picture of more pixels is cut into smaller tiles, which costs a quarter more time and saves 200 MB."""
 
 
 def _deviations(noise: NoiseMap, tile: Tile, piece: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..resample import kernels
 from ..resample.bands import apply_bands
 from ..resample.grid import Axis, kernel_band
 
-_SIDE, _CONTEXT = 400, 16
+_SIDE, _CONTEXT = 432, 24
 """Larger tiles lose more to page faults than their context saves."""
 
 

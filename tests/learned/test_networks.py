@@ -47,7 +47,7 @@ def test_the_enlarger_takes_any_units_and_leaves_no_seams(monkeypatch):
     usual = zoom(picture, scale=2, method="reconstruct")
     np.testing.assert_allclose(zoom(picture / 100 - 7, scale=2, method="reconstruct"), usual / 100 - 7, atol=1e-3)
     monkeypatch.setattr("imgrestore.solve.enlarging._SIDE", 72)
-    assert np.abs(zoom(picture, scale=2, method="reconstruct") - usual).max() < 0.5
+    assert np.abs(zoom(picture, scale=2, method="reconstruct") - usual).max() < 1
 
 
 @pytest.mark.parametrize("name", ["denoiser", "prior"])

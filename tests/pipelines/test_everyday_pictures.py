@@ -73,7 +73,7 @@ def test_local_kernels_deblur_the_background_alone_and_are_read_back(cli):
         assert after[matte < 0.01].mean() < 0.8 * before[matte < 0.01].mean()
         assert after[np.hypot(Y - 96, X - 96) < 20].mean() < 12
     assert "takes one PSF" in cli("restore a.png -o d.png --psf grid.tif --method wiener", status=2).err
-    assert "serves one picture" in cli("restore --stack a.png b.png -o d.png --psf local", status=2).err
+    assert "on one picture" in cli("restore --stack a.png b.png -o d.png --psf local", status=2).err
 
 
 def test_a_rolling_camera_is_never_made_worse():

@@ -18,6 +18,8 @@ from .patches import Groups
 _PATCH_SHARE, _PATCH_STRENGTH, _FINE = 0.55, 1.4, 1.5
 _CODEC_SHARE, _CODEC_STRENGTH = 0.75, 1.6
 """The patch filter's share in the result and its strength over the error: for noise above, and for compression here."""
+_BROAD = 16.0
+"""A sigma, in pixels, over which little of the noise is left."""
 
 
 def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
@@ -61,6 +63,11 @@ def _from_like_patches(
     change = groups.shrink(clean + (planes - clean) / relative, _PATCH_STRENGTH * level, clean) - clean
     change[0] -= gaussian(change[0], _FINE)
     return change * (np.float32(_PATCH_SHARE) * np.minimum(relative, 1))
+
+
+def with_counts_kept(given: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    """The noise of a few photons is lopsided, and the network takes some of their light for it."""
+    return clean + np.stack([gaussian(plane, _BROAD) for plane in given - clean])
 
 
 def denoise(
