@@ -104,7 +104,7 @@ def read(stream: BinaryIO, request: Request, reader: str | None = None) -> Pictu
         chosen = request.choose(count - hidden)
         request.admit(Header(image.height, image.width, 4, 1, len(chosen)))
         metadata, loop, decoded, times = metadata_of(image), image.info.get("loop", 1), [], []
-        for index in range(chosen[0], min(chosen[-1] + chosen.step, count - hidden)):
+        for index in range(min(chosen), min(max(chosen) + abs(chosen.step), count - hidden)):
             image.seek(hidden + index)
             image.load()
             if index in chosen:
@@ -112,6 +112,8 @@ def read(stream: BinaryIO, request: Request, reader: str | None = None) -> Pictu
                 times.append(0)
             # A frame lasts until the next one that is kept.
             times[-1] += round(image.info.get("duration", _PAGE_MILLISECONDS))
+    if chosen.step < 0:
+        decoded, times = decoded[::-1], times[::-1]
     decoded = _alike(decoded)
     metadata = replace(metadata, durations=tuple(times), loop=loop) if len(decoded) > 1 else metadata
     return Picture(decoded, decoded[0].shape[2:] in ((2,), (4,)), metadata)

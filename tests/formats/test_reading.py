@@ -179,3 +179,9 @@ def test_a_range_that_misses_a_still_image_is_remarked_on(cli):
     save("a.png", RGB)
     assert "range was ignored" in cli("zoom a.png -o b.png --scale 2 --range 3:5").err
     assert "warning" not in cli("zoom a.png -o c.png --scale 2 --range 0").err
+
+
+def test_an_animation_is_read_backwards(tmp_path):
+    first, *others = (Image.fromarray(np.full((8, 8), 40 * index, np.uint8)) for index in range(5))
+    first.save(tmp_path / "a.gif", save_all=True, append_images=others)
+    assert [frame.max() for frame in read_frames(tmp_path / "a.gif", range=slice(3, None, -2))] == [120, 40]
