@@ -21,7 +21,7 @@ _CHROMA_STEPS, _LONE_CHROMA_STEPS = 5, 3
 _RELINEARISED = (1, 3, 7, 9, 12, 16)
 """The iterations at which the tone curve is linearised anew: often while the scene still moves far."""
 _WEIGHT, _NOISE_POWER, _SHARPNESS_POWER, _USUAL_SHARPNESS = 0.2, 0.4, 0.3, 0.08
-"""A power law that was fitted to the best weights on simulated bursts."""
+"""The factor and powers of `default_weight`, and the sharpness at which that has no say."""
 _THRESHOLD, _SMOOTHING = 1.4, 0.5
 """In typical gradients: how far a shrinkage moves one, and where Huber's penalty turns from square to linear."""
 _CHROMA_PENALTY, _LONE_CHROMA_PENALTY = (0.03, 2), (0.005, 0.7)

@@ -85,8 +85,9 @@ def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, roun
     if least > _WORTHWHILE[0] and (disc := clear_disc(grey, least)):
         return disc
     # A shake leaves detail that a Gaussian as wide would have erased, so the network's own reading counts here.
-    share, length = (np.interp(regions.least_width(), [0, 1], each) for each in (_SHAKEN_SHARES, _LEAST_LENGTHS))
-    saving = np.interp(regions.least_width(), _SURELY_BLURRED, _LEAST_ADVANTAGES)
+    read = regions.least_width()
+    share, length = (np.interp(read, [0, 1], each) for each in (_SHAKEN_SHARES, _LEAST_LENGTHS))
+    saving = np.interp(read, _SURELY_BLURRED, _LEAST_ADVANTAGES)
     if regions.shaken_share < share or regions.blurred_share < _ALL_BUT_STREAKS:
         return round_blur
     pyramid = BlurPyramid(grey, noise)
