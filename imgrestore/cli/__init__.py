@@ -4,7 +4,27 @@ import os
 import signal
 import sys
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX, _MADV_HUGEPAGE = -1, -2, -3, -8, 14
+"""As in malloc.h and mman.h."""
+_HUGE_PAGE, _HUGE_HEAP = 2**21, 384 * 2**20
+
+
+def _spare_page_faults() -> None:
+    """They cost a fifth of the time: glibc hands each freed plane back to the kernel, and gets small pages again."""
+    import ctypes
+
+    libc = ctypes.CDLL(None)
+    if not hasattr(libc, "mallopt"):
+        return
+    libc.mallopt(_TRIM_THRESHOLD, 2**27)
+    libc.mallopt(_MMAP_THRESHOLD, 2**25)
+    libc.mallopt(_ARENA_MAX, 1)
+    # This block makes the heap grow by its pad, which takes no memory until it is used.
+    libc.mallopt(_TOP_PAD, _HUGE_HEAP)
+    libc.malloc.restype = ctypes.c_void_p
+    if block := libc.malloc(2 * _HUGE_PAGE):
+        libc.madvise(ctypes.c_void_p(block + -block % _HUGE_PAGE), ctypes.c_size_t(_HUGE_HEAP), _MADV_HUGEPAGE)
+        libc.free(ctypes.c_void_p(block))
 
 
 def tune_process() -> None:
@@ -12,13 +32,7 @@ def tune_process() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ[name] = "1"
     if sys.platform == "linux":
-        import ctypes
-
-        # glibc hands each freed plane back to the kernel, which costs the solvers a fifth of their time in page faults.
-        if tune := getattr(ctypes.CDLL(None), "mallopt", None):
-            tune(_TRIM_THRESHOLD, 2**27)
-            tune(_MMAP_THRESHOLD, 2**25)
-            tune(_ARENA_MAX, 1)
+        _spare_page_faults()
 
 
 def _stop(number: int, frame: object) -> None:
