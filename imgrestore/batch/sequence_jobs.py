@@ -42,12 +42,12 @@ def _in_folder(sources: tuple[str, ...], stem: str, to: Destination, *, alone: b
 
 def _among(files: Sequence[str], name: str, folder: Path) -> Iterator[Found]:
     """The stills together under `name`, and each file of several frames by itself, in `folder`."""
-    stills = tuple(path for path in files if len(files) > 1 and not paths.is_video(path))
-    if len(stills) < 2 or has_several_frames(stills[0]):
-        stills = ()
-    if stills:
+    alone = [path for path in files if len(files) == 1 or paths.is_video(path)]
+    stills = tuple(path for path in files if path not in alone)
+    if len(stills) > 1 and not has_several_frames(stills[0]):
         yield stills, name
-    alone = [path for path in files if not stills or paths.is_video(path)]
+    else:
+        alone = list(files)
     yield from (((path,), str(folder / _stem(path))) for path in alone)
 
 
