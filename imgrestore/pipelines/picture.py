@@ -1,7 +1,8 @@
 """`restore`: one picture in, the same picture without its compression, noise and blur out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -58,13 +59,13 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
     return imaging, Solution(scene[:, *area_from(area, survey.extent)], window_over(burst, area), [Prior("learned")])
 
 
-def _refocused(burst: Burst, survey: Survey | None, blur: Blur, options: Options, progress: Progress) -> Attempt:
-    """Cleaned, and then sharpened by a network that is told each region's blur."""
-    assert blur.psf.grid
-    imaging, solution = _plain(burst, survey, options, progress)
-    scene = refocused(solution.scene, blur.psf.grid, options.area_in(burst.reference))
-    burst = imaging.burst.with_each("psf", {burst.reference.index: blur.psf})
-    return imaging._replace(burst=burst), solution._replace(scene=scene)
+def _refocused(plain: Attempt, blur: Psf, options: Options) -> Attempt:
+    """Sharpened by a network that is told each region's blur."""
+    assert blur.grid
+    imaging, solution = plain
+    frame = imaging.burst.reference
+    scene = refocused(solution.scene, blur.grid, options.area_in(frame))
+    return imaging._replace(burst=imaging.burst.with_each("psf", {frame.index: blur})), solution._replace(scene=scene)
 
 
 def _deconvolved(burst: Burst, survey: Survey | None, blur: Psf, options: Options, progress: Progress) -> Attempt:
@@ -73,14 +74,15 @@ def _deconvolved(burst: Burst, survey: Survey | None, blur: Psf, options: Option
 
 
 def _checked(
-    burst: Burst, survey: Survey, blur: Blur, imaging: Imaging, solution: Solution, options: Options
+    burst: Burst, blur: Blur, attempt: Attempt, make_plain: Callable[[], Attempt], options: Options
 ) -> tuple[Imaging, Solution, float]:
     """Faded to the plain result where the kernel is not believed; also returns the share of the picture that is not."""
+    imaging, solution = attempt
     frame, scene = imaging.burst.reference, unstabilised(imaging.burst, solution.scene)
     given = frame.grey(area := options.area_in(frame))
     belief = belief_by_region(given, luma(np.moveaxis(scene, 0, 2)), blur.psf, burst.noise.deviation, blur.sharp, area)
     if belief.regions.min() < _NEARLY_SURE:
-        plain_imaging, plain = _plain(burst, survey, options, no_progress)
+        plain_imaging, plain = make_plain()
         if not belief.regions.any():
             return plain_imaging, plain, 1.0
         scene = faded(scene, plain.scene, belief)
@@ -108,22 +110,20 @@ def restore_picture(recording: Recording, options: Options, progress: Progress, 
     survey, blur = survey_and_blur(burst, options)
 
     # Solve.
-    needs_check = False
-    if blur.psf.is_sharp:
-        imaging, solution = _plain(burst, survey, options, progress)
-    elif options.local_psf and _cleans_directly(burst, options):
-        imaging, solution = _refocused(burst, survey, blur, options, progress)
+    is_direct = blur.psf.is_sharp or (options.local_psf and _cleans_directly(burst, options))
+    plain = cache(partial(_plain, burst, survey, options, progress if is_direct else no_progress))
+    if is_direct:
+        imaging, solution = plain() if blur.psf.is_sharp else _refocused(plain(), blur.psf, options)
     else:
         imaging, solution = _deconvolved(burst, survey, blur.psf, options, progress)
-        needs_check = options.estimates_psf and not burst.sky
     if inspect:
         inspect(inspection([frame], area, imaging.burst, solution))
 
     # Check a kernel that was not told, region by region.
     doubted = 0.0
-    if survey and needs_check:
+    if survey and options.estimates_psf and not blur.psf.is_sharp and not burst.sky:
         progress("checking", 1)
-        imaging, solution, doubted = _checked(burst, survey, blur, imaging, solution, options)
+        imaging, solution, doubted = _checked(burst, blur, (imaging, solution), plain, options)
 
     left = _blur_left(max(doubted, blur.kept), blur, options) if survey else ()
     return as_restored(recording, options, imaging, solution, [*told, *impulses, *left])
