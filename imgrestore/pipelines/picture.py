@@ -52,7 +52,8 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
     imaging = Imaging.of(replace(burst, noise=Noise(survey.deviation)))._replace(
         findings=[*survey.findings(burst.levels)]
     )
-    if burst.noise.quantum:
+    # A colour camera's curve and clipping bias the mean of its noise, and the network rightly undoes that.
+    if burst.noise.quantum or (len(scene) != 3 and not survey.compression):
         scene = with_counts_kept(survey.planes, scene)
     if burst.sky:
         scene = with_light_of(survey.planes, scene, imaging.burst.noise.deviation)

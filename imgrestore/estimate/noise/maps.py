@@ -74,6 +74,19 @@ def _by_brightness(logs: np.ndarray, weights: np.ndarray, brightness: np.ndarray
     return np.maximum.accumulate(knots), np.minimum(own, np.minimum.accumulate(own[::-1])[::-1] + _OVER_BRIGHTER)
 
 
+def _continued(growth: NoiseLevelFunction, brightest: float) -> NoiseLevelFunction:
+    """Bright things are few and busy, and fill no band of their own. Photon noise goes on rising to them: as steeply
+    as it does from each darker band to the last."""
+    knots, variances = growth
+    rises, runs = variances[-1] - variances[:-1], knots[-1] - knots[:-1]
+    slope = min((rises / (runs + 1e-9)).tolist(), default=0)
+    if slope <= 0 or brightest <= knots[-1]:
+        return growth
+    return NoiseLevelFunction(
+        np.r_[knots, brightest], np.r_[variances, variances[-1] + slope * (brightest - knots[-1])]
+    )
+
+
 def _by_place(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A smooth field, which falls back on the whole picture's value wherever its own cells say little."""
     usual = _median(logs.ravel(), weights.ravel())
@@ -98,7 +111,7 @@ def _fitted(reading: NoiseReading, weights: np.ndarray) -> NoiseMap:
     brightness, colours = reading.means.mean(axis=0), len(reading.spread)
     leaning = reading.logs - np.float32(_LEAN) * np.maximum(reading.errors[0] - np.float32(_SURE), 0)
     knots, logs = _by_brightness(leaning[0], weights[0], brightness)
-    growth = NoiseLevelFunction(knots, np.exp(2 * (logs - np.median(logs))))
+    growth = _continued(NoiseLevelFunction(knots, np.exp(2 * (logs - np.median(logs)))), float(brightness.max()))
     variance = growth.at(brightness)
     evened = leaning - 0.5 * np.log(variance)
     cells = np.zeros_like(evened)
@@ -134,7 +147,9 @@ def noise_map(reading: NoiseReading, white: float, own: float, hidden: float) ->
     if not weights[0].any():
         return NoiseMap.even(Noise(), reading.means.mean(axis=0), colours)
     read = _fitted(reading, weights)
-    whiteness = ramp(white / (read.per_pixel + 1e-9), _WHITE_SHARES)
+    # The statistics come from plain places, so they are compared with a usual cell and not with the brightest.
+    usual = read.per_pixel * math.sqrt(np.median(read.variance) / read.variance.mean())
+    whiteness = ramp(white / (usual + 1e-9), _WHITE_SHARES)
     surest = math.exp(_median(reading.logs[0].ravel(), weights[0].ravel())) / math.sqrt(colours)
     read = _by_strength(read, whiteness, surest)
     if colours == 3:

@@ -18,7 +18,7 @@ from .patches import Groups
 _PATCH_SHARE, _PATCH_STRENGTH, _FINE = 0.55, 1.4, 1.5
 _CODEC_SHARE, _CODEC_STRENGTH = 0.75, 1.6
 """The patch filter's share in the result and its strength over the error: for noise above, and for compression here."""
-_BROAD = 16.0
+_BROAD = 10.0
 """A sigma, in pixels, over which little of the noise is left."""
 
 
