@@ -30,8 +30,6 @@ _BANDS_IN_STEPS, _BANDS_IN_NOISE = 0.3, 0.15
 _GREATEST_GAIN = 1e4
 _UNLIKE = 1.5
 """Colours whose noise differs by this factor are listed one by one."""
-_HIDDEN = 0.2
-"""Compression takes noise of about this share of its own error out of chroma."""
 
 
 class Colours(NamedTuple):
@@ -152,9 +150,10 @@ def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Sur
         if counted and gains.max() == 1:
             noise = NoiseMap.even(counted, brightness, len(gains))
         else:
-            hidden = _HIDDEN * compression.typical_error if compression else 0
             own = white_in_chroma(patch_spectra(colours, usable, WHITE_PATCHES))
-            noise = noise_map(reading, first.deviation * gains.min(), own, hidden)
+            noise = noise_map(
+                reading, first.deviation * gains.min(), own, compression.typical_error if compression else 0
+            )
         if known is not None:
             noise = as_told(noise, NoiseMap.even(Noise(known), brightness, len(gains)))
         return Colours(indices, gains, noise)

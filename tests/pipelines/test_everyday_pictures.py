@@ -167,3 +167,12 @@ def test_a_camera_s_soft_chroma_is_not_sharpened(cli):
         for each in (scene, load("b.png"))
     ]
     assert steepest[1] < 1.25 * steepest[0]
+
+
+def test_few_photons_keep_their_light_and_bright_places_are_cleaned_too():
+    spots = sum(np.hypot(Y - row, X - col) < 13 for row, col in [(40, 50), (100, 140), (150, 60)])
+    scene = ndimage.gaussian_filter(28.0 * spots, 1) + 1.2
+    given = np.random.default_rng(0).poisson(scene).astype(np.float32)
+    error, bright = restore(given, psf="none").image - scene, scene > 28
+    assert abs(error[scene < 1.3].mean()) < 0.05
+    assert error[bright].std() < 0.4 * (given - scene)[bright].std()

@@ -33,8 +33,7 @@ def frame_noise(colours: np.ndarray) -> FrameNoise:
     span, pieces = high - low, (_pieces(colours) - np.float32(low)) / np.float32(high - low)
     spectra = patch_spectra(pieces, None, WHITE_PATCHES)
     white = white_noise(spectra[0]) if spectra.size else 0.0
-    # A video's codec may have taken all of chroma's noise.
-    read = noise_map(read_noise(pieces, None, None), white, white_in_chroma(spectra), hidden=1.0)
+    read = noise_map(read_noise(pieces, None, None), white, white_in_chroma(spectra), codec_error=np.inf)
     growth = read.growth and NoiseLevelFunction(
         low + span * read.growth.brightness, read.growth.variance / read.variance.mean()
     )

@@ -30,11 +30,18 @@ _SURE, _LEAN = 0.25, 0.5
 _BOLD, _SURE_IF_BOLD, _BOLD_LEAN = 8 / 255, 0.3, 4.0
 """Noise bolder than the first drowns the scene, and so is read surely. A reading that is bold and yet more doubtful
 than the second is mostly texture: its logarithm is lowered by the third times the product of the two excesses."""
-_FAINT_IF_WHITE, _FAINT_IF_CORRELATED = (0.5 / 255, 1.5 / 255), (1.1 / 255, 1.9 / 255)
+_FAINT_IF_WHITE, _FAINT_IF_CORRELATED = (0.5 / 255, 1.5 / 255), (1.5 / 255, 2.4 / 255)
 """Good photographs have grain too, much like a surface's. Its removal fades in between these deviations."""
-_WHITE_SHARES, _CORRELATED = (0.6, 0.9), (1.3, 1.9)
-"""The gauge misses the blotches of real cameras' noise. So a reading is raised, in luma and chroma by up to the last
-two factors, as the share of it that is white falls between the first two."""
+_SPOILED, _MOST_SPOILED = 0.4, 1 / 255
+"""Grain that compression has mangled is not worth keeping: it counts as stronger by this share of that error, up to
+the second."""
+_BESIDE_COMPRESSION = 0.6, 1.0
+"""Noise below these shares of compression's error cannot have stayed white, whatever its statistics say."""
+_HIDDEN = 0.2
+"""Compression takes noise of about this share of its own error out of chroma."""
+_WHITE_SHARES, _CORRELATED = (0.6, 0.9), 1.35
+"""The gauge misses the blotches of real cameras' noise. So a reading is raised by up to the last factor, as the share
+of it that is white falls between the first two."""
 _OVER_CHROMA, _LEAST_OF_GREY = 3.5, 0.5
 """A colour sensor's noise is never grey. Luma's is at most the first times chroma's; a reading beyond that is a
 surface's grain, or film's, and is lowered to as little as the second of it."""
@@ -128,7 +135,7 @@ def _by_strength(read: NoiseMap, whiteness: float, surest: float) -> NoiseMap:
     """Faint noise fades out, and correlated noise is raised. `surest` is the deviation before any leaning."""
     if_correlated, if_white = ramp(surest, _FAINT_IF_CORRELATED), ramp(read.per_pixel, _FAINT_IF_WHITE)
     read = replace(read, demosaiced=(1 - whiteness) * if_correlated)
-    return _times(read, *(most * read.demosaiced + whiteness * if_white for most in _CORRELATED))
+    return read.scaled(_CORRELATED * read.demosaiced + whiteness * if_white)
 
 
 def _bounded_by_chroma(read: NoiseMap, whiteness: float, white: float, hidden: float) -> NoiseMap:
@@ -138,9 +145,9 @@ def _bounded_by_chroma(read: NoiseMap, whiteness: float, white: float, hidden: f
     return _times(read, (1 - whiteness) * if_correlated + whiteness * min(max(white, chroma) / luma, 1), 1)
 
 
-def noise_map(reading: NoiseReading, white: float, own: float, hidden: float) -> NoiseMap:
-    """By their statistics, `white` is the deviation of the noise's white part, and `own` of that in chroma; `hidden` is
-    that of what compression may have taken from chroma."""
+def noise_map(reading: NoiseReading, white: float, own: float, codec_error: float) -> NoiseMap:
+    """By their statistics, `white` is the deviation of the noise's white part, and `own` of that in chroma.
+    `codec_error` is compression's typical one, and infinite where a video's codec may have done anything."""
     colours = len(reading.spread)
     # Flat cells are borders or clipped, and say nothing of the others.
     weights = reading.usable * (reading.spread.max(axis=0) > 0) / np.square(reading.errors)
@@ -150,11 +157,13 @@ def noise_map(reading: NoiseReading, white: float, own: float, hidden: float) ->
     # The statistics come from plain places, so they are compared with a usual cell and not with the brightest.
     usual = read.per_pixel * math.sqrt(np.median(read.variance) / read.variance.mean())
     whiteness = ramp(white / (usual + 1e-9), _WHITE_SHARES)
+    if 0 < codec_error < math.inf:
+        whiteness *= ramp(usual / codec_error, _BESIDE_COMPRESSION)
     surest = math.exp(_median(reading.logs[0].ravel(), weights[0].ravel())) / math.sqrt(colours)
-    read = _by_strength(read, whiteness, surest)
+    read = _by_strength(read, whiteness, surest + min(_SPOILED * codec_error, _MOST_SPOILED))
     if colours == 3:
         is_tinted = np.ptp(reading.means, axis=0).any()
-        read = _bounded_by_chroma(read, whiteness, white, hidden if is_tinted else math.inf)
+        read = _bounded_by_chroma(read, whiteness, white, _HIDDEN * codec_error if is_tinted else math.inf)
     error = math.sqrt(np.count_nonzero(weights[0]) / weights[0].sum())
     read = _anchored(read.scaled(max(read.typical[0] / _BOLD, 1) ** -(_BOLD_LEAN * max(error - _SURE_IF_BOLD, 0))), own)
     spread = np.linalg.norm([local_extreme(each, np.maximum) for each in reading.spread], axis=0)
