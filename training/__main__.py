@@ -37,7 +37,7 @@ def main():
     parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
     parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
     parser.add_argument("--rate", type=float, help="the highest learning rate")
-    parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from")
+    parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from; give it again to resume")
     parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
     parser.add_argument("--output", type=Path, default=LEARNED)
     parser.add_argument("--seed", type=int, default=0)
@@ -54,15 +54,13 @@ def main():
     checkpoint = options.checkpoints / f"{options.network}.pt"
     if not steps and not checkpoint.exists():
         parser.error(f"there is no {checkpoint} to export")
-    if options.start and checkpoint.exists():
-        parser.error(f"training would resume from {checkpoint}; delete that to use --start")
-    if options.start or hasattr(recipe, "START"):
-        export.load_into(network, options.start or LEARNED / f"{recipe.START}.onnx")
+    start = options.start or (hasattr(recipe, "START") and LEARNED / f"{recipe.START}.onnx")
+    inherited = export.load_into(network, start) if start else ()
     for folder in (options.checkpoints, options.output):
         folder.mkdir(parents=True, exist_ok=True)
     with threads(options.threads):
         task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
-        trained = train(task, network, checkpoint, steps, rate, options.seed)
+        trained = train(task, network, checkpoint, steps, rate, options.seed, inherited)
     if not hasattr(recipe, "FUSERS"):
         export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
     for fuser in getattr(recipe, "FUSERS", ()):

@@ -6,6 +6,7 @@ import av
 import cv2
 import numpy as np
 
+from imgrestore.core.pixels import luma
 from imgrestore.formats.video.frames import Converter
 from imgrestore.model import psf
 from imgrestore.model.mosaic import demosaic
@@ -22,6 +23,10 @@ _SOURCE = 1.5
 """A layer's side, in frames."""
 _TEXTURED_SHARE = 0.35
 """Of layers that look like noise, as leaves and spray do. A network that never meets them wipes them."""
+_SHIMMERING_SHARE, _FINEST = 0.3, 1.7
+"""Of layers with more pixels than the frame, up to so many times. No motion carries their aliased detail onwards."""
+_HALVED_SHARE = 0.75
+"""Of clips whose true chroma is halved, as nearly all video's is. A network that never meets them overdraws colour."""
 
 
 def _field(random, side, size):
@@ -34,8 +39,11 @@ class _Layer:
     """Lengths are in the true frame's pixels, of which `scale` make one of the recorded frame's."""
 
     def __init__(self, scenes, random, side, scale, grey, speed, *, covers):
-        self.random, self.side, whole = random, side, round(_SOURCE * side)
-        enlarge = log_uniform(random, 1, 2.4) if random.random() < (0.55 if scale > 1 else 0.35) else 1
+        shimmers = random.random() < _SHIMMERING_SHARE
+        self.fineness = random.uniform(1.1, _FINEST) if shimmers else 1
+        self.random, self.side, whole = random, side, round(_SOURCE * side * self.fineness)
+        is_soft = not shimmers and random.random() < (0.55 if scale > 1 else 0.35)
+        enlarge = log_uniform(random, 1, 2.4) if is_soft else 1
         self.picture = scenes.crop(random, whole, grey=grey, enlarge=enlarge, drawn_share=0.05).astype(np.float32)
         if random.random() < (_TEXTURED_SHARE if scale == 1 else _TEXTURED_SHARE / 3):
             texture = pick(random, {drawn.gritty: 0.65, drawn.napped: 0.25, drawn.woven: 0.1})
@@ -57,7 +65,7 @@ class _Layer:
         """The layer's colours, and how far it covers those behind."""
         self.velocity += self.random.normal(0, self.jitter, 2) - 0.03 * self.velocity
         self.place, self.pose, self.time = self.place + self.velocity, self.pose + self.spin, self.time + self.pace
-        turn = np.exp(self.pose[0] + 1j * self.pose[1])
+        turn = self.fineness * np.exp(self.pose[0] + 1j * self.pose[1])
         y, x = np.ogrid[: self.side, : self.side]
         x, y = (axis.astype(np.float32) - self.side / 2 for axis in (x, y))
         a, b, (left, top) = float(turn.real), float(turn.imag), self.place.tolist()
@@ -73,9 +81,16 @@ class _Layer:
         return planes[0].reshape(self.side, self.side, -1), None if self.covers else planes[1][..., None]
 
 
+def _with_halved_chroma(frame):
+    grey = luma(frame)[..., None]
+    halved = cv2.resize(frame - grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return grey + cv2.resize(halved, frame.shape[:2], interpolation=cv2.INTER_LINEAR)
+
+
 def filmed(scenes, random, side, scale, count):
     """True frames, each (scale * side, scale * side, colours) on 0..1. A few clips have a cut, a fade or a flash."""
     grey = random.random() < 0.12
+    is_halved = not grey and random.random() < _HALVED_SHARE
 
     def shot():
         pace = log_uniform(random, 0.1, 5) / scale**0.5
@@ -99,7 +114,7 @@ def filmed(scenes, random, side, scale, count):
         frame *= np.exp(fade * (index % 20 - 10)) * (random.uniform(1.2, 2) if index == flash else 1)
         if grain:
             frame += random.standard_normal((*frame.shape[:2], 1), np.float32) * np.float32(grain / 255)
-        yield frame.clip(0, 1)
+        yield (_with_halved_chroma(frame) if is_halved else frame).clip(0, 1)
 
 
 def reduced(frames, scale, random):

@@ -15,13 +15,16 @@ from onnx import helper, numpy_helper
 from .layers import DOMAIN
 from .networks import Differences
 
-_STORED, _STEPS, _COARSEST = ".stored", ".steps", "encode.2."
+_STORED, _STEPS = ".stored", ".steps"
+_COARSEST = ("encode.2.",)
+_LEAST_SHARED = 0.75
+"""Of a file's weights, for a network to start from it."""
 
 
-def _store(graph, tensor):
+def _store(graph, tensor, as_bytes):
     """In fewer bits, with the nodes that restore it. The runtime runs those once, as it loads the file."""
     name, weight = tensor.name, numpy_helper.to_array(tensor)
-    if _COARSEST in name and weight.ndim == 4:
+    if any(part in name for part in as_bytes) and weight.ndim == 4:
         steps = np.abs(weight).max(axis=(1, 2, 3), keepdims=True) / 127
         stored, whole = np.rint(weight / steps).astype(np.int8), name + ".whole"
         graph.initializer.append(numpy_helper.from_array(steps, name + _STEPS))
@@ -30,6 +33,16 @@ def _store(graph, tensor):
         stored, whole = weight.astype(np.float16), name
     tensor.CopyFrom(numpy_helper.from_array(stored, name + _STORED))
     graph.node.insert(0, helper.make_node("Cast", [name + _STORED], [whole], to=onnx.TensorProto.FLOAT))
+
+
+def _shorten_names(graph):
+    """The exporter's names of nodes and of what passes between them would be a tenth of a file."""
+    kept, names = {"", *(each.name for each in (*graph.input, *graph.output, *graph.initializer))}, {}
+    for node in graph.node:
+        node.name = ""
+        for ports in (node.input, node.output):
+            ports[:] = [name if name in kept else names.setdefault(name, f"t{len(names)}") for name in ports]
+    del graph.value_info[:]
 
 
 def save(network, examples, path):
@@ -56,14 +69,19 @@ def save(network, examples, path):
         )
     model = onnx.load_from_string(stream.getvalue())
     for tensor in [each for each in model.graph.initializer if each.name.endswith("weight")]:
-        _store(model.graph, tensor)
+        _store(model.graph, tensor, getattr(network, "AS_BYTES", _COARSEST))
+    _shorten_names(model.graph)
     onnx.save(model, path)
 
 
 def load_into(network, path):
-    """Start from an exported network's layers of the same names."""
+    """Start from an exported network's layers of the same names and shapes. Returns those names."""
     stored = {each.name: numpy_helper.to_array(each) for each in onnx.load(path).graph.initializer}
     stored = {name.removeprefix("network.").removesuffix(_STORED): array for name, array in stored.items()}
-    for name, weight in network.state_dict().items():
-        if name in stored:
-            weight.copy_(torch.from_numpy(stored[name].astype(np.float32) * stored.get(name + _STEPS, 1)))
+    weights = network.state_dict()
+    shared = {name for name, weight in weights.items() if name in stored and stored[name].shape == weight.shape}
+    if sum(stored[name].size for name in shared) < _LEAST_SHARED * sum(array.size for array in stored.values()):
+        raise SystemExit(f"{path} holds another network: too few of its layers fit this one")
+    for name in shared:
+        weights[name].copy_(torch.from_numpy(stored[name].astype(np.float32) * stored.get(name + _STEPS, 1)))
+    return shared

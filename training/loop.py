@@ -10,6 +10,8 @@ from .networks import Differences
 from .optimiser import Muon
 
 _WARM_UP, _STEADY_SHARE, _SAVE_EVERY, _AVERAGED_STEPS = 60, 0.15, 500, 300
+_PACE_OF_LAST, _PACE_OF_INHERITED = 0.5, 0.35
+"""Shares of the rate. The last layers start near zero, and a full step would swamp them; inherited ones would forget."""
 
 
 def as_batch(samples):
@@ -22,17 +24,19 @@ def _share_of_rate(step, steps):
     return min((step + 1) / _WARM_UP, 1, (1 - step / steps) / (1 - _STEADY_SHARE))
 
 
-def train(task, network, checkpoint, steps, rate, seed):
+def train(task, network, checkpoint, steps, rate, seed, inherited=()):
     """Returns the running average of the weights, which is also what `checkpoint` offers for export.
 
-    A task has `batch(random, network)`, `loss(network, batch)` and `validate(network)`.
+    A task has `batch(random, network)`, `loss(network, batch)` and `validate(network)`. `inherited` names the weights
+    that come from another network.
     """
     network = network.to(memory_format=torch.channels_last)
     average, first = copy.deepcopy(network).requires_grad_(False), 0
-    # The last layers start near zero, and a full step would swamp them.
-    last = [weight for name, weight in network.named_parameters() if "answer" in name]
-    others = [weight for weight in network.parameters() if not any(weight is each for each in last)]
-    optimiser = Muon([{"params": others, "pace": 1.0}, {"params": last, "pace": 0.5}], rate)
+    paces = {}
+    for name, weight in network.named_parameters():
+        pace = (_PACE_OF_LAST if "answer" in name else 1.0) * (_PACE_OF_INHERITED if name in inherited else 1)
+        paces.setdefault(pace, []).append(weight)
+    optimiser = Muon([{"params": paces[pace], "pace": pace} for pace in sorted(paces, reverse=True)], rate)
     if checkpoint.exists():
         state = torch.load(checkpoint)
         for part, name in ((network, "network"), (average, "average"), (optimiser, "optimiser")):

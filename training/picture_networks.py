@@ -1,5 +1,7 @@
 """The networks for single pictures. They know JPEG's tables, and their cells lie on its blocks."""
 
+from typing import ClassVar
+
 import numpy as np
 import torch
 from torch import nn
@@ -61,8 +63,10 @@ def _with_chroma_hints(hints, codec):
 class Denoiser(UNet):
     """`hints` are the noise's deviation in luma and in chroma."""
 
+    SHAPE: ClassVar = {"planes": 3, "hints": 4, "share": 0.03, "widths": (48, 80, 96), "down": (1, 1, 3), "up": (2, 2)}
+
     def __init__(self):
-        super().__init__(3, 4, share=0.03, widths=(48, 80, 96), down=(1, 1, 3), up=(2, 2))
+        super().__init__(**self.SHAPE)
         self.cosines = Cosines(48, 96)
 
     def forward(self, planes, hints, codec):
@@ -83,10 +87,11 @@ class Enlarger(UNet):
     A light U-Net takes in the surroundings and the compression; a few layers at full size then place the edges.
     """
 
+    SHAPE: ClassVar = {"planes": 3, "hints": 3, "share": 0.25, "widths": (48, 64, 80), "down": (1, 1, 2), "up": (1, 1)}
     WIDTH = 32
 
     def __init__(self):
-        super().__init__(3, 3, share=0.25, widths=(48, 64, 80), down=(1, 1, 2), up=(1, 1))
+        super().__init__(**self.SHAPE)
         self.cosines = Cosines(48, 80)
         self.rise, self.fine_filters = conv(48, 4 * self.WIDTH, 1, gain=0.5), Differences(3, self.WIDTH, 5, 1)
         self.from_cosines = conv(4, 4 * self.WIDTH, 1, gain=0.5)

@@ -28,6 +28,8 @@ _LENGTHS = {5: 0.25, 14: 0.62, 44: 0.13}
 _UNDER_WAY, _RIM, _LEAST_ERROR = 60, 3, 0.7 / 255
 _FEWEST_CLIPS, _MOST_CLIPS, _RUNS_OF_A_CLIP = 30, 60, 4
 _WITHOUT_AHEAD, _TURNING_BACK = 0.12, 0.15
+_TOLD = 0.6
+"""The share of noisy clips without a codec whose noise is told. If all were, a misreading would betray a codec."""
 _ALONE = 0.13
 """The share of frames that are shown with no neighbour. With fewer, a network forgets how to restore one alone."""
 
@@ -43,9 +45,8 @@ def _misread(noise, grey, scale, random):
     """A small frame is often all fine texture, which passes for noise. The network must learn to see through that."""
     error = float(random.lognormal(0, 0.12 if scale == 1 else 0.25))
     false = random.uniform(0, 0.8) * float(np.abs(np.diff(grey)).mean()) * (random.random() < 0.1 * scale)
-    return noise._replace(
-        luma=math.hypot(noise.luma * error, false), chroma=math.hypot(noise.chroma * error, false / 4)
-    )
+    chroma = noise.chroma * error * float(random.lognormal(0, 0.1))
+    return noise._replace(luma=math.hypot(noise.luma * error, false), chroma=math.hypot(chroma, false / 4))
 
 
 def clip_for(fuser, scenes, random, side, count):
@@ -55,7 +56,7 @@ def clip_for(fuser, scenes, random, side, count):
     links = [None] + [link_between(new, old, quick=fuser.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
     first, later = (frame_noise(np.ascontiguousarray(np.moveaxis(images[index], 2, 0))) for index in (0, 3))
     noise = first.mixed(later, 0.5)
-    if fuser.scale == 1 and not has_codec:
+    if fuser.scale == 1 and not has_codec and random.random() < _TOLD:
         # Told the truth, a network learns to believe it, and does not take for noise whatever looks like it.
         variances = np.square(planes_of(images[0] - truths[0])).mean(axis=(1, 2))
         noise = noise._replace(luma=math.sqrt(variances[0]), chroma=math.sqrt(variances[1:].mean()))

@@ -7,7 +7,7 @@ from imgrestore.solve.recurrence import Fuser
 from . import runs
 from .sequence_networks import SequenceDenoiser
 
-STEPS, RATE, START = 8000, 0.004, "denoiser"
+STEPS, RATE, START = 10000, 0.004, "denoiser"
 FUSERS = {Fuser(1, quick=False): 1}
 
 network = SequenceDenoiser

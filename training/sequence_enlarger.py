@@ -7,7 +7,7 @@ from imgrestore.solve.recurrence import Fuser
 from . import runs
 from .sequence_networks import SequenceEnlarger
 
-STEPS, RATE, START = 9000, 0.005, "enlarger"
+STEPS, RATE, START = 15000, 0.006, "enlarger"
 FUSERS = {Fuser(2, quick=False): 1}
 
 network = SequenceEnlarger
