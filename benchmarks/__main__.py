@@ -1,8 +1,11 @@
 """Run the chosen groups, or all, and print one Markdown table. Missed targets are named, and make the status 1."""
 
+import compileall
 import sys
 import tempfile
 from pathlib import Path
+
+import imgrestore
 
 from . import bursts, folders, pictures, resampling, restoration, scaling, videos
 
@@ -15,6 +18,8 @@ GROUPS = {
 def main(names):
     if unknown := set(names) - set(GROUPS):
         sys.exit(f"unknown group {', '.join(unknown)}; choose from {', '.join(GROUPS)}")
+    # As pip does for the peers, and for any install that is not editable.
+    compileall.compile_dir(Path(imgrestore.__file__).parent, quiet=1)
     print("| Job | Ours | Against | Theirs | Ratio | At most | |\n|---|--:|---|--:|--:|--:|---|")
     missed = []
     for name in names or GROUPS:
