@@ -23,6 +23,7 @@ from ..model.noise import Noise
 from ..model.noise_map import per_colour
 from ..resample import kernels
 from ..resample.resize import resize
+from ..solve.clipping import undo_clipping
 from ..solve.history import History
 from ..solve.options import Options
 from ..solve.recurrence import Exposure, Fuser, fused
@@ -109,11 +110,23 @@ def _warmed_up(fuser: Fuser, window: Sequence[Step]) -> tuple[Sequence[History],
     return past
 
 
+def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
+    levels, scene = step.shown.frame.levels, scene.copy()
+    for group, noise in zip(colour_groups(len(scene)), step.noises, strict=True):
+        deviation = float(per_colour(noise.luma, noise.chroma, len(scene[group])))  # type: ignore[arg-type]
+        for limit, sign in ((levels.working(levels.limits[0]), 1), (levels.working(levels.white), -1)):
+            growth = 1 if noise.growth is None else float(np.interp(limit, *noise.growth))
+            undo_clipping(scene[group], limit, sign * deviation * growth**0.5)
+    return scene
+
+
 def _result(
     fuser: Fuser, scale: float, alpha: bool | None, dtype: np.dtype | None, step: Step, scenes: list[np.ndarray]
 ) -> RestoredFrame:
     frame, image = step.shown
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
+    if fuser.scale == 1:
+        scene = _unclipped(scene, step)
     burst = Burst((frame,), Camera(fuser.scale), Noise())
     result = as_image(burst, scene, Window(0, 0, *scene.shape[1:]), [image], dtype or image.dtype)
     if (shape := Camera(scale).output_shape(frame.shape)) != result.shape[:2]:

@@ -40,6 +40,15 @@ def test_neighbours_remove_noise(effort, lead):
         assert psnr(truths[index], results[index].image) > psnr(truths[index], alone(frames[index])) + lead
 
 
+@pytest.mark.parametrize(("level", "other"), [(3, 150), (252, 100)])
+def test_clipped_noise_does_not_draw_black_or_white_towards_grey(level, other):
+    scene = np.full((96, 96, 3), other)
+    scene[:, :32] = level
+    frames = [to_bytes(noisy(scene, 20, seed)) for seed in range(8)]
+    drawn, left = (abs(np.mean(each, 0)[:, 2:26].mean() - level) for each in (frames, images(restore_sequence(frames))))
+    assert left < 0.6 * drawn
+
+
 def test_a_still_scene_neither_flickers_nor_drifts():
     scene = colour(48)
     frames = [to_bytes(noisy(scene, 10, seed)) for seed in range(80)]
