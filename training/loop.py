@@ -11,7 +11,7 @@ from .optimiser import Muon
 
 _WARM_UP, _STEADY_SHARE, _SAVE_EVERY, _AVERAGED_STEPS = 60, 0.15, 500, 300
 _PACE_OF_LAST, _PACE_OF_INHERITED = 0.5, 0.35
-"""Shares of the rate. The last layers start near zero, and a full step would swamp them; inherited ones would forget."""
+"""Shares of the rate. A full step would swamp the last layers, which start near zero, and wipe inherited ones."""
 
 
 def as_batch(samples):

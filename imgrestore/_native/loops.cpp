@@ -32,6 +32,6 @@ namespace {
 }  // namespace
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
-                            sample_plane, arrange, reorder, scattered, mix, power_law, neighbourhood, laplacian, shrink_gradients,
-                            convolve, filter_gradient, run_layers, compress, interleave};
+                            sample_planes, arrange, reorder, scattered, mix, pack, power_law, look_up, neighbourhood,
+                            laplacian, shrink_gradients, convolve, filter_gradient, run_layers, compress, interleave};
 }  // namespace INSTRUCTION_SET

@@ -14,6 +14,14 @@ struct Image {
     template <class T> T* row(Index y) const { return static_cast<T*>(data) + y * stride; }
 };
 
+// Planes of floats; the strides count elements from one plane, and one row, to the next.
+struct Planes {
+    const float* data;
+    Index count, rows, cols, plane_stride, stride;
+    const float* row(Index plane, Index y) const { return data + plane * plane_stride + y * stride; }
+};
+constexpr Index MOST_PLANES = 4;
+
 // A banded matrix: output i is the sum over t of weights[i][t] * input[first[i] + t].
 struct Band {
     const int32_t* first;
@@ -67,6 +75,9 @@ struct Slots {
     Index rows, cols;
 };
 
+// What becomes of the samples: a value for each slot, a plane over which they are spread, or each row's weighted squares.
+enum class Reading { kept, spread, squared };
+
 // A sample counts by its weight, less a mixture of the `colours` rows of `data`, each of `size` slots.
 struct Misfit {
     const float *weights, *data, *mixture;
@@ -110,12 +121,14 @@ struct Loops {
     void (*adaptive)(const Image&, const Image&, const Image&, const Image&, const Band&, const Band&);
     void (*match_patches)(const Image&, const int32_t*, Index, Index, Index, int32_t*, float*);
     void (*filter_patches)(const Image&, const float*, const Groups&, const PatchTables&, float*, float*);
-    void (*sample_plane)(const Image&, const float*, const float*, Index, const float*, Index, float*);
+    void (*sample_planes)(const Planes&, const float*, const float*, Index, const float*, Index, float*);
     void (*arrange)(const float*, const float*, const Runs&, Index, Index, int32_t*, int32_t*);
     void (*reorder)(const int32_t*, const Runs&, uint32_t, bool, const float*, float*);
-    void (*scattered)(const Slots&, const float*, const Misfit&, float*);
+    void (*scattered)(Reading, const Slots&, const float*, const Misfit&, float*);
     void (*mix)(const Image&, const float*, const float*, Index, float*);
+    void (*pack)(const Planes&, float, float, const Image&);
     void (*power_law)(PowerLaw, const float*, Index, float*, float*);
+    void (*look_up)(const float*, Index, float, float, const float*, Index, float*);
     void (*neighbourhood)(const float*, Index, Index, bool, float*);
     void (*laplacian)(const float*, Index, Index, float, float*);
     void (*shrink_gradients)(const float*, Index, Index, Index, Shrinkage, float*, float*);

@@ -25,6 +25,7 @@ namespace {
 template <class T, int Dimensions> using Dense = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
 using Source = nb::ndarray<nb::ro, nb::device::cpu>;
 using Target = nb::ndarray<nb::device::cpu>;
+using Stack = nb::ndarray<const float, nb::ndim<3>, nb::device::cpu>;
 using Firsts = Dense<const int32_t, 1>;
 using Table = Dense<const float, 2>;
 using Unlocked = nb::gil_scoped_release;
@@ -59,6 +60,12 @@ template <class Array> Image floats(const Array& array) {
     const Image view = image(array);
     require(view.type == Type::f32, "pixels must be float32");
     return view;
+}
+
+Planes planes(const Stack& array) {
+    const Index count = array.shape(0), rows = array.shape(1), cols = array.shape(2), stride = rows > 1 ? array.stride(1) : cols;
+    require(array.size() && count <= MOST_PLANES && stride > 0 && (cols == 1 || array.stride(2) == 1), "up to four planes, whose rows are contiguous");
+    return {array.data(), count, rows, cols, Index(array.stride(0)), stride};
 }
 
 template <class A, class B> bool same_shape(const A& a, const B& b) { return a.shape(0) == b.shape(0) && a.shape(1) == b.shape(1); }
@@ -218,13 +225,14 @@ NB_MODULE(loops, m) {
     }, "noisy"_a, "pilot"_a.none(), "offsets"_a, "sizes"_a, "tables"_a, "sums"_a.noconvert(), "weights"_a.noconvert());
 
     m.attr("SLOTS") = SLOTS;
-    m.def("sample_plane", [](Source from, Values x, Values y, Table cubics, Dense<float, 1> values) {
-        const Image plane = floats(from);
+    m.attr("MOST_PLANES") = MOST_PLANES;
+    m.def("sample_planes", [](Stack from, Values x, Values y, Table cubics, Dense<float, 2> values) {
+        const Planes source = planes(from);
         const Index taps = cubics.shape(0);
-        require(plane.channels == 1 && plane.stride > 0 && y.size() == x.size() && values.size() == x.size(), "one plane, and a position for each value");
+        require(y.size() == x.size() && values.shape(1) == x.size() && Index(values.shape(0)) == source.count, "each plane needs a value for each position");
         require(cubics.shape(1) == 4 && (taps == 2 || taps == 4 || taps == 6), "a cubic for each of 2, 4 or 6 taps");
         Unlocked unlocked;
-        loops->sample_plane(plane, x.data(), y.data(), x.size(), cubics.data(), taps, values.data());
+        loops->sample_planes(source, x.data(), y.data(), x.size(), cubics.data(), taps, values.data());
     }, "source"_a, "x"_a, "y"_a, "cubics"_a, "values"_a.noconvert());
 
     m.def("arrange", [](Values x, Values y, Firsts ends, Index rows, Index cols, Dense<int32_t, 1> starts, Dense<int32_t, 1> places) {
@@ -247,7 +255,7 @@ NB_MODULE(loops, m) {
     m.def("read_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Dense<float, 1> values) {
         const Slots at = slots(starts, fractions, cubics, source, values.size());
         Unlocked unlocked;
-        loops->scattered(at, source.data(), {}, values.data());
+        loops->scattered(Reading::kept, at, source.data(), {}, values.data());
     }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a, "values"_a.noconvert());
 
     m.def("weigh_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Values weights, Table data, Values mixture, Dense<float, 2> target) {
@@ -255,8 +263,15 @@ NB_MODULE(loops, m) {
         require(data.shape(0) == mixture.size() && data.shape(1) == weights.size(), "each row of data needs a share, and a value for each slot");
         const Slots at = slots(starts, fractions, cubics, target, weights.size());
         Unlocked unlocked;
-        loops->scattered(at, source.data(), {weights.data(), data.data(), mixture.data(), Index(mixture.size()), Index(weights.size())}, target.data());
+        loops->scattered(Reading::spread, at, source.data(), {weights.data(), data.data(), mixture.data(), Index(mixture.size()), Index(weights.size())}, target.data());
     }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a, "weights"_a, "data"_a, "mixture"_a, "target"_a.noconvert());
+
+    m.def("square_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Values weights, Dense<float, 1> sums) {
+        require(sums.size() == source.shape(0), "each row needs a sum");
+        const Slots at = slots(starts, fractions, cubics, source, weights.size());
+        Unlocked unlocked;
+        loops->scattered(Reading::squared, at, source.data(), {weights.data()}, sums.data());
+    }, "starts"_a, "fractions"_a, "cubics"_a, "source"_a, "weights"_a, "sums"_a.noconvert());
 
     m.def("mix", [](Source from, Table weights, Values offsets, Dense<float, 3> target) {
         const Image source = image(from);
@@ -266,12 +281,27 @@ NB_MODULE(loops, m) {
         loops->mix(source, weights.data(), offsets.data(), offsets.size(), target.data());
     }, "source"_a, "weights"_a, "offsets"_a, "target"_a.noconvert());
 
+    m.def("pack", [](Stack from, float gain, float offset, Target to) {
+        const Planes source = planes(from);
+        const Image target = image(to);
+        require(target.type != Type::f32 && (source.count == 1 || source.count == 3), "one plane or three, into integers");
+        require(target.channels == source.count && target.rows == source.rows && target.cols == source.cols, "planes must match");
+        Unlocked unlocked;
+        loops->pack(source, gain, offset, target);
+    });
+
     m.def("power_law", [](std::array<float, 6> law, Values source, Dense<float, 1> values, Dense<float, 1> slopes) {
         require(values.size() == source.size() && slopes.size() == source.size(), "sizes must match");
         require(law[2] >= 1e-12f && law[3] > 0 && law[3] <= 3, "the knee must be positive, and the power at most 3");
         Unlocked unlocked;
         loops->power_law({law[0], law[1], law[2], law[3], law[4], law[5]}, source.data(), source.size(), values.data(), slopes.data());
     }, "law"_a, "source"_a, "values"_a.noconvert(), "slopes"_a.noconvert());
+
+    m.def("look_up", [](Values table, float origin, float scale, Values source, Dense<float, 1> values) {
+        require(table.size() && table.size() <= 1 << 24 && values.size() == source.size(), "a table has 1 to 2^24 entries, and sizes must match");
+        Unlocked unlocked;
+        loops->look_up(table.data(), table.size(), origin, scale, source.data(), source.size(), values.data());
+    }, "table"_a, "origin"_a, "scale"_a, "source"_a, "values"_a.noconvert());
 
     m.def("neighbourhood", [](Table source, bool median, Dense<float, 2> target) {
         require(same_shape(source, target) && source.size(), "planes must match");

@@ -21,6 +21,21 @@ void mix(const Image& source, const float* weights, const float* offsets, Index 
     with_type(source.type, [&](auto type) { (source.channels == 1 ? mix_as<decltype(type), 1> : mix_as<decltype(type), 3>)(source, weights, offsets, planes, target); });
 }
 
+// Interleaved integers, from planes: `gain * value + offset`, rounded and clipped. NaN gives zero.
+template <int Channels> void pack_as(const Planes source, float gain, float offset, const Image target) {
+    const Scratch line(source.cols * Channels);
+    const float most = target.type == Type::u8 ? 255 : 65535;
+    for (Index y = 0; y < source.rows; y++) {
+        const float* __restrict from = source.row(0, y);
+        float* __restrict to = line;
+        for (Index x = 0; x < source.cols; x++)
+            for (int c = 0; c < Channels; c++) to[x * Channels + c] = std::min(std::max(0.f, gain * from[c * source.plane_stride + x] + offset), most);
+        store_run(target, y, 0, line, source.cols);
+    }
+}
+
+void pack(const Planes& source, float gain, float offset, const Image& target) { (source.count == 1 ? pack_as<1> : pack_as<3>)(source, gain, offset, target); }
+
 // For positive, normal numbers, to about a millionth.
 INLINE Vec raised(Vec base, float exponent) {
     const IntVec twos = ((IntVec)base - 0x3F3504F3) >> 23;
@@ -39,6 +54,12 @@ void power_law(const PowerLaw law, const float* source, Index count, float* valu
         store(values + i, law.floor + ratio * (held + law.power * (t - held)), count - i);
         store(slopes + i, ratio * (law.power * law.scale), count - i);
     }
+}
+
+// The table's entry nearest to `(value - origin) * scale`; NaN takes the first.
+void look_up(const float* __restrict table, Index size, float origin, float scale, const float* __restrict source, Index count, float* __restrict target) {
+    const float last = size - 1;
+    for (Index i = 0; i < count; i++) target[i] = table[int32_t(std::min(std::max(0.f, (source[i] - origin) * scale + 0.5f), last))];
 }
 
 INLINE float middle(float a, float b, float c) { return std::max(std::min(a, b), std::min(std::max(a, b), c)); }

@@ -1,4 +1,4 @@
-// Sampling a plane of floats with a kernel of cubic pieces, a vector of positions at a time.
+// Sampling planes of floats with a kernel of cubic pieces, a vector of positions at a time.
 // Under smooth motion neighbouring positions read neighbouring pixels, so one pass of plain loads serves most lanes.
 
 INLINE unsigned lanes_in(IntVec mask) {
@@ -28,40 +28,47 @@ template <int Taps> INLINE IntVec footprint(Vec position, const float* cubics, V
     return whole + (1 - Taps / 2);
 }
 
-template <int Taps> void sample_lanes(const Image plane, const float* x, const float* y, Index count, const float* cubics, float* target) {
+template <int Taps> void sample_lanes(const Planes source, const float* x, const float* y, Index count, const float* cubics, float* target) {
     const IntVec numbers = numbered(std::make_integer_sequence<int, LANES>{});
-    const Index last = (plane.rows - Taps) * plane.stride + plane.cols - Taps + 1 - LANES;
+    const Index last = (source.rows - Taps) * source.stride + source.cols - Taps + 1 - LANES;
     for (Index i = 0; i < count; i += LANES) {
-        Vec across[Taps], down[Taps], result = {};
+        Vec across[Taps], down[Taps], results[MOST_PLANES];
+        for (Index plane = 0; plane < source.count; plane++) results[plane] = Vec{};
         const IntVec left = footprint<Taps>(load(x + i, count - i), cubics, across), top = footprint<Taps>(load(y + i, count - i), cubics, down);
-        const IntVec inside = (left >= 0) & (top >= 0) & (left <= int(plane.cols - Taps)) & (top <= int(plane.rows - Taps)), start = left - numbers;
+        const IntVec inside = (left >= 0) & (top >= 0) & (left <= int(source.cols - Taps)) & (top <= int(source.rows - Taps)), start = left - numbers;
         for (unsigned waiting = (1u << std::min(LANES, count - i)) - 1; waiting;) {
             const int lane = __builtin_ctz(waiting);
-            const Index offset = top[lane] * plane.stride + start[lane];
+            const Index offset = top[lane] * source.stride + start[lane];
             if (inside[lane] && offset >= 0 && offset <= last) {
                 const IntVec alike = inside & (start == start[lane]) & (top == top[lane]);
-                Vec sum = {};
+                for (Index plane = 0; plane < source.count; plane++) {
+                    Vec sum = {};
 #pragma GCC unroll 6
-                for (int j = 0; j < Taps; j++) {
-                    Vec row = {};
+                    for (int j = 0; j < Taps; j++) {
+                        Vec row = {};
 #pragma GCC unroll 6
-                    for (int k = 0; k < Taps; k++) row += across[k] * load(plane.row<float>(j) + offset + k);
-                    sum += down[j] * row;
+                        for (int k = 0; k < Taps; k++) row += across[k] * load(source.row(plane, j) + offset + k);
+                        sum += down[j] * row;
+                    }
+                    results[plane] = alike ? sum : results[plane];
                 }
-                result = alike ? sum : result, waiting &= ~lanes_in(alike);
+                waiting &= ~lanes_in(alike);
                 continue;
             }
-            float sum = 0;
-            for (int k = 0; k < Taps; k++) {
-                const Index col = mirrored(left[lane] + k, plane.cols);
-                for (int j = 0; j < Taps; j++) sum += down[j][lane] * across[k][lane] * plane.row<float>(mirrored(top[lane] + j, plane.rows))[col];
+            Index rows[Taps], cols[Taps];
+            for (int k = 0; k < Taps; k++) rows[k] = mirrored(top[lane] + k, source.rows), cols[k] = mirrored(left[lane] + k, source.cols);
+            for (Index plane = 0; plane < source.count; plane++) {
+                float sum = 0;
+                for (int k = 0; k < Taps; k++)
+                    for (int j = 0; j < Taps; j++) sum += down[j][lane] * across[k][lane] * source.row(plane, rows[j])[cols[k]];
+                results[plane] = numbers == lane ? sum + Vec{} : results[plane];
             }
-            result = numbers == lane ? sum + Vec{} : result, waiting &= waiting - 1;
+            waiting &= waiting - 1;
         }
-        store(target + i, result, count - i);
+        for (Index plane = 0; plane < source.count; plane++) store(target + plane * count + i, results[plane], count - i);
     }
 }
 
-void sample_plane(const Image& plane, const float* x, const float* y, Index count, const float* cubics, Index taps, float* target) {
-    (taps == 2 ? sample_lanes<2> : taps == 4 ? sample_lanes<4> : sample_lanes<6>)(plane, x, y, count, cubics, target);
+void sample_planes(const Planes& source, const float* x, const float* y, Index count, const float* cubics, Index taps, float* target) {
+    (taps == 2 ? sample_lanes<2> : taps == 4 ? sample_lanes<4> : sample_lanes<6>)(source, x, y, count, cubics, target);
 }

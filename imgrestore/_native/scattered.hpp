@@ -42,8 +42,8 @@ template <int... Lane> INLINE Vec after(Vec previous, Vec next, std::integer_seq
     return shuffle<(LANES - 1 + Lane)...>(previous, next);
 }
 
-// `target` is a plane if what is read is spread again, and otherwise has a value for each slot.
-template <bool Spreads> void scattered_as(const Slots at, const float* source, const Misfit misfit, float* target) {
+template <Reading Use> void scattered_as(const Slots at, const float* source, const Misfit misfit, float* target) {
+    constexpr bool Spreads = Use == Reading::spread;
     const Index groups = groups_in(at.cols), line = (groups + 1) * SLOTS;
     Scratch read_ring(4 * line), spread_ring(4 * line);
     float cubics[16];
@@ -54,7 +54,7 @@ template <bool Spreads> void scattered_as(const Slots at, const float* source, c
         const float* from[4];
         float* to[4];
         for (Index j = 0; j < 4; j++) from[j] = read_ring + (y + j) % 4 * line, to[j] = spread_ring + (y + j) % 4 * line;
-        Vec carried[4][3] = {};
+        Vec carried[4][3] = {}, squares = {};
         for (Index x = 0; x < groups * SLOTS; x += LANES) {
             const int32_t* layers = at.starts + y * groups + x / SLOTS;
             Vec sums[4][4] = {};
@@ -72,7 +72,8 @@ template <bool Spreads> void scattered_as(const Slots at, const float* source, c
                     value *= load(misfit.weights + slot);
 #pragma GCC unroll 16
                     for (int tap = 0; tap < 16; tap++) sums[tap / 4][tap % 4] += value * down[tap / 4] * across[tap % 4];
-                } else write(target + slot, value);
+                } else if constexpr (Use == Reading::squared) squares += load(misfit.weights + slot) * value * value;
+                else write(target + slot, value);
             }
             // Each further tap lands one node on: the sums move over by a lane, into the next vector at the end.
 #pragma GCC unroll 4
@@ -87,9 +88,10 @@ template <bool Spreads> void scattered_as(const Slots at, const float* source, c
             }
         }
         if (Spreads) std::copy_n(to[0], at.cols, target + y * at.cols), std::fill_n(to[0], line, 0.f);
+        if (Use == Reading::squared) target[y] = total(squares);
     }
 }
 
-void scattered(const Slots& at, const float* source, const Misfit& misfit, float* target) {
-    (misfit.weights ? scattered_as<true> : scattered_as<false>)(at, source, misfit, target);
+void scattered(Reading use, const Slots& at, const float* source, const Misfit& misfit, float* target) {
+    (use == Reading::kept ? scattered_as<Reading::kept> : use == Reading::spread ? scattered_as<Reading::spread> : scattered_as<Reading::squared>)(at, source, misfit, target);
 }

@@ -18,7 +18,7 @@ def area_within(inner: Area, outer: Area) -> Area:
 
 def grid_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
     """The x and y of every pixel of an area."""
-    y, x = np.mgrid[area].astype(np.float32)
+    x, y = np.meshgrid(*(np.arange(span.start, span.stop, dtype=np.float32) for span in area[::-1]))
     return x, y
 
 

@@ -12,6 +12,16 @@ def dct_basis(size: int) -> np.ndarray:
     return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
 
 
+CHROMA = dct_basis(3)[1:]
+
+
+def in_colour(grey: np.ndarray, chroma: np.ndarray) -> np.ndarray:
+    """Three colours, from their mean and two planes of chroma."""
+    colours = np.tensordot(CHROMA.T, chroma, 1)
+    colours += grey
+    return colours
+
+
 def mean_of(planes: np.ndarray) -> np.ndarray:
     """`planes.mean(axis=0)`, in a third of its time."""
     return planes[0] if len(planes) == 1 else np.tensordot(np.full(len(planes), 1 / len(planes), np.float32), planes, 1)

@@ -8,6 +8,7 @@ from ..learned.networks import network
 from ..solve.accumulation import under_whole_camera
 from ..solve.alternation import alternate, schedule_for
 from ..solve.camera_problem import CameraProblem
+from ..solve.luma_alone import can_solve_apart, solved_apart
 from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
 from ..solve.problem import Problem
 from ..solve.saturation import without_saturated_streaks
@@ -28,6 +29,8 @@ def fast(plain: Problem) -> np.ndarray:
     usual = 5 if plain.burst.reference.compression else 7
     # The finer the grid, the less evenly the frames cover it, and the longer their own grid shows.
     iterations = 10 if not problem.fills_the_grid else usual if problem.camera.scale <= 3 else 20
+    if start is None and can_solve_apart(problem):
+        return solved_apart(problem, iterations)
     return with_light_kept(problem, relit(quick_scene(problem, iterations, start=start)))
 
 

@@ -57,10 +57,8 @@ def _plug_and_play(problem: CameraProblem, solver: ConjugateGradients) -> np.nda
     rounds = _THRESHOLD_ROUNDS + _WIENER_ROUNDS
 
     def data_step(penalty_weight: float) -> np.ndarray:
-        if problem.curved:
-            solver.back_projection = problem.back_projection(solver.scene)
         solver.set_penalty(proximal_penalty(penalty_weight))
-        return solver.solve(np.float32(penalty_weight) * (clean - dual), 2)
+        return solver.solve(np.float32(penalty_weight) * (clean - dual), 2, carry=not problem.curved)
 
     for index, level in enumerate(np.geomspace(2 * final, final, _THRESHOLD_ROUNDS).tolist()):
         if index % _REGROUP_EVERY == 0:

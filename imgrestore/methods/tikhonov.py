@@ -31,5 +31,5 @@ def tikhonov(
     if weight or iterations:
         return solver.solve(0.0, iterations or 80, tolerance=1e-5 if iterations else 2e-3)
     for _ in rounds(problem, solver.scene, None, 50, every=1):
-        solver.solve(0.0, 2)
+        solver.solve(0.0, 2, carry=True)
     return solver.scene

@@ -156,6 +156,13 @@ class Frame:
             return self.as_solved(self._mixed(area, np.eye(self.pixels.shape[2])))
         return self.as_solved(np.ascontiguousarray(np.moveaxis(self.values(area), 2, 0)))
 
+    def mean_plane(self, area: tuple[slice, slice]) -> np.ndarray:
+        """The mean of `planes`."""
+        if self._is_plain(area) and not self.levels.stabilised:
+            count = self.pixels.shape[2]
+            return self.as_solved(self._mixed(area, np.full((1, count), 1 / count))[0])
+        return self.planes(area).mean(axis=0)
+
     def as_solved(self, values: np.ndarray) -> np.ndarray:
         if (self.gain, self.offset) != (1, 0):
             values = (values - np.float32(self.offset)) / np.float32(self.gain)

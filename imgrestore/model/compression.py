@@ -11,6 +11,8 @@ from ..core.colour import dct_basis
 from ..core.pixels import LUMA
 
 BLOCK = 8
+HALVING_BLUR = 1.0
+"""A sigma, in pixels: how soft halving and a decoder's linear enlargement leave chroma."""
 TO_YCC = np.array([LUMA, (np.eye(3)[2] - LUMA) / 1.772, (np.eye(3)[0] - LUMA) / 1.402], np.float32)
 """From RGB to JPEG's Y, Cb and Cr."""
 

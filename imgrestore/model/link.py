@@ -8,7 +8,7 @@ from ..core.area import Area, grid_of
 from ..resample import kernels
 from ..resample.bands import Band, apply_bands
 from ..resample.grid import Axis, kernel_band
-from ..resample.warp import LINEAR, sample
+from ..resample.warp import LINEAR, sample_planes
 
 
 class Link(NamedTuple):
@@ -40,7 +40,7 @@ class Link(NamedTuple):
         """The other frame's link to this one. Where things hide each other, its flow is wrong."""
         x, y = grid_of((slice(0, self.flow.shape[1]), slice(0, self.flow.shape[2])))
         x, y = x - self.flow[0] / self.steps[1], y - self.flow[1] / self.steps[0]
-        flow = np.stack([-sample(plane, x, y, LINEAR) for plane in self.flow])
+        flow = -sample_planes(self.flow, x, y, LINEAR)
         return self._replace(flow=flow, gain=1 / self.gain, offset=-self.offset / self.gain)
 
 

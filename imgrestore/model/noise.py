@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._native import loops
 from ..core.statistics import root_mean_square
 
 DCT_ORDER = np.add.outer(np.arange(8), np.arange(8))
@@ -25,8 +26,9 @@ class NoiseLevelFunction(NamedTuple):
     def at(self, brightness: np.ndarray) -> np.ndarray:
         low, high = float(self.brightness[0]), float(self.brightness[-1])
         table = np.interp(np.linspace(low, high, _STEPS), *self).astype(np.float32)
-        places = (brightness - np.float32(low)) * np.float32((_STEPS - 1) / max(high - low, 1e-9)) + np.float32(0.5)
-        return table.take(places.astype(np.intp), mode="clip")
+        source, values = np.asarray(brightness, np.float32).ravel(), np.empty(np.shape(brightness), np.float32)
+        loops.look_up(table, low, (_STEPS - 1) / max(high - low, 1e-9), source, values.reshape(-1))
+        return values
 
 
 @dataclass(frozen=True, eq=False)

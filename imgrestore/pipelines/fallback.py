@@ -10,7 +10,7 @@ from ..estimate.survey import survey_of
 from ..estimate.texture import busiest_area
 from ..model.burst import Burst
 from ..resample.filters import gaussian
-from ..resample.warp import CUBIC6, LINEAR, sample
+from ..resample.warp import CUBIC6, LINEAR, sample, sample_planes
 from ..solve.enlarging import doubled_core, tiles_to_double
 from ..solve.options import Options
 from ..solve.priors.denoiser import denoise, deviations
@@ -35,7 +35,7 @@ def _alone(burst: Burst, area: Area, x: np.ndarray, y: np.ndarray) -> np.ndarray
     if burst.camera.scale > 1:
         (tile,) = tiles_to_double(planes.shape[1:], None)
         planes, x, y = doubled_core(planes, tile, None), 2 * x + np.float32(0.5), 2 * y + np.float32(0.5)
-    return np.stack([sample(np.ascontiguousarray(plane), x, y, CUBIC6) for plane in planes])
+    return sample_planes(planes, x, y, CUBIC6)
 
 
 def _own_noise(burst: Burst, options: Options) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._native import loops
 from ..core.area import grid_of
 from ..core.parallel import run_all, spans
 from ..core.pixels import cast, with_channels
@@ -76,13 +77,18 @@ def as_image(
         masks = {frame: known_in(with_channels(images[frame.index % len(images)]), False) for frame in burst.frames}
         layers = {frame: (everywhere if mask is None else mask).view(np.uint8) for frame, mask in masks.items()}
 
+    is_bare = burst.reference.layer.shading is None and burst.reference.layer.overlay is None
+    is_usual = result.dtype in (np.uint8, np.uint16) and images[0].itemsize <= 2 and channels in (1, 3)
+
     def fill(strip: slice) -> None:
-        values: np.ndarray = np.moveaxis(unstabilised(burst, scene[:, strip]), 0, 2).astype(
-            np.float64 if images[0].itemsize > 2 else np.float32
-        )
+        planes = unstabilised(burst, scene[:, strip])
+        if is_bare and is_usual and not layers:
+            loops.pack(np.ascontiguousarray(planes, np.float32), levels.unit, levels.black, result[strip])
+            return
+        values: np.ndarray = np.moveaxis(planes, 0, 2).astype(np.float64 if images[0].itemsize > 2 else np.float32)
         values *= levels.unit
         values += levels.black
-        if burst.reference.layer.shading is not None or burst.reference.layer.overlay is not None:
+        if not is_bare:
             values = _as_the_sensor_shows_it(burst, values, *_places(burst, picture, strip))
         if opacity:
             values = np.dstack([values, _most_opaque(burst, layers, *_places(burst, picture, strip))])

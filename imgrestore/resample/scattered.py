@@ -47,6 +47,12 @@ class Scattered:
         """
         self.gradient(plane, weights, np.empty((0, self.size), np.float32), np.empty(0, np.float32), target)
 
+    def energy(self, plane: np.ndarray, weights: np.ndarray) -> float:
+        """The sum of `weights * read(plane)**2`."""
+        sums = np.empty(len(plane), np.float32)
+        loops.square_slots(*self._layout, plane, weights, sums)
+        return float(sums.sum(dtype=float))
+
     def gradient(
         self, plane: np.ndarray, weights: np.ndarray, data: np.ndarray, mixture: np.ndarray, target: np.ndarray
     ) -> None:

@@ -34,12 +34,20 @@ class PhaseTable(NamedTuple):
 LINEAR, CUBIC, CUBIC6 = PhaseTable.of(linear()), PhaseTable.of(cubic()), PhaseTable.of(cubic6())
 
 
+def sample_planes(planes: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -> np.ndarray:
+    """As `sample`, for float32 (planes, rows, columns) and a kernel of cubic pieces. They share each one's weights."""
+    assert table.cubics is not None
+    values, step = np.empty((len(planes), x.size), np.float32), loops.MOST_PLANES
+    for first in range(0, len(planes), step):
+        loops.sample_planes(planes[first : first + step], x.ravel(), y.ravel(), table.cubics, values[first:][:step])
+    return values.reshape(len(planes), *x.shape)
+
+
 def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -> np.ndarray:
     """Float32 values at float32 positions of one or two axes; beyond the border the image is mirrored."""
+    if table.cubics is not None and image.ndim == 2 and image.dtype == np.float32 and image.strides[0] > 0:
+        return sample_planes(image[None], x, y, table)[0]
     columns, rows = np.atleast_2d(x, y)
     values = np.empty((*columns.shape, *image.shape[2:]), np.float32)
-    if table.cubics is not None and image.ndim == 2 and image.dtype == np.float32 and image.strides[0] > 0:
-        loops.sample_plane(image, columns.ravel(), rows.ravel(), table.cubics, values.reshape(-1))
-    else:
-        loops.warp(image, values, columns, rows, table.weights, table.taps)
+    loops.warp(image, values, columns, rows, table.weights, table.taps)
     return values.reshape(*x.shape, *image.shape[2:])

@@ -98,6 +98,12 @@ class CameraProblem(Problem):
         part.shape, part.noise = (len(mixture), *self.window.shape), self.noise * float(np.linalg.norm(mixture[0]))
         return part
 
+    def in_grey(self) -> "CameraProblem":
+        """The problem of the colours' mean, with weights of its own."""
+        part = self.with_views(map(View.in_grey, self.views))
+        part.shape, part.noise = (1, *self.window.shape), self.noise / self.shape[0] ** 0.5
+        return part
+
     def set_weights(self, views: Sequence[View]) -> None:
         """`views` are this problem's own, reweighted. Its `mixed` forms follow."""
         by_frame = {view.frame: view for view in views}
@@ -176,16 +182,26 @@ class CameraProblem(Problem):
     def back_projection(self, scene: np.ndarray | None = None) -> np.ndarray:
         return self.back_projection_at(self.forward(self.zeros() if scene is None else scene))
 
-    def normal(self, scene: np.ndarray) -> np.ndarray:
+    def _seen(self, scene: np.ndarray) -> Callable[[DataTerm], np.ndarray]:
+        """`forward`'s Jacobian, applied to a change of the scene."""
         light = scene * self._jacobians[None] if self.curved else scene
 
-        def seen(term: DataTerm) -> np.ndarray:
+        def on_grid(term: DataTerm) -> np.ndarray:
             planes = _each(term.optics, light)
             if self.curved:
                 planes *= self._jacobians[term]
-            return term.normal(self._developed(term, planes))
+            return self._developed(term, planes)
 
-        return self._adjoint(seen)
+        return on_grid
+
+    def normal(self, scene: np.ndarray) -> np.ndarray:
+        seen = self._seen(scene)
+        return self._adjoint(lambda term: term.normal(seen(term)))
+
+    def curvature(self, direction: np.ndarray) -> float:
+        """Without the adjoint, which is more than half of `normal`'s work."""
+        seen, each = self._seen(direction), run_all if np.prod(self.shape) >= THREADED_PIXELS else map
+        return sum(each(lambda term: term.curvature(seen(term)), self.terms))
 
     def coverage(self) -> np.ndarray:
         """How much trusted data lies over each pixel."""

@@ -8,7 +8,7 @@ from ..core.colour import from_opponent, mean_of, to_opponent
 from ..core.parallel import run_all
 from ..learned.planes import cell_means, doubled, halved
 from ..learned.tiles import CELL, Tile, tiles_of
-from ..model.compression import Compression, corner_of
+from ..model.compression import HALVING_BLUR, Compression, corner_of
 from ..model.noise_map import NoiseMap, per_colour
 from ..resample.filters import correlate, gaussian, gaussian_taps
 from .priors.denoiser import change_in
@@ -20,8 +20,6 @@ _MOST_REMOVED = 1.8
 """A region may lose this many times its noise, before the rest is taken for the scene's."""
 _REGION = 1.5
 """In cells: the sigma over which that is judged."""
-_HALVED_CHROMA = 1.0
-"""A sigma, in pixels: how soft halving and a decoder's linear enlargement leave chroma."""
 _SIDE = 768
 """The denoiser's layers then stay under 32 MB, beyond which the allocator gets fresh pages for each."""
 _LARGE, _SIDE_IF_LARGE = 6e6, 336
@@ -48,7 +46,7 @@ def _fade_the_unexplained(change: np.ndarray, deviations: np.ndarray) -> None:
 def _keep_chroma_soft(change: np.ndarray, piece: np.ndarray, subsampling: tuple[int, int], share: float) -> None:
     """The network sharpens chroma that a file has halved. A camera's own picture never had that detail: its mosaic
     records red and blue at half size too."""
-    down, across = (gaussian_taps(_HALVED_CHROMA * (step > 1)) for step in subsampling)
+    down, across = (gaussian_taps(HALVING_BLUR * (step > 1)) for step in subsampling)
     planes = to_opponent(piece + change)
     planes[0] = 0
     for plane in planes[1:]:

@@ -4,14 +4,14 @@ A term is one frame, several that read one spline, or a sum of many. Each has a 
 takes light. After the tone curve, `prefilter` (P) makes a spline's nodes of that, and `unsharp_mask` (U - I) is what
 sharpening adds. S reads the frames' pixels. For planes `p`, (colours, rows, columns) on the grid:
 
-    normal(p) = S'W S p        gradient(p) = S'W (S p - y)
+    normal(p) = S'W S p        curvature(p) = p' normal(p)        gradient(p) = S'W (S p - y)
 
 A `mixture` has a row for each plane, if those are sums of the colours.
 """
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, cycle
 
 import numpy as np
 
@@ -70,6 +70,9 @@ class FrameTerm:
     def normal(self, planes: np.ndarray) -> np.ndarray:
         return planes * self._weight
 
+    def curvature(self, planes: np.ndarray) -> float:
+        return float(np.vdot(planes, self.normal(planes)))
+
     def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
         return self.normal(planes - _mixed(self._target, mixture))
 
@@ -95,6 +98,9 @@ class _Spline:
         for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
             self._samples.normal(plane, self._weights[index % len(self._weights)], target)
         return result
+
+    def curvature(self, planes: np.ndarray) -> float:
+        return sum(map(self._samples.energy, planes, cycle(self._weights)))
 
 
 class PooledTerm(_Spline):

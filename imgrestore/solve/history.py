@@ -14,7 +14,7 @@ from ..resample.bands import Band, apply_bands
 from ..resample.displacement import flow_correction
 from ..resample.filters import gaussian, gradients
 from ..resample.grid import Axis, kernel_band
-from ..resample.warp import CUBIC, CUBIC6, LINEAR, sample
+from ..resample.warp import CUBIC, CUBIC6, LINEAR, sample, sample_planes
 
 _STILL_REACH, _MOVED = 4.0, 1.03
 """In a window of this sigma, the scene stands still unless that misses the frame by this factor more than flow does."""
@@ -81,9 +81,10 @@ def relit(planes: np.ndarray, link: Link, colours: int) -> np.ndarray:
 def moved(planes: np.ndarray, x: np.ndarray, y: np.ndarray, colours: int, *, luma: bool = True) -> np.ndarray:
     """Sets of three planes, read at other places. Repeated cubics would soften luma, if that is wanted."""
     result = np.zeros((len(planes), *x.shape), np.float32)
-    for index, plane in enumerate(planes):
-        if index % 3 < colours and (luma or index):
-            result[index] = sample(plane, x, y, CUBIC if index % 3 else CUBIC6)
+    if luma:
+        result[::3] = sample_planes(planes[::3], x, y, CUBIC6)
+    for first in range(1, len(planes) * (colours == 3), 3):
+        result[first : first + 2] = sample_planes(planes[first : first + 2], x, y, CUBIC)
     return result
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.area import Area
+from ..core.colour import mean_of
 from ..model.burst import Burst, Frame
 from ..resample.filters import around, gaussian, local_range, median3, places_of
 from ..resample.warp import LINEAR, sample
@@ -50,12 +51,12 @@ def _seen_by(frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     )
     area = slice(int(v.min()), int(v.max()) + 2), slice(int(u.min()), int(u.max()) + 2)
     positions = (u - area[1].start).astype(np.float32), (v - area[0].start).astype(np.float32)
-    return sample(frame.planes(area).mean(axis=0), *positions, LINEAR)
+    return sample(frame.mean_plane(area), *positions, LINEAR)
 
 
 def bad_reference_pixels(burst: Burst, area: Area, planes: np.ndarray) -> np.ndarray:
     """Specks in an area of the reference that other frames do not confirm, as they would a star."""
-    grey = planes.mean(axis=0)
+    grey = mean_of(planes)
     if len(burst.frames) == 1 or burst.reference.pattern or min(grey.shape) < 3:
         return np.zeros(grey.shape, bool)
     # A softer frame would fail to confirm any fine detail.

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from ..core.colour import mean_of
 from ..core.findings import Finding
 from ..core.parallel import run_all
 from ..model import mosaic
@@ -58,6 +59,12 @@ class View:
         """As if these held no data."""
         validity = self.validity * ~pixels
         return replace(self, validity=validity, weight=validity)
+
+    def in_grey(self) -> "View":
+        """The mean of its colours, in which clipping is no bound."""
+        other = replace(self, data=mean_of(self.data)[None])
+        vars(other).update(clipped=None)
+        return other
 
     @property
     def area(self) -> tuple[slice, slice]:
@@ -246,6 +253,10 @@ class Problem:
     def normal(self, scene: np.ndarray) -> np.ndarray:
         """`A' W A scene`, summed over the frames."""
         return self._sum_over_views(scene, with_data=False)
+
+    def curvature(self, direction: np.ndarray) -> float:
+        """`direction' A' W A direction`."""
+        return float(np.vdot(direction, self.normal(direction)))
 
     def back_projection(self, scene: np.ndarray | None = None) -> np.ndarray:
         """`A' W (data - A scene)`: the direction in which the data want the scene to move."""

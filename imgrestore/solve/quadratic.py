@@ -36,8 +36,8 @@ class ConjugateGradients:
         self, problem: Problem, scene: np.ndarray, penalty: Penalty, back_projection: np.ndarray | None = None
     ) -> None:
         self.problem, self.scene = problem, scene.copy()
-        self.back_projection = problem.back_projection(scene) if back_projection is None else back_projection
-        """`problem.back_projection(self.scene)`: whoever changes the views' weights must renew it."""
+        self.back_projection = back_projection
+        """`problem.back_projection(self.scene)`, if it is known. Whoever changes the views' weights must renew it."""
         self.set_penalty(penalty)
 
     def set_penalty(self, penalty: Penalty) -> None:
@@ -49,9 +49,15 @@ class ConjugateGradients:
             lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:], tolerance
         )
 
-    def solve(self, right_side: np.ndarray | float, steps: int, tolerance: float = 0.0) -> np.ndarray:
-        """Up to `steps` steps, or until the error has fallen to `tolerance` of what it was."""
-        residual = self.back_projection + right_side
+    def solve(
+        self, right_side: np.ndarray | float, steps: int, tolerance: float = 0.0, *, carry: bool = False
+    ) -> np.ndarray:
+        """Up to `steps` steps, or until the error has fallen to `tolerance` of what it was.
+
+        Unless the back-projection is to `carry` on to another solve, the last step needs only its length.
+        """
+        known = self.problem.back_projection(self.scene) if self.back_projection is None else self.back_projection
+        residual = known + right_side
         residual -= self._penalty.apply(self.scene)
         direction, previous, first = residual, 0.0, 0.0
         for step in range(steps):
@@ -63,12 +69,17 @@ class ConjugateGradients:
             if step:
                 preconditioned += np.float32(error / previous) * direction
             direction, previous = preconditioned, error
-            data_part, penalty_part = self.problem.normal(direction), self._penalty.apply(direction)
-            step_size = np.float32(error / max(_dot(direction, data_part) + _dot(direction, penalty_part), 1e-30))
+            penalty_part = self._penalty.apply(direction)
+            data_part = self.problem.normal(direction) if carry or step + 1 < steps else None
+            curvature = self.problem.curvature(direction) if data_part is None else _dot(direction, data_part)
+            step_size = np.float32(error / max(curvature + _dot(direction, penalty_part), 1e-30))
             self.scene += step_size * direction
+            if data_part is None:
+                break
             data_part *= step_size
-            self.back_projection -= data_part
+            known -= data_part
             if step + 1 < steps:
                 residual -= data_part
                 residual -= step_size * penalty_part
+        self.back_projection = known if carry else None
         return self.scene

@@ -1,11 +1,13 @@
 """The most probable scene under an edge-preserving (Huber total-variation) prior, by ADMM."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 
-from ..core.colour import dct_basis
+from ..core.colour import CHROMA, in_colour
 from .camera_problem import CameraProblem
 from .priors.variation import Splitting, roughness
 from .problem import Problem
@@ -14,8 +16,8 @@ from .robust import FINAL_SLACK, reweigh, robust_start
 
 _SLACKS = {0: 0.35, 2: 0.15, 5: FINAL_SLACK}
 """The iterations at which robust weights are renewed, with the slack that each allows."""
-_IN_COLOUR, _COLOUR_SLACK = 3, 0.09
-"""Where grey is solved for alone: the one iteration at which the frames' colours are judged too, and chroma found."""
+_JUDGED, _JUDGED_SLACK = 3, 0.09
+"""Where grey is solved for alone: the one later iteration at which the frames are judged, and its slack."""
 _CHROMA_STEPS, _LONE_CHROMA_STEPS = 5, 3
 """Chroma takes one step for so many iterations; or so many steps, in a lone picture."""
 _RELINEARISED = (1, 3, 7, 9, 12, 16)
@@ -26,10 +28,10 @@ _THRESHOLD, _SMOOTHING = 1.4, 0.5
 """In typical gradients: how far a shrinkage moves one, and where Huber's penalty turns from square to linear."""
 _CHROMA_PENALTY, _LONE_CHROMA_PENALTY = (0.03, 2), (0.005, 0.7)
 """Chroma's regularisation weight is the first, for each sample a pixel, and the second times (noise / contrast)^2."""
-_GREY, _CHROMA = np.full((1, 3), 1 / 3, np.float32), dct_basis(3)[1:]
+_GREY = np.full((1, 3), 1 / 3, np.float32)
 
-Renewal = Callable[[int, np.ndarray], np.ndarray | None]
-"""Called before each iteration with the scene. If it changes the problem, it returns the new back-projection."""
+Renewal = Callable[[np.ndarray], np.ndarray]
+"""Changes the problem to suit the scene so far, and returns the new back-projection."""
 
 
 def default_weight(problem: Problem) -> float:
@@ -44,40 +46,53 @@ def minimise_variation(
     iterations: int,
     *,
     weight: float | None = None,
-    renew: Renewal = lambda index, scene: None,
+    renewals: Mapping[int, Renewal] = MappingProxyType({}),
     share: float = 1.0,
 ) -> ConjugateGradients:
     """`minimise sum |A_k x - y_k|^2_W / 2 + lambda sum huber(|D x|)`, from a `scene` of (colours, rows, columns).
 
     ADMM (Boyd et al., 2011) splits off `z = D x`. Each iteration shrinks `z`, and takes conjugate-gradient steps on
-    `(A'W A + rho D'D) x = A'W y + rho D'(z - u)`. `share` is the part of the caller's whole work that this is.
+    `(A'W A + rho D'D) x = A'W y + rho D'(z - u)`. `renewals` come before the iterations of their numbers.
+    `share` is the part of the caller's whole work that this is.
     """
     strength = (default_weight(problem) if weight is None else weight) * problem.noise * math.sqrt(problem.shape[0])
     gradient = 2 * math.sqrt(problem.noise * problem.contrast * problem.shape[0])
     threshold, smoothing = _THRESHOLD * gradient, _SMOOTHING * gradient
     penalty_weight = strength / threshold
-    solver = ConjugateGradients(problem, scene, roughness(penalty_weight), renew(0, scene))
+    solver = ConjugateGradients(problem, scene, roughness(penalty_weight))
     steps = 1 if problem.fills_the_grid else 2 if problem.has_rough_kernel else 3
     splitting = Splitting(scene.shape, threshold, smoothing, penalty_weight)
     for index in range(iterations):
-        if index and (back_projection := renew(index, solver.scene)) is not None:
-            solver.back_projection = back_projection
-        solver.solve(splitting.step(solver.scene), steps)
+        if index in renewals:
+            solver.back_projection = renewals[index](solver.scene)
+        solver.solve(splitting.step(solver.scene), steps, carry=index + 1 < iterations and index + 1 not in renewals)
         problem.advance(share * (index + 1) / iterations)
     return solver
+
+
+def _reweighing(problem: CameraProblem, slack: float, scene: np.ndarray) -> np.ndarray:
+    return problem.back_projection_at(reweigh(problem, scene, slack))
+
+
+def _relinearising(problem: CameraProblem) -> dict[int, Renewal]:
+    return dict.fromkeys(_RELINEARISED if problem.curved else (), problem.back_projection)
 
 
 def robust_variation(
     problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0
 ) -> ConjugateGradients:
     """All colours together, with weights that follow the scene."""
+    slacks = dict.fromkeys(range(iterations if problem.has_bounds else 0), FINAL_SLACK) | _SLACKS
+    renewals = _relinearising(problem) | {index: partial(_reweighing, problem, each) for index, each in slacks.items()}
+    return minimise_variation(problem, start, iterations, renewals=renewals, share=share)
 
-    def renew(index: int, scene: np.ndarray) -> np.ndarray | None:
-        if index in _SLACKS or problem.has_bounds:
-            return problem.back_projection_at(reweigh(problem, scene, _SLACKS.get(index, FINAL_SLACK)))
-        return problem.back_projection(scene) if problem.curved and index in _RELINEARISED else None
 
-    return minimise_variation(problem, start, iterations, renew=renew, share=share)
+def quick_luma(
+    grey: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0, judge: Renewal | None = None
+) -> np.ndarray:
+    """With weights that are renewed only once, by `judge` or else in grey."""
+    weighings = {0: partial(_reweighing, grey, _SLACKS[0]), _JUDGED: judge or partial(_reweighing, grey, _JUDGED_SLACK)}
+    return minimise_variation(grey, start, iterations, renewals=_relinearising(grey) | weighings, share=share).scene
 
 
 def quick_scene(
@@ -88,24 +103,17 @@ def quick_scene(
     alone = problem.has_rough_kernel
     if len(start) != 3 or (len(problem.burst.frames) < 3 and not alone) or problem.burst.reference.pattern:
         return robust_variation(problem, start, iterations, share).scene
-    grey, colour = problem.mixed(_GREY, curved=problem.curved), problem.mixed(_CHROMA, curved=False)
-    chroma = np.tensordot(_CHROMA, start, 1)
+    grey, colour = problem.mixed(_GREY, curved=problem.curved), problem.mixed(CHROMA, curved=False)
+    chroma = np.tensordot(CHROMA, start, 1)
 
-    def whole(plane: np.ndarray) -> np.ndarray:
-        return np.tensordot(_CHROMA.T, chroma, 1) + plane
-
-    def renew(index: int, plane: np.ndarray) -> np.ndarray | None:
+    def judge_in_colour(plane: np.ndarray) -> np.ndarray:
         nonlocal chroma
-        if index == 0:
-            return grey.back_projection_at(reweigh(grey, plane, _SLACKS[0]))
-        if index == _IN_COLOUR:
-            reweigh(problem, whole(plane), _COLOUR_SLACK, one_weight=True)
-            floor, growth = _LONE_CHROMA_PENALTY if alone else np.multiply(_CHROMA_PENALTY, (problem.density, 1))
-            penalty = roughness(floor + growth * (problem.noise / problem.contrast) ** 2)
-            steps = _LONE_CHROMA_STEPS if alone else max(1, iterations // _CHROMA_STEPS)
-            chroma = ConjugateGradients(colour, chroma, penalty).solve(0.0, steps)
-        elif not (problem.curved and index in _RELINEARISED):
-            return None
+        reweigh(problem, in_colour(plane, chroma), _JUDGED_SLACK, one_weight=True)
+        floor, growth = _LONE_CHROMA_PENALTY if alone else np.multiply(_CHROMA_PENALTY, (problem.density, 1))
+        penalty = roughness(floor + growth * (problem.noise / problem.contrast) ** 2)
+        steps = _LONE_CHROMA_STEPS if alone else max(1, iterations // _CHROMA_STEPS)
+        chroma = ConjugateGradients(colour, chroma, penalty).solve(0.0, steps)
         return grey.back_projection(plane)
 
-    return whole(minimise_variation(grey, np.tensordot(_GREY, start, 1), iterations, renew=renew, share=share).scene)
+    plane = quick_luma(grey, np.tensordot(_GREY, start, 1), iterations, share, judge_in_colour)
+    return in_colour(plane, chroma)

@@ -11,7 +11,7 @@ from imgrestore.core.colour import dct_basis
 from imgrestore.resample import kernels
 from imgrestore.resample.bands import Band, apply_bands
 from imgrestore.resample.scattered import Scattered
-from imgrestore.resample.warp import PhaseTable, sample
+from imgrestore.resample.warp import PhaseTable, sample, sample_planes
 from imgrestore.solve.priors.variation import Splitting
 
 
@@ -164,6 +164,20 @@ def test_a_vector_of_positions_is_sampled_as_each_would_be_alone(kernel, shape, 
     np.testing.assert_allclose(sample(plane, x, y, table), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("count", [2, 4, 6])
+def test_planes_are_sampled_together_as_each_would_be_alone(count):
+    planes, table = noise((2 * count, 20, 40), np.float32)[::2, 1:, 2:], PhaseTable.of(kernels.cubic())
+    y, x = np.mgrid[-3:22, -3:42].astype(np.float32) + noise((2, 25, 45), np.float32)
+    expected = [sample(plane, x, y, table._replace(cubics=None)) for plane in planes]
+    np.testing.assert_allclose(sample_planes(planes, x, y, table), expected, atol=1e-5)
+
+
+def test_a_table_is_read_at_the_nearest_entry_and_never_beyond_its_ends():
+    table, source = noise(7, np.float32), np.r_[np.linspace(-2, 6, 41), np.inf, -np.inf, np.nan].astype(np.float32)
+    loops.look_up(table, 0.13, 2, source, values := np.empty_like(source))
+    np.testing.assert_array_equal(values, table[np.rint(np.nan_to_num(2 * (source - 0.13)).clip(0, 6)).astype(int)])
+
+
 @pytest.mark.parametrize("cols", [14, 32, 41])
 def test_scattered_samples_and_their_transpose(cols):
     rows, count = 15, 400
@@ -183,6 +197,7 @@ def test_scattered_samples_and_their_transpose(cols):
     np.testing.assert_allclose(target.ravel(), (misses * values[:count]) @ reading, atol=1e-5)
     samples.normal(plane, slotted, target)
     np.testing.assert_allclose(target.ravel(), (reading @ plane.ravel() * values[:count]) @ reading, atol=1e-5)
+    assert samples.energy(plane, slotted) == pytest.approx(np.square(reading @ plane.ravel()) @ values[:count], 1e-5)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
@@ -192,6 +207,17 @@ def test_mix(dtype, channels):
     offsets, result = np.array([1, 2], np.float32), np.empty((2, 7, 37), np.float32)
     loops.mix(image, weights, offsets, result)
     np.testing.assert_allclose(result, np.moveaxis(image @ weights.T + offsets, 2, 0), rtol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_pack(dtype, channels):
+    top, result = np.iinfo(dtype).max, np.empty((7, 37, channels), dtype)
+    planes = np.rint(noise((channels, 7, 37), np.float32) * top * 5) / np.float32(8)
+    planes[0, 0, :3] = np.nan, 1e30, -np.inf
+    loops.pack(planes, 2, -20, result)
+    expected = np.nan_to_num(np.rint(2 * planes.astype(float) - 20)).clip(0, top)
+    np.testing.assert_array_equal(result, np.moveaxis(expected, 0, 2))
 
 
 @pytest.mark.parametrize("power", [0.42, 2.4])

@@ -37,6 +37,17 @@ def test_colour_has_no_fringes():
     assert gain(colour(), frames[0], superres(frames, scale=2, psf="gaussian:0.8").image) > 4
 
 
+def test_a_tint_that_leaves_luma_alone_is_kept_out_of_the_quick_result():
+    scene = np.clip(colour(), 50, 200)
+    frames = [frame.astype(float) for frame in burst(scene)[0]]
+    plain = fast([to_bytes(frame) for frame in frames], psf="gaussian:0.8").image
+    for index, frame in enumerate(frames[1:]):
+        frame[10:22, 4 + 4 * index : 16 + 4 * index] += (40, -10, -30)
+    tinted = fast([to_bytes(frame) for frame in frames], psf="gaussian:0.8").image
+    assert np.abs(ndimage.uniform_filter(tinted - plain.astype(float), (7, 7, 0))).max() < 3
+    assert gain(scene, frames[0], plain) > 3
+
+
 @pytest.mark.parametrize("scale", [1.5, 2.5, 8])
 def test_any_scale(scale):
     result = fast([frame[:32, :40] for frame in FRAMES], scale=scale).image

@@ -63,6 +63,7 @@ def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
         (misfit(scene - step) - misfit(scene + step)) / 4, rel=0.02
     )
     assert np.vdot(problem.normal(a), b) == pytest.approx(np.vdot(a, problem.normal(b)), rel=1e-3, abs=1e-4)
+    assert problem.curvature(a) == pytest.approx(np.vdot(a, problem.normal(a)), rel=1e-4)
 
 
 @pytest.mark.parametrize("camera", ["plain", "mosaic"])

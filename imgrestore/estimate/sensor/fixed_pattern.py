@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.parallel import run_all
+from ...core.area import grown_area
+from ...core.parallel import run_all, spans
 from ...model.burst import Frame, evenly_spaced
 from ...resample.filters import gaussian, local_extreme, places_of, widened
 from ...resample.warp import LINEAR, sample
 
 _FEWEST_FRAMES, _MOST_FRAMES, _GRID = 4, 8, 6
+_STRIP, _CONTEXT = 192, 12
+"""So many rows are examined at once, with so many more on either side, which the filters reach."""
 _GREATEST_SHARE = 0.08
 """Where more of the picture than this stands still, it is the scene that does."""
 _LARGEST_DEFECT, _LARGEST_ODD_DEFECT, _THICKEST_LINE = 26, 16, 8
@@ -65,43 +68,40 @@ def _cells_with(mask: np.ndarray) -> np.ndarray:
     return np.logical_or.reduceat(np.logical_or.reduceat(mask, rows, axis=0), cols, axis=1)
 
 
+def _steadiness(frames: Sequence[Frame], noise: float, rows: slice) -> list[np.ndarray]:
+    """For a strip: the marks; the fine detail that moves; and each pixel's range and level over the frames."""
+    area = grown_area((rows, slice(0, frames[0].shape[1])), _CONTEXT, frames[0].shape)
+    greys = np.stack([frame.grey(area) for frame in frames])
+    fines = np.stack([_fine(grey) for grey in greys])
+    least, most, darkest, brightest = (extreme(each, axis=0) for each in (fines, greys) for extreme in (np.min, np.max))
+    lasting, spread, first = np.maximum(least, -most), brightest - darkest, np.abs(fines[0])
+    floor = np.float32(_MARK_DEVIATIONS * noise + _LEAST_MARK)
+    # A bar's edge changes with the scene beside it, but the bar itself does not.
+    marks = (lasting > floor) & ((most - least < _STEADY * lasting + 4 * noise) | (spread <= _UNCHANGED * noise))
+    moving = (first > 1.4 * floor) & (lasting < _FLEETING * first)
+    if marks.any():
+        marks &= lasting > _RING * functools.reduce(local_extreme, [np.maximum] * 4, lasting)
+    inner = slice(rows.start - area[0].start, rows.stop - area[0].start)
+    return [each[inner] for each in (marks, moving, spread, (brightest + darkest) / 2)]
+
+
 def find_candidates(frames: Sequence[Frame], noise: float) -> Candidates | None:
     """None unless a little of the picture stands still while the rest moves."""
     if len(frames) < _FEWEST_FRAMES or min(frames[0].shape) < 4 * _GRID:
         return None
-
-    def extremes(some: Sequence[Frame]) -> list[np.ndarray]:
-        found: list[np.ndarray] = []
-        for frame in some:
-            grey = frame.grey()
-            fine = _fine(grey)
-            found = found or [fine.copy(), fine.copy(), grey.copy(), grey.copy(), fine]
-            for extreme, held, plane in zip(
-                [np.minimum, np.maximum] * 2, found, (fine, fine, grey, grey), strict=False
-            ):
-                extreme(held, plane, out=held)
-        return found
-
-    chosen = evenly_spaced(frames, _MOST_FRAMES)
-    even, odd = run_all(extremes, [chosen[::2], chosen[1::2]])
-    least, most, first = np.minimum(even[0], odd[0]), np.maximum(even[1], odd[1]), np.abs(even[4])
-    lasting, change = np.maximum(least, -most), most - least
-    floor = np.float32(_MARK_DEVIATIONS * noise + _LEAST_MARK)
-    darkest, brightest = np.minimum(even[2], odd[2]), np.maximum(even[3], odd[3])
-    # A bar's edge changes with the scene beside it, but the bar itself does not.
-    marks = (lasting > floor) & ((change < _STEADY * lasting + 4 * noise) | (brightest - darkest <= _UNCHANGED * noise))
-    moving = (first > 1.4 * floor) & (lasting < _FLEETING * first)
-    if not marks.any():
+    examine = functools.partial(_steadiness, evenly_spaced(frames, _MOST_FRAMES), noise)
+    marks, moving, spread, level = map(
+        np.vstack, zip(*run_all(examine, spans(frames[0].shape[0], _STRIP)), strict=True)
+    )
+    count = np.count_nonzero(marks)
+    if not 0 < count <= _GREATEST_SHARE * marks.size:
         return None
-    marks &= lasting > _RING * functools.reduce(local_extreme, [np.maximum] * 4, lasting)
-    if np.count_nonzero(marks) > _GREATEST_SHARE * marks.size:
-        return None
-    found = Candidates(marks, brightest - darkest, (brightest + darkest) / 2, noise, bool(marks.sum() > moving.sum()))
+    found = Candidates(marks, spread, level, noise, bool(count > np.count_nonzero(moving)))
     # Fewer cells will do if only specks stand still.
     cells = _cells_with(moving).sum()
     if cells >= max(_MOVING_CELLS * _cells_with(moving | marks).sum(), _GRID**2 / 4):
         return found
-    enough = cells >= _GRID**2 / 4 or np.count_nonzero(moving) > 2 * np.count_nonzero(marks)
+    enough = cells >= _GRID**2 / 4 or np.count_nonzero(moving) > 2 * count
     return found if enough and not by_kind(marks, found.level).overlay.any() else None
 
 

@@ -1,0 +1,80 @@
+"""A quick fusion in colour: only luma is solved for, and chroma, which holds little detail, is a robust mean.
+
+    chroma = sum w_k warp(chroma_k) / sum w_k
+
+at the frames' own size, with an unsharp mask against its blur. `w_k` is luma's robust weight, lowered where a
+frame's colour is not the reference's.
+"""
+
+import math
+
+import numpy as np
+
+from ..core.area import grid_of
+from ..core.colour import CHROMA, in_colour, mean_of
+from ..model.compression import HALVING_BLUR
+from ..resample.filters import gaussian, local_range
+from ..resample.warp import CUBIC, LINEAR, sample, sample_planes
+from .camera_problem import CameraProblem
+from .problem import View
+from .robust import robust_start
+from .variation import quick_luma
+
+_WIDEST_LENS = 0.6
+"""In the frames' pixels. A wider blur is more than an unsharp mask undoes."""
+_NEIGHBOURHOOD, _NOISE_LIMIT, _SLACK = 1.4, 10.0, 0.5
+"""Over this sigma, chroma may differ by so many times the noise's variance, and by this share of its local range."""
+_FALSE_COLOUR = 0.5
+"""Demosaicing tints edges differently in each frame, so this share of luma's range counts as chroma's."""
+_LEAST_WEIGHT = 1e-3
+"""The reference's, where no frame has data."""
+
+
+def can_solve_apart(problem: CameraProblem) -> bool:
+    """Whether these are several sharp frames in full colour, all held at once."""
+    burst = problem.burst
+    if problem.shape[0] != 3 or burst.reference.pattern or burst.sky or problem.settled is not None:
+        return False
+    widest = max(frame.psf.lens.width for frame in burst.frames)
+    return problem.fills_the_grid and widest <= _WIDEST_LENS * problem.camera.scale
+
+
+def _chroma_blur(problem: CameraProblem) -> float:
+    """A sigma, in the frames' pixels: of the lens, the sensor, and a file's halving of chroma."""
+    frame, scale = problem.burst.reference, problem.camera.scale
+    halved = sum(step > 1 for step in frame.compression.subsampling) / 2 if frame.compression else 0
+    sensor = sum(weight * offset**2 for offset, weight in problem.camera.sensor_points)
+    return math.sqrt((frame.psf.lens.width**2 + sensor) / scale**2 + halved * HALVING_BLUR**2)
+
+
+def _mean_chroma(views: list[View], weights: list[np.ndarray], variance: float) -> np.ndarray:
+    """On the first view's pixels."""
+    reference, (x, y) = views[0], grid_of(views[0].area)
+    own = np.tensordot(CHROMA, reference.data, 1)
+    ranges = sum(np.square(local_range(plane)) for plane in (*own, np.float32(_FALSE_COLOUR) * mean_of(reference.data)))
+    strictness = (reference.validity > 0) / (np.float32(_NOISE_LIMIT * variance) + np.float32(_SLACK**2) * ranges)
+    total, cover = np.zeros_like(own), weights[0] + np.float32(_LEAST_WEIGHT)
+    for view, weight in zip(views[1:], weights[1:], strict=True):
+        u, v = (
+            np.subtract(axis, span.start, dtype=np.float32)
+            for axis, span in zip(view.frame.motion.to_frame(x, y), view.area[::-1], strict=True)
+        )
+        inside = (u > -0.5) & (v > -0.5) & (u < weight.shape[1] - 0.5) & (v < len(weight) - 0.5)
+        difference = sample_planes(np.tensordot(CHROMA, view.data, 1), u, v, CUBIC)
+        difference -= own
+        misfit = gaussian(np.einsum("cyx,cyx->yx", difference, difference) * strictness * inside, _NEIGHBOURHOOD)
+        weight = sample(weight, u, v, LINEAR) * inside / (1 + np.square(np.square(misfit)))
+        difference *= weight
+        total += difference
+        cover += weight
+    return own + total / cover
+
+
+def solved_apart(problem: CameraProblem, iterations: int) -> np.ndarray:
+    """With so many iterations of total variation."""
+    grey, blur = problem.in_grey(), _chroma_blur(problem)
+    luma = quick_luma(grey, robust_start(grey), iterations)
+    chroma = _mean_chroma(problem.views, [view.weight for view in grey.views], problem.scatter**2)
+    for plane in chroma:
+        plane += plane - gaussian(plane, blur)
+    return in_colour(luma, problem.enlarged(chroma, problem.views[0].area))
