@@ -45,8 +45,8 @@ of it that is white falls between the first two."""
 _OVER_CHROMA, _LEAST_OF_GREY = 3.5, 0.5
 """A colour sensor's noise is never grey. Luma's is at most the first times chroma's; a reading beyond that is a
 surface's grain, or film's, and is lowered to as little as the second of it."""
-_BEYOND_GRAIN, _LUMA_OVER_OWN = (4 / 255, 8 / 255), 1.1
-"""Fainter white noise in chroma may be a tinted surface's, and raises no reading; and what luma may have beside it."""
+_BEYOND_GRAIN = 4 / 255, 8 / 255
+"""Fainter white noise in chroma may be a tinted surface's, and raises no reading."""
 _OVER_SPREAD = 1.5
 """Noise is at most this many times the variation that it leaves in the cells around."""
 _ALIKE = math.log(1.6)
@@ -108,7 +108,7 @@ def _anchored(read: NoiseMap, own: float) -> NoiseMap:
     """
     luma, chroma = typical = read.typical + 1e-9
     is_all = ramp(own / chroma, _WHITE_SHARES) * ramp(own, _FAINT_IF_WHITE)
-    lowered = luma - is_all * max(luma - _LUMA_OVER_OWN * max(own, chroma), 0), chroma
+    lowered = luma - is_all * max(luma - max(own, chroma), 0), chroma
     factors = np.maximum(lowered, own * ramp(own, _BEYOND_GRAIN)) / typical
     return _times(read, *factors)
 
