@@ -7,7 +7,7 @@ from imgrestore.solve.recurrence import Fuser
 from . import runs
 from .sequence_networks import FourfoldEnlarger
 
-STEPS, RATE, START = 11000, 0.006, "sequence-2"
+STEPS, RATE, START = 9500, 0.006, "sequence-2"
 FUSERS = {Fuser(4, quick=False): 1}
 
 network = FourfoldEnlarger
