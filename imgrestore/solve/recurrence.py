@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.area import Area, area_from, grown_area
 from ..core.parallel import run_all
+from ..core.statistics import ramp
 from ..learned.networks import named_network
 from ..learned.tiles import Tile, tiles_of
 from ..model.link import Link
@@ -23,6 +24,9 @@ _SAMPLER_REACH = 4
 _DIFFERENCE_IN_NOISE = 0.6
 """Real frames differ by more than their noise, as water and leaves change, and a network that is told so smooths too
 much. So it is told at most this share of the frame's own noise."""
+_RESTRAINT, _PLAIN_NOISE = 0.4, (5.0, 15.0)
+"""For the same reason an enlarger takes too much of a frame's neighbours for what its codec lost. This share is taken
+back, unless luma's noise, in the file's steps, rises between the second two and explains the difference."""
 
 
 class Fuser(NamedTuple):
@@ -120,6 +124,11 @@ def concluded(
     return scene, History(pictures, doubt[0], scene[0])
 
 
+def _restraint(frame: Exposure) -> float:
+    """The share of the calming that is taken back."""
+    return _RESTRAINT * (1 - ramp(frame.noise.luma / frame.step, _PLAIN_NOISE))
+
+
 def _scaled(area: Area, factor: int) -> tuple[slice, ...]:
     return tuple(slice(span.start * factor, span.stop * factor) for span in area)
 
@@ -139,7 +148,10 @@ def _fused_tile(
         if planes.ndim == 3:
             factor = fuser.scale if name == "details" else 1
             inputs[name] = tile.padded(planes[:, *_scaled(area_from(tile.area, area), factor)], factor)
-    return concluded(fuser, frame.colours, *named_network(fuser.name)(inputs))
+    pictures, *others = named_network(fuser.name)(inputs)
+    if fuser.scale > 1 and not fuser.quick:
+        pictures += np.float32(_restraint(frame)) * (inputs["planes"] - pictures)
+    return concluded(fuser, frame.colours, pictures, *others)
 
 
 def fused(
