@@ -126,7 +126,7 @@ def concluded(
 
 def _restraint(frame: Exposure) -> float:
     """The share of the calming that is taken back."""
-    return _RESTRAINT * (1 - ramp(frame.noise.luma / frame.step, _PLAIN_NOISE))
+    return _RESTRAINT * (1 - ramp(frame.noise.luma / (frame.step + 1e-12), _PLAIN_NOISE))
 
 
 def _scaled(area: Area, factor: int) -> tuple[slice, ...]:

@@ -49,6 +49,11 @@ def test_clipped_noise_does_not_draw_black_or_white_towards_grey(level, other):
     assert left < 0.6 * drawn
 
 
+def test_flat_floats_are_enlarged_flat():
+    (result,) = images(superres_sequence([np.full((40, 40), 0.25, np.float32)], scale=2))
+    np.testing.assert_allclose(result, np.full((80, 80), 0.25), atol=1e-4)
+
+
 def test_a_still_scene_neither_flickers_nor_drifts():
     scene = colour(48)
     frames = [to_bytes(noisy(scene, 10, seed)) for seed in range(80)]
