@@ -6,7 +6,6 @@ from pathlib import Path
 
 import torch
 
-from imgrestore.cli import tune_process
 from imgrestore.core.parallel import threads
 
 from . import export
@@ -44,7 +43,6 @@ def main():
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
 
-    tune_process()
     torch.manual_seed(options.seed)
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
