@@ -12,6 +12,7 @@ import onnx
 import torch
 from onnx import helper, numpy_helper
 
+from .fusion import fused
 from .layers import DOMAIN
 from .networks import Differences
 
@@ -67,7 +68,7 @@ def save(network, examples, path):
             do_constant_folding=False,
             dynamo=False,
         )
-    model = onnx.load_from_string(stream.getvalue())
+    model = fused(onnx.load_from_string(stream.getvalue()), examples)
     for tensor in [each for each in model.graph.initializer if each.name.endswith("weight")]:
         _store(model.graph, tensor, getattr(network, "AS_BYTES", _COARSEST))
     _shorten_names(model.graph)

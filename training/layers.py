@@ -1,5 +1,6 @@
 """The layers that the package's own loops run: in training, and as its operators in the exported files."""
 
+import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
@@ -8,7 +9,7 @@ from imgrestore._native import loops
 from imgrestore._native.loops import Finish
 
 DOMAIN = "imgrestore"
-_CHANNEL_STEP = 8
+CHANNEL_STEP = 8
 
 
 def _array(tensor):
@@ -99,13 +100,20 @@ def pixel_shuffle(phases):
     return _Interleave.apply(phases, int(phases.shape[1]) // 4)
 
 
+def pixel_unshuffle(planes, scale):
+    """As a convolution, which the runtime does several times faster than the reordering."""
+    count = int(planes.shape[1]) * scale**2
+    choices = np.eye(count, dtype=np.float32).reshape(count, -1, scale, scale)
+    return functional.conv2d(planes, torch.from_numpy(choices), None, scale)
+
+
 def _filters(*weights):
     return torch.stack([weight.permute(2, 3, 1, 0) for weight in weights])
 
 
 class _Convolution(nn.Conv2d):
     def forward(self, features):
-        inputs, outputs = (-count % _CHANNEL_STEP for count in (self.in_channels, self.out_channels))
+        inputs, outputs = (-count % CHANNEL_STEP for count in (self.in_channels, self.out_channels))
         if inputs:
             features = functional.pad(features, (0, 0, 0, 0, 0, inputs))
         result = _Layers.apply(features, functional.pad(_filters(self.weight), (0, outputs, 0, inputs)))
@@ -114,7 +122,7 @@ class _Convolution(nn.Conv2d):
 
 def conv(inputs, outputs, size=3, stride=1, gain=1.0):
     # With few inputs, the transforms would cost more than they save.
-    kind = _Convolution if (size, stride) == (3, 1) and inputs > _CHANNEL_STEP else nn.Conv2d
+    kind = _Convolution if (size, stride) == (3, 1) and inputs > CHANNEL_STEP else nn.Conv2d
     layer = kind(inputs, outputs, size, stride, (size - stride) // 2, bias=False)
     nn.init.normal_(layer.weight, std=gain / (inputs * size**2) ** 0.5)
     return layer

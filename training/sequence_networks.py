@@ -7,7 +7,7 @@ from torch.nn import functional
 
 from imgrestore.resample import kernels
 
-from .layers import blocks, compressed, conv, pixel_shuffle
+from .layers import blocks, compressed, conv, pixel_shuffle, pixel_unshuffle
 from .networks import Differences, UNet, local_energy
 from .picture_networks import Denoiser, Enlarger
 
@@ -133,7 +133,7 @@ class SequenceEnlarger(UNet):
         noise, levels, least = _at_half(noise, levels)
         energy = local_energy(planes[:, :1]) + local_energy(planes[:, 1:2] - planes[:, 2:])
         coarse_unit = (6 * least + 0.3 * noise[:, :1].square() + self.share**2 * energy).sqrt()
-        unit, phases = _doubled(coarse_unit), functional.pixel_unshuffle(details, scale)
+        unit, phases = _doubled(coarse_unit), pixel_unshuffle(details, scale)
         inverse, hints = 1 / unit, torch.cat([levels[:, :1], noise], 1)
         seen = compressed(torch.cat([2 * misses, phases], 1) * inverse)
         compared, told = self.compare(seen), compressed(torch.cat([noise, levels], 1) / coarse_unit)
@@ -200,7 +200,7 @@ class QuickFuser(nn.Module):
         far = functional.interpolate(self.rise(self.far(self.sink(features))), scale_factor=2.0)
         answers = self.answers[str(scale)](self.refine(features + far))
         shares = torch.sigmoid(3 * answers[:, :3]) * known[:, 1:2]
-        calm = planes + functional.pixel_shuffle(answers[:, 3:15] * unit, 2)
+        calm = planes + pixel_shuffle(answers[:, 3:15] * unit)
         calm = calm + functional.interpolate(shares[:, [0, 1, 1]], scale_factor=2.0) * misses
         kept = shares[:, 2:] if scale > 1 else shares[:, :1]
         doubt = functional.interpolate(1 - kept * (1 - 0.6 * known[:, :1]), scale_factor=2.0)

@@ -1,4 +1,4 @@
-// The networks' own operators.
+// The networks' small operators.
 
 // Row i of `from` becomes column i of `to`.
 void copy_transposed(const float* from, Index from_stride, Index rows, Index cols, float* to, Index to_stride) {
@@ -16,32 +16,6 @@ void copy_transposed(const float* from, Index from_stride, Index rows, Index col
                     for (Index j = x; j < std::min(cols, x + LANES); j++) to[j * to_stride + i] = from[i * from_stride + j];
             }
         }
-}
-
-// One band of rows at a time, so that no layer's whole result is ever in memory.
-void run_layers(const Layers& layers, const float* source, Index rows, Index cols, float* target) {
-    // A layer lags one band behind the one before it, and a block's second layer reads its input once more.
-    const Index held = 3 * TILE, bands = tiles_along(rows), across = tiles_along(cols), size = layers.inputs * layers.outputs;
-    const Terms terms{std::max(layers.inputs, layers.outputs)};
-    const Scratch storage((layers.count + 1) * held * cols * terms.channels, false);
-    auto maps = [&](Index layer) {
-        return Features{storage + layer * held * cols * terms.channels, 1, rows, cols, layer ? layers.outputs : layers.inputs, held};
-    };
-    std::vector<FilterTerms> filters;
-    for (Index layer = 0; layer < layers.count; layer++) filters.emplace_back(FilterTerms{size}).fill(layers.filters + layer * 9 * size);
-
-    for (Index newest = 0; newest < bands + layers.count; newest++) {
-        auto pixels_of = [&](Index band) { return std::min(TILE, rows - band * TILE) * cols; };
-        if (newest < bands)
-            copy_transposed(source + newest * TILE * cols, rows * cols, layers.inputs, pixels_of(newest), maps(0).row(0, newest * TILE), layers.inputs);
-        for (Index layer = 0, band = newest - 1; layer < layers.count && band >= 0; layer++, band--) {
-            if (band >= bands) continue;
-            const Finish finish = layer % 2 ? Finish::added : layers.count > 1 ? Finish::rectified : Finish::plain;
-            convolve_tiles(maps(layer), filters[layer], finish, maps(layer - layer % 2), maps(layer + 1), band * across, (band + 1) * across, terms);
-            if (layer + 1 == layers.count)
-                copy_transposed(maps(layer + 1).row(0, band * TILE), layers.outputs, pixels_of(band), layers.outputs, target + band * TILE * cols, rows * cols);
-        }
-    }
 }
 
 // x (1 + x^2 / 4)^(-1/4), and its slope if that is wanted.

@@ -29,9 +29,10 @@ namespace {
 #include "winograd.hpp"
 
 #include "layers.hpp"
+#include "stage.hpp"
 }  // namespace
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
                             sample_planes, arrange, reorder, scattered, mix, pack, power_law, look_up, neighbourhood,
-                            laplacian, shrink_gradients, convolve, filter_gradient, run_layers, compress, interleave};
+                            laplacian, shrink_gradients, convolve, filter_gradient, run_stage, compress, interleave};
 }  // namespace INSTRUCTION_SET

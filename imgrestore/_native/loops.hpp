@@ -110,7 +110,36 @@ enum class Finish { plain, rectified, added, gated };
 struct Layers {
     const float* filters;
     Index count, inputs, outputs;
-    bool fit() const { return whole_channels(inputs) && whole_channels(outputs) && (count == 1 || (count && count % 2 == 0 && inputs == outputs)); }
+    bool fit() const { return whole_channels(inputs) && whole_channels(outputs) && (count == 1 || (count % 2 == 0 && inputs == outputs)); }
+};
+
+// One picture's features, channels last or as planes. The steps count floats.
+struct Maps {
+    float* data;
+    Index rows, cols, channels;
+    bool are_planes;
+    Index pixel_step() const { return are_planes ? 1 : channels; }
+    Index channel_step() const { return are_planes ? rows * cols : 1; }
+    float* row(Index y) const { return data + y * cols * pixel_step(); }
+};
+
+// One part of a sum of features: `compress(scale * filter(source))`, where each of the three is optional.
+//
+// Filters are (phases, side, side, inputs, outputs), and read no padding. A doubled summand has twice its source's
+// size: each pixel is repeated, or filtered in four phases.
+struct Summand {
+    Maps source;
+    const float *filters, *scale;
+    Index side, stride;
+    bool is_doubled, is_compressed;
+    Index size_from(Index size) const { return is_doubled ? 2 * size : (size - side) / stride + 1; }
+};
+
+// A sum of features with `layers.inputs` channels, and then the layers, if there are any.
+struct Stage {
+    const Summand* summands;
+    Index count;
+    Layers layers;
 };
 
 struct Loops {
@@ -134,7 +163,7 @@ struct Loops {
     void (*shrink_gradients)(const float*, Index, Index, Index, Shrinkage, float*, float*);
     void (*convolve)(const Features&, const float*, Finish, const Features&, const Features&);
     void (*filter_gradient)(const Features&, const Features&, float*);
-    void (*run_layers)(const Layers&, const float*, Index, Index, float*);
+    void (*run_stage)(const Stage&, const Maps&);
     void (*compress)(const float*, Index, float*, float*);
     void (*interleave)(const float*, Index, Index, Index, float*);
 };

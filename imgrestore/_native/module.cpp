@@ -322,10 +322,10 @@ NB_MODULE(loops, m) {
         loops->shrink_gradients(scene.data(), scene.shape(0), scene.shape(1), scene.shape(2), {law[0], law[1], law[2], law[3], law[4]}, state.data(), push.data());
     }, "scene"_a, "law"_a, "state"_a.noconvert(), "push"_a.noconvert());
 
-    using Maps = Dense<const float, 4>;
+    using FeatureArray = Dense<const float, 4>;
     nb::enum_<Finish>(m, "Finish").value("plain", Finish::plain).value("rectified", Finish::rectified).value("added", Finish::added).value("gated", Finish::gated);
 
-    m.def("convolve", [](Maps source, Maps filters, Finish finish, std::optional<Maps> other, Dense<float, 4> target) {
+    m.def("convolve", [](FeatureArray source, FeatureArray filters, Finish finish, std::optional<FeatureArray> other, Dense<float, 4> target) {
         const Features from = features(source), to = features(target), beside = other ? features(*other) : to;
         require(other.has_value() == (finish == Finish::added || finish == Finish::gated), "only adding and gating read other features");
         for (const Features& each : {to, beside}) require_filters(filters, from, each);
@@ -333,7 +333,7 @@ NB_MODULE(loops, m) {
         loops->convolve(from, filters.data(), finish, beside, to);
     }, "source"_a, "filters"_a, "finish"_a, "other"_a.none(), "target"_a.noconvert());
 
-    m.def("filter_gradient", [](Maps source, Maps gradient, Dense<float, 4> filters) {
+    m.def("filter_gradient", [](FeatureArray source, FeatureArray gradient, Dense<float, 4> filters) {
         const Features from = features(source), to = features(gradient);
         require_filters(filters, from, to);
         Unlocked unlocked;

@@ -27,6 +27,7 @@ _MOST_LIT, _FEWEST_LONE, _BRIGHTEST_IN_PHOTONS = 0.75, 0.004, 2.5
 them from salt on a black ground, which is as bright as anything in the picture."""
 _GROWING = 2
 """The ratio of variances from which noise clearly follows the brightness."""
+_PATCH_BASIS = np.kron(dct_basis(_SIDE), dct_basis(_SIDE))
 
 
 def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: int = _MOST_PATCHES) -> np.ndarray:
@@ -42,8 +43,7 @@ def patch_spectra(planes: np.ndarray, usable: np.ndarray | None = None, count: i
 
 def spectra_of(patches: np.ndarray) -> np.ndarray:
     """(colours, ..., 8, 8) pixels as (luma and chroma, patches, 8, 8) cosines."""
-    basis = np.kron(dct_basis(_SIDE), dct_basis(_SIDE))
-    spectra = to_opponent(patches.reshape(len(patches), -1, _SIDE**2) @ basis.T)
+    spectra = to_opponent(patches.reshape(len(patches), -1, _SIDE**2) @ _PATCH_BASIS.T)
     return spectra.reshape(len(patches), -1, _SIDE, _SIDE)
 
 
