@@ -12,17 +12,17 @@ from . import noises, pictures
 from .loop import as_batch
 from .picture_networks import Gauge
 
-STEPS, RATE = 20000, 0.0035
+STEPS, RATE = 30000, 0.0035
 KINDS = {
-    noises.camera: 0.28,
+    noises.camera: 0.32,
     noises.fabric: 0.05,
-    noises.white: 0.2,
-    noises.photons: 0.12,
-    noises.raw: 0.05,
-    noises.clean: 0.3,
+    noises.white: 0.17,
+    noises.photons: 0.18,
+    noises.raw: 0.04,
+    noises.clean: 0.24,
 }
 _SIDE, _PATCH, _BATCH, _FRESH, _LEAST = 96, 64, 16, 3, 0.25 / 255
-_BLURS_SHARE, _WIPING = 0.2, 0.3
+_BLURS_SHARE, _WIPING = 0.2, 0.2
 
 network = Gauge
 

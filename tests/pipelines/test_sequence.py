@@ -110,8 +110,8 @@ def test_frames_must_be_alike():
 
 
 def test_a_texture_that_moves_with_the_scene_lowers_the_noise_that_is_read():
-    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 30, (96, 110, 1)), (0.5, 0.5, 0))
-    scene = ndimage.gaussian_filter(colour(110)[:96].astype(float), (3, 3, 0)) + grain
+    grain = np.random.default_rng(0).normal(0, 20, (96, 110))
+    scene = ndimage.gaussian_filter(colour(110)[:96].mean(axis=2), 3) + grain
     frames = [to_bytes(noisy(scene[:, shift : shift + 96], 4, shift)) for shift in range(4)]
     (lone,) = restore_sequence(frames[:1])
     assert all(3 < result.noise < 0.7 * lone.noise for result in restore_sequence(frames))

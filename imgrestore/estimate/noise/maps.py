@@ -25,6 +25,8 @@ _BAND_DOUBT = 0.25
 """A band whose cells are more doubtful than this falls back towards the whole picture's value, if that is lower."""
 _OVER_BRIGHTER = math.log(5)
 """No tone curve makes the noise of shadows stronger than this beside that of brighter parts."""
+_QUIET_SHARE, _OVER_QUIET = 0.3, (12.0, 24.0)
+"""Between these multiples of what that share of the brighter cells can have at most, a reading stops counting."""
 _SURE, _LEAN = 0.25, 0.5
 """The doubt from which the logarithm is lowered, and by how much of the excess."""
 _BOLD, _SURE_IF_BOLD, _BOLD_LEAN = 8 / 255, 0.3, 4.0
@@ -58,6 +60,19 @@ def _median(values: np.ndarray, weights: np.ndarray) -> float:
     order = np.argsort(values)
     shares = np.diff(np.clip(np.r_[0, np.cumsum(weights[order])] / weights.sum(), 0.25, 0.75))
     return float(2 * shares @ values[order])
+
+
+def _plausible(reading: NoiseReading, weights: np.ndarray) -> np.ndarray:
+    """For each cell, from almost zero to one. Bark before a soft background reads surely, and the background, whose
+    noise is too faint to measure, does not; yet no sensor's noise differs so much from place to place."""
+    brightness, counted = reading.means.mean(axis=0), weights > 0
+    # Dark places may have few photons, and the brightest may be clipped.
+    witnesses = counted & (brightness >= _median(brightness[counted], weights[counted]))
+    witnesses &= reading.means.max(axis=0) < np.quantile(reading.means, 0.99) - 0.1 * np.ptp(reading.means)
+    if witnesses.sum() < 0.1 * counted.sum():
+        return np.ones_like(weights)
+    quiet = np.quantile((reading.logs[0] + reading.errors[0])[witnesses], _QUIET_SHARE)
+    return np.interp(reading.logs[0] - quiet, np.log(_OVER_QUIET), (1, 1e-3)).astype(np.float32)
 
 
 def _by_brightness(logs: np.ndarray, weights: np.ndarray, brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -153,12 +168,16 @@ def noise_map(reading: NoiseReading, white: float, own: float, codec_error: floa
     weights = reading.usable * (reading.spread.max(axis=0) > 0) / np.square(reading.errors)
     if not weights[0].any():
         return NoiseMap.even(Noise(), reading.means.mean(axis=0), colours)
+    weights *= _plausible(reading, weights[0])
     read = _fitted(reading, weights)
     # The statistics come from plain places, so they are compared with a usual cell and not with the brightest.
     usual = read.per_pixel * math.sqrt(np.median(read.variance) / read.variance.mean())
     whiteness = ramp(white / (usual + 1e-9), _WHITE_SHARES)
     if 0 < codec_error < math.inf:
         whiteness *= ramp(usual / codec_error, _BESIDE_COMPRESSION)
+    elif not codec_error and (chroma := read.typical[1]):
+        # A weave can pass for white noise in luma. Chroma has an equal say, if its noise is bold and less white.
+        whiteness -= ramp(chroma, _BEYOND_GRAIN) * max(whiteness - ramp(own / chroma, _WHITE_SHARES), 0) / 2
     surest = math.exp(_median(reading.logs[0].ravel(), weights[0].ravel())) / math.sqrt(colours)
     read = _by_strength(read, whiteness, surest + min(_SPOILED * codec_error, _MOST_SPOILED))
     if colours == 3:
