@@ -22,6 +22,11 @@ def grid_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
     return x, y
 
 
+def on_pixels(x: np.ndarray, y: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """One where a place lies on a plane of that shape, and zero elsewhere."""
+    return ((x > -0.5) & (y > -0.5) & (x < shape[1] - 0.5) & (y < shape[0] - 0.5)).astype(np.float32)
+
+
 def grown_area(area: Area, margin: int, shape: tuple[int, ...]) -> Area:
     """With a margin on every side, as far as a picture of that shape reaches."""
     rows, cols = (

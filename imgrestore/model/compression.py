@@ -37,6 +37,11 @@ class Compression:
         """The deviation that rounding gives the coarser cosines; a blurred picture has no others."""
         return float(self.luma[:4, :4].mean()) / 12**0.5
 
+    @property
+    def halving(self) -> float:
+        """The share of the two axes along which chroma is halved."""
+        return sum(step > 1 for step in self.subsampling) / 2
+
     def scaled(self, factor: float) -> "Compression":
         chroma = None if self.chroma is None else self.chroma * factor
         return replace(self, luma=self.luma * factor, chroma=chroma, level=self.level * factor)
@@ -78,8 +83,7 @@ def codec_hints(compression: Compression | None, colours: int) -> np.ndarray:
     if compression is not None:
         hints[:-2] = compression.luma.ravel() * colours**0.5
         if colours == 3 and compression.chroma is not None:
-            halved = sum(step > 1 for step in compression.subsampling)
-            hints[-2:] = compression.chroma[:3, :3].mean(), halved / 2 * hints[:-2].mean()
+            hints[-2:] = compression.chroma[:3, :3].mean(), compression.halving * hints[:-2].mean()
     return hints
 
 

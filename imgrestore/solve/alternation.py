@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.colour import in_colour
 from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
+from .luma_alone import can_solve_apart, chroma_beside
 from .quadratic import ConjugateGradients, proximal_penalty
-from .robust import reweigh
+from .robust import reweigh, robust_start
 from .self_similarity import SelfSimilarity
-from .variation import quick_scene
+from .variation import quick_luma, quick_scene
 
 HINTS = 14
 _MOST_TRAINED = 40
@@ -23,21 +25,27 @@ _START_SHARE = 0.3
 """Of the progress bar."""
 
 
+def _luma_suffices(problem: CameraProblem) -> bool:
+    """Once JPEG has halved chroma, solving for it finds no more than its mean holds."""
+    compression = problem.burst.reference.compression
+    return compression is not None and compression.halving > 0 and can_solve_apart(problem)
+
+
 def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
     """What the prior is told about the whole window, beside the map of its uncertainty; all in working values."""
-    noise, camera, root = problem.burst.noise, problem.camera, math.sqrt(problem.density)
+    noise, reference, root = problem.burst.noise, problem.burst.reference, math.sqrt(problem.density)
     luma_share, chroma_share = noise.shares
     facts = (
-        math.log2(camera.scale),
+        math.log2(problem.camera.scale),
         math.log(max(problem.sharpness, 0.003)) / 3,
         1 / math.sqrt(min(len(problem.burst.frames), _MOST_TRAINED)),
         stage == 0,
         min(stage, 3) / 3,
-        problem.burst.reference.pattern is not None,
+        reference.pattern is not None,
         0,  # an input that the network has and does not use
         2 * (1 - min(luma_share, 1)),
         2 * (1 - min(chroma_share, 1.5)),
-        2 * problem.burst.reference.psf.sharpening / (1 + problem.burst.reference.psf.sharpening),
+        2 * reference.psf.sharpening / (1 + reference.psf.sharpening),
     )
     errors = problem.scatter / root, noise.model_error / root, 3 * noise.shared_error
     return np.array([*np.minimum(errors, 4 * level), *np.multiply(facts, level)], np.float32)
@@ -65,10 +73,12 @@ def _passes_for(problem: CameraProblem) -> int:
 def schedule_for(problem: CameraProblem) -> Schedule:
     if problem.has_rough_kernel:
         return Schedule(10, 1, 3)
+    if _luma_suffices(problem):
+        # What compression has taken from every frame, no second pass brings back.
+        return Schedule(5, 1, 2) if problem.camera.scale < 3 else Schedule(10, 1, 6)
     is_developed_colour = problem.shape[0] == 3 and not problem.burst.reference.pattern
     if is_developed_colour and problem.fills_the_grid and problem.camera.scale < 3:
-        # What compression has taken from every frame, no second pass brings back.
-        return Schedule(5, 1, 2) if problem.burst.reference.compression else Schedule(5, 2, 3)
+        return Schedule(5, 2, 3)
     # The prior does not make up for edges that total variation has yet to steepen.
     grey, colour = (16, 10) if problem.fills_the_grid else (20, 12)
     steps = 4 - problem.is_noisy if problem.fills_the_grid and problem.camera.scale < 3 else 6
@@ -80,6 +90,27 @@ def is_turned(stage: int) -> bool:
     return stage % 2 == 1
 
 
+def _data_step(problem: CameraProblem, scene: np.ndarray, steps: int, *, judged: bool) -> np.ndarray:
+    """`z - x`."""
+    weight = _COUPLING * (problem.noise / problem.uncertainty) ** 2
+    back_projection = problem.back_projection_at(reweigh(problem, scene, _SLACK) if judged else problem.forward(scene))
+    solver = ConjugateGradients(problem, scene, proximal_penalty(weight), back_projection)
+    return solver.solve(np.float32(weight) * scene, steps) - scene
+
+
+def _beginning(problem: CameraProblem, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`x`, `z - x`, and how much trusted data lies over each pixel."""
+    iterations, _, steps = schedule
+    if not _luma_suffices(problem):
+        scene = quick_scene(problem, iterations, _START_SHARE)
+        return scene, _data_step(problem, scene, steps, judged=True), problem.coverage()
+    grey = problem.in_grey()
+    luma = quick_luma(grey, robust_start(grey), iterations, _START_SHARE)
+    change = _data_step(grey, luma, steps, judged=True)
+    chroma, halos = (problem.enlarged(planes, problem.views[0].area) for planes in chroma_beside(problem, grey))
+    return in_colour(luma, chroma), in_colour(change, halos), grey.coverage()
+
+
 def alternate(problem: CameraProblem, prior: Network, schedule: Schedule) -> np.ndarray:
     """Plug-and-play (Venkatakrishnan et al., 2013), on a scene `x` of (colours, rows, columns):
 
@@ -87,30 +118,19 @@ def alternate(problem: CameraProblem, prior: Network, schedule: Schedule) -> np.
 
     `rho` is small, so `z - x` is all that the frames have to add, with much of their noise.
     """
-    iterations, passes, steps = schedule
-    scene = quick_scene(problem, iterations, _START_SHARE)
-    level = problem.uncertainty
-    penalty_weight = _COUPLING * (problem.noise / level) ** 2
+    (scene, change, coverage), passes, level = _beginning(problem, schedule), schedule.passes, problem.uncertainty
+    # The cube root of how thinly the data lie. NumPy's own takes ten times as long.
+    uncertainty = np.float32(level) * np.exp(np.log(np.maximum(coverage / np.float32(problem.density), 1 / 30)) / -3)
     self_similarity = None
     for stage in range(passes):
-        judged = stage == 0 or len(problem.burst.frames) == 1
-        back_projection = problem.back_projection_at(
-            reweigh(problem, scene, _SLACK) if judged else problem.forward(scene)
-        )
-        fitted = ConjugateGradients(problem, scene, proximal_penalty(penalty_weight), back_projection).solve(
-            np.float32(penalty_weight) * scene, steps
-        )
-        if stage == 0:
-            thinness = problem.density / np.maximum(problem.coverage(), problem.density / 30)
-            uncertainty = np.float32(level) * np.cbrt(thinness)
+        if stage:
+            change = _data_step(problem, scene, schedule.steps, judged=len(problem.burst.frames) == 1)
         told = _hints(problem, level, stage)[:, None, None]
 
         def hints(plane: np.ndarray, told: np.ndarray = told) -> np.ndarray:
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])
 
-        scene = corrected(
-            prior, [scene, fitted - scene], uncertainty, hints, problem.window[:2], turned=is_turned(stage)
-        )
+        scene = corrected(prior, [scene, change], uncertainty, hints, problem.window[:2], turned=is_turned(stage))
         if passes > 1:
             self_similarity = self_similarity or SelfSimilarity(problem, scene)
             scene = self_similarity(scene, last=stage == passes - 1)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.area import on_pixels
 from ..model.link import Link
 from ..resample import kernels
 from ..resample.bands import Band, apply_bands
@@ -65,10 +66,6 @@ def places(flow: np.ndarray, scale: int = 1) -> tuple[np.ndarray, np.ndarray]:
     return x + rescaled(flow[0] * np.float32(scale), scale), y + rescaled(flow[1] * np.float32(scale), scale)
 
 
-def within(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return ((x > -0.5) & (y > -0.5) & (x < x.shape[1] - 0.5) & (y < len(y) - 0.5)).astype(np.float32)
-
-
 def relit(planes: np.ndarray, link: Link, colours: int) -> np.ndarray:
     """Sets of three planes, or luma alone, under the light of the link's own frame."""
     if (link.gain, link.offset) == (1, 0):
@@ -99,7 +96,7 @@ def _refined(history: History, luma: np.ndarray, flow: np.ndarray, noise: float)
     misses = (gaussian(np.square(luma - each), _STILL_REACH) for each in (history.pictures[0], seen))
     moves = gaussian(next(misses) > np.float32(_MOVED) * next(misses), 1.0)
     seen = history.pictures[0] + moves * (seen - history.pictures[0])
-    correction = flow_correction(*gradients(seen), luma - seen, within(x, y), noise)
+    correction = flow_correction(*gradients(seen), luma - seen, on_pixels(x, y, x.shape), noise)
     return moves * flow + np.moveaxis(correction, 2, 0)
 
 
@@ -114,7 +111,7 @@ def carried(history: History, luma: np.ndarray, link: Link, colours: int, *, ref
         scale = len(fine) // len(luma)
         fine = sample(fine, *places(flow, scale), CUBIC6 if refine else CUBIC)
         pictures[0] = rescaled(fine, 1 / scale)
-    return Carried(History(pictures, doubt, fine), within(x, y))
+    return Carried(History(pictures, doubt, fine), on_pixels(x, y, x.shape))
 
 
 def settled(old: History, new: History, luma: np.ndarray, variance: np.ndarray) -> History:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..core.area import grid_of
+from ..core.area import grid_of, on_pixels
 from ..core.colour import CHROMA, in_colour, mean_of
 from ..model.compression import HALVING_BLUR
 from ..resample.filters import gaussian, local_range
@@ -42,7 +42,7 @@ def can_solve_apart(problem: CameraProblem) -> bool:
 def _chroma_blur(problem: CameraProblem) -> float:
     """A sigma, in the frames' pixels: of the lens, the sensor, and a file's halving of chroma."""
     frame, scale = problem.burst.reference, problem.camera.scale
-    halved = sum(step > 1 for step in frame.compression.subsampling) / 2 if frame.compression else 0
+    halved = frame.compression.halving if frame.compression else 0
     sensor = sum(weight * offset**2 for offset, weight in problem.camera.sensor_points)
     return math.sqrt((frame.psf.lens.width**2 + sensor) / scale**2 + halved * HALVING_BLUR**2)
 
@@ -59,7 +59,7 @@ def _mean_chroma(views: list[View], weights: list[np.ndarray], variance: float) 
             np.subtract(axis, span.start, dtype=np.float32)
             for axis, span in zip(view.frame.motion.to_frame(x, y), view.area[::-1], strict=True)
         )
-        inside = (u > -0.5) & (v > -0.5) & (u < weight.shape[1] - 0.5) & (v < len(weight) - 0.5)
+        inside = on_pixels(u, v, weight.shape)
         difference = sample_planes(np.tensordot(CHROMA, view.data, 1), u, v, CUBIC)
         difference -= own
         misfit = gaussian(np.einsum("cyx,cyx->yx", difference, difference) * strictness * inside, _NEIGHBOURHOOD)
@@ -70,11 +70,14 @@ def _mean_chroma(views: list[View], weights: list[np.ndarray], variance: float) 
     return own + total / cover
 
 
+def chroma_beside(problem: CameraProblem, grey: CameraProblem) -> tuple[np.ndarray, np.ndarray]:
+    """On the first view's pixels, once `grey` is solved: the mean chroma, and what an unsharp mask would add."""
+    chroma = _mean_chroma(problem.views, [view.weight for view in grey.views], problem.scatter**2)
+    return chroma, np.stack([plane - gaussian(plane, _chroma_blur(problem)) for plane in chroma])
+
+
 def solved_apart(problem: CameraProblem, iterations: int) -> np.ndarray:
     """With so many iterations of total variation."""
-    grey, blur = problem.in_grey(), _chroma_blur(problem)
+    grey = problem.in_grey()
     luma = quick_luma(grey, robust_start(grey), iterations)
-    chroma = _mean_chroma(problem.views, [view.weight for view in grey.views], problem.scatter**2)
-    for plane in chroma:
-        plane += plane - gaussian(plane, blur)
-    return in_colour(luma, problem.enlarged(chroma, problem.views[0].area))
+    return in_colour(luma, problem.enlarged(np.add(*chroma_beside(problem, grey)), problem.views[0].area))

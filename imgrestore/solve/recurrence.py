@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.area import Area, area_from, grown_area
+from ..core.area import Area, area_from, grown_area, on_pixels
 from ..core.parallel import run_all
 from ..core.statistics import ramp
 from ..learned.networks import named_network
@@ -17,7 +17,7 @@ from ..model.link import Link
 from ..model.noise import FrameNoise
 from ..resample.filters import gaussian
 from ..resample.warp import CUBIC, sample
-from .history import History, carried, moved, places, relit, rescaled, settled, within
+from .history import History, carried, moved, places, relit, rescaled, settled
 
 _SIDE, _CONTEXT = 384, 24
 _SAMPLER_REACH = 4
@@ -94,7 +94,8 @@ def evidence(
             details[0] = luma - rescaled(pictures[0], scale)
     if ahead and not fuser.quick:
         link, (x, y) = ahead[1], places(ahead[1].flow)
-        theirs, facts[2], levels[2] = relit(ahead[0].planes, link, colours), within(x, y), link.deviation * colours**0.5
+        theirs = relit(ahead[0].planes, link, colours)
+        facts[2], levels[2] = on_pixels(x, y, x.shape), link.deviation * colours**0.5
         misses[-3:] = (moved(theirs, x, y, colours) - planes) * facts[2]
         if scale > 1:
             x, y = ((axis + np.float32(0.5)) / np.float32(scale) - np.float32(0.5) for axis in places(link.flow, scale))

@@ -1,18 +1,20 @@
 """Run a method over a large picture in overlapping tiles, and blend them."""
 
+import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.area import Area
+from ..core.area import Area, area_from
 from ..core.findings import Finding
 from ..core.parallel import run_all, spans
 from ..model.burst import Burst
 from ..model.camera import Window
 from .problem import Problem
 
-_SIDE, _BLEND, _BATCH = 832, 6, 24
+_SIDE, _BLEND = 832, 6
 _CONTEXT = 14
 """What the networks need to see beyond a pixel."""
 _SAMPLES_IN_A_TILE = 4.5e6
@@ -31,17 +33,24 @@ def margin(burst: Burst) -> int:
     return math.ceil(max(burst.camera.reach(frame.psf) for frame in burst.frames)) + 3
 
 
-def _pieces(length: int, side: int, overlap: int) -> list[tuple[slice, np.ndarray]]:
-    """Overlapping spans, with weights that sum to one and vanish on the outer half of each overlap."""
-    pieces = []
+class _Piece(NamedTuple):
+    """Along one axis."""
+
+    span: slice
+    parts: list[tuple[slice, np.ndarray | None]]
+    """Where it counts: its own part, and those that it shares, with weights that sum to one with its neighbours'."""
+
+
+def _pieces(length: int, side: int, overlap: int) -> list[_Piece]:
+    rising, pieces = (np.arange(2 * _BLEND, dtype=np.float32) + 0.5) / (2 * _BLEND), []
     for core in spans(length, side):
-        span = slice(max(0, core.start - overlap), min(length, core.stop + overlap))
-        places, weights = np.arange(span.start, span.stop) + 0.5, np.ones(span.stop - span.start, np.float32)
-        if core.start > 0:
-            weights *= np.clip(0.5 + (places - core.start) / (2 * _BLEND), 0, 1)
-        if core.stop < length:
-            weights *= np.clip(0.5 + (core.stop - places) / (2 * _BLEND), 0, 1)
-        pieces.append((span, weights))
+        start, stop = core.start + _BLEND * (core.start > 0), core.stop - _BLEND * (core.stop < length)
+        parts: list[tuple[slice, np.ndarray | None]] = [(slice(start, stop), None)]
+        if start > 0:
+            parts.append((slice(start - 2 * _BLEND, start), rising))
+        if stop < length:
+            parts.append((slice(stop, stop + 2 * _BLEND), 1 - rising))
+        pieces.append(_Piece(slice(max(0, core.start - overlap), min(length, core.stop + overlap)), parts))
     return pieces
 
 
@@ -73,7 +82,9 @@ def solve_in_tiles(
         return solve_whole(burst, picture, method, advance)
     scene, findings, done = np.zeros((colours, *picture.shape), np.float32), [], np.zeros(len(tiles))
 
-    def solve(index: int) -> tuple[np.ndarray, list[Finding]]:
+    def solve(index: int) -> tuple[list[tuple[Area, np.ndarray]], list[Finding]]:
+        """Writes the tile's own part, and returns its weighted seams."""
+
         def note_progress(share: float) -> None:
             done[index] = share
             advance(float(done.mean()))
@@ -82,15 +93,21 @@ def solve_in_tiles(
         tile = Window(
             picture.top + rows.start, picture.left + cols.start, rows.stop - rows.start, cols.stop - cols.start
         )
-        part, said = solve_whole(burst, tile, method, note_progress)
+        solved, said = solve_whole(burst, tile, method, note_progress)
+        seams = []
+        for (high, of_rows), (wide, of_cols) in itertools.product(down, across):
+            part = solved[:, *area_from((high, wide), (rows, cols))]
+            if of_rows is None and of_cols is None:
+                scene[:, high, wide] = part
+            else:
+                weights = (1 if of_rows is None else of_rows[:, None]) * (1 if of_cols is None else of_cols)
+                seams.append(((high, wide), part * weights))
         note_progress(1)
-        return part * np.outer(down, across), said
+        return seams, said
 
     # Added in a fixed order, so that rounding does not depend on which thread ends first.
-    for first in range(0, len(tiles), _BATCH):
-        batch = range(first, min(first + _BATCH, len(tiles)))
-        for index, (part, said) in zip(batch, run_all(solve, batch), strict=True):
-            (rows, _), (cols, _) = tiles[index]
-            scene[:, rows, cols] += part
-            findings += said
+    for seams, said in run_all(solve, range(len(tiles))):
+        for area, part in seams:
+            scene[:, *area] += part
+        findings += said
     return scene, list(dict.fromkeys(findings))

@@ -4,7 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scenes import burst, capture, colour, gain, grey, noise, noisy, psnr, to_bytes
+from PIL import Image
+from scenes import burst, capture, colour, gain, grey, noise, noisy, psnr, save, to_bytes
 from scipy import ndimage
 
 from imgrestore import InputError, UsageError, degrade, restore, superres, zoom
@@ -46,6 +47,20 @@ def test_a_tint_that_leaves_luma_alone_is_kept_out_of_the_quick_result():
     tinted = fast([to_bytes(frame) for frame in frames], psf="gaussian:0.8").image
     assert np.abs(ndimage.uniform_filter(tinted - plain.astype(float), (7, 7, 0))).max() < 3
     assert gain(scene, frames[0], plain) > 3
+
+
+@pytest.mark.parametrize("subsampling", [0, 2])
+def test_jpeg_frames_gain_in_colour_too_and_beat_the_quick_result(cli, subsampling):
+    scene = colour(128)
+    for index, frame in enumerate(burst(scene, 8)[0]):
+        save(f"jpeg/{index}.jpg", frame, quality=80, subsampling=subsampling)
+    cli("superres jpeg -o full.png --scale 2 --psf gaussian:0.8")
+    cli("superres jpeg -o quick.png --scale 2 --psf gaussian:0.8 --effort fast")
+    first, full, quick = (np.asarray(Image.open(path)) for path in ("jpeg/0.jpg", "full.png", "quick.png"))
+    assert gain(scene, first, full) > max(1.5, gain(scene, first, quick))
+    assert (
+        gain(*(128 + each - each.mean(axis=2, keepdims=True) for each in (1.0 * scene, 1.0 * first, 1.0 * full))) > 0.3
+    )
 
 
 @pytest.mark.parametrize("scale", [1.5, 2.5, 8])
