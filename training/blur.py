@@ -13,22 +13,24 @@ from imgrestore.resample import kernels
 from imgrestore.resample.resize import resize
 
 from . import bursts, lenses
+from .lens_network import Reader, Slopes
 from .loop import as_batch
-from .networks import Reader
-from .scenes import log_uniform, pick, turned
+from .scenes import pick, turned
 
-STEPS = 50000
-_SHAPES = {(144, 112, 16): 0.65, (264, 224, 6): 0.35}
-"""The sides of a scene and of a patch, the patches in a batch, and the share of such batches."""
-_FIRST_POOL, _VALIDATION = 200, 200
+STEPS = 12000
+_SHAPES = {(144, 14, 20): 0.8, (264, 28, 8): 0.2}
+"""The side of a scene in pixels and of a patch in cells, the patches in a batch, and the share of such batches."""
+_CAPTURES, _VALIDATION = 19000, 200
+"""All are drawn before the first step: each costs as much as four steps, and a small pool is learned by heart."""
 _FIRST_OF_NOISE = 6
 _FREQUENCIES = (np.arange(28) + 0.5) / 40
 """Rings of the output's spectrum, in cycles a pixel."""
 _BOLDNESS, _NARROW_COST = 5, 1.25
 _STAKES = {"textbook": 2.0, "finished": 0.5}
 """These make a Wiener filter lose about what the real solver loses by the same wrong PSF."""
-_CAUTION = 0.75
+_CAUTION = 0.9
 """A softer lens with more sharpening looks much the same, but is riskier where the camera is not as modelled."""
+_SLOPES = Slopes()
 
 
 def network():
@@ -64,7 +66,8 @@ def _sample(scenes, random, side, patch):
     first = capture.pilot if random.random() < 0.35 and side <= bursts.PILOT_SIDE else None
     pilot = first or pilot_solve(burst, bursts.whole(burst))
     planes, facts = evidence(pilot, residuals_of(pilot))
-    planes = np.pad(planes[:, :side, :side], [(0, 0), *[(0, max(0, patch - planes.shape[1]))] * 2], "symmetric")
+    slopes = _SLOPES(*as_batch([(planes[:, :side, :side],)]))[0].numpy()
+    slopes = np.pad(slopes, [(0, 0), *[(0, max(0, patch - slopes.shape[1]))] * 2], "symmetric")
     scene = burst.reference.as_solved(burst.levels.working(capture.truth))
     power, shares = _rings(scene.mean(axis=2))
     sensor = np.sinc(_FREQUENCIES * scale) / np.sinc(_FREQUENCIES)
@@ -73,7 +76,7 @@ def _sample(scenes, random, side, patch):
     spectra = np.array([power + 1e-12, shares, precision, _FREQUENCIES * scale])
     truth = psf.gaussian(capture.lens).width / scale, capture.halos, capture.radius
     stakes = _STAKES["textbook" if kind.func is bursts.textbook else "finished"], _error_of_enlarging(burst, scene)
-    return planes.astype(np.float16), facts, spectra, np.array(truth), np.array(stakes)
+    return slopes.astype(np.float16), facts, spectra, np.array(truth), np.array(stakes)
 
 
 def _gain(frequencies, width, sharpening, radius):
@@ -92,31 +95,44 @@ def _costs(answers, spectra, truth, stakes):
     beyond = passed(_gain(frequencies, answers[:, :1], answers[:, 1:2], 1)) - passed(true)
     added = (shares * power * beyond**2 * torch.where(beyond < 0, _NARROW_COST, 1)).sum(1)
     least = (shares * power / (1 + power * precision * true**2)).sum(1)
-    return 10 * (1 + stakes[:, 0] * added / least).log10(), (10 * (0.5 + 1.25 * added / stakes[:, 1]).log10()).relu()
+    plain = stakes[:, 1] + 1e-12
+    return 10 * (1 + stakes[:, 0] * added / least).log10(), (10 * (0.5 + 1.25 * added / plain).log10()).relu()
+
+
+def _captures(scenes, random):
+    """Each with the shape of its batches."""
+    for _ in range(_CAPTURES):
+        shape = pick(random, _SHAPES)
+        yield shape, _sample(scenes, random, *shape[:2])
 
 
 class Task:
+    averaged_steps = 1000
+
     def __init__(self, scenes, held_out):
-        self.scenes, self.pools = scenes, {shape: [] for shape in _SHAPES}
+        self.scenes, self.pools = scenes, {}
         random = np.random.default_rng(1)
         self.validation = [as_batch([_sample(held_out, random, *max(_SHAPES)[:2])]) for _ in range(_VALIDATION)]
 
     def batch(self, random, network):
-        side, size, count = shape = pick(random, _SHAPES)
+        if not self.pools:
+            for shape, sample in _captures(self.scenes, random.spawn(1)[0]):
+                self.pools.setdefault(shape, []).append(sample)
+        _, size, count = shape = pick(random, _SHAPES)
         pool, patches = self.pools[shape], []
-        pool += [_sample(self.scenes, random, side, size) for _ in range(1 if pool else _FIRST_POOL)]
         for index in random.integers(len(pool), size=count):
-            planes, facts, *rest = pool[index]
+            slopes, facts, *rest = pool[index]
             # Real cameras colour their noise in more ways than the simulator does.
             facts = facts + random.normal(0, 0.12, FACTS) * (np.arange(FACTS) >= _FIRST_OF_NOISE)
-            top, left = random.integers(planes.shape[1] - size + 1, size=2)
-            patch = turned(planes[:, top : top + size, left : left + size], random.integers(8)).astype(np.float32)
-            patches.append((patch * random.choice([-1, 1, 1]) * log_uniform(random, 0.8, 1.25), facts, *rest))
+            top, left = random.integers(slopes.shape[1] - size + 1, size=2)
+            patch = turned(slopes[:, top : top + size, left : left + size], random.integers(8)).astype(np.float32)
+            patch[0] += random.uniform(-0.2, 0.2)
+            patches.append((patch, facts, *rest))
         return as_batch(patches)
 
     def loss(self, network, batch):
-        planes, facts, spectra, truth, stakes = batch
-        answers, alone = network.read(planes, facts)
+        slopes, facts, spectra, truth, stakes = batch
+        answers, alone = network.from_slopes(slopes, facts)
         lost, harm = _costs(answers, spectra, truth, stakes)
         width, amount, radius = truth.T
         true = torch.stack([width, amount * radius**1.3], 1)
@@ -124,10 +140,10 @@ class Task:
         misses = (answers - aims).abs() @ torch.tensor([1.5, 0.8, 1.0])
         doubts = alone[:, 2:] + torch.tensor([0.02, 0.08])[:, None, None]
         surprise = ((alone[:, :2] - true[:, :, None, None]).abs() / doubts + doubts.log()).mean((2, 3))
-        return (lost + 2 * harm + misses + surprise @ torch.tensor([1.5, 0.6])).mean()
+        return (lost + harm + misses + surprise @ torch.tensor([1.5, 0.6])).mean()
 
     def validate(self, network):
-        answers = torch.cat([network(planes, facts) for planes, facts, *_ in self.validation])
+        answers = torch.cat([network.from_slopes(slopes, facts)[0] for slopes, facts, *_ in self.validation])
         known = [torch.cat([each[part] for each in self.validation]) for part in (2, 3, 4)]
         (lost, harm), usual = _costs(answers, *known), torch.tensor([0.3, 0.0]).expand(len(answers), 2)
         scores = {"lost": lost, "harm": harm, "lost by a constant": _costs(usual, *known)[0]}

@@ -16,7 +16,6 @@ from imgrestore.estimate.texture import contrast
 from imgrestore.model import psf
 from imgrestore.model.burst import EVERYWHERE, Burst
 from imgrestore.model.camera import Camera
-from imgrestore.model.develop import compressed
 from imgrestore.model.frames import as_frames
 from imgrestore.model.mosaic import PATTERNS
 from imgrestore.model.motion import Motion
@@ -26,6 +25,7 @@ from imgrestore.resample.filters import gaussian
 from imgrestore.resample.working import from_linear, to_linear
 
 from . import drawn
+from .pictures import through_jpeg
 from .scenes import log_uniform, pick
 
 PILOT_SIDE = 144
@@ -88,9 +88,17 @@ def _bytes(image):
     return np.rint(np.clip(image, 0, 255)).astype(np.uint8)
 
 
-def _burst(images, motions, camera, random, *, noise, error=None, **options):
+def _as_jpeg(images, random, quality, stated_share=0.85):
+    """With the tables, unless the frames have since been saved as something else."""
+    decoded, compression = through_jpeg([image / 255 for image in images], random, int(quality))
+    return [255 * image for image in decoded], compression.scaled(255) if random.random() < stated_share else None
+
+
+def _burst(images, motions, camera, random, *, noise, error=None, compression=None, **options):
     """Without `noise` in the images' units, a pilot measures it. Returns the burst, and that pilot."""
+    images = images if "pattern" in options else list(map(_bytes, images))
     frames = as_frames(images, [""] * len(images), False, **options)
+    frames = [replace(frame, compression=compression) for frame in frames]
     error = log_uniform(random, 0.002, 0.025) if error is None else error
     shifts = [np.array(motion.shift_at(0, 0)) + random.normal(0, error, 2) for motion in motions]
     frames[1:] = [replace(frame, motion=Motion.shift(*shifts[frame.index])) for frame in frames[1:]]
@@ -133,12 +141,12 @@ def textbook(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens):
     sensor = "point" if random.random() < 0.03 else "box"
     made = simulate(truth, _how(random, scale, lens, noise=noise, sensor=sensor, **count))
     error = log_uniform(random, 0.05, 0.2) if random.random() < 0.08 and not count else None
-    images = [_bytes(frame) for frame in made.frames]
+    images, compression = made.frames, None
     if noise and not count and random.random() < 0.1:
-        quality, noise = int(random.uniform(80, 98)), None
-        images = [_bytes(255 * compressed(image / 255, quality)) for image in images]
+        (images, compression), noise = _as_jpeg(images, random, random.uniform(80, 98)), None
     camera, told = Camera(scale, sensor), None if error else noise
-    return Capture(truth, *_burst(images, made.motions, camera, random, noise=told, error=error), lens)
+    found = _burst(images, made.motions, camera, random, noise=told, error=error, compression=compression)
+    return Capture(truth, *found, lens)
 
 
 def _finished(random, amount, radius):
@@ -189,14 +197,13 @@ def developed(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, 
     radius = log_uniform(random, 0.6, 1.6)
     amount = log_uniform(random, 0.4, 2) / radius * sharpens
     finish = _finished(random, amount, radius) if amount else np.asarray
-    images = list(map(finish, made.frames))
-    if style == "compressed" or (style == "phone" and random.random() < 0.6):
-        quality, halve = int(random.triangular(60, 90, 99)), random.random() < 0.8
-        images = [255 * compressed(image / 255, quality, halve_chroma=halve) for image in images]
+    images, compression = list(map(finish, made.frames)), None
+    if style == "compressed" or (style == "phone" and random.random() < 0.7):
+        images, compression = _as_jpeg(images, random, random.triangular(60, 90, 99))
     # Many files do not say that they are sRGB.
     tagged, error = random.random() < 0.55, log_uniform(random, 0.005, 0.12 if style == "phone" else 0.04)
-    images = [_bytes(image) for image in images]
-    found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
+    file = {"compression": compression, "srgb": tagged}
+    found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, **file)
     return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius))
 
 
@@ -232,11 +239,13 @@ def refinished(
         hold, fresh = int(random.integers(2, 7)), random.uniform(0.15, 0.9)
         shown = np.repeat(np.arange(min(len(images), 48 // hold)), hold)
         images, motions = [images[index] + fresh * noise() for index in shown], [motions[index] for index in shown]
-    if video and random.random() < 0.4:
-        quality = int(random.uniform(45, 90))
-        images = [255 * compressed(image / 255, quality) for image in images]
+    compression = None
+    if random.random() < 0.4:
+        quality = random.uniform(45, 90) if video else random.uniform(75, 98)
+        images, compression = _as_jpeg(images, random, quality, 0.1 if video else 0.85)
     tagged, error = random.random() < 0.3 + 0.3 * video, log_uniform(random, 0.01 + 0.03 * video, 0.15 + 0.15 * video)
-    found = _burst(list(map(_bytes, images)), motions, Camera(scale), random, noise=None, error=error, srgb=tagged)
+    file = {"compression": compression, "srgb": tagged}
+    found = _burst(images, motions, Camera(scale), random, noise=None, error=error, **file)
     # Harsh halos are lopsided, and the solver does best when told more than their mean.
     return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius) * (1.2 if harsh else 1))
 
@@ -323,7 +332,7 @@ def blurred_picture(scenes, random, side):
     made = simulate(
         truth, _how(random, 1, 0, frames=1, psfs=(blur,), noise=noise, transfer="srgb" if curved else "linear")
     )
-    burst, _ = _burst([_bytes(made.frames[0])], made.motions, Camera(), random, noise=noise, srgb=curved)
+    burst, _ = _burst(made.frames, made.motions, Camera(), random, noise=noise, srgb=curved)
     if random.random() < 0.4:
         if blur.is_gaussian:
             blur = psf.gaussian(round(blur.width * math.exp(random.normal(-0.05, 0.12)), 2))

@@ -1,4 +1,4 @@
-"""The architectures.
+"""The U-Net that the restoring networks share.
 
 A network divides what it sees by a local measure of its size, so its answer follows the picture's units; the filters
 that read a picture sum to zero, so it ignores an offset.
@@ -80,43 +80,3 @@ class UNet(nn.Module):
     def forward(self, planes, hints):
         unit = (hints[:, :1].square() + self.share**2 * local_energy(planes[:, :1]) + 1e-14).sqrt()
         return (self.answer(self.features(planes, hints, unit)[0]) * unit,)
-
-
-class Reader(nn.Module):
-    """A few positive numbers about a whole picture. Attention lets its most telling places decide.
-
-    In training each place also answers alone, with its doubt: a picture then teaches hundreds of lessons, not one.
-    """
-
-    HEADS, VALUES, LOCAL = 6, 16, 2
-
-    def __init__(self, facts, answers):
-        super().__init__()
-        self.filters = Differences(1, 32, 6, 2)
-        layers = conv(32, 32, 4, 2, 1.4), conv(32, 48, gain=1.4), conv(48, 48, gain=1.4)
-        self.encode = nn.Sequential(*(each for layer in layers for each in (nn.ReLU(), layer)))
-        self.mix, self.condition = conv(49, 64, 1), nn.Linear(facts, 64)
-        self.descend, self.middle = conv(64, 64, 2, 2, 1.4), blocks(64, 2)
-        self.vote = conv(64, self.HEADS * (1 + self.VALUES), 1)
-        self.answer_alone = conv(64, 2 * self.LOCAL, 1, gain=0.1)
-        self.weigh = nn.Linear(self.HEADS * self.VALUES + 64 + facts, 96)
-        self.answer = nn.Linear(96, answers)
-
-    def read(self, planes, hints):
-        """The answers, and for each place the first of them and their doubts."""
-        # The rim has seen the padding.
-        features = self.encode(self.filters(planes))[:, :, 1:-1, 1:-1]
-        strength = (features.square().mean(1, keepdim=True) + 1e-3).sqrt()
-        shapes = torch.cat([features / strength, strength.log()], 1)
-        features = self.middle(
-            self.descend(functional.relu(self.mix(shapes) + self.condition(hints)[:, :, None, None]))
-        )
-        features, boldness = functional.relu(features), functional.avg_pool2d(strength, 2).log().flatten(2)
-        votes = self.vote(features).flatten(2).unflatten(1, (self.HEADS, 1 + self.VALUES))
-        pooled = ((votes[:, :, :1] + boldness[:, None]).softmax(3) * votes[:, :, 1:]).sum(3).flatten(1)
-        usual = (boldness.softmax(2) * features.flatten(2)).sum(2)
-        answers = self.answer(functional.relu(self.weigh(torch.cat([pooled, usual, hints], 1))))
-        return functional.softplus(answers - 1), functional.softplus(self.answer_alone(features) - 1)
-
-    def forward(self, planes, hints):
-        return self.read(planes, hints)[0]

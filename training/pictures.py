@@ -58,14 +58,19 @@ def _own_tables(random, quality):
     return [np.clip(each * random.lognormal(0, 0.1, (8, 8)), 1, 255).astype(int).ravel().tolist() for each in tables]
 
 
-def compressed(images, random, quality):
-    """Pictures after the same JPEG round trip, and the hints for it."""
+def through_jpeg(images, random, quality):
+    """Pictures on 0..1 after the same JPEG round trip, and what their files would state."""
     subsampling, grey = pick(random, {2: 0.7, 0: 0.24, 1: 0.06}), images[0].shape[2] == 1
     options = {"qtables": _own_tables(random, quality)} if random.random() < 0.15 else {"quality": quality}
     decoded, tables = zip(*(_round_trip(image, subsampling=subsampling, **options) for image in images), strict=True)
     luma, chroma = (np.reshape(tables[0][index], (8, 8)) / 255 for index in (0, -1))
-    compression = Compression(luma, None if grey else chroma, ((1, 1), (1, 2), (2, 2))[subsampling])
-    return decoded, codec_hints(compression, 1 if grey else 3)
+    return decoded, Compression(luma, None if grey else chroma, ((1, 1), (1, 2), (2, 2))[subsampling])
+
+
+def compressed(images, random, quality):
+    """Likewise, with the networks' hints."""
+    decoded, compression = through_jpeg(images, random, quality)
+    return decoded, codec_hints(compression, images[0].shape[2])
 
 
 def web_quality(random):

@@ -18,19 +18,19 @@ from .loop import as_batch
 from .networks import UNet
 from .scenes import pick, turned
 
-STEPS, RATE = 60000, 0.007
+STEPS, RATE = 100000, 0.007
 KINDS = {
-    bursts.textbook_burst: 0.37,
-    bursts.developed_burst: 0.27,
-    bursts.video_burst: 0.1,
+    bursts.textbook_burst: 0.35,
+    bursts.developed_burst: 0.31,
+    bursts.video_burst: 0.09,
     bursts.raw_burst: 0.05,
-    bursts.shaken_burst: 0.03,
-    bursts.blurred_picture: 0.18,
+    bursts.shaken_burst: 0.04,
+    bursts.blurred_picture: 0.16,
 }
-_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 800, 150
+_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 900, 150
 _VALIDATION = 10
-_FRESH = 0.22
-"""New captures for each step; they cost as much as a step each."""
+_FRESH = 0.12
+"""New captures for each step; each costs as much as four steps."""
 _LEAST_ERROR = 0.5 / 255
 
 
@@ -100,6 +100,8 @@ def _cut(planes, corner, side):
 
 class Task:
     kinds = KINDS
+    averaged_steps = 10000
+    """How boldly it sharpens swings with the captures in the pool."""
 
     def __init__(self, scenes, held_out):
         self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
