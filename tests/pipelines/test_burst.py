@@ -1,6 +1,7 @@
 """The default on bursts, with nothing told."""
 
 import tracemalloc
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy import ndimage
 
 from imgrestore import InputError, UsageError, degrade, restore, superres, zoom
 from imgrestore.estimate import imaging
+from imgrestore.solve import alternation
 
 SCENE = grey()
 FRAMES, SHIFTS = burst(SCENE)
@@ -61,6 +63,16 @@ def test_jpeg_frames_gain_in_colour_too_and_beat_the_quick_result(cli, subsampli
     assert (
         gain(*(128 + each - each.mean(axis=2, keepdims=True) for each in (1.0 * scene, 1.0 * first, 1.0 * full))) > 0.3
     )
+
+
+@pytest.mark.parametrize("subsampling", [0, 2])
+def test_jpeg_frames_pay_for_one_pass_of_the_prior(cli, monkeypatch, subsampling):
+    for index, frame in enumerate(burst(colour(96), 8)[0]):
+        save(f"jpeg/{index}.jpg", frame, quality=90, subsampling=subsampling)
+    prior = Mock(wraps=alternation.corrected)
+    monkeypatch.setattr(alternation, "corrected", prior)
+    cli("superres jpeg -o fused.png --scale 2 --psf gaussian:0.8")
+    assert prior.call_count == 1
 
 
 @pytest.mark.parametrize("scale", [1.5, 2.5, 8])
