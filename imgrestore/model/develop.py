@@ -27,13 +27,13 @@ def sharpened(image: np.ndarray, amount: float, radius: float = SHARPENING_RADIU
     return image + np.float32(amount) * (grey - gaussian(grey, radius))
 
 
-def compressed(image: np.ndarray, quality: int, *, halve_chroma: bool = True) -> np.ndarray:
+def compressed(image: np.ndarray, quality: int) -> np.ndarray:
     """Grey or RGB values on 0..1, after a round trip through JPEG."""
     from PIL import Image
 
     stream, levels = io.BytesIO(), np.rint(np.clip(image, 0, 1) * 255).astype(np.uint8)
     Image.fromarray(levels[..., 0] if levels.shape[2:] == (1,) else levels).save(
-        stream, "JPEG", quality=quality, subsampling=2 if halve_chroma else 0
+        stream, "JPEG", quality=quality, subsampling="4:2:0"
     )
     with Image.open(stream) as decoded:
         return np.asarray(decoded, np.float32).reshape(image.shape) / 255
