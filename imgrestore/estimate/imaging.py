@@ -29,7 +29,8 @@ _PILOT_SIDES = {"fast": 256, "full": 400}
 """The most, in output pixels."""
 _PILOT_FRAMES, _RUN = 100, 10
 """The most that one pilot solve holds beside the reference, in runs of so many neighbours in time."""
-_MOST_PILOTS = {"fast": 1, "full": 3}
+_MOST_PILOTS = {"fast": 1, "full": 2}
+"""Each is smoother for the misfit that the last one found, and so finds more: on real frames they never settle."""
 _OVERLAY_RIM = 4
 """Pixels beside an overlay that its blur and sharpening still reach."""
 _MANY = 50
@@ -126,19 +127,16 @@ def _with_measured_noise(earlier: Imaging, area: Area, options: Options) -> tupl
 def _refined_in_turn(
     burst: Burst, area: Area, softer: Mapping[int, Psf], options: Options
 ) -> tuple[Imaging, PilotSolve, Residuals]:
-    """The noise, the `softer` frames' own kernels and the motion. Each round starts from the last one's estimates."""
+    """The `softer` frames' own kernels, then noise and motion in rounds that start from the last one's estimates."""
     found = Imaging.of(_with_own_kernels(burst, area, softer) if softer else burst)
     rounds = 1 if len(burst.frames) >= _MANY and not softer else _MOST_PILOTS[options.effort]
-    for rounds_left in reversed(range(rounds)):
+    for _ in range(rounds):
         if options.noise is None:
             found, pilot, residuals = _with_measured_noise(found, area, options)
         else:
             residuals = residuals_of(pilot := pilot_solve(found.burst, area))
             measured = residual_noise(found.burst, residuals).scatter
             found = found._replace(burst=_with_misfit(found.burst, measured, options))
-        if softer and rounds_left:
-            found = found._replace(burst=found.burst.with_each("psf", own_blurs(pilot, softer)))
-            continue
         if not options.estimates_motion:
             break
         motions, moved = realigned(pilot, whole=area == options.area_in(burst.reference))
