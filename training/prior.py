@@ -27,9 +27,9 @@ KINDS = {
     bursts.shaken_burst: 0.04,
     bursts.blurred_picture: 0.16,
 }
-_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 900, 150
+_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 1500, 300
 _VALIDATION = 10
-_FRESH = 0.12
+_FRESH = 0.2
 """New captures for each step; each costs as much as four steps."""
 _LEAST_ERROR = 0.5 / 255
 

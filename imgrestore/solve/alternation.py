@@ -14,7 +14,7 @@ from .robust import reweigh, robust_start
 from .self_similarity import SelfSimilarity
 from .variation import quick_luma, quick_scene
 
-HINTS = 14
+HINTS = 15
 _MOST_TRAINED = 40
 """The number of frames beyond which the prior has learned no difference."""
 _COUPLING = 0.05
@@ -42,13 +42,15 @@ def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
         stage == 0,
         min(stage, 3) / 3,
         reference.pattern is not None,
-        0,  # an input that the network has and does not use
+        _luma_suffices(problem),
         2 * (1 - min(luma_share, 1)),
         2 * (1 - min(chroma_share, 1.5)),
         2 * reference.psf.sharpening / (1 + reference.psf.sharpening),
     )
     errors = problem.scatter / root, noise.model_error / root, 3 * noise.shared_error
-    return np.array([*np.minimum(errors, 4 * level), *np.multiply(facts, level)], np.float32)
+    # What a JPEG's tables round to zero is missing from every frame alike, so their error does not average out.
+    rounding = problem.burst.levels.deviation(reference.compression.typical_error) if reference.compression else 0
+    return np.array([*np.minimum(errors, 4 * level), *np.multiply(facts, level), min(rounding, 4 * level)], np.float32)
 
 
 class Schedule(NamedTuple):
