@@ -78,7 +78,7 @@ def schedule_for(problem: CameraProblem) -> Schedule:
     is_developed_colour = problem.shape[0] == 3 and not problem.burst.reference.pattern
     if is_developed_colour and problem.fills_the_grid and problem.camera.scale < 3:
         # What compression has taken from every frame, no second pass brings back.
-        return Schedule(5, 1, 2) if problem.burst.reference.compression else Schedule(5, 2, 3)
+        return Schedule(5, 1, 2) if problem.burst.reference.compression else Schedule(8, 2, 5)
     # The prior does not make up for edges that total variation has yet to steepen.
     grey, colour = (16, 10) if problem.fills_the_grid else (20, 12)
     steps = 4 - problem.is_noisy if problem.fills_the_grid and problem.camera.scale < 3 else 6

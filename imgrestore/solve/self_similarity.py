@@ -10,14 +10,15 @@ from .priors.patches import Groups
 from .quadratic import ConjugateGradients, proximal_penalty
 
 _COUPLING, _STEPS = 0.25, 2
-_BETWEEN_PASSES, _AT_THE_END = (0.85, 1.2), (0.5, 1.0)
+_BETWEEN_PASSES, _AT_THE_END = (0.85, 1.2), (0.7, 0.6)
 """The patch prior's share in the result, and its strength. It may go further where a pass of the network follows."""
 
 
 class SelfSimilarity:
     """`x <- x + share (shrink(z) - x)`, where `z = argmin |A z - y|^2_W + rho |z - x|^2`.
 
-    `shrink` filters together the patches that were alike in the first scene.
+    `shrink` filters together the patches that were alike in the first scene. It thresholds them between passes. At
+    the end it takes its Wiener gains from `x`, and so keeps the faint detail that the network has found.
     """
 
     def __init__(self, problem: CameraProblem, first: np.ndarray) -> None:
@@ -30,4 +31,5 @@ class SelfSimilarity:
         fitted = ConjugateGradients(problem, scene, proximal_penalty(penalty_weight)).solve(
             np.float32(penalty_weight) * scene, _STEPS
         )
-        return scene + np.float32(share) * (self._groups.shrink(fitted, strength * level, wavelets=True) - scene)
+        filtered = self._groups.shrink(fitted, strength * level, scene if last else None, wavelets=not last)
+        return scene + np.float32(share) * (filtered - scene)
