@@ -22,6 +22,7 @@ NETWORKS = (
     "enlarger",
     "refocuser",
     "prior",
+    "jpeg_prior",
     "blur",
     "sequence_denoiser",
     "sequence_enlarger",

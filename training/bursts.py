@@ -30,7 +30,7 @@ from .scenes import log_uniform, pick
 
 PILOT_SIDE = 144
 _SMOOTH_SHARE, _SMOOTH_KINDS = 0.04, (drawn.cells, drawn.surface)
-_WOVEN_SHARE, _CRISP_SHARE, _HELD_SHARE = 0.07, 0.25, 0.35
+_WOVEN_SHARE, _CRISP_SHARE, _HELD_SHARE, _LONG_SHARE = 0.07, 0.25, 0.35, 0.08
 SCALES = {2: 0.6, 3: 0.14, 4: 0.17, 1.5: 0.03, 6: 0.02, 1: 0.04}
 
 
@@ -132,17 +132,23 @@ def _how(random, scale, lens, **options):
     return Degradation(scale=scale, seed=int(random.integers(2**32)), **options)
 
 
-def textbook(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens):
-    """White noise on values that are in proportion to light."""
+def _as_stated_jpeg(images, random):
+    return _as_jpeg(images, random, random.triangular(50, 90, 100), 1)
+
+
+def textbook(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, *, jpeg=False):
+    """White noise on values that are in proportion to light. With `jpeg`, here and below, the files state tables."""
     scale = pick(random, SCALES)
-    truth, lens = scene_for(scenes, random, side, random.random() < 0.85), lens_for(random, scale)
+    truth, lens = scene_for(scenes, random, side, random.random() < (0.3 if jpeg else 0.85)), lens_for(random, scale)
     noise = 0 if random.random() < 0.05 * scale else log_uniform(random, 0.8, 6) * random.choice([1, 1, 1, 3])
-    count = {"frames": int(random.integers(1, 3))} if random.random() < 0.06 and scale > 1 else {}
+    count = {"frames": int(random.integers(1, 3))} if random.random() < 0.06 and scale > 1 and not jpeg else {}
     sensor = "point" if random.random() < 0.03 else "box"
     made = simulate(truth, _how(random, scale, lens, noise=noise, sensor=sensor, **count))
     error = log_uniform(random, 0.05, 0.2) if random.random() < 0.08 and not count else None
     images, compression = made.frames, None
-    if noise and not count and random.random() < 0.1:
+    if jpeg:
+        (images, compression), noise = _as_stated_jpeg(images, random), None
+    elif noise and not count and random.random() < 0.1:
         (images, compression), noise = _as_jpeg(images, random, random.uniform(80, 98)), None
     camera, told = Camera(scale, sensor), None if error else noise
     found = _burst(images, made.motions, camera, random, noise=told, error=error, compression=compression)
@@ -182,12 +188,14 @@ def _halos(finish, frame, radius):
     return float(((finish(frame) - frame).mean(axis=2) * plain).sum() / (np.square(plain).sum() + 1e-9))
 
 
-def developed(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, blurs=None):
+def developed(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, blurs=None, *, jpeg=False):
     """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
-    scale = 2 if blurs else pick(random, SCALES | {4: 0.25})
+    scale = 2 if blurs else pick(random, SCALES if jpeg else SCALES | {4: 0.25})
     truth, lens = scene_for(scenes, random, side, random.random() < 0.12), lens_for(random, scale)
     style = pick(random, {"plain": 3 if blurs else 0.27, "compressed": 0.33, "phone": 0.4})
     options = {"bayer": PATTERNS[random.integers(4)], "demosaic": True, "camera": "phone"} if style == "phone" else {}
+    if jpeg and random.random() < _LONG_SHARE:
+        options["frames"] = int(log_uniform(random, 14, 44))
     if blurs:
         options |= {"frames": len(blurs), "psfs": tuple(psf.combined(psf.gaussian(lens), each, "") for each in blurs)}
     made = simulate(
@@ -198,17 +206,29 @@ def developed(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, 
     amount = log_uniform(random, 0.4, 2) / radius * sharpens
     finish = _finished(random, amount, radius) if amount else np.asarray
     images, compression = list(map(finish, made.frames)), None
-    if style == "compressed" or (style == "phone" and random.random() < 0.7):
+    if jpeg:
+        images, compression = _as_stated_jpeg(images, random)
+    elif style == "compressed" or (style == "phone" and random.random() < 0.7):
         images, compression = _as_jpeg(images, random, random.triangular(60, 90, 99))
-    # Many files do not say that they are sRGB.
-    tagged, error = random.random() < 0.55, log_uniform(random, 0.005, 0.12 if style == "phone" else 0.04)
+    # Many files do not say that they are sRGB, though a camera's own do.
+    tagged = random.random() < (0.8 if jpeg else 0.55)
+    error = log_uniform(random, 0.005, 0.12 if style == "phone" else 0.04)
     file = {"compression": compression, "srgb": tagged}
     found = _burst(images, made.motions, Camera(scale), random, noise=None, error=error, **file)
     return Capture(truth, *found, lens, amount, radius, _halos(finish, made.frames[0], radius))
 
 
 def refinished(
-    scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, *, video=False, harsh=False, sharpened_share=0.65
+    scenes,
+    random,
+    side,
+    scene_for=usual_scene,
+    lens_for=usual_lens,
+    *,
+    video=False,
+    harsh=False,
+    sharpened_share=0.65,
+    jpeg=False,
 ):
     """Sharpened frames whose noise does not betray it: the camera has denoised them, or they have been reduced.
 
@@ -240,7 +260,9 @@ def refinished(
         shown = np.repeat(np.arange(min(len(images), 48 // hold)), hold)
         images, motions = [images[index] + fresh * noise() for index in shown], [motions[index] for index in shown]
     compression = None
-    if random.random() < 0.4:
+    if jpeg:
+        images, compression = _as_stated_jpeg(images, random)
+    elif random.random() < 0.4:
         quality = random.uniform(45, 90) if video else random.uniform(75, 98)
         images, compression = _as_jpeg(images, random, quality, 0.1 if video else 0.85)
     tagged, error = random.random() < 0.3 + 0.3 * video, log_uniform(random, 0.01 + 0.03 * video, 0.15 + 0.15 * video)
@@ -263,7 +285,7 @@ def raw(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens):
     return Capture(truth, *_burst(made.frames, made.motions, Camera(scale), random, noise=noise, pattern=pattern), lens)
 
 
-def _with_lens(capture, random, blurs=None):
+def with_lens(capture, random, blurs=None):
     """The PSF as it is told, or with errors.
 
     Real estimates lean narrow, to be safe. These must not, or the prior would learn to sharpen that caution away.
@@ -289,19 +311,19 @@ def _with_errors(kernel, random, strength):
 
 
 def textbook_burst(scenes, random, side):
-    return _with_lens(textbook(scenes, random, side), random)
+    return with_lens(textbook(scenes, random, side), random)
 
 
 def developed_burst(scenes, random, side):
-    return _with_lens(developed(scenes, random, side), random)
+    return with_lens(developed(scenes, random, side), random)
 
 
 def video_burst(scenes, random, side):
-    return _with_lens(refinished(scenes, random, side, video=True), random)
+    return with_lens(refinished(scenes, random, side, video=True), random)
 
 
 def raw_burst(scenes, random, side):
-    return _with_lens(raw(scenes, random, side), random)
+    return with_lens(raw(scenes, random, side), random)
 
 
 def shaken_burst(scenes, random, side):
@@ -314,7 +336,7 @@ def shaken_burst(scenes, random, side):
     # The pilot took the shake for noise; with each frame's kernel found, it would not have.
     guesses = [_with_errors(each.kernel, random, 0.7) if each.width else each for each in blurs]
     burst = capture.burst.with_each("psf", dict(enumerate(guesses))).with_noise(trusts={}, growth=None)
-    return _with_lens(capture._replace(burst=measured(burst)[0]), random, guesses)
+    return with_lens(capture._replace(burst=measured(burst)[0]), random, guesses)
 
 
 def blurred_picture(scenes, random, side):

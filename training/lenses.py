@@ -51,13 +51,13 @@ def _lens(shares, random, scale):
 
 # Microscopes and telescopes often spread a point over several pixels; everyday cameras seldom do.
 _INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.77, "wide": 0.21, "widest": 0.02})}
-_CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.9, "wide": 0.08, "widest": 0.02})}
+CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.9, "wide": 0.08, "widest": 0.02})}
 KINDS = {
     partial(bursts.textbook, **_INSTRUMENT): 0.42,
-    partial(bursts.developed, **_CAMERA): 0.38,
-    partial(bursts.refinished, **_CAMERA, sharpened_share=0.5): 0.1,
-    partial(bursts.refinished, **_CAMERA, sharpened_share=0.5, video=True): 0.02,
-    partial(bursts.refinished, **_CAMERA, harsh=True): 0.02,
-    partial(bursts.refinished, **_CAMERA, harsh=True, video=True): 0.03,
-    partial(bursts.raw, **_CAMERA): 0.03,
+    partial(bursts.developed, **CAMERA): 0.38,
+    partial(bursts.refinished, **CAMERA, sharpened_share=0.5): 0.1,
+    partial(bursts.refinished, **CAMERA, sharpened_share=0.5, video=True): 0.02,
+    partial(bursts.refinished, **CAMERA, harsh=True): 0.02,
+    partial(bursts.refinished, **CAMERA, harsh=True, video=True): 0.03,
+    partial(bursts.raw, **CAMERA): 0.03,
 }

@@ -80,3 +80,26 @@ class UNet(nn.Module):
     def forward(self, planes, hints):
         unit = (hints[:, :1].square() + self.share**2 * local_energy(planes[:, :1]) + 1e-14).sqrt()
         return (self.answer(self.features(planes, hints, unit)[0]) * unit,)
+
+
+class JpegPrior(UNet):
+    """Of its hints, the plain facts keep their size at bold edges, where the others fade.
+
+    Under a tone curve, blur hides dark detail more than bright. So it compares the contrast with the height above the
+    curve's foot, which one hint places; that hint is zero without a curve.
+    """
+
+    AS_BYTES = ("encode.2.", "encode.1.")
+    FACTS, FOOT = slice(4, 15), slice(15, 16)
+
+    def __init__(self, hints):
+        super().__init__(6, hints, share=0.12, up=(1, 1))
+
+    def forward(self, planes, hints):
+        energy, level, foot = local_energy(planes[:, :1]) + 1e-14, hints[:, :1], hints[:, self.FOOT]
+        unit, contrast = (level.square() + self.share**2 * energy).sqrt(), energy.sqrt()
+        height = (functional.avg_pool2d(planes[:, :1], 2) + foot).relu()
+        depth = 3 * foot.abs().sign() * contrast / (contrast + height)
+        facts = hints[:, self.FACTS] * (unit / (level + 1e-12)), depth * unit
+        hints = torch.cat([hints[:, : self.FACTS.start], *facts, hints[:, self.FOOT.stop :]], 1)
+        return (self.answer(self.features(planes, hints, unit)[0]) * unit,)

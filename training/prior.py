@@ -9,8 +9,9 @@ from torch.nn import functional
 
 from imgrestore.learned.planes import luma_and_chroma, turned_over
 from imgrestore.learned.tiles import CELL
-from imgrestore.solve.alternation import HINTS, alternate, is_turned, schedule_for
+from imgrestore.solve.alternation import alternate, is_turned, schedule_for
 from imgrestore.solve.camera_problem import CameraProblem
+from imgrestore.solve.prior_hints import HINTS, prior_for
 from imgrestore.solve.tiling import margin, window_over
 
 from . import bursts
@@ -27,19 +28,17 @@ KINDS = {
     bursts.shaken_burst: 0.04,
     bursts.blurred_picture: 0.16,
 }
-_SIDE, _PATCH, _BATCH, _POOL, _FIRST_POOL = 192, 64, 12, 1500, 300
-_VALIDATION = 10
-_FRESH = 0.2
-"""New captures for each step; each costs as much as four steps."""
+_SIDE, _PATCH, _BATCH, _FIRST_POOL = 192, 64, 12, 300
+_VALIDATION = 24
 _LEAST_ERROR = 0.5 / 255
 
 
 def network():
-    return UNet(6, HINTS, share=0.12)
+    return UNet(6, HINTS["prior"], share=0.12)
 
 
-def examples():
-    return {"planes": torch.zeros(1, 6, 32, 32), "hints": torch.zeros(1, HINTS, 16, 16)}
+def examples(name="prior"):
+    return {"planes": torch.zeros(1, 6, 32, 32), "hints": torch.zeros(1, HINTS[name], 16, 16)}
 
 
 def _hide_a_patch(problem, random):
@@ -54,12 +53,20 @@ def _hide_a_patch(problem, random):
     return problem.with_views([problem.views[0], *map(hidden, problem.views[1:])])
 
 
-def _samples(kind, scenes, random, network):
-    """For each pass: the planes with the truth and where it counts stacked on them, and the hints."""
+def _samples(name, kind, scenes, random, network):
+    """For each pass: the planes with the truth and where it counts stacked on them, and the hints.
+
+    There are none if the capture is not for the network of that name.
+    """
     truth, burst = kind(scenes, random, _SIDE)
+    if name == "prior":
+        # Frames that were compressed, and have since been saved as something else.
+        burst = burst.with_each("compression", {frame.index: None for frame in burst.frames})
     # A whole picture is busier or plainer than any one piece of it.
     burst = replace(burst, contrast=burst.contrast * math.exp(random.normal(0, 0.3)))
     problem = CameraProblem(burst, window_over(burst, bursts.whole(burst)).grown(margin(burst)))
+    if prior_for(problem) != name:
+        return []
     if random.random() < 0.1:
         problem = _hide_a_patch(problem, random)
     truth = burst.reference.as_solved(np.moveaxis(burst.levels.working(truth), 2, 0))
@@ -99,7 +106,9 @@ def _cut(planes, corner, side):
 
 
 class Task:
-    kinds = KINDS
+    name, kinds, pooled = "prior", KINDS, 1500
+    fresh = 0.2
+    """New captures for each step; each costs as much as four steps."""
     averaged_steps = 10000
     """How boldly it sharpens swings with the captures in the pool."""
 
@@ -107,10 +116,10 @@ class Task:
         self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
 
     def batch(self, random, network):
-        for _ in range(int(random.random() < _FRESH) if self.pool else _FIRST_POOL):
-            if passes := _samples(pick(random, self.kinds), self.scenes, random, network):
+        for _ in range(int(random.random() < self.fresh) if self.pool else _FIRST_POOL):
+            if passes := _samples(self.name, pick(random, self.kinds), self.scenes, random, network):
                 self.pool.append(passes)
-        del self.pool[:-_POOL]
+        del self.pool[: -self.pooled]
         patches = []
         for index in random.integers(len(self.pool), size=_BATCH):
             stack, hints = self.pool[index][random.integers(len(self.pool[index]))]
@@ -132,7 +141,7 @@ class Task:
         for kind in self.kinds:
             if kind not in self.validation:
                 random = np.random.default_rng(1)
-                drawn = [_samples(kind, self.held_out, random, network) for _ in range(_VALIDATION)]
+                drawn = [_samples(self.name, kind, self.held_out, random, network) for _ in range(_VALIDATION)]
                 self.validation[kind] = as_batch([each[index % len(each)] for index, each in enumerate(drawn) if each])
         floor = _LEAST_ERROR**2
         errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}

@@ -9,6 +9,7 @@ from ..solve.accumulation import under_whole_camera
 from ..solve.alternation import alternate, schedule_for
 from ..solve.camera_problem import CameraProblem
 from ..solve.luma_alone import can_solve_apart, solved_apart
+from ..solve.prior_hints import prior_for
 from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
 from ..solve.problem import Problem
 from ..solve.saturation import without_saturated_streaks
@@ -42,7 +43,7 @@ def full(plain: Problem) -> np.ndarray:
     if problem.has_nothing_to_undo or _only_a_mosaic(problem):
         return with_light_kept(problem, _denoised(problem))
     problem, relit = without_saturated_streaks(problem)
-    return with_light_kept(problem, relit(alternate(problem, network("prior"), schedule_for(problem))))
+    return with_light_kept(problem, relit(alternate(problem, network(prior_for(problem)), schedule_for(problem))))
 
 
 def _only_a_mosaic(problem: CameraProblem) -> bool:

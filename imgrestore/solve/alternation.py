@@ -1,6 +1,5 @@
 """The default's outer loop: data steps in turn with the learned prior, starting from total variation."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,49 +7,19 @@ import numpy as np
 from ..core.colour import in_colour
 from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
-from .luma_alone import can_solve_apart, chroma_beside
+from .luma_alone import chroma_beside, luma_suffices
+from .prior_hints import hints_for, prior_for
 from .quadratic import ConjugateGradients, proximal_penalty
 from .robust import reweigh, robust_start
 from .self_similarity import SelfSimilarity
 from .variation import quick_luma, quick_scene
 
-HINTS = 15
-_MOST_TRAINED = 40
-"""The number of frames beyond which the prior has learned no difference."""
 _COUPLING = 0.05
 """The data step's penalty weight, over (noise / the scene's uncertainty)^2."""
 _SLACK = 0.05
 """As in `reweigh`."""
 _START_SHARE = 0.3
 """Of the progress bar."""
-
-
-def _luma_suffices(problem: CameraProblem) -> bool:
-    """Once JPEG has halved chroma, solving for it finds no more than its mean holds."""
-    compression = problem.burst.reference.compression
-    return compression is not None and compression.halving > 0 and can_solve_apart(problem)
-
-
-def _hints(problem: CameraProblem, level: float, stage: int) -> np.ndarray:
-    """What the prior is told about the whole window, beside the map of its uncertainty; all in working values."""
-    noise, reference, root = problem.burst.noise, problem.burst.reference, math.sqrt(problem.density)
-    luma_share, chroma_share = noise.shares
-    facts = (
-        math.log2(problem.camera.scale),
-        math.log(max(problem.sharpness, 0.003)) / 3,
-        1 / math.sqrt(min(len(problem.burst.frames), _MOST_TRAINED)),
-        stage == 0,
-        min(stage, 3) / 3,
-        reference.pattern is not None,
-        _luma_suffices(problem),
-        2 * (1 - min(luma_share, 1)),
-        2 * (1 - min(chroma_share, 1.5)),
-        2 * reference.psf.sharpening / (1 + reference.psf.sharpening),
-    )
-    errors = problem.scatter / root, noise.model_error / root, 3 * noise.shared_error
-    # What a JPEG's tables round to zero is missing from every frame alike, so their error does not average out.
-    rounding = problem.burst.levels.deviation(reference.compression.typical_error) if reference.compression else 0
-    return np.array([*np.minimum(errors, 4 * level), *np.multiply(facts, level), min(rounding, 4 * level)], np.float32)
 
 
 class Schedule(NamedTuple):
@@ -60,6 +29,8 @@ class Schedule(NamedTuple):
     """Of the network."""
     steps: int
     """Of conjugate gradients, in each data step."""
+    judges_again: bool = True
+    """Whether the frames' weights are renewed for the first data step."""
 
 
 def _passes_for(problem: CameraProblem) -> int:
@@ -76,6 +47,9 @@ def schedule_for(problem: CameraProblem) -> Schedule:
     if problem.has_rough_kernel:
         return Schedule(10, 1, 3)
     is_developed_colour = problem.shape[0] == 3 and not problem.burst.reference.pattern
+    if prior_for(problem) == "jpeg_prior":
+        is_quick = is_developed_colour and problem.camera.scale < 3
+        return Schedule(5, 1, 1, judges_again=False) if is_quick else Schedule(12, 1, 5)
     if is_developed_colour and problem.fills_the_grid and problem.camera.scale < 3:
         # What compression has taken from every frame, no second pass brings back.
         return Schedule(5, 1, 2) if problem.burst.reference.compression else Schedule(8, 2, 5)
@@ -100,13 +74,13 @@ def _data_step(problem: CameraProblem, scene: np.ndarray, steps: int, *, judged:
 
 def _beginning(problem: CameraProblem, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`x`, `z - x`, and how much trusted data lies over each pixel."""
-    iterations, _, steps = schedule
-    if not _luma_suffices(problem):
+    iterations, _, steps, judged = schedule
+    if not luma_suffices(problem):
         scene = quick_scene(problem, iterations, _START_SHARE)
-        return scene, _data_step(problem, scene, steps, judged=True), problem.coverage()
+        return scene, _data_step(problem, scene, steps, judged=judged), problem.coverage()
     grey = problem.in_grey()
     luma = quick_luma(grey, robust_start(grey), iterations, _START_SHARE)
-    change = _data_step(grey, luma, steps, judged=True)
+    change = _data_step(grey, luma, steps, judged=judged)
     chroma, halos = (problem.enlarged(planes, problem.views[0].area) for planes in chroma_beside(problem, grey))
     return in_colour(luma, chroma), in_colour(change, halos), grey.coverage()
 
@@ -125,7 +99,7 @@ def alternate(problem: CameraProblem, prior: Network, schedule: Schedule) -> np.
     for stage in range(passes):
         if stage:
             change = _data_step(problem, scene, schedule.steps, judged=len(problem.burst.frames) == 1)
-        told = _hints(problem, level, stage)[:, None, None]
+        told = hints_for(problem, level, stage)[:, None, None]
 
         def hints(plane: np.ndarray, told: np.ndarray = told) -> np.ndarray:
             return np.concatenate([plane[None], np.broadcast_to(told, (len(told), *plane.shape))])

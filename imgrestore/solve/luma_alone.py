@@ -39,6 +39,12 @@ def can_solve_apart(problem: CameraProblem) -> bool:
     return problem.fills_the_grid and widest <= _WIDEST_LENS * problem.camera.scale
 
 
+def luma_suffices(problem: CameraProblem) -> bool:
+    """Once JPEG has halved chroma, solving for it finds no more than its mean holds."""
+    compression = problem.burst.reference.compression
+    return compression is not None and compression.halving > 0 and can_solve_apart(problem)
+
+
 def _chroma_blur(problem: CameraProblem) -> float:
     """A sigma, in the frames' pixels: of the lens, the sensor, and a file's halving of chroma."""
     frame, scale = problem.burst.reference, problem.camera.scale

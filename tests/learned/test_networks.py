@@ -10,7 +10,7 @@ from scipy import ndimage
 from imgrestore import degrade, restore, superres, zoom
 from imgrestore.learned import tiles
 from imgrestore.learned.networks import corrected, network
-from imgrestore.solve.alternation import HINTS
+from imgrestore.solve.prior_hints import HINTS
 from imgrestore.solve.priors.denoiser import denoise
 
 PICTURE = np.moveaxis(noisy(colour(64), 8), 2, 0).astype(np.float32)
@@ -22,7 +22,7 @@ def run(name, picture, level=8.0, origin=(0, 0)):
         return denoise(picture, levels, (1, 1), origin)
 
     def hints(plane):
-        return np.array([plane, plane * (len(pictures[0]) == 3), *[0 * plane] * (HINTS - 2)])
+        return np.array([plane, plane * (len(pictures[0]) == 3), *[0 * plane] * (HINTS[name] - 2)])
 
     return corrected(network(name), pictures, levels, hints, origin)
 
@@ -33,7 +33,7 @@ def test_they_are_small():
     assert sum(sizes) < 10e6
 
 
-@pytest.mark.parametrize("name", ["denoiser", "prior"])
+@pytest.mark.parametrize("name", ["denoiser", *HINTS])
 @pytest.mark.parametrize(("factor", "offset"), [(1 / 255, 0), (300, 0), (1, -700)])
 def test_units_and_offset_do_not_matter(name, factor, offset):
     usual = run(name, PICTURE)
@@ -50,16 +50,18 @@ def test_the_enlarger_takes_any_units_and_leaves_no_seams(monkeypatch):
     assert np.abs(zoom(picture, scale=2, method="reconstruct") - usual).max() < 1
 
 
-@pytest.mark.parametrize("name", ["denoiser", "prior"])
+@pytest.mark.parametrize("name", ["denoiser", *HINTS])
 def test_tiles_do_not_matter(name, monkeypatch):
     picture = noisy(grey(200)[:40], 8)[None].astype(np.float32)
     whole = run(name, picture, origin=(0, 3))
     monkeypatch.setattr(tiles, "_SIDE", 72)
     # In grey the denoiser also groups like patches, which each tile does afresh.
-    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < (0.2 if name == "prior" else 4)
+    # `jpeg_prior` judges the blur from a little further away than a tile's context reaches.
+    most = {"denoiser": 4, "prior": 0.2, "jpeg_prior": 2}[name]
+    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < most
 
 
-@pytest.mark.parametrize("name", ["denoiser", "prior"])
+@pytest.mark.parametrize("name", ["denoiser", *HINTS])
 def test_any_number_of_channels(name):
     np.testing.assert_array_equal(run(name, PICTURE[[0, 1, 2, 0]])[1], run(name, PICTURE[1:2])[0])
 

@@ -65,6 +65,30 @@ def test_jpeg_frames_gain_in_colour_too_and_beat_the_quick_result(cli, subsampli
     )
 
 
+def jpeg_frames(folder, frames, **options):
+    return [save(folder / f"{index}.jpg", frame, **options) for index, frame in enumerate(frames)]
+
+
+@pytest.mark.parametrize("subsampling", [0, 2])
+def test_a_jpeg_burst_gains_from_its_tables(tmp_path, subsampling):
+    scene = colour(128)
+    paths = jpeg_frames(tmp_path, burst(scene, 8)[0], quality=70, subsampling=subsampling)
+    pixels = [np.asarray(Image.open(path)) for path in paths]
+    told, untold = (psnr(scene, superres(each, scale=2, psf="gaussian:0.8").image) for each in (paths, pixels))
+    assert told > untold + 0.05
+
+
+@pytest.mark.parametrize("subsampling", [0, 2])
+def test_a_moving_object_leaves_no_ghost_in_a_jpeg_burst(tmp_path, subsampling):
+    staged = [colour(128).copy() for _ in SHIFTS]
+    for number, scene in enumerate(staged):
+        scene[90:106, 10 + 17 * number : 26 + 17 * number] = 240
+    frames = [to_bytes(noisy(capture(staged[n], *shift), 2, n)) for n, shift in enumerate(SHIFTS)]
+    result = superres(jpeg_frames(tmp_path, frames, quality=90, subsampling=subsampling), scale=2).image
+    assert result[94:102, 14:22].min() > 220
+    assert np.abs(ndimage.gaussian_filter((result - 1.0 * staged[0]).mean(axis=2), 2)[90:106, 34:112]).max() < 6
+
+
 @pytest.mark.parametrize("subsampling", [0, 2])
 def test_jpeg_frames_pay_for_one_pass_of_the_prior(cli, monkeypatch, subsampling):
     for index, frame in enumerate(burst(colour(96), 8)[0]):
