@@ -42,6 +42,8 @@ class Levels:
     """How the values that are solved for relate to light, unless in proportion."""
     stabilised: bool = False
     """Whether the files hold light, which is put through `curve` to even out its noise."""
+    told_linear: bool = False
+    """Whether the user says that they hold light. Other files without a curve may only have lost their tag."""
 
     def deviation(self, told: float) -> float:
         """From the files' units to working values."""

@@ -52,6 +52,9 @@ def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Fra
         pattern=options.bayer,
         srgb=believed or options.transfer == "srgb",
     )
+    if options.transfer == "linear":
+        levels = replace(frames[0].levels, told_linear=True)
+        frames = [replace(frame, levels=levels) for frame in frames]
     if any(recording.compressions):
         frames = [replace(frame, compression=recording.compressions[frame.index]) for frame in frames]
     if options.psfs:

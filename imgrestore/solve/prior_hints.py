@@ -17,10 +17,11 @@ _MOST_TRAINED = 40
 def prior_for(problem: CameraProblem) -> str:
     """The network's name. `jpeg_prior` runs once, and is for bursts in which compression limits the result.
 
-    It has not learned shake. With few frames, or in grey on a fine grid, repeated passes of `prior` win more.
+    It has not learned shake, and expects a tone curve even where none is stated. With few frames, or in grey on a fine
+    grid, repeated passes of `prior` win more.
     """
     reference, frames = problem.burst.reference, problem.burst.frames
-    if not reference.compression or reference.pattern or not problem.fills_the_grid:
+    if not reference.compression or reference.pattern or reference.levels.told_linear or not problem.fills_the_grid:
         return "prior"
     is_steady = all(frame.psf.is_round for frame in frames)
     return "jpeg_prior" if is_steady and (problem.shape[0] == 3 or problem.camera.scale < 3) else "prior"
