@@ -75,20 +75,21 @@ def save(network, examples, path):
     onnx.save(model, path)
 
 
-def _fits(stored, weight):
-    """Whether they are the same layer, but for further inputs."""
-    return stored.shape[::2] == weight.shape[::2] and stored.shape[1:2] <= weight.shape[1:2]
+def _fits(name, stored, weight):
+    """Further hints follow the old ones. In any other layer, a new number of inputs may change what they all mean."""
+    inputs = stored.shape[1] if name.startswith("condition.") and weight.ndim == 4 else None
+    return stored.shape == (weight[:, :inputs] if inputs else weight).shape
 
 
 def load_into(network, path):
     """Start from an exported network's layers of the same names and shapes. Returns those names.
 
-    Inputs that a layer has gained start with no weight.
+    Hints that the network has gained start with no weight.
     """
     stored = {each.name: numpy_helper.to_array(each) for each in onnx.load(path).graph.initializer}
     stored = {name.removeprefix("network.").removesuffix(_STORED): array for name, array in stored.items()}
     weights = network.state_dict()
-    shared = {name for name, weight in weights.items() if name in stored and _fits(stored[name], weight)}
+    shared = {name for name, weight in weights.items() if name in stored and _fits(name, stored[name], weight)}
     if sum(stored[name].size for name in shared) < _LEAST_SHARED * sum(array.size for array in stored.values()):
         raise SystemExit(f"{path} holds another network: too few of its layers fit this one")
     for name in shared:
