@@ -22,6 +22,10 @@ def fast(frames, **options):
     return superres(frames, **{"scale": 2, "effort": "fast"} | options)
 
 
+def jpeg_frames(folder, frames, **options):
+    return [save(f"{folder}/{index}.jpg", frame, **options) for index, frame in enumerate(frames)]
+
+
 def test_everything_is_found_and_detail_is_added():
     stages = []
     result = superres(FRAMES, scale=2, progress=lambda stage, done: stages.append(done))
@@ -55,8 +59,7 @@ def test_a_tint_that_leaves_luma_alone_is_kept_out_of_the_quick_result():
 @pytest.mark.parametrize("subsampling", [0, 2])
 def test_jpeg_frames_gain_in_colour_too_and_beat_the_quick_result(cli, subsampling):
     scene = colour(128)
-    for index, frame in enumerate(burst(scene, 8)[0]):
-        save(f"jpeg/{index}.jpg", frame, quality=80, subsampling=subsampling)
+    jpeg_frames("jpeg", burst(scene, 8)[0], quality=80, subsampling=subsampling)
     cli("superres jpeg -o full.png --scale 2 --psf gaussian:0.8")
     cli("superres jpeg -o quick.png --scale 2 --psf gaussian:0.8 --effort fast")
     first, full, quick = (np.asarray(Image.open(path)) for path in ("jpeg/0.jpg", "full.png", "quick.png"))
@@ -64,10 +67,6 @@ def test_jpeg_frames_gain_in_colour_too_and_beat_the_quick_result(cli, subsampli
     assert (
         gain(*(128 + each - each.mean(axis=2, keepdims=True) for each in (1.0 * scene, 1.0 * first, 1.0 * full))) > 0.3
     )
-
-
-def jpeg_frames(folder, frames, **options):
-    return [save(folder / f"{index}.jpg", frame, **options) for index, frame in enumerate(frames)]
 
 
 @pytest.mark.parametrize("subsampling", [0, 2])
@@ -102,8 +101,7 @@ def test_a_moving_object_leaves_no_ghost_in_a_jpeg_burst(tmp_path, subsampling):
 
 @pytest.mark.parametrize("subsampling", [0, 2])
 def test_jpeg_frames_pay_for_one_pass_of_the_prior(cli, monkeypatch, subsampling):
-    for index, frame in enumerate(burst(colour(96), 8)[0]):
-        save(f"jpeg/{index}.jpg", frame, quality=90, subsampling=subsampling)
+    jpeg_frames("jpeg", burst(colour(96), 8)[0], quality=90, subsampling=subsampling)
     prior = Mock(wraps=alternation.corrected)
     monkeypatch.setattr(alternation, "corrected", prior)
     cli("superres jpeg -o fused.png --scale 2 --psf gaussian:0.8")
