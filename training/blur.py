@@ -20,7 +20,7 @@ from .scenes import pick, turned
 STEPS = 14000
 _SHAPES = {(144, 14, 20): 0.8, (264, 28, 8): 0.2}
 """The side of a scene in pixels and of a patch in cells, the patches in a batch, and the share of such batches."""
-_CAPTURES, _VALIDATION = 28000, 200
+_CAPTURES, _VALIDATION = 34000, 200
 """All are drawn before the first step: each costs as much as four steps, and a small pool is learned by heart."""
 _FIRST_OF_NOISE = 6
 _FREQUENCIES = (np.arange(28) + 0.5) / 40

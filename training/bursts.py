@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from imgrestore.core.pixels import LUMA
 from imgrestore.estimate.noise.residuals import residual_noise, residuals_of, shared_error
@@ -183,6 +184,21 @@ def _sharpened_in_light(amount, radius):
     return finish
 
 
+def _ringing(random, amount, radius):
+    """Sharpening that stops short of the finest detail rings, and a contrast curve after it flattens dark halos."""
+    cut, steepness, dark = random.uniform(0.3, 0.5), random.uniform(4, 12), random.uniform(0.2, 1.1)
+
+    def finish(image):
+        grey = image.mean(axis=2)
+        frequencies = np.hypot(*np.meshgrid(*(np.arange(size) / (2 * size) for size in grey.shape), indexing="ij"))
+        lift = 1 - np.exp(-2 * (np.pi * radius * frequencies) ** 2)
+        gain = (1 + amount * lift) / (1 + (frequencies / cut) ** steepness)
+        halos = fft.idctn(fft.dctn(grey) * (gain - 1)).astype(np.float32)
+        return image + np.where(halos < 0, dark * halos, halos)[..., None]
+
+    return finish
+
+
 def _halos(finish, frame, radius):
     plain = (frame - gaussian(frame, radius)).mean(axis=2)
     return float(((finish(frame) - frame).mean(axis=2) * plain).sum() / (np.square(plain).sum() + 1e-9))
@@ -227,6 +243,7 @@ def refinished(
     *,
     video=False,
     harsh=False,
+    ringing=False,
     sharpened_share=0.65,
     jpeg=False,
 ):
@@ -244,6 +261,8 @@ def refinished(
     if harsh:
         amount = log_uniform(random, 0.8, 4.5) / radius
         finish = (_sharpened_in_light if random.random() < 0.65 else partial(_finished, random))(amount, radius)
+    elif ringing and amount:
+        finish = _ringing(random, amount, radius)
     spread, colour = random.uniform(0.1, 0.6), log_uniform(random, 0.4, 1.8)
 
     def noise():

@@ -13,7 +13,7 @@ from imgrestore.resample.filters import gaussian
 from . import bursts, drawn
 from .scenes import log_uniform, pick
 
-_FOCUS = {"sharp": 0.54, "mild": 0.04, "native": 0.16, "close": 0.11, "soft": 0.09, "shallow": 0.06}
+_FOCUS = {"sharp": 0.63, "mild": 0.04, "native": 0.11, "close": 0.055, "soft": 0.105, "shallow": 0.06}
 _WIDER = {"wide": (0.55, 1.0), "widest": (1.0, 1.6)}
 """In frame pixels."""
 
@@ -32,13 +32,23 @@ def _scene(scenes, random, side, grey):
         enlarged = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1, 1.8))
         return _at_a_camera_s_own_size(enlarged, random)
     if focus == "close":
-        # From near by, shapes are few and large, and their edges are rounded.
-        scene = 255 * scenes.crop(random, side, grey=grey, enlarge=log_uniform(random, 1.2, 2.4), drawn_share=0.3)
-        return bursts.with_grain(gaussian(scene, random.uniform(0.35, 0.8)), random)
+        # From near by, shapes are few and large, and their edges are rounded. Lanczos would pass halos off as theirs.
+        enlarge = log_uniform(random, 1.1, 2.2)
+        scene = 255 * scenes.crop(random, side, grey=grey, enlarge=enlarge, drawn_share=0.3, by="BILINEAR")
+        return bursts.with_grain(scene, random)
     scene = bursts.usual_scene(scenes, random, side, grey, soft_share=focus == "soft")
     if focus == "mild":
         return bursts.with_grain(gaussian(scene, random.uniform(0.45, 0.95)), random)
     return drawn.before(scene, 255 * scenes.crop(random, side, grey=grey), random) if focus == "shallow" else scene
+
+
+def _man_made(scenes, random, side, grey):
+    """Flat colours and bold edges, on which a camera's halos show most."""
+    if random.random() < 0.65:
+        return _scene(scenes, random, side, grey)
+    enlarge, among = log_uniform(random, 1, 2.5), (drawn.chart, drawn.print_page)
+    scene = 255 * scenes.crop(random, side, grey=grey, enlarge=enlarge, among=among, by="BILINEAR")
+    return bursts.with_grain(scene, random)
 
 
 def _lens(shares, random, scale):
@@ -50,14 +60,15 @@ def _lens(shares, random, scale):
 
 
 # Microscopes and telescopes often spread a point over several pixels; everyday cameras seldom do.
-_INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.77, "wide": 0.21, "widest": 0.02})}
-CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.9, "wide": 0.08, "widest": 0.02})}
+_INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.73, "wide": 0.26, "widest": 0.01})}
+CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.91, "wide": 0.08, "widest": 0.01})}
 KINDS = {
-    partial(bursts.textbook, **_INSTRUMENT): 0.42,
-    partial(bursts.developed, **CAMERA): 0.38,
-    partial(bursts.refinished, **CAMERA, sharpened_share=0.5): 0.1,
-    partial(bursts.refinished, **CAMERA, sharpened_share=0.5, video=True): 0.02,
-    partial(bursts.refinished, **CAMERA, harsh=True): 0.02,
-    partial(bursts.refinished, **CAMERA, harsh=True, video=True): 0.03,
+    partial(bursts.textbook, **_INSTRUMENT): 0.38,
+    partial(bursts.developed, **CAMERA): 0.32,
+    partial(bursts.refinished, **CAMERA): 0.13,
+    partial(bursts.refinished, **CAMERA, video=True): 0.025,
+    partial(bursts.refinished, **CAMERA, harsh=True): 0.015,
+    partial(bursts.refinished, **CAMERA, harsh=True, video=True): 0.025,
+    partial(bursts.refinished, **CAMERA | {"scene_for": _man_made}, sharpened_share=0.8, ringing=True): 0.075,
     partial(bursts.raw, **CAMERA): 0.03,
 }

@@ -56,7 +56,7 @@ class Scenes:
         top, left = (random.integers(size - side + 1) for size in source.shape[:2])
         return source[top : top + side, left : left + side]
 
-    def crop(self, random, side, *, grey=False, enlarge=1.0, drawn_share=_DRAWN_SHARE, among=None):
+    def crop(self, random, side, *, grey=False, enlarge=1.0, drawn_share=_DRAWN_SHARE, among=None, by="LANCZOS"):
         """(side, side, colours) on 0..1. Enlarged, a scene is as soft as most cameras' pictures are at full size."""
         # Plain sky teaches little.
         drawings = [scene for kind, scene in self.drawn if among is None or kind in among]
@@ -72,7 +72,7 @@ class Scenes:
             crop = luma(crop)[..., None]
         if len(crop) != side:
             planes = (Image.fromarray(np.ascontiguousarray(plane)) for plane in np.moveaxis(crop, 2, 0))
-            crop = np.dstack([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes]).clip(0, 1)
+            crop = np.dstack([plane.resize((side, side), Image.Resampling[by]) for plane in planes]).clip(0, 1)
         return np.ascontiguousarray(np.moveaxis(turned(np.moveaxis(crop, 2, 0), random.integers(8)), 0, 2))
 
     def crisp(self, random, side, *, grey):
