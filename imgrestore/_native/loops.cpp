@@ -18,6 +18,7 @@ namespace {
 #include "vectors.hpp"
 
 #include "adaptive.hpp"
+#include "fitting.hpp"
 #include "patches.hpp"
 #include "pointwise.hpp"
 #include "sampling.hpp"
@@ -34,5 +35,6 @@ namespace {
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
                             sample_planes, arrange, reorder, scattered, mix, pack, power_law, look_up, neighbourhood,
-                            laplacian, shrink_gradients, convolve, filter_gradient, run_stage, compress, interleave};
+                            laplacian, shrink_gradients, convolve, filter_gradient, run_stage, compress, interleave,
+                            place_points, robust_products};
 }  // namespace INSTRUCTION_SET

@@ -93,6 +93,20 @@ struct Shrinkage {
     float pace, relaxation, threshold, smoothing, stiffness;
 };
 
+// A homography, row by row, into a plane whose `border` does not count.
+struct Placement {
+    float matrix[9], border;
+    Index rows, cols;
+};
+
+// Rows of `columns` are to explain `target`. A residual of so many `medians`, or of `least_reach`, keeps a quarter of its weight.
+struct Fit {
+    const float *columns, *target, *residual;
+    const uint8_t* valid;
+    Index unknowns, count;
+    float medians, least_reach;
+};
+
 // A network's features, channels last. Only `held` rows of each picture need be in memory; later ones take their places.
 struct Features {
     float* data;
@@ -166,4 +180,6 @@ struct Loops {
     void (*run_stage)(const Stage&, const Maps&);
     void (*compress)(const float*, Index, float*, float*);
     void (*interleave)(const float*, Index, Index, Index, float*);
+    void (*place_points)(Placement, const float*, const float*, Index, float*, float*, uint8_t*);
+    float (*robust_products)(Fit, double*);
 };

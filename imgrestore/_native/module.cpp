@@ -322,6 +322,24 @@ NB_MODULE(loops, m) {
         loops->shrink_gradients(scene.data(), scene.shape(0), scene.shape(1), scene.shape(2), {law[0], law[1], law[2], law[3], law[4]}, state.data(), push.data());
     }, "scene"_a, "law"_a, "state"_a.noconvert(), "push"_a.noconvert());
 
+    m.def("place_points", [](Dense<const double, 2> matrix, Values x, Values y, Index rows, Index cols, float border, Dense<float, 2> places, Dense<bool, 1> inside) {
+        require(matrix.shape(0) == 3 && matrix.shape(1) == 3, "a homography is 3 by 3");
+        require(y.size() == x.size() && inside.size() == x.size() && places.shape(0) == 2 && places.shape(1) == x.size(), "sizes must match");
+        Placement at = {{}, border, rows, cols};
+        for (int i = 0; i < 9; i++) at.matrix[i] = matrix.data()[i] / matrix.data()[8];
+        Unlocked unlocked;
+        loops->place_points(at, x.data(), y.data(), x.size(), places.data(), places.data() + x.size(), reinterpret_cast<uint8_t*>(inside.data()));
+    }, "matrix"_a, "x"_a, "y"_a, "rows"_a, "cols"_a, "border"_a, "places"_a.noconvert(), "inside"_a.noconvert());
+
+    m.def("robust_products", [](Table columns, Values target, Values residual, Dense<const bool, 1> valid, float medians, float least_reach, Dense<double, 2> products) {
+        const size_t unknowns = columns.shape(0), count = columns.shape(1);
+        require(count && target.size() == count && residual.size() == count && valid.size() == count, "sizes must match, and not be zero");
+        require(products.shape(0) == unknowns && products.shape(1) == unknowns + 1, "the products are (unknowns, unknowns + 1)");
+        const Fit fit = {columns.data(), target.data(), residual.data(), reinterpret_cast<const uint8_t*>(valid.data()), Index(unknowns), Index(count), medians, least_reach};
+        Unlocked unlocked;
+        return loops->robust_products(fit, products.data());
+    }, "columns"_a, "target"_a, "residual"_a, "valid"_a, "medians"_a, "least_reach"_a, "products"_a.noconvert());
+
     using FeatureArray = Dense<const float, 4>;
     nb::enum_<Finish>(m, "Finish").value("plain", Finish::plain).value("rectified", Finish::rectified).value("added", Finish::added).value("gated", Finish::gated);
 

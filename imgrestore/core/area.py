@@ -18,8 +18,8 @@ def area_within(inner: Area, outer: Area) -> Area:
 
 def grid_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
     """The x and y of every pixel of an area."""
-    x, y = np.meshgrid(*(np.arange(span.start, span.stop, dtype=np.float32) for span in area[::-1]))
-    return x, y
+    y, x = (np.arange(span.start, span.stop, dtype=np.float32) for span in area)
+    return x[None].repeat(len(y), 0), y[:, None].repeat(len(x), 1)
 
 
 def on_pixels(x: np.ndarray, y: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._native import loops
+
 _MAD_TO_DEVIATION = 1.4826
 _STRAY = 0.001
+_REACH, _LEAST_SCALE = 3.5, 1e-7
+"""A residual of so many deviations keeps a quarter of its weight."""
 
 
 def middle_values(planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -37,15 +41,21 @@ def ramp(value: float, ends: Sequence[float]) -> float:
     return min(max((float(value) - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
 
 
+def quantile(values: np.ndarray, share: float) -> float:
+    """The nearest of the values, along one axis. On a few thousand, NumPy's own takes several times as long."""
+    rank = int(share * len(values))
+    return float(np.partition(values, rank)[rank])
+
+
 def deviation(residual: np.ndarray) -> float:
     """The standard deviation of zero-mean values, unmoved by a minority of outliers."""
     sizes = np.abs(thinned(residual))
-    return _MAD_TO_DEVIATION * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if sizes.size else 0.0
+    return _MAD_TO_DEVIATION * quantile(sizes, 0.5) if sizes.size else 0.0
 
 
 def inlier_weights(residual: np.ndarray, scale: float) -> np.ndarray:
     """Geman and McClure's: `w = (1 + (r / 3.5 scale)^2)^-2`."""
-    ratio = np.square(residual / np.float32(3.5 * max(scale, 1e-7)))
+    ratio = np.square(residual / np.float32(_REACH * max(scale, _LEAST_SCALE)))
     return 1 / np.square(1 + np.minimum(ratio, 1e6))
 
 
@@ -57,15 +67,26 @@ def least_squares(columns: np.ndarray, target: np.ndarray, weights: np.ndarray) 
 
 def solve_normal(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """Solve normal equations; a direction that the data leave open gets zero."""
-    scale = 1 / np.sqrt(np.maximum(np.diag(matrix).astype(float), 1e-20))
-    return scale * np.linalg.solve(matrix * np.outer(scale, scale) + 1e-7 * np.eye(len(scale)), vector * scale)
+    scale = np.maximum(matrix.diagonal(), 1e-20, dtype=float) ** -0.5
+    scaled = matrix * scale * scale[:, None]
+    scaled.flat[:: len(scale) + 1] += 1e-7
+    return scale * np.linalg.solve(scaled, vector * scale)
 
 
-def robust_fit(columns: np.ndarray, target: np.ndarray, rounds: int = 5) -> tuple[np.ndarray, np.ndarray]:
-    """`least_squares` that sheds outliers; returns the coefficients and the final weights."""
-    weights = inlier_weights(centred := target - np.median(thinned(target)), deviation(centred))
+def robust_equations(
+    columns: np.ndarray, target: np.ndarray, residual: np.ndarray, valid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The normal matrix and right side of `least_squares` under the valid residuals' `inlier_weights`, and their
+    deviation."""
+    products, reach = np.empty((len(columns), len(columns) + 1)), (_REACH * _MAD_TO_DEVIATION, _REACH * _LEAST_SCALE)
+    median = loops.robust_products(columns, target, residual, valid, *reach, products)
+    return products[:, :-1], products[:, -1], _MAD_TO_DEVIATION * median
+
+
+def robust_fit(columns: np.ndarray, target: np.ndarray, rounds: int = 5) -> np.ndarray:
+    """`least_squares` that sheds outliers."""
+    residual, valid = target - quantile(thinned(target), 0.5), np.ones(len(target), bool)
     for _ in range(rounds):
-        coefficients = least_squares(columns, target, weights)
+        coefficients = solve_normal(*robust_equations(columns, target, residual, valid)[:2])
         residual = target - coefficients.astype(np.float32) @ columns
-        weights = inlier_weights(residual, deviation(residual))
-    return coefficients, weights
+    return coefficients

@@ -31,13 +31,18 @@ def gaussian(image: np.ndarray, sigma: float, step: int = 1) -> np.ndarray:
     return apply_bands(source, _gaussian_band(sigma, rows, step), _gaussian_band(sigma, cols, step))
 
 
+@lru_cache(maxsize=128)
+def _band(taps: tuple[float, ...], size: int, border: Border) -> Band:
+    return Band.filter(np.array(taps), size, border=border)
+
+
 def correlate(image: np.ndarray, down: np.ndarray, across: np.ndarray, border: Border = "reflect") -> np.ndarray:
     """Correlate with one odd set of taps along each axis."""
     rows, cols = image.shape[:2]
     return apply_bands(
         np.ascontiguousarray(image, np.float32),
-        Band.filter(down, rows, border=border),
-        Band.filter(across, cols, border=border),
+        _band(tuple(down.tolist()), rows, border),
+        _band(tuple(across.tolist()), cols, border),
     )
 
 

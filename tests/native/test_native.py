@@ -8,6 +8,8 @@ from scipy import fft, ndimage
 
 from imgrestore._native import loops
 from imgrestore.core.colour import dct_basis
+from imgrestore.core.statistics import inlier_weights, robust_equations
+from imgrestore.model.motion import project
 from imgrestore.resample import kernels
 from imgrestore.resample.bands import Band, apply_bands
 from imgrestore.resample.scattered import Scattered
@@ -256,3 +258,31 @@ def test_rounds_of_total_variation(shape):
         state, (down, across) = field - 1.6 * (field - excess), field - 2 * excess
         expected = -3 * (np.diff(down, axis=1, prepend=0) + np.diff(across, axis=2, prepend=0))
         np.testing.assert_allclose(splitting.step(scene), expected, atol=1e-4)
+
+
+def test_points_are_placed_by_a_homography_and_far_ones_inside():
+    matrix = 2 * np.array([[1.1, 0.2, -3], [-0.1, 0.9, 2], [1e-3, -2e-3, 1]])
+    x, y = np.random.default_rng(0).uniform(-20, 70, (2, 1001)).astype(np.float32)
+    places, inside = np.empty((2, len(x)), np.float32), np.empty(len(x), bool)
+    loops.place_points(matrix, x, y, 40, 50, 1.5, places, inside)
+    u, v = project(matrix, x, y)
+    np.testing.assert_array_equal(inside, (abs(u - 24.5) <= 23) & (abs(v - 19.5) <= 18))
+    near = (abs(u - 24.5) <= 26.5) & (abs(v - 19.5) <= 21.5)
+    np.testing.assert_allclose(places, np.where(near, [u, v], 2), atol=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 7, 1024, 3001])
+def test_robust_normal_equations(count):
+    random = np.random.default_rng(count)
+    columns, (target, residual) = random.normal(size=(5, count)), random.standard_t(2, (2, count))
+    valid = (random.random(count) < 0.7) | (count == 1)
+    normal, right_side, scale = robust_equations(columns, target, residual, valid)
+    assert scale == pytest.approx(1.4826 * np.quantile(abs(residual[valid]), 0.5, method="higher"))
+    weighted = columns * inlier_weights(residual, scale) * valid
+    np.testing.assert_allclose(np.c_[normal, right_side], weighted @ np.c_[columns.T, target], atol=1e-3, rtol=1e-5)
+
+
+def test_robust_normal_equations_of_no_valid_values_are_zero():
+    ones = np.ones(9, np.float32)
+    normal, right_side, scale = robust_equations(ones[None], ones, ones, np.zeros(9, bool))
+    assert (normal.item(), right_side.item(), scale) == (0, 0, 0)

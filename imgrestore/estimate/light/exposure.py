@@ -5,7 +5,7 @@ Both are fitted against the mean of the two pictures, so that noise in either bi
 
 import numpy as np
 
-from ...core.statistics import deviation, ramp, robust_fit, thinned
+from ...core.statistics import deviation, quantile, ramp, robust_fit, thinned
 from ...resample.filters import correlate, local_extreme
 
 _SECOND, _SAME = np.array([-1, 16, -30, 16, -1]) / 12, np.ones(1)
@@ -28,11 +28,11 @@ def exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tup
         return 1.0, 0.0
     places = thinned(np.flatnonzero(valid), _FITTED)
     ours, theirs = reference.take(places), frame.take(places)
-    spreads = [deviation(values - np.median(values)) or float(values.std()) for values in (ours, theirs)]
+    spreads = [deviation(values - quantile(values, 0.5)) or float(values.std()) for values in (ours, theirs)]
     rough = spreads[1] / spreads[0] if min(spreads) > 1e-6 else 1.0
     mean, difference = (frame / rough + reference) / 2, theirs / rough - ours
     columns = np.array([mean.take(places), np.ones(len(ours)), _curvature(mean).take(places)], np.float32)
-    slope, shift, blur = robust_fit(columns, difference)[0]
+    slope, shift, blur = robust_fit(columns, difference)
     slope = np.clip(slope, -1.5, 1.5)
     gain, offset = float(rough * (2 + slope) / (2 - slope)), float(rough * 2 * shift / (2 - slope))
     blurred = ours + blur * columns[2]
@@ -46,12 +46,12 @@ def extra_blur(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> f
     if inner.sum() < FEWEST_PIXELS:
         return 0.0
     curvature = _curvature((frame + reference) / 2)[inner]
-    telling = np.abs(curvature) >= np.quantile(thinned(np.abs(curvature)), 0.7)
+    telling = np.abs(curvature) >= quantile(thinned(np.abs(curvature)), 0.7)
     columns = np.array([curvature[telling], np.ones(telling.sum())], np.float32)
     difference = (frame - reference)[inner][telling]
-    coefficients = robust_fit(columns, difference, 3)[0]
+    coefficients = robust_fit(columns, difference, 3)
     left = np.abs(difference - coefficients @ columns).mean() / (
-        np.abs(difference - np.median(difference)).mean() + 1e-12
+        np.abs(difference - quantile(difference, 0.5)).mean() + 1e-12
     )
     # A real difference in blur explains much of what differs; a changed scene only resembles one.
     return 2 * float(coefficients[0] * ramp(1 - left**2, [0.1, 0.22]))

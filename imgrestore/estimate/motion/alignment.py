@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.area import Area, area_centre
-from ...core.statistics import deviation, inlier_weights, least_squares, solve_normal
+from ...core.statistics import least_squares, robust_equations, solve_normal
 from ...model.motion import Motion, project, rotation
 from ...resample.filters import gaussian, gradients
 from .pyramid import Pyramid, area_at, at_level
@@ -98,7 +98,7 @@ class _Points:
         """
         matrix, nuisances = at_level(matrix, self.level), None
         for step in range(30):
-            values, valid = frame.read(self.level, *project(matrix, self.x, self.y))
+            values, valid = frame.read(self.level, self.x, self.y, matrix)
             valid &= self.valid
             if valid.sum() < 4 * (count + _NUISANCES):
                 break
@@ -106,10 +106,7 @@ class _Points:
                 gain = float(values[valid].std() / (self.values[valid].std() + 1e-9))
                 nuisances = np.array([gain, (values - gain * self.columns[0])[valid].mean(), 0, 0, 0])
             residual = values - nuisances.astype(np.float32) @ self.columns[:_NUISANCES]
-            scale = deviation(residual[valid])
-            columns = self.columns[: _NUISANCES + most]
-            weighted = columns * (inlier_weights(residual, scale) * valid)
-            normal, right_side = weighted @ columns.T, weighted @ residual
+            normal, right_side, scale = robust_equations(self.columns[: _NUISANCES + most], residual, residual, valid)
             # Damped, so that a direction in which the picture says nothing, as along stripes, stays put.
             moving = np.arange(_NUISANCES, len(normal))
             normal[moving, moving] += _DAMPING * normal[moving[:2], moving[:2]].sum()
@@ -127,7 +124,7 @@ class _Points:
 
     def moving_share(self, frame: Pyramid, matrix: np.ndarray, noise: float) -> float:
         """The share of small cells whose misfit a shift of their own would mostly explain."""
-        values, valid = frame.read(self.level, *project(at_level(matrix, self.level), self.x, self.y))
+        values, valid = frame.read(self.level, self.x, self.y, at_level(matrix, self.level))
         valid &= self.valid
         if valid.sum() < 4 * _CELL_POINTS:
             return 0.0

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ..._native import loops
 from ...core.area import Area, grid_of
-from ...model.motion import project
 from ...resample import kernels
 from ...resample.filters import gaussian
 from ...resample.warp import PhaseTable, sample
 
 # The cubic B-spline blurs alike at every phase, so sampling with it favours no sub-pixel offset.
 _EVEN_BLUR = PhaseTable.of(kernels.bspline(3))
-_BORDER = 1.5
+_BORDER, _UNMOVED = 1.5, np.eye(3)
 
 
 def depth_for(area: Area) -> int:
@@ -46,17 +46,15 @@ class Pyramid:
     def top(self) -> int:
         return len(self.planes) - 1
 
-    def read(self, level: int, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The values at positions in a level's pixels, and which of them rest on data."""
-        plane = self.planes[level]
-        x, y = np.ascontiguousarray(x, np.float32), np.ascontiguousarray(y, np.float32)
-        valid = (x >= _BORDER) & (x <= plane.shape[1] - 1 - _BORDER) & (y >= _BORDER) & (y <= len(plane) - 1 - _BORDER)
-        # Far outside, any inner pixel will do, and is much quicker to read than a mirrored one.
-        far = (x < -2) | (y < -2) | (x > plane.shape[1] + 1) | (y > len(plane) + 1)
-        x, y = (np.where(far, np.float32(2), axis) for axis in (x, y))
+    def read(
+        self, level: int, x: np.ndarray, y: np.ndarray, matrix: np.ndarray = _UNMOVED
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The values where `matrix` takes positions, all in a level's pixels, and which of them rest on data."""
+        plane, places, valid = self.planes[level], np.empty((2, x.size), np.float32), np.empty(x.size, bool)
+        loops.place_points(matrix, x.ravel(), y.ravel(), *plane.shape, _BORDER, places, valid)
         if self._known is not None:
-            valid &= sample(self._known[level], x, y, _EVEN_BLUR) > 0.8
-        return sample(plane, x, y, _EVEN_BLUR), valid
+            valid &= sample(self._known[level], places[0], places[1], _EVEN_BLUR) > 0.8
+        return sample(plane, places[0], places[1], _EVEN_BLUR).reshape(x.shape), valid.reshape(x.shape)
 
     def over(self, level: int, area: Area) -> tuple[np.ndarray, np.ndarray]:
         """`read` at the pixels of an area of that level. It is kept, as every frame asks the reference the same."""
@@ -67,4 +65,4 @@ class Pyramid:
 
     def through(self, matrix: np.ndarray, level: int, area: Area) -> tuple[np.ndarray, np.ndarray]:
         """`read` over an area of the reference at that level, for a frame that has moved by `matrix`."""
-        return self.read(level, *project(at_level(matrix, level), *grid_of(area)))
+        return self.read(level, *grid_of(area), at_level(matrix, level))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.area import Area, area_within, grid_of
-from ...core.statistics import deviation
+from ...core.statistics import deviation, quantile
 from ...model.burst import Frame
 from ...model.motion import Motion
 from ...resample.filters import fill_gaps, gaussian, gradients, places_of, widened
@@ -105,9 +105,12 @@ class Registrar:
 
     def _pair(self, ours: Pyramid, theirs: Pyramid, motion: Motion, level: int, area: Area) -> list[np.ndarray]:
         """The reference, the frame laid over it, and where both hold data."""
-        x, y = grid_of(area_at(area, level))
-        reference, known = ours.over(level, area_at(area, level))
-        frame, valid = theirs.read(level, *(axis / 2**level for axis in motion.to_frame(x * 2**level, y * 2**level)))
+        reference, known = ours.over(level, area := area_at(area, level))
+        if motion.flow is None:
+            frame, valid = theirs.through(motion.matrix, level, area)
+        else:
+            places = motion.to_frame(*(axis * 2**level for axis in grid_of(area)))
+            frame, valid = theirs.read(level, *(axis / 2**level for axis in places))
         return [reference, frame, known & valid]
 
     def register(self, frame: Frame, neighbour: Motion, earlier: Motion | None = None) -> Match:
@@ -192,4 +195,4 @@ class Registrar:
         places = frame.motion.to_frame(cols.astype(np.float32), rows.astype(np.float32))
         x, y = (np.rint(axis).astype(int) for axis in places)
         difference = (grey[y, x] - frame.offset) / frame.gain - self._grey[rows, cols]
-        return deviation(difference - np.median(difference)) / np.sqrt(1 + frame.gain**-2) / frame.grey_noise
+        return deviation(difference - quantile(difference, 0.5)) / np.sqrt(1 + frame.gain**-2) / frame.grey_noise

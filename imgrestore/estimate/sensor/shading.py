@@ -81,7 +81,7 @@ def _smooth_part(frames: Sequence[_Reduced]) -> np.ndarray | None:
     if len(targets) < 2:
         return None
     design, target = np.hstack(columns), np.concatenate(targets)
-    fitted = robust_fit(design, target, 3)[0].astype(np.float32)
+    fitted = robust_fit(design, target, 3).astype(np.float32)
     explained, left = fitted @ design, deviation(target - fitted @ design)
     if explained.std() < _LEAST_EFFECT or left > _MOST_LEFT * deviation(target):
         return None
