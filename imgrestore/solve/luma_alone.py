@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..core.area import grid_of, on_pixels
+from ..core.area import on_pixels
 from ..core.colour import CHROMA, in_colour, mean_of
 from ..model.compression import HALVING_BLUR
 from ..resample.filters import gaussian, local_range
@@ -55,7 +55,7 @@ def _chroma_blur(problem: CameraProblem) -> float:
 
 def _mean_chroma(views: list[View], weights: list[np.ndarray], variance: float) -> np.ndarray:
     """On the first view's pixels."""
-    reference, (x, y) = views[0], grid_of(views[0].area)
+    reference, (y, x) = views[0], (axis.astype(np.float32) for axis in np.ogrid[views[0].area])
     own = np.tensordot(CHROMA, reference.data, 1)
     ranges = sum(np.square(local_range(plane)) for plane in (*own, np.float32(_FALSE_COLOUR) * mean_of(reference.data)))
     strictness = (reference.validity > 0) / (np.float32(_NOISE_LIMIT * variance) + np.float32(_SLACK**2) * ranges)

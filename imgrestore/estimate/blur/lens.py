@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.parallel import run_all
 from ...learned.networks import network
 from ...learned.planes import turned_over
 from ...model.noise import DCT_ORDER, VISIBLE
@@ -71,5 +72,5 @@ def read_lens(shown: Evidence) -> Lens:
     planes, facts = shown
     if min(planes.shape[1:]) < _SMALLEST:
         return Lens(0.0, 0.0, 0.0)
-    answers = [network("blur")(each, facts)[0] for each in (planes, turned_over(planes))]
+    answers = run_all(lambda each: network("blur")(each, facts)[0], (planes, turned_over(planes)))
     return Lens(*np.mean(answers, axis=0).tolist())

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.area import Area, area_centre
+from ...core.parallel import run_all
 from ...core.statistics import least_squares, robust_equations, solve_normal
 from ...model.motion import Motion, project, rotation
 from ...resample.filters import gaussian, gradients
@@ -178,10 +179,10 @@ class Aligner:
         self._search, self._centre = Search(reference, area), area_centre(area)
         self._radius = max(span.stop - span.start for span in area) / 2
         share = min(max(_FEW_FRAMES / frames, _LEAST_SHARE), 1)
-        self._levels = [
-            _Points(reference, level, area, round(share * (_COARSE_POINTS if level else _FINEST_POINTS)))
-            for level in range(reference.top, -1, -1)
-        ]
+        self._levels = run_all(
+            lambda level: _Points(reference, level, area, round(share * (_COARSE_POINTS if level else _FINEST_POINTS))),
+            range(reference.top + 1),
+        )[::-1]
         self._fewest, self._most = (2, 8) if model == "auto" else (PARAMETERS[model],) * 2
 
     def align(self, frame: Pyramid, neighbour: np.ndarray) -> np.ndarray:

@@ -6,12 +6,14 @@ Motion that is missed by `d` pixels leaves a residual of about `d * |gradient|`,
 import math
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ...core.area import Area, grown_area
 from ...core.colour import mean_of
 from ...core.parallel import run_all, spans
+from ...core.statistics import quantile
 from ...model.burst import Burst, Frame, evenly_spaced
 from ...model.camera import Window
 from ...resample.filters import gaussian, gradients
@@ -68,16 +70,21 @@ def _sums(burst: Burst, frames: Sequence[Frame], scene: np.ndarray, picture: Win
     return totals.reshape(len(frames), 3, down, across)
 
 
+def _over_regions(planes: np.ndarray) -> np.ndarray:
+    return np.array([gaussian(plane, _REGION) for plane in planes])
+
+
 def belief_in_fusion(burst: Burst, scene: np.ndarray, picture: Window) -> tuple[Belief, float]:
     """`scene` lies over `picture`, as it was solved. Also returns the share of the noise's deviation that is real."""
     frames, across = evenly_spaced(burst.frames, _CONSULTED + 1)[1:], spans(picture.cols, _SIDE)
-    sum_up = partial(_sums, burst, frames, scene, picture)
-    totals = np.block([run_all(sum_up, [(rows, cols) for cols in across]) for rows in spans(picture.rows, _SIDE)])
-    missed, variance, slope = (np.array([gaussian(each, _REGION) for each in part]) for part in totals.swapaxes(0, 1))
+    sums = run_all(partial(_sums, burst, frames, scene, picture), product(spans(picture.rows, _SIDE), across))
+    totals = np.block([sums[first : first + len(across)] for first in range(0, len(sums), len(across))])
+    missed, variance, slope = run_all(_over_regions, list(totals.swapaxes(0, 1)))
     seen = variance > 0
-    share = min(_OVER_CALM * float(np.quantile(missed[seen] / variance[seen], _CALM)), 1) if seen.any() else 1
+    share = min(_OVER_CALM * quantile(missed[seen] / variance[seen], _CALM), 1) if seen.any() else 1
     rounding = (_CELL * burst.levels.step / burst.levels.unit) ** 2 / 12 + 1e-12
     ratios = missed / (_OVER_NOISE * share * variance + _SLIP**2 * slope + rounding)
     # The middle frame speaks: something that passes through only one of them has been rejected there.
-    belief = np.interp(np.sort(ratios, axis=0)[(len(frames) - 1) // 2], _DOUBTED, [1, 0]).astype(np.float32)
+    middle = np.sort(ratios, axis=0)[(len(frames) - 1) // 2]
+    belief = np.clip((_DOUBTED[1] - middle) / (_DOUBTED[1] - _DOUBTED[0]), 0, 1)
     return Belief(belief, 1 - float(belief.mean())), math.sqrt(share)

@@ -51,7 +51,7 @@ class Pyramid:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The values where `matrix` takes positions, all in a level's pixels, and which of them rest on data."""
         plane, places, valid = self.planes[level], np.empty((2, x.size), np.float32), np.empty(x.size, bool)
-        loops.place_points(matrix, x.ravel(), y.ravel(), *plane.shape, _BORDER, places, valid)
+        loops.place_points(matrix, x.ravel(), y.ravel(), len(plane), plane.shape[1], _BORDER, places, valid)
         if self._known is not None:
             valid &= sample(self._known[level], places[0], places[1], _EVEN_BLUR) > 0.8
         return sample(plane, places[0], places[1], _EVEN_BLUR).reshape(x.shape), valid.reshape(x.shape)
