@@ -208,8 +208,7 @@ def developed(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, 
     """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
     scale = 2 if blurs else pick(random, SCALES if jpeg else SCALES | {4: 0.25})
     truth, lens = scene_for(scenes, random, side, random.random() < 0.12), lens_for(random, scale)
-    styles = {"plain": 3 if blurs else 0.27, "compressed": 0.33, "phone": 0.4}
-    style = pick(random, {"plain": 0.45, "phone": 0.55} if jpeg else styles)
+    style = pick(random, {"plain": 3 if blurs else 0.27, "compressed": 0.33, "phone": 0.4})
     options = {"bayer": PATTERNS[random.integers(4)], "demosaic": True, "camera": "phone"} if style == "phone" else {}
     if jpeg and random.random() < _LONG_SHARE:
         options["frames"] = int(log_uniform(random, 14, 44))

@@ -1,6 +1,5 @@
 """The prior for bursts of JPEG files. It runs once, and is told their tables."""
 
-from dataclasses import replace
 from functools import partial
 
 from imgrestore.estimate.blur.burst import with_lens
@@ -11,10 +10,9 @@ from imgrestore.solve.prior_hints import HINTS
 from . import bursts, lenses, prior
 from .networks import JpegPrior
 
-STEPS, RATE, START = 45000, 0.012, "prior"
+STEPS, RATE, START = 40000, 0.012, "prior"
 _READ_SHARE, _SOFTER_SHARE = 0.6, 0.3
 """Of captures: those whose lens the `blur` network reads, and those of its own scenes, of which many are soft."""
-_TOLD_LINEAR_SHARE = 0.45
 
 
 def network():
@@ -39,9 +37,7 @@ def developed(scenes, random, side):
 
 
 def textbook(scenes, random, side):
-    truth, burst = _calibrated(bursts.textbook, scenes, random, side)
-    levels = replace(burst.levels, told_linear=random.random() < _TOLD_LINEAR_SHARE)
-    return truth, burst.with_each("levels", {frame.index: levels for frame in burst.frames})
+    return _calibrated(bursts.textbook, scenes, random, side)
 
 
 def refinished(scenes, random, side):
@@ -49,5 +45,5 @@ def refinished(scenes, random, side):
 
 
 class Task(prior.Task):
-    name, kinds = "jpeg_prior", {developed: 0.65, textbook: 0.2, refinished: 0.15}
+    name, kinds = "jpeg_prior", {developed: 0.65, textbook: 0.17, refinished: 0.18}
     pooled, fresh, averaged_steps = 4000, 0.15, 3000

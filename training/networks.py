@@ -90,7 +90,7 @@ class JpegPrior(UNet):
     """
 
     AS_BYTES = ("encode.2.", "encode.1.")
-    FACTS, FOOT = slice(4, 16), slice(16, 17)
+    FACTS, FOOT = slice(4, 15), slice(15, 16)
 
     def __init__(self, hints):
         super().__init__(6, hints, share=0.12, up=(1, 1))

@@ -8,7 +8,7 @@ from ..model.compression import Compression
 from .camera_problem import CameraProblem
 from .luma_alone import luma_suffices
 
-HINTS = {"prior": 13, "jpeg_prior": 20}
+HINTS = {"prior": 13, "jpeg_prior": 19}
 """How many each network reads."""
 _MOST_TRAINED = 40
 """The number of frames beyond which the prior has learned no difference."""
@@ -17,10 +17,11 @@ _MOST_TRAINED = 40
 def prior_for(problem: CameraProblem) -> str:
     """The network's name. `jpeg_prior` runs once, and is for bursts in which compression limits the result.
 
-    With shake, with few frames, or in grey on a fine grid, `prior` wins more.
+    It has not learned shake, and expects a tone curve even where none is stated. With few frames, or in grey on a fine
+    grid, repeated passes of `prior` win more.
     """
     reference, frames = problem.burst.reference, problem.burst.frames
-    if not reference.compression or reference.pattern or not problem.fills_the_grid:
+    if not reference.compression or reference.pattern or reference.levels.told_linear or not problem.fills_the_grid:
         return "prior"
     is_steady = all(frame.psf.is_round for frame in frames)
     return "jpeg_prior" if is_steady and (problem.shape[0] == 3 or problem.camera.scale < 3) else "prior"
@@ -31,8 +32,7 @@ def _jpeg_hints(problem: CameraProblem, compression: Compression, level: float) 
     luma, chroma = compression.luma, compression.luma if compression.chroma is None else compression.chroma
     bands = luma[:3, :3], luma[2:6, 2:6] / 3, chroma[:3, :3]
     errors = (problem.burst.levels.deviation(float(steps.mean()) / 12**0.5) for steps in bands)
-    curve = problem.burst.levels.curve
-    facts = compression.halving, luma_suffices(problem), problem.burst.levels.told_linear
+    facts, curve = (compression.halving, luma_suffices(problem)), problem.burst.levels.curve
     # How far the luma plane's zero lies above the tone curve's foot.
     foot = -curve.origin * math.sqrt(problem.shape[0]) if curve and problem.curved else 0
     return [*np.multiply(facts, level), foot, *(min(error, 4 * level) for error in errors)]

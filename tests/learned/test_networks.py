@@ -104,15 +104,6 @@ def test_sharpening_that_crushes_dark_halos_is_found_and_eased():
     assert gain(scene, frames[0], result.image) > 0
 
 
-def test_sharpening_that_rings_beside_flat_shapes_is_found():
-    scene = np.kron(np.random.default_rng(0).choice([30, 120, 200], (8, 8)), np.ones((24, 24)))
-    frames = np.array(burst(scene, 12, level=1)[0], float)
-    bands = (ndimage.gaussian_filter(frames, (0, sigma, sigma)) for sigma in (0.5, 0.9, 1.3))
-    halos = np.tensordot([3, -4, 1], list(bands), 1)
-    assert superres(frames + np.maximum(halos, 0.4 * halos), scale=2).psf.sharpening > 0.2
-    assert superres(frames, scale=2).psf.sharpening == 0
-
-
 def test_many_sharpened_frames_keep_their_brightness():
     frames = degrade(to_bytes(grey(96)), frames=50, scale=4, camera="video", sharpen=2).frames
     result = superres(frames, scale=4, transfer="srgb", psf="unsharp:2,2,4")

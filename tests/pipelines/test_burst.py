@@ -74,16 +74,15 @@ def test_a_jpeg_burst_gains_from_its_tables(tmp_path, subsampling):
     scene = colour(128)
     paths = jpeg_frames(tmp_path, burst(scene, 8)[0], quality=70, subsampling=subsampling)
     pixels = [np.asarray(Image.open(path)) for path in paths]
-    camera = {"scale": 2, "psf": "gaussian:0.8", "transfer": "linear"}
-    told, untold = (psnr(scene, superres(each, **camera).image) for each in (paths, pixels))
+    told, untold = (psnr(scene, superres(each, scale=2, psf="gaussian:0.8").image) for each in (paths, pixels))
     assert told > untold + 0.05
 
 
 @pytest.mark.parametrize(
     ("told", "name"),
-    [({}, "jpeg_prior"), ({"transfer": "linear"}, "jpeg_prior"), ({"psf": ["none"] * 5 + ["motion:5,0"]}, "prior")],
+    [({}, "jpeg_prior"), ({"transfer": "linear"}, "prior"), ({"psf": ["none"] * 5 + ["motion:5,0"]}, "prior")],
 )
-def test_jpeg_frames_get_their_own_prior_unless_one_is_shaken(tmp_path, monkeypatch, told, name):
+def test_the_jpeg_prior_is_spared_what_it_has_not_learned(tmp_path, monkeypatch, told, name):
     monkeypatch.setattr(auto, "network", network := Mock(wraps=auto.network))
     superres(jpeg_frames(tmp_path, burst(colour(64))[0]), scale=2, **told)
     network.assert_called_once_with(name)
