@@ -66,6 +66,15 @@ struct Runs {
     const int32_t* ends;
     Index count;
     Index size() const { return ends[count - 1]; }
+    Index start(Index run) const { return run ? ends[run - 1] : 0; }
+    Index length(Index run) const { return ends[run] - start(run); }
+};
+
+// Each frame's samples lie at `(x + offset, y + offset)`.
+struct Places {
+    const float *const *x, *const *y;
+    Runs runs;
+    float offset;
 };
 
 // Sorted samples of a plane: each group's first layer, each slot's fractions, and each tap's weight as a cubic in those.
@@ -165,8 +174,11 @@ struct Loops {
     void (*match_patches)(const Image&, const int32_t*, Index, Index, Index, int32_t*, float*);
     void (*filter_patches)(const Image&, const float*, const Groups&, const PatchTables&, float*, float*);
     void (*sample_planes)(const Planes&, const float*, const float*, Index, const float*, Index, float*);
-    void (*arrange)(const float*, const float*, const Runs&, Index, Index, int32_t*, int32_t*);
-    void (*reorder)(const int32_t*, const Runs&, uint32_t, bool, const float*, float*);
+    void (*count_layers)(const Places&, Index, Index, int32_t*);
+    void (*arrange)(const Places&, Index, Index, const int32_t*, int32_t*, float*);
+    void (*into_slots)(const int32_t*, const Runs&, uint32_t, const float* const*, Index, float*);
+    void (*from_slots)(const int32_t*, const Runs&, uint32_t, const float*, float*);
+    void (*tally)(const Places&, const float* const*, float, Index, Index, float*);
     void (*scattered)(Reading, const Slots&, const float*, const Misfit&, float*);
     void (*mix)(const Image&, const float*, const float*, Index, float*);
     void (*pack)(const Planes&, float, float, const Image&);

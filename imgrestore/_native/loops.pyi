@@ -61,8 +61,29 @@ SLOTS: int
 MOST_PLANES: int
 
 def sample_planes(source: ndarray, x: ndarray, y: ndarray, cubics: ndarray, values: ndarray) -> None: ...
-def arrange(x: ndarray, y: ndarray, ends: ndarray, rows: int, cols: int, starts: ndarray, slots: ndarray) -> None: ...
-def reorder(slots: ndarray, ends: ndarray, into_slots: bool, source: ndarray, target: ndarray) -> None: ...
+def count_layers(
+    x: Sequence[ndarray], y: Sequence[ndarray], offset: float, rows: int, cols: int, starts: ndarray
+) -> None: ...
+def arrange(
+    x: Sequence[ndarray],
+    y: Sequence[ndarray],
+    offset: float,
+    rows: int,
+    cols: int,
+    starts: ndarray,
+    slots: ndarray,
+    fractions: ndarray,
+) -> None: ...
+def into_slots(slots: ndarray, frames: Sequence[ndarray], target: ndarray) -> None: ...
+def from_slots(slots: ndarray, ends: ndarray, source: ndarray, target: ndarray) -> None: ...
+def tally(
+    x: Sequence[ndarray],
+    y: Sequence[ndarray],
+    offset: float,
+    weights: Sequence[ndarray],
+    fineness: float,
+    totals: ndarray,
+) -> None: ...
 def read_slots(starts: ndarray, fractions: ndarray, cubics: ndarray, source: ndarray, values: ndarray) -> None: ...
 def weigh_slots(
     starts: ndarray,

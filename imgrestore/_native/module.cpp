@@ -120,12 +120,46 @@ Runs runs(const Firsts& ends, size_t samples) {
     return {first, Index(ends.size())};
 }
 
+using Frames = std::vector<nb::ndarray<const float, nb::c_contig, nb::device::cpu>>;
+
+// One array for each frame, with so many values for each of its samples.
+struct Samples {
+    std::vector<const float*> data;
+    std::vector<int32_t> ends;
+
+    explicit Samples(const Frames& frames, size_t planes = 1) {
+        require(!frames.empty() && planes, "there are no samples");
+        size_t count = 0;
+        for (const auto& frame : frames) {
+            count += frame.size() / planes;
+            require(frame.size() % planes == 0 && count <= INT32_MAX, "each frame needs whole planes, and not too many samples");
+            data.push_back(frame.data()), ends.push_back(count);
+        }
+    }
+    Runs runs() const { return {ends.data(), Index(ends.size())}; }
+};
+
+Places places(const Samples& x, const Samples& y, float offset) {
+    require(x.ends == y.ends, "every sample needs two coordinates");
+    return {x.data.data(), y.data.data(), x.runs(), offset};
+}
+
+void require_groups(size_t starts, Index rows, Index cols) {
+    require(rows > 0 && cols > 0 && Index(starts) == rows * groups_in(cols) + 1, "each group of nodes needs a start");
+    require(starts * SLOTS < INT32_MAX, "the plane is too large");
+}
+
+Index slots_in(const Firsts& starts, Index rows, Index cols) {
+    require_groups(starts.size(), rows, cols);
+    const int32_t *first = starts.data(), *end = first + starts.size();
+    require(*first == 0 && std::is_sorted(first, end) && end[-1] < INT32_MAX / SLOTS, "the groups' starts must rise from zero");
+    return end[-1] * SLOTS;
+}
+
 template <class Plane> Slots slots(const Firsts& starts, const Table& fractions, const Cubics& cubics, const Plane& plane, size_t values) {
-    const Index rows = plane.shape(0), cols = plane.shape(1), groups = rows * groups_in(cols);
-    const int32_t* first = starts.data();
-    require(Index(starts.size()) == groups + 1 && first[0] == 0 && std::is_sorted(first, first + groups + 1), "the slots were arranged for another plane");
-    require(fractions.shape(0) == 2 && fractions.shape(1) == values && Index(values) >= first[groups] * SLOTS, "every slot needs two fractions and a value");
-    return {first, fractions.data(), fractions.data() + values, cubics.data(), rows, cols};
+    const Index rows = plane.shape(0), cols = plane.shape(1);
+    require(fractions.shape(0) == 2 && fractions.shape(1) == values && Index(values) >= slots_in(starts, rows, cols), "every slot needs two fractions and a value");
+    return {starts.data(), fractions.data(), fractions.data() + values, cubics.data(), rows, cols};
 }
 
 template <class T> void sweep(Dense<const T, 3> frames, Dense<T, 5> filters, float step, float dispersion, Dense<T, 2> result) {
@@ -235,22 +269,45 @@ NB_MODULE(loops, m) {
         loops->sample_planes(source, x.data(), y.data(), x.size(), cubics.data(), taps, values.data());
     }, "source"_a, "x"_a, "y"_a, "cubics"_a, "values"_a.noconvert());
 
-    m.def("arrange", [](Values x, Values y, Firsts ends, Index rows, Index cols, Dense<int32_t, 1> starts, Dense<int32_t, 1> places) {
-        require(y.size() == x.size() && places.size() == x.size(), "every sample needs a position and a place");
-        require(rows > 0 && cols > 0 && Index(starts.size()) == rows * groups_in(cols) + 1, "each group of nodes needs a start");
-        require(starts.size() * SLOTS < INT32_MAX, "the plane is too large");
-        const Runs frames = runs(ends, x.size());
+    m.def("count_layers", [](Frames x, Frames y, float offset, Index rows, Index cols, Dense<int32_t, 1> starts) {
+        require_groups(starts.size(), rows, cols);
+        const Samples across(x), down(y);
+        const Places at = places(across, down, offset);
         Unlocked unlocked;
-        loops->arrange(x.data(), y.data(), frames, rows, cols, starts.data(), places.data());
-    }, "x"_a, "y"_a, "ends"_a, "rows"_a, "cols"_a, "starts"_a.noconvert(), "slots"_a.noconvert());
+        loops->count_layers(at, rows, cols, starts.data());
+    }, "x"_a, "y"_a, "offset"_a, "rows"_a, "cols"_a, "starts"_a.noconvert());
 
-    m.def("reorder", [](Firsts places, Firsts ends, bool into_slots, Values source, Dense<float, 1> target) {
-        const size_t samples = into_slots ? source.size() : target.size(), slotted = into_slots ? target.size() : source.size();
-        require(samples == places.size() && slotted > 0 && slotted <= UINT32_MAX, "every sample needs a slot");
-        const Runs frames = runs(ends, samples);
+    m.def("arrange", [](Frames x, Frames y, float offset, Index rows, Index cols, Firsts starts, Dense<int32_t, 1> slots, Dense<float, 2> fractions) {
+        const Samples across(x), down(y);
+        const Places at = places(across, down, offset);
+        require(Index(slots.size()) == at.runs.size(), "every sample needs a slot");
+        require(fractions.shape(0) == 2 && Index(fractions.shape(1)) == slots_in(starts, rows, cols) + 1, "every slot needs two fractions, and one is spare");
         Unlocked unlocked;
-        loops->reorder(places.data(), frames, slotted - 1, into_slots, source.data(), target.data());
-    }, "slots"_a, "ends"_a, "into_slots"_a, "source"_a, "target"_a.noconvert());
+        loops->arrange(at, rows, cols, starts.data(), slots.data(), fractions.data());
+    }, "x"_a, "y"_a, "offset"_a, "rows"_a, "cols"_a, "starts"_a, "slots"_a.noconvert(), "fractions"_a.noconvert());
+
+    m.def("into_slots", [](Firsts slots, Frames frames, Dense<float, 2> target) {
+        const Samples samples(frames, target.shape(0));
+        require(Index(slots.size()) == samples.runs().size() && target.size() && target.shape(1) <= UINT32_MAX, "every sample needs a slot");
+        Unlocked unlocked;
+        loops->into_slots(slots.data(), samples.runs(), target.shape(1) - 1, samples.data.data(), target.shape(0), target.data());
+    }, "slots"_a, "frames"_a, "target"_a.noconvert());
+
+    m.def("from_slots", [](Firsts slots, Firsts ends, Values source, Dense<float, 1> target) {
+        require(target.size() == slots.size() && source.size() && source.size() <= UINT32_MAX, "every sample needs a slot");
+        const Runs frames = runs(ends, slots.size());
+        Unlocked unlocked;
+        loops->from_slots(slots.data(), frames, source.size() - 1, source.data(), target.data());
+    }, "slots"_a, "ends"_a, "source"_a, "target"_a.noconvert());
+
+    m.def("tally", [](Frames x, Frames y, float offset, Frames weights, float fineness, Dense<float, 2> totals) {
+        const Samples across(x), down(y), own(weights);
+        const Places at = places(across, down, offset);
+        require(own.ends == across.ends, "every sample needs a weight");
+        require(totals.size() && totals.size() <= INT32_MAX && std::max(totals.shape(0), totals.shape(1)) <= 1 << 24, "the plane is empty or too large");
+        Unlocked unlocked;
+        loops->tally(at, own.data.data(), fineness, totals.shape(0), totals.shape(1), totals.data());
+    }, "x"_a, "y"_a, "offset"_a, "weights"_a, "fineness"_a, "totals"_a.noconvert());
 
     m.def("read_slots", [](Firsts starts, Table fractions, Cubics cubics, Table source, Dense<float, 1> values) {
         const Slots at = slots(starts, fractions, cubics, source, values.size());

@@ -7,35 +7,90 @@ template <class Body> INLINE void in_turns(const Runs& runs, Body body) {
     const Index turns = runs.size() / 16384 + 1;
     for (Index turn = 0; turn < turns; turn++)
         for (Index run = 0; run < runs.count; run++) {
-            const Index first = run ? runs.ends[run - 1] : 0, length = runs.ends[run] - first, end = first + length * (turn + 1) / turns;
-            for (Index i = first + length * turn / turns; i < end; i++) body(i);
+            const Index length = runs.length(run), first = length * turn / turns;
+            body(run, first, length * (turn + 1) / turns - first);
         }
 }
 
-void arrange(const float* __restrict x, const float* __restrict y, const Runs& runs, Index rows, Index cols, int32_t* starts, int32_t* __restrict slots) {
-    const int32_t groups = groups_in(cols), line = groups * SLOTS, outside = rows * line;
+// For each sample, the first node that it reads, counted in whole groups. All that reach outside share one after the last.
+INLINE void first_nodes(const float* __restrict x, const float* __restrict y, float offset, Index count, Index rows, Index cols, int32_t* __restrict nodes) {
+    const int32_t line = groups_in(cols) * SLOTS, outside = rows * line;
     const float right = cols - 2, bottom = rows - 2;
-    std::unique_ptr<int32_t[]> filled(new int32_t[outside + 1]());
-    for (Index i = 0, count = runs.size(); i < count; i++) {
-        const bool inside = (x[i] >= 1) & (y[i] >= 1) & (x[i] < right) & (y[i] < bottom);
-        slots[i] = inside ? (int32_t(y[i]) - 1) * line + int32_t(x[i]) - 1 : outside;
+    for (Index i = 0; i < count; i++) {
+        const float u = x[i] + offset, v = y[i] + offset;
+        const bool inside = (u >= 1) & (v >= 1) & (u < right) & (v < bottom);
+        nodes[i] = inside ? (int32_t(v) - 1) * line + int32_t(u) - 1 : outside;
     }
-    in_turns(runs, [&](Index i) { filled[slots[i]]++; });
-    starts[0] = 0;
-    for (Index group = 0; group < rows * groups; group++) {
-        int32_t *nodes = filled.get() + group * SLOTS, layers = 0;
-        for (Index lane = 0; lane < SLOTS; lane++) layers = std::max(layers, nodes[lane]);
-        std::fill_n(nodes, SLOTS, starts[group]);
-        starts[group + 1] = starts[group] + layers;
-    }
-    const int32_t spare = uint32_t(starts[rows * groups]) * SLOTS;
-    in_turns(runs, [&](Index i) { slots[i] = slots[i] == outside ? spare : uint32_t(filled[slots[i]]++) * SLOTS + (slots[i] & (SLOTS - 1)); });
 }
 
-// From the samples' order into the slots', or back. A slot beyond the last is taken for the last.
-void reorder(const int32_t* slots, const Runs& runs, uint32_t last, bool into_slots, const float* source, float* target) {
-    if (into_slots) in_turns(runs, [&](Index i) { target[std::min(uint32_t(slots[i]), last)] = source[i]; });
-    else in_turns(runs, [&](Index i) { target[i] = source[std::min(uint32_t(slots[i]), last)]; });
+void count_layers(const Places& at, Index rows, Index cols, int32_t* starts) {
+    const Index groups = rows * groups_in(cols);
+    std::vector<int32_t> filled(groups * SLOTS + 1), nodes;
+    in_turns(at.runs, [&](Index run, Index first, Index count) {
+        nodes.resize(count);
+        first_nodes(at.x[run] + first, at.y[run] + first, at.offset, count, rows, cols, nodes.data());
+        for (int32_t node : nodes) filled[node]++;
+    });
+    starts[0] = 0;
+    for (Index group = 0; group < groups; group++) {
+        int32_t layers = 0;
+        for (Index lane = 0; lane < SLOTS; lane++) layers = std::max(layers, filled[group * SLOTS + lane]);
+        starts[group + 1] = starts[group] + layers;
+    }
+}
+
+// `fractions` has two rows, each with one spare slot after the last layer.
+void arrange(const Places& at, Index rows, Index cols, const int32_t* starts, int32_t* slots, float* fractions) {
+    const Index groups = rows * groups_in(cols);
+    const uint32_t spare = uint32_t(starts[groups]) * SLOTS;
+    const std::unique_ptr<uint32_t[]> vacant(new uint32_t[groups * SLOTS + 1]);
+    for (Index group = 0; group < groups; group++)
+        for (Index lane = 0; lane < SLOTS; lane++) vacant[group * SLOTS + lane] = uint32_t(starts[group]) * SLOTS + lane;
+    vacant[groups * SLOTS] = spare;
+    in_turns(at.runs, [&](Index run, Index first, Index count) {
+        const float *x = at.x[run] + first, *y = at.y[run] + first, offset = at.offset;
+        int32_t* own = slots + at.runs.start(run) + first;
+        first_nodes(x, y, offset, count, rows, cols, own);
+        for (Index i = 0; i < count; i++) {
+            const uint32_t slot = std::min(vacant[own[i]], spare);
+            vacant[own[i]] = slot + SLOTS, own[i] = slot;
+            const float u = x[i] + offset, v = y[i] + offset;
+            if (slot < spare) fractions[slot] = u - int32_t(u), fractions[spare + 1 + slot] = v - int32_t(v);
+        }
+    });
+}
+
+// From each frame's (planes, samples) into (planes, last + 1). Here and below, a slot beyond the last is taken for the last.
+void into_slots(const int32_t* slots, const Runs& runs, uint32_t last, const float* const* sources, Index planes, float* target) {
+    in_turns(runs, [&](Index run, Index first, Index count) {
+        const int32_t* own = slots + runs.start(run) + first;
+        for (Index plane = 0; plane < planes; plane++) {
+            const float* from = sources[run] + plane * runs.length(run) + first;
+            float* to = target + plane * (Index(last) + 1);
+#pragma GCC unroll 4
+            for (Index i = 0; i < count; i++) to[std::min(uint32_t(own[i]), last)] = from[i];
+        }
+    });
+}
+
+void from_slots(const int32_t* slots, const Runs& runs, uint32_t last, const float* source, float* target) {
+    in_turns(runs, [&](Index run, Index first, Index count) {
+        const Index start = runs.start(run) + first;
+#pragma GCC unroll 4
+        for (Index i = start; i < start + count; i++) target[i] = source[std::min(uint32_t(slots[i]), last)];
+    });
+}
+
+// Adds each weight to the nearest point of a plane that has `fineness` points to each of the places' steps.
+void tally(const Places& at, const float* const* weights, float fineness, Index rows, Index cols, float* totals) {
+    std::vector<int32_t> points;
+    in_turns(at.runs, [&](Index run, Index first, Index count) {
+        const float *x = at.x[run] + first, *y = at.y[run] + first, *own = weights[run] + first, offset = at.offset;
+        auto nearest = [&](float place, float last) { return int32_t(std::min(std::max(0.f, fineness * (place + offset) + 0.5f), last)); };
+        points.resize(count);
+        for (Index i = 0; i < count; i++) points[i] = nearest(y[i], rows - 1) * int32_t(cols) + nearest(x[i], cols - 1);
+        for (Index i = 0; i < count; i++) totals[points[i]] += own[i];
+    });
 }
 
 template <int... Lane> INLINE Vec after(Vec previous, Vec next, std::integer_sequence<int, Lane...>) {

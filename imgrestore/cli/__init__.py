@@ -1,5 +1,6 @@
 """The `imgrestore` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -49,4 +50,7 @@ def main() -> None:
         signal.signal(number, _stop)
     from .app import run
 
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    # The interpreter would otherwise search every module for cycles as it ends.
+    gc.freeze()
+    sys.exit(status)

@@ -15,6 +15,16 @@ def contrast(grey: np.ndarray, power: int = 1) -> float:
     return float(np.mean(squares ** (power / 2)) ** (1 / power))
 
 
+def _box_sums(plane: np.ndarray, height: int, width: int) -> np.ndarray:
+    """Over every box that fits. Running sums are quick only along rows, so the plane is turned between them."""
+    for side in (width, height):
+        table = np.zeros((len(plane), plane.shape[1] + 1))
+        table[:, 1:] = plane
+        np.cumsum(table, axis=1, out=table)
+        plane = (table[:, side:] - table[:, :-side]).T
+    return plane
+
+
 def busiest_area(grey: np.ndarray, side: int) -> Area:
     """The square, at most `side` wide, with the most strong edges running in all directions."""
     rows, cols = (min(side, size) for size in grey.shape)
@@ -22,16 +32,10 @@ def busiest_area(grey: np.ndarray, side: int) -> Area:
         return slice(0, rows), slice(0, cols)
     step = max(2, min(side // 64, 4), math.isqrt(grey.size // 400_000))
     gx, gy = gradients(gaussian(grey, step * 0.6, step))
-    size = np.hypot(gx, gy) + 1e-9
+    calming = 1 / np.sqrt(np.sqrt(gx * gx + gy * gy) + 1e-9)
     height, width = max(1, rows // step), max(1, cols // step)
-    sums = []
-    for product in (gx * gx, gy * gy, gx * gy):
-        table = np.pad((product / np.sqrt(size)).cumsum(0, float).cumsum(1), ((1, 0), (1, 0)))
-        sums.append(
-            table[height:, width:] - table[:-height, width:] - table[height:, :-width] + table[:-height, :-width]
-        )
-    xx, yy, xy = sums
-    weaker_direction = xx + yy - 0.9 * np.hypot(xx - yy, 2 * xy)
+    xx, yy, xy = (_box_sums(product * calming, height, width) for product in (gx * gx, gy * gy, gx * gy))
+    weaker_direction = xx + yy - 0.9 * np.sqrt((xx - yy) ** 2 + 4 * xy**2)
     row, col = np.unravel_index(weaker_direction.argmax(), weaker_direction.shape)
     top, left = min(int(row) * step, grey.shape[0] - rows), min(int(col) * step, grey.shape[1] - cols)
     return slice(top, top + rows), slice(left, left + cols)

@@ -62,7 +62,7 @@ def _levels(colours: list[np.ndarray], known: list[np.ndarray | None]) -> Levels
 def _white(image: np.ndarray, limit: float) -> float:
     """The type's greatest value, or the lower one at which a converter of 8 to 16 bits has clipped several pixels."""
     top = finite_range(image)[1]
-    return top if top in _FULL_SCALES and np.count_nonzero(image == top) >= 4 else limit
+    return top if top in _FULL_SCALES and np.count_nonzero(image == image.dtype.type(top)) >= 4 else limit
 
 
 def as_frames(

@@ -33,8 +33,8 @@ def under_whole_camera(plain: Problem) -> CameraProblem:
     accumulated: dict[Psf, AccumulatedTerm] = {}
     terms: list[DataTerm] = []
     frames = sorted(burst.frames, key=lambda frame: frame.psf.width)
-    for span in spans(len(frames), size):
-        batch = problem.batch(frames[span])
+
+    def take_in(batch: CameraProblem) -> None:
         for term, on_grids in reweigh(batch, scene, FINAL_SLACK).items():
             if not isinstance(term, PooledTerm):
                 terms.append(term)
@@ -42,6 +42,9 @@ def under_whole_camera(plain: Problem) -> CameraProblem:
             if term.psf not in accumulated:
                 accumulated[term.psf] = AccumulatedTerm(term.psf, burst.camera, plain.window, curved=problem.curved)
             accumulated[term.psf].add(term, on_grids)
+
+    for span in spans(len(frames), size):
+        take_in(problem.batch(frames[span]))
     for each in accumulated.values():
         each.close()
     return problem.accumulated([*accumulated.values(), *terms], scene)

@@ -20,7 +20,7 @@ from ..model.operators import Operator, Separable, Sum
 from ..model.psf import Psf
 from ..resample.bands import Band
 from ..resample.filters import gaussian_taps
-from ..resample.scattered import Scattered
+from ..resample.scattered import Places, Scattered
 from .problem import View
 
 _SURROUND = 4
@@ -110,23 +110,14 @@ class PooledTerm(_Spline):
         super().__init__(views[0].frame.psf, camera, window, curved=curved)
         self.views, ends = views, list(accumulate(view.validity.size for view in views))
         self._spans = {view.frame: slice(end - view.validity.size, end) for view, end in zip(views, ends, strict=True)}
-        x, y = self.places()
-        self._samples = Scattered(x, y, ends, self.shape)
+        self._samples = Scattered(self.places(), self.shape)
         self._data = np.zeros((len(views[0].data), self._samples.size), np.float32)
         self._weights = np.zeros((1 if views[0].sites is None else 3, self._samples.size), np.float32)
-        self._place([view.data for view in views], self._data)
+        self._samples.place([view.data for view in views], self._data)
 
-    def places(self) -> np.ndarray:
-        """(x, y) of all samples among the nodes."""
-        places = np.empty((2, sum(view.validity.size for view in self.views)), np.float32)
-        for view in self.views:
-            for axis, target in zip(view.positions, places[:, self._spans[view.frame]], strict=True):
-                np.add(axis.reshape(-1), np.float32(_SURROUND - view.camera.phase), out=target)
-        return places
-
-    def _place(self, planes_of_views: Sequence[np.ndarray], slotted: np.ndarray) -> None:
-        for *planes, target in zip(*planes_of_views, slotted, strict=True):
-            self._samples.place(np.concatenate(planes, axis=None, dtype=np.float32), target)
+    def places(self) -> Places:
+        x, y = zip(*(view.positions for view in self.views), strict=True)
+        return Places(x, y, _SURROUND - self.views[0].camera.phase)
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
         values = np.empty((len(planes), len(self._samples.slots)), np.float32)
@@ -137,7 +128,7 @@ class PooledTerm(_Spline):
     def set_views(self, views: Sequence[View]) -> None:
         """The same frames, reweighted. Until this is first called, all weights are zero."""
         self.views = views
-        self._place([view.colour_weights() for view in views], self._weights)
+        self._samples.place([view.colour_weights() for view in views], self._weights)
         for view in views:
             if view.clipped is not None and view.imputed is not None:
                 colours, pixels = np.divmod(view.clipped[0], view.validity.size)
@@ -161,28 +152,25 @@ class AccumulatedTerm(_Spline):
 
     def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
         super().__init__(psf, camera, window, curved=curved)
-        y, x = np.mgrid[: 2 * self.shape[0], : 2 * self.shape[1]].reshape(2, -1).astype(np.float32) / 2
-        self._samples = Scattered(x, y, [len(x)], self.shape)
-        self._totals: np.ndarray | float = 0.0
+        self._half_nodes = 2 * self.shape[0], 2 * self.shape[1]
+        self._totals: list[np.ndarray] = []
         self._gradient: np.ndarray | float = 0.0
-
-    def _nearest_half_nodes(self, places: np.ndarray) -> np.ndarray:
-        rows, cols = (2 * size for size in self.shape)
-        x, y = np.rint(2 * places).astype(np.int32)
-        return y.clip(0, rows - 1) * cols + x.clip(0, cols - 1)
 
     def add(self, pool: PooledTerm, on_grids: np.ndarray) -> None:
         """Take in a pool's weighted frames. `on_grids` is the same scene at every call."""
-        halves = self._nearest_half_nodes(pool.places())
-        weights = np.hstack([view.colour_weights().reshape(-1, view.validity.size) for view in pool.views])
-        self._totals += np.array([np.bincount(halves, each, len(self._samples.slots)) for each in weights], np.float32)
+        places, weights = pool.places(), [view.colour_weights() for view in pool.views]
+        self._totals = self._totals or [np.zeros(self._half_nodes, np.float32) for _ in weights[0]]
+        for *planes, totals in zip(*weights, self._totals, strict=True):
+            places.tally(planes, 2, totals)
         self._gradient += pool.gradient(on_grids)
         self._exposed = on_grids
 
     def close(self) -> None:
         """Call this once all frames are in."""
-        self._weights = np.zeros((np.shape(self._totals)[0], self._samples.size), np.float32)
-        self._weights[:, self._samples.slots] = self._totals
+        y, x = np.indices(self._half_nodes, np.float32) / 2
+        self._samples = Scattered(Places([x], [y]), self.shape)
+        self._weights = np.zeros((len(self._totals), self._samples.size), np.float32)
+        self._samples.place([np.array(self._totals)], self._weights)
         self._sums = self.normal(self._exposed) - self._gradient
 
     def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:

@@ -88,7 +88,11 @@ class View:
     def clipped(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The places in the flattened data of the clipped values, if there are any, and what was recorded there."""
         levels, pixels = self.frame.levels, self.frame.pixels[self.area]
-        if levels.white == np.inf or not len(found := np.flatnonzero(pixels >= levels.white)):
+        if levels.white == np.inf:
+            return None
+        # Against a float, NumPy would first convert every integer.
+        white = math.ceil(levels.white) if pixels.dtype.kind in "iu" else levels.white
+        if not len(found := np.flatnonzero(pixels >= white)):
             return None
         pixel, colour = np.divmod(found, pixels.shape[2])
         places = colour * self.validity.size + pixel

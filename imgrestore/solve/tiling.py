@@ -80,7 +80,7 @@ def solve_in_tiles(
     ]
     if len(tiles) == 1:
         return solve_whole(burst, picture, method, advance)
-    scene, findings, done = np.zeros((colours, *picture.shape), np.float32), [], np.zeros(len(tiles))
+    scene, done = np.empty((colours, *picture.shape), np.float32), np.zeros(len(tiles))
 
     def solve(index: int) -> tuple[list[tuple[Area, np.ndarray]], list[Finding]]:
         """Writes the tile's own part, and returns its weighted seams."""
@@ -105,9 +105,11 @@ def solve_in_tiles(
         note_progress(1)
         return seams, said
 
+    of_tiles, findings = zip(*run_all(solve, range(len(tiles))), strict=True)
+    seams = list(itertools.chain(*of_tiles))
+    for area, _ in seams:
+        scene[:, *area] = 0
     # Added in a fixed order, so that rounding does not depend on which thread ends first.
-    for seams, said in run_all(solve, range(len(tiles))):
-        for area, part in seams:
-            scene[:, *area] += part
-        findings += said
-    return scene, list(dict.fromkeys(findings))
+    for area, part in seams:
+        scene[:, *area] += part
+    return scene, list(dict.fromkeys(itertools.chain(*findings)))

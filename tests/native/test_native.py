@@ -1,5 +1,7 @@
 """Each compiled loop against a plain NumPy or SciPy version, on every instruction set that this machine has."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +14,7 @@ from imgrestore.core.statistics import inlier_weights, robust_equations
 from imgrestore.model.motion import project
 from imgrestore.resample import kernels
 from imgrestore.resample.bands import Band, apply_bands
-from imgrestore.resample.scattered import Scattered
+from imgrestore.resample.scattered import Places, Scattered
 from imgrestore.resample.warp import PhaseTable, sample, sample_planes
 from imgrestore.solve.priors.variation import Splitting
 
@@ -187,12 +189,14 @@ def test_scattered_samples_and_their_transpose(cols):
     down, across = (kernels.bspline(3).profile(np.arange(size) - at[:, None]) for at, size in ((y, rows), (x, cols)))
     reading = (down[:, :, None] * across[:, None]).reshape(count, -1)
     beyond = np.array([np.nan, -50, 1e9], np.float32)
-    samples = Scattered(np.r_[x, beyond], np.r_[y, beyond], [150, 150, count + 3], (rows, cols))
+    frames = partial(np.split, indices_or_sections=[150, 150], axis=-1)
+    samples = Scattered(Places(frames(np.r_[x, beyond] - 1), frames(np.r_[y, beyond] - 1), 1), (rows, cols))
     plane, values = noise((rows, cols), np.float32), noise(count + 3, np.float32, 2)
     samples.read(plane, seen := np.empty_like(values))
     np.testing.assert_allclose(seen, np.r_[reading @ plane.ravel(), 0, 0, 0], atol=1e-5)
-    slotted, target = np.zeros(samples.size, np.float32), np.empty_like(plane)
-    samples.place(values, slotted)
+    placed, target = np.zeros((2, samples.size), np.float32), np.empty_like(plane)
+    samples.place(frames(np.array([-values, values])), placed)
+    np.testing.assert_array_equal(placed[0], -(slotted := placed[1]))
     data, mixture = noise((2, samples.size), np.float32, 3), np.array([0.5, -2], np.float32)
     samples.gradient(plane, slotted, data, mixture, target)
     misses = reading @ plane.ravel() - mixture @ data[:, samples.slots[:count]]
@@ -200,6 +204,27 @@ def test_scattered_samples_and_their_transpose(cols):
     samples.normal(plane, slotted, target)
     np.testing.assert_allclose(target.ravel(), (reading @ plane.ravel() * values[:count]) @ reading, atol=1e-5)
     assert samples.energy(plane, slotted) == pytest.approx(np.square(reading @ plane.ravel()) @ values[:count], 1e-5)
+
+
+@pytest.mark.parametrize("fineness", [2, 1 / 3])
+def test_weights_are_tallied_at_the_nearest_point_of_the_plane(fineness):
+    (x, y, weights), totals = noise((3, 2, 9, 30), np.float32), np.ones((7, 11), np.float32)
+    x, y, expected = 60 * x - 9, 30 * y - 9, np.ones(totals.shape)
+    Places(list(x), list(y), 4).tally(list(weights), fineness, totals)
+    rows, cols = (np.rint(fineness * (axis + 4)).astype(int).clip(0, last) for axis, last in ((y, 6), (x, 10)))
+    np.add.at(expected, (rows, cols), weights)
+    np.testing.assert_allclose(totals, expected, rtol=1e-5)
+
+
+def test_samples_are_checked_at_the_boundary():
+    x = noise(20, np.float32) + 1
+    with pytest.raises(ValueError, match="two coordinates"):
+        Scattered(Places([x], [x[1:]]), (8, 8))
+    with pytest.raises(ValueError, match="needs a weight"):
+        Places([x], [x]).tally([x[1:]], 1, np.zeros((8, 8), np.float32))
+    samples = Scattered(Places([x], [x]), (8, 8))
+    with pytest.raises(ValueError, match="needs a slot"):
+        samples.place([x], np.zeros((2, samples.size), np.float32))
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])

@@ -17,6 +17,7 @@ from ...core.statistics import quantile
 from ...model.burst import Burst, Frame, evenly_spaced
 from ...model.camera import Window
 from ...resample.filters import gaussian, gradients
+from ...resample.scattered import Places
 from ...solve.camera_problem import CameraProblem
 from ...solve.tiling import margin
 from ..blur.check import Belief
@@ -48,26 +49,25 @@ def _sums(burst: Burst, frames: Sequence[Frame], scene: np.ndarray, picture: Win
     rows, cols = grown_area(tile, margin(burst) + math.ceil(side), picture.shape)
     grey, (down, across) = mean_of(scene[:, rows, cols])[None], (span.stop - span.start for span in cells)
     variance = (noise.deviation * noise.shares[0]) ** 2 / len(scene) + noise.quantum**2
-    totals = np.zeros((len(frames), 3, down * across), np.float32)
+    # A rim of cells takes whatever lies outside the tile.
+    totals = np.zeros((len(frames), 3, down + 2, across + 2), np.float32)
+    left, top = (near.start - (own.start - 0.5) * side for near, own in ((cols, cells[1]), (rows, cells[0])))
     problem = CameraProblem(burst, Window(picture.top + rows.start, picture.left + cols.start, *grey.shape[1:]))
     problem = problem.batch(frames)
     for view, predict in problem.predictions(problem.forward(grey)):
         predicted, (x, y) = predict()[0], view.positions
-        x, y = (
-            np.floor((axis + near.start) / side) - own.start
-            for axis, near, own in ((x, cols, cells[1]), (y, rows, cells[0]))
-        )
-        judged = (view.validity > 0) & (y >= 0) & (y < down) & (x >= 0) & (x < across)
+        judged = (view.validity > 0).astype(np.float32)
         if view.clipped is not None:
-            judged.put(view.clipped[0] % judged.size, False)
-        places, (gx, gy) = (y * across + x)[judged].astype(np.intp), gradients(predicted)
+            judged.put(view.clipped[0] % judged.size, 0)
+        places, (gx, gy) = Places([x + left], [y + top]), gradients(predicted)
         expected = np.broadcast_to(variance / min(view.trust, 1) * noise.relative_variance(predicted), x.shape)
         missed, slope = np.square(mean_of(view.data) - predicted), gx * gx + gy * gy
         # What no slip explains is a bad pixel or a passing thing, which the robust weights have rejected.
         gross = missed > _GROSS_NOISE**2 * expected + _GROSS_SLIP**2 * slope
         parts = np.where(gaussian(gross, 1.0) > _GROSS_SHARE, expected, missed), expected, slope
-        totals[frames.index(view.frame)] = [np.bincount(places, part[judged], down * across) for part in parts]
-    return totals.reshape(len(frames), 3, down, across)
+        for part, sums in zip(parts, totals[frames.index(view.frame)], strict=True):
+            places.tally([part * judged], 1 / side, sums)
+    return totals[..., 1:-1, 1:-1]
 
 
 def _over_regions(planes: np.ndarray) -> np.ndarray:
