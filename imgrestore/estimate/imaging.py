@@ -20,7 +20,7 @@ from .motion.registration import Match
 from .noise.residuals import LEAST_TRUST, Residuals, frame_trusts, residual_noise, residuals_of, shared_error
 from .noise.stabilisation import stabilised
 from .pilot import PilotSolve, pilot_solve
-from .texture import busiest_area, clear_area, contrast
+from .texture import busiest_area, clear_area, colour_excess, contrast
 from .validation import MethodFunction, better_predicting
 
 _PILOT_SAMPLES, _LEAST_SIDE = 1.5e6, 48
@@ -171,8 +171,9 @@ def _with_validated_kernels(
 
 def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Options, solver: MethodFunction) -> Imaging:
     """Whatever was not told. Of many frames, one group gives what all share, so that memory does not grow."""
-    grey = burst.reference.grey(options.area_in(burst.reference))
-    burst = _first_guess(replace(burst, contrast=contrast(grey)), matches, options)
+    grey = burst.reference.grey(whole := options.area_in(burst.reference))
+    burst = replace(burst, contrast=contrast(grey), colour_excess=colour_excess(burst.reference, whole))
+    burst = _first_guess(burst, matches, options)
     if not (options.estimates_psf or options.estimates_motion or options.noise is None or options.method.whole_camera):
         return Imaging.of(burst)
     area = _telling_area(burst, grey, options, _PILOT_SIDES[options.effort])

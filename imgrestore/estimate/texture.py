@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from ..core.area import Area
+from ..core.colour import CHROMA
+from ..core.pixels import LUMA
+from ..model.burst import Frame
 from ..resample.filters import gaussian, gradients
+
+_COLOUR_SAMPLES = 100_000
 
 
 def contrast(grey: np.ndarray, power: int = 1) -> float:
@@ -13,6 +18,21 @@ def contrast(grey: np.ndarray, power: int = 1) -> float:
     gx, gy = gradients(gaussian(grey, 1.0))
     squares = np.square(gx, out=gx) + np.square(gy, out=gy)
     return float(np.mean(squares ** (power / 2)) ** (1 / power))
+
+
+def colour_excess(frame: Frame, area: Area) -> float:
+    """The factor by which chroma's `contrast` exceeds luma's, or else one: blue on black has little of luma's.
+
+    White noise counts alike in both.
+    """
+    if frame.pixels.shape[2] != 3:
+        return 1.0
+    pixels = frame.pixels[area]
+    sparse = (slice(None, None, math.isqrt(pixels[..., 0].size // _COLOUR_SAMPLES) + 1),) * 2
+    known = None if frame.known is None else frame.known[area][sparse]
+    planes = Frame(frame.index, frame.name, pixels[sparse], frame.levels, known).planes()
+    luma, *chroma = map(contrast, np.tensordot(np.vstack([LUMA / math.hypot(*LUMA), CHROMA]), planes, 1))
+    return max(luma, *chroma) / luma if luma else 1.0
 
 
 def _box_sums(plane: np.ndarray, height: int, width: int) -> np.ndarray:

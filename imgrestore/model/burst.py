@@ -192,6 +192,8 @@ class Burst:
     """The reference's mean gradient, which tells the priors how busy the scene is."""
     sky: bool = False
     """Whether the scene is a few bright marks on a plain ground."""
+    colour_excess: float = 1.0
+    """The factor by which the contrast in chroma is greater, if it is."""
 
     @property
     def reference(self) -> Frame:

@@ -22,12 +22,15 @@ from ..model.operators import Operator, laplacian_spectrum
 from ..model.psf import Psf
 from ..resample import kernels
 from ..resample.bands import Band, apply_bands
+from ..resample.filters import gaussian
 
 THREADED_PIXELS = 100_000
 _LEAST_NOISE = 3e-4
 """Even without noise, no camera follows the model more closely than this."""
 _ROUGH = 0.4
 """A kernel's error counts from this share of the noise."""
+_FEW_BLACK, _MOST_BLACK, _BLACK_REACH = 0.02, 0.8, 1.5
+"""The share of black values that is negligible in a view, and that which clips a neighbourhood of this sigma."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +101,14 @@ class View:
         places = colour * self.validity.size + pixel
         return places, self.data.take(places)
 
+    def lit(self) -> np.ndarray:
+        """False where the frame is clipped to black all around, and so shows none of its noise."""
+        pixels = self.frame.pixels[self.area]
+        black = pixels <= pixels.dtype.type(self.frame.levels.black)
+        if np.count_nonzero(black) < _FEW_BLACK * black.size:
+            return np.ones(self.validity.shape, bool)
+        return gaussian(mean_of(np.moveaxis(black, 2, 0)), _BLACK_REACH) < _MOST_BLACK
+
     def target(self) -> np.ndarray:
         """The data, with the stand-ins for its clipped values."""
         if self.clipped is None or self.imputed is None:
@@ -151,6 +162,8 @@ class Problem:
         self.noise = math.hypot(self.scatter, burst.noise.shared_error * math.sqrt(self.density))
         """The independent noise that would do the same harm: what a prior must be weighed against."""
         self.contrast = max(burst.contrast, self.noise / 4)
+        self.colour_contrast = max(burst.contrast * burst.colour_excess, self.contrast)
+        """That of luma or chroma, whichever has more."""
         self.findings: list[Finding] = []
         self._powers: dict[tuple[int, ...], np.ndarray] = {}
 
@@ -217,7 +230,7 @@ class Problem:
     def uncertainty(self) -> float:
         """The error that a linear estimate would leave in a scene with a natural spectrum."""
         shape = (64, 64)
-        precision = self.power(shape) / self.noise**2 + laplacian_spectrum(shape) ** 1.2 / self.contrast**2
+        precision = self.power(shape) / self.noise**2 + laplacian_spectrum(shape) ** 1.2 / self.colour_contrast**2
         return math.sqrt(float(np.mean(1 / precision)))
 
     @property

@@ -110,7 +110,7 @@ def quick_scene(
         nonlocal chroma
         reweigh(problem, in_colour(plane, chroma), _JUDGED_SLACK, one_weight=True)
         floor, growth = _LONE_CHROMA_PENALTY if alone else np.multiply(_CHROMA_PENALTY, (problem.density, 1))
-        penalty = roughness(floor + growth * (problem.noise / problem.contrast) ** 2)
+        penalty = roughness(floor + growth * (problem.noise / problem.colour_contrast) ** 2)
         steps = _LONE_CHROMA_STEPS if alone else max(1, iterations // _CHROMA_STEPS)
         chroma = ConjugateGradients(colour, chroma, penalty).solve(0.0, steps)
         return grey.back_projection(plane)

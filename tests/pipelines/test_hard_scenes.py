@@ -227,3 +227,20 @@ def test_only_the_sharpest_are_kept():
     for keep in (0, "150%", "some"):
         with pytest.raises(UsageError, match="keep must be"):
             stack(frames, keep=keep)
+
+
+@pytest.mark.parametrize("radius", [40, 60])
+def test_a_sky_that_is_clipped_to_black_hides_neither_the_noise_nor_the_fit(radius):
+    disc = np.clip(radius - np.hypot(*(np.indices(SCENE.shape) - 80)), 0, 1)
+    moon = disc * (130 + 0.2 * SCENE)
+    frames = [noisy(capture(moon, *at), 6, seed) * (capture(disc, *at) > 0.3) for seed, at in enumerate(SHIFTS)]
+    result = superres(list(map(to_bytes, frames)), scale=2)
+    assert result.noise == pytest.approx(6, rel=0.15)
+    assert "reference_alone" not in result.found
+
+
+def test_colours_as_bright_as_each_other_are_not_smoothed_together():
+    shapes = ndimage.gaussian_filter(1.0 * (ndimage.gaussian_filter(noisy(0 * SCENE, 1), 4) > 0), 1)
+    scene = np.array([190, 110, 140]) + shapes[..., None] * [-90, 60, -20]
+    frames, _ = burst(scene, 8, level=3)
+    assert gain(scene, frames[0], fast(frames, effort="full").image) > gain(scene, frames[0], fast(frames).image) + 2
