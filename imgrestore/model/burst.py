@@ -1,5 +1,6 @@
 """Frames together with what is known about how each was taken."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -51,6 +52,13 @@ class Levels:
 
     def working(self, value: float) -> float:
         return (value - self.black) / self.unit
+
+    def is_black(self, pixels: np.ndarray) -> np.ndarray:
+        # Against a float, NumPy would first convert every integer.
+        return pixels <= (math.floor(self.black) if pixels.dtype.kind in "iu" else self.black)
+
+    def is_white(self, pixels: np.ndarray) -> np.ndarray:
+        return pixels >= (math.ceil(self.white) if pixels.dtype.kind in "iu" and self.white < np.inf else self.white)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from .prior_hints import hints_for, prior_for
 from .quadratic import ConjugateGradients, proximal_penalty
 from .robust import reweigh, robust_start
 from .self_similarity import SelfSimilarity
-from .variation import quick_luma, quick_scene
+from .variation import quick_luma, quick_scene, robust_variation
 
 _COUPLING = 0.05
 """The data step's penalty weight, over (noise / the scene's uncertainty)^2."""
@@ -72,11 +72,18 @@ def _data_step(problem: CameraProblem, scene: np.ndarray, steps: int, *, judged:
     return solver.solve(np.float32(weight) * scene, steps) - scene
 
 
+def _first_scene(problem: CameraProblem, iterations: int) -> np.ndarray:
+    """Linear steps in chroma blur the edges of vivid things. That counts unless a greater error hides it."""
+    if problem.burst.reference.compression or problem.has_rough_kernel:
+        return quick_scene(problem, iterations, _START_SHARE)
+    return robust_variation(problem, robust_start(problem), iterations, _START_SHARE).scene
+
+
 def _beginning(problem: CameraProblem, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`x`, `z - x`, and how much trusted data lies over each pixel."""
     iterations, _, steps, judged = schedule
     if not luma_suffices(problem):
-        scene = quick_scene(problem, iterations, _START_SHARE)
+        scene = _first_scene(problem, iterations)
         return scene, _data_step(problem, scene, steps, judged=judged), problem.coverage()
     grey = problem.in_grey()
     luma = quick_luma(grey, robust_start(grey), iterations, _START_SHARE)

@@ -29,8 +29,8 @@ _LEAST_NOISE = 3e-4
 """Even without noise, no camera follows the model more closely than this."""
 _ROUGH = 0.4
 """A kernel's error counts from this share of the noise."""
-_FEW_BLACK, _MOST_BLACK, _BLACK_REACH = 0.02, 0.8, 1.5
-"""The share of black values that is negligible in a view, and that which clips a neighbourhood of this sigma."""
+_FEW_CLIPPED, _MOST_CLIPPED, _CLIPPED_REACH = 0.02, 0.8, 1.5
+"""The share of clipped values that is negligible in a view, and that which silences a neighbourhood of this sigma."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,23 +91,19 @@ class View:
     def clipped(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The places in the flattened data of the clipped values, if there are any, and what was recorded there."""
         levels, pixels = self.frame.levels, self.frame.pixels[self.area]
-        if levels.white == np.inf:
-            return None
-        # Against a float, NumPy would first convert every integer.
-        white = math.ceil(levels.white) if pixels.dtype.kind in "iu" else levels.white
-        if not len(found := np.flatnonzero(pixels >= white)):
+        if levels.white == np.inf or not len(found := np.flatnonzero(levels.is_white(pixels))):
             return None
         pixel, colour = np.divmod(found, pixels.shape[2])
         places = colour * self.validity.size + pixel
         return places, self.data.take(places)
 
-    def lit(self) -> np.ndarray:
-        """False where the frame is clipped to black all around, and so shows none of its noise."""
-        pixels = self.frame.pixels[self.area]
-        black = pixels <= pixels.dtype.type(self.frame.levels.black)
-        if np.count_nonzero(black) < _FEW_BLACK * black.size:
+    def shows_noise(self) -> np.ndarray:
+        """False where the frame is clipped to black or white all around."""
+        pixels, levels = self.frame.pixels[self.area], self.frame.levels
+        flat = levels.is_black(pixels) | levels.is_white(pixels)
+        if np.count_nonzero(flat) < _FEW_CLIPPED * flat.size:
             return np.ones(self.validity.shape, bool)
-        return gaussian(mean_of(np.moveaxis(black, 2, 0)), _BLACK_REACH) < _MOST_BLACK
+        return gaussian(mean_of(np.moveaxis(flat, 2, 0)), _CLIPPED_REACH) < _MOST_CLIPPED
 
     def target(self) -> np.ndarray:
         """The data, with the stand-ins for its clipped values."""

@@ -229,11 +229,13 @@ def test_only_the_sharpest_are_kept():
             stack(frames, keep=keep)
 
 
-@pytest.mark.parametrize("radius", [40, 60])
-def test_a_sky_that_is_clipped_to_black_hides_neither_the_noise_nor_the_fit(radius):
+@pytest.mark.parametrize(("radius", "ground"), [(40, 0), (60, 0), (40, 255)])
+def test_a_clipped_ground_hides_neither_the_noise_nor_the_fit(radius, ground):
     disc = np.clip(radius - np.hypot(*(np.indices(SCENE.shape) - 80)), 0, 1)
-    moon = disc * (130 + 0.2 * SCENE)
-    frames = [noisy(capture(moon, *at), 6, seed) * (capture(disc, *at) > 0.3) for seed, at in enumerate(SHIFTS)]
+    moon = ground + disc * (110 + 0.2 * SCENE - ground)
+    frames = [
+        np.where(capture(disc, *at) > 0.1, noisy(capture(moon, *at), 6, seed), ground) for seed, at in enumerate(SHIFTS)
+    ]
     result = superres(list(map(to_bytes, frames)), scale=2)
     assert result.noise == pytest.approx(6, rel=0.15)
     assert "reference_alone" not in result.found
@@ -244,3 +246,10 @@ def test_colours_as_bright_as_each_other_are_not_smoothed_together():
     scene = np.array([190, 110, 140]) + shapes[..., None] * [-90, 60, -20]
     frames, _ = burst(scene, 8, level=3)
     assert gain(scene, frames[0], fast(frames, effort="full").image) > gain(scene, frames[0], fast(frames).image) + 2
+
+
+def test_a_small_vivid_thing_on_a_plain_ground_keeps_its_edge():
+    disc = np.clip(20 - np.hypot(*(np.indices(SCENE.shape) - 80)), 0, 1)[..., None]
+    scene = np.array([110, 150, 215]) + disc * [-100, 70, -160]
+    frames, _ = burst(scene, 8)
+    assert gain(scene, frames[0], fast(frames, effort="full").image) > 6

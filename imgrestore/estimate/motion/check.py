@@ -56,7 +56,7 @@ def _sums(burst: Burst, frames: Sequence[Frame], scene: np.ndarray, picture: Win
     problem = problem.batch(frames)
     for view, predict in problem.predictions(problem.forward(grey)):
         predicted, (x, y) = predict()[0], view.positions
-        judged = ((view.validity > 0) & view.lit()).astype(np.float32)
+        judged = ((view.validity > 0) & view.shows_noise()).astype(np.float32)
         if view.clipped is not None:
             judged.put(view.clipped[0] % judged.size, 0)
         places, (gx, gy) = Places([x + left], [y + top]), gradients(predicted)

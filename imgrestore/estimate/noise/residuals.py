@@ -86,7 +86,7 @@ def _samples(pilot: PilotSolve, view: View) -> _Samples:
     luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), view.recorded(pilot.predicted[view]).mean(axis=0)
     expected = view.validity / np.maximum(pilot.burst.noise.relative_variance(predicted), 1)
     trusted = gaussian(view.weight, _TRUST_BLUR) > _LEAST_TRUSTED * gaussian(expected, _TRUST_BLUR)
-    trusted &= view.lit()
+    trusted &= view.shows_noise()
     fitted, validated = trusted & (view.validity > 0), trusted & pilot.validation[view]
     steepness = np.hypot(*gradients(pilot.predicted[view].mean(axis=0)))
     bold = np.quantile(thinned(steepness), _EDGE_QUANTILE)
