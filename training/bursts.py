@@ -242,14 +242,14 @@ def refinished(
     lens_for=usual_lens,
     *,
     video=False,
-    harsh=False,
-    ringing=False,
+    sharpener="usual",
     sharpened_share=0.65,
     jpeg=False,
 ):
     """Sharpened frames whose noise does not betray it: the camera has denoised them, or they have been reduced.
 
-    A video has many, which may hardly move, and repeats some of its noise from frame to frame.
+    A video has many, which may hardly move, and repeats some of its noise from frame to frame. The `sharpener` is
+    usual, harsh or ringing.
     """
     scale = pick(random, SCALES | {4: 0.5})
     truth, lens = scene_for(scenes, random, side, random.random() < 0.3), lens_for(random, scale)
@@ -258,10 +258,10 @@ def refinished(
     radius = log_uniform(random, 0.7, 1.8)
     amount = log_uniform(random, 0.6, 2.5) / radius * (random.random() < sharpened_share)
     finish, level = _finished(random, amount, radius), log_uniform(random, 0.7, 10 if video else 5)
-    if harsh:
+    if harsh := sharpener == "harsh":
         amount = log_uniform(random, 0.8, 4.5) / radius
         finish = (_sharpened_in_light if random.random() < 0.65 else partial(_finished, random))(amount, radius)
-    elif ringing and amount:
+    elif sharpener == "ringing" and amount:
         finish = _ringing(random, amount, radius)
     spread, colour = random.uniform(0.1, 0.6), log_uniform(random, 0.4, 1.8)
 

@@ -67,8 +67,8 @@ KINDS = {
     partial(bursts.developed, **CAMERA): 0.32,
     partial(bursts.refinished, **CAMERA): 0.13,
     partial(bursts.refinished, **CAMERA, video=True): 0.025,
-    partial(bursts.refinished, **CAMERA, harsh=True): 0.015,
-    partial(bursts.refinished, **CAMERA, harsh=True, video=True): 0.025,
-    partial(bursts.refinished, **CAMERA | {"scene_for": _man_made}, sharpened_share=0.8, ringing=True): 0.075,
+    partial(bursts.refinished, **CAMERA, sharpener="harsh"): 0.015,
+    partial(bursts.refinished, **CAMERA, sharpener="harsh", video=True): 0.025,
+    partial(bursts.refinished, **CAMERA | {"scene_for": _man_made}, sharpened_share=0.8, sharpener="ringing"): 0.075,
     partial(bursts.raw, **CAMERA): 0.03,
 }
