@@ -78,7 +78,7 @@ def with_planes(frame: Frame, planes: np.ndarray, extent: Area) -> Frame:
     pixels = frame.layer.undone(frame.pixels, EVERYWHERE).astype(wide)
     for index, plane in enumerate(planes):
         values = np.minimum(plane.astype(wide) * levels.unit + levels.black, np.nextafter(wide(levels.white), 0))
-        is_clipped = frame.pixels[*extent, index] >= levels.white
+        is_clipped = levels.is_white(frame.pixels[*extent, index])
         pixels[*extent, index] = np.where(is_clipped, frame.pixels[*extent, index], values)
     return replace(frame, pixels=pixels, layer=replace(frame.layer, dark=None, gain=None))
 

@@ -68,7 +68,7 @@ def _beside_lamps(frame: Frame, area: Area) -> np.ndarray | None:
     pixels = frame.pixels[area]
     if pixels.max() < frame.levels.white:
         return None
-    clipped = np.logical_or.reduce([plane >= frame.levels.white for plane in np.moveaxis(pixels, 2, 0)])
+    clipped = np.logical_or.reduce([frame.levels.is_white(plane) for plane in np.moveaxis(pixels, 2, 0)])
     return widened(clipped, _BESIDE_SATURATED) if clipped.mean() < _MOST_SATURATED else None
 
 
