@@ -204,19 +204,20 @@ def _halos(finish, frame, radius):
     return float(((finish(frame) - frame).mean(axis=2) * plain).sum() / (np.square(plain).sum() + 1e-9))
 
 
-def developed(scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, blurs=None, *, jpeg=False):
+def developed(
+    scenes, random, side, scene_for=usual_scene, lens_for=usual_lens, blurs=None, *, jpeg=False, photons=(500, 20000)
+):
     """A camera's finished frames: any of a mosaic, sharpening and JPEG after the photon noise and the tone curve."""
     scale = 2 if blurs else pick(random, SCALES if jpeg else SCALES | {4: 0.25})
     truth, lens = scene_for(scenes, random, side, random.random() < 0.12), lens_for(random, scale)
-    style = pick(random, {"plain": 3 if blurs else 0.27, "compressed": 0.33, "phone": 0.4})
+    styles = {"plain": 3 if blurs else 0.27, "compressed": 0.33, "phone": 0.4}
+    style = pick(random, {"plain": 0.45, "phone": 0.55} if jpeg else styles)
     options = {"bayer": PATTERNS[random.integers(4)], "demosaic": True, "camera": "phone"} if style == "phone" else {}
     if jpeg and random.random() < _LONG_SHARE:
         options["frames"] = int(log_uniform(random, 14, 44))
     if blurs:
         options |= {"frames": len(blurs), "psfs": tuple(psf.combined(psf.gaussian(lens), each, "") for each in blurs)}
-    made = simulate(
-        truth, _how(random, scale, lens, transfer="srgb", photons=log_uniform(random, 500, 20000), **options)
-    )
+    made = simulate(truth, _how(random, scale, lens, transfer="srgb", photons=log_uniform(random, *photons), **options))
     sharpens = random.random() < {"plain": 0.1, "compressed": 0.1, "phone": 0.9}[style]
     radius = log_uniform(random, 0.6, 1.6)
     amount = log_uniform(random, 0.4, 2) / radius * sharpens

@@ -62,6 +62,7 @@ def _lens(shares, random, scale):
 # Microscopes and telescopes often spread a point over several pixels; everyday cameras seldom do.
 _INSTRUMENT = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.73, "wide": 0.26, "widest": 0.01})}
 CAMERA = {"scene_for": _scene, "lens_for": partial(_lens, {"usual": 0.91, "wide": 0.08, "widest": 0.01})}
+RINGING = CAMERA | {"scene_for": _man_made, "sharpened_share": 0.8, "sharpener": "ringing"}
 KINDS = {
     partial(bursts.textbook, **_INSTRUMENT): 0.38,
     partial(bursts.developed, **CAMERA): 0.32,
@@ -69,6 +70,6 @@ KINDS = {
     partial(bursts.refinished, **CAMERA, video=True): 0.025,
     partial(bursts.refinished, **CAMERA, sharpener="harsh"): 0.015,
     partial(bursts.refinished, **CAMERA, sharpener="harsh", video=True): 0.025,
-    partial(bursts.refinished, **CAMERA | {"scene_for": _man_made}, sharpened_share=0.8, sharpener="ringing"): 0.075,
+    partial(bursts.refinished, **RINGING): 0.075,
     partial(bursts.raw, **CAMERA): 0.03,
 }

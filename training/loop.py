@@ -44,9 +44,10 @@ def train(task, network, checkpoint, steps, rate, seed, inherited=()):
         first = state["step"]
     random, start, losses = np.random.default_rng([seed, first]), time.perf_counter(), []
     constrained = [module for module in network.modules() if isinstance(module, Differences)]
+    decayed_at = steps / getattr(task, "share_of_decay", 1)
     for step in range(first, steps):
         for group in optimiser.param_groups:
-            group["lr"] = rate * group["pace"] * _share_of_rate(step, steps)
+            group["lr"] = rate * group["pace"] * _share_of_rate(step, decayed_at)
         loss = task.loss(network, task.batch(random, average))
         optimiser.zero_grad()
         loss.backward()

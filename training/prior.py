@@ -53,7 +53,7 @@ def _hide_a_patch(problem, random):
     return problem.with_views([problem.views[0], *map(hidden, problem.views[1:])])
 
 
-def _samples(name, kind, scenes, random, network):
+def samples(name, kind, scenes, random, network):
     """For each pass: the planes with the truth and where it counts stacked on them, and the hints.
 
     There are none if the capture is not for the network of that name.
@@ -105,6 +105,10 @@ def _cut(planes, corner, side):
     return planes[:, corner[0] : corner[0] + side, corner[1] : corner[1] + side]
 
 
+def _variance_of_error(stack):
+    return np.var(np.subtract(stack[0], stack[6], dtype=np.float32))
+
+
 class Task:
     name, kinds, pooled = "prior", KINDS, 1500
     fresh = 0.2
@@ -115,9 +119,12 @@ class Task:
     def __init__(self, scenes, held_out):
         self.scenes, self.held_out, self.pool, self.validation = scenes, held_out, [], {}
 
+    def capture(self, random, network):
+        return samples(self.name, pick(random, self.kinds), self.scenes, random, network)
+
     def batch(self, random, network):
         for _ in range(int(random.random() < self.fresh) if self.pool else _FIRST_POOL):
-            if passes := _samples(self.name, pick(random, self.kinds), self.scenes, random, network):
+            if passes := self.capture(random, network):
                 self.pool.append(passes)
         del self.pool[: -self.pooled]
         patches = []
@@ -125,7 +132,7 @@ class Task:
             stack, hints = self.pool[index][random.integers(len(self.pool[index]))]
             # A picture's error lies mostly in its busy parts.
             places = random.integers((_SIDE + CELL - _PATCH) // 2 + 1, size=(random.integers(1, 4), 2))
-            top, left = max(places, key=lambda place: np.var(np.subtract(*_cut(stack, 2 * place, _PATCH)[0:7:6])))
+            top, left = max(places, key=lambda place: _variance_of_error(_cut(stack, 2 * place, _PATCH)))
             cuts = _cut(stack, (2 * top, 2 * left), _PATCH), _cut(hints, (top, left), _PATCH // 2)
             turn = random.integers(8)
             patches.append([turned(each, turn) for each in cuts])
@@ -141,7 +148,7 @@ class Task:
         for kind in self.kinds:
             if kind not in self.validation:
                 random = np.random.default_rng(1)
-                drawn = [_samples(self.name, kind, self.held_out, random, network) for _ in range(_VALIDATION)]
+                drawn = [samples(self.name, kind, self.held_out, random, network) for _ in range(_VALIDATION)]
                 self.validation[kind] = as_batch([each[index % len(each)] for index, each in enumerate(drawn) if each])
         floor = _LEAST_ERROR**2
         errors = {kind.__name__: _errors(network, *batch) for kind, batch in self.validation.items()}
