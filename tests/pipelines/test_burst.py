@@ -379,6 +379,16 @@ def test_what_sways_comes_from_the_reference_alone():
     assert "reference_alone" not in superres(burst(scene, 8)[0], scale=2).found
 
 
+def test_the_zippers_of_demosaicing_are_fused_away_and_not_taken_for_movement():
+    disc = np.hypot(*(np.indices((192, 192)) - 96)) < 50
+    scene = to_bytes(np.where(disc[..., None], [235, 90, 170], 20) + 0.1 * (colour(192) - 128.0))
+    camera = {"transfer": "srgb", "photons": 4000, "bayer": "RGGB", "demosaic": True, "sharpen": 0.8}
+    frames = degrade(scene, frames=8, scale=2, psf="gaussian:0.7", shift=2, **camera).frames
+    result = superres(frames, scale=2, transfer="srgb")
+    assert "reference_alone" not in result.found
+    assert gain(scene, frames[0], result.image) > 1.5
+
+
 def test_a_told_noise_far_below_the_misfit_makes_no_detail_of_it():
     frames, shifts = burst(scene := grey(128), 8, level=8)
     told = {"scale": 2, "psf": "gaussian:0.8", "shifts": shifts}
