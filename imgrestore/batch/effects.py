@@ -149,7 +149,8 @@ class FuseFrames:
         if (first := next(frames, None)) is None:
             return
         unrounded = np.dtype(np.float32) if deeper else None
-        results = restore_sequence(itertools.chain([first], frames), options, footage.alpha, unrounded)
+        frames = itertools.chain([first], frames)
+        results = restore_sequence(frames, options, footage.alpha, unrounded, developed=footage.developed)
         for count, result in enumerate(results, 1):
             total += result.noise
             details |= {"noise": total / count, "shots": details["shots"] + result.starts_shot}

@@ -26,6 +26,13 @@ class WriteError(InputError):
         return f"{self.path}: cannot write: {self.cause}"
 
 
+class ResultError(InputError):
+    """A result failed the check that precedes its writing."""
+
+    def __str__(self) -> str:
+        return f"the result was discarded, because {self.args[0]}; try another --method, --psf or --noise"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 

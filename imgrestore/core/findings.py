@@ -54,6 +54,18 @@ class NoiseByColour(Finding):
 
 
 @dataclass(frozen=True)
+class BandsApart(Finding):
+    """The channels are not a photograph's colours, and each was restored by itself. These are their noises."""
+
+    deviations: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class FaintCounts(Finding):
+    """The result holds floats, because rounding it to the input's integers would lose its light."""
+
+
+@dataclass(frozen=True)
 class LeftAlone(Finding):
     """The share of the picture that is blurred, and was left so: as the photographer meant it, or in doubt."""
 

@@ -96,6 +96,23 @@ def spans(length: int, longest: int) -> list[slice]:
     return [slice(length * n // count, length * (n + 1) // count) for n in range(count)]
 
 
+def beside(work: Callable[[], Result], chore: Callable[[], object]) -> Result:
+    """The result of `work`. Where the budget has a thread to spare, the calling thread does the `chore` meanwhile."""
+    if (jobs := budget()) < 2:
+        chore()
+        return work()
+    from concurrent.futures import ThreadPoolExecutor
+
+    def run() -> Result:
+        with threads(jobs):
+            return work()
+
+    with ThreadPoolExecutor(1) as helper, threads(1):
+        coming = helper.submit(run)
+        chore()
+        return coming.result()
+
+
 def prefetched(items: Iterator[Item], jobs: int = 1) -> Iterator[Item]:
     """The same items; where the budget has a thread to spare, each is made while the one before is in use.
 

@@ -1,11 +1,15 @@
 """Pixel types, their ranges, and the one rounding step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .errors import InputError, counted
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+_LEAST_FILL_VALUE = np.float64(2e19)
+"""Above every integer, and below the magnitudes that commonly mark missing data, such as 1e20, 9.97e36 and -3.4e38."""
 
 
 def as_image(image: ArrayLike, name: str = "the image") -> np.ndarray:
@@ -41,13 +45,46 @@ def has_alpha(image: np.ndarray, alpha: bool | None) -> bool:
     return alpha is not False and with_channels(image).shape[2] in (2, 4)
 
 
+def without_alpha(image: np.ndarray, alpha: bool | None) -> np.ndarray:
+    """A view of the colours, with three axes."""
+    return with_channels(image)[..., : -1 if has_alpha(image, alpha) else None]
+
+
+def band_of(image: np.ndarray, index: int, alpha: bool | None) -> np.ndarray:
+    """One channel, followed by the opacity if the image has one."""
+    return image.take([index, -1] if has_alpha(image, alpha) else [index], axis=2)
+
+
+def joined(bands: Sequence[np.ndarray]) -> np.ndarray:
+    """The inverse of `band_of`."""
+    return np.dstack([*(band[..., 0] for band in bands), bands[0][..., 1:]])
+
+
+def _is_ordinary(low: float, high: float) -> bool:
+    return bool(low > -_LEAST_FILL_VALUE and high < _LEAST_FILL_VALUE)
+
+
+def gaps_in(image: np.ndarray) -> np.ndarray | None:
+    """Which values hold no data, if any: NaN, infinities, and fill values that no file has declared.
+
+    Huge values are fill values if they are all the same, or one of two, and ordinary values stand beside them.
+    """
+    if image.dtype.kind != "f" or _is_ordinary(image.min(), image.max()):
+        return None
+    gaps, ordinary = ~np.isfinite(image), np.abs(image) < _LEAST_FILL_VALUE
+    huge = image[~(gaps | ordinary)]
+    if huge.size and ordinary.any() and np.isin(huge, [huge.min(), huge.max()]).all():
+        return ~ordinary
+    return gaps if gaps.any() else None
+
+
 def finite_range(image: np.ndarray) -> tuple[float, float]:
-    """The least and greatest value, passing over NaN and infinities."""
+    """The least and greatest value, passing over `gaps_in` the image."""
     low, high = float(image.min()), float(image.max())
-    if np.isfinite(low) and np.isfinite(high):
+    if _is_ordinary(low, high) or (gaps := gaps_in(image)) is None:
         return low, high
-    finite = image[np.isfinite(image)]
-    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    data = image[~gaps]
+    return (float(data.min()), float(data.max())) if data.size else (0.0, 0.0)
 
 
 def white_level(image: np.ndarray) -> float:

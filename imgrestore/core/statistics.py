@@ -32,6 +32,13 @@ def value_range(values: np.ndarray) -> tuple[float, float]:
     return low, high
 
 
+def inner_range(values: np.ndarray) -> tuple[float, float]:
+    """Like `value_range`, but even among few values it passes over one at each end."""
+    strays = min(math.ceil(_STRAY * values.size), (values.size - 1) // 2)
+    low, high = np.partition(values, [strays, -1 - strays], axis=None)[[strays, -1 - strays]].tolist()
+    return low, high
+
+
 def root_mean_square(values: np.ndarray) -> float:
     return math.sqrt(np.square(values).mean())
 

@@ -15,6 +15,8 @@ from ..model.compression import Compression, codec_hints, corner_of
 _SIDE, _NOISE_CONTEXT, _FOCUS_CONTEXT = 768, 24, 56
 _OVER_QUIETEST = 8.0
 """A cell's noise is at most this many times the steps along its quietest line."""
+_LEAST_LOG, _GREATEST_LOG = -20, 5
+"""The logarithm of a deviation. Training covered far less than this range, so a reading outside it says nothing."""
 
 
 class NoiseReading(NamedTuple):
@@ -28,7 +30,7 @@ class NoiseReading(NamedTuple):
     spread: np.ndarray
     """Each colour's standard deviation."""
     usable: np.ndarray
-    """One where every pixel holds data, and zero elsewhere."""
+    """One where every pixel holds data and the reading is within bounds, and zero elsewhere."""
 
 
 def _by_tiles(read: Callable[[Tile], Sequence[np.ndarray]], tiles: Sequence[Tile]) -> list[np.ndarray]:
@@ -59,10 +61,12 @@ def read_noise(colours: np.ndarray, usable: np.ndarray | None, compression: Comp
         means = cell_means(piece)
         spread = np.sqrt(cell_means(np.square(piece - doubled(means, CELL))))
         logs, errors = network("noise")(planes := luma_and_chroma(piece), codec)
+        is_read = ((logs > _LEAST_LOG) & (logs < _GREATEST_LOG) & np.isfinite(errors)).all(axis=0)
+        logs, errors = np.where(is_read, logs, _LEAST_LOG), np.where(is_read, errors, 1)
         # Noise leaves no line of a cell quiet, unless compression has; dense print has blank gaps.
         most = _OVER_QUIETEST * (_quietest_lines(planes[0]) + (compression.typical_error if compression else 0))
         logs += np.minimum(np.log(most + np.float32(1e-3)) - logs[0], 0)
-        return logs, errors, means, spread, _whole_cells(tile, usable, means)
+        return logs, errors, means, spread, is_read * _whole_cells(tile, usable, means)
 
     return NoiseReading._make(
         _by_tiles(read, tiles_of(colours.shape[1:], corner_of(compression), _SIDE, _NOISE_CONTEXT))

@@ -13,6 +13,7 @@ from ..model.link import Link
 from ..model.noise import FrameNoise
 from .motion.links import link_between
 from .noise.frames import frame_noise, within_differences
+from .screening import Screened
 
 _FLASH, _RETURNED = 0.35, 0.4
 """A flash is brighter than both neighbours by this share of their spread, and they differ by this share of that."""
@@ -29,7 +30,7 @@ class Shown(NamedTuple):
     """A frame, with the image that it was made from."""
 
     frame: Frame
-    image: np.ndarray
+    source: Screened
 
 
 class Step(NamedTuple):
@@ -40,6 +41,11 @@ class Step(NamedTuple):
     """For each group of colours."""
     asides: tuple["Step | None", ...] = ()
     """What follows it and adds nothing to the history: flashes, and None for each repeat of the frame before."""
+
+
+def _has_gaps(shown: Shown) -> bool:
+    known, hatched = shown.frame.known, shown.source.hatched
+    return known is not None and (hatched is None or not (known | hatched).all())
 
 
 def _is_flash(before: Shown, shown: Shown, after: Shown) -> bool:
@@ -55,7 +61,7 @@ def _without_repeats(frames: Iterable[Shown]) -> Iterator[tuple[Shown, int]]:
     """Each frame, and how often it is repeated."""
     held, repeats = None, 0
     for shown in frames:
-        if held and repeats < _MOST_ASIDE and np.array_equal(held.image, shown.image):
+        if held and repeats < _MOST_ASIDE and shown.source.equals(held.source):
             repeats += 1
             continue
         if held:
@@ -81,8 +87,8 @@ def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Ite
     for (shown, repeats), following in itertools.pairwise(itertools.chain(_without_repeats(frames), [None])):  # type: ignore[misc]
         grey, link = shown.frame.grey(), None
         if last:
-            link, is_same_scene = link_between(grey, last_grey, quick=quick)
-            if following and shown.frame.known is None and _is_flash(last.shown, shown, following[0]):
+            link, is_same_scene = link_between(grey, last_grey, shown.frame.known, quick=quick)
+            if following and not _has_gaps(shown) and _is_flash(last.shown, shown, following[0]):
                 last = last._replace(asides=(*last.asides, Step(shown, link, last.noises), *[None] * repeats))
                 continue
             link = link if is_same_scene else None
@@ -104,4 +110,6 @@ def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Ite
 def _noises(frame: Frame, told: float | None) -> list[FrameNoise]:
     planes = frame.planes()
     groups = [planes[group] for group in colour_groups(len(planes))]
-    return [frame_noise(each) if told is None else FrameNoise(told, told * (len(each) == 3)) for each in groups]
+    if told is None:
+        return [frame_noise(each, frame.known) for each in groups]
+    return [FrameNoise(told, told * (len(each) == 3)) for each in groups]

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.pixels import with_channels
 from ..metadata.colour import SRGB, Colour
 from ..metadata.pieces import not_among
+from .convert.transfer import is_developed
 from .picture import Header, Picture
 
 USUAL_RATE = 25
@@ -39,6 +40,8 @@ class Footage(NamedTuple):
     """The typical one."""
     unkept: tuple[str, ...] = ()
     """Names of what a video made from it will lack."""
+    developed: bool = True
+    """Whether the source says that its values are a picture's colours, as a video does."""
 
 
 class Source(Protocol):
@@ -72,6 +75,7 @@ class StillSource:
             metadata.colour or SRGB,
             rate=Fraction(1000, int(np.median(np.diff(self._times)))),
             unkept=(*not_among(metadata, ("colour", "resolutions")), *metadata.unkept),
+            developed=is_developed(first) or first.compression is not None,
         )
 
     def time_of(self, number: int) -> Fraction:

@@ -14,6 +14,7 @@ from ..model.camera import Window
 from ..model.frames import known_in
 from ..model.mosaic import demosaic
 from ..resample.warp import CUBIC, LINEAR, sample
+from .check import finite_sum, require_light
 
 
 def _places(burst: Burst, picture: Window, strip: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +63,10 @@ def unstabilised(burst: Burst, values: np.ndarray) -> np.ndarray:
 def as_image(
     burst: Burst, scene: np.ndarray, picture: Window, images: Sequence[np.ndarray], dtype: np.dtype
 ) -> np.ndarray:
-    """The scene in the images' units and layout. It is NaN or transparent where no frame has data."""
+    """The scene in the images' units and layout. It is NaN or transparent where no frame has data.
+
+    Every pipeline ends here, so this is where its result is checked.
+    """
     layout, levels = (3,) if burst.reference.pattern else images[0].shape[2:], burst.levels
     channels = math.prod(layout)
     result = np.empty((*picture.shape, channels), dtype)
@@ -80,11 +84,12 @@ def as_image(
     is_bare = burst.reference.layer.shading is None and burst.reference.layer.overlay is None
     is_usual = result.dtype in (np.uint8, np.uint16) and images[0].itemsize <= 2 and channels in (1, 3)
 
-    def fill(strip: slice) -> None:
+    def fill(strip: slice) -> float:
         planes = unstabilised(burst, scene[:, strip])
+        total = finite_sum(planes)
         if is_bare and is_usual and not layers:
             loops.pack(np.ascontiguousarray(planes, np.float32), levels.unit, levels.black, result[strip])
-            return
+            return total
         values: np.ndarray = np.moveaxis(planes, 0, 2).astype(np.float64 if images[0].itemsize > 2 else np.float32)
         values *= levels.unit
         values += levels.black
@@ -95,6 +100,7 @@ def as_image(
         elif layers:
             values[_most_opaque(burst, layers, *_places(burst, picture, strip)) < 0.5] = np.nan
         result[strip] = cast(values, dtype)
+        return total
 
-    run_all(fill, spans(picture.rows, 300_000 // picture.cols))
+    require_light(burst, picture, sum(run_all(fill, spans(picture.rows, 300_000 // picture.cols))) / scene.size)
     return result.reshape(*picture.shape, *layout)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..core.errors import UsageError, counted
 from ..core.findings import Finding
+from ..core.parallel import run_all
+from ..estimate.screening import Screened, screened, screened_for_fusion, without_hatching
 from ..estimate.sensor.layer import with_told_layer
 from ..model.burst import Frame
 from ..model.compression import Compression
@@ -27,6 +29,8 @@ class Recording(NamedTuple):
     """Whether the files say that they have a tone curve."""
     compressions: Sequence[Compression | None] = ()
     """What each file states, if they are files."""
+    hatched: np.ndarray | None = None
+    """For a lone picture, the pixels that are to be taken as unknown because they hold one-pixel checks or lines."""
 
     @classmethod
     def of(cls, images: Sequence[np.ndarray], alpha: bool | None = None, *, developed: bool = False) -> "Recording":
@@ -42,6 +46,16 @@ def require_one_a_frame(options: Options, count: int) -> None:
         raise UsageError("shifts are given for whole frames, so their fields cannot be taken apart")
 
 
+def screened_images(recording: Recording, options: Options) -> list[Screened]:
+    """The values of a mosaic, or of a frame that is still to be calibrated, have no place in the result as they are."""
+    images, alpha = recording.images, recording.alpha
+    is_raw = bool(options.bayer) or any(map(len, options.sensor_frames))
+    if len(images) > 1 or is_raw:
+        drop = options.method.whole_camera and not is_raw
+        return run_all(lambda image: screened_for_fusion(image, alpha, drop_hot_pixels=drop), images)
+    return [screened(images[0], alpha, for_networks=options.method.whole_camera)]
+
+
 def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
     """With the tone curve, mosaic, PSFs, dark, flat and mask that the user or the files gave."""
     believed = options.transfer == "auto" and recording.developed and options.method.whole_camera
@@ -52,6 +66,7 @@ def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Fra
         pattern=options.bayer,
         srgb=believed or options.transfer == "srgb",
     )
+    frames[0] = without_hatching(frames[0], recording.hatched)
     if options.transfer == "linear":
         levels = replace(frames[0].levels, told_linear=True)
         frames = [replace(frame, levels=levels) for frame in frames]

@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 from ..core.errors import UsageError
 from ..core.parallel import Progress, no_progress
+from ..core.pixels import without_alpha
 from ..core.registry import Method, choose
+from ..estimate.bands import are_unrelated_bands
 from ..methods.registry import RECONSTRUCTORS
 from ..model.frames import require_alike
 from ..solve.options import Options
 from .adapting import demosaiced_first, linearised_first
+from .bands import band_by_band
 from .burst import fuse_burst
 from .picture import restore_picture
-from .recording import Recording, require_one_a_frame
+from .recording import Recording, require_one_a_frame, screened_images
 from .result import Inspect, Restored
 
 
@@ -35,7 +38,22 @@ class Pipeline(NamedTuple):
             raise UsageError("--psf local is for restore, on one picture; its --save-psf file can be given for a burst")
         require_alike(recording.images, recording.names)
         require_one_a_frame(options, len(recording.images))
-        adapted = partial(self.run, progress=progress, inspect=inspect)
+        is_photograph = recording.developed or any(recording.compressions)
+        if not is_photograph and are_unrelated_bands(without_alpha(recording.images[0], recording.alpha)):
+            return band_by_band(partial(self._screened, inspect=inspect), recording, options, progress)
+        return self._screened(recording, options, progress, inspect)
+
+    def _screened(self, recording: Recording, options: Options, progress: Progress, inspect: Inspect) -> Restored:
+        sources = screened_images(recording, options)
+        recording = recording._replace(images=[source.image for source in sources], hatched=sources[0].hatched)
+        result = self._adapted(recording, options, progress, inspect)
+        if not options.bayer:
+            grid = "centres" if options.sensor == "box" else "samples"
+            sources[result.reference].put_back(result.image, options.area_of(recording.images[0].shape), grid)
+        return result
+
+    def _adapted(self, recording: Recording, options: Options, progress: Progress, inspect: Inspect) -> Restored:
+        adapted = partial(self._adapted, progress=progress, inspect=inspect)
         if not options.method.whole_camera and options.transfer == "srgb":
             return linearised_first(adapted, recording, options)
         if not options.method.whole_camera and options.bayer:

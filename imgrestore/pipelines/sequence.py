@@ -5,14 +5,17 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from functools import partial
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.colour import from_opponent
 from ..core.errors import UsageError
-from ..core.parallel import prefetched
-from ..core.pixels import finite_range, has_alpha, with_channels
+from ..core.parallel import beside
+from ..core.pixels import band_of, finite_range, has_alpha, joined, with_channels, without_alpha
+from ..estimate.bands import are_unrelated_bands
+from ..estimate.screening import screened, without_hatching
 from ..estimate.shots import Shown, Step, steps_of
 from ..learned.planes import colour_groups, luma_and_chroma
 from ..model.burst import Burst, Frame
@@ -64,16 +67,15 @@ def require_sequence(options: Options) -> None:
 
 def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[Shown]:
     """All in the first one's working values."""
-    first: tuple[np.ndarray, Frame] | None = None
+    first: Frame | None = None
     for index, whole in enumerate(images):
         name, opacity = f"frame {index}", has_alpha(whole, alpha)
-        first = first or (whole, as_frames([whole], [name], alpha)[0])
-        require_alike([first[0], whole], ["frame 0", name])
+        first = first or as_frames([screened(whole, alpha, for_networks=False).image], [name], alpha)[0]
         # A copy, since a caller may fill one buffer again and again.
-        image = whole[options.area_in(first[1])].copy()
-        pixels = with_channels(image)
-        known = known_in(pixels, opacity)
-        yield Shown(Frame(0, name, pixels[..., :-1] if opacity else pixels, first[1].levels, known), image)
+        source = screened(whole[options.area_in(first)].copy(), alpha)
+        pixels = with_channels(source.image)
+        frame = Frame(0, name, pixels[..., :-1] if opacity else pixels, first.levels, known_in(pixels, opacity))
+        yield Shown(without_hatching(frame, source.hatched), source)
 
 
 def _exposures(step: Step) -> list[Exposure]:
@@ -123,49 +125,90 @@ def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
 def _result(
     fuser: Fuser, scale: float, alpha: bool | None, dtype: np.dtype | None, step: Step, scenes: list[np.ndarray]
 ) -> RestoredFrame:
-    frame, image = step.shown
+    frame, source = step.shown
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
     if fuser.scale == 1:
         scene = _unclipped(scene, step)
     burst = Burst((frame,), Camera(fuser.scale), Noise())
-    result = as_image(burst, scene, Window(0, 0, *scene.shape[1:]), [image], dtype or image.dtype)
+    result = as_image(burst, scene, Window(0, 0, *scene.shape[1:]), [source.image], dtype or source.image.dtype)
     if (shape := Camera(scale).output_shape(frame.shape)) != result.shape[:2]:
         result = resize(result, shape, kernels.lanczos(3), alpha=alpha)
+    source.put_back(result)
     noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in step.noises])  # type: ignore[arg-type]
     return RestoredFrame(result, float(noise) * frame.levels.unit, step.link is None)
 
 
-def restore_sequence(
-    images: Iterable[np.ndarray], options: Options, alpha: bool | None, dtype: np.dtype | None = None
+def _restored(
+    images: Iterable[np.ndarray], options: Options, alpha: bool | None, dtype: np.dtype | None
 ) -> Iterator[RestoredFrame]:
-    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units in any `dtype`."""
-    require_sequence(options)
+    """For at least one image."""
     quick, shown = options.effort == "fast", _shown(images, options, alpha)
-    if (first := next(shown, None)) is None:
-        return
+    first = next(shown)
     told = options.noise and first.frame.levels.deviation(options.noise)
     fuser, histories = Fuser.for_scale(options.scale, quick=quick), list[History]()
     result_of = partial(_result, fuser, options.scale, alpha, dtype)
+    steps, window = steps_of(itertools.chain([first], shown), told, quick=quick), deque[Step]()
 
-    # Estimate motion, cuts and noise, beside the solving.
-    steps = prefetched(steps_of(itertools.chain([first], shown), told, quick=quick))
-    window, ahead = deque(itertools.islice(steps, 2)), None
+    def read_until(count: int) -> None:
+        """Estimates motion, cuts and noise. Only the caller's thread may read the caller's frames."""
+        window.extend(itertools.islice(steps, max(count - len(window), 0)))
+
+    def solve(step: Step, *evidence: Any) -> tuple[RestoredFrame, list[History]]:
+        scenes, histories = _advance(fuser, *evidence)
+        return result_of(step, scenes), histories
+
+    read_until(2)
+    ahead = None
     while window:
-        # Solve, from the past and the next frame.
+        # Solve from the past and the next frame, while a further frame is read.
         step, frames = window[0], ahead[0] if ahead else _exposures(window[0])
         if step.link is None:
-            window.extend(itertools.islice(steps, max(_WARM_UP[quick] + 1 - len(window), 0)))
+            read_until(_WARM_UP[quick] + 1)
             past, ahead = _warmed_up(fuser, window), None
         else:
             past, link = (histories, step.link), window[1].link if len(window) > 1 and not quick else None
             ahead = link and (_exposures(window[1]), link.inverse())
-        scenes, histories = _advance(fuser, frames, past, ahead)
-        yield (result := result_of(step, scenes))
+        result, histories = beside(partial(solve, step, frames, past, ahead), partial(read_until, 3))
 
         for aside in step.asides:
+            # A repeat takes this result again, and by then the caller may have changed it.
+            yield result._replace(image=result.image.copy())
             if aside and aside.link:
-                scenes = _advance(fuser, _exposures(aside), (histories, aside.link))[0]
-                result = result_of(aside, scenes)
-            yield result._replace(image=result.image if aside else result.image.copy(), starts_shot=False)
+                result = solve(aside, _exposures(aside), (histories, aside.link))[0]
+            result = result._replace(starts_shot=False)
+        yield result
         window.popleft()
-        window.extend(itertools.islice(steps, max(2 - len(window), 0)))
+
+
+def _alike(first: np.ndarray, others: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    for index, image in enumerate(itertools.chain([first], others)):
+        require_alike([first, image], ["frame 0", f"frame {index}"])
+        yield image
+
+
+def restore_sequence(
+    images: Iterable[np.ndarray],
+    options: Options,
+    alpha: bool | None,
+    dtype: np.dtype | None = None,
+    *,
+    developed: bool = False,
+) -> Iterator[RestoredFrame]:
+    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units in any `dtype`.
+
+    Unless the frames are known to be `developed` pictures, the first decides whether their channels are unrelated.
+    """
+    require_sequence(options)
+    images = iter(images)
+    if (first := next(images, None)) is None:
+        return
+    images, colours = _alike(first, images), without_alpha(first, alpha)
+    if developed or not are_unrelated_bands(colours):
+        yield from _restored(images, options, alpha, dtype)
+        return
+    count = colours.shape[2]
+    streams = itertools.tee(([band_of(image, index, alpha) for index in range(count)] for image in images), count)
+    runs = (_restored(map(itemgetter(index), stream), options, alpha, dtype) for index, stream in enumerate(streams))
+    for results in zip(*runs, strict=True):
+        bands, noises, starts = zip(*results, strict=True)
+        yield RestoredFrame(joined(bands), float(np.mean(noises)), all(starts))

@@ -32,6 +32,12 @@ def _note(finding: findings.Finding) -> Note:
         case findings.NoiseByColour(deviations):
             sentence = f"each channel was cleaned by its own noise: {', '.join(f'{each:.3g}' for each in deviations)}"
             return Note(sentence, noise_by_channel=list(deviations))
+        case findings.BandsApart(deviations):
+            sentence = "the channels are unlike, so each was restored by itself; their noise is"
+            listed = ", ".join(f"{each:.3g}" for each in deviations)
+            return Note(f"{sentence} {listed}", bands_apart=True, noise_by_channel=list(deviations))
+        case findings.FaintCounts():
+            return Note("the result holds floats, because rounding so few counts would lose light", floats=True)
         case findings.LeftAlone(share, is_meant):
             why = "as the rest is sharp; --psf local deblurs it" if is_meant else "where deblurring did not hold"
             return Note(f"blur was left alone in {share:.0%} of the picture, {why}", left_alone=round(share, 3))

@@ -7,9 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.errors import UsageError
-from ..core.parallel import Progress, run_all
+from ..core.parallel import Progress, part_of, run_all
+from ..core.pixels import band_of, joined, without_alpha
 from ..core.registry import Method
+from ..estimate.bands import are_unrelated_bands
 from ..estimate.compression import compression_in
+from ..estimate.screening import screened, without_hatching
 from ..learned.tiles import Tile
 from ..model import psf
 from ..model.burst import Burst, Frame
@@ -91,13 +94,22 @@ def enlarge(
     factors = shape[0] / image.shape[0], shape[1] / image.shape[1]
     if min(factors) < 1:
         raise UsageError("method reconstruct only enlarges; to shrink, choose a kernel such as lanczos3")
-    (frame,) = as_frames([image], ["the image"], alpha)
+    colours = without_alpha(image, alpha)
+    if not compression and are_unrelated_bands(colours):
+        count = colours.shape[2]
+        bands = ((band_of(image, index, alpha), part_of(progress, index, count)) for index in range(count))
+        return joined([enlarge(band, shape, blur, grid, alpha, part) for band, part in bands])
+    source = screened(image, alpha)
+    (frame,) = as_frames([source.image], ["the image"], alpha)
     require_data(frame)
-    frame = replace(frame, compression=compression)
+    frame = replace(without_hatching(frame, source.hatched), compression=compression)
     if grid == "centres" and not blur:
-        result = _by_doubling(frame, image, max(factors), progress)
+        result = _by_doubling(frame, source.image, max(factors), progress)
     else:
         camera = Camera(min(math.ceil(max(factors)), LARGEST_SCALE), "box" if grid == "centres" else "point")
         frame = replace(frame, psf=psf.gaussian(blur * camera.scale / max(factors)))
-        result = _by_solving(frame, image, camera, progress)
-    return result if result.shape[:2] == shape else resize(result, shape, kernels.lanczos(3), grid=grid, alpha=alpha)
+        result = _by_solving(frame, source.image, camera, progress)
+    if result.shape[:2] != shape:
+        result = resize(result, shape, kernels.lanczos(3), grid=grid, alpha=alpha)
+    source.put_back(result, grid=grid)
+    return result

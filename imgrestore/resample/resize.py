@@ -38,7 +38,7 @@ def resize(
     else:
         _filter(working, rows, cols, method, result)
     if working.missing is not None:
-        _restore_gaps(working.missing, rows, cols, result)
+        _restore_gaps(working.missing, working.gap_value, rows, cols, result)
     return result.reshape(*shape, *image.shape[2:])
 
 
@@ -80,9 +80,9 @@ def _adapt(working: Working, rows: Axis, cols: Axis, method: Enlarger, result: n
     run_all(fill, _strips(result, rows, cols, 3 * _CONVERTED_STRIP))
 
 
-def _restore_gaps(missing: np.ndarray, rows: Axis, cols: Axis, result: np.ndarray) -> None:
-    """NaN returns wherever more than half of an output pixel had no data."""
+def _restore_gaps(missing: np.ndarray, value: float, rows: Axis, cols: Axis, result: np.ndarray) -> None:
+    """The value that marks a gap returns wherever more than half of an output pixel had no data."""
     down, across = kernel_band(kernels.area(), rows), kernel_band(kernels.area(), cols)
     for strip in _strips(result, rows, cols, _CONVERTED_STRIP):
         read, part = down.part(strip)
-        result[strip][apply_bands(missing[read].view(np.uint8), part, across) > 0.501] = np.nan
+        result[strip][apply_bands(missing[read].view(np.uint8), part, across) > 0.501] = value

@@ -96,7 +96,7 @@ def turn(
         if working.missing is not None:
             gaps = np.empty(result.shape, bool)
             _copy_nearest(working.missing, placement, np.isnan(background), gaps)
-            result[gaps] = np.nan
+            result[gaps] = working.gap_value
     return result.reshape(*shape, *image.shape[2:])
 
 

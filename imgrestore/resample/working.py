@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.pixels import cast, finite_range, has_alpha, white_level, with_channels
+from ..core.pixels import cast, finite_range, gaps_in, has_alpha, white_level, with_channels
 from .filters import fill_gaps
 
 _LOOP_TYPES = (np.uint8, np.uint16, np.float32)
@@ -40,6 +40,8 @@ class Working:
         self.white = white_level(self.pixels[..., : self.colours]) if linear else 1.0
         self.unit = 1.0
         self.missing: np.ndarray | None = None
+        self.gap_value = math.nan
+        """What marks the gaps in a result: the image's own fill value, if all of its gaps have one."""
         if image.dtype.kind == "f":
             self._tame_floats()
         # A transparent pixel keeps a trace of weight, so that its colour survives where all around is clear too.
@@ -48,13 +50,17 @@ class Working:
         self.direct &= not (linear or self.alpha or self.unit != 1 or self.missing is not None)
 
     def _tame_floats(self) -> None:
-        """Bring extreme magnitudes within float32 by an exact factor, and fill in what is not finite."""
+        """Bring extreme magnitudes within float32 by an exact factor, and fill in the gaps."""
         peak = max(abs(value) for value in finite_range(self.pixels))
+        self.missing = gaps_in(self.pixels)
+        if self.missing is not None:
+            marks = self.pixels[self.missing]
+            self.gap_value = float(marks[0]) if np.isfinite(marks).all() else math.nan
+            self.pixels = np.where(self.missing, 0, self.pixels)
         if peak and not 1e-12 < peak < 1e12:
             self.unit = 2.0 ** (math.frexp(peak)[1] - (30 if peak > 1 else 0))
             self.pixels = np.divide(self.pixels, self.unit, dtype=np.float64).astype(np.float32)
-        if not (np.isfinite(self.pixels.min()) and np.isfinite(self.pixels.max())):
-            self.missing = ~np.isfinite(self.pixels)
+        if self.missing is not None:
             self.pixels = fill_gaps(self.pixels, ~self.missing)
 
     def prepare(self, piece: np.ndarray) -> np.ndarray:

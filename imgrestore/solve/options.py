@@ -131,7 +131,10 @@ class Options:
 
     def area_in(self, frame: Frame) -> Area:
         """The part of the reference that is wanted."""
-        rows, cols = frame.shape
+        return self.area_of(frame.shape)
+
+    def area_of(self, shape: tuple[int, ...]) -> Area:
+        rows, cols = shape[:2]
         x, y, width, height = self.roi or (0, 0, cols, rows)
         if x + width > cols or y + height > rows:
             raise InputError(f"the region {x},{y},{width},{height} reaches beyond the {cols}x{rows} frames")

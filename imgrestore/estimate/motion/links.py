@@ -69,14 +69,17 @@ def _moved(other: np.ndarray, link: Link, area: Area) -> np.ndarray:
     return sample(other, x + flow[0], y + flow[1], CUBIC)
 
 
-def link_between(grey: np.ndarray, other: np.ndarray, *, quick: bool = False) -> tuple[Link, bool]:
-    """Also says whether the two planes show one scene."""
+def link_between(
+    grey: np.ndarray, other: np.ndarray, known: np.ndarray | None = None, *, quick: bool = False
+) -> tuple[Link, bool]:
+    """Also says whether the two planes show one scene. `known` marks the pixels of the first that hold data."""
     flow = _flow(grey, other, quick)
     link = Link(flow, 1, 0, 0, (len(grey) / flow.shape[1], grey.shape[1] / flow.shape[2]))
     moved = np.concatenate([_moved(other, link, (rows, slice(0, grey.shape[1]))) for rows in spans(len(grey), _STRIP)])
     ours, theirs = (gaussian(plane, _BAND[0], 2) for plane in (grey, moved))
     gain, offset = _exposure(ours, theirs)
-    noise = deviation(thinned(grey) - gain * thinned(moved) - offset) / math.sqrt(2)
+    difference = thinned(grey) - gain * thinned(moved) - offset
+    noise = deviation(difference if known is None else difference[thinned(known)]) / math.sqrt(2)
     ours, theirs = (plane - gaussian(plane, _BAND[1] / 2) for plane in (ours, gain * theirs))
     energy = float(np.square(ours).mean() + np.square(theirs).mean()) + 2 * _NOISE_IN_BAND * noise**2
     link = link._replace(gain=gain, offset=offset, deviation=noise)

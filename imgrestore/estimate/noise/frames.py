@@ -25,15 +25,16 @@ def _pieces(planes: np.ndarray) -> np.ndarray:
     return planes
 
 
-def frame_noise(colours: np.ndarray) -> FrameNoise:
-    """For one colour or three, (colours, rows, columns), in any units."""
+def frame_noise(colours: np.ndarray, known: np.ndarray | None = None) -> FrameNoise:
+    """For one colour or three, (colours, rows, columns), in any units. `known` marks the pixels that hold data."""
     low, high = value_range(thinned(colours))
     if high == low:
         return FrameNoise(0.0, 0.0)
     span, pieces = high - low, (_pieces(colours) - np.float32(low)) / np.float32(high - low)
-    spectra = patch_spectra(pieces, None, WHITE_PATCHES)
+    usable = None if known is None else _pieces(known[None])[0]
+    spectra = patch_spectra(pieces, usable, WHITE_PATCHES)
     white = white_noise(spectra[0]) if spectra.size else 0.0
-    read = noise_map(read_noise(pieces, None, None), white, white_in_chroma(spectra), codec_error=np.inf)
+    read = noise_map(read_noise(pieces, usable, None), white, white_in_chroma(spectra), codec_error=np.inf)
     growth = read.growth and NoiseLevelFunction(
         low + span * read.growth.brightness, read.growth.variance / read.variance.mean()
     )

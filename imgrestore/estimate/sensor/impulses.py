@@ -8,10 +8,11 @@ import numpy as np
 from ...core.findings import Finding, StuckValues
 from ...core.pixels import cast
 from ...model.burst import Frame
-from ...resample.filters import around, median3
+from ...resample.filters import around, median3, widened
+from ...resample.hot_pixels import many_impulses
 from ...solve.options import Options
 
-_LEAST_IMPULSE_SHARE, _MOST_EXAMINED = 5e-4, 20_000
+_MOST_EXAMINED = 20_000
 
 
 def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, int]:
@@ -19,12 +20,15 @@ def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, 
 
     With no other frame to ask, only lone values at the very ends of the range count, and only if they are many.
     """
-    if min(pixels.shape[:2]) < 3 or known is not None:
+    data = pixels if known is None else pixels[known]
+    if min(pixels.shape[:2]) < 3 or not data.size:
         return pixels, 0
-    low, high = pixels.min(), pixels.max()
+    low, high = data.min(), data.max()
     extreme, span = (pixels == low) | (pixels == high), float(high) - float(low)
-    count, least = np.count_nonzero(extreme), max(20, _LEAST_IMPULSE_SHARE * pixels.size)
-    if not least <= count <= 0.3 * pixels.size or _lone_share(pixels, extreme, span) < max(least / count, 0.1):
+    if known is not None:
+        extreme &= ~widened(~known, 1)[..., None]
+    count, least = np.count_nonzero(extreme), many_impulses(pixels)
+    if not least <= count <= 0.3 * data.size or _lone_share(pixels, extreme, span) < max(least / count, 0.1):
         return pixels, 0
     result = pixels.copy()
     for plane, wrong in zip(np.moveaxis(result, 2, 0), np.moveaxis(extreme, 2, 0), strict=True):

@@ -1,0 +1,62 @@
+"""Whether an image's channels belong together, as a photograph's colours do, or are unrelated bands."""
+
+import math
+
+import numpy as np
+
+from ..core.pixels import gaps_in
+from ..core.statistics import inner_range
+from ..resample.filters import gaussian
+
+_SAMPLED_PIXELS = 256**2
+_GREATEST_RATIO = 20
+"""The range of all the channels over that of the faintest. Colours that are solved together share their errors."""
+_MOST_INCOMPLETE = 0.01
+"""The share of the pixels that may lack some of their channels, which are then interpolated."""
+_LEAST_STRUCTURE = 1 / 3
+"""The correlation between a channel's gradients in neighbouring rows, below which it is mostly noise."""
+_LEAST_CORRELATION = 0.25
+"""Between the edges of two colours. Photographs have more than 0.8 as a rule, and unrelated scenes less than 0.1."""
+
+
+def _have_unrelated_edges(planes: np.ndarray) -> bool:
+    """Whether the two channels that show most structure do not share it."""
+    if min(planes.shape[:2]) < 32:
+        return False
+    small, count = gaussian(planes, 1.0, 3).astype(float), planes.shape[2]
+    covariance, energy = np.zeros((count, count)), np.full(count, 1e-30)
+    for steps in (np.diff(small, axis=1), np.diff(small.swapaxes(0, 1), axis=1)):
+        # Edges go on in the next row and noise does not, so this product leaves the noise out.
+        covariance += steps[1:].reshape(-1, count).T @ steps[:-1].reshape(-1, count)
+        energy += np.square(steps).sum(axis=(0, 1))
+    structure = covariance.diagonal() / energy
+    pair = np.argsort(structure)[-2:]
+    shared = covariance[np.ix_(pair, pair)]
+    if structure[pair].min() < _LEAST_STRUCTURE:
+        return False
+    return bool(abs(shared[0, 1] + shared[1, 0]) / 2 < _LEAST_CORRELATION * math.sqrt(shared.diagonal().prod()))
+
+
+def are_unrelated_bands(colours: np.ndarray) -> bool:
+    """Whether the channels of (rows, columns, channels) differ so much in gaps, strength or content that each must be
+    restored by itself."""
+    if colours.shape[2] == 1:
+        return False
+    stride = math.isqrt(colours[..., 0].size // _SAMPLED_PIXELS) | 1
+    sample = colours[::stride, ::stride].astype(float)
+    if (gaps := gaps_in(sample)) is not None:
+        is_complete = ~gaps.any(axis=2)
+        if (~is_complete & ~gaps.all(axis=2)).mean() > _MOST_INCOMPLETE:
+            return True
+        if not is_complete.any():
+            return False
+        sample[~is_complete] = sample[is_complete].mean(axis=0)
+    lows, highs = np.transpose([inner_range(sample[..., index]) for index in range(sample.shape[2])])
+    spans = highs - lows
+    if not spans.any():
+        return False
+    # In 8 bits, a channel that faint is a dark colour with a few levels.
+    if colours.itemsize > 1 and highs.max() - lows.min() > _GREATEST_RATIO * spans[spans > 0].min():
+        return True
+    # Any other number of channels is cleaned one at a time already.
+    return len(spans) == 3 and _have_unrelated_edges((sample.clip(lows, highs) - lows) / spans.max())

@@ -1,0 +1,71 @@
+"""Channels that are not a photograph's colours are restored one at a time, each by its own levels and noise."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.findings import BandsApart
+from ..core.parallel import Progress, part_of
+from ..core.pixels import band_of, gaps_in, joined, without_alpha
+from ..solve.options import Options, SensorFrames
+from .recording import Recording
+from .result import Restored
+from .wording import worded
+
+
+def _band_alone(recording: Recording, options: Options, index: int) -> tuple[Recording, Options]:
+    def sensor_band(images: Sequence[np.ndarray]) -> list[np.ndarray]:
+        return [image[..., index] if image.ndim == 3 and image.shape[2] >= count else image for image in images]
+
+    count, (mask, dark, flat) = without_alpha(recording.images[0], recording.alpha).shape[2], options.sensor_frames
+    images = [band_of(image, index, recording.alpha) for image in recording.images]
+    sensor_frames = SensorFrames(mask, sensor_band(dark), sensor_band(flat))
+    return recording._replace(images=images), replace(options, sensor_frames=sensor_frames)
+
+
+def _registered_as(first: Restored, recording: Recording, options: Options) -> tuple[Recording, Options]:
+    """The frames that the first band used, with the motion that it showed. Fields have motions of their own."""
+    if len(recording.images) == 1:
+        return recording, options
+    if "fields" in first.found:
+        return recording, replace(options, reference=first.reference, fields=str(first.found["fields"]))
+    used = [index for index, frame in enumerate(first.frames) if frame.used]
+    psfs = options.psfs and tuple(options.psfs[index % len(options.psfs)] for index in used)
+    motions = [first.frames[index].motion for index in used]
+    images, names = [recording.images[index] for index in used], [recording.names[index] for index in used]
+    options = replace(options, psfs=psfs, motions=motions, reference=used.index(first.reference), keep=None)
+    return recording._replace(images=images, names=names, compressions=()), options
+
+
+def _strength(band: np.ndarray) -> float:
+    """The standard deviation of its data, or -1 if it has none."""
+    gaps = gaps_in(band)
+    data = band if gaps is None else band[~gaps]
+    return float(data.std(dtype=float)) if data.size else -1.0
+
+
+def band_by_band(
+    run: Callable[[Recording, Options, Progress], Restored], recording: Recording, options: Options, progress: Progress
+) -> Restored:
+    """The strongest band registers the frames, and the result reports its noise and blur."""
+    colours = without_alpha(recording.images[0], recording.alpha)
+    strengths = [_strength(colours[..., index]) for index in range(colours.shape[2])]
+    lead = int(np.argmax(strengths))
+    first = run(*_band_alone(recording, options, lead), part_of(progress, 0, len(strengths)))
+    recording, options = _registered_as(first, recording, options)
+
+    def restored(index: int) -> Restored:
+        band, band_options = _band_alone(recording, options, index)
+        if all(_strength(image[..., 0]) < 0 for image in band.images):
+            empty = first.image.copy()
+            empty[..., 0] = band.images[0][0, 0, 0]
+            return first._replace(image=empty, noise=0.0)
+        return run(band, band_options, part_of(progress, index + (index < lead), len(strengths)))
+
+    results = [first if index == lead else restored(index) for index in range(len(strengths))]
+    return first._replace(
+        image=joined([result.image for result in results]),
+        warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),
+        notes=[worded(BandsApart(tuple(result.noise for result in results))), *first.notes],
+    )

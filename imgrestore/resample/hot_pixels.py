@@ -1,0 +1,45 @@
+"""Lone values that lie far outside a picture's range, as hot pixels and cosmic rays do."""
+
+import math
+
+import numpy as np
+
+from ..core.pixels import cast, finite_range
+from ..core.statistics import inner_range
+from .filters import around
+
+_SAMPLES = 20_000
+
+
+def many_impulses(pixels: np.ndarray) -> float:
+    """From this number up, lone values are a picture's noise and no longer its outliers."""
+    return max(20, 5e-4 * pixels.size)
+
+
+def without_hot_pixels(pixels: np.ndarray, height: float = 10) -> np.ndarray:
+    """(rows, columns, colours) with each such value replaced by its neighbours' median; the same array if it has none.
+
+    A value is far outside if it lies more than the width of `inner_range` beyond either end of that range. It is
+    lone if its distance from its eight neighbours is `height` times their own range. The core of a star is not, since
+    its light reaches the pixels beside it more than those at its corners.
+    """
+    stride = math.isqrt(pixels.size // _SAMPLES) | 1
+    sample = pixels[::stride, ::stride].astype(float)
+    if not (sample := sample[np.isfinite(sample)]).size:
+        return pixels
+    low, high = inner_range(sample)
+    floor, ceiling = np.float64(2 * low - high), np.float64(2 * high - low)
+    least, greatest = finite_range(pixels)
+    if low == high or (floor <= least and greatest <= ceiling):
+        return pixels
+    rows, cols, colours = np.nonzero(np.isfinite(pixels) & ((pixels < floor) | (pixels > ceiling)))
+    near = around(pixels, rows, cols)[:, np.arange(len(rows)), colours].astype(float)
+    neighbours = np.delete(near, 4, axis=0)
+    with np.errstate(invalid="ignore"):
+        medians = np.median(neighbours, axis=0)
+        is_lone = np.abs(near[4] - medians) > height * np.ptp(neighbours, axis=0)
+    if not 0 < is_lone.sum() < many_impulses(pixels):
+        return pixels
+    result = pixels.copy()
+    result[rows[is_lone], cols[is_lone], colours[is_lone]] = cast(medians[is_lone], pixels.dtype)
+    return result
