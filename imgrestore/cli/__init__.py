@@ -37,10 +37,16 @@ def tune_process() -> None:
 
 
 def _stop(number: int, frame: object) -> None:
-    """End at once, whatever the other threads are doing, and leave no partial file."""
+    """End at once, whatever the other threads are doing, and leave no partial file.
+
+    A shell stops its loop only if the command died of the signal, and not if it exited with any status.
+    """
     if atomic := sys.modules.get("imgrestore.formats.atomic"):
         atomic.discard_unfinished()
     os.write(2, b"\x1b[?25h\ninterrupted\n" if os.isatty(2) and not os.environ.get("NO_COLOR") else b"interrupted\n")
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    # The first process of a container is not ended by a signal that it does not handle.
     os._exit(128 + number)
 
 
