@@ -29,6 +29,12 @@ class Change(NamedTuple):
         return self.degrees % 180 == 90
 
     @property
+    def only_scales(self) -> bool:
+        """Whether the result shows all of the source, the same way up."""
+        sides = zip(self.before[:2], self.after[:2], self.factors[::-1], strict=True)
+        return not self.turns and all(abs(before * factor - after) < 1 for before, after, factor in sides)
+
+    @property
     def is_none(self) -> bool:
         return not self.turns and (*self.factors, *self.origin) == (1, 1, 0, 0) and self.before[:2] == self.after[:2]
 

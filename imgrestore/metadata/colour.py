@@ -12,6 +12,8 @@ BT709 = 1
 """Likewise. Its primaries are sRGB's."""
 BT601 = 6
 GAMMA_CURVES = {4: 2.2, 5: 2.8}
+LOGARITHMIC_CURVES = {9: 2.0, 10: 2.5}
+"""How many powers of ten each spans."""
 LINEAR_CURVE, SRGB_CURVE, PQ, HLG = 8, 13, 16, 18
 RGB_MATRIX = 0
 _BROADCAST_CURVES = (BT709, BT601, 14, 15)
@@ -48,7 +50,8 @@ class Colour(NamedTuple):
     def beyond_srgb(self) -> list[str]:
         """What a viewer gets wrong if it is not told."""
         curve, primaries = _HIGH_RANGE.get(self.curve), _WIDE_PRIMARIES.get(self.primaries)
-        return [f"HDR curve ({curve})"] * bool(curve) + [f"colour space ({primaries})"] * bool(primaries)
+        curves = [f"HDR curve ({curve})"] * bool(curve) + ["logarithmic curve"] * (self.curve in LOGARITHMIC_CURVES)
+        return curves + [f"colour space ({primaries})"] * bool(primaries)
 
 
 SRGB = Colour()
@@ -82,9 +85,11 @@ def undo_curve(signal: np.ndarray, curve: int) -> np.ndarray:
     """Light on 0..1, for a curve of which `is_known_curve` holds; any other is taken for sRGB's."""
     if curve in GAMMA_CURVES:
         return undo_gamma(signal, GAMMA_CURVES[curve])
+    if curve in LOGARITHMIC_CURVES:
+        return np.where(signal > 0, 10 ** (LOGARITHMIC_CURVES[curve] * (signal - 1)), 0)
     inverses = {PQ: _undo_pq, HLG: _undo_hlg} | dict.fromkeys(_BROADCAST_CURVES, _undo_broadcast)
     return inverses[curve](signal) if curve in inverses else to_linear(signal)
 
 
 def is_known_curve(curve: int) -> bool:
-    return curve in (SRGB_CURVE, *_HIGH_RANGE, *_BROADCAST_CURVES, *GAMMA_CURVES)
+    return curve in (SRGB_CURVE, *_HIGH_RANGE, *_BROADCAST_CURVES, *GAMMA_CURVES, *LOGARITHMIC_CURVES)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
@@ -21,6 +22,11 @@ _RESOLUTION_UNIT, _SENSOR_RESOLUTIONS = 296, (41486, 41487)
 _DENOMINATOR = 1000
 """Of the fractions that are written: finer than any resolution is known."""
 _RESOLUTIONS, _WIDTHS, _HEIGHTS, _INTEROPERABILITY = (282, 283), (256, 40962), (257, 40963), 40965
+_UNCALIBRATED = 0xFFFF
+_EMBEDDED_JPEG = re.compile(
+    rb"\xff\xd8\xff(?:\xdb\0[\x43\x84\xc5]|\xc4\x01\xa2|\xe0\0\x10JFIF).*?(?:\xff\xd9|\Z)", re.DOTALL
+)
+"""It begins with its quantisation tables, its Huffman tables or a JFIF header."""
 _PREVIEW_PLACES = ((513, 514), (273, 279))
 _ASCII, _SHORT, _LONG, _RATIONAL = 2, 3, 4, 5
 _LAYOUTS = {
@@ -178,6 +184,15 @@ def read_directories(stream: BinaryIO) -> tuple[dict[int, Directory], bool]:
     return {tag: entries for tag, entries in found.items() if entries}, not faults
 
 
+def marks_adobe_rgb(exif: bytes | None) -> bool:
+    """As the DCF standard has it: the colour space is "uncalibrated", and the interoperability index is R03."""
+    numbers = _numbers(exif or b"")
+    if not exif or numbers.get(COLOUR_SPACE) != _UNCALIBRATED or _INTEROPERABILITY not in numbers:
+        return False
+    index = _read_directory(io.BytesIO(exif), _order(exif), int(numbers[_INTEROPERABILITY]), []).get(1)
+    return index is not None and index.data.startswith(b"R03")
+
+
 def packed(directory: Directory, start: int) -> bytes:
     """For the even offset `start` of a little-endian TIFF structure."""
     table, values = struct.pack("<H", len(directory)), b""
@@ -206,7 +221,10 @@ def is_readable(exif: bytes) -> bool:
 
 
 def without_thumbnail(exif: bytes) -> bytes:
-    """The second directory is unlinked, and its picture wiped or, where it comes last, cut off."""
+    """The second directory is unlinked, and its picture wiped or, where it comes last, cut off.
+
+    A preview in the maker's note is wiped too.
+    """
     result, order = bytearray(exif), _order(exif)
     with contextlib.suppress(struct.error):
         first = struct.unpack_from(order + "I", exif, 4)[0]
@@ -221,4 +239,4 @@ def without_thumbnail(exif: bytes) -> bytes:
             for start, length in zip(numbers.get(starts, ()), numbers.get(lengths, ()), strict=False):
                 if start >= link + 4:
                     result[start : start + length] = bytes(length if start + length < len(result) else 0)
-    return bytes(result)
+    return _EMBEDDED_JPEG.sub(lambda found: bytes(len(found[0])), result)

@@ -8,13 +8,30 @@ import numpy as np
 from ..core.pixels import with_channels
 from .change import Change
 
+_REGION = re.compile(r"<((?:\w+:)?ROI(?:Ref)?)\b(?:[^>]*/>|.*?</\1>)", re.DOTALL)
+
+
+def with_regions_moved(xml: str, matrix: np.ndarray, lost: list[str]) -> str:
+    """`matrix` takes a point (x, y, 1) of the old picture to the new."""
+    if not _REGION.search(xml):
+        return xml
+    from xml.parsers.expat import ExpatError
+
+    from .ome_regions import moved
+
+    try:
+        return moved(xml, matrix)
+    except (ValueError, ExpatError):
+        lost.append("malformed OME regions")
+        return _REGION.sub("", xml)
+
 
 def followed(xml: str, change: Change, lost: list[str]) -> str:
     def rescaled(found: re.Match[str]) -> str:
         return f'{found[1]}"{float(found[3]) / change.factors[found[2] == "Y"]:.10g}"'
 
     xml = re.sub(r'(\bPhysicalSize([XY])=)"([-+.\deE]+)"', rescaled, xml)
-    return swapped(xml) if change.swaps_axes else xml
+    return with_regions_moved(swapped(xml) if change.swaps_axes else xml, change.matrix, lost)
 
 
 def swapped(xml: str) -> str:

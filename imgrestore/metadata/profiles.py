@@ -1,12 +1,12 @@
 """ICC profiles: their tone curves, and new ones for files that state their colours in another way."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
-from .colour import BT709, GAMMA_CURVES, LINEAR_CURVE, SRGB_CURVE, undo_gamma
+from .colour import BT709, GAMMA_CURVES, LINEAR_CURVE, LOGARITHMIC_CURVES, SRGB_CURVE, undo_curve, undo_gamma
 
 ToneCurve = Callable[[np.ndarray], np.ndarray]
 """From values to light, both on 0..1."""
@@ -33,6 +33,8 @@ _D50 = np.array([0.9642, 1, 0.8249])
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 _SRGB_PARAMETERS = 2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045
 _SRGB = (0.640, 0.330), (0.300, 0.600), (0.150, 0.060), _D65
+_ADOBE_RGB, _ADOBE_GAMMA = ((0.640, 0.330), (0.210, 0.710), (0.150, 0.060), _D65), 563 / 256
+_TABLE_POINTS = 1024
 
 
 def _fixed(values: np.ndarray | tuple[float, ...]) -> bytes:
@@ -47,8 +49,8 @@ def _text(text: str) -> bytes:
     return _tag(b"mluc", struct.pack(">II4sII", 1, 12, b"enUS", 2 * len(text), 28) + text.encode("utf-16-be"))
 
 
-def _colour_tags(primaries: int, curve: bytes) -> dict[bytes, bytes]:
-    points = np.array([(x / y, 1, (1 - x - y) / y) for x, y in PRIMARIES.get(primaries, _SRGB)]).T
+def _colour_tags(chromaticities: Sequence[tuple[float, float]], curve: bytes) -> dict[bytes, bytes]:
+    points = np.array([(x / y, 1, (1 - x - y) / y) for x, y in chromaticities]).T
     colours, white = points[:, :3], points[:, 3]
     adaptation = np.linalg.inv(_BRADFORD) @ np.diag((_BRADFORD @ _D50) / (_BRADFORD @ white)) @ _BRADFORD
     columns = (adaptation @ (colours * np.linalg.solve(colours, white))).T
@@ -60,6 +62,9 @@ def _colour_tags(primaries: int, curve: bytes) -> dict[bytes, bytes]:
 
 def _curve_tag(curve: int) -> bytes:
     """Video's curves count as sRGB's, for screens show them so."""
+    if curve in LOGARITHMIC_CURVES:
+        light = np.rint(65535 * undo_curve(np.linspace(0, 1, _TABLE_POINTS), curve))
+        return _tag(b"curv", struct.pack(">I", _TABLE_POINTS) + light.astype(">u2").tobytes())
     gamma = 1.0 if curve == LINEAR_CURVE else GAMMA_CURVES.get(curve)
     return _tag(b"para", struct.pack(">HH", 0 if gamma else 3, 0) + _fixed((gamma,) if gamma else _SRGB_PARAMETERS))
 
@@ -87,15 +92,23 @@ def profile(*, grey: bool, primaries: int = BT709, curve: int = SRGB_CURVE) -> b
     """A version 4 display profile. Its date is fixed, so equal runs give equal files."""
     name = "Grey" if grey else f"H.273 primaries {primaries}" if primaries in PRIMARIES else "sRGB"
     tone = f"gamma {GAMMA_CURVES[curve]}" if curve in GAMMA_CURVES else "linear" if curve == LINEAR_CURVE else None
+    tone = "logarithmic" if curve in LOGARITHMIC_CURVES else tone
     tags = {
         b"desc": _text(name if name == "sRGB" and not tone else f"{name}, {tone or 'sRGB curve'}"),
         b"cprt": _text("No copyright"),
         b"wtpt": _tag(b"XYZ ", _fixed(_D50)),
-    } | ({b"kTRC": _curve_tag(curve)} if grey else _colour_tags(primaries, _curve_tag(curve)))
+    } | ({b"kTRC": _curve_tag(curve)} if grey else _colour_tags(PRIMARIES.get(primaries, _SRGB), _curve_tag(curve)))
     kinds = b"mntr" + (b"GRAY" if grey else b"RGB ") + b"XYZ "
     return _packed(
         struct.pack(">8x4s12s6H4s28x12s48x", b"\4\x30", kinds, 2000, 1, 1, 0, 0, 0, b"acsp", _fixed(_D50)), tags
     )
+
+
+@cache
+def adobe_rgb() -> bytes:
+    plain, curve = profile(grey=False), _tag(b"para", bytes(4) + _fixed((_ADOBE_GAMMA,)))
+    name = _text("Compatible with Adobe RGB (1998)")
+    return _packed(plain, _tags_of(plain) | _colour_tags(_ADOBE_RGB, curve) | {b"desc": name})
 
 
 def _parametric(tag: bytes) -> ToneCurve:
@@ -151,4 +164,4 @@ def for_colour_pixels(grey: bytes) -> bytes:
     """An RGB profile that shows equal red, green and blue as the grey profile shows that value."""
     plain = profile(grey=False)
     curve = _tags_of(grey).get(b"kTRC") or _curve_tag(SRGB_CURVE)
-    return _packed(plain, _tags_of(plain) | _colour_tags(BT709, curve) | {b"desc": _text("Grey, as RGB")})
+    return _packed(plain, _tags_of(plain) | _colour_tags(_SRGB, curve) | {b"desc": _text("Grey, as RGB")})

@@ -29,7 +29,7 @@ def test_linear_output_undoes_the_profiles_curve_and_keeps_its_primaries(cli):
 
 
 @pytest.mark.parametrize(
-    ("chunk", "body", "power"), [(b"gAMA", (55556).to_bytes(4), 1.8), (b"cICP", b"\1\x09\0\1", None)]
+    ("chunk", "body", "power"), [(b"gAMA", (55556).to_bytes(4), 1.8), (b"cICP", b"\1\x11\0\1", None)]
 )
 def test_linear_output_undoes_a_pngs_gamma_and_warns_of_an_unknown_curve(chunk, body, power, cli):
     (info := PngImagePlugin.PngInfo()).add(chunk, body)
