@@ -1,6 +1,7 @@
 """Videos for the tests, written and read by PyAV alone."""
 
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import numpy as np
@@ -28,10 +29,12 @@ def number_of(frame):
     return round((frame.to_ndarray(format="rgb24")[..., 0].mean() - 20) / 10)
 
 
-def write_clip(path, frames, codec="libx264", pixels="yuv420p", *, times=None, extras=None, crf=8, **settings):
+def write_clip(
+    path, frames, codec="libx264", pixels="yuv420p", *, times=None, extras=None, crf=8, muxing=None, **settings
+):
     """Frames are RGB arrays or PyAV's own. `extras(container)` adds other tracks, and returns their packets."""
     frames = [av.VideoFrame.from_ndarray(each, "rgb24") if isinstance(each, np.ndarray) else each for each in frames]
-    with av.open(str(path), "w") as container:
+    with av.open(str(path), "w", options=muxing or {}) as container:
         track = container.add_stream(codec, 25, {"crf": str(crf)} if codec == "libx264" else {})
         track.width, track.height, track.pix_fmt = frames[0].width, frames[0].height, pixels
         for name, value in ({"gop_size": 5, "thread_count": 1} | settings).items():
@@ -43,15 +46,18 @@ def write_clip(path, frames, codec="libx264", pixels="yuv420p", *, times=None, e
         container.mux(sorted([*packets, *track.encode()], key=lambda packet: packet.dts * packet.time_base))
 
 
-def beep(codec="aac", seconds=1.0, at=0.3, offset=0.0, rate=48000):
+def beep(codec="aac", seconds=1.0, at=0.3, offset=0.0, rate=48000, layout="mono"):
     """For `extras`: silence that begins at `offset`, with a tone from the time `at` on."""
 
     def add(container):
-        track, times = container.add_stream(codec, rate, layout="mono"), offset + np.arange(seconds * rate) / rate
+        track = container.add_stream(codec, rate, layout=layout, bit_rate=64_000 * (codec == "wmav2"))
+        times = offset + np.arange(seconds * rate) / rate
         wave = (20000 * np.sin(6000 * times) * (times >= at)).astype(np.int16)
         packets = []
         for start in range(0, len(wave), 960):
-            samples = av.AudioFrame.from_ndarray(wave[None, start : start + 960], "s16", "mono")
+            samples = av.AudioFrame.from_ndarray(
+                wave[None, start : start + 960].repeat(track.channels, 1), "s16", layout
+            )
             samples.sample_rate, samples.pts, samples.time_base = rate, round(offset * rate) + start, Fraction(1, rate)
             packets += track.encode(samples)
         return packets + track.encode()
@@ -75,3 +81,33 @@ def sound_of(path):
         wave = np.abs(np.concatenate([frame.to_ndarray()[0] for frame in frames]).astype(float))
         onset = times[np.argmax(wave > 0.5 * wave.max())]
         return track.codec_context.name, [bytes(packet) for packet in packets], onset - start, times[-1] - start
+
+
+def tones_of(path):
+    """The times at which a tone begins after silence, from the first picture on; and the seconds of sound."""
+    start, times, loud = decoded(path)[0].time, [], []
+    with av.open(str(path)) as container:
+        for frame in container.decode(audio=0):
+            (mono,) = av.AudioResampler("flt", "mono").resample(frame) if frame.layout.nb_channels <= 8 else [frame]
+            wave = np.abs(mono.to_ndarray().reshape(frame.samples, -1)[:, 0])
+            times += (
+                (times[-1] if frame.time is None else frame.time) + np.arange(frame.samples) / frame.sample_rate
+            ).tolist()
+            loud += (wave > 0.1).tolist()
+        heard = np.array(times)[loud] - start
+        return heard[np.diff(heard, prepend=-1) > 0.08].tolist(), len(times) / frame.sample_rate
+
+
+def concatenate(path, *parts):
+    """As `cat` joins transport streams."""
+    Path(path).write_bytes(b"".join(Path(part).read_bytes() for part in parts))
+
+
+def remux(source, target, change):
+    """Copies every packet, after `change` has seen it."""
+    with av.open(source) as given, av.open(target, "w") as written:
+        tracks = [written.add_stream_from_template(track, opaque=True) for track in given.streams]
+        for packet in (packet for packet in given.demux() if packet.size):
+            change(packet)
+            packet.stream = tracks[packet.stream.index]
+            written.mux(packet)

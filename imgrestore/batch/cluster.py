@@ -13,12 +13,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core.errors import InputError, import_extra
-from ..core.parallel import threads
+from ..core.parallel import Progress, threads
 from ..formats.limits import Memory
 from .executors import Report
 from .jobs import Job
 from .memory import MemoryBudget
-from .work import FileOptions, Operation, Outcome, perform
+from .work import Divisible, FileOptions, Operation, Outcome, perform
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _CLOSE_SECONDS = 10, 30, 2
 """A busy scheduler is slow to answer, but a wrong address or a lost one should not keep the user waiting."""
@@ -28,6 +28,8 @@ _JOBS_IN_FLIGHT = 1000
 """Enough for any cluster's threads, and few enough that a long batch costs no memory."""
 _FETCH_SECONDS, _FETCHES = 5, 24
 """Two minutes in all, for a job whose worker died to be run again."""
+_JOBS_CLAIMED = 100
+"""Each video that the client owns keeps a file open, and some systems allow only 256."""
 _WORKER_SHARE = 0.9
 """Of a worker's memory limit. At 0.95, Dask kills it."""
 
@@ -139,3 +141,28 @@ def run_on_cluster(
     finally:
         with contextlib.suppress(Exception):
             client.close(timeout=_CLOSE_SECONDS)
+
+
+def _counting(show: Progress, total: int) -> Report:
+    """A part's failure is not reported: the job that it belongs to does it again."""
+    count = itertools.count(1)
+    return lambda outcome: show("segments", next(count) / total)
+
+
+def share_on_cluster(
+    operation: Operation,
+    jobs: Sequence[Job],
+    options: FileOptions,
+    report: Report,
+    show: Progress,
+    address: str,
+    threads_each: int,
+) -> None:
+    """Where jobs can be divided, the workers first do their parts."""
+    if not isinstance(operation, Divisible):
+        run_on_cluster(operation, jobs, options, report, address, threads_each)
+        return
+    for group in (jobs[start : start + _JOBS_CLAIMED] for start in range(0, len(jobs), _JOBS_CLAIMED)):
+        with operation.shared(group, options) as (part, parts, whole):
+            run_on_cluster(part, parts, options, _counting(show, len(parts)), address, threads_each)
+            run_on_cluster(whole, group, options, report, address, threads_each)

@@ -223,6 +223,13 @@ def still_to_do(
     return jobs
 
 
+def not_to_replace(outputs: Sequence[str], overwrite: bool, skip_existing: bool) -> list[str]:
+    """Of a job that is about to begin. One that is resumed may write again what it had left unfinished."""
+    if overwrite:
+        return []
+    return [path for path in outputs if not (skip_existing and path != outputs[-1] and Path(path).exists())]
+
+
 def shard_of(jobs: Sequence[Job], shard: str | None) -> Sequence[Job]:
     """Jobs are dealt out in their natural order, so every machine that sees the same inputs agrees."""
     if shard is None:

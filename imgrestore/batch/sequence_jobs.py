@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..core.errors import UsageError
+from ..core.errors import UsageError, counted
 from ..formats.catalogue import WRITTEN_VIDEOS, extension_of, format_for, stem_and_result_extension
 from ..formats.inputs import paths
 from ..formats.reading import STANDARD_STREAM, has_several_frames, is_video_file
@@ -51,29 +51,57 @@ def _among(files: Sequence[str], name: str, folder: Path) -> Iterator[Found]:
     yield from (((path,), str(folder / _stem(path))) for path in alone)
 
 
-def _in_tree(root: str, recursive: bool, avoid: str) -> Iterator[Found]:
-    """Where there are videos, the stills beside them are posters and the like."""
+def _in_tree(root: str, recursive: bool, to: Destination) -> Iterator[Found]:
+    """In a folder that has videos, the stills are taken for posters and the like."""
+    avoid = os.path.realpath(to.output)
     files = list(paths.images_in(root, recursive=recursive, videos=True, avoid=avoid))
     if not files:
         raise paths.nothing_in(root, recursive=recursive)
-    wanted = [path for path in files if paths.is_video(path)] or files
-    for parent, inside in itertools.groupby(wanted, lambda path: Path(path).parent):
-        folder = parent.relative_to(root)
-        yield from _among(list(inside), str(folder) if folder.name else parent.absolute().name, folder)
+    for parent, group in itertools.groupby(files, lambda path: Path(path).parent):
+        inside, folder = list(group), parent.relative_to(root)
+        videos = [path for path in inside if paths.is_video(path)]
+        stills = [path for path in inside if path not in videos]
+        if len(stills) > 1 and not to.is_folder:
+            # The output may be the frames' earlier result.
+            videos = [path for path in videos if os.path.realpath(path) != avoid]
+            if videos:
+                raise UsageError(
+                    f"{parent} holds both {len(stills)} stills and {counted(len(videos), 'video')}; name those that "
+                    f"are meant, as in '{parent / '*'}{Path(stills[0]).suffix}' or '{videos[0]}'"
+                )
+        yield from _among(videos or stills, str(folder) if folder.name else parent.absolute().name, folder)
 
 
-def _sequences(inputs: Sequence[str], recursive: bool, avoid: str) -> Iterator[Found]:
+def _sequences(inputs: Sequence[str], recursive: bool, to: Destination) -> Iterator[Found]:
     folders = [given for given in inputs if Path(given).is_dir()]
     for folder in folders:
-        yield from _in_tree(folder, recursive, avoid)
-    if files := paths.frame_files([given for given in inputs if given not in folders], avoid=avoid):
+        yield from _in_tree(folder, recursive, to)
+    named = [given for given in inputs if given not in folders]
+    if files := paths.frame_files(named, avoid=os.path.realpath(to.output)):
         yield from _among(files, Path(files[0]).absolute().parent.name, Path())
+
+
+def passed_over(inputs: Sequence[str], to: Destination, recursive: bool, jobs: Sequence[Job]) -> Iterator[str]:
+    """A warning for each folder in which there are stills that belong to none of the jobs."""
+    used, avoid = {source for job in jobs for source in job.sources}, os.path.realpath(to.output)
+    for root in (given for given in inputs if Path(given).is_dir()):
+        unused = (path for path in paths.images_in(root, recursive=recursive, avoid=avoid) if path not in used)
+        for parent, group in itertools.groupby(unused, lambda path: Path(path).parent):
+            first, *others = group
+            names = (
+                f"{Path(first).name} and {counted(len(others), 'other still')} were"
+                if others
+                else f"{Path(first).name} was"
+            )
+            yield (
+                f"{parent}: {names} passed over, because the folder holds other sequences; "
+                f"'{parent / '*'}{Path(first).suffix}' takes them"
+            )
 
 
 def sequence_jobs(inputs: Sequence[str], to: Destination, recursive: bool, *, each: bool) -> list[Job]:
     """A folder's stills are the frames of one sequence, and a file that has several frames is a sequence by itself."""
-    avoid = os.path.realpath(to.output)
-    found = list(bursts_among(inputs, to, recursive) if each else _sequences(inputs, recursive, avoid))
+    found = list(bursts_among(inputs, to, recursive) if each else _sequences(inputs, recursive, to))
     if to.is_folder:
         return [_in_folder(sources, stem, to, alone=len(found) == 1 and not each) for sources, stem in found]
     if len(found) > 1 or each:

@@ -1,5 +1,6 @@
 """A sequence as a job: its source, its progress, and its results as pages or as a folder of frames."""
 
+import contextlib
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,59 +11,70 @@ import numpy as np
 from ..core.errors import InputError, UsageError
 from ..core.parallel import Progress
 from ..core.pixels import describe
-from ..formats.atomic import refuse_existing
+from ..formats.atomic import protecting, refuse_existing
 from ..formats.catalogue import stem_and_result_extension
 from ..formats.convert.developing import in_colour
-from ..formats.footage import Source, StillSource, shape_warning
+from ..formats.footage import NONE_DECODES, Source, StillSource, milliseconds, shape_warning
 from ..formats.inputs.bursts import refuse_mixed_channels
+from ..formats.paging import PagedFile
 from ..formats.picture import ALL_PAGES, Header, Picture, chosen_pages
-from ..formats.reading import is_video_file
-from ..formats.request import Request
+from ..formats.reading import is_video_file, open_input
+from ..formats.request import OpenFile, Request
+from ..formats.video.events import warnings_of
 from ..metadata.change import Change
 from ..metadata.geometry import as_one_image
 from ..metadata.pieces import followed
 from ..metadata.record import Metadata
-from ..model.frames import require_alike
 from .effects import Effect
 from .jobs import Job
 from .work import Details, Files, Need
 
 _MOST_UNDER_WAY = 1000
 """No effect has read more frames than this beyond the result that it gives."""
+Results = Iterator[tuple[int, np.ndarray]]
+"""Each with its frame's number."""
 
 
-class Opened:
-    """A job's frames. `picture` gives the metadata that goes with each."""
+def frame_paths(job: Job, pages: slice) -> list[str]:
+    """A range picks among a job's files if it has several."""
+    sources = job.sources
+    return [sources[index] for index in chosen_pages(len(sources), pages)]
 
-    def __init__(self, files: Files, fields: str) -> None:
-        self._files, self._paths, self._kept = files, list(files.job.sources), dict[int, Picture]()
-        pages, self.held = files.options.pages, 1
+
+class Opened(contextlib.ExitStack):
+    """A job's frames. `picture` gives the metadata that goes with each, or with all of them if `whole` is set."""
+
+    def __init__(self, files: Files, fields: str, *, whole: bool = False) -> None:
+        super().__init__()
+        self._files, self._paths = files, frame_paths(files.job, files.options.pages)
+        self._kept: dict[int, Picture] = {}
+        self._paged: PagedFile | None = None
+        self.held = 1
         """How many frames are in memory at once."""
-        if len(self._paths) == 1 and is_video_file(self._paths[0]):
+        with contextlib.ExitStack() as stack:
+            self.source = self._open(stack, fields, whole)
+            self.enter_context(stack.pop_all())
+
+    def _open(self, stack: contextlib.ExitStack, fields: str, whole: bool) -> Source:
+        files, path, pages = self._files, self._paths[0], self._files.options.pages
+        if len(files.job.sources) == 1 and is_video_file(path):
             from ..formats.video.source import VideoSource
 
-            self.source: Source = VideoSource(self._paths[0], pages, fields)
-            files.limits.require_source(self.source.footage.header)
-            self._first = self._of_video()
-            return
+            video = VideoSource(path, pages, fields)
+            files.limits.require_source(video.footage.header)
+            metadata = Metadata(colour=video.footage.colour, unkept=video.footage.unkept)
+            self._first = Picture([], video.footage.alpha, metadata, format="tiff")
+            return video
         if fields not in ("auto", "none"):
             raise UsageError("in a sequence, only a video's fields can be taken apart")
-        if len(self._paths) == 1:
-            self._first = in_colour(files.read(self._paths[0], lambda header: Need(1, 1, 1)))
-            refuse_mixed_channels(self._first, pages)
-            require_alike(self._first.pages, [f"page {index}" for index in range(len(self._first.pages))])
-            self.source = StillSource(self._first, len(self._first.pages), self._first.pages.__getitem__)
-            self.held = len(self._first.pages)
-            return
-        self._paths = [self._paths[index] for index in chosen_pages(len(self._paths), pages)]
-        self._first = self._still(0)
-        self.source = StillSource(self._first, len(self._paths), self._frame)
-
-    def _of_video(self) -> Picture:
-        source, footage = self.source, self.source.footage
-        ends = np.rint([float(1000 * source.time_of(number)) for number in range(footage.header.pages + 1)])
-        metadata = Metadata(colour=footage.colour, durations=tuple(np.diff(ends).astype(int).clip(1).tolist()))
-        return Picture([], footage.alpha, metadata, format="tiff")
+        if len(files.job.sources) > 1:
+            self._first = self._still(0)
+            return StillSource(self._first, len(self._paths), self._frames)
+        file = OpenFile(stack.enter_context(open_input(path)))
+        self._paged = PagedFile(lambda request: in_colour(files.read(path, None, request)), file, pages, whole=whole)
+        self._first, self.held = self._paged.first, self._paged.held
+        refuse_mixed_channels(self._first, pages)
+        return StillSource(self._first, self._paged.count, self._frames)
 
     def _still(self, number: int) -> Picture:
         picture = in_colour(self._files.read(self._paths[number], None, Request(ALL_PAGES)))
@@ -70,24 +82,32 @@ class Opened:
             raise InputError(f"{self._paths[number]} has several frames, so it is a sequence by itself; give it alone")
         return picture
 
-    def _frame(self, number: int) -> np.ndarray:
-        picture, first = self._still(number) if number else self._first, self._first.pages[0]
-        if (picture.pages[0].shape, picture.pages[0].dtype) != (first.shape, first.dtype):
-            ours, theirs = (f"{describe(page)} of {page.dtype}" for page in (first, picture.pages[0]))
-            raise InputError(
-                f"frames must be alike, but {self._paths[0]} is {ours} and {self._paths[number]} is {theirs}"
-            )
-        self._kept = {each: kept for each, kept in self._kept.items() if each > number - _MOST_UNDER_WAY}
-        self._kept[number] = replace(picture, pages=[])
-        return picture.pages[0]
-
-    def picture(self, number: int | None = None) -> Picture:
-        """Without pages: for one frame, or for them all."""
-        if number is None:
-            return replace(self._first, pages=[])
-        return self._kept.get(number) or replace(
-            self._first, pages=[], metadata=as_one_image(self._first.metadata, number)
+    def _frames(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        first, stills = (
+            self._first.pages[0],
+            (self._still(each) if each else self._first for each in range(start, stop)),
         )
+        for number, picture in enumerate(self._paged.pictures(start, stop) if self._paged else stills, start):
+            if (picture.pages[0].shape, picture.pages[0].dtype) != (first.shape, first.dtype):
+                names = [f"page {each}" if self._paged else self._paths[each] for each in (0, number)]
+                ours, theirs = (f"{describe(page)} of {page.dtype}" for page in (first, picture.pages[0]))
+                raise InputError(f"frames must be alike, but {names[0]} is {ours} and {names[1]} is {theirs}")
+            self._kept.pop(number - _MOST_UNDER_WAY, None)
+            self._kept[number] = replace(picture, pages=[])
+            yield picture.pages[0]
+
+    def picture(self, number: int) -> Picture:
+        """Without pages, for one frame."""
+        return self._kept.get(number) or replace(self._first, pages=[], metadata=as_one_image(self._first.metadata))
+
+    def picture_of_all(self, numbers: Sequence[int]) -> Picture:
+        """Without pages, for these frames. In place of a video's frame that was lost, the one before lasts longer."""
+        metadata, source = self._first.metadata, self.source
+        if not isinstance(source, StillSource):
+            metadata = replace(
+                metadata, durations=milliseconds(source.time_of, numbers, 0, source.footage.header.pages)
+            )
+        return replace(self._first, pages=[], metadata=metadata)
 
 
 def _duration(seconds: float) -> str:
@@ -107,6 +127,11 @@ class Pace:
             time.monotonic(),
         )
 
+    def following(self, results: Results) -> Results:
+        for result in results:
+            yield result
+            self.tick()
+
     def tick(self) -> None:
         self._count += 1
         rate, done = self._count / max(time.monotonic() - self._start, 1e-6), self._earlier + self._count
@@ -115,7 +140,7 @@ class Pace:
 
 def results_of(
     source: Source, effect: Effect, span: range, details: Details, deepen: np.dtype | None = None
-) -> Iterator[tuple[int, np.ndarray]]:
+) -> Results:
     """For a run of frames, by number. Bytes give results of the type `deepen`, if there is one."""
     numbers: list[int] = []
 
@@ -131,6 +156,8 @@ def results_of(
             return
         if number >= span.start:
             yield number, result
+    if numbers and numbers[0] < span.stop:
+        raise RuntimeError(f"frame {numbers[0]} was read and gave no result")
 
 
 def deeper_type(files: Files, header: Header) -> np.dtype | None:
@@ -149,10 +176,7 @@ class SequenceFiles:
 
     def _names(self, job: Job, count: int) -> list[str]:
         if len(job.sources) > 1:
-            parts = [
-                stem_and_result_extension(Path(job.sources[index]).name)
-                for index in chosen_pages(len(job.sources), self.pages)
-            ]
+            parts = [stem_and_result_extension(Path(path).name) for path in frame_paths(job, self.pages)]
         else:
             usual = stem_and_result_extension(job.sources[0])[1]
             parts = [(f"frame_{number:06}", usual) for number in range(count)]
@@ -167,29 +191,41 @@ class SequenceFiles:
         return sorted(names, key=lambda name: not Path(name).is_file())
 
     def run(self, files: Files, progress: Progress) -> Details:
-        opened, details = Opened(files, self.effect.fields), Details()
-        footage, change = opened.source.footage, self.effect.change(opened.source.footage)
-        count, deepen, is_one_file = footage.header.pages, deeper_type(files, footage.header), not files.job.is_folder
-        need = Need(change.after[0], change.after[1], count if is_one_file else 1, self.effect.working_bytes(footage))
-        files.admit(footage.header._replace(pages=opened.held), need)
-        pace, names, pages = Pace(progress, count), [] if is_one_file else self._names(files.job, count), []
+        with Opened(files, self.effect.fields, whole=not files.job.is_folder) as opened:
+            footage, details = opened.source.footage, Details()
+            change, count = self.effect.change(footage), footage.header.pages
+            rows, cols = change.after[:2]
+            need = Need(rows, cols, 1 if files.job.is_folder else count, self.effect.working_bytes(footage))
+            files.admit(footage.header._replace(pages=opened.held), need)
+            results = results_of(opened.source, self.effect, range(count), details, deeper_type(files, footage.header))
+            write = self._write_frames if files.job.is_folder else self._write_pages
+            written = write(files, opened, Pace(progress, count).following(results), change)
+        files.warnings += [*warnings_of(opened.source.events), *shape_warning(self.effect.pixel_shape(footage))]
+        return {"width": cols, "height": rows, "pages": written} | details
+
+    def _write_pages(self, files: Files, opened: Opened, results: Results, change: Change) -> int:
+        pages = dict(results)
+        _write(files, opened.picture_of_all(list(pages)), list(pages.values()), change, files.job.target)
+        return len(pages)
+
+    def _write_frames(self, files: Files, opened: Opened, results: Results, change: Change) -> int:
+        names, count = self._names(files.job, opened.source.footage.header.pages), 0
         for name in names:
             refuse_existing(name, self.overwrite or self.skip_existing)
-        for number, page in results_of(opened.source, self.effect, range(count), details, deepen):
-            if is_one_file or (number == 0 and len(files.job.sources) == 1):
-                pages.append(page)
-            elif not (self.skip_existing and Path(names[number]).is_file()):
-                _write(files, opened.picture(number), [page], change, names[number])
-            pace.tick()
-        if is_one_file:
-            _write(files, opened.picture(), pages, change, files.job.target)
-        elif pages:
-            _write(files, opened.picture(0), pages, change, names[0])
-        files.warnings += [*opened.source.warnings, *shape_warning(self.effect.pixel_shape(footage))]
-        return {"width": change.after[1], "height": change.after[0], "pages": count} | details
+        last: list[tuple[Picture, np.ndarray]] = []
+        with protecting([] if self.overwrite else names):
+            for number, page in results:
+                count += 1
+                if number == 0 and len(files.job.sources) == 1:
+                    last.append((opened.picture(0), page))
+                elif not (self.skip_existing and Path(names[number]).is_file()):
+                    _write(files, opened.picture(number), [page], change, names[number])
+            for picture, page in last:
+                _write(files, picture, [page], change, names[0])
+        return count
 
 
 def _write(files: Files, picture: Picture, pages: Sequence[np.ndarray], change: Change, path: str) -> None:
     if not pages:
-        raise InputError("none of the wanted frames can be decoded")
+        raise InputError(NONE_DECODES)
     files.write(replace(picture, pages=list(pages), metadata=followed(picture.metadata, [change] * len(pages))), path)

@@ -1,11 +1,10 @@
 """A sequence into a video. It is encoded in segments, which wait in a hidden folder until all are there."""
 
 import contextlib
-import hashlib
 import itertools
-import shutil
+import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +13,22 @@ from .. import __version__
 from ..core.errors import InputError, WriteError
 from ..core.parallel import Progress, budget, prefetched
 from ..core.pixels import with_channels
+from ..formats.atomic import refuse_existing, replacing
 from ..formats.catalogue import extension_of
 from ..formats.convert.depth import Span, flattened, rescaled
-from ..formats.footage import Source
-from ..formats.video.codecs import CODECS
+from ..formats.footage import NONE_DECODES, Source
+from ..formats.inputs.fingerprints import Fingerprint
+from ..formats.video.codecs import CODECS, CONTAINERS
 from ..formats.video.encoding import Encoding, require_encoder, write_segment
-from ..formats.video.joining import join
+from ..formats.video.events import merged, warnings_of
+from ..formats.video.joining import Joiner
 from ..formats.writing import loss_warning
 from .effects import Effect
 from .jobs import Job
 from .memory import MemoryBudget
-from .sequences import Opened, Pace, deeper_type, results_of
-from .work import Details, FileOptions, Files
+from .segments import Receipt, Segments, owning
+from .sequences import Opened, Pace, SequenceFiles, deeper_type, frame_paths, results_of
+from .work import Details, FileOptions, Files, Shared
 
 SEGMENT = 250
 """Frames: the usual distance between key frames, and so no loss."""
@@ -35,56 +38,104 @@ _SAMPLED_BYTES, _MOST_SAMPLED = 100e6, 200
 
 
 class _Plan:
-    """A job's source, encoding and segments. The segments' folder is named for all that they depend on."""
+    """A job's source, encoding and segments."""
 
-    def __init__(self, operation: "VideoFiles", files: Files, target: str) -> None:
-        self.effect, self.source = operation.effect, Opened(files, operation.effect.fields).source
-        footage, self.extension = self.source.footage, extension_of(target)
+    def __init__(
+        self, operation: "VideoFiles", files: Files, target: str, source: Source, fingerprint: Fingerprint
+    ) -> None:
+        self.effect, self.source, self.files, self.fingerprint = operation.effect, source, files, fingerprint
+        footage, extension = source.footage, extension_of(target)
         if footage.header.channels - footage.alpha not in (1, 3):
             raise InputError(f"a video holds grey or three colours, not {footage.header.channels} channels; write TIFF")
-        self.shape = self.effect.change(footage).after[:2]
+        change = self.effect.change(footage)
+        self.shape = change.after[:2]
         self.deepen = deeper_type(files, footage.header) and np.dtype(np.uint16)
         itemsize = files.dtype.itemsize if files.dtype else footage.header.itemsize
         header = footage.header._replace(rows=self.shape[0], cols=self.shape[1], itemsize=itemsize)
         self.encoding = Encoding.of(
             footage._replace(header=header, pixel_shape=self.effect.pixel_shape(footage)),
-            self.extension,
+            extension,
             operation.codec,
             files.options.quality,
         )
         require_encoder(self.encoding)
         files.limits.require_result(header, target, None)
-        stamps = [
-            (Path(path).name, (about := Path(path).stat()).st_size, about.st_mtime_ns)
-            for path in files.job.sources
-            if path != "-"
-        ]
-        facts = repr((__version__, stamps, self.effect.settings, self.encoding, files.options.pages))
-        self.home = Path(target).resolve().with_name(f".{Path(target).name}.segments")
-        folder = self.home / hashlib.sha256(facts.encode()).hexdigest()[:16]
-        self.segments = [folder / f"{index:06}.nut" for index in range(-(-footage.header.pages // SEGMENT))]
-
-    @property
-    def missing(self) -> list[int]:
-        return [index for index, path in enumerate(self.segments) if not path.is_file()]
+        facts = repr((__version__, fingerprint.content, self.effect.settings, self.encoding, files.options.pages))
+        self.segments = Segments(target, facts, -(-footage.header.pages // SEGMENT))
+        self.joiner = Joiner(CONTAINERS[extension], self.encoding, source, change.only_scales)
 
     def frames_in(self, indices: Sequence[int]) -> range:
         return range(indices[0] * SEGMENT, min((indices[-1] + 1) * SEGMENT, self.source.footage.header.pages))
 
-    def encode(self, files: Files, indices: Sequence[int], details: Details, pace: Pace) -> None:
-        """Segments that follow each other, with one history."""
+    def confirm_input(self) -> None:
+        self.fingerprint = self.fingerprint.confirmed(frame_paths(self.files.job, self.files.options.pages))
+
+    def reserve_memory(self) -> None:
         pixels = self.shape[0] * self.shape[1]
-        files.reserve(
-            self.effect.working_bytes(self.source.footage)
-            + min(_ENCODER_BYTES * pixels, _MOST_LOOKAHEAD_BYTES + 50 * pixels)
-        )
+        encoder = min(_ENCODER_BYTES * pixels, _MOST_LOOKAHEAD_BYTES + 50 * pixels)
+        self.files.reserve(self.effect.working_bytes(self.source.footage) + encoder)
+
+    def rehearse(self) -> None:
+        self.reserve_memory()
+        self.joiner.rehearse(self.segments.folder / "trial.nut")
+
+    def _finish(self, index: int, frames: int) -> None:
+        self.confirm_input()
+        self.segments.finish(index, frames, self.source.events, self.files.warnings)
+
+    def encode(self, indices: Sequence[int], details: Details, pace: Pace) -> None:
+        """Segments that follow each other, with one history."""
         results = results_of(self.source, self.effect, self.frames_in(indices), details, self.deepen)
-        shown = _as_shown(prefetched(results, budget()), self.source, self.encoding, files.warnings, pace)
+        shown = _as_shown(prefetched(results, budget()), self.source, self.encoding, self.files.warnings, pace)
+        empty = set(indices)
         for index, frames in itertools.groupby(shown, lambda numbered: numbered[0] // SEGMENT):
-            write_segment(str(self.segments[index]), frames, self.encoding)
-        for index in indices:
-            self.segments[index].parent.mkdir(parents=True, exist_ok=True)
-            self.segments[index].touch()
+            self._finish(index, write_segment(str(self.segments.paths[index]), frames, self.encoding))
+            empty.remove(index)
+        for index in empty:
+            self._finish(index, 0)
+
+    def encode_missing(self, details: Details, progress: Progress) -> int:
+        """Returns the number of frames that were there already."""
+        total, missing = self.source.footage.header.pages, self.segments.missing()
+        earlier = total - sum(len(self.frames_in([index])) for index in missing)
+        pace = Pace(progress, total, earlier)
+        for _, run in itertools.groupby(enumerate(missing), lambda pair: pair[1] - pair[0]):
+            self.encode([index for _, index in run], details, pace)
+        return earlier
+
+    def receipts(self, details: Details, progress: Progress) -> list[Receipt]:
+        """One for each segment. A segment that has been spoilt or removed since it was made is made again, once."""
+        for is_last_try in (False, True):
+            receipts = [self.segments.receipt(index) for index in range(len(self.segments.paths))]
+            if all(receipts):
+                return list(filter(None, receipts))
+            if not is_last_try:
+                self.encode_missing(details, progress)
+        raise InputError(f"something else keeps changing the segments in {self.segments.folder}")
+
+    def join(self, receipts: Sequence[Receipt]) -> None:
+        paths = [path for path, receipt in zip(self.segments.paths, receipts, strict=True) if receipt.frames]
+        if not paths:
+            raise InputError(NONE_DECODES)
+        with replacing(self.files.job.target, self.segments.folder) as stream:
+            lost, warnings = self.joiner.write(stream, paths, sum(receipt.frames for receipt in receipts))
+            self.confirm_input()
+        self.segments.remove()
+        self.files.warnings += [
+            *(warning for receipt in receipts for warning in receipt.warnings),
+            *warnings_of(merged(receipt.events for receipt in receipts)),
+            *warnings,
+            *loss_warning("", (), list(dict.fromkeys(lost))),
+        ]
+
+    def encoding_warnings(self) -> Iterator[str]:
+        codec, (rows, cols) = self.encoding.codec, self.encoding.shape
+        if self.encoding.chroma != self.source.footage.chroma:
+            yield f"{codec} holds only 4:2:0, so colour has lost some sharpness"
+        if self.files.options.quality is not None and not CODECS[codec].step:
+            yield f"{codec} is lossless, so --quality has no effect"
+        if self.encoding.shape != self.shape:
+            yield f"{codec} takes only even sides, so the edge was repeated to make {cols}x{rows}"
 
 
 def _samples(source: Source) -> list[np.ndarray]:
@@ -123,11 +174,13 @@ class _SegmentFiles:
     video: "VideoFiles"
 
     def outputs(self, job: Job) -> list[str]:
-        return [job.target]
+        """None that would have to be kept from being replaced."""
+        return []
 
     def run(self, files: Files, progress: Progress) -> Details:
-        plan = _Plan(self.video, files, str(files.job.relative))
-        plan.encode(files, [int(Path(files.job.target).stem)], {}, Pace(progress, SEGMENT))
+        with self.video.planned(files, str(files.job.relative)) as plan:
+            plan.reserve_memory()
+            plan.encode([int(Path(files.job.target).stem)], {}, Pace(progress, SEGMENT))
         return {}
 
 
@@ -135,50 +188,41 @@ class _SegmentFiles:
 class VideoFiles:
     effect: Effect
     codec: str | None = None
+    claimed: dict[str, Fingerprint] = field(default_factory=dict)
+    """By absolute path, the videos whose locks a cluster's client holds, each with its input as the client saw it."""
 
     def outputs(self, job: Job) -> list[str]:
         return [job.target]
 
-    def parts(self, jobs: Sequence[Job], options: FileOptions) -> tuple[_SegmentFiles, list[Job]]:
-        """The work that a cluster can share. Whatever fails here fails again, with its message, when the job is run."""
-        parts = []
-        for job in jobs:
-            with contextlib.suppress(Exception), contextlib.closing(Files(job, options, MemoryBudget())) as files:
-                plan = _Plan(self, files, target := str(Path(job.target).absolute()))
-                parts += [Job(job.sources, str(plan.segments[index]), target) for index in plan.missing]
-        return _SegmentFiles(self), parts
-
-    def run(self, files: Files, progress: Progress) -> Details:
-        plan, details = _Plan(self, files, files.job.target), Details()
-        total, missing = plan.source.footage.header.pages, plan.missing
-        earlier = total - sum(len(plan.frames_in([index])) for index in missing)
-        pace = Pace(progress, total, earlier)
+    @contextlib.contextmanager
+    def planned(self, files: Files, target: str) -> Iterator[_Plan]:
+        paths, known = frame_paths(files.job, files.options.pages), self.claimed.get(target)
+        fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths)
         try:
-            for _, run in itertools.groupby(enumerate(missing), lambda pair: pair[1] - pair[0]):
-                plan.encode(files, [index for _, index in run], details, pace)
-            progress("joining", 1)
-            count, lost, warnings = join(files.job.target, plan.extension, plan.segments, plan.encoding, plan.source)
-            shutil.rmtree(plan.home, ignore_errors=True)
+            with Opened(files, self.effect.fields) as opened:
+                yield _Plan(self, files, target, opened.source, fingerprint)
         except WriteError as error:
             # A segment's hidden name would say nothing to the user.
-            if Path(error.path) in plan.segments:
-                raise WriteError(files.job.target, error.cause) from error
+            raise WriteError(target, error.cause) from error
+        except InputError:
+            # A file that has changed explains whatever else went wrong.
+            fingerprint.confirmed(paths)
             raise
-        finally:
-            for folder in (plan.segments[0].parent, plan.home):
-                with contextlib.suppress(OSError):
-                    folder.rmdir()
-        rows, cols = plan.encoding.shape
-        files.written += Path(files.job.target).stat().st_size
-        files.warnings += [*plan.source.warnings, *warnings, *loss_warning("", (), list(dict.fromkeys(lost)))]
-        if plan.encoding.chroma != plan.source.footage.chroma:
-            files.warnings.append(f"{plan.encoding.codec} holds only 4:2:0, so colour has lost some sharpness")
-        if files.options.quality is not None and not CODECS[plan.encoding.codec].step:
-            files.warnings.append(f"{plan.encoding.codec} is lossless, so --quality has no effect")
-        if plan.encoding.shape != plan.shape:
-            files.warnings.append(
-                f"{plan.encoding.codec} takes only even sides, so the edge was repeated to make {cols}x{rows}"
-            )
+
+    def run(self, files: Files, progress: Progress) -> Details:
+        target, details = files.job.target, Details()
+        lock = contextlib.nullcontext() if target in self.claimed else owning(target)
+        with self.planned(files, target) as plan, lock:
+            # Another run may have finished since the batch was checked.
+            refuse_existing(target, files.options.overwrite)
+            plan.rehearse()
+            earlier = plan.encode_missing(details, progress)
+            receipts = plan.receipts(details, progress)
+            progress("joining", 1)
+            plan.join(receipts)
+        files.written += Path(target).stat().st_size
+        files.warnings += plan.encoding_warnings()
+        (rows, cols), count = plan.encoding.shape, sum(receipt.frames for receipt in receipts)
         return {
             "width": cols,
             "height": rows,
@@ -186,3 +230,36 @@ class VideoFiles:
             "codec": plan.encoding.codec,
             "resumed": earlier,
         } | details
+
+
+@dataclass(frozen=True)
+class VideosAndStills:
+    """For a batch of sequences in which some results are videos. The others, as in a mixed tree, stay stills."""
+
+    videos: VideoFiles
+    stills: SequenceFiles
+
+    def outputs(self, job: Job) -> list[str]:
+        return (self.videos if job.is_video else self.stills).outputs(job)
+
+    def run(self, files: Files, progress: Progress) -> Details:
+        return (self.videos if files.job.is_video else self.stills).run(files, progress)
+
+    @contextlib.contextmanager
+    def shared(self, jobs: Sequence[Job], options: FileOptions) -> Iterator[Shared]:
+        """Whatever fails here fails again, with its message, when the job is run."""
+        parts, claimed = [], {}
+        with contextlib.ExitStack() as locks:
+            for job in (each for each in jobs if each.is_video):
+                target = os.path.abspath(job.target)  # noqa: PTH100
+                with (
+                    contextlib.suppress(Exception),
+                    contextlib.closing(Files(job, options, MemoryBudget())) as files,
+                    self.videos.planned(files, target) as plan,
+                ):
+                    locks.enter_context(owning(target))
+                    claimed[target] = plan.fingerprint
+                    plan.rehearse()
+                    parts += [Job(job.sources, str(plan.segments.paths[i]), target) for i in plan.segments.missing()]
+            videos = replace(self.videos, claimed=claimed)
+            yield Shared(_SegmentFiles(videos), parts, replace(self, videos=videos))

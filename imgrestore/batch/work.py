@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..core.errors import ImgRestoreError, UsageError
 from ..core.parallel import Progress, no_progress
+from ..formats.atomic import protecting
 from ..formats.catalogue import FORMATS, Format, extension_of, format_for, is_writable_name
 from ..formats.convert.depth import DEPTHS, with_depth
 from ..formats.convert.flag_pages import with_flags_aside
@@ -20,7 +22,7 @@ from ..formats.reading import display_name, read_picture
 from ..formats.request import Request
 from ..formats.writing import write_picture
 from ..metadata import calibration
-from .jobs import Job
+from .jobs import Job, not_to_replace
 from .memory import MemoryBudget
 
 Details = dict[str, Any]
@@ -33,6 +35,8 @@ class FileOptions:
     quality: int | None = None
     pages: slice = field(default_factory=lambda: ALL_PAGES)
     max_pixels: float = MAX_PIXELS
+    overwrite: bool = False
+    skip_existing: bool = False
 
 
 class Need(NamedTuple):
@@ -123,10 +127,18 @@ class Operation(Protocol):
     def run(self, files: Files, progress: Progress) -> Details: ...
 
 
+class Shared(NamedTuple):
+    """Work that a cluster's workers can do apart, and the operation that then finds it done."""
+
+    part: Operation
+    parts: list[Job]
+    whole: Operation
+
+
 @runtime_checkable
 class Divisible(Protocol):
-    def parts(self, jobs: Sequence[Job], options: FileOptions) -> tuple[Operation, list[Job]]:
-        """Work that a cluster's workers can do apart, and that the jobs then find done."""
+    def shared(self, jobs: Sequence[Job], options: FileOptions) -> AbstractContextManager[Shared]:
+        """The jobs' outputs belong to the caller until the block ends."""
 
 
 class Outcome(NamedTuple):
@@ -151,7 +163,8 @@ def perform(
     """A job's failure is its outcome, and never stops the others."""
     files, start = Files(job, options, budget or MemoryBudget()), time.perf_counter()
     try:
-        details = operation.run(files, progress)
+        with protecting(not_to_replace(operation.outputs(job), options.overwrite, options.skip_existing)):
+            details = operation.run(files, progress)
     except BrokenPipeError:
         raise
     except Exception as error:

@@ -1,6 +1,5 @@
 """Check a batch, and run it behind one progress bar."""
 
-import itertools
 import sys
 import threading
 import time
@@ -9,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from ..batch.executors import run_locally
 from ..batch.jobs import Destination, Job, refuse_clashes, shard_of, still_to_do
 from ..batch.summary import Summary
-from ..batch.work import Divisible, FileOptions, Operation, Outcome
+from ..batch.work import FileOptions, Operation, Outcome
 from ..core.errors import UsageError, require_choice
 from ..core.parallel import Progress, threads
 from ..formats.catalogue import format_for
@@ -33,7 +32,7 @@ def writes_video(batch: Batch) -> bool:
 def _checked(batch: Batch, jobs: Sequence[Job]) -> FileOptions:
     if batch.depth is not None:
         require_choice("depth", batch.depth, tuple(DEPTHS))
-    if batch.codec and not all(job.is_video for job in jobs):
+    if batch.codec and not any(job.is_video for job in jobs):
         raise UsageError("--codec needs a video as the output")
     if batch.output == STANDARD_STREAM and (batch.json or batch.csv):
         raise UsageError("the image and the report cannot both go to standard output")
@@ -41,7 +40,10 @@ def _checked(batch: Batch, jobs: Sequence[Job]) -> FileOptions:
         raise UsageError("standard output is a terminal; redirect it, or name a file")
     if batch.scheduler and any(STANDARD_STREAM in (*job.sources, job.target) for job in jobs):
         raise UsageError("a cluster cannot reach standard input or output; use files")
-    return FileOptions(batch.ext, batch.depth, batch.quality, frame_range(batch.frame_range), batch.max_pixels)
+    pages = frame_range(batch.frame_range)
+    return FileOptions(
+        batch.ext, batch.depth, batch.quality, pages, batch.max_pixels, batch.overwrite, batch.skip_existing
+    )
 
 
 class _Tracker:
@@ -82,18 +84,10 @@ def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inp
     with threads(batch.jobs), progress_bar(batch.quiet) as show:
         tracker = _Tracker(len(pending), summary, show)
         if batch.scheduler:
-            from ..batch.cluster import SchedulerError, run_on_cluster
+            from ..batch.cluster import SchedulerError, share_on_cluster
 
             try:
-                if isinstance(operation, Divisible):
-                    part, parts = operation.parts(pending, options)
-                    count = itertools.count(1)
-
-                    def tell_part(outcome: Outcome) -> None:
-                        show("segments", next(count) / len(parts))
-
-                    run_on_cluster(part, parts, options, tell_part, batch.scheduler, batch.jobs or 1)
-                run_on_cluster(operation, pending, options, tracker.report, batch.scheduler, batch.jobs or 1)
+                share_on_cluster(operation, pending, options, tracker.report, show, batch.scheduler, batch.jobs or 1)
             except SchedulerError as error:
                 summary.stopped_by = str(error)
                 say(f"error: {error}")

@@ -1,11 +1,15 @@
 """Files appear under their final name whole, or not at all."""
 
+import collections
 import contextlib
+import filecmp
 import io
 import os
+import shutil
 import sys
+import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,6 +24,7 @@ class _Unfinished:
 
     def __init__(self) -> None:
         self.paths: set[Path] = set()
+        self.folders: set[Path] = set()
         self.ending = False
         # Re-entrant, since a signal handler may interrupt the main thread while that holds it.
         self.lock = threading.RLock()
@@ -33,6 +38,8 @@ class _Unfinished:
 
 
 _unfinished = _Unfinished()
+_protected = collections.Counter[str]()
+"""The real paths at which no file may be replaced, each with the number of jobs that say so."""
 
 
 def refuse_existing(path: str, overwrite: bool) -> None:
@@ -50,6 +57,48 @@ def discard_unfinished() -> None:
     for path in list(_unfinished.paths):
         with contextlib.suppress(OSError):
             path.unlink()
+    for folder in list(_unfinished.folders):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def temporary_copy(stream: BinaryIO, name: str) -> Iterator[Path]:
+    """A file of this name with the stream's content. It is removed after the block, and by `discard_unfinished`."""
+    with tempfile.TemporaryDirectory(prefix="imgrestore-") as folder:
+        _unfinished.folders.add(Path(folder))
+        try:
+            with Path(folder, name).open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+            yield Path(folder, name)
+        finally:
+            _unfinished.folders.discard(Path(folder))
+
+
+@contextlib.contextmanager
+def protecting(paths: Iterable[str]) -> Iterator[None]:
+    """Inside the block, `replacing` fails on any thread rather than replace a file at one of these paths."""
+    global _protected
+    added = collections.Counter(map(os.path.realpath, paths))
+    with _unfinished.lock:
+        _protected = _protected + added
+    try:
+        yield
+    finally:
+        with _unfinished.lock:
+            _protected = _protected - added
+
+
+def _name_without_replacing(partial: Path, target: Path) -> bool:
+    """Whether the target now has the partial file's content."""
+    try:
+        os.link(partial, target)
+    except OSError:
+        # A cluster may run a job twice, which then finds its own result.
+        if target.exists():
+            return filecmp.cmp(partial, target, shallow=False)
+        # Memory cards and some network drives have no hard links.
+        partial.replace(target)
+    return True
 
 
 def write_fully(stream: BinaryIO, data: memoryview) -> None:
@@ -78,9 +127,12 @@ def replacing(path: str, workplace: Path | None = None) -> Iterator[BinaryIO]:
         try:
             with _unfinished.create(partial) as stream:
                 yield stream
-            if target.exists():
-                partial.chmod(target.stat().st_mode & 0o777)
-            partial.replace(target)
+            if str(target) not in _protected:
+                if target.exists():
+                    partial.chmod(target.stat().st_mode & 0o777)
+                partial.replace(target)
+            elif not _name_without_replacing(partial, target):
+                raise WriteError(path, "another file has appeared under this name; --overwrite replaces it")
         finally:
             partial.unlink(missing_ok=True)
             _unfinished.paths.discard(partial)

@@ -13,18 +13,29 @@ from ..metadata.colour import SRGB, Colour
 from ..metadata.pieces import not_among
 from .convert.transfer import is_developed
 from .picture import Header, Picture
+from .video.events import Events
 
 USUAL_RATE = 25
 """Frames a second, where nothing says."""
-_SQUARE_WITHIN = 0.01
-"""Pixels that are so nearly square look it."""
+SAME_SHAPE_WITHIN = 0.01
+"""Pixels whose shapes differ by less than this share look alike."""
 _NO_DELAY = 100
 """Milliseconds, for which browsers show a frame that asks for none."""
+NONE_DECODES = "none of the wanted frames can be decoded"
+
+
+def milliseconds(time_of: Callable[[int], Fraction], numbers: Sequence[int], start: int, end: int) -> tuple[int, ...]:
+    """How long each of these frames is shown, if together they stand for all from `start` to `end`.
+
+    Each frame's end is rounded, not its length, so that the error does not add up.
+    """
+    ends = [round(1000 * time_of(number)) for number in (start, *numbers[1:], end)]
+    return tuple(max(later - earlier, 1) for earlier, later in itertools.pairwise(ends))
 
 
 def shape_warning(pixel_shape: Fraction) -> list[str]:
     """For stills, which cannot state it."""
-    is_square = math.isclose(pixel_shape, 1, rel_tol=_SQUARE_WITHIN)
+    is_square = math.isclose(pixel_shape, 1, rel_tol=SAME_SHAPE_WITHIN)
     return [] if is_square else [f"its pixels are {float(pixel_shape):.3g} times as wide as high, and were left so"]
 
 
@@ -46,7 +57,10 @@ class Footage(NamedTuple):
 
 class Source(Protocol):
     footage: Footage
-    warnings: list[str]
+
+    @property
+    def events(self) -> Events:
+        """What has been met in the frames that were read so far."""
 
     @property
     def time_base(self) -> Fraction:
@@ -60,15 +74,15 @@ class Source(Protocol):
 
 
 class StillSource:
-    """Pages or files, which `read` gives by number."""
+    """Pages or files. `read` gives those from one number up to another."""
 
     time_base = Fraction(1, 1000)
 
-    def __init__(self, first: Picture, count: int, read: Callable[[int], np.ndarray]) -> None:
+    def __init__(self, first: Picture, count: int, read: Callable[[int, int], Iterator[np.ndarray]]) -> None:
         page, metadata, self._read = first.pages[0], first.metadata, read
         timed = len(metadata.durations) == count
         lengths: Sequence[int] = metadata.durations if timed else [1000 // USUAL_RATE] * count
-        self._times, self.warnings = [0, *itertools.accumulate(each or _NO_DELAY for each in lengths)], list[str]()
+        self._times, self.events = [0, *itertools.accumulate(each or _NO_DELAY for each in lengths)], Events()
         self.footage = Footage(
             Header(len(page), page.shape[1], with_channels(page).shape[2], page.itemsize, count),
             first.alpha,
@@ -82,4 +96,4 @@ class StillSource:
         return self._times[number] * self.time_base
 
     def frames(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
-        return ((number, self._read(number)) for number in range(start, min(stop, len(self._times) - 1)))
+        return enumerate(self._read(start, min(stop, len(self._times) - 1)), start)

@@ -85,7 +85,7 @@ def _as_shown(image: "Image") -> np.ndarray:
     return np.array(image.convert(("L" if grey else "RGB") + "A" * image.has_transparency_data))
 
 
-def _alike(pages: list[np.ndarray]) -> list[np.ndarray]:
+def alike(pages: list[np.ndarray]) -> list[np.ndarray]:
     """An animation may gain colour or transparency part-way."""
     from PIL import Image
 
@@ -95,27 +95,47 @@ def _alike(pages: list[np.ndarray]) -> list[np.ndarray]:
     return [np.array(Image.fromarray(page).convert(mode)) for page in pages]
 
 
-def read(stream: BinaryIO, request: Request, reader: str | None = None) -> Picture:
-    with opened(stream, reader) as image:
+class _Cursor:
+    """Decodes frames by number. Pillow goes on from the last one, if it finds the stream where it left it."""
+
+    def __init__(self, stream: BinaryIO, reader: str | None) -> None:
+        self._stream, self._reader = stream, reader
+        self.image = opened(stream, reader)
         # The further pictures of a camera's JPEG are previews and depth maps.
-        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        count = 1 if self.image.format == "MPO" else getattr(self.image, "n_frames", 1)
         # A PNG may start with a picture that is only for viewers that cannot animate.
-        hidden = int(count > 1 and bool(image.info.get("default_image")))
-        chosen = request.choose(count - hidden)
-        request.admit(Header(image.height, image.width, 4, 1, len(chosen)))
-        metadata, loop, decoded, times = metadata_of(image), image.info.get("loop", 1), [], []
-        for index in range(min(chosen), min(max(chosen) + abs(chosen.step), count - hidden)):
-            image.seek(hidden + index)
-            image.load()
-            if index in chosen:
-                decoded.append(_as_shown(image))
-                times.append(0)
-            # A frame lasts until the next one that is kept.
-            times[-1] += round(image.info.get("duration", _PAGE_MILLISECONDS))
+        self._hidden = int(count > 1 and bool(self.image.info.get("default_image")))
+        self.count, self._position = count - self._hidden, stream.tell()
+
+    def frame(self, number: int) -> "Image":
+        self._stream.seek(self._position)
+        if self._hidden + number < self.image.tell():
+            # Pillow cannot rewind an animated PNG from its middle.
+            self._stream.seek(0)
+            self.image = opened(self._stream, self._reader)
+        self.image.seek(self._hidden + number)
+        self.image.load()
+        self._position = self._stream.tell()
+        return self.image
+
+
+def read(stream: BinaryIO, request: Request, reader: str | None = None) -> Picture:
+    cursor = request.once("cursor", lambda: _Cursor(stream, reader))
+    image, count = cursor.image, cursor.count
+    chosen = request.choose(count)
+    request.admit(Header(image.height, image.width, 4, 1, len(chosen)))
+    metadata, loop, decoded, times = metadata_of(image), image.info.get("loop", 1), [], []
+    for index in range(min(chosen), min(max(chosen) + abs(chosen.step), count)):
+        image = cursor.frame(index)
+        if index in chosen:
+            decoded.append(_as_shown(image))
+            times.append(0)
+        # A frame lasts until the next one that is kept.
+        times[-1] += round(image.info.get("duration", _PAGE_MILLISECONDS))
     if chosen.step < 0:
         decoded, times = decoded[::-1], times[::-1]
-    decoded = _alike(decoded)
-    metadata = replace(metadata, durations=tuple(times), loop=loop) if len(decoded) > 1 else metadata
+    decoded = alike(decoded)
+    metadata = replace(metadata, durations=tuple(times), loop=loop) if count > 1 else metadata
     return Picture(decoded, decoded[0].shape[2:] in ((2,), (4,)), metadata)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.parallel import run_all, spans
 from ..core.pixels import with_channels
+from ..metadata import png_text
 from ..metadata.colour import RGB_MATRIX, Colour
 from ..metadata.exif import exif_for
 from ..metadata.record import Metadata
@@ -22,51 +23,48 @@ from .request import Request
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _KEPT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"tEXt", b"zTXt", b"iTXt")
-_XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
+_XMP = png_text.XMP_KEYWORD + bytes(5)
 _CHANNELS = {0: 1, 4: 2, 2: 3, 6: 4}
 _METRES_AN_INCH, _PAETH = 0.0254, 4
 _STRIP_BYTES, _STRIPS_AT_ONCE = 200_000, 32
 """A strip fits the cache, and so many keep every thread busy in little memory."""
-_LARGEST_PROFILE = 2**26
-"""In bytes; it is compressed, and so could fill the memory."""
 
 
-def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    at, kind = len(_SIGNATURE), b""
-    while kind != b"IEND" and at + 12 <= len(data):
-        length, kind = struct.unpack_from(">I4s", data, at)
-        yield kind, memoryview(data)[at + 8 : at + 8 + length]
+def _chunks(stream: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
+    """All but those of pixels."""
+    size, at, kind = stream.seek(0, io.SEEK_END), len(_SIGNATURE), b""
+    while kind != b"IEND" and at + 12 <= size:
+        stream.seek(at)
+        length, kind = struct.unpack(">I4s", stream.read(8))
+        if kind not in (b"IDAT", b"fdAT", b"fcTL"):
+            yield kind, stream.read(min(length, size - at))
         at += length + 12
 
 
 def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
     found, icc, resolutions = dict(chunks), None, list[Resolution]()
     if b"iCCP" in found:
-        icc = zlib.decompressobj().decompress(found[b"iCCP"].partition(b"\0")[2][1:], _LARGEST_PROFILE)
+        icc = zlib.decompressobj().decompress(found[b"iCCP"].partition(b"\0")[2][1:], png_text.LARGEST_INFLATED)
     if found.get(b"pHYs", b"")[8:] == b"\1":
         # Whole pixels a metre cannot say 300 dpi exactly; take the round figure that was meant.
         across, down = (count * _METRES_AN_INCH for count in struct.unpack_from(">II", found[b"pHYs"]))
         is_round = max(abs(across - round(across)), abs(down - round(down))) <= _METRES_AN_INCH / 2
         resolutions.append(Resolution(round(across), round(down)) if is_round else Resolution(across, down))
-    xmp = next((body[len(_XMP) :] for _, body in chunks if body.startswith(_XMP)), None)
-    kept = tuple((kind, body) for kind, body in chunks if kind in _KEPT_CHUNKS and not body.startswith(_XMP))
-    return Metadata(
+    metadata = Metadata(
         colour=Colour(*found[b"cICP"][:2]) if b"cICP" in found else None,
         icc=icc,
         exif=found.get(b"eXIf", b"").removeprefix(b"Exif\0\0") or None,
-        xmp=xmp,
         resolutions=tuple(resolutions),
-        png_chunks=kept,
     )
+    return png_text.with_chunks(metadata, [chunk for chunk in chunks if chunk[0] in _KEPT_CHUNKS])
 
 
 def read(stream: BinaryIO, request: Request) -> Picture:
-    data = stream.read()
-    chunks = [(kind, bytes(body)) for kind, body in _chunks(data) if kind not in (b"IDAT", b"fdAT")]
+    chunks = request.once("chunks", lambda: list(_chunks(stream)))
+    stream.seek(0)
     found = dict(chunks)
     cols, rows, bits, colour_type = struct.unpack_from(">IIBB", found.get(b"IHDR", b""))
     if b"acTL" in found:
-        stream.seek(0)
         picture = pillow.read(stream, request, "PNG")
         picture.metadata = replace(_metadata(chunks), durations=picture.metadata.durations, loop=picture.metadata.loop)
         if bits == 16:
@@ -77,7 +75,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         raise InputError("the file is truncated")
     import imagecodecs
 
-    page = imagecodecs.png_decode(data)
+    page = imagecodecs.png_decode(stream.read())
     return Picture([page], with_channels(page).shape[2] in (2, 4), _metadata(chunks))
 
 

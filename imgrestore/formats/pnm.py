@@ -66,12 +66,16 @@ def _decoded(stream: BinaryIO, image: _Image) -> np.ndarray:
     return page if image.peak == white else cast(page * (white / image.peak), page.dtype)
 
 
-def read(stream: BinaryIO, request: Request) -> Picture:
+def _images(stream: BinaryIO) -> list[_Image]:
     images, at = [], 0
     while image := _next_image(stream, at):
         images.append(image)
         at = image.start + image.length
-    if not images:
+    return images
+
+
+def read(stream: BinaryIO, request: Request) -> Picture:
+    if not (images := request.once("images", lambda: _images(stream))):
         raise InputError("it is not an image, or its header is damaged or truncated")
     chosen = [images[index] for index in request.choose(len(images))]
     request.admit(max((image.header for image in chosen), key=lambda each: each.bytes)._replace(pages=len(chosen)))

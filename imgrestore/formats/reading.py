@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..core.errors import ImgRestoreError, InputError, UsageError
-from ..metadata.exif import orientation_in, resolution_in
+from ..metadata import profiles
+from ..metadata.exif import marks_adobe_rgb, orientation_in, resolution_in
 from ..metadata.geometry import flipped_axes, made_upright, swaps_axes, upright, without_previews
+from ..metadata.record import Metadata
 from ..model.compression import Compression
 from .catalogue import FORMATS, RAW_EXTENSIONS, SNIFFED_BYTES, VIDEO_EXTENSIONS, extension_of, sniff
 from .picture import Header, Picture
@@ -36,10 +38,20 @@ def display_name(path: str) -> str:
     return "standard input" if path == STANDARD_STREAM else path
 
 
+def open_input(path: str) -> io.BufferedReader:
+    try:
+        return Path(path).open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
 def read_picture(path: str, request: Request | None = None) -> Picture:
     """Every failure but a missing extra is an `InputError` that names the file and the cause."""
     request = replace(request or Request(), warnings=[])
     try:
+        if request.file:
+            request.file.stream.seek(0)
+            return _decode(path, request.file.stream, request)
         with io.BytesIO(sys.stdin.buffer.read()) if path == STANDARD_STREAM else Path(path).open("rb") as stream:
             return _decode(path, stream if stream.seekable() else io.BytesIO(stream.read()), request)
     except (UsageError, MemoryError):
@@ -87,8 +99,16 @@ def _upright_blocks(compression: Compression, orientation: int, shape: tuple[int
     return compression
 
 
+def _with_implied_profile(picture: Picture) -> Metadata:
+    """Cameras mark Adobe RGB in EXIF alone, which few formats keep and fewer programs read."""
+    metadata, is_colour = picture.metadata, picture.pages[0].shape[2:] in ((3,), (4,))
+    if is_colour and not (metadata.icc or metadata.colour) and marks_adobe_rgb(metadata.exif):
+        return replace(metadata, icc=profiles.adobe_rgb())
+    return metadata
+
+
 def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
-    name = _kind(stream, extension_of(path))
+    name = request.once("kind", lambda: _kind(stream, extension_of(path)))
     stream.seek(0)
     picture: Picture = importlib.import_module(f".{_READERS.get(name, name)}", __package__).read(stream, request)
     picture.format = name if name in FORMATS else "tiff"
@@ -98,7 +118,10 @@ def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
         picture.compression = _upright_blocks(picture.compression, orientation, picture.pages[0].shape)
     if not picture.metadata.resolutions and (resolution := resolution_in(picture.metadata.exif)):
         picture.metadata = replace(picture.metadata, resolutions=(resolution,))
-    picture.metadata = without_previews(made_upright(picture.metadata, orientation))
+    # In HEIC and AVIF, EXIF repeats the turn that the reader has already made.
+    turned = orientation_in(picture.metadata.exif) if name in ("heif", "avif") else orientation
+    picture.metadata = without_previews(made_upright(picture.metadata, turned, picture.pages[0].shape))
+    picture.metadata = _with_implied_profile(picture)
     picture.warnings += request.warnings
     return picture
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, BinaryIO, TypeVar
 
 from ..core.errors import InputError
 from .limits import MAX_PIXELS, Limits, Memory, bytes_to_read
@@ -12,6 +13,16 @@ _WINDOW_BYTES, _LEAST_MARGIN = 320e6, 32
 """Frames that take more bytes are cut to the region, but keep at least so many pixels around it for motion."""
 _WINDOW_STEP = 4
 """A window that starts at a multiple of this has the frame's colour pattern, and its fields."""
+Parsed = TypeVar("Parsed")
+
+
+@dataclass
+class OpenFile:
+    """A file whose pages are read in several requests, and what its reader keeps from one to the next."""
+
+    stream: BinaryIO
+    parsed: dict[str, Any] = field(default_factory=dict)
+    page_count: int = 1
 
 
 @dataclass
@@ -28,9 +39,19 @@ class Request:
     """X, Y, width and height of all that is needed of a video."""
     max_memory: Memory | None = None
     warnings: list[str] = field(default_factory=list)
+    file: OpenFile | None = None
+
+    def once(self, name: str, parse: Callable[[], Parsed]) -> Parsed:
+        """The result of `parse`, which is called only for the first request to an open file."""
+        parsed = self.file.parsed if self.file else {}
+        if name not in parsed:
+            parsed[name] = parse()
+        return parsed[name]
 
     def choose(self, count: int) -> range:
         """The wanted pages of a file that has `count`."""
+        if self.file:
+            self.file.page_count = count
         if count == 1 and not range(1)[self.pages]:
             self.warnings.append("it has only one page, so the range was ignored")
         return chosen_pages(count, self.pages)

@@ -45,12 +45,12 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     if present < stated:
         request.warnings.append(f"the file is cut short: it holds {present} of its {stated} frames")
     # A recording that was broken off may still say that it has no frames.
-    chosen = request.choose(min(stated, present) if stated > 0 else present)
+    chosen = request.choose(count := min(stated, present) if stated > 0 else present)
     window = request.admit_frames(frame._replace(pages=len(chosen)))
     wanted_rows, wanted_cols = window[:2] if window else (slice(0, rows), slice(0, cols))
     row_bytes, order, pages = frame.bytes // rows, "|", []
     if bits > 8:
-        stream.seek(_HEADER.size + chosen[len(chosen) // 2] * frame.bytes)
+        stream.seek(_HEADER.size + count // 2 * frame.bytes)
         order = _byte_order(stream.read(frame.bytes), bits, flag)
     for index in chosen:
         stream.seek(_HEADER.size + index * frame.bytes + wanted_rows.start * row_bytes)

@@ -32,9 +32,22 @@ def as_stored(page: np.ndarray, orientation: int) -> np.ndarray:
     return upright(page, _UNDOING.get(orientation, orientation))
 
 
-def made_upright(metadata: Metadata, orientation: int) -> Metadata:
-    """The metadata of pixels to which `orientation` has been applied."""
+def _with_upright_regions(metadata: Metadata, orientation: int, shape: tuple[int, ...]) -> Metadata:
+    """Regions are marked on the pixels as they are stored."""
+    matrix, stored = (np.eye(3)[[1, 0, 2]], shape[1::-1]) if swaps_axes(orientation) else (np.eye(3), shape)
+    for axis in flipped_axes(orientation):
+        matrix[1 - axis] = np.array([0, 0, shape[axis]]) - matrix[1 - axis]
+    lost: list[str] = []
+    packet = metadata.xmp and xmp.with_regions_moved(metadata.xmp, matrix, stored, shape, lost)
+    description = metadata.ome and ome.with_regions_moved(metadata.ome, matrix, lost)
+    return replace(metadata, xmp=packet, ome=description, unkept=(*metadata.unkept, *lost))
+
+
+def made_upright(metadata: Metadata, orientation: int, shape: tuple[int, ...]) -> Metadata:
+    """The metadata of pixels to which `orientation` has been applied, and which now have this shape."""
     metadata = replace(metadata, xmp=metadata.xmp and xmp.made_upright(metadata.xmp))
+    if 2 <= orientation <= 8:
+        metadata = _with_upright_regions(metadata, orientation, shape)
     if not swaps_axes(orientation):
         return metadata
     return replace(

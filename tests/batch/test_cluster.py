@@ -129,11 +129,18 @@ def test_a_scheduler_that_refuses_the_connection(cli, monkeypatch):
     assert ended.json["unfinished"] == [{"input": "a.png", "output": "b.png"}]
 
 
-def test_a_video_s_segments_go_to_the_workers(cli, start, address):
+def test_a_video_s_segments_go_to_the_workers_and_their_warnings_come_back(cli, start, address):
     write_clip("in.mp4", steps(20, (16, 16)) * 13)
+    write_clip("bad.mp4", [noise((32, 32, 3), seed=seed) for seed in range(10)])
+    data = Path("bad.mp4").read_bytes()
+    Path("bad.mp4").write_bytes(data[:4000] + bytes(3000) + data[7000:])
     start(*DASK, "worker", address, "--nthreads", "2", "--no-nanny", *LOCAL)
     assert cli(f"zoom in.mp4 -o out.mp4 --scale 2 --scheduler {address} --json").json["resumed"] == 260
     assert [number_of(frame) for frame in decoded("out.mp4")] == list(range(20)) * 13
+    told = cli(f"zoom bad.mp4 -o spoilt.mp4 --scale 2 --scheduler {address} --json").json
+    assert told["resumed"] == 10
+    assert "it is damaged" in told["warnings"][0]
+    assert not list(Path().glob(".*"))
 
 
 def test_a_sequence_goes_into_a_folder_from_a_worker(cli, start, address):

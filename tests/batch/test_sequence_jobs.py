@@ -100,6 +100,7 @@ def test_the_same_command_goes_on_where_it_stopped(cli, monkeypatch):
         if len(written) == 2:
             raise InputError("killed")
         written.append(write(path, frames, encoding))
+        return written[-1]
 
     with monkeypatch.context() as patch:
         patch.setattr(videos, "write_segment", until_killed)

@@ -269,7 +269,7 @@ def test_an_interlaced_video_is_compared_with_its_result_field_by_field(cli):
 @pytest.mark.parametrize("codec", ["h264", "hevc", "vp9", "av1"])
 def test_the_lowest_quality_is_taken(cli, codec):
     write_clip("in.mp4", steps(2))
-    cli(f"zoom in.mp4 -o out.mkv --scale 1 --codec {codec} --quality 1")
+    cli(f"zoom in.mp4 -o out.mkv --scale 2 --codec {codec} --quality 1")
     assert len(decoded("out.mkv")) == 2
 
 

@@ -72,7 +72,7 @@ def _read_animation(stream: BinaryIO, data: bytes, request: Request) -> Picture:
 
     picture, bits = pillow.read(stream, request, "AVIF"), _bits(data[data.index(b"av1C") + 4 :][:4])
     if bits > 8:
-        deep = imagecodecs.avif_decode(data, numthreads=budget())
+        deep = request.once("frames", lambda: imagecodecs.avif_decode(data, numthreads=budget()))
         deep = deep[None] if deep.ndim == picture.pages[0].ndim else deep
         picture.pages = [widened(deep[index], bits) for index in request.choose(len(deep))]
     picture.pages = [upright(page, orientation_in(picture.metadata.exif)) for page in picture.pages]
@@ -84,7 +84,7 @@ def _read_animation(stream: BinaryIO, data: bytes, request: Request) -> Picture:
 def read(stream: BinaryIO, request: Request) -> Picture:
     import imagecodecs
 
-    data = stream.read()
+    data = request.once("data", stream.read)
     if b"moov" in dict(boxes.boxes_in(data)):
         stream.seek(0)
         return _read_animation(stream, data, request)

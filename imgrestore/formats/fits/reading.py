@@ -152,13 +152,14 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     fits = import_extra("astropy.io.fits", "astro", "reading FITS")
     if stream.read(2) == b"\x1f\x8b":
         stream.seek(0)
-        stream = _unpacked(stream, request, fits)
+        stream = io.BytesIO(request.once("unpacked", lambda: _unpacked(stream, request, fits).getvalue()))
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
-    with (
-        warnings.catch_warnings(action="ignore"),
-        fits.open(stream, do_not_scale_image_data=True, memmap=False, lazy_load_hdus=False) as hdus,
-    ):
+    with warnings.catch_warnings(action="ignore"):
+        # Closing these would close the caller's stream.
+        hdus = request.once(
+            "units", lambda: fits.open(stream, do_not_scale_image_data=True, memmap=False, lazy_load_hdus=False)
+        )
         _require_whole(hdus, size)
         images = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) >= 2 and all(hdu.shape)]
         if not images:

@@ -177,36 +177,34 @@ def _metadata(stream: BinaryIO, tiff: Any, page: Any) -> Metadata:
         + ("EXIF block of this BigTIFF",) * (tiff.is_bigtiff and exif.CAMERA in tags),
     )
     metadata = _with_imagej(metadata, tiff, page) if tiff.is_imagej else metadata
-    return made_upright(metadata, int(page.tags.valueof(exif.ORIENTATION, 1)))
+    orientation = int(page.tags.valueof(exif.ORIENTATION, 1))
+    return made_upright(metadata, orientation, page.shaped[2:4][:: -1 if swaps_axes(orientation) else 1])
 
 
 def read(stream: BinaryIO, request: Request) -> Picture:
-    with opened(stream) as tiff:
-        planes = planes_of(tiff)
-        first, metadata = planes[0].page, _metadata(stream, tiff, planes[0].page)
-        if first.dtype is None or first.dtype.kind == "c":
-            raise InputError("its sample format is not supported")
-        if is_one_array_of_channels(tiff, planes):
-            request.admit_still(Header(len(planes), first.imagelength, first.imagewidth, first.dtype.itemsize))
-            return Picture([tiff.asarray(maxworkers=1)], False, replace(metadata, resolutions=(_resolution(first),)))
-        numbers = request.choose(len(planes))
-        chosen = [planes[index] for index in numbers]
-        metadata = replace(metadata, imagej=metadata.imagej and imagej.of_pages(metadata.imagej, numbers, len(planes)))
-        rows, cols = max((plane.page.shaped[2:4] for plane in chosen), key=lambda shape: shape[0] * shape[1])
-        header, volumes = (
-            Header(rows, cols, first.samplesperpixel, first.dtype.itemsize, len(chosen)),
-            dict[int, np.ndarray](),
-        )
-        request.admit(header)
-        if first.imagedepth > 1:
-            request.limits.require_memory(first.nbytes + header.bytes)
-        images, alphas, masks = map(list, zip(*(_decoded(plane, first, volumes) for plane in chosen), strict=True))
-        # A scanner's raw file is as deep as any other.
-        if first.offset != tiff.pages.first.offset and _TIFF_EP in tiff.pages.first.tags:
-            images = [widened(image.astype(np.uint16), 8) if image.dtype == np.uint8 else image for image in images]
-        resolutions = tuple(
-            _resolution(plane.page) or (_resolution(first) if tiff.is_imagej else None) for plane in chosen
-        )
+    # The stream is the caller's, so the TIFF has nothing to close.
+    tiff = request.once("tiff", lambda: opened(stream))
+    planes = request.once("planes", lambda: planes_of(tiff))
+    first, metadata = planes[0].page, request.once("metadata", lambda: _metadata(stream, tiff, planes[0].page))
+    if first.dtype is None or first.dtype.kind == "c":
+        raise InputError("its sample format is not supported")
+    if is_one_array_of_channels(tiff, planes):
+        request.admit_still(Header(len(planes), first.imagelength, first.imagewidth, first.dtype.itemsize))
+        return Picture([tiff.asarray(maxworkers=1)], False, replace(metadata, resolutions=(_resolution(first),)))
+    numbers = request.choose(len(planes))
+    chosen = [planes[index] for index in numbers]
+    metadata = replace(metadata, imagej=metadata.imagej and imagej.of_pages(metadata.imagej, numbers, len(planes)))
+    rows, cols = max((plane.page.shaped[2:4] for plane in chosen), key=lambda shape: shape[0] * shape[1])
+    header = Header(rows, cols, first.samplesperpixel, first.dtype.itemsize, len(chosen))
+    volumes = request.once("volumes", dict[int, np.ndarray])
+    request.admit(header)
+    if first.imagedepth > 1:
+        request.limits.require_memory(first.nbytes + header.bytes)
+    images, alphas, masks = map(list, zip(*(_decoded(plane, first, volumes) for plane in chosen), strict=True))
+    # A scanner's raw file is as deep as any other.
+    if first.offset != tiff.pages.first.offset and _TIFF_EP in tiff.pages.first.tags:
+        images = [widened(image.astype(np.uint16), 8) if image.dtype == np.uint8 else image for image in images]
+    resolutions = tuple(_resolution(plane.page) or (_resolution(first) if tiff.is_imagej else None) for plane in chosen)
     metadata = replace(metadata, page_channels=tuple(plane.channel for plane in planes), resolutions=resolutions)
     picture = Picture(images, any(alphas), metadata)
     if any(mask is not None for mask in masks):

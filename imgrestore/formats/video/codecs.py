@@ -18,42 +18,49 @@ class Codec(NamedTuple):
     """The greatest rate factor that it takes."""
     chromas: tuple[str, ...] = ("420", "422", "444")
     takes_odd_sides: bool = False
-    least_side: int = 1
+    least_shape: tuple[int, int] = (1, 1)
+    """Rows and columns."""
+    chroma_siting: str = "center"
+    """Where decoders take its chroma samples to lie if it does not say."""
+
+    def takes(self, rows: int, cols: int) -> bool:
+        return rows >= self.least_shape[0] and cols >= self.least_shape[1]
 
 
 class Container(NamedTuple):
     muxer: str
     codecs: tuple[str, ...]
     """The default first."""
-    sound: str
-    """The encoder for sound that it cannot hold."""
-    only: tuple[str, ...] = ()
-    """All the sound and subtitles that it holds, where FFmpeg does not say."""
-    never: tuple[str, ...] = ()
-    """What FFmpeg says that it holds, and then refuses."""
+    sound_encoders: tuple[str, ...]
+    """For sound that it cannot hold. The first that takes so many channels is used."""
 
 
 CODECS = {
-    "h264": Codec("libx264", 7, 0.5, 51),
-    "hevc": Codec("libx265", 8, 0.5, 51),
+    "h264": Codec("libx264", 7, 0.5, 51, chroma_siting="left"),
+    # x265 accepts narrower frames, and then writes outside its memory.
+    "hevc": Codec("libx265", 8, 0.5, 51, least_shape=(16, 64), chroma_siting="left"),
     "vp9": Codec("libvpx-vp9", 6, 0.6, 63, takes_odd_sides=True),
-    "av1": Codec("libsvtav1", 8, 0.6, 63, ("420",), least_side=16),
+    "av1": Codec("libsvtav1", 8, 0.6, 63, ("420",), least_shape=(16, 16)),
     "ffv1": Codec("ffv1", 0, 0, 0, takes_odd_sides=True),
 }
 _ALIASES = {"h265": "hevc", **{codec.encoder: name for name, codec in CODECS.items()}}
 CONTAINERS = {
-    ".mp4": Container("mp4", ("h264", "hevc", "av1", "vp9"), "aac"),
-    ".mov": Container("mov", ("h264", "hevc"), "aac", never=("flac", "opus", "vorbis", "truehd")),
-    ".mkv": Container("matroska", tuple(CODECS), "flac"),
-    ".webm": Container("webm", ("vp9", "av1"), "libopus", ("opus", "vorbis", "webvtt")),
+    ".mp4": Container("mp4", ("h264", "hevc", "av1", "vp9"), ("aac", "libopus")),
+    ".mov": Container("mov", ("h264", "hevc"), ("aac", "pcm_s24le")),
+    ".mkv": Container("matroska", tuple(CODECS), ("flac", "pcm_s24le")),
+    ".webm": Container("webm", ("vp9", "av1"), ("libopus",)),
 }
 
 
-def codec_name(extension: str, wanted: str | None, *, deep: bool) -> str:
-    """Players that decode ten bits do so for HEVC, and seldom for H.264; PyAV's VP9 encoder has only eight."""
+def codec_name(extension: str, wanted: str | None, deep_shape: tuple[int, int] | None = None) -> str:
+    """`deep_shape` is the rows and columns of the frames, if they have ten bits.
+
+    Players that decode ten bits do so for HEVC, and seldom for H.264; PyAV's VP9 encoder has only eight.
+    """
     held = CONTAINERS[extension].codecs
     if wanted is None:
-        return next(name for name in held if not deep or name in ("hevc", "av1"))
+        deep = [name for name in ("hevc", "h264", "av1") if name in held]
+        return next((name for name in deep if CODECS[name].takes(*deep_shape)), deep[0]) if deep_shape else held[0]
     require_choice("codec", name := _ALIASES.get(wanted.lower(), wanted.lower()), tuple(CODECS))
     if name not in held:
         raise UsageError(f"{extension} does not hold {name}; it holds {', '.join(held)}, and .mkv holds them all")

@@ -15,7 +15,7 @@ from ..atomic import replacing
 from ..footage import Footage
 from . import levels
 from .codecs import CODECS, codec_name, encoder_options
-from .frames import chroma_siting, filter_graph
+from .frames import filter_graph
 
 SEGMENT_MUXER, FIRST_STAMP = "nut", 16
 """Frame 0 has this stamp, so that no frame is decoded before time begins."""
@@ -40,7 +40,7 @@ class Encoding(NamedTuple):
     def of(cls, footage: Footage, extension: str, codec: str | None, quality: int | None) -> "Encoding":
         """For frames such as `footage` describes."""
         (rows, cols, _, itemsize, *_), colour = footage.header, footage.colour
-        name = codec_name(extension, codec, deep=itemsize > 1)
+        name = codec_name(extension, codec, (rows, cols) if itemsize > 1 else None)
         chroma = footage.chroma if footage.chroma in CODECS[name].chromas else "420"
         if not CODECS[name].takes_odd_sides:
             rows, cols = rows + rows % 2 * (chroma == "420"), cols + cols % 2 * (chroma != "444")
@@ -69,8 +69,9 @@ def require_encoder(encoding: Encoding) -> None:
         av.Codec(CODECS[encoding.codec].encoder, "w")
     except (av.FFmpegError, ValueError) as error:
         raise InputError(f"this PyAV has no encoder for {encoding.codec}; choose another with --codec") from error
-    if min(encoding.shape) < (least := CODECS[encoding.codec].least_side):
-        raise InputError(f"{encoding.codec} needs at least {least} pixels a side; choose another with --codec")
+    if not CODECS[encoding.codec].takes(*encoding.shape):
+        rows, cols = CODECS[encoding.codec].least_shape
+        raise InputError(f"{encoding.codec} needs frames of at least {cols}x{rows}; choose another with --codec")
 
 
 class _Packer:
@@ -99,15 +100,15 @@ class _Packer:
         if self._graph is None:
             matrix = levels.matrix_name(colour)
             scale = f"flags=bicubic+accurate_rnd:threads=1:in_range={given}:out_range={wanted}:in_color_matrix={matrix}"
-            scale += f":out_color_matrix={matrix}:out_chroma_loc={chroma_siting(encoding.codec)}"
+            scale += f":out_color_matrix={matrix}:out_chroma_loc={CODECS[encoding.codec].chroma_siting}"
             self._graph = filter_graph(frame, ("scale", scale), ("format", encoding.pixel_format))
         self._graph.push(frame)
         return self._graph.pull()
 
 
-def write_segment(path: str, frames: Iterable[tuple[int, np.ndarray]], encoding: Encoding) -> None:
-    """It begins with a key frame, and appears whole or not at all."""
-    av, pack = import_extra("av", "video", "writing a video"), _Packer(encoding)
+def write_segment(path: str, frames: Iterable[tuple[int, np.ndarray]], encoding: Encoding) -> int:
+    """It begins with a key frame, and appears whole or not at all. Returns how many frames it was given."""
+    av, pack, count = import_extra("av", "video", "writing a video"), _Packer(encoding), 0
     os.environ.setdefault("SVT_LOG", "0")
     options = encoder_options(encoding.codec, encoding.quality, encoding.shape[0] * encoding.shape[1], budget())
     with replacing(path) as stream, av.open(stream, "w", format=SEGMENT_MUXER) as container:
@@ -125,8 +126,9 @@ def write_segment(path: str, frames: Iterable[tuple[int, np.ndarray]], encoding:
             ) from error
 
         def packets() -> Iterator[Any]:
+            nonlocal count
             for number, page in frames:
-                frame = pack(page)
+                frame, count = pack(page), count + 1
                 frame.pts, frame.time_base = number + FIRST_STAMP, context.time_base
                 yield from track.encode(frame)
             yield from track.encode(None)
@@ -135,3 +137,4 @@ def write_segment(path: str, frames: Iterable[tuple[int, np.ndarray]], encoding:
             # For fewer than three frames, x265 gives garbage as the time of decoding. Joining sets its own.
             packet.dts = index
             container.mux(packet)
+    return count

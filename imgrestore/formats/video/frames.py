@@ -1,4 +1,4 @@
-"""A decoded video frame to an upright array at its own depth, through FFmpeg's filters."""
+"""A decoded video frame to an upright array at its own depth."""
 
 import struct
 from fractions import Fraction
@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 
 from ...metadata.geometry import flipped_axes, swaps_axes, upright
-from ..picture import Crop
+from ..picture import Crop, Header
 from . import levels
+from .demuxing import Margins
 
-_CHROMA_ON_THE_LEFT = ("h264", "hevc", "vvc", "mpeg2video", "mpeg4", "vc1")
-"""These put a chroma sample on the first of its two pixels, and the others between them. PyAV does not show which."""
-EXACT_SCALING = "flags=bicubic+accurate_rnd+full_chroma_int:threads=1"
+STEREO_LAYOUT = "stereo 3D layout"
+_SIDE_DATA = {
+    "MASTERING_DISPLAY_METADATA": "HDR mastering data",
+    "CONTENT_LIGHT_LEVEL": "HDR light levels",
+    "DYNAMIC_HDR_PLUS": "HDR10+ data",
+    "DOVI_METADATA": "Dolby Vision data",
+    "A53_CC": "closed captions",
+    "SPHERICAL": "spherical projection",
+    "STEREO3D": STEREO_LAYOUT,
+}
+_NO_MARGINS = Margins()
 _CROP_STEP, _CROP_MARGIN = 4, 8
 """A crop starts where chroma samples and fields do, and leaves room for the filter that enlarges chroma."""
 
@@ -52,8 +61,9 @@ def field_order(frame: Any, orientation: int) -> str | None:
     return "top" if top_first != (orientation in (3, 4) and frame.height % 2 == 0) else "bottom"
 
 
-def chroma_siting(codec: str) -> str:
-    return "left" if codec in _CHROMA_ON_THE_LEFT else "center"
+def side_data_names(frame: Any) -> tuple[str, ...]:
+    """What the frame carries beside its pixels that no result keeps."""
+    return tuple(name for kind, name in _SIDE_DATA.items() if kind in frame.side_data)
 
 
 def layout(frame: Any) -> tuple[int, int]:
@@ -62,6 +72,20 @@ def layout(frame: Any) -> tuple[int, int]:
     alpha = any(component.is_alpha for component in kind.components)
     channels = 3 if kind.has_palette else 4 if alpha else 1 if len(kind.components) == 1 else 3
     return channels, 1 + (kind.components[0].bits > 8)
+
+
+def _shown_area(frame: Any, margins: Margins) -> tuple[slice, slice]:
+    """The rows and columns of the stored frame. Margins that would leave nothing are ignored, as FFmpeg does."""
+    left, right, top, bottom = margins
+    if left + right >= frame.width or top + bottom >= frame.height:
+        return slice(0, frame.height), slice(0, frame.width)
+    return slice(top, frame.height - bottom), slice(left, frame.width - right)
+
+
+def header_of(frame: Any, orientation: int, margins: Margins, pages: int) -> Header:
+    """Of the upright, cropped frame."""
+    rows, cols = (span.stop - span.start for span in _shown_area(frame, margins))
+    return Header(*((cols, rows) if swaps_axes(orientation) else (rows, cols)), *layout(frame), pages)
 
 
 def kind_of(frame: Any) -> tuple:
@@ -76,50 +100,62 @@ def _is_deep_ycbcr(frame: Any) -> bool:
 class Converter:
     """Only the window is converted, which for a small one saves most of the time."""
 
-    def __init__(self, orientation: int, window: Crop | None, codec: str) -> None:
-        self._orientation, self._window = orientation, window
-        self._siting = chroma_siting(codec)
+    def __init__(self, orientation: int, window: Crop | None, *, margins: Margins = _NO_MARGINS) -> None:
+        from av.video.reformatter import Interpolation, VideoReformatter
+
+        self._orientation, self._window, self._margins = orientation, window, margins
+        self._reformatter = VideoReformatter()
+        self._interpolation = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
         self._kind: tuple = ()
         self._graph: Any = None
 
-    def _stored_area(self, frame: Any) -> tuple[slice, slice]:
+    def _stored_area(self, frame: Any) -> tuple[slice, ...]:
+        shown = _shown_area(frame, self._margins)
         if self._window is None:
-            return slice(0, frame.height), slice(0, frame.width)
-        turned = swaps_axes(self._orientation)
-        sizes = (frame.width, frame.height) if turned else (frame.height, frame.width)
-        flips = (axis in flipped_axes(self._orientation) for axis in (0, 1))
-        rows, cols = (
-            slice(size - span.stop, size - span.start) if flipped else span
-            for span, size, flipped in zip(self._window[:2], sizes, flips, strict=True)
-        )
-        return (cols, rows) if turned else (rows, cols)
+            return shown
+        order, flipped = -1 if swaps_axes(self._orientation) else 1, flipped_axes(self._orientation)
+        return tuple(
+            slice(whole.stop - span.stop, whole.stop - span.start)
+            if axis in flipped
+            else slice(whole.start + span.start, whole.start + span.stop)
+            for axis, (span, whole) in enumerate(zip(self._window[:2], shown[::order], strict=True))
+        )[::order]
 
-    def _filters(self, frame: Any, crop: str | None) -> list[tuple[str, str]]:
-        (channels, itemsize), colour = layout(frame), levels.colour_of(frame)
+    def _cropped(self, frame: Any, top: int, left: int, bottom: int, right: int) -> Any:
+        if kind_of(frame) != self._kind:
+            size = f"{min(right, frame.width) - left}:{min(bottom, frame.height) - top}"
+            self._kind, self._graph = kind_of(frame), filter_graph(frame, ("crop", f"{size}:{left}:{top}:exact=1"))
+        self._graph.push(frame)
+        return self._graph.pull()
+
+    def _as_array(self, frame: Any) -> np.ndarray:
+        """Unlike the scale filter, the reformatter believes where the frame says that its chroma is sited.
+
+        It enlarges each field's chroma by itself in an interlaced frame, and leaves the tone curve alone.
+        """
+        (channels, itemsize), colour, bits = layout(frame), levels.colour_of(frame), frame.format.components[0].bits
         name = {1: ("gray", "gray16le"), 3: ("rgb24", "rgb48le"), 4: ("rgba", "rgba64le")}[channels][itemsize - 1]
-        # `interl=-1` enlarges each field's chroma on its own, in the frames that are flagged as interlaced.
-        scale = f"{EXACT_SCALING}:interl=-1:in_chroma_loc={self._siting}:in_color_matrix={levels.matrix_name(colour)}"
-        stored = levels.range_name(colour) if levels.is_ycbcr(frame.format) else "full"
-        if _is_deep_ycbcr(frame):
-            name = f"{'yuva' if channels == 4 else 'yuv'}444p{frame.format.components[0].bits}le"
-            scale += f":in_range={stored}:out_range={stored}:out_color_matrix={levels.matrix_name(colour)}"
-        else:
-            scale += f":in_range={stored}:out_range=full"
-        return [*([("crop", crop)] if crop else []), ("scale", scale), ("format", name)]
+        stored = levels.LIMITED if levels.is_ycbcr(frame.format) and not colour.full_range else levels.FULL
+        if is_deep := _is_deep_ycbcr(frame):
+            name = f"{'yuva' if channels == 4 else 'yuv'}444p{bits}le"
+        converted = self._reformatter.reformat(
+            frame,
+            format=name,
+            interpolation=self._interpolation,
+            src_color_range=stored,
+            dst_color_range=stored if is_deep else levels.FULL,
+            threads=1,
+        )
+        page = levels.deep_rgb(converted, colour) if is_deep else converted.to_ndarray()
+        return levels.with_full_grey(page, bits) if levels.is_grey(frame.format) and not colour.full_range else page
 
     def __call__(self, frame: Any) -> np.ndarray:
         """The result may be a view of FFmpeg's memory."""
         rows, cols = self._stored_area(frame)
-        top, left = (max(span.start - _CROP_MARGIN, 0) // _CROP_STEP * _CROP_STEP for span in (rows, cols))
-        bottom, right = (-(-(span.stop + _CROP_MARGIN) // _CROP_STEP) * _CROP_STEP for span in (rows, cols))
-        size = f"{min(right, frame.width) - left}:{min(bottom, frame.height) - top}"
-        if kind_of(frame) != self._kind:
-            crop = f"{size}:{left}:{top}:exact=1" if self._window else None
-            self._kind, self._graph = kind_of(frame), filter_graph(frame, *self._filters(frame, crop))
-        self._graph.push(frame)
-        converted, colour = self._graph.pull(), levels.colour_of(frame)
-        page = levels.deep_rgb(converted, colour) if _is_deep_ycbcr(frame) else converted.to_ndarray()
-        if levels.is_grey(frame.format) and not colour.full_range:
-            page = levels.with_full_grey(page, frame.format.components[0].bits)
-        page = page[rows.start - top : rows.stop - top, cols.start - left : cols.stop - left]
+        top = left = 0
+        if self._window:
+            top, left = (max(span.start - _CROP_MARGIN, 0) // _CROP_STEP * _CROP_STEP for span in (rows, cols))
+            bottom, right = (-(-(span.stop + _CROP_MARGIN) // _CROP_STEP) * _CROP_STEP for span in (rows, cols))
+            frame = self._cropped(frame, top, left, bottom, right)
+        page = self._as_array(frame)[rows.start - top : rows.stop - top, cols.start - left : cols.stop - left]
         return upright(page, self._orientation)

@@ -2,20 +2,26 @@
 
 import contextlib
 import heapq
+import io
 from array import array
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ...core.errors import InputError, import_extra
-from ..atomic import replacing
 from ..footage import Source
-from .codecs import CONTAINERS
-from .encoding import FIRST_STAMP, SEGMENT_MUXER, Encoding
+from .codecs import Container
+from .demuxing import Demuxer
+from .encoding import FIRST_STAMP, SEGMENT_MUXER, Encoding, write_segment
+from .routing import Routes, routes_of
+from .sound import Conversion
 from .source import VideoSource
+from .tags import copy_tags
 from .tracks import OtherTracks
 
 
@@ -24,13 +30,12 @@ def _opened(segment: Path) -> Any:
 
 
 def _packets(segments: Sequence[Path], encoding: Encoding) -> Iterator[tuple[int, Any]]:
-    """In the order of decoding, each with its frame's number. A segment in which no frame decoded is empty."""
+    """In the order of decoding, each with its frame's number."""
     for segment in segments:
-        if segment.stat().st_size:
-            with _opened(segment) as container:
-                for packet in container.demux():
-                    if packet.size:
-                        yield round(packet.pts * packet.time_base * encoding.rate) - FIRST_STAMP, packet
+        with _opened(segment) as container:
+            for packet in container.demux():
+                if packet.size:
+                    yield round(packet.pts * packet.time_base * encoding.rate) - FIRST_STAMP, packet
 
 
 def _retimed(
@@ -56,39 +61,83 @@ def _retimed(
         yield packet.dts * base, packet
 
 
-def join(
-    path: str, extension: str, segments: Sequence[Path], encoding: Encoding, source: Source
-) -> tuple[int, list[str], list[str]]:
-    """Returns the number of frames, the names of what the file lacks, and other warnings."""
-    av, kind = import_extra("av", "video", "writing a video"), CONTAINERS[extension]
-    if (first := next((each for each in segments if each.stat().st_size), None)) is None:
-        raise InputError("none of the wanted frames can be decoded")
-    with contextlib.ExitStack() as stack:
-        output = stack.enter_context(
-            av.open(stack.enter_context(replacing(path, segments[0].parent)), "w", format=kind.muxer)
-        )
-        with _opened(first) as template:
+@dataclass(frozen=True)
+class Joiner:
+    """Writes the videos of one job: first a trial, and in the end the real one."""
+
+    kind: Container
+    encoding: Encoding
+    source: Source
+    only_scaled: bool
+    """Whether the results show all of each frame, the same way up."""
+
+    @cached_property
+    def _routes(self) -> Routes:
+        return routes_of(self.source, self.kind) if isinstance(self.source, VideoSource) else Routes({}, [], [])
+
+    def _add_picture(self, output: Any, segment: Path) -> Any:
+        with _opened(segment) as template:
             track = output.add_stream_from_template(template.streams.video[0], opaque=True)
-        track.time_base = source.time_base
-        encoding.describe(track.codec_context)
-        remarks = []
-        if encoding.pixel_shape != 1 and kind.muxer in ("matroska", "webm") and encoding.codec not in ("h264", "hevc"):
-            shape = f"{float(encoding.pixel_shape):.3g}"
-            remarks.append(f"its pixels are {shape} times as wide as high, which only h264, hevc or .mp4 can state")
-        if encoding.codec == "hevc" and kind.muxer != "matroska":
+        track.time_base, track.codec_context.framerate = self.source.time_base, self.encoding.rate
+        self.encoding.describe(track.codec_context)
+        if self.encoding.codec == "hevc" and self.kind.muxer != "matroska":
             # Apple's players open no other.
             track.codec_context.codec_tag = "hvc1"
-        others = None
-        if isinstance(source, VideoSource):
-            others = OtherTracks(stack.enter_context(Path(source.path).open("rb")), source, output, kind)
-            stack.callback(others.close)
-        origin, count = others.origin if others else source.time_of(0), 0
-        streams = [_retimed(segments, encoding, source, origin, track), *([others.packets()] if others else [])]
-        for _, packet in heapq.merge(*streams, key=lambda timed: timed[0]):
-            count += packet.stream is track
-            output.mux(packet)
-    return (
-        count,
-        [*source.footage.unkept, *(others.lost if others else ())],
-        remarks + (others.warnings if others else []),
-    )
+        return track
+
+    def _mux(
+        self, stream: BinaryIO, segments: Sequence[Path], tracks: dict[int, Conversion | None]
+    ) -> tuple[list[str], list[str]]:
+        av, source = import_extra("av", "video", "writing a video"), self.source
+        with contextlib.ExitStack() as stack:
+            output = stack.enter_context(av.open(stream, "w", format=self.kind.muxer))
+            picture = self._add_picture(output, segments[0])
+            lost, others, origin = list(source.footage.unkept), None, source.time_of(0)
+            if isinstance(source, VideoSource):
+                demuxer, origin = stack.enter_context(source.recording.opened()), source.origin
+                others = OtherTracks(demuxer, source, output, tracks)
+                lost = copy_tags(demuxer, source, output, self.kind, only_scaled=self.only_scaled)
+            output.start_encoding()
+            timed = [_retimed(segments, self.encoding, source, origin, picture), others.packets() if others else ()]
+            for _, packet in heapq.merge(*timed, key=lambda pair: pair[0]):
+                output.mux(packet)
+        return lost, others.warnings if others else []
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except import_extra("av", "video", "writing a video").FFmpegError as error:
+            raise InputError(f"its tracks cannot be joined into {self.kind.muxer}: {error.strerror}") from error
+
+    def rehearse(self, scratch: Path) -> None:
+        """Try the encoder, the muxer and every track, so that what cannot be written is refused before the work."""
+        _ = self._routes
+        blank = np.zeros(self.encoding.shape, np.uint8 if self.encoding.bits == 8 else np.uint16)
+        try:
+            write_segment(str(scratch), [(0, blank)], self.encoding)
+            with self._explaining():
+                self._mux(io.BytesIO(), [scratch], {})
+        finally:
+            scratch.unlink(missing_ok=True)
+
+    def _count_frames(self, stream: BinaryIO) -> int:
+        stream.seek(0)
+        with contextlib.closing(Demuxer(stream)) as written:
+            return sum(packet.stream is written.picture for packet in written.packets())
+
+    def write(self, stream: BinaryIO, segments: Sequence[Path], frames: int) -> tuple[list[str], list[str]]:
+        """Reads the video back, and fails unless it has so many `frames`.
+
+        Returns the names of what it lacks, and other warnings.
+        """
+        with self._explaining():
+            lost, warnings = self._mux(stream, segments, self._routes.tracks)
+        if (count := self._count_frames(stream)) != frames:
+            raise InputError(f"only {count} of its {frames} frames arrived in the video, so it was not written")
+        shape, codec = self.encoding.pixel_shape, self.encoding.codec
+        if shape != 1 and self.kind.muxer in ("matroska", "webm") and codec not in ("h264", "hevc"):
+            warnings.append(
+                f"its pixels are {float(shape):.3g} times as wide as high, which only h264, hevc or .mp4 can state"
+            )
+        return [*lost, *self._routes.lost], [*self._routes.warnings, *warnings]

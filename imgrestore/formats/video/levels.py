@@ -14,12 +14,13 @@ from ...metadata.ycbcr import BT601_WEIGHTS, rgb_from_ycbcr
 
 LIMITED, FULL = 1, 2
 """FFmpeg's numbers for ranges; 0 is unstated."""
+_BT2020, _BT2020_CONSTANT_LUMINANCE = 9, 10
 _MATRICES = {
     1: ("bt709", (0.2126, 0.0722)),
     4: ("fcc", (0.30, 0.11)),
     **dict.fromkeys((5, BT601), ("bt601", BT601_WEIGHTS)),
     7: ("smpte240m", (0.212, 0.087)),
-    **dict.fromkeys((9, 10), ("bt2020", (0.2627, 0.0593))),
+    **dict.fromkeys((_BT2020, _BT2020_CONSTANT_LUMINANCE), ("bt2020", (0.2627, 0.0593))),
 }
 """FFmpeg's name, and the shares of red and blue in luma, by their code in ITU-T H.273."""
 _BLACK, _LUMA_SPAN, _CHROMA_SPAN, _NEUTRAL = 16, 219, 224, 128
@@ -105,8 +106,9 @@ def deep_rgb(frame: Any, colour: Colour) -> np.ndarray:
 
 
 def as_players_take_it(frame: Any) -> Any:
-    """A frame of high definition that states no matrix has BT.709's."""
-    is_unstated = is_ycbcr(frame.format) and colour_of(frame).matrix == UNSTATED
-    if is_unstated and is_high_definition(frame.height, frame.width):
-        frame.colorspace = BT709
+    """With a matrix that FFmpeg can undo. A frame of high definition that states none has BT.709's."""
+    if is_ycbcr(frame.format):
+        matrix = colour_of(frame).matrix
+        is_709 = matrix == UNSTATED and is_high_definition(frame.height, frame.width)
+        frame.colorspace = BT709 if is_709 else _BT2020 if matrix == _BT2020_CONSTANT_LUMINANCE else matrix
     return frame

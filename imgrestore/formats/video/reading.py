@@ -1,19 +1,22 @@
 """A video's frames as the pages of a picture, all in memory."""
 
+import contextlib
 import itertools
-from typing import Any, BinaryIO
+import sys
+from typing import BinaryIO
 
 import numpy as np
 
 from ...core.errors import InputError
-from ...metadata.geometry import swaps_axes
 from ...metadata.record import Metadata
-from ..footage import shape_warning
-from ..picture import Header, Picture, chosen_pages
+from ..footage import NONE_DECODES, milliseconds, shape_warning
+from ..picture import Picture
 from ..request import Request
-from .demuxing import UNDECODABLE, PacketIndex, Video, damage_warning
-from .frames import Converter, field_order, layout, orientation_of
-from .levels import as_players_take_it, colour_of
+from .events import warnings_of
+from .frames import Converter, field_order, header_of, orientation_of, side_data_names
+from .levels import colour_of
+from .recording import Recording
+from .timeline import MOST_REORDERED
 
 
 def grey_if_so(page: np.ndarray) -> np.ndarray:
@@ -34,56 +37,40 @@ def _alike(pages: list[np.ndarray], *, stated: bool) -> tuple[list[np.ndarray], 
     return pages, False
 
 
-def _durations(packet_index: PacketIndex, numbers: range) -> tuple[int, ...]:
-    """In milliseconds. Each frame's end is rounded, not its length, so that the error does not add up."""
-    ordered = sorted(numbers)
-    ends = [
-        round(1000 * packet_index.time_base * packet_index.time_of(each))
-        for each in (*ordered, ordered[-1] + abs(numbers.step))
-    ]
-    return tuple(max(end - start, 1) for start, end in itertools.pairwise(ends))[:: 1 if numbers.step > 0 else -1]
-
-
-def _header(frame: Any, orientation: int, pages: int) -> Header:
-    rows, cols = (frame.width, frame.height) if swaps_axes(orientation) else (frame.height, frame.width)
-    return Header(rows, cols, *layout(frame), pages)
+def _exact_count(recording: Recording) -> int:
+    """The last packets may give no frames, or more than one."""
+    near_the_end = max(recording.times.total - MOST_REORDERED, 0)
+    return max((each.number + 1 for each in recording.frames(near_the_end)), default=near_the_end)
 
 
 def read(stream: BinaryIO, request: Request) -> Picture:
-    video, wanted = Video(stream), request.pages
-    packet_index = video.packet_index()
+    recording, wanted = Recording(lambda: contextlib.nullcontext(stream)), request.pages
     # Only a range that counts from the end needs the exact number beforehand.
     from_end = min(wanted.start or 0, wanted.stop or 0, wanted.step or 0) < 0
-    count = sum(1 for _ in video.frames()) if from_end else len(packet_index.times)
-    frames = video.frames()
-    if not count or (first := next(frames, None)) is None:
-        raise InputError(UNDECODABLE)
-    chosen, orientation = request.choose(count), orientation_of(first)
-    window = request.admit_frames(admitted := _header(first, orientation, len(chosen)))
+    chosen = request.choose(_exact_count(recording) if from_end else recording.times.total)
+    rising = chosen[:: 1 if chosen.step > 0 else -1]
     # A packet may hold more than one frame, so a range without an end is left open.
-    taken = chosen if from_end or wanted.stop is not None else range(chosen.start, 2**62, chosen.step)
-    convert, pages, last, seen = (
-        Converter(orientation, window, video.codec),
-        list[np.ndarray](),
-        max(taken[0], taken[-1]),
-        0,
-    )
-    for seen, frame in enumerate(itertools.islice(itertools.chain([first], frames), last + 1), 1):
-        if seen - 1 not in taken:
-            continue
-        if (header := _header(frame, orientation, max(len(chosen), len(pages) + 1))).bytes > admitted.bytes:
+    taken = rising if from_end or wanted.stop is not None else range(rising.start, sys.maxsize, rising.step)
+    frames = recording.frames_in(taken)
+    if (first := next(frames, None)) is None:
+        raise InputError(NONE_DECODES)
+    orientation, margins = orientation_of(first.frame), recording.description.crop
+    window = request.admit_frames(admitted := header_of(first.frame, orientation, margins, len(chosen)))
+    convert, pages, numbers = Converter(orientation, window, margins=margins), list[np.ndarray](), list[int]()
+    for number, frame, _ in itertools.chain([first], frames):
+        if (header := header_of(frame, orientation, margins, max(len(chosen), len(pages) + 1))).bytes > admitted.bytes:
             request.admit_frames(admitted := header)
-        pages.append(grey_if_so(convert(as_players_take_it(frame))))
-    if not pages:
-        chosen_pages(seen, wanted)
-        raise InputError("none of the wanted frames can be decoded")
-    pages, alpha = _alike(pages[::-1] if chosen.step < 0 else pages, stated=video.states_alpha)
-    request.warnings += damage_warning(seen if packet_index.cut_short and seen <= last else None, video.damaged)
-    request.warnings += shape_warning(packet_index.pixel_shape)
+        pages.append(grey_if_so(convert(frame)))
+        numbers.append(number)
+    end = max(rising[-1], numbers[-1]) + rising.step
+    durations, order = milliseconds(recording.times.time_of, numbers, rising[0], end), 1 if chosen.step > 0 else -1
+    pages, alpha = _alike(pages[::order], stated=recording.states_alpha)
+    request.warnings += warnings_of(recording.events(rising[0], rising[-1] + 1)) + shape_warning(first.pixel_shape)
     metadata = Metadata(
-        colour=colour_of(as_players_take_it(first)),
-        durations=_durations(packet_index, taken[: len(pages)]),
-        bits=first.format.components[0].bits if pages[0].itemsize > 1 else None,
-        field_order=field_order(first, orientation),
+        colour=colour_of(first.frame),
+        durations=durations[::order],
+        bits=first.frame.format.components[0].bits if pages[0].itemsize > 1 else None,
+        field_order=field_order(first.frame, orientation),
+        unkept=side_data_names(first.frame),
     )
     return Picture(pages, alpha, metadata, window=window)
