@@ -111,6 +111,13 @@ def test_the_rate_of_film_on_ntsc_survives_matroska_s_milliseconds(cli, name):
     assert times_of(name) == pytest.approx(np.arange(20) * 1001 / 24000, abs=6e-4 if name == "out.mkv" else 1e-9)
 
 
+def test_a_frame_that_is_one_coarse_tick_late_stays_late(cli):
+    times = [0, 2, 4, 6, 9, 11, 13, 15]
+    write_clip("in.avi", steps(8), "ffv1", times=times)
+    cli("zoom in.avi -o out.mp4 --scale 1")
+    assert times_of("out.mp4") == pytest.approx(np.divide(times, 25))
+
+
 @pytest.mark.parametrize("name", ["out.mkv", "out.mp4", "out.webm"])
 def test_what_an_edit_list_cut_off_does_not_come_back(cli, name):
     def start_early(packet):

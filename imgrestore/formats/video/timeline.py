@@ -27,6 +27,8 @@ _SOUND_BREAK_SECONDS = 0.25
 """A shorter gap or overlap in the sound is left as it is."""
 _COARSE_TICK = Fraction(1, 10_000)
 """In seconds. A longer tick, such as Matroska's millisecond, makes evenly timed frames look uneven."""
+_MOST_ROUNDING = 1 / 8
+"""Of a frame's length. A greater unevenness is meant, even if it is only one tick."""
 _NTSC = Fraction(1000, 1001)
 
 
@@ -189,18 +191,21 @@ def _offsets(stretches: Sequence[_Stretch], tracks: Sequence[_Track]) -> tuple[l
 
 def _at_exact_rate(ticks: np.ndarray, time_base: Fraction, step: float, stated: Sequence[Fraction]) -> FrameTimes:
     """Takes a stated rate that the typical step agrees with, and undoes the rounding of times that keep to it."""
-    rate = next((each for each in stated if abs(1 / (each * time_base) - step) < 1), 1 / (Fraction(step) * time_base))
+    rounding = min(1, _MOST_ROUNDING * step)
+    rate = next(
+        (each for each in stated if abs(1 / (each * time_base) - step) < rounding), 1 / (Fraction(step) * time_base)
+    )
     # Matroska states a frame's length in nanoseconds, of which FFmpeg makes a nearby fraction.
     rate = ntsc if math.isclose(ntsc := round(rate / _NTSC) * _NTSC, rate, rel_tol=1e-5) else rate
     period = 1 / (rate * time_base)
     elapsed = ticks[:-1] - ticks[0]
     counts = np.rint(elapsed / float(period)).astype(np.int64)
-    is_even = np.abs(elapsed - counts * float(period)).max() <= 1 and np.diff(counts).all()
+    is_even = np.abs(elapsed - counts * float(period)).max() <= rounding and np.diff(counts).all()
     if time_base <= _COARSE_TICK or period.denominator > 1001 or not is_even:
         return FrameTimes(ticks, time_base, rate)
     exact = ticks[0] * period.denominator + counts * period.numerator
     last_length = int(ticks[-1] - ticks[-2])
-    end = exact[-1] + (period.numerator if abs(last_length - period) <= 1 else last_length * period.denominator)
+    end = exact[-1] + (period.numerator if abs(last_length - period) <= rounding else last_length * period.denominator)
     return FrameTimes(np.append(exact, end), time_base / period.denominator, rate)
 
 
