@@ -46,7 +46,7 @@ def write_clip(
         container.mux(sorted([*packets, *track.encode()], key=lambda packet: packet.dts * packet.time_base))
 
 
-def beep(codec="aac", seconds=1.0, at=0.3, offset=0.0, rate=48000, layout="mono"):
+def beep(codec="aac", seconds=1.0, at=0.3, offset=0.0, rate=48000, layout="mono", packet_samples=960):
     """For `extras`: silence that begins at `offset`, with a tone from the time `at` on."""
 
     def add(container):
@@ -54,9 +54,9 @@ def beep(codec="aac", seconds=1.0, at=0.3, offset=0.0, rate=48000, layout="mono"
         times = offset + np.arange(seconds * rate) / rate
         wave = (20000 * np.sin(6000 * times) * (times >= at)).astype(np.int16)
         packets = []
-        for start in range(0, len(wave), 960):
+        for start in range(0, len(wave), packet_samples):
             samples = av.AudioFrame.from_ndarray(
-                wave[None, start : start + 960].repeat(track.channels, 1), "s16", layout
+                wave[None, start : start + packet_samples].repeat(track.channels, 1), "s16", layout
             )
             samples.sample_rate, samples.pts, samples.time_base = rate, round(offset * rate) + start, Fraction(1, rate)
             packets += track.encode(samples)
@@ -88,8 +88,8 @@ def tones_of(path):
     start, times, loud = decoded(path)[0].time, [], []
     with av.open(str(path)) as container:
         for frame in container.decode(audio=0):
-            (mono,) = av.AudioResampler("flt", "mono").resample(frame) if frame.layout.nb_channels <= 8 else [frame]
-            wave = np.abs(mono.to_ndarray().reshape(frame.samples, -1)[:, 0])
+            (packed,) = av.AudioResampler("flt").resample(frame)
+            wave = np.abs(packed.to_ndarray().reshape(frame.samples, -1)[:, 0])
             times += (
                 (times[-1] if frame.time is None else frame.time) + np.arange(frame.samples) / frame.sample_rate
             ).tolist()

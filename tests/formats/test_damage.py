@@ -46,12 +46,12 @@ def test_a_zeroed_stretch_in_a_video(cli, name, codec):
 
 
 def test_a_restored_gif_of_a_damaged_video_keeps_its_length(cli):
-    write_clip("in.flv", [noise((48, 48, 3), seed=seed) for seed in range(10)], "flv")
+    write_clip("in.flv", [noise((48, 48, 3), seed=seed) for seed in range(11)], "flv")
     zero_a_stretch("in.flv", 0.25)
     told = cli("restore in.flv -o out.gif --sequence --effort fast --roi 0,0,16,16 --json").json
-    assert told["pages"] < 10
+    assert told["pages"] < 11
     assert "it is damaged" in told["warnings"][0]
-    assert milliseconds_of("out.gif") == 400
+    assert milliseconds_of("out.gif") == 440
 
 
 @pytest.mark.parametrize("options", [{}, {"progressive": True}])

@@ -45,6 +45,13 @@ def test_sound_whose_layout_changes_keeps_its_most_channels(cli, codec, name):
         assert result.streams.audio[0].channels == 6
 
 
+def test_packets_shorter_than_a_millisecond_stay_in_step(cli):
+    """As TrueHD's are."""
+    write_clip("in.mkv", steps(3), extras=beep("pcm_s16le", 0.12, at=0.1, packet_samples=40))
+    cli("zoom in.mkv -o out.mkv --scale 1")
+    assert tones_of("out.mkv")[0] == pytest.approx([0.1], abs=0.002)
+
+
 def test_sound_that_cannot_be_written_is_refused_before_the_first_frame(cli, monkeypatch):
     write_clip("in.mkv", steps(), extras=beep("ac3", 0.5))
     Path("in.mkv").write_bytes(Path("in.mkv").read_bytes().replace(b"A_AC3", b"A_XYZ"))

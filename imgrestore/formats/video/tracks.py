@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, import_extra
 from .demuxing import Demuxer
 from .recording import CHANGED
 from .sound import Conversion, SoundConverter
@@ -28,6 +28,9 @@ class OtherTracks:
     ) -> None:
         self._demuxer, self._recording, self._origin = demuxer, source.recording, source.origin
         self._start, self._end = source.span
+        # In Matroska, packets that are shorter than its millisecond must share their times.
+        flags = import_extra("av", "video", "writing a video").format.Flags
+        self._least_step = 0 if output.format.flags & flags.ts_nonstrict.value else 1
         self._copies: dict[int, Any] = {}
         self._converters: dict[int, SoundConverter] = {}
         for index, conversion in routes.items():
@@ -95,12 +98,13 @@ class OtherTracks:
     def packets(self) -> Iterator[tuple[Fraction, Any]]:
         """Each with its time in the output, whose header must have been written.
 
-        A muxer stops at a packet that is no later than the one before, so such a packet is moved by the least amount.
+        A muxer stops at a packet that steps back, and most at one that is no later than the one before. Such a
+        packet is moved by the least amount.
         """
         latest: dict[int, int] = {}
         for packet in self._unordered():
             index, tick = packet.stream_index, packet.stream.time_base
             time, length = (round(each * packet.time_base / tick) for each in (packet.pts, packet.duration or 0))
-            latest[index] = time = max(time, latest.get(index, time - 1) + 1)
+            latest[index] = time = max(time, latest.get(index, time - 1) + self._least_step)
             packet.pts, packet.dts, packet.duration, packet.time_base = time, time, length, tick
             yield time * tick, packet
