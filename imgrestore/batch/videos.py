@@ -1,19 +1,15 @@
 """A sequence into a video. It is encoded in segments, which wait in a hidden folder until all are there."""
 
-import contextlib
 import itertools
-import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
 from .. import __version__
-from ..core.errors import InputError, WriteError
+from ..core.errors import InputError
 from ..core.parallel import Progress, budget, prefetched
 from ..core.pixels import with_channels
-from ..formats.atomic import refuse_existing, replacing
+from ..formats.atomic import replacing
 from ..formats.catalogue import extension_of
 from ..formats.convert.depth import Span, flattened, rescaled
 from ..formats.footage import NONE_DECODES, Source
@@ -24,11 +20,9 @@ from ..formats.video.events import merged, warnings_of
 from ..formats.video.joining import Joiner
 from ..formats.writing import loss_warning
 from .effects import Effect
-from .jobs import Job
-from .memory import MemoryBudget
-from .segments import Receipt, Segments, owning
-from .sequences import Opened, Pace, SequenceFiles, deeper_type, frame_paths, results_of
-from .work import Details, FileOptions, Files, Shared
+from .segments import Receipt, Segments
+from .sequences import Pace, deeper_type, frame_paths, results_of
+from .work import Details, Files
 
 SEGMENT = 250
 """Frames: the usual distance between key frames, and so no loss."""
@@ -37,13 +31,13 @@ _ENCODER_BYTES, _MOST_LOOKAHEAD_BYTES = 170, 500e6
 _SAMPLED_BYTES, _MOST_SAMPLED = 100e6, 200
 
 
-class _Plan:
+class VideoPlan:
     """A job's source, encoding and segments."""
 
     def __init__(
-        self, operation: "VideoFiles", files: Files, target: str, source: Source, fingerprint: Fingerprint
+        self, effect: Effect, codec: str | None, files: Files, target: str, source: Source, fingerprint: Fingerprint
     ) -> None:
-        self.effect, self.source, self.files, self.fingerprint = operation.effect, source, files, fingerprint
+        self.effect, self.source, self.files, self.fingerprint = effect, source, files, fingerprint
         footage, extension = source.footage, extension_of(target)
         if footage.header.channels - footage.alpha not in (1, 3):
             raise InputError(f"a video holds grey or three colours, not {footage.header.channels} channels; write TIFF")
@@ -55,7 +49,7 @@ class _Plan:
         self.encoding = Encoding.of(
             footage._replace(header=header, pixel_shape=self.effect.pixel_shape(footage)),
             extension,
-            operation.codec,
+            codec,
             files.options.quality,
         )
         require_encoder(self.encoding)
@@ -93,6 +87,10 @@ class _Plan:
             empty.remove(index)
         for index in empty:
             self._finish(index, 0)
+
+    def encode_one(self, index: int, progress: Progress) -> None:
+        self.reserve_memory()
+        self.encode([index], {}, Pace(progress, SEGMENT))
 
     def encode_missing(self, details: Details, progress: Progress) -> int:
         """Returns the number of frames that were there already."""
@@ -165,101 +163,3 @@ def _as_shown(
             warnings += {"a video holds no transparency, so it was laid over white"} - set(warnings)
         yield number, flattened(page) if opacity else page
         pace.tick()
-
-
-@dataclass(frozen=True)
-class _SegmentFiles:
-    """One segment, on a worker. The job's `relative` is the video that it belongs to."""
-
-    video: "VideoFiles"
-
-    def outputs(self, job: Job) -> list[str]:
-        """None that would have to be kept from being replaced."""
-        return []
-
-    def run(self, files: Files, progress: Progress) -> Details:
-        with self.video.planned(files, str(files.job.relative)) as plan:
-            plan.reserve_memory()
-            plan.encode([int(Path(files.job.target).stem)], {}, Pace(progress, SEGMENT))
-        return {}
-
-
-@dataclass(frozen=True)
-class VideoFiles:
-    effect: Effect
-    codec: str | None = None
-    claimed: dict[str, Fingerprint] = field(default_factory=dict)
-    """By absolute path, the videos whose locks a cluster's client holds, each with its input as the client saw it."""
-
-    def outputs(self, job: Job) -> list[str]:
-        return [job.target]
-
-    @contextlib.contextmanager
-    def planned(self, files: Files, target: str) -> Iterator[_Plan]:
-        paths, known = frame_paths(files.job, files.options.pages), self.claimed.get(target)
-        fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths)
-        try:
-            with Opened(files, self.effect.fields) as opened:
-                yield _Plan(self, files, target, opened.source, fingerprint)
-        except WriteError as error:
-            # A segment's hidden name would say nothing to the user.
-            raise WriteError(target, error.cause) from error
-        except InputError:
-            # A file that has changed explains whatever else went wrong.
-            fingerprint.confirmed(paths)
-            raise
-
-    def run(self, files: Files, progress: Progress) -> Details:
-        target, details = files.job.target, Details()
-        lock = contextlib.nullcontext() if target in self.claimed else owning(target)
-        with self.planned(files, target) as plan, lock:
-            # Another run may have finished since the batch was checked.
-            refuse_existing(target, files.options.overwrite)
-            plan.rehearse()
-            earlier = plan.encode_missing(details, progress)
-            receipts = plan.receipts(details, progress)
-            progress("joining", 1)
-            plan.join(receipts)
-        files.written += Path(target).stat().st_size
-        files.warnings += plan.encoding_warnings()
-        (rows, cols), count = plan.encoding.shape, sum(receipt.frames for receipt in receipts)
-        return {
-            "width": cols,
-            "height": rows,
-            "pages": count,
-            "codec": plan.encoding.codec,
-            "resumed": earlier,
-        } | details
-
-
-@dataclass(frozen=True)
-class VideosAndStills:
-    """For a batch of sequences in which some results are videos. The others, as in a mixed tree, stay stills."""
-
-    videos: VideoFiles
-    stills: SequenceFiles
-
-    def outputs(self, job: Job) -> list[str]:
-        return (self.videos if job.is_video else self.stills).outputs(job)
-
-    def run(self, files: Files, progress: Progress) -> Details:
-        return (self.videos if files.job.is_video else self.stills).run(files, progress)
-
-    @contextlib.contextmanager
-    def shared(self, jobs: Sequence[Job], options: FileOptions) -> Iterator[Shared]:
-        """Whatever fails here fails again, with its message, when the job is run."""
-        parts, claimed = [], {}
-        with contextlib.ExitStack() as locks:
-            for job in (each for each in jobs if each.is_video):
-                target = os.path.abspath(job.target)  # noqa: PTH100
-                with (
-                    contextlib.suppress(Exception),
-                    contextlib.closing(Files(job, options, MemoryBudget())) as files,
-                    self.videos.planned(files, target) as plan,
-                ):
-                    locks.enter_context(owning(target))
-                    claimed[target] = plan.fingerprint
-                    plan.rehearse()
-                    parts += [Job(job.sources, str(plan.segments.paths[i]), target) for i in plan.segments.missing()]
-            videos = replace(self.videos, claimed=claimed)
-            yield Shared(_SegmentFiles(videos), parts, replace(self, videos=videos))

@@ -42,6 +42,6 @@ def run_sequences(effect: Effect, inputs: list[str], batch: Batch, *, each: bool
         raise UsageError("a video holds 8 or 10 bits; give --depth 8, or --depth 16 for ten")
     for job in video_jobs:
         codec_name(extension_of(job.target), batch.codec)
-    from ..batch.videos import VideoFiles, VideosAndStills
+    from ..batch.video_jobs import VideoFiles, VideosAndStills
 
     return run_batch(VideosAndStills(VideoFiles(effect, batch.codec), stills), jobs, batch._replace(ext=None))

@@ -1,0 +1,116 @@
+"""The operations that write videos, on this machine or in parts on a cluster."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ..core.errors import InputError, WriteError
+from ..core.parallel import Progress
+from ..formats.atomic import refuse_existing
+from ..formats.inputs.fingerprints import Fingerprint
+from .effects import Effect
+from .jobs import Job
+from .memory import MemoryBudget
+from .segments import owning
+from .sequences import Opened, SequenceFiles, frame_paths
+from .videos import VideoPlan
+from .work import Details, FileOptions, Files, Shared
+
+
+@dataclass(frozen=True)
+class _SegmentFiles:
+    """One segment, on a worker. The job's `relative` is the video that it belongs to."""
+
+    video: "VideoFiles"
+
+    def outputs(self, job: Job) -> list[str]:
+        """None that would have to be kept from being replaced."""
+        return []
+
+    def run(self, files: Files, progress: Progress) -> Details:
+        with self.video.planned(files, str(files.job.relative)) as plan:
+            plan.encode_one(int(Path(files.job.target).stem), progress)
+        return {}
+
+
+@dataclass(frozen=True)
+class VideoFiles:
+    effect: Effect
+    codec: str | None = None
+    claimed: dict[str, Fingerprint] = field(default_factory=dict)
+    """By absolute path, the videos whose locks a cluster's client holds, each with its input as the client saw it."""
+
+    def outputs(self, job: Job) -> list[str]:
+        return [job.target]
+
+    @contextlib.contextmanager
+    def planned(self, files: Files, target: str) -> Iterator[VideoPlan]:
+        paths, known = frame_paths(files.job, files.options.pages), self.claimed.get(target)
+        fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths)
+        try:
+            with Opened(files, self.effect.fields) as opened:
+                yield VideoPlan(self.effect, self.codec, files, target, opened.source, fingerprint)
+        except WriteError as error:
+            # A segment's hidden name would say nothing to the user.
+            raise WriteError(target, error.cause) from error
+        except InputError:
+            # A file that has changed explains whatever else went wrong.
+            fingerprint.confirmed(paths)
+            raise
+
+    def run(self, files: Files, progress: Progress) -> Details:
+        target, details = files.job.target, Details()
+        lock = contextlib.nullcontext() if target in self.claimed else owning(target)
+        with self.planned(files, target) as plan, lock:
+            # Another run may have finished since the batch was checked.
+            refuse_existing(target, files.options.overwrite)
+            plan.rehearse()
+            earlier = plan.encode_missing(details, progress)
+            receipts = plan.receipts(details, progress)
+            progress("joining", 1)
+            plan.join(receipts)
+        files.written += Path(target).stat().st_size
+        files.warnings += plan.encoding_warnings()
+        (rows, cols), count = plan.encoding.shape, sum(receipt.frames for receipt in receipts)
+        return {
+            "width": cols,
+            "height": rows,
+            "pages": count,
+            "codec": plan.encoding.codec,
+            "resumed": earlier,
+        } | details
+
+
+@dataclass(frozen=True)
+class VideosAndStills:
+    """For a batch of sequences in which some results are videos. The others, as in a mixed tree, stay stills."""
+
+    videos: VideoFiles
+    stills: SequenceFiles
+
+    def outputs(self, job: Job) -> list[str]:
+        return (self.videos if job.is_video else self.stills).outputs(job)
+
+    def run(self, files: Files, progress: Progress) -> Details:
+        return (self.videos if files.job.is_video else self.stills).run(files, progress)
+
+    @contextlib.contextmanager
+    def shared(self, jobs: Sequence[Job], options: FileOptions) -> Iterator[Shared]:
+        """Whatever fails here fails again, with its message, when the job is run."""
+        parts, claimed = [], {}
+        with contextlib.ExitStack() as locks:
+            for job in (each for each in jobs if each.is_video):
+                target = os.path.abspath(job.target)  # noqa: PTH100
+                with (
+                    contextlib.suppress(Exception),
+                    contextlib.closing(Files(job, options, MemoryBudget())) as files,
+                    self.videos.planned(files, target) as plan,
+                ):
+                    locks.enter_context(owning(target))
+                    claimed[target] = plan.fingerprint
+                    plan.rehearse()
+                    parts += [Job(job.sources, str(plan.segments.paths[i]), target) for i in plan.segments.missing()]
+            videos = replace(self.videos, claimed=claimed)
+            yield Shared(_SegmentFiles(videos), parts, replace(self, videos=videos))
