@@ -16,7 +16,7 @@ from ..formats.tables.shifts import write_shifts
 from ..metadata.change import Change
 from ..metadata.geometry import as_one_image
 from ..metadata.pieces import followed
-from ..model.simulate import Degradation, simulate
+from ..model.simulator.degradation import Degradation, simulate_pages
 from .geometry import size_of
 from .jobs import Job
 from .work import Details, Files, Need
@@ -53,9 +53,9 @@ class DegradeFiles:
             raise InputError(f"it has {header.pages} pages, and a burst is made from one; pick it with --range")
         rows, cols = int(header.rows / self.how.scale), int(header.cols / self.how.scale)
         pages = header.pages * self.how.frames // len(self._frame_paths(job))
-        return Need(
-            rows, cols, pages, (40 * header.rows * header.cols + 4 * rows * cols * self.how.frames) * header.channels
-        )
+        # A history holds all frames as floats, several times over.
+        held = self.how.frames * (24 * header.pages if self.how.has_history else 4)
+        return Need(rows, cols, pages, (40 * header.rows * header.cols + held * rows * cols) * header.channels)
 
     def run(self, files: Files, progress: Progress) -> Details:
         picture = in_colour(files.read(files.job.sources[0], lambda header: self._need(header, files.job)))
@@ -63,10 +63,7 @@ class DegradeFiles:
         dtype = np.dtype(np.float32) if files.dtype else None
         developed = is_developed(picture) if self.how.transfer == "auto" else self.how.transfer == "srgb"
         how = replace(self.how, transfer="srgb" if developed else "linear")
-        made = [
-            simulate(page, replace(how, seed=how.seed + index), alpha=picture.alpha, dtype=dtype)
-            for index, page in enumerate(sources)
-        ]
+        made = simulate_pages(sources, how, alpha=picture.alpha, dtype=dtype)
         frames = [frame for each in made for frame in each.frames]
         picture = files.from_unrounded(replace(picture, pages=frames), sources)
         factors = (1 / self.how.scale,) * 2

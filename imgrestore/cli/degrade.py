@@ -7,7 +7,7 @@ from typer import Option
 from ..batch.degradation import DegradeFiles
 from ..batch.jobs import one_job_a_file
 from ..formats.inputs.psfs import applied_psfs
-from ..model.simulate import Degradation
+from ..model.simulator.degradation import CAMERAS, Degradation
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, Inputs
 from .running import destination, run_batch
 
@@ -36,7 +36,7 @@ class Damage(NamedTuple):
     bits: Annotated[int | None, Option(metavar="N", help="Keep only 2^N levels.")] = None
     seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same frames (default 0).")] = None
     camera: Annotated[
-        str | None, Option(metavar="phone|raw|video|microscope", help="A kind of camera; other options override it.")
+        str | None, Option(metavar="KIND", help=f"One of {', '.join(CAMERAS)}; other options override it.")
     ] = None
     transfer: Annotated[str | None, Option(metavar="auto|linear|srgb", help=TRANSFER_HELP)] = None
     photons: Annotated[float | None, Option(metavar="N", help="Photon noise: how many a white pixel counts.")] = None
@@ -65,6 +65,7 @@ def degrade(inputs: Inputs, *, damage: Damage, batch: Batch) -> int:
     Examples:
         imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --psf gaussian:0.8 --noise 2
         imgrestore degrade sharp.png -o burst/ --frames 8 --scale 2 --camera phone
+        imgrestore degrade sharp.png -o worn.png --camera web --seed 3
     """
     how, jobs = Degradation.of(**damage.given()), one_job_a_file(inputs, destination(batch), batch.recursive)
     return run_batch(DegradeFiles(how, several_inputs=len(jobs) > 1), jobs, batch)

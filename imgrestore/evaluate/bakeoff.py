@@ -16,7 +16,7 @@ from ..core.table import Column, Table
 from ..methods.registry import RECONSTRUCTORS
 from ..model import psf
 from ..model.mosaic import demosaic
-from ..model.simulate import Degradation, simulate
+from ..model.simulator.degradation import Degradation, simulate
 from ..pipelines.recording import Recording
 from ..pipelines.registry import PIPELINES
 from ..pipelines.resizing import ZOOM_METHODS, Zoom
@@ -106,7 +106,7 @@ def _contest(task: str, image: np.ndarray, how: Degradation, alpha: bool | None,
         if not blind:
             psfs = None if IGNORES_PSF in options.method.traits else how.whole_psfs()
             # Photon noise and compression have no one deviation to tell.
-            noise = None if how.photons or how.jpeg else made.noise[0]
+            noise = None if how.photons or how.jpeg or how.has_history else made.noise[0]
             options = replace(options, noise=noise, psfs=psfs, motions=made.motions)
         return pipeline.run(Recording.of(made.frames, alpha, developed=how.transfer == "srgb"), options).image
 

@@ -15,6 +15,8 @@ FORMS = (
 )
 _LARGEST = 500
 _SUBSAMPLES = 16
+SHARPENING_RADIUS = 1.0
+"""The sigma of a camera's unsharp mask, in its own pixels."""
 MOST_TERMS = 6
 """Up to this many separable filters are quicker than the FFT."""
 

@@ -9,8 +9,7 @@ from ...core.findings import Caution, SoftFrames
 from ...core.parallel import run_all
 from ...model import psf
 from ...model.burst import Burst
-from ...model.develop import SHARPENING_RADIUS
-from ...model.psf import Psf
+from ...model.psf import SHARPENING_RADIUS, Psf
 from ...resample.filters import gaussian, gradients
 from ...resample.warp import LINEAR, sample
 from ...solve.problem import View

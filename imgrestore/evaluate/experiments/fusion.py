@@ -7,7 +7,7 @@ import numpy as np
 from ...core.table import Column, Table
 from ...model import psf
 from ...model.motion import Motion
-from ...model.simulate import Degradation, Degraded, simulate
+from ...model.simulator.degradation import Degradation, Degraded, simulate
 from ...pipelines.recording import Recording
 from ...pipelines.registry import SUPERRES
 from ...pipelines.resizing import Zoom

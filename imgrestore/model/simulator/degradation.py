@@ -1,23 +1,31 @@
-"""The camera model run forward, to make frames whose truth is known."""
+"""What `degrade` does: the camera model run forward, and then the steps that its options ask for."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError, UsageError, counted, require_choice, whole_numbers
-from ..core.parallel import run_all
-from ..core.pixels import cast, finite_range, white_level
-from ..resample.warp import LINEAR, sample
-from ..resample.working import Working, from_linear, recoloured, to_linear
-from . import psf
-from .camera import SENSORS, Camera, Window
-from .develop import SHARPENING_RADIUS, compressed, counted_photons, sharpened
-from .mosaic import PATTERNS, demosaic, mosaic
-from .motion import Motion, centre_of, rotation, translation
-from .psf import NONE, Psf
-from .tone import TRANSFERS
+from ...core.errors import InputError, UsageError, counted, require_choice, whole_numbers
+from ...core.parallel import run_all
+from ...core.pixels import cast, finite_range, has_alpha, white_level, with_channels
+from ...resample.filters import fill_gaps
+from ...resample.warp import LINEAR, sample
+from ...resample.working import Working, recoloured, to_linear
+from .. import psf
+from ..camera import SENSORS, Camera, Window
+from ..mosaic import PATTERNS
+from ..motion import Motion, centre_of, rotation, translation
+from ..psf import NONE, SHARPENING_RADIUS, Psf
+from ..tone import TRANSFERS
+from .codecs import Jpeg
+from .histories import HISTORIES
+from .optics import ToneCurve
+from .processing import Demosaic, Sharpen
+from .sensor import Impulses, Mosaic, PhotonNoise, Quantise, WhiteNoise
+from .steps import Step, run
 
 _HAND_HELD = {"shift": 3.0, "rotate": 0.4}
 _SENSOR = {"photons": 2500, "bayer": "RGGB", "lens": 0.4}
@@ -26,8 +34,11 @@ CAMERAS: dict[str, dict[str, Any]] = {
     "raw": {**_HAND_HELD, **_SENSOR, "transfer": "linear"},
     "video": {"shift": 2.0, "transfer": "srgb", "photons": 1200, "lens": 0.5, "sharpen": 0.5, "jpeg": 70},
     "microscope": {"transfer": "linear", "photons": 100, "lens": 0.7},
+    "web": {"lens": 0},
+    "tape": {"lens": 0.5},
+    "film": {"lens": 0.6},
 }
-"""`lens` is the sigma of a Gaussian blur, in the frames' pixels."""
+"""`lens` is the sigma of a Gaussian blur, in the frames' pixels. The last three go on to the history of their name."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,31 @@ class Degradation:
                 f"a mosaic is made from red, green and blue, and the image has {counted(colours, 'colour')}"
             )
         return self.bayer if colours == 3 else None
+
+    @property
+    def has_history(self) -> bool:
+        return self.camera in HISTORIES
+
+    def development(self, pattern: str | None) -> list[Step]:
+        """The steps from the light on the sensor to the camera's values."""
+        steps = (
+            pattern and Mosaic(pattern),
+            self.photons and PhotonNoise(self.photons),
+            pattern and self.demosaic and Demosaic(pattern),
+            self.transfer == "srgb" and ToneCurve(),
+            self.sharpen and Sharpen(self.sharpen),
+        )
+        return [step for step in steps if isinstance(step, Step)]
+
+    def recording(self, deviation: float, black: float) -> list[Step]:
+        """The steps from those values to the file's. `deviation` is the white noise's; white is at one."""
+        steps = (
+            deviation and WhiteNoise(deviation),
+            self.impulses and Impulses(self.impulses, black),
+            self.bits and Quantise(self.bits, black),
+            self.jpeg and Jpeg(self.jpeg),
+        )
+        return [step for step in steps if isinstance(step, Step)]
 
     def whole_psfs(self) -> tuple[Psf, ...]:
         """Each frame's blur and sharpening, as a solver should be told them."""
@@ -130,22 +166,12 @@ class Degraded(NamedTuple):
         return np.array([motion.shift_at(*centre_of(self.frames[0].shape)) for motion in self.motions])
 
 
-def _developed(light: np.ndarray, how: Degradation, pattern: str | None, random: np.random.Generator) -> np.ndarray:
-    """From the light on the sensor to the camera's values; both are on 0..1."""
-    if pattern:
-        light = mosaic(light, pattern)[..., None]
-    if how.photons:
-        light = counted_photons(light, how.photons, random)
-    if pattern and how.demosaic:
-        light = demosaic(light[..., 0], pattern)
-    values = from_linear(light) if how.transfer == "srgb" else light
-    return sharpened(values, how.sharpen) if how.sharpen else values
+def _through(steps: Sequence[Step], values: np.ndarray, white: float, random: np.random.Generator) -> np.ndarray:
+    return run(steps, [values / white], random)[0] * white if steps else values
 
 
-def simulate(
-    scene: np.ndarray, how: Degradation, *, alpha: bool | None = None, dtype: np.dtype | None = None
-) -> Degraded:
-    """Frames of the scene's type (or `dtype`) and units. The first is the reference and does not move."""
+def _captured(scene: np.ndarray, how: Degradation, alpha: bool | None, dtype: np.dtype | None) -> Degraded:
+    """The frames as they leave the camera."""
     camera = Camera(how.scale, how.sensor)
     shape = math.floor(scene.shape[0] / how.scale + 1e-9), math.floor(scene.shape[1] / how.scale + 1e-9)
     if min(shape) < 1:
@@ -157,8 +183,9 @@ def simulate(
     pattern, blurs = how.mosaic_for(working.colours), how.blurs()
     if pattern and (min(shape) < 2 or (working.alpha and not how.demosaic)):
         raise InputError("a mosaic has at least 2x2 pixels, and no alpha")
-    if how.jpeg and working.colours not in (1, 3):
-        raise InputError(f"JPEG holds one colour or three, and the image has {working.colours}")
+    if (how.jpeg or how.has_history) and working.colours not in (1, 3):
+        medium = "JPEG" if how.jpeg else f"the {how.camera} camera"
+        raise InputError(f"{medium} holds one colour or three, and the image has {working.colours}")
     moves, *streams = np.random.default_rng(how.seed).spawn(how.frames + 1)
     reach = 1.0 if how.shift is None else how.shift
     draws = moves.uniform(-1, 1, (how.frames, 3)) * [reach, reach, how.rotate]
@@ -169,20 +196,9 @@ def simulate(
         view = motions[index], slice(0, shape[0]), slice(0, shape[1]), Window(0, 0, *scene.shape[:2])
         operator = camera.operator(view[0], blurs[index], *view[1:])
         frame = working.finish(np.dstack([operator.forward(plane) for plane in planes]))
-        values, random = frame[..., : working.colours], streams[index]
-        if how.photons or pattern or how.sharpen or how.transfer == "srgb":
-            values = _developed(values / high, how, pattern, random) * high
+        values = _through(how.development(pattern), frame[..., : working.colours], high, streams[index])
         noise = float(how.noise or 0) if how.snr is None else float(values.std() / 10 ** (how.snr / 20))
-        if noise:
-            values += random.normal(0, noise, values.shape)
-        if how.impulses:
-            hit = random.random(shape) < how.impulses
-            values[hit] = random.choice([low, high], (int(hit.sum()), 1))
-        if how.bits:
-            step = (high - low) / (2**how.bits - 1)
-            values[...] = low + step * np.rint((np.clip(values, low, high) - low) / step)
-        if how.jpeg:
-            values = compressed(values / high, how.jpeg) * high
+        values = _through(how.recording(noise / high, low / high), values, high, streams[index])
         frame = np.dstack([values, frame[..., working.colours :]])
         if working.missing is not None:
             x, y = (axis.astype(np.float32) for axis in camera.positions(*view))
@@ -193,3 +209,38 @@ def simulate(
 
     frames, noise = zip(*run_all(capture, range(how.frames)), strict=True)
     return Degraded(list(frames), motions, list(noise))
+
+
+def _with_history(frames: list[np.ndarray], how: Degradation, white: float, alpha: bool | None) -> list[np.ndarray]:
+    """For frames of one shape. Their opacity and their gaps stay as they are."""
+    results = [with_channels(frame).astype(np.result_type(frame, np.float32)) for frame in frames]
+    colours = [result[..., : result.shape[2] - has_alpha(frames[0], alpha)] for result in results]
+    (rows, cols, count), random = colours[0].shape, np.random.default_rng([how.seed, 2])
+    steps = HISTORIES[str(how.camera)](random, (rows, cols), count)
+    worn = run(steps, [fill_gaps(each / white, np.isfinite(each)) for each in colours], random)
+    for before, after in zip(colours, worn, strict=True):
+        np.multiply(after, white, out=before, where=np.isfinite(before), dtype=before.dtype)
+    return [cast(result, frame.dtype).reshape(frame.shape) for result, frame in zip(results, frames, strict=True)]
+
+
+def simulate_pages(
+    scenes: Sequence[np.ndarray], how: Degradation, *, alpha: bool | None = None, dtype: np.dtype | None = None
+) -> list[Degraded]:
+    """As `simulate`, for the pages of one file. Each has its own noise, but pages of one size share a history."""
+    made = [_captured(scene, replace(how, seed=how.seed + n), alpha, dtype) for n, scene in enumerate(scenes)]
+    if not how.has_history:
+        return made
+    aged = []
+    for _, group in groupby(zip(scenes, made, strict=True), lambda pair: (pair[0].shape, pair[0].dtype)):
+        pages, captures = zip(*group, strict=True)
+        frames = [frame for capture in captures for frame in capture.frames]
+        worn = iter(_with_history(frames, how, max(map(white_level, pages)), alpha))
+        aged += [capture._replace(frames=list(islice(worn, how.frames))) for capture in captures]
+    return aged
+
+
+def simulate(
+    scene: np.ndarray, how: Degradation, *, alpha: bool | None = None, dtype: np.dtype | None = None
+) -> Degraded:
+    """Frames of the scene's type (or `dtype`) and units. The first is the reference and does not move."""
+    return simulate_pages([scene], how, alpha=alpha, dtype=dtype)[0]
