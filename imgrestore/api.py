@@ -2,6 +2,7 @@
 
 Images are `(rows, columns)` or `(rows, columns, channels)`, of any integer or float type. The last of two or
 four channels is opacity unless `alpha=False`. `jobs` limits the threads, and never changes the result.
+`device` is where the networks run: "auto", "cpu" or "gpu".
 """
 
 import os
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .batch.solving import Solver, frames_of
 from .core.errors import InputError, UsageError, require_choice, whole_numbers
-from .core.parallel import Progress, no_progress, threads, with_threads
+from .core.parallel import Progress, made_within, no_progress, threads
 from .core.pixels import as_image, has_alpha
 from .evaluate.metrics import Scores, score
 from .formats.atomic import refuse_existing
@@ -32,8 +33,9 @@ from .formats.reading import read_picture
 from .formats.request import Request
 from .formats.tables.shifts import read_shifts
 from .formats.writing import write_picture
+from .learned.devices import on_device
 from .model.motion import Motion
-from .model.simulate import Degradation, Degraded, simulate
+from .model.simulator.degradation import Degradation, Degraded, simulate
 from .pipelines import sequence
 from .pipelines.registry import PICTURE, STACK, SUPERRES, Pipeline
 from .pipelines.resizing import Zoom
@@ -60,6 +62,7 @@ def zoom(
     alpha: bool | None = None,
     max_pixels: float = MAX_PIXELS,
     jobs: int | None = None,
+    device: str = "auto",
 ) -> np.ndarray:
     """Resize by `scale` (one factor, or across and down), to `size` (width, height), or to a `width` or `height`."""
     if np.asarray(scale).shape not in ((), (2,)):
@@ -72,7 +75,7 @@ def zoom(
         as_image(image),
     )
     require_pixels(*how.shape_for(pixels.shape), max_pixels, "the result")
-    with threads(jobs):
+    with threads(jobs), on_device(device):
         return how.apply(pixels, alpha)
 
 
@@ -117,6 +120,7 @@ def superres(
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
+    device: str = "auto",
     progress: Progress = no_progress,
 ) -> Restored:
     """Fuse frames into one image `scale` times the size of the reference frame.
@@ -142,7 +146,8 @@ def superres(
         keep=keep,
     )
     solver = _solver(SUPERRES, options, linear_output, dark=dark, flat=flat, mask=mask)
-    return _fuse(frames, solver, shifts, names, alpha, jobs, progress)
+    with on_device(device):
+        return _fuse(frames, solver, shifts, names, alpha, jobs, progress)
 
 
 def restore(
@@ -169,6 +174,7 @@ def restore(
     names: Sequence[str] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
+    device: str = "auto",
     progress: Progress = no_progress,
 ) -> Restored:
     """Denoise and deblur one image or file or, with `stack`, fuse frames at their own size, as `superres` does."""
@@ -201,7 +207,8 @@ def restore(
         keep=keep,
     )
     solver = _solver(pipeline, options, linear_output, dark=dark, flat=flat, mask=mask)
-    return _fuse(image if stack else [image], solver, shifts, names, alpha, jobs, progress)
+    with on_device(device):
+        return _fuse(image if stack else [image], solver, shifts, names, alpha, jobs, progress)
 
 
 def superres_sequence(
@@ -213,6 +220,7 @@ def superres_sequence(
     roi: tuple[int, int, int, int] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
+    device: str = "auto",
 ) -> Iterator[RestoredFrame]:
     """One result for each frame, `scale` (1 to 4) times its size: its `image`, its `noise`, and if it `starts_shot`.
 
@@ -224,7 +232,8 @@ def superres_sequence(
     options = Options(method=SUPERRES.method("auto"), scale=scale, effort=effort, noise=_noise(noise), roi=_roi(roi))
     sequence.require_sequence(options)
     images = (as_image(frame, f"frame {index}") for index, frame in enumerate(frames))
-    return with_threads(jobs, sequence.restore_sequence(images, options, alpha))
+    results = sequence.restore_sequence(images, options, alpha)
+    return made_within(lambda: on_device(device), made_within(lambda: threads(jobs), results))
 
 
 def restore_sequence(
@@ -235,9 +244,12 @@ def restore_sequence(
     roi: tuple[int, int, int, int] | None = None,
     alpha: bool | None = None,
     jobs: int | None = None,
+    device: str = "auto",
 ) -> Iterator[RestoredFrame]:
     """Each frame without its noise and compression, as `superres_sequence` gives it at scale 1."""
-    return superres_sequence(frames, scale=1, effort=effort, noise=noise, roi=roi, alpha=alpha, jobs=jobs)
+    return superres_sequence(
+        frames, scale=1, effort=effort, noise=noise, roi=roi, alpha=alpha, jobs=jobs, device=device
+    )
 
 
 def _solver(pipeline: Pipeline, options: Options, linear_output: bool, **sensor_frames: SensorInput) -> Solver:

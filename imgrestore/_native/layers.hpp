@@ -18,16 +18,9 @@ void copy_transposed(const float* from, Index from_stride, Index rows, Index col
         }
 }
 
-// x (1 + x^2 / 4)^(-1/4), and its slope if that is wanted.
-void compress(const float* __restrict source, Index count, float* __restrict target, float* __restrict slopes) {
-    auto gain_at = [&](Index i) { return 1 / std::sqrt(std::sqrt(1 + 0.25f * source[i] * source[i])); };
-    if (!slopes)
-        for (Index i = 0; i < count; i++) target[i] = source[i] * gain_at(i);
-    else
-        for (Index i = 0; i < count; i++) {
-            const float gain = gain_at(i);
-            target[i] = source[i] * gain, slopes[i] = 0.5f * gain * (1 + gain * gain * gain * gain);
-        }
+// x (1 + x^2 / 4)^(-1/4)
+void compress(const float* __restrict source, Index count, float* __restrict target) {
+    for (Index i = 0; i < count; i++) target[i] = source[i] * (1 / std::sqrt(std::sqrt(1 + 0.25f * source[i] * source[i])));
 }
 
 // Each plane from its four phases, which follow each other in reading order.

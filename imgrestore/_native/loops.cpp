@@ -35,6 +35,6 @@ namespace {
 
 extern const Loops loops = {separable, warp, warp_transpose, spline_recursion, adaptive, match_patches, filter_patches,
                             sample_planes, count_layers, arrange, into_slots, from_slots, tally, scattered, mix,
-                            pack, power_law, look_up, neighbourhood, laplacian, shrink_gradients, convolve,
-                            filter_gradient, run_stage, compress, interleave, place_points, robust_products};
+                            pack, power_law, look_up, neighbourhood, laplacian, shrink_gradients,
+                            run_stage, compress, interleave, place_points, robust_products};
 }  // namespace INSTRUCTION_SET

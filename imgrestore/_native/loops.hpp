@@ -116,18 +116,18 @@ struct Fit {
     float medians, least_reach;
 };
 
-// A network's features, channels last. Only `held` rows of each picture need be in memory; later ones take their places.
+// A network's features, channels last. Only `held` rows need be in memory; later ones take their places.
 struct Features {
     float* data;
-    Index count, rows, cols, channels, held;
-    float* row(Index picture, Index y) const { return data + (picture * held + y % held) * cols * channels; }
+    Index rows, cols, channels, held;
+    float* row(Index y) const { return data + y % held * cols * channels; }
 };
 
 constexpr Index CHANNEL_STEP = 8;
 constexpr bool whole_channels(Index count) { return count > 0 && count % CHANNEL_STEP == 0; }
 
-// What becomes of a convolution's result: nothing, max(it, 0), it + other, or zero where other is not positive.
-enum class Finish { plain, rectified, added, gated };
+// What becomes of a convolution's result: nothing, max(it, 0), or it + other.
+enum class Finish { plain, rectified, added };
 
 // Filters (count, 3, 3, inputs, outputs). One is a plain convolution; a pair is the block x + second(max(first(x), 0)).
 struct Layers {
@@ -187,10 +187,8 @@ struct Loops {
     void (*neighbourhood)(const float*, Index, Index, bool, float*);
     void (*laplacian)(const float*, Index, Index, float, float*);
     void (*shrink_gradients)(const float*, Index, Index, Index, Shrinkage, float*, float*);
-    void (*convolve)(const Features&, const float*, Finish, const Features&, const Features&);
-    void (*filter_gradient)(const Features&, const Features&, float*);
     void (*run_stage)(const Stage&, const Maps&);
-    void (*compress)(const float*, Index, float*, float*);
+    void (*compress)(const float*, Index, float*);
     void (*interleave)(const float*, Index, Index, Index, float*);
     void (*place_points)(Placement, const float*, const float*, Index, float*, float*, uint8_t*);
     float (*robust_products)(Fit, double*);

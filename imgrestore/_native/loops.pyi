@@ -1,13 +1,6 @@
 from collections.abc import Sequence
-from enum import Enum
 
 from numpy import ndarray
-
-class Finish(Enum):
-    plain = 0
-    rectified = 1
-    added = 2
-    gated = 3
 
 def instruction_sets() -> list[str]: ...
 def use_instruction_set(name: str, /) -> None: ...
@@ -117,6 +110,3 @@ def robust_products(
     least_reach: float,
     products: ndarray,
 ) -> float: ...
-def convolve(source: ndarray, filters: ndarray, finish: Finish, other: ndarray | None, target: ndarray) -> None: ...
-def filter_gradient(source: ndarray, gradient: ndarray, filters: ndarray) -> None: ...
-def compress(source: ndarray, values: ndarray, slopes: ndarray) -> None: ...

@@ -95,16 +95,6 @@ void run_warp(const Image& source, const Image& target, const Positions& at, con
     loops->warp(source, target, at, kernel, edge);
 }
 
-template <class Array> Features features(const Array& array) {
-    require(array.size() && whole_channels(array.shape(3)), "features are not empty, and their channels come in eights");
-    return {const_cast<float*>(array.data()), Index(array.shape(0)), Index(array.shape(1)), Index(array.shape(2)), Index(array.shape(3)), Index(array.shape(1))};
-}
-
-template <class Array> void require_filters(const Array& filters, const Features& from, const Features& to) {
-    require(from.count == to.count && from.rows == to.rows && from.cols == to.cols, "features must match");
-    require(filters.shape(0) == 3 && filters.shape(1) == 3 && Index(filters.shape(2)) == from.channels && Index(filters.shape(3)) == to.channels, "filters are (3, 3, inputs, outputs)");
-}
-
 void require_patches(const int32_t* offsets, Index count, const Image& plane) {
     require(plane.rows >= 8 && plane.cols >= 39, "a plane must be at least 8 by 39");
     const uint32_t last = (plane.rows - 7) * plane.cols, cols = plane.cols;
@@ -396,30 +386,6 @@ NB_MODULE(loops, m) {
         Unlocked unlocked;
         return loops->robust_products(fit, products.data());
     }, "columns"_a, "target"_a, "residual"_a, "valid"_a, "medians"_a, "least_reach"_a, "products"_a.noconvert());
-
-    using FeatureArray = Dense<const float, 4>;
-    nb::enum_<Finish>(m, "Finish").value("plain", Finish::plain).value("rectified", Finish::rectified).value("added", Finish::added).value("gated", Finish::gated);
-
-    m.def("convolve", [](FeatureArray source, FeatureArray filters, Finish finish, std::optional<FeatureArray> other, Dense<float, 4> target) {
-        const Features from = features(source), to = features(target), beside = other ? features(*other) : to;
-        require(other.has_value() == (finish == Finish::added || finish == Finish::gated), "only adding and gating read other features");
-        for (const Features& each : {to, beside}) require_filters(filters, from, each);
-        Unlocked unlocked;
-        loops->convolve(from, filters.data(), finish, beside, to);
-    }, "source"_a, "filters"_a, "finish"_a, "other"_a.none(), "target"_a.noconvert());
-
-    m.def("filter_gradient", [](FeatureArray source, FeatureArray gradient, Dense<float, 4> filters) {
-        const Features from = features(source), to = features(gradient);
-        require_filters(filters, from, to);
-        Unlocked unlocked;
-        loops->filter_gradient(from, to, filters.data());
-    }, "source"_a, "gradient"_a, "filters"_a.noconvert());
-
-    m.def("compress", [](Values source, Dense<float, 1> values, Dense<float, 1> slopes) {
-        require(values.size() == source.size() && slopes.size() == source.size(), "sizes must match");
-        Unlocked unlocked;
-        loops->compress(source.data(), source.size(), values.data(), slopes.data());
-    }, "source"_a, "values"_a.noconvert(), "slopes"_a.noconvert());
 
     auto define_sweep = [&](auto function) {
         m.def("modulus_sweep", function, "frames"_a.noconvert(), "filters"_a.noconvert(), "step"_a, "dispersion"_a, "result"_a.noconvert());

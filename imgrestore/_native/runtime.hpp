@@ -124,26 +124,10 @@ inline void run_stage(const Loops& loops, Api api, Handle context) {
     loops.run_stage({summands.data(), Index(summands.size()), layers}, target);
 }
 
-// Features (count, inputs, rows, columns) and filters (layers, 3, 3, inputs, outputs) give (count, outputs, rows, columns).
-inline void run_layers(const Loops& loops, Api api, Handle context) {
-    std::array<int64_t, 4> shape;
-    std::array<int64_t, 5> bank;
-    float *source = input(api, context, 0, shape), *filters = input(api, context, 1, bank);
-    require(filters && bank[1] == 3 && bank[2] == 3 && bank[3] == shape[1], "the filters do not fit the features");
-    const Layers layers{filters, Index(bank[0]), Index(bank[3]), Index(bank[4])};
-    require(layers.fit(), "the filters do not fit the features");
-    float* target = output(api, context, {shape[0], layers.outputs, shape[2], shape[3]});
-    const Index rows = shape[2], cols = shape[3];
-    for (Index n = 0; n < shape[0] && cols; n++) {
-        const Summand given{{source + n * layers.inputs * rows * cols, rows, cols, layers.inputs, true}, nullptr, nullptr, 1, 1, false, false};
-        loops.run_stage({&given, 1, layers}, {target + n * layers.outputs * rows * cols, rows, cols, layers.outputs, true});
-    }
-}
-
 inline void run_compress(const Loops& loops, Api api, Handle context) {
     std::array<int64_t, 4> shape;
     const float* source = input(api, context, 0, shape);
-    loops.compress(source, shape[0] * shape[1] * shape[2] * shape[3], output(api, context, shape), nullptr);
+    loops.compress(source, shape[0] * shape[1] * shape[2] * shape[3], output(api, context, shape));
 }
 
 // As DepthToSpace in its mode CRD, by two.
@@ -188,7 +172,6 @@ inline Handle register_operators(Handle options, const ApiBase& base, const Loop
     const Api api = base.get_api(VERSION);
     static const Operator operators[] = {
         {CALLBACKS, "Stage", 2 + 3 * MOST_SUMMANDS, run_stage, &chosen, api},
-        {CALLBACKS, "Layers", 2, run_layers, &chosen, api},
         {CALLBACKS, "Compress", 1, run_compress, &chosen, api},
         {CALLBACKS, "Interleave", 1, run_interleave, &chosen, api},
     };

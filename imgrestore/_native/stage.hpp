@@ -94,7 +94,7 @@ public:
             const bool accumulates = index && !summand.is_compressed;
             summand.filters ? filter(index, y, scale, to, accumulates) : copy(summand, y, scale, to, accumulates);
             if (!summand.is_compressed) continue;
-            compress(raw, cols * channels, index ? turned : target, nullptr);
+            compress(raw, cols * channels, index ? turned : target);
             const float* __restrict more = turned;
             for (Index i = 0; index && i < cols * channels; i++) target[i] += more[i];
         }
@@ -118,7 +118,7 @@ void run_stage(const Stage& stage, const Maps& target) {
     auto maps = [&](Index layer) {
         const Index channels = layer ? layers.outputs : layers.inputs;
         float* whole = !layer && !sums ? stage.summands[0].source.data : layer == layers.count && !target.are_planes ? target.data : nullptr;
-        return Features{whole ? whole : storage + layer * ring, 1, rows, cols, channels, whole ? rows : held};
+        return Features{whole ? whole : storage + layer * ring, rows, cols, channels, whole ? rows : held};
     };
     const Summing summing(stage, cols);
     std::vector<FilterTerms> filters;
@@ -126,13 +126,13 @@ void run_stage(const Stage& stage, const Maps& target) {
     for (Index layer = 0; layer < layers.count; layer++) filters.emplace_back(FilterTerms{size}).fill(layers.filters + layer * 9 * size);
 
     for (Index newest = 0; newest < bands + layers.count; newest++) {
-        for (Index y = newest * TILE; sums && y < std::min(rows, (newest + 1) * TILE); y++) summing.row(y, maps(0).row(0, y));
+        for (Index y = newest * TILE; sums && y < std::min(rows, (newest + 1) * TILE); y++) summing.row(y, maps(0).row(y));
         for (Index layer = 0, band = newest - 1; layer < layers.count && band >= 0; layer++, band--) {
             const Finish finish = layer % 2 ? Finish::added : layers.count > 1 ? Finish::rectified : Finish::plain;
             if (band < bands)
                 convolve_tiles(maps(layer), filters[layer], finish, maps(layer - layer % 2), maps(layer + 1), band * across, (band + 1) * across, terms);
         }
         if (const Index y = (newest - layers.count) * TILE; y >= 0 && target.are_planes)
-            copy_transposed(maps(layers.count).row(0, y), layers.outputs, std::min(TILE, rows - y) * cols, target.channels, target.row(y), target.channel_step());
+            copy_transposed(maps(layers.count).row(y), layers.outputs, std::min(TILE, rows - y) * cols, target.channels, target.row(y), target.channel_step());
     }
 }

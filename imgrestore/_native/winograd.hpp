@@ -22,15 +22,6 @@ struct ToResults {  // A'
     }
 };
 
-struct OfResults {  // A
-    static constexpr int FROM = 4, TO = 6;
-    template <class V> static INLINE void apply(const V* y, V* m) {
-        const V even = y[0] + 0.5f * y[2], odd = y[1] + 0.5f * y[3], far_even = y[0] + 2 * y[2], far_odd = y[1] + 2 * y[3];
-        m[0] = y[0], m[5] = y[3];
-        m[1] = even + NEAR * odd, m[2] = even - NEAR * odd, m[3] = far_even + FAR * far_odd, m[4] = far_even - FAR * far_odd;
-    }
-};
-
 constexpr float NEAR_GAIN = -2.f / 3, FAR_GAIN = 1.f / 6;
 
 struct OfFilters {  // G
@@ -39,15 +30,6 @@ struct OfFilters {  // G
         const V even = NEAR_GAIN * (g[0] + 0.5f * g[2]), odd = NEAR_GAIN * NEAR * g[1];
         const V far_even = FAR_GAIN * (g[0] + 2 * g[2]), far_odd = FAR_GAIN * FAR * g[1];
         u[0] = g[0], u[1] = even + odd, u[2] = even - odd, u[3] = far_even + far_odd, u[4] = far_even - far_odd, u[5] = g[2];
-    }
-};
-
-struct ToFilters {  // G'
-    static constexpr int FROM = 6, TO = 3;
-    template <class V> static INLINE void apply(const V* u, V* g) {
-        const V even = NEAR_GAIN * (u[1] + u[2]), far_even = FAR_GAIN * (u[3] + u[4]);
-        g[0] = u[0] + even + far_even, g[2] = u[5] + 0.5f * even + 2 * far_even;
-        g[1] = NEAR_GAIN * NEAR * (u[1] - u[2]) + FAR_GAIN * FAR * (u[3] - u[4]);
     }
 };
 
@@ -80,12 +62,11 @@ template <class Body> INLINE void with_vector(Index inputs, Index outputs, Body 
     body(Vec{});
 }
 
-// result (+)= left right. `left` may be read transposed, by its two strides. The next product's `right` is fetched ahead.
+// result = left right. The next product's `right` is fetched ahead.
 struct Product {
     const float *left, *right;
     float* result;
-    Index rows, depth, cols, left_row, left_col, right_row, result_row, next_right;
-    bool accumulates;
+    Index rows, depth, cols, left_row, right_row, result_row, next_right;
 };
 
 template <class V, int Rows, int Vectors> INLINE void multiply_block(const Product& p, Index row, Index col) {
@@ -96,16 +77,13 @@ template <class V, int Rows, int Vectors> INLINE void multiply_block(const Produ
 #pragma GCC unroll 12
     for (int i = 0; i < Rows * Vectors; i++) sums[i / Vectors][i % Vectors] = V{};
 #pragma GCC unroll 2
-    for (Index k = 0; k < p.depth; k++, left += p.left_col, right += p.right_row) {
+    for (Index k = 0; k < p.depth; k++, left++, right += p.right_row) {
 #pragma GCC unroll 12
         for (int i = 0; i < Rows * Vectors; i++) sums[i / Vectors][i % Vectors] += left[i / Vectors * p.left_row] * read<V>(right + i % Vectors * N);
         __builtin_prefetch(right + p.next_right);
     }
 #pragma GCC unroll 12
-    for (int i = 0; i < Rows * Vectors; i++) {
-        float* to = result + i / Vectors * p.result_row + i % Vectors * N;
-        write(to, p.accumulates ? read<V>(to) + sums[i / Vectors][i % Vectors] : sums[i / Vectors][i % Vectors]);
-    }
+    for (int i = 0; i < Rows * Vectors; i++) write(result + i / Vectors * p.result_row + i % Vectors * N, sums[i / Vectors][i % Vectors]);
 }
 
 template <class V, int Vectors> INLINE void multiply_columns(const Product& p, Index col) {
@@ -126,14 +104,13 @@ template <class V> __attribute__((noinline)) void multiply(const Product p) {
 }
 
 constexpr Index tiles_along(Index size) { return (size + TILE - 1) / TILE; }
-constexpr Index tiles_in(const Features& maps) { return maps.count * tiles_along(maps.rows) * tiles_along(maps.cols); }
 
 // The pixels of a tile with its rim, if it has one; `outside` stands for those that the picture lacks.
 template <int Side> INLINE void locate(const Features& maps, Index tile, float* outside, float** pixels) {
-    const Index across = tiles_along(maps.cols), down = tiles_along(maps.rows), rim = (Side - TILE) / 2, band = tile / across;
-    const Index top = band % down * TILE - rim, left = tile % across * TILE - rim;
+    const Index across = tiles_along(maps.cols), rim = (Side - TILE) / 2;
+    const Index top = tile / across * TILE - rim, left = tile % across * TILE - rim;
     for (Index y = top; y < top + Side; y++) {
-        float* row = y >= 0 && y < maps.rows ? maps.row(band / down, y) : nullptr;
+        float* row = y >= 0 && y < maps.rows ? maps.row(y) : nullptr;
         for (Index x = left; x < left + Side; x++) *pixels++ = row && x >= 0 && x < maps.cols ? row + x * maps.channels : outside;
     }
 }
@@ -160,12 +137,11 @@ template <class V, Finish How> void from_terms(const Terms& terms, const Feature
     for (Index tile = 0; tile < count; tile++) {
         float *pixels[TILE * TILE], *others[TILE * TILE], *from = terms.at(-1, tile);
         locate<TILE>(target, first + tile, terms.discarded, pixels);
-        if constexpr (How == Finish::added || How == Finish::gated) locate<TILE>(other, first + tile, terms.zeros, others);
+        if constexpr (How == Finish::added) locate<TILE>(other, first + tile, terms.zeros, others);
         for (Index c = 0; c < channels; c += lanes_of<V>)
             transform_square<ToResults, V>([&](int i) { return read<V>(from + i * stride + c); }, [&](int i, V value) {
                 if constexpr (How == Finish::rectified) value = value < 0 ? V{} : value;
                 if constexpr (How == Finish::added) value += read<V>(others[i] + c);
-                if constexpr (How == Finish::gated) value = read<V>(others[i] + c) > 0 ? value : V{};
                 write(pixels[i] + c, value);
             });
     }
@@ -193,36 +169,10 @@ void convolve_tiles(const Features& source, const FilterTerms& filters, Finish f
             const Index count = std::min(share, end - first), width = terms.channels, outputs = target.channels;
             to_terms<OfInputs, V>(source, first, count, terms);
             for (Index term = 0; term < TERMS; term++)
-                multiply<V>({terms.at(term), filters.at(term), terms.at(term - 1), count, source.channels, outputs, width, 1, outputs, width, filters.stride, false});
+                multiply<V>({terms.at(term), filters.at(term), terms.at(term - 1), count, source.channels, outputs, width, outputs, width, filters.stride});
             if (finish == Finish::plain) from_terms<V, Finish::plain>(terms, target, other, first, count);
             else if (finish == Finish::rectified) from_terms<V, Finish::rectified>(terms, target, other, first, count);
-            else if (finish == Finish::added) from_terms<V, Finish::added>(terms, target, other, first, count);
-            else from_terms<V, Finish::gated>(terms, target, other, first, count);
+            else from_terms<V, Finish::added>(terms, target, other, first, count);
         }
     });
-}
-
-void convolve(const Features& source, const float* filters, Finish finish, const Features& other, const Features& target) {
-    const FilterTerms transformed{source.channels * target.channels};
-    transformed.fill(filters);
-    convolve_tiles(source, transformed, finish, other, target, 0, tiles_in(source), Terms{std::max(source.channels, target.channels)});
-}
-
-// The transpose of `convolve` as a function of its filters, which training needs.
-void filter_gradient(const Features& source, const Features& gradient, float* filters) {
-    const Index inputs = source.channels, outputs = gradient.channels, tiles = tiles_in(source);
-    const Terms seen{inputs}, wanted{outputs};
-    const FilterTerms sums{inputs * outputs};
-    with_vector(inputs, outputs, [&](auto vector) {
-        using V = decltype(vector);
-        for (Index first = 0; first < tiles; first += TILES_AT_ONCE) {
-            const Index count = std::min(TILES_AT_ONCE, tiles - first);
-            to_terms<OfInputs, V>(source, first, count, seen);
-            to_terms<OfResults, V>(gradient, first, count, wanted);
-            for (Index term = 0; term < TERMS; term++)
-                multiply<V>({seen.at(term), wanted.at(term), sums.at(term), inputs, count, outputs, 1, inputs, outputs, outputs, wanted.stride, first > 0});
-        }
-    });
-    for (Index k = 0; k < sums.size; k += LANES)
-        transform_square<ToFilters, Vec>([&](int i) { return load(sums.at(i) + k); }, [&](int i, Vec value) { write(filters + i * sums.size + k, value); });
 }

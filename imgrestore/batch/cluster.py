@@ -15,6 +15,7 @@ from typing import Any
 from ..core.errors import InputError, import_extra
 from ..core.parallel import Progress, threads
 from ..formats.limits import Memory
+from ..learned.devices import chosen_device, on_device
 from .executors import Report
 from .jobs import Job
 from .memory import MemoryBudget
@@ -54,9 +55,10 @@ class _Task:
 
     def __init__(self, operation: Operation, job: Job, options: FileOptions, threads_each: int) -> None:
         self._arguments, self._threads = (operation, job.absolute(), options), threads_each
+        self._device = chosen_device()
 
     def __call__(self) -> Outcome:
-        with threads(self._threads):
+        with threads(self._threads), on_device(self._device, check=False):
             return perform(*self._arguments, _worker_budget())
 
 

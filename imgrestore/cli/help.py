@@ -10,7 +10,7 @@ _SECTIONS = {
     "Camera": "sensor transfer bayer dark flat mask",
     "Motion": "motion shifts reference keep moving",
     "Output": "ext depth quality codec linear-output overwrite skip-existing report save-psf save-shifts",
-    "Running": "jobs shard scheduler json csv verbose quiet help",
+    "Running": "jobs device shard scheduler json csv verbose quiet help",
 }
 _BAKE_OFF = "task method blind crop"
 _DAMAGE = "frames scale psf shift rotate noise snr impulses bits seed camera photons shake demosaic sharpen jpeg"

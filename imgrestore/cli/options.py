@@ -12,6 +12,9 @@ Inputs = Annotated[list[str], Argument(metavar="INPUTS...", help="Files, folders
 Recursive = Annotated[bool, Option("--recursive", "-r", help="Look into subfolders; the output mirrors the tree.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", metavar="N", help="Threads to use.  [default: every core]")]
+Device = Annotated[
+    str, Option(metavar="auto|cpu|gpu", help="Where networks run. auto takes a GPU where that is faster (gpu extra).")
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings, errors and what was asked for.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Csv = Annotated[bool, Option("--csv", help="Print the table as CSV.")]

@@ -6,7 +6,8 @@ from typer import Option
 
 from ..core.errors import UsageError
 from ..pipelines.registry import PICTURE, STACK
-from .options import Batch, Inputs
+from .options import Batch, Device, Inputs
+from .running import networks_on
 from .solving import Fusing, Solving, is_sequence, solve
 
 
@@ -16,6 +17,7 @@ def restore(
     stack: Annotated[bool, Option("--stack", help="Fuse the inputs into one image of their own size.")] = False,
     solving: Solving,
     fusing: Fusing,
+    device: Device = "auto",
     batch: Batch,
 ) -> int:
     """Remove compression, noise and blur from pictures, or clean a video.
@@ -33,4 +35,5 @@ def restore(
     for name, value, usual in zip(Fusing._fields, fusing, Fusing(), strict=True):
         if value != usual and not (stack or is_sequence(solving, batch)):
             raise UsageError(f"--{name.replace('_', '-')} needs --stack")
-    return solve(STACK if stack else PICTURE, inputs, 1, "box", solving, fusing, batch)
+    with networks_on(device, batch):
+        return solve(STACK if stack else PICTURE, inputs, 1, "box", solving, fusing, batch)

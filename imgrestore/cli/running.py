@@ -3,7 +3,8 @@
 import sys
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from ..batch.executors import run_locally
 from ..batch.jobs import Destination, Job, refuse_clashes, shard_of, still_to_do
@@ -14,6 +15,7 @@ from ..core.parallel import Progress, threads
 from ..formats.catalogue import format_for
 from ..formats.convert.depth import DEPTHS
 from ..formats.reading import STANDARD_STREAM, display_name
+from ..learned.devices import on_device
 from .console import progress_bar, say
 from .options import Batch, frame_range, one_format
 from .outcomes import print_document, tell
@@ -72,6 +74,15 @@ class _Tracker:
         if outcome.error:
             say(f"error: {outcome.error}")
         self.watch(outcome.job, "done", None)
+
+
+@contextmanager
+def networks_on(device: str, batch: Batch) -> Iterator[None]:
+    """Chooses the device, and afterwards says if the work went to a GPU. A cluster's workers have their own."""
+    with on_device(device, check=not batch.scheduler) as choice:
+        yield
+    if choice.used_gpu and not batch.quiet:
+        say("the networks ran on the GPU")
 
 
 def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inputs: Iterable[str] = ()) -> int:

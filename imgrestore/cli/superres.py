@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..pipelines.registry import SUPERRES
-from .options import Batch, Sensor
+from .options import Batch, Device, Sensor
+from .running import networks_on
 from .solving import Fusing, Solving, solve
 
 
@@ -18,6 +19,7 @@ def superres(
     solving: Solving,
     sensor: Sensor = "box",
     fusing: Fusing,
+    device: Device = "auto",
     batch: Batch,
 ) -> int:
     """Fuse several frames into one larger, sharper image; or enlarge a whole video.
@@ -29,4 +31,5 @@ def superres(
         imgrestore superres clip.mp4 -o plate.png --scale 4 --range 120:160 --roi 610,402,90,40
         imgrestore superres tape.mp4 -o tape-2x.mp4 --scale 2
     """
-    return solve(SUPERRES, frames, scale, sensor, solving, fusing, batch)
+    with networks_on(device, batch):
+        return solve(SUPERRES, frames, scale, sensor, solving, fusing, batch)

@@ -1,6 +1,7 @@
 """One thread budget, shared by files, tiles and strips.
 
-Work is always cut into the same pieces and only dealt out differently, so results never depend on it.
+Work is always cut into the same pieces and only dealt out differently, so results never depend on it. Threads
+inherit their caller's context variables.
 """
 
 import itertools
@@ -8,7 +9,8 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from .container import cpu_quota
@@ -50,10 +52,10 @@ def threads(jobs: int | None) -> Iterator[None]:
         _local.budget = previous
 
 
-def with_threads(jobs: int | None, items: Iterator[Item]) -> Iterator[Item]:
-    """The limit holds while an item is being made, and not for what the caller does between them."""
+def made_within(setting: Callable[[], AbstractContextManager[object]], items: Iterator[Item]) -> Iterator[Item]:
+    """The setting holds while an item is being made, and not for what the caller does between them."""
     while True:
-        with threads(jobs):
+        with setting():
             taken = list(itertools.islice(items, 1))
         if not taken:
             return
@@ -78,7 +80,7 @@ def run_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resul
         except BaseException as error:
             failures.append(error)
 
-    helpers = [threading.Thread(target=drain, daemon=True) for _ in range(workers - 1)]
+    helpers = [threading.Thread(target=copy_context().run, args=[drain], daemon=True) for _ in range(workers - 1)]
     for helper in helpers:
         helper.start()
     drain()
@@ -108,7 +110,7 @@ def beside(work: Callable[[], Result], chore: Callable[[], object]) -> Result:
             return work()
 
     with ThreadPoolExecutor(1) as helper, threads(1):
-        coming = helper.submit(run)
+        coming = helper.submit(copy_context().run, run)
         chore()
         return coming.result()
 
@@ -128,7 +130,7 @@ def prefetched(items: Iterator[Item], jobs: int = 1) -> Iterator[Item]:
             return list(itertools.islice(items, 1))
 
     with ThreadPoolExecutor(1) as helper:
-        coming = helper.submit(take)
+        coming = helper.submit(copy_context().run, take)
         while taken := coming.result():
-            coming = helper.submit(take)
+            coming = helper.submit(copy_context().run, take)
             yield taken[0]

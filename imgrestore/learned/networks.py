@@ -1,16 +1,14 @@
-"""Runs the networks. Each call uses one thread and the same arithmetic, so the thread budget changes nothing."""
+"""The networks as functions of planes, and the tiling that the U-Nets share."""
 
-import os
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._native import loops
 from ..core.colour import from_opponent
 from ..core.parallel import run_all
+from .devices import Runner
 from .planes import colour_groups, halved, luma_and_chroma, pixel_shuffle, turned_over
 from .tiles import Tile, tiles_of
 
@@ -20,60 +18,33 @@ _FLAT = 0.01
 """A picture that varies by no more than this share of its noise is left as it is."""
 BYTE_STEP = 1 / 255
 """In working values: the rounding that `enlarger` and `refocuser` were trained to expect."""
-_sessions: dict[str, Any] = {}
+_runners: dict[str, Runner] = {}
 _loading = threading.Lock()
 
 Network = Callable[..., list[np.ndarray]]
 
 
-def runtime() -> Any:
-    """ONNX Runtime with its telemetry off. Nothing else in the project may import it."""
-    # The variable is read as the library starts; its own switch comes too late for the first event.
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()
-    return onnxruntime
-
-
-def session_of(model: bytes) -> Any:
-    onnxruntime = runtime()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    # Each network's own pool would keep its largest tensors for ever.
-    options.enable_mem_pattern = options.enable_cpu_mem_arena = False
-    options.log_severity_level = 3
-    # The files' 3x3 convolutions are an operator of our own, which is faster than the runtime's.
-    options.register_custom_ops_library(loops.__file__)
-    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
-
-
-def _session(name: str) -> Any:
+def _runner(name: str) -> Runner:
     with _loading:
-        if name not in _sessions:
-            _sessions[name] = session_of(Path(__file__).with_name(f"{name}.onnx").read_bytes())
-        return _sessions[name]
+        if name not in _runners:
+            _runners[name] = Runner(name, Path(__file__).with_name(f"{name}.onnx").read_bytes())
+        return _runners[name]
 
 
 def named_network(name: str) -> Callable[[Mapping[str, np.ndarray]], list[np.ndarray]]:
     """A function from one picture's inputs, of which the network takes those it knows by name, to its outputs."""
 
     def run(inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-        session = _session(name)
-        feed = {each.name: np.ascontiguousarray(inputs[each.name], np.float32)[None] for each in session.get_inputs()}
-        return [output[0] for output in session.run(None, feed)]
+        runner = _runner(name)
+        feed = {each: np.ascontiguousarray(inputs[each], np.float32)[None] for each in runner.inputs}
+        return [output[0] for output in runner(feed)]
 
     return run
 
 
 def network(name: str) -> Network:
     """Likewise, with the inputs in order: the picture's planes, and whatever the network is told."""
-
-    def run(*inputs: np.ndarray) -> list[np.ndarray]:
-        names = (each.name for each in _session(name).get_inputs())
-        return named_network(name)(dict(zip(names, inputs, strict=True)))
-
-    return run
+    return lambda *inputs: named_network(name)(dict(zip(_runner(name).inputs, inputs, strict=True)))
 
 
 def is_flat(piece: np.ndarray, noise: np.ndarray) -> bool:

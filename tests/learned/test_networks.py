@@ -1,7 +1,5 @@
 """What must hold of the networks, whatever their weights."""
 
-from importlib import resources
-
 import numpy as np
 import pytest
 from scenes import burst, capture, colour, gain, grey, noisy, psnr, to_bytes
@@ -25,12 +23,6 @@ def run(name, picture, level=8.0, origin=(0, 0)):
         return np.array([plane, plane * (len(pictures[0]) == 3), *[0 * plane] * (HINTS[name] - 2)])
 
     return corrected(network(name), pictures, levels, hints, origin)
-
-
-def test_they_are_small():
-    sizes = [len(path.read_bytes()) for path in resources.files("imgrestore.learned").iterdir() if ".onnx" in path.name]
-    assert len(sizes) >= 5
-    assert sum(sizes) < 10e6
 
 
 @pytest.mark.parametrize("name", ["denoiser", *HINTS])

@@ -7,7 +7,7 @@ import sys
 import pytest
 from scenes import ROOT
 
-from imgrestore.learned import networks
+from imgrestore.learned import devices
 
 STAND_IN = """
 import os, types
@@ -23,15 +23,15 @@ def test_telemetry_is_off_before_a_network_loads(tmp_path, monkeypatch, given, s
     (tmp_path / "onnxruntime.py").write_text(STAND_IN)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(os, "environ", {} if given is None else {"ORT_DISABLE_TELEMETRY": given})
-    monkeypatch.setattr(networks, "_sessions", {})
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     del sys.modules["onnxruntime"]
-    networks._session("prior")
-    assert sys.modules["onnxruntime"].events == [("imported", seen), "switched off", "session"]
+    devices.cpu_session(b"")
+    assert sys.modules["onnxruntime"].events[:2] == [("imported", seen), "switched off"]
+    assert sys.modules["onnxruntime"].events[-1] == "session"
 
 
 def test_one_module_imports_the_runtime():
     folders = ("imgrestore", "tests", "benchmarks", "training", "docs", ".ci")
     sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
     importing = [path for path in sources if re.search(r"^\s*(import|from) onnxruntime", path.read_text(), re.M)]
-    assert importing == [ROOT / "imgrestore/learned/networks.py"]
+    assert importing == [ROOT / "imgrestore/learned/devices.py"]

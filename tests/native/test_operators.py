@@ -1,14 +1,11 @@
-"""The networks' own operators against plain NumPy, as training calls them and as ONNX Runtime does."""
+"""The networks' own operators against plain NumPy, as ONNX Runtime calls them."""
 
 import numpy as np
 import pytest
 
-from imgrestore._native import loops
-from imgrestore._native.loops import Finish
-from imgrestore.learned.networks import session_of
+from imgrestore.learned.devices import cpu_session
 
 SIZES = [(1, 1), (4, 4), (7, 9), (30, 5), (13, 141)]
-CHANNELS = [(8, 8), (24, 16), (16, 40), (48, 48)]
 
 
 def normal(*shape):
@@ -19,44 +16,6 @@ def convolved(features, filters):
     """Channels last."""
     (_, rows, cols, _), padded = features.shape, np.pad(features.astype(float), [(0, 0), (1, 1), (1, 1), (0, 0)])
     return sum(padded[:, y : y + rows, x : x + cols] @ filters[y, x] for y, x in np.ndindex(3, 3))
-
-
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize(("inputs", "outputs"), CHANNELS)
-def test_a_convolution_and_each_way_to_finish_it(size, inputs, outputs):
-    source, filters = normal(2, *size, inputs), normal(3, 3, inputs, outputs) / np.float32(3 * inputs**0.5)
-    other, expected = -normal(2, *size, outputs), convolved(source, filters)
-    for finish, beside, finished in [
-        (Finish.plain, None, expected),
-        (Finish.rectified, None, np.maximum(expected, 0)),
-        (Finish.added, other, expected + other),
-        (Finish.gated, other, expected * (other > 0)),
-    ]:
-        loops.convolve(source, filters, finish, beside, result := np.full_like(other, np.nan))
-        np.testing.assert_allclose(result, finished, atol=2e-5)
-
-
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize(("inputs", "outputs"), CHANNELS)
-def test_the_filters_gradient_is_the_adjoint(size, inputs, outputs):
-    source, gradient, filters = normal(3, *size, inputs), normal(3, *size, outputs), normal(3, 3, inputs, outputs)
-    loops.filter_gradient(source, gradient, found := np.full_like(filters, np.nan))
-    assert np.vdot(found, filters) == pytest.approx(np.vdot(convolved(source, filters), gradient), rel=1e-4, abs=0.01)
-
-
-def test_compression_has_the_slope_that_it_reports():
-    source = np.linspace(-30, 30, 1201, dtype=np.float32)
-    loops.compress(source, values := np.empty_like(source), slopes := np.empty_like(source))
-    np.testing.assert_allclose(values, source / (1 + source**2 / 4) ** 0.25, rtol=1e-6)
-    np.testing.assert_allclose(slopes, np.gradient(values, 0.05), atol=1e-3)
-
-
-def test_features_that_do_not_fit_are_refused():
-    source, filters = normal(1, 4, 4, 8), normal(3, 3, 8, 8)
-    with pytest.raises(ValueError, match="must match"):
-        loops.convolve(source, filters, Finish.added, normal(1, 4, 3, 8), np.empty_like(source))
-    with pytest.raises(ValueError, match="in eights"):
-        loops.filter_gradient(source, normal(1, 4, 4, 5), normal(3, 3, 8, 5))
 
 
 def operator(name, *arrays):
@@ -73,18 +32,23 @@ def operator(name, *arrays):
     graph = field(1, node) + field(2, b"graph") + inputs + field(12, field(1, b"c") + floats)
     model = b"\x08\x08" + field(7, graph) + field(8, b"\x10\x11") + field(8, field(1, b"imgrestore") + b"\x10\x01")
     feed = {each.decode(): np.ascontiguousarray(a, np.float32) for each, a in zip(names, arrays, strict=True) if each}
-    return session_of(model).run(None, feed)[0]
+    return cpu_session(model).run(None, feed)[0]
+
+
+def layers_on(source, filters):
+    """A stage whose only summand is the planes `source`."""
+    return operator(b"Stage", np.array([(1, filters.shape[4], source.shape[1], 0), (1, 1, 0, 0)]), filters, source)
 
 
 @pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize(("layers", "inputs", "outputs"), [(1, 32, 16), (1, 8, 24), (2, 24, 24), (6, 16, 16)])
+@pytest.mark.parametrize(("layers", "inputs", "outputs"), [(1, 32, 16), (1, 16, 40), (2, 24, 24), (6, 48, 48)])
 def test_the_runtime_runs_a_convolution_or_residual_blocks(size, layers, inputs, outputs):
-    source, filters = normal(2, inputs, *size), normal(layers, 3, 3, inputs, outputs) / np.float32(4 * inputs**0.5)
+    source, filters = normal(1, inputs, *size), normal(layers, 3, 3, inputs, outputs) / np.float32(4 * inputs**0.5)
     expected = np.moveaxis(source, 1, 3)
     for first, second in zip(filters[::2], filters[1::2], strict=False):
         expected = expected + convolved(np.maximum(convolved(expected, first), 0), second)
     expected = convolved(expected, filters[0]) if layers == 1 else expected
-    np.testing.assert_allclose(operator(b"Layers", source, filters), np.moveaxis(expected, 3, 1), atol=3e-5)
+    np.testing.assert_allclose(layers_on(source, filters), np.moveaxis(expected, 3, 1), atol=3e-5)
 
 
 def as_planes(features):
@@ -138,4 +102,4 @@ def test_the_runtime_interleaves_phases():
 
 def test_the_runtime_reports_filters_that_do_not_fit():
     with pytest.raises(Exception, match="do not fit"):
-        operator(b"Layers", normal(1, 8, 4, 4), normal(3, 3, 3, 8, 8))
+        layers_on(normal(1, 8, 4, 4), normal(3, 3, 3, 8, 8))
