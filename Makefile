@@ -6,7 +6,7 @@ LOWEST := build/lowest
 WHEEL := build/wheel
 NATIVE := pyproject.toml $(wildcard imgrestore/_native/*.?pp) imgrestore/_native/CMakeLists.txt
 
-.PHONY: demo test test-lowest lint bench quality gallery wheel clean
+.PHONY: demo test test-lowest test-training test-gpu lint bench quality gallery wheel clean
 
 demo: $(VENV)/with-video
 	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --report $(OUT)/report.html --overwrite
@@ -21,6 +21,15 @@ test: $(VENV)/with-dev
 # In an environment of its own, with every dependency at the lowest version that is declared. Needs Python 3.11 or 3.12.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest --numprocesses 2
+
+# A tiny train, export and run of every network. Installs PyTorch.
+test-training: $(VENV)/with-dev $(VENV)/with-train
+	$(BIN)/python -m pytest tests/training/test_training.py
+
+# Every network on this machine's GPU, against the CPU.
+test-gpu: $(VENV)/with-dev $(VENV)/with-gpu
+	$(BIN)/python -m imgrestore superres sample_images/burst -o $(OUT)/gpu.png --scale 2 --device gpu --overwrite
+	$(BIN)/pytest tests/learned/test_devices.py
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

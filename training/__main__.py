@@ -1,69 +1,64 @@
-"""python -m training NETWORK PHOTOGRAPHS: train one network, and write it into the package."""
+"""Train one network, and export it. The same command resumes from the checkpoint."""
 
 import argparse
-import importlib
+import time
 from pathlib import Path
 
-import torch
+BEGAN = time.monotonic()
 
-from imgrestore.core.parallel import threads
+import torch  # noqa: E402
 
-from . import export
-from .loop import train
-from .scenes import Scenes
-from .sequence_networks import AtScale, examples
+from imgrestore.core.parallel import budget  # noqa: E402
 
-LEARNED = Path(__file__).resolve().parent.parent / "imgrestore" / "learned"
-_USUAL_RATE = 0.01
-NETWORKS = (
-    "noise",
-    "focus",
-    "denoiser",
-    "enlarger",
-    "refocuser",
-    "prior",
-    "jpeg_prior",
-    "blur",
-    "sequence_denoiser",
-    "sequence_enlarger",
-    "sequence_fourfold",
-    "sequence_quick",
-)
+from . import export  # noqa: E402
+from .pool import Pool  # noqa: E402
+from .recipes import RECIPES  # noqa: E402
+from .scenes import Scenes  # noqa: E402
+from .trainer import Trainer  # noqa: E402
+
+
+def _options():
+    on_gpu = torch.cuda.is_available()
+    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
+    add = parser.add_argument
+    add("name", choices=RECIPES)
+    add("pictures", type=Path, nargs="+", help="folders of sharp, clean pictures, or a pack of them")
+    add("--minutes", type=float, required=True, help="stop this long after the command began; 0 only exports")
+    add("--steps", type=int, help="end at this step, and lower the learning rate to zero over the last half of them")
+    add("--start", type=Path, action="append", default=[], help="an ONNX file whose weights a new run starts from")
+    add("--rate", type=float, help="the learning rate; lower it when starting from a trained network")
+    add("--batch", type=int, default=24 if on_gpu else 1, help="multiplies the network's batch (default %(default)s)")
+    add("--reuse", type=float, default=4 if on_gpu else 1, help="multiplies a sample's uses (default %(default)s)")
+    add("--memory", type=float, default=16 if on_gpu else 1.5, help="GB for the pool of samples (default %(default)s)")
+    add("--mixed", action=argparse.BooleanOptionalAction, default=on_gpu, help="bfloat16; some CPUs gain too")
+    add("--compile", action="store_true", help="use torch.compile, which takes a minute or two to start")
+    add("--jobs", type=int, default=budget(), help="processes that make samples, and threads (default %(default)s)")
+    add("--seed", type=int, default=0)
+    add("--folder", type=Path, default=Path("build/training"), help="for the checkpoint, the pool and the ONNX files")
+    parser.set_defaults(device=torch.device("cuda" if on_gpu else "cpu"))
+    return parser.parse_args()
 
 
 def main():
-    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("network", choices=NETWORKS)
-    parser.add_argument("photographs", type=Path, help="a folder of sharp, clean photographs")
-    parser.add_argument("--steps", type=int, help="in all; with 0, only export the checkpoint")
-    parser.add_argument("--rate", type=float, help="the highest learning rate")
-    parser.add_argument("--start", type=Path, help="an ONNX file whose weights to start from; give it again to resume")
-    parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="training resumes from here")
-    parser.add_argument("--output", type=Path, default=LEARNED)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--threads", type=int, default=1)
-    options = parser.parse_args()
-
+    options = _options()
+    recipe, checkpoint = RECIPES[options.name], options.folder / f"{options.name}.pt"
     torch.manual_seed(options.seed)
-    torch.set_num_threads(options.threads)
+    torch.set_num_threads(options.jobs)
     torch.set_flush_denormal(True)
-    recipe = importlib.import_module(f".{options.network}", __package__)
-    network, steps = recipe.network(), recipe.STEPS if options.steps is None else options.steps
-    rate = options.rate or getattr(recipe, "RATE", _USUAL_RATE)
-    checkpoint = options.checkpoints / f"{options.network}.pt"
-    if not steps and not checkpoint.exists():
-        parser.error(f"there is no {checkpoint} to export")
-    start = options.start or (hasattr(recipe, "START") and LEARNED / f"{recipe.START}.onnx")
-    inherited = export.load_into(network, start) if start else ()
-    for folder in (options.checkpoints, options.output):
-        folder.mkdir(parents=True, exist_ok=True)
-    with threads(options.threads):
-        task = steps and recipe.Task(Scenes(options.photographs), Scenes(options.photographs, validation=True))
-        trained = train(task, network, checkpoint, steps, rate, options.seed, inherited)
-    if not hasattr(recipe, "FUSERS"):
-        export.save(trained, recipe.examples(), options.output / f"{options.network}.onnx")
-    for fuser in getattr(recipe, "FUSERS", ()):
-        export.save(AtScale(trained, fuser.scale), examples(fuser), options.output / f"{fuser.name}.onnx")
+    # TensorFloat would round pictures to ten bits in the filters that read them.
+    torch.backends.cudnn.benchmark, torch.backends.cudnn.allow_tf32 = True, False
+    network, state = recipe.network(), torch.load(checkpoint, "cpu") if checkpoint.exists() else None
+    if not (options.minutes or options.start or state):
+        raise SystemExit(f"there is no {checkpoint} to export")
+    export.load_into(network, options.start)
+    options.folder.mkdir(parents=True, exist_ok=True)
+    trainer = Trainer(recipe, network, options, state)
+    if options.minutes:
+        with Pool(recipe, Scenes.split(options.pictures), options, trainer.drawn) as pool:
+            trainer.train(pool, BEGAN + 60 * options.minutes, checkpoint)
+    for name, arguments in (recipe.files or {options.name: {}}).items():
+        export.save(trainer.average.cpu(), options.folder / f"{name}.onnx", **arguments)
+        print("wrote", options.folder / f"{name}.onnx")
 
 
 main()

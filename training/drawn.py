@@ -1,13 +1,15 @@
-"""Scenes that photographs lack: print, stars, cells, charts and smooth surfaces. Each is RGB on 0..1."""
+"""Scenes that photographs lack: print, screens, stars, cells, charts and fine textures. Each is RGB on 0..1."""
 
 import string
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from imgrestore.model.simulator.cameras import pick
 from imgrestore.resample.filters import gaussian
 
 SIDE, _FINER = 320, 3
+_LETTERS = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 22 + ".,-")
 
 
 def _canvas(colour):
@@ -24,7 +26,7 @@ def _colour(random, low=0, high=256, spread=30):
     return tuple(np.clip(random.uniform(low, high) + random.normal(0, spread, 3), 0, 255).astype(int).tolist())
 
 
-def _clouds(random, sigma, side=SIDE):
+def clouds(random, sigma, side=SIDE):
     field = gaussian(random.standard_normal((side, side), np.float32), sigma)
     return field / field.std()
 
@@ -34,15 +36,32 @@ def print_page(random):
     if random.random() < 0.25:
         paper, ink = ink, paper
     image, draw = _canvas(paper)
-    letters, top = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 22 + ".,-"), 0
-    usual = np.exp(random.uniform(np.log(8), np.log(30)))
+    usual, top = np.exp(random.uniform(np.log(8), np.log(30))), 0
     while top < image.height:
         size = int(_FINER * usual * random.choice([1, 1, 1, 0.8, 1.6]))
-        text, bold = "".join(random.choice(letters, 110)), int(random.random() < 0.3) * size // 24
+        text, bold = "".join(random.choice(_LETTERS, 110)), int(random.random() < 0.3) * size // 24
         draw.text((0, top), text, ink, ImageFont.load_default(size), stroke_width=bold)
         top += int(size * random.uniform(1.05, 1.7))
     image = image.rotate(random.normal(0, 4) * random.integers(2), Image.Resampling.BICUBIC, fillcolor=paper)
-    return _reduced(image, random) * (1 - 0.04 * np.abs(_clouds(random, 50)))[..., None]
+    return _reduced(image, random) * (1 - 0.04 * np.abs(clouds(random, 50)))[..., None]
+
+
+def screenshot(random):
+    """Panels, rules, small text and one-pixel patterns, drawn on whole pixels."""
+    image = Image.new("RGB", (SIDE, SIDE), _colour(random, spread=10))
+    draw, (y, x) = ImageDraw.Draw(image), np.ogrid[:SIDE, :SIDE]
+    for _ in range(random.integers(8, 30)):
+        (left, top), (wide, high) = random.integers(-20, SIDE, 2).tolist(), random.integers(12, 160, 2).tolist()
+        box, ink, size = (left, top, left + wide, top + high), _colour(random), int(random.integers(8, 17))
+        draw.rounded_rectangle(box, int(random.choice([0, 0, 5])), _colour(random), ink, int(random.integers(3)))
+        if random.random() < 0.2:
+            down, across = random.permutation([1, random.integers(2)])
+            image.paste(ink, box, Image.fromarray((down * y + across * x) % random.choice([2, 2, 3, 4]) == 0).crop(box))
+            continue
+        draw.fontmode = str(random.choice(["L", "L", "1"]))
+        for row in range(top + 2, top + high - size, size + 3):
+            draw.text((left + 4, row), "".join(random.choice(_LETTERS, 2 * wide // size)), ink, font_size=size)
+    return np.asarray(image, np.float32) / 255
 
 
 def stars(random):
@@ -51,7 +70,7 @@ def stars(random):
     down, across = np.exp(-0.5 * ((pixels - places) / sigma) ** 2).astype(np.float32)
     peaks = 0.015 * random.random(count) ** -random.uniform(0.7, 1.3)
     tints = np.exp(random.normal(0, 0.15, (3, count)))
-    sky = random.uniform(0.02, 0.15) + random.uniform(0, 0.06) * np.maximum(_clouds(random, 20), 0)
+    sky = random.uniform(0.02, 0.15) + random.uniform(0, 0.06) * np.maximum(clouds(random, 20), 0)
     return np.clip(np.dstack([(down.T * peaks * tint) @ across + sky for tint in tints]), 0, 1).astype(np.float32)
 
 
@@ -67,7 +86,7 @@ def cells(random):
         angles = heading + random.normal(0, 0.6) + np.cumsum(random.normal(0, 0.12, random.integers(3, 40)))
         path = random.uniform(0, image.width, 2) + 8 * np.cumsum(np.c_[np.cos(angles), np.sin(angles)], axis=0)
         draw.line(path.ravel().tolist(), _colour(random, 30, 250, 15), int(random.integers(2, 8)))
-    grain = np.exp(random.choice([0, 0.1, 0.3]) * _clouds(random, random.uniform(1, 3)) + 0.2 * _clouds(random, 25))
+    grain = np.exp(random.choice([0, 0.1, 0.3]) * clouds(random, random.uniform(1, 3)) + 0.2 * clouds(random, 25))
     return np.clip(gaussian(_reduced(image, random) * grain[..., None], random.uniform(0.5, 1.6)) + 0.03, 0, 1)
 
 
@@ -92,7 +111,7 @@ def chart(random):
 
 def surface(random):
     """Anything from a bare gradient to a fine, faint relief."""
-    relief = sum(_clouds(random, sigma) * sigma ** random.uniform(0.6, 1.4) for sigma in (1.2, 2.5, 5, 10, 20, 40))
+    relief = sum(clouds(random, sigma) * sigma ** random.uniform(0.6, 1.4) for sigma in (1.2, 2.5, 5, 10, 20, 40))
     shade = relief / relief.std() * random.choice([0.005, 0.03, 0.12])
     return np.clip(np.array(_colour(random, 50, 200), np.float32) / 255 + shade[..., None], 0, 1).astype(np.float32)
 
@@ -102,25 +121,23 @@ def woven(scene, random):
     side = len(scene)
     y, x = np.ogrid[:side, :side]
     shade = gaussian(scene.mean(axis=2), 3)
-    regions = (shade - shade.mean()) / (shade.std() + 1e-6) + _clouds(random, 20, side)
+    regions = (shade - shade.mean()) / (shade.std() + 1e-6) + clouds(random, 20, side)
     for sign in (1, -1)[: random.integers(1, 3)]:
         angle, period = random.uniform(0, np.pi), np.exp(random.uniform(np.log(2.6), np.log(8)))
         bend, waves = random.uniform(0, 6), 0
         for heading in (angle, angle + np.pi / 2)[: 1 + (random.random() < 0.25)]:
-            places = x * np.cos(heading) + y * np.sin(heading) + bend * _clouds(random, 22, side) + 0.1 * bend * regions
+            places = x * np.cos(heading) + y * np.sin(heading) + bend * clouds(random, 22, side) + 0.1 * bend * regions
             waves = waves + np.sin(places * (2 * np.pi / period))
         inside = np.clip(6 * (sign * regions - random.uniform(0, 0.8)), 0, 1)
-        depth = random.uniform(0.04, 0.4) * np.exp(0.25 * _clouds(random, 10, side))
+        depth = random.uniform(0.04, 0.4) * np.exp(0.25 * clouds(random, 10, side))
         scene = scene * (1 + depth * inside * waves)[..., None].astype(np.float32)
     return scene
 
 
-def before(subject, ground, random):
-    """Parts of one scene in front of another that is out of focus."""
-    side = len(subject)
-    outline = _clouds(random, 16, side) + 0.15 * _clouds(random, 2.5, side)
-    inside = np.clip(12 * (outline - np.quantile(outline, random.uniform(0.55, 0.9))), 0, 1)[..., None]
-    return (inside * subject + (1 - inside) * gaussian(ground, random.uniform(1, 3))).astype(np.float32)
+def outline(random, side, size):
+    """The opacity, (side, side, 1), of something whose parts are about `size` pixels large."""
+    field = clouds(random, size, side) + 0.1 * clouds(random, 2.5, side)
+    return np.clip(12 * (field - np.quantile(field, random.uniform(0.5, 0.92))), 0, 1)[..., None].astype(np.float32)
 
 
 def napped(scene, random):
@@ -132,7 +149,7 @@ def napped(scene, random):
     radius = size**2 * (down**2 + across**2 + along**2)
     gain = np.exp(-radius / 2) * (radius + 0.01) ** random.uniform(-0.3, 0.5)
     nap = np.fft.ifft2(np.fft.fft2(random.standard_normal((side, side))) * gain).real
-    depth = np.exp(random.uniform(np.log(0.01), np.log(0.09)) + random.uniform(0.1, 0.5) * _clouds(random, 12, side))
+    depth = np.exp(random.uniform(np.log(0.01), np.log(0.09)) + random.uniform(0.1, 0.5) * clouds(random, 12, side))
     return scene * (1 + depth * nap / nap.std())[..., None].astype(np.float32)
 
 
@@ -148,7 +165,7 @@ def gritty(scene, random):
         grains = gaussian(grains, size * 2**octave)
         grit = grit + share * grains / grains.std()
     grit = grit - random.uniform(0, 0.8) * np.roll(grit, random.integers(-1, 2, 2), (0, 1))
-    depth = np.exp(random.uniform(np.log(0.04), np.log(0.4)) + random.uniform(0.1, 0.4) * _clouds(random, 12, side))
+    depth = np.exp(random.uniform(np.log(0.04), np.log(0.4)) + random.uniform(0.1, 0.4) * clouds(random, 12, side))
     ground = scene + random.uniform(0, 0.9) * (scene.mean(axis=(0, 1)) - scene)
     return (ground * np.exp(depth[..., None] * np.clip(grit / grit.std(), -5, 5))).astype(np.float32)
 
@@ -166,4 +183,9 @@ def screened(scene, random):
     return random.uniform(0, 0.2) + random.uniform(0.5, 0.9) * dots * np.ones_like(scene)
 
 
-KINDS = (print_page, print_page, stars, cells, cells, chart, chart, chart, chart, surface)
+def textured(scene, random):
+    texture = pick(random, {woven: 0.25, napped: 0.22, screened: 0.18, gritty: 0.35})
+    return texture(scene, random)[..., : scene.shape[2]].clip(0, 1).astype(np.float32)
+
+
+KINDS = (print_page, print_page, screenshot, screenshot, stars, cells, cells, chart, chart, chart, surface)

@@ -1,8 +1,4 @@
-"""Networks to ONNX files and back.
-
-Weights are stored at half precision, but for those that must sum to zero. A U-Net's coarsest level has the most, and
-is the least sensitive, so it has bytes.
-"""
+"""Networks to ONNX files of standard operators, and their weights back from such files."""
 
 import io
 import warnings
@@ -12,28 +8,20 @@ import onnx
 import torch
 from onnx import helper, numpy_helper
 
+from imgrestore.learned.rewrite import KEY, recorded
+
 from .fusion import fused
-from .layers import DOMAIN
-from .networks import Differences
+from .networks.layers import project
 
-_STORED, _STEPS = ".stored", ".steps"
-_COARSEST = ("encode.2.",)
-_LEAST_SHARED = 0.75
-"""Of a file's weights, for a network to start from it."""
+_HALF = ".half"
 
 
-def _store(graph, tensor, as_bytes):
-    """In fewer bits, with the nodes that restore it. The runtime runs those once, as it loads the file."""
-    name, weight = tensor.name, numpy_helper.to_array(tensor)
-    if any(part in name for part in as_bytes) and weight.ndim == 4:
-        steps = np.abs(weight).max(axis=(1, 2, 3), keepdims=True) / 127
-        stored, whole = np.rint(weight / steps).astype(np.int8), name + ".whole"
-        graph.initializer.append(numpy_helper.from_array(steps, name + _STEPS))
-        graph.node.insert(0, helper.make_node("Mul", [whole, name + _STEPS], [name]))
-    else:
-        stored, whole = weight.astype(np.float16), name
-    tensor.CopyFrom(numpy_helper.from_array(stored, name + _STORED))
-    graph.node.insert(0, helper.make_node("Cast", [name + _STORED], [whole], to=onnx.TensorProto.FLOAT))
+def _halve_weights(graph):
+    """Stores them in 16 bits, but for those that must sum to zero. A runtime widens them once, as it loads the file."""
+    for tensor in graph.initializer:
+        if (name := tensor.name).endswith("weight"):
+            tensor.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(tensor).astype(np.float16), name + _HALF))
+            graph.node.insert(0, helper.make_node("Cast", [name + _HALF], [name], to=onnx.TensorProto.FLOAT))
 
 
 def _shorten_names(graph):
@@ -43,56 +31,55 @@ def _shorten_names(graph):
         node.name = ""
         for ports in (node.input, node.output):
             ports[:] = [name if name in kept else names.setdefault(name, f"t{len(names)}") for name in ports]
-    del graph.value_info[:]
 
 
-def save(network, examples, path):
-    """`examples` maps each input's name to a tensor; the picture's size stays free."""
-    for module in network.modules():
-        if isinstance(module, Differences):
-            module.project()
-    stream = io.BytesIO()
-    axes = {
-        name: {0: "count", 2: f"{name}_rows", 3: f"{name}_columns"} if tensor.ndim == 4 else {0: "count"}
-        for name, tensor in examples.items()
-    }
+def _pad_channels(graph):
+    """ONNX Runtime's WebGPU provider (0.5) convolves 6, 9, 15, ... channels wrongly, so they get more, of zeros."""
+    shapes = {each.name.removesuffix(_HALF): each.dims for each in graph.initializer}
+    for index, node in reversed(list(enumerate(graph.node))):
+        _, count, side, _ = shapes.get(node.input[1], [0] * 4) if node.op_type == "Conv" else [0] * 4
+        if count > 3 and count % 3 == 0 and count % 4 and side > 1:
+            pads = helper.make_node("Constant", [], [f"pads{index}"], value_ints=[0] * 5 + [-count % 4, 0, 0])
+            for port, name in enumerate(node.input[:2]):
+                node.input[port] = f"padded{index}.{port}"
+                graph.node.insert(index, helper.make_node("Pad", [name, *pads.output], [node.input[port]]))
+            graph.node.insert(index, pads)
+
+
+def save(network, path, **arguments):
+    """For one picture of any size. `network.inputs` gives each input's shape, and `arguments` go to its `forward`."""
+    project(network.eval().requires_grad_(False))
+    examples = {name: torch.ones(1, *shape) for name, shape in network.inputs.items()}
+    axes = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name, each in examples.items() if each.ndim == 4}
+    options = {"opset_version": 17, "dynamo": False}
     with warnings.catch_warnings(action="ignore"):
-        torch.onnx.export(
-            network.eval(),
-            tuple(examples.values()),
-            stream,
-            input_names=list(examples),
-            dynamic_axes=axes,
-            opset_version=17,
-            custom_opsets={DOMAIN: 1},
-            do_constant_folding=False,
-            dynamo=False,
-        )
-    model = fused(onnx.load_from_string(stream.getvalue()), examples)
-    for tensor in [each for each in model.graph.initializer if each.name.endswith("weight")]:
-        _store(model.graph, tensor, getattr(network, "AS_BYTES", _COARSEST))
+        inputs, stream = (*examples.values(), arguments), io.BytesIO()
+        torch.onnx.export(network, inputs, stream, input_names=list(examples), dynamic_axes=axes, **options)
+    model = onnx.load_from_string(stream.getvalue())
+    _halve_weights(model.graph)
     _shorten_names(model.graph)
+    for_cpu = fused(model, network.inputs)
+    _pad_channels(model.graph)
+    parts = model, for_cpu, onnx.GraphProto(initializer=model.graph.initializer)
+    helper.set_model_props(model, {KEY: recorded(*(part.SerializeToString() for part in parts))})
     onnx.save(model, path)
 
 
-def _fits(name, stored, weight):
-    """Further hints follow the old ones. In any other layer, a new number of inputs may change what they all mean."""
-    inputs = stored.shape[1] if name.startswith("condition.") and weight.ndim == 4 else None
-    return stored.shape == (weight[:, :inputs] if inputs else weight).shape
+def load_into(network, paths):
+    """Starts from the files' layers that have the same names and shapes. Of two such layers, the first file's counts.
 
-
-def load_into(network, path):
-    """Start from an exported network's layers of the same names and shapes. Returns those names.
-
-    Hints that the network has gained start with no weight.
+    A layer that reads the conditioning may have gained inputs, which start with no weight.
     """
-    stored = {each.name: numpy_helper.to_array(each) for each in onnx.load(path).graph.initializer}
-    stored = {name.removeprefix("network.").removesuffix(_STORED): array for name, array in stored.items()}
     weights = network.state_dict()
-    shared = {name for name, weight in weights.items() if name in stored and _fits(name, stored[name], weight)}
-    if sum(stored[name].size for name in shared) < _LEAST_SHARED * sum(array.size for array in stored.values()):
-        raise SystemExit(f"{path} holds another network: too few of its layers fit this one")
-    for name in shared:
-        values = torch.from_numpy(stored[name].astype(np.float32) * stored.get(name + _STEPS, 1))
-        weights[name].zero_()[tuple(map(slice, values.shape))] = values
-    return shared
+    for path in reversed(paths):
+        shared = 0
+        for tensor in onnx.load(path).graph.initializer:
+            name, values = tensor.name.removesuffix(_HALF), torch.tensor(numpy_helper.to_array(tensor))
+            if name in weights:
+                part = weights[name][:, : values.shape[1]] if name.startswith("condition.") else weights[name]
+                if part.shape == values.shape:
+                    weights[name].zero_()
+                    shared += part.copy_(values).numel()
+        if not shared:
+            raise SystemExit(f"{path} holds another network: none of its layers fits this one")
+        print(f"{path} fits {shared / sum(map(torch.numel, weights.values())):.0%} of the weights")

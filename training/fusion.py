@@ -1,21 +1,19 @@
-"""Gathers an exported graph's convolutions and sums into the package's `Stage` operator.
+"""Works out a network's CPU rewrite, which gathers its convolutions and sums into the package's `Stage` operator.
 
 Left to the runtime, each would be a pass of its own over all the features, with changes of layout between them.
 """
 
 from collections import Counter
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from imgrestore.learned.networks import session_of
+from imgrestore.learned.devices import runtime
 
-from .layers import CHANNEL_STEP, DOMAIN
-
-_TOLERANCE = 1e-3
-"""Of an output's largest value."""
+DOMAIN, CHANNEL_STEP = "imgrestore", 8
 
 
 class Summand(NamedTuple):
@@ -32,24 +30,56 @@ def _attribute(node, name, usual=None):
     return next((helper.get_attribute_value(each) for each in node.attribute if each.name == name), usual)
 
 
-def _all_values(model, feed):
-    """Every tensor by name. The exporter does not know all their shapes."""
-    copy = onnx.ModelProto.FromString(model.SerializeToString())
-    names = [name for node in copy.graph.node for name in node.output]
+def _shapes(model, inputs):
+    """Of every tensor, by name. The exporter does not know them all, so the model is run."""
+    copy, names = onnx.ModelProto.FromString(model.SerializeToString()), [node.output for node in model.graph.node]
     del copy.graph.output[:]
-    copy.graph.output.extend(onnx.ValueInfoProto(name=name) for name in names)
-    values = dict(zip(names, session_of(copy.SerializeToString()).run(None, feed), strict=True))
-    return values | feed | {each.name: numpy_helper.to_array(each) for each in model.graph.initializer}
+    copy.graph.output.extend(onnx.ValueInfoProto(name=name) for name in chain(*names))
+    feed = {each.name: np.ones((1, *inputs[each.name]), np.float32) for each in model.graph.input}
+    values = dict(zip(chain(*names), runtime().InferenceSession(copy.SerializeToString()).run(None, feed), strict=True))
+    weights = {each.name: tuple(each.dims) for each in model.graph.initializer}
+    return {name: value.shape for name, value in (values | feed).items()} | weights
+
+
+def _with_larger_operators(graph, shapes):
+    """The node that makes each tensor, where one node stands for a row of residual blocks, or for `compressed`."""
+    makers = {name: node for node in graph.node for name in node.output}
+
+    def back_through(name, *operators):
+        nodes = []
+        for operator in operators:
+            nodes.append(makers.get(nodes[-1].input[0] if nodes else name))
+            if nodes[-1] is None or nodes[-1].op_type != operator:
+                return None
+        return nodes
+
+    for node in graph.node:
+        operator, inputs, larger = node.op_type, list(node.input), None
+        if operator == "Conv" and _attribute(node, "pads") == [1] * 4 and _attribute(node, "strides") == [1, 1]:
+            # With few inputs, Winograd's transforms would cost more than they save.
+            larger = len(inputs) == 2 and shapes[inputs[0]][1] > CHANNEL_STEP and ("Layers", inputs)
+        elif operator == "Add" and (block := back_through(inputs[1], "Layers", "Relu", "Layers")):
+            earlier = back_through(inputs[0], "Layers")
+            before = earlier[0].input if earlier and len(earlier[0].input) > 2 else inputs[:1]
+            larger = block[2].input[0] == inputs[0] and ("Layers", [*before, block[2].input[1], block[0].input[1]])
+        elif operator == "Div" and back_through(inputs[1], "Sqrt", "Sqrt", "Add"):
+            larger = "Compress", inputs[:1]
+        elif operator == "DepthToSpace" and _attribute(node, "blocksize") == 2:
+            larger = "Interleave", inputs
+        if larger:
+            makers[node.output[0]] = helper.make_node(*larger, node.output, domain=DOMAIN)
+    return makers
 
 
 class _Rewriting:
     """Builds the new graph backwards from its outputs, so that each tensor is made in the layouts that are wanted."""
 
-    def __init__(self, graph, values):
-        self.graph, self.nodes, self.made = graph, [], {}
-        self.shapes = {name: np.shape(value) for name, value in values.items()}
-        self.makers = {name: node for node in graph.node for name in node.output}
-        self.uses = Counter([*(name for node in graph.node for name in node.input), *(e.name for e in graph.output)])
+    def __init__(self, graph, shapes):
+        self.shapes, self.makers, self.nodes, self.made = shapes, _with_larger_operators(graph, shapes), [], {}
+        self.uses = Counter(each.name for each in graph.output)
+        for node in reversed(graph.node):
+            if any(self.uses[name] for name in node.output):
+                self.uses.update(self.makers[node.output[0]].input)
 
     def _add(self, operator, *inputs, output=None, **attributes):
         output = output or f"fused{len(self.nodes)}"
@@ -117,6 +147,13 @@ class _Rewriting:
         filters = self._add("Reshape", filters, self._constant([channels, phases, *rest]))
         return self._add("Transpose", filters, perm=[1, 3, 4, 2, 0])
 
+    def _layers(self, names):
+        """From filters of (outputs, inputs, 3, 3) to one bank of (layers, 3, 3, inputs, outputs)."""
+        lacking = [-count % CHANNEL_STEP for count in self.shapes[names[0]][:2]]
+        filters = (self._add("Unsqueeze", self.planes(name), self._constant([0])) for name in names)
+        bank = self._padded(self._add("Concat", *filters, axis=0), [0] * 5, [0, *lacking, 0, 0])
+        return self._add("Transpose", bank, perm=[0, 3, 4, 2, 1])
+
     def _inputs(self, summand, channels):
         """A summand's row of the plan, and its three inputs."""
         node, source = summand.convolution, summand.source
@@ -127,7 +164,8 @@ class _Rewriting:
         if summand.scale and summand.scale[0] == "Div":
             scale = self._add("Reciprocal", scale)
         row = are_planes, _attribute(node, "strides")[0] if node else 1, summand.is_doubled, summand.is_compressed
-        source = self._padded(source, [0, 0, *pads[:2]], [0, 0, *pads[2:]])
+        lacking = 0 if node else channels - self.shapes[summand.source][1]
+        source = self._padded(source, [0, 0, *pads[:2]], [0, lacking, *pads[2:]])
         return row, (source, self._filters(summand, channels) if node else "", scale)
 
     def _stage(self, name, *, as_planes):
@@ -136,7 +174,7 @@ class _Rewriting:
             if as_planes and self.uses[name] > 1 and self.shapes[name][1] % CHANNEL_STEP == 0:
                 summands = [Summand(name)]
             elif node.op_type == "Layers":
-                summed, layers = node.input[0], self.planes(node.input[1])
+                summed, layers = node.input[0], self._layers(node.input[1:])
                 summands = self._summands(summed)
             else:
                 summands = self._parts(name)
@@ -159,16 +197,13 @@ class _Rewriting:
         return name
 
 
-def fused(model, examples):
-    """The same function, for one picture at a time. `examples` give the inputs' shapes."""
-    random = np.random.default_rng(0)
-    feed = {each.name: random.random(examples[each.name].shape, np.float32) for each in model.graph.input}
-    values = _all_values(model, feed)
-    rewriting, result = _Rewriting(model.graph, values), onnx.ModelProto.FromString(model.SerializeToString())
+def fused(model, inputs):
+    """The same function with the same weights. `inputs` gives an example of each input's shape."""
+    rewriting = _Rewriting(model.graph, _shapes(model, inputs))
     for output in model.graph.output:
         rewriting.planes(output.name)
-    del result.graph.node[:], result.graph.value_info[:]
+    result = onnx.ModelProto.FromString(model.SerializeToString())
+    del result.graph.node[:]
     result.graph.node.extend(rewriting.nodes)
-    for output, found in zip(model.graph.output, session_of(result.SerializeToString()).run(None, feed), strict=True):
-        np.testing.assert_allclose(found, values[output.name], atol=_TOLERANCE * np.abs(found).max())
+    result.opset_import.append(helper.make_opsetid(DOMAIN, 1))
     return result

@@ -12,7 +12,7 @@ def _orthogonal(matrices):
     x = x / (x.norm(dim=(1, 2), keepdim=True) + 1e-12)
     a, b, c = _QUINTIC
     # The steps are gathered in a small square matrix, so that the long side is multiplied only twice.
-    gram, identity = x @ x.mT, torch.eye(x.shape[1])
+    gram, identity = x @ x.mT, torch.eye(x.shape[1], device=x.device)
     gathered = None
     for left in reversed(range(_ROUNDS)):
         step = torch.baddbmm(gram, gram, gram, beta=b, alpha=c).add_(identity, alpha=a)
@@ -34,9 +34,11 @@ class Muon(torch.optim.Optimizer):
             alike = {}
             for weight in group["params"]:
                 if weight.grad is not None:
-                    velocity = self.state[weight].setdefault("velocity", torch.zeros_like(weight))
-                    velocity.lerp_(weight.grad, 1 - group["momentum"])
-                    ahead = weight.grad.lerp(velocity, group["momentum"])
+                    # A batch whose gradient is not finite counts as none.
+                    gradient, state = weight.grad.nan_to_num(0, 0, 0), self.state[weight]
+                    velocity = gradient.lerp(state.get("velocity", gradient).float(), group["momentum"])
+                    # Half the bits keep the checkpoint small.
+                    state["velocity"], ahead = velocity.bfloat16(), gradient.lerp(velocity, group["momentum"])
                     alike.setdefault(weight.shape, []).append((weight, ahead.reshape(len(weight), -1)))
             for pairs in alike.values():
                 for (weight, _), step in zip(pairs, _orthogonal(torch.stack([each for _, each in pairs])), strict=True):

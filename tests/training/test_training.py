@@ -1,0 +1,146 @@
+"""The trainer, on the sample images. These need PyTorch, so `make test-training` runs them and `make test` does not."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import torch
+from scenes import ROOT, psnr
+
+from imgrestore._native import loops
+from imgrestore.learned.devices import Runner, runtime
+from imgrestore.model.compression import Compression, codec_hints
+from imgrestore.resample import kernels
+from imgrestore.resample.grid import Axis, kernel_band
+from training import export, pack
+from training.pool import turned
+from training.portable import PortableLoops
+from training.recipes import RECIPES
+from training.scenes import Scenes
+from training.trainer import Trainer
+
+PICTURES, LEARNED = ROOT / "sample_images", ROOT / "imgrestore" / "learned"
+SHIPPED = sorted(path.stem for path in LEARNED.glob("*.onnx"))
+torch.set_num_threads(1)
+
+
+@pytest.fixture(scope="module")
+def scenes():
+    return Scenes.split([PICTURES])[0]
+
+
+def batch_for(recipe, scenes, count):
+    random, samples = np.random.default_rng(0), []
+    while len(samples) < count:
+        samples += recipe.samples(scenes, random)
+    stacked = {name: torch.tensor(np.array([each[name] for each in samples], np.float32)) for name in samples[0]}
+    return {name: turned(name, values, 5) for name, values in stacked.items()}
+
+
+def trainer_for(recipe, network, device, mixed=False):
+    options = SimpleNamespace(device=torch.device(device), compile=False, mixed=mixed, rate=None, steps=None)
+    return Trainer(recipe, network, options)
+
+
+def train(line, *more, python=(sys.executable,), **options):
+    command = [*python, "-m", "training", *line.split(), "--jobs", "1", "--memory", "0.02", *map(str, more)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **{"cwd": ROOT} | options).stdout
+
+
+def test_every_shipped_network_has_a_recipe():
+    assert set(SHIPPED) <= {file for name, recipe in RECIPES.items() for file in recipe.files or [name]}
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_few_steps_lower_the_loss_and_the_export_computes_the_same(name, scenes, tmp_path):
+    torch.manual_seed(0)
+    recipe = RECIPES[name]
+    trainer, batch = trainer_for(recipe, recipe.network(), "cpu", mixed=True), batch_for(recipe, scenes, 2)
+    losses = [trainer.learn(batch).item() for _ in range(6)]
+    assert losses[-1] < losses[0]
+    trainer.save(tmp_path / "checkpoint.pt")
+    assert (tmp_path / "checkpoint.pt").stat().st_size < 16 * 2**20
+
+    network, path = trainer.average, tmp_path / "network.onnx"
+    export.save(network, path)
+    export.load_into(network, [path])
+    feed = {key: batch.get(key, batch.get(f"{key}1"))[:1].contiguous() for key in network.inputs}
+    expected, runner = network(*feed.values()), Runner(name, path.read_bytes())
+    feed = {key: feed[key].numpy() for key in runner.inputs}
+    for found in (runner(feed), runtime().InferenceSession(path).run(None, feed)):
+        for ours, theirs in zip(found, expected if isinstance(expected, tuple) else [expected], strict=True):
+            assert np.linalg.norm(ours - theirs.numpy()) < 2e-3 * theirs.norm()
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_step_stays_on_its_device_and_never_waits_for_it(name, scenes, monkeypatch):
+    """PyTorch's meta device has no values to read, and does not mix with the CPU's tensors."""
+    monkeypatch.setattr(torch, "autocast", lambda *arguments, **options: torch.enable_grad())
+    monkeypatch.setattr(torch, "is_autocast_enabled", lambda device: False)
+    recipe = RECIPES[name]
+    batch = {key: values.to("meta") for key, values in batch_for(recipe, scenes, 1).items()}
+    assert trainer_for(recipe, recipe.network(), "meta").learn(batch).is_meta
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_network_beats_an_untrained_one_on_its_recipes_samples(name, scenes):
+    recipe = RECIPES[name]
+    network, batch = recipe.network().requires_grad_(False), batch_for(recipe, scenes, 12)
+    untrained = recipe.loss(network, batch)[0]
+    export.load_into(network, [LEARNED / f"{name}.onnx"])
+    assert recipe.loss(network, batch)[0] < untrained - 0.02
+
+
+def test_a_run_resumes_exactly_and_stops_on_time(tmp_path):
+    # Without --steps the rate does not fall, and with it only after half of them.
+    first = train("enlarger", PICTURES, "--minutes", 0.3, "--reuse", 0.5, "--folder", tmp_path / "parts")
+    assert "pixels/s, idle" in first
+    steps = 2 * torch.load(tmp_path / "parts/enlarger.pt")["step"]
+    next((tmp_path / "parts/enlarger.pool").glob("0-*")).unlink()
+    for folder in ("parts", "whole"):
+        train("enlarger --minutes 9 --reuse 0.5", PICTURES, "--steps", steps, "--folder", tmp_path / folder)
+    assert (tmp_path / "parts/enlarger.onnx").read_bytes() == (tmp_path / "whole/enlarger.onnx").read_bytes()
+
+
+def test_the_restorer_trains_from_a_pack_and_a_shipped_network_without_the_extension(tmp_path):
+    pack.write_pack([PICTURES], tmp_path / "pack.zip", 1)
+    packed, given = pack.pictures_in([tmp_path / "pack.zip"]), pack.pictures_in([PICTURES])
+    assert list(packed) == list(given)
+    assert min(psnr(*(np.asarray(pack.decoded(each[name])) for each in (given, packed))) for name in given) > 38
+
+    for folder in ("imgrestore", "training"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.so"))
+    # Under another name, the libraries' folder is not searched for the extension.
+    (tmp_path / "libraries").symlink_to(Path(np.__file__).parents[1])
+    bare = {"python": (sys.executable, "-S"), "cwd": tmp_path, "env": os.environ | {"PYTHONPATH": "libraries"}}
+    output = train("restorer pack.zip --minutes 9 --steps 2 --start imgrestore/learned/denoiser.onnx", **bare)
+    assert float(output.split("dB at 1x ")[1].split()[0]) > 1
+    assert Runner("upscaler", (tmp_path / "build/training/upscaler.onnx").read_bytes()).inputs == [
+        "planes",
+        "hints",
+        "codec",
+    ]
+    with pytest.raises(subprocess.CalledProcessError):
+        train("prior pack.zip --minutes 9 --steps 2", **bare)
+
+
+def test_the_stand_in_filters_as_the_extension_does():
+    image = np.random.default_rng(0).random((20, 31, 3), np.float32)
+    down, across = (kernel_band(kernels.lanczos(3), Axis.between(*sizes, "centres")) for sizes in ((20, 45), (31, 9)))
+    results = np.empty((2, 45, 9, 3), np.float32)
+    for implementation, result in zip((loops, PortableLoops), results, strict=True):
+        implementation.separable(image, result, *down[:2], *across[:2], False)
+    np.testing.assert_allclose(*results, atol=1e-6)
+
+
+def test_jpegs_tables_turn_with_the_patch():
+    compression = Compression(np.arange(64.0).reshape(8, 8), np.ones((8, 8)), (2, 2))
+    found = turned("codec", torch.tensor(codec_hints(compression, 3))[None], 4)
+    np.testing.assert_allclose(found[0], codec_hints(compression.transposed(), 3), rtol=1e-6)
+    planes = torch.arange(4.0).reshape(1, 1, 2, 2)
+    assert len({tuple(turned("planes", planes, turn).flatten().tolist()) for turn in range(8)}) == 8

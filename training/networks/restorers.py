@@ -1,0 +1,187 @@
+"""The networks that restore one picture, or a burst's scene. Their cells lie on JPEG's blocks."""
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn.functional import avg_pool2d, conv2d, pixel_shuffle
+
+from imgrestore.core.colour import dct_basis
+from imgrestore.core.pixels import LUMA
+
+from .layers import (
+    Blocks,
+    Differences,
+    UNet,
+    colour_energy,
+    constant,
+    conv,
+    doubled,
+    exact_conv,
+    local_energy,
+    local_mean,
+)
+
+CODEC = (66,)
+"""The shape of `codec_hints`."""
+ERROR_OF_STEP, _ERROR_OF_CONTRAST, _ERROR_OF_MEAN = 0.2, 0.35, 0.06
+"""Compression errs by these shares of its typical step at most, of the local contrast, and of the mean's step."""
+
+
+def typical_error(codec):
+    return ERROR_OF_STEP * codec[:, :64].mean(1)[:, None, None, None]
+
+
+def _squared_error(codec, energy):
+    most = typical_error(codec).square()
+    local = _ERROR_OF_CONTRAST**2 * energy + (_ERROR_OF_MEAN * codec[:, :1, None, None]).square()
+    return most * local / (most + local + 1e-14)
+
+
+class Cosines(nn.Module):
+    """Tells a U-Net which of each block's cosines the compression kept, and lets it answer in cosines too."""
+
+    def __init__(self, fine, coarse):
+        super().__init__()
+        cosines = np.kron(dct_basis(8), dct_basis(8)).reshape(64, 1, 8, 8)
+        luma = 3**0.5 * dct_basis(3) @ LUMA
+        analysis = cosines * luma[:, None, None] * (np.arange(64) > 0)[:, None, None, None]
+        # In the order from which a pixel shuffle makes four phases at half size.
+        synthesis = cosines.reshape(64, 4, 2, 4, 2).transpose(2, 4, 1, 3, 0).reshape(64, 64, 1, 1)
+        self.analysis, self.synthesis = constant(analysis), constant(synthesis)
+        self.to_coarse, self.to_places = conv(128, coarse, 1, gain=0.5), conv(128, 128, 1)
+        self.to_fine, self.answer = conv(8, fine, 1, gain=0.3), conv(coarse, 64, 1, gain=0.05)
+
+    def read(self, planes, codec, unit):
+        """Features for the finest level and the coarsest, and how far each cosine may be corrected."""
+        steps, unit = codec[:, :64, None, None], avg_pool2d(unit, 4)
+        values, room = exact_conv(planes, self.analysis, 8), steps / (steps + 3 * unit)
+        kept = values / (values.abs() + 0.5 * steps + 1e-12)
+        facts = torch.cat([room * (1 - 1.5 * kept.abs()), 2 * room * kept], 1)
+        fine = self.to_fine(pixel_shuffle(self.to_places(facts), 4))
+        return (fine, None, self.to_coarse(facts)), room * unit
+
+    def write(self, coarse, room):
+        """A correction to the first plane: its four phases at half size."""
+        return pixel_shuffle(conv2d(self.answer(coarse) * room, self.synthesis), 4)
+
+
+def _bounded(hints, unit):
+    """A coarse table's error is as large as the picture's own, and would swamp a plain place's other hints."""
+    return 4 * unit * hints / (hints + 4 * unit)
+
+
+def _chroma_hints(codec, unit):
+    return _bounded(ERROR_OF_STEP * codec[:, 64:, None, None], unit)
+
+
+class Denoiser(UNet):
+    """`hints` are the noise's deviation in luma and in chroma."""
+
+    def __init__(self, hints=4, down=(1, 1, 3)):
+        super().__init__(3, hints, 0.03, (48, 80, 96), down, (2, 2))
+        self.cosines = Cosines(48, 96)
+        self.inputs |= {"hints": (2, 16, 16), "codec": CODEC}
+
+    def correction(self, planes, noise, codec, unit, *more_hints):
+        """With the finest level's features."""
+        extras, room = self.cosines.read(planes, codec, unit)
+        hints = torch.cat([noise, _chroma_hints(codec, unit), *more_hints], 1)
+        fine, coarse = self.features(planes, hints, unit, extras)
+        change = self.answer(fine) * unit
+        return torch.cat([change[:, :4] + self.cosines.write(coarse, room), change[:, 4:]], 1), fine
+
+    def forward(self, planes, hints, codec):
+        energy = local_energy(planes[:, :1])
+        unit = (hints[:, :1].square() + self.share**2 * energy + _squared_error(codec, energy) + 1e-14).sqrt()
+        return self.correction(planes, hints, codec, unit)[0]
+
+
+class Restorer(Denoiser):
+    """Removes noise, compression and history, and enlarges: `x = cubic(y + correction) + detail`.
+
+    `hints` are the noise's deviation in luma and chroma; the step between the file's levels; one where the picture's
+    faults are unknown, and zero where the noise and the tables are all; and the width, in pixels, of a defocus that is
+    to be undone. It returns the correction's phases, and if it `enlarges`, those of the detail at 2x and at 4x.
+    """
+
+    def __init__(self):
+        super().__init__(hints=7, down=(1, 2, 4))
+        self.inputs["hints"] = (5, 16, 16)
+        self.lift, self.fine_filters, self.refine = conv(48, 128, 1, gain=0.2), Differences(3, 32, 5, 1), Blocks(32, 4)
+        self.answers = nn.ModuleList([conv(32, 12, gain=0.03), conv(32, 48, gain=0.03)])
+
+    def clean(self, planes, hints, codec):
+        (noise, step, blind, width), energy = hints.split([2, 1, 1, 1], 1), local_energy(planes[:, :1])
+        share, known = self.share + 0.12 * blind + 0.4 * width.tanh(), noise[:, :1].square() + blind * step.square()
+        unit = (known + share.square() * energy + _squared_error(codec, energy) + 1e-14).sqrt()
+        return self.correction(planes, noise, codec, unit, _bounded(step, unit), blind * unit, (1 + width).log() * unit)
+
+    def details(self, cleaned, hints, fine):
+        unit = doubled((hints[:, 2:3].square() + 0.25**2 * colour_energy(cleaned.detach()) + 1e-14).sqrt())
+        features = self.refine(self.fine_filters(cleaned) / unit + pixel_shuffle(self.lift(fine), 2))
+        return [answer(features) * unit for answer in self.answers]
+
+    def forward(self, planes, hints, codec, enlarges=True):
+        change, fine = self.clean(planes, hints, codec)
+        return (change, *self.details(planes + pixel_shuffle(change, 2), hints, fine)) if enlarges else change
+
+
+class Enlarger(UNet):
+    """What cubic interpolation to twice the size lacks: the four phases of three planes, at the picture's own size.
+
+    A light U-Net takes in the surroundings and the compression; a few layers at full size then place the edges.
+    """
+
+    def __init__(self, depth=3):
+        super().__init__(3, 3, 0.25, (48, 64, 80), up=(1, 1))
+        self.inputs |= {"hints": (1, 16, 16), "codec": CODEC}
+        self.cosines, self.from_cosines = Cosines(48, 80), conv(4, 128, 1, gain=0.5)
+        self.rise, self.fine_filters = conv(48, 128, 1, gain=0.5), Differences(3, 32, 5, 1)
+        self.refine, self.answer = Blocks(32, depth), conv(32, 12, gain=0.1)
+
+    def forward(self, planes, hints, codec):
+        """`hints` is the step of the picture's levels, at half size."""
+        energy = colour_energy(planes)
+        unit = (hints.square() + self.share**2 * energy + 0.25 * _squared_error(codec, energy) + 1e-14).sqrt()
+        extras, room = self.cosines.read(planes, codec, unit)
+        hints = torch.cat([_bounded(hints, unit), _chroma_hints(codec, unit)], 1)
+        fine, coarse = self.features(planes, hints, unit, extras)
+        risen = self.rise(fine) + self.from_cosines(self.cosines.write(coarse, room) / unit)
+        unit = doubled(unit)
+        return self.answer(self.refine(self.fine_filters(planes) / unit + pixel_shuffle(risen, 2))) * unit
+
+
+class Refocuser(UNet):
+    """`hints` are the step of the picture's levels, and the blur's width in pixels."""
+
+    def __init__(self):
+        super().__init__(3, 2, share=0.5, down=(1, 1, 3), up=(1, 1))
+
+    def forward(self, planes, hints):
+        energy = local_energy(planes[:, :1])
+        around = local_mean(energy, 9)
+        unit = (4 * hints[:, :1].square() + self.share**2 * (energy + around)).sqrt()
+        told = torch.cat([hints[:, :1], (0.5 + hints[:, 1:]).log() * unit], 1)
+        return self.answer(self.features(planes, told, unit)[0]) * unit
+
+
+class JpegPrior(UNet):
+    """Of its hints, the plain facts keep their size at bold edges, where the others fade.
+
+    Under a tone curve, blur hides dark detail more than bright. So it compares the contrast with the height above the
+    curve's foot, which one hint places; that hint is zero without a curve.
+    """
+
+    FACTS, FOOT = slice(4, 15), slice(15, 16)
+
+    def __init__(self, hints):
+        super().__init__(6, hints, share=0.12, up=(1, 1))
+
+    def forward(self, planes, hints):
+        energy, level, foot = local_energy(planes[:, :1]) + 1e-14, hints[:, :1], hints[:, self.FOOT]
+        unit, contrast = (level.square() + self.share**2 * energy).sqrt(), energy.sqrt()
+        height = (avg_pool2d(planes[:, :1], 2) + foot).relu()
+        depth = 3 * foot.abs().sign() * contrast / (contrast + height)
+        facts = hints[:, self.FACTS] * (unit / (level + 1e-12)), depth * unit
+        hints = torch.cat([hints[:, : self.FACTS.start], *facts, hints[:, self.FOOT.stop :]], 1)
+        return self.answer(self.features(planes, hints, unit)[0]) * unit

@@ -1,0 +1,150 @@
+"""The networks for bursts: the priors between data steps, and the reader of the lens."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+
+from imgrestore.estimate.blur.burst import with_lens
+from imgrestore.estimate.blur.lens import FACTS, evidence, read_lens
+from imgrestore.estimate.noise.residuals import residuals_of, shared_error
+from imgrestore.estimate.picture import psf_error
+from imgrestore.estimate.pilot import pilot_solve
+from imgrestore.learned.networks import network
+from imgrestore.learned.planes import luma_and_chroma, turned_over
+from imgrestore.learned.tiles import CELL
+from imgrestore.model import psf
+from imgrestore.model.simulator.cameras import pick
+from imgrestore.resample.filters import gaussian
+from imgrestore.solve.alternation import alternate, is_turned, schedule_for
+from imgrestore.solve.camera_problem import CameraProblem
+from imgrestore.solve.prior_hints import HINTS, prior_for
+from imgrestore.solve.tiling import margin, window_over
+
+from ..networks.estimators import LensReader
+from ..networks.layers import UNet
+from ..networks.restorers import JpegPrior
+from .captures import SCALES, captured
+from .pictures import correction_loss
+from .recipe import Recipe
+
+_SIDE, _RINGS = 192, 28
+_KINDS = {
+    "prior": {"linear": 35, "camera": 18, "phone": 13, "video": 9, "raw": 5, "shaken": 4, "picture": 16},
+    "jpeg_prior": {"linear": 15, "camera": 28, "phone": 34, "reduced": 20, "video": 3},
+    "blur": {"linear": 38, "camera": 19, "phone": 13, "reduced": 22, "video": 5, "raw": 3},
+}
+
+
+def _whole(burst):
+    return tuple(slice(0, size) for size in burst.reference.shape)
+
+
+def _with_errors(blur, random):
+    if blur.is_gaussian:
+        return psf.gaussian(round((blur.sigma or 0) * random.lognormal(0, 0.08), 2))
+    strength = random.uniform(0.2, 1)
+    wrong = gaussian(np.pad(blur.kernel, 1), random.uniform(0, 0.5 * strength))
+    wrong *= np.exp(gaussian(random.normal(0, 0.7 * strength, wrong.shape), 0.8))
+    return psf.from_array(wrong * (wrong > random.uniform(0, 0.06 * strength) * wrong.max()))
+
+
+def _calibrated(capture, random, read_share):
+    """With its PSFs as a user gives them, with errors, or as the shipped network reads them.
+
+    That network leans narrow, to be safe. A prior that meets only its readings learns to sharpen that caution away.
+    """
+    burst, pilot, is_given = capture.burst, capture.pilot, random.random() < 0.45
+    burst = burst.with_noise(shared_error=shared_error(pilot, burst.noise)) if pilot else burst
+    if random.random() < read_share:
+        return with_lens(burst, read_lens(evidence(pilot, residuals_of(pilot))))
+    lens = capture.lens if is_given else _with_errors(capture.lens, random)
+    amount = capture.sharpening * capture.radius**1.3 * (1 if is_given else random.lognormal(-0.1, 0.3))
+    if not (pilot or is_given):
+        burst = burst.with_noise(model_error=0.45 * psf_error(lens, burst.reference.grey(), 0, estimated=True))
+    shakes = {frame.index: _with_errors(frame.psf, random) for frame in burst.frames}
+    blurs = {n: psf.simplified(psf.combined(lens, each, "")) if each.width else lens for n, each in shakes.items()}
+    return burst.with_each("psf", {n: psf.sharpened(each, amount, burst.camera.scale) for n, each in blurs.items()})
+
+
+def _prior_samples(name, scenes, random):
+    """What the real solver hands the prior in each pass. The shipped network makes the passes before."""
+    kind, is_jpeg = pick(random, _KINDS[name]), name == "jpeg_prior"
+    capture = captured(scenes, random, kind, 1 if kind == "picture" else pick(random, SCALES), _SIDE, is_jpeg or 0.3)
+    burst = _calibrated(capture, random, 0.6 * is_jpeg)
+    if not is_jpeg:
+        burst = burst.with_each("compression", {frame.index: None for frame in burst.frames})
+    # A whole picture is busier or plainer than any one piece of it.
+    burst = replace(burst, contrast=burst.contrast * random.lognormal(0, 0.3))
+    problem = CameraProblem(burst, window_over(burst, _whole(burst)).grown(margin(burst)))
+    truth = luma_and_chroma(burst.reference.as_solved(np.moveaxis(burst.levels.working(capture.truth), 2, 0)))
+    unit, first = 1 if burst.levels.stabilised else burst.levels.unit / 255, math.ceil(margin(burst) / CELL) * CELL
+    pixels, cells, seen = slice(first, first + _SIDE), slice(first // 2, (first + _SIDE) // 2), []
+
+    def prior(planes, hints):
+        upright = turned_over if is_turned(len(seen)) else np.asarray
+        parts = {"planes": upright(planes)[:, pixels, pixels], "hints": upright(hints)[:, cells, cells], "truth": truth}
+        seen.append({key: unit * each for key, each in parts.items()})
+        return network(name)(planes, hints)
+
+    if prior_for(problem) == name:
+        alternate(problem, prior, schedule_for(problem))
+    return seen[:1] + seen[1:][-1:]
+
+
+def _lens_samples(scenes, random):
+    """The reader's inputs, and the spectra from which the cost of a wrong answer is worked out."""
+    kind, scale = pick(random, _KINDS["blur"]), pick(random, SCALES)
+    capture = captured(scenes, random, kind, scale, round(72 * scale), 0.4 * (kind != "linear"))
+    burst, pilot = capture.burst, pilot_solve(capture.burst, _whole(capture.burst))
+    planes, facts = evidence(pilot, residuals_of(pilot))
+    scene = burst.reference.as_solved(burst.levels.working(capture.truth)).mean(axis=2)
+    window, frequencies = np.outer(*map(np.hanning, scene.shape)) ** 0.5, (np.arange(_RINGS) + 0.5) / 40
+    power = np.abs(np.fft.fft2((scene - scene.mean()) * window)) ** 2 / np.square(window).sum()
+    rings = (40 * np.hypot(*np.meshgrid(*map(np.fft.fftfreq, scene.shape)))).astype(int).clip(0, _RINGS - 1).ravel()
+    counts, power = (np.bincount(rings, weights, _RINGS) for weights in (None, power.ravel()))
+    sensor, scatter = (
+        np.sinc(frequencies * scale) / np.sinc(frequencies),
+        max(burst.noise.scatter, 0.5 / burst.levels.unit),
+    )
+    precision = len(burst.frames) * (sensor / scale / scatter) ** 2 + 1e-6
+    spectra = np.array([power / counts.clip(1) + 1e-12, counts / scene.size, precision, frequencies * scale])
+    # Real cameras colour their noise in more ways than the simulator does.
+    facts = facts + random.normal(0, 0.12, FACTS) * (np.arange(FACTS) >= 6)
+    truth = [capture.lens.width / scale, capture.sharpening, capture.radius, 2 if kind == "linear" else 0.5]
+    yield {"planes": planes[:, :144, :144], "hints": facts, "spectra": spectra, "truth": truth}
+
+
+def _lens_loss(network, batch):
+    """Chiefly the decibels that a Wiener filter would lose by the answer, scaled to what the real solver loses."""
+    (answers, alone), (width, amount, radius, stakes) = network.read(batch["planes"], batch["hints"]), batch["truth"].T
+    power, shares, precision, frequencies = batch["spectra"].unbind(1)
+
+    def gain(width, amount, radius):
+        exponent = -2 * (np.pi * frequencies.T) ** 2
+        return ((exponent * width**2).exp() * (1 + amount * (1 - (exponent * radius**2).exp()))).T
+
+    true, assumed, ratio = gain(width, amount, radius), gain(answers[:, 0], answers[:, 1], 1), 5 * power * precision
+    excess = ratio * true * (assumed / (1 + ratio * assumed**2) - true / (1 + ratio * true**2))
+    least = (shares * power / (1 + power * precision * true**2)).sum(1)
+    lost = 10 * (1 + stakes * (shares * power * excess**2).sum(1) / least).log10()
+    # A softer lens with more sharpening looks much the same, but is riskier where the camera is not as modelled.
+    amount, caution = amount * radius**1.3, torch.where(amount > 0, 0.9, 1)
+    misses = (answers - torch.stack([caution * width, caution * amount, width], 1)).abs().sum(1)
+    doubts = alone[:, 2:] + 0.04
+    surprise = (alone[:, :2] - torch.stack([width, amount], 1)[..., None, None]).abs() / doubts + doubts.log()
+    return (lost + misses).mean() + 2 * surprise.mean(), {"dB lost": lost.detach()}
+
+
+def _prior(name, architecture):
+    loss = partial(correction_loss, floor=0.25, least=0.5)
+    return Recipe(architecture, partial(_prior_samples, name), loss, _SIDE, 64, batch=12, uses=40, rate=0.007)
+
+
+RECIPES = {
+    "prior": _prior("prior", partial(UNet, 6, HINTS["prior"], share=0.12)),
+    "jpeg_prior": _prior("jpeg_prior", partial(JpegPrior, HINTS["jpeg_prior"])),
+    "blur": Recipe(partial(LensReader, FACTS), _lens_samples, _lens_loss, 144, 128, batch=16, uses=12, rate=0.01),
+}

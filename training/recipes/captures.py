@@ -1,0 +1,107 @@
+"""Simulated bursts, as the solver meets them after calibration: with the errors that calibration leaves."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from imgrestore.estimate.noise.residuals import residual_noise, residuals_of
+from imgrestore.estimate.noise.stabilisation import stabilised
+from imgrestore.estimate.pilot import PilotSolve, pilot_solve
+from imgrestore.estimate.texture import contrast
+from imgrestore.model import psf
+from imgrestore.model.burst import EVERYWHERE, Burst
+from imgrestore.model.camera import Camera
+from imgrestore.model.frames import as_frames
+from imgrestore.model.mosaic import PATTERNS
+from imgrestore.model.motion import Motion
+from imgrestore.model.noise import Noise
+from imgrestore.model.simulator import cameras, histories
+from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
+from imgrestore.model.simulator.codecs import stated_compression
+from imgrestore.model.simulator.degradation import Degradation, simulate
+from imgrestore.model.simulator.processing import as_levels
+from imgrestore.model.simulator.steps import run, sometimes
+from imgrestore.resample.filters import gaussian
+
+SCALES = {2: 0.6, 3: 0.14, 4: 0.19, 1.5: 0.03, 1: 0.04}
+_SHARPENED_SHARES = {"camera": 0.1, "phone": 0.9, "reduced": 0.65, "video": 0.65}
+
+
+class Capture(NamedTuple):
+    truth: np.ndarray
+    """(rows, columns, colours) on 0..255."""
+    burst: Burst
+    """With the motions slightly wrong, the noise as it was measured, and no shared PSF yet."""
+    pilot: PilotSolve | None
+    """The first fusion, which measured the noise."""
+    lens: psf.Psf
+    sharpening: float
+    """The amount of the plain unsharp mask that best stands for the camera's."""
+    radius: float
+
+
+def _camera(random, kind, scale):
+    """The lens, and the options of `Degradation` for one kind of burst."""
+    # A soft scene looks like a soft lens, so the shares of both settle how cautious the lens's reader is.
+    usual = float(np.clip(random.lognormal(math.log(0.8), 0.45), 0.25, 2.2)) * (scale / 2) ** random.uniform(0.2, 1)
+    wide = random.random() < (0.25 if kind == "linear" else 0.08)
+    lens = psf.gaussian(round(log_uniform(random, 0.55, 1.1) * scale if wide else usual, 2))
+    count = log_uniform(random, 14, 44) if random.random() < 0.06 else log_uniform(random, 0.7, 2.2) * (3 + scale**1.6)
+    noise, photons = log_uniform(random, 0.8, 6) * random.choice([1, 1, 1, 3]) * LEVEL, log_uniform(random, 200, 20000)
+    camera, bayer = {"transfer": "srgb", "photons": photons}, {"bayer": PATTERNS[random.integers(4)]}
+    if kind == "picture":
+        lens = pick(random, {cameras.random_shake(random, 22): 65, cameras.random_defocus(random, 5): 10, lens: 25})
+    options = {
+        "picture": {"frames": 1, "noise": noise},
+        "linear": {"noise": noise},
+        "raw": {"photons": photons, "shift": 2, **bayer},
+        "camera": camera,
+        "shaken": camera | {"shake": random.uniform(4, 11)},
+        "phone": camera | bayer | {"demosaic": True},
+        "reduced": {"transfer": "srgb"},
+        "video": {"transfer": "srgb", "frames": int(random.integers(9, 36)), "shift": log_uniform(random, 0.2, 2)},
+    }[kind]
+    return lens, {"frames": max(int(count), 3), "seed": int(random.integers(2**32))} | options
+
+
+def _measured(burst):
+    side = round(144 / burst.camera.scale)
+    pilot = pilot_solve(burst, tuple(slice(0, min(size, side)) for size in burst.reference.shape))
+    burst = replace(burst, noise=residual_noise(burst, residuals_of(pilot)))
+    even = stabilised(burst, EVERYWHERE)
+    return (burst, pilot) if even is None else _measured(even)
+
+
+def captured(scenes, random, kind, scale, side, jpeg_share):
+    """`kind` is a key of `_camera`'s options."""
+    grey = random.random() < {"picture": 0.8, "linear": 0.7, "phone": 0, "raw": 0}.get(kind, 0.2)
+    truth = scenes.through_a_lens(random, side, 1 if grey else 3, soft_share=0.1, blurred_share=0.03)[0]
+    truth = run(sometimes(random, 0.35, cameras.grain(random, 1, 2.5)), [truth], random)[0].clip(0, 1)
+    truth, (lens, options) = truth**2.2 if kind == "raw" else truth, _camera(random, kind, scale)
+    how = Degradation(scale=scale, psfs=(lens,), **options)
+    made, radius = simulate(truth, how), log_uniform(random, 0.6, 1.7)
+    finish = cameras.sharpening(random, log_uniform(random, 0.4, 2.5) / radius, radius)
+    images = run(sometimes(random, _SHARPENED_SHARES.get(kind, 0), *finish), made.frames, random)
+    detail, halos = (np.mean(made.frames[0] - each, 2) for each in (gaussian(made.frames[0], radius), images[0]))
+    amount = max(-float((halos * detail).sum() / (np.square(detail).sum() + 1e-12)), 0)
+    # Noise that comes last does not betray the sharpening: the camera has denoised the frames, or they were reduced.
+    steps = sometimes(random, kind in ("reduced", "video"), cameras.grain(random, 3, 6))
+    steps += sometimes(random, 0.7 * (kind == "video"), histories.random_video(random))
+    jpeg = histories.random_jpeg(random, random.triangular(50, 90, 100))
+    steps += sometimes(random, jpeg_share * (kind not in ("raw", "picture")), jpeg)
+    images = [255 * each if kind == "raw" else as_levels(each) for each in run(steps, images, random)]
+    # Many files do not say that they are sRGB.
+    srgb, compression = how.transfer == "srgb" and random.random() < 0.6, stated_compression(steps, truth.shape[2])
+    error = log_uniform(random, 0.003, 0.025 if kind in ("linear", "raw", "camera") else 0.15)
+    shifts = made.shifts + random.normal(0, error, made.shifts.shape) * (np.arange(how.frames) > 0)[:, None]
+    frames = as_frames(images, [""] * how.frames, False, srgb=srgb, pattern=how.bayer if kind == "raw" else None)
+    facts = zip(frames, shifts, replace(how, psfs=(psf.NONE,)).blurs(), strict=True)
+    frames = tuple(
+        replace(frame, compression=compression and compression.scaled(255), motion=Motion.shift(*shift), psf=shake)
+        for frame, shift, shake in facts
+    )
+    noise = Noise(math.hypot(255 * (how.noise or 3 * LEVEL), 0.29) * random.lognormal(0, 0.07) / frames[0].levels.unit)
+    burst = Burst(frames, Camera(scale), noise, contrast(frames[0].grey()))
+    return Capture(255 * truth, *((burst, None) if kind == "picture" else _measured(burst)), lens, amount, radius)

@@ -1,0 +1,47 @@
+"""What the trainer needs to know of a network, and the loss that the restoring ones share."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from imgrestore.learned.planes import luma_and_chroma
+from imgrestore.model.simulator.cameras import LEVEL
+
+
+class Recipe(NamedTuple):
+    network: Callable
+    samples: Callable
+    """From scenes and a random generator to some samples: arrays by name, whose planes are `side` wide or in
+    proportion to it."""
+    loss: Callable
+    """From the network and a batch to the loss, and scores for each patch by name."""
+    side: int
+    patch: int
+    batch: int
+    """The number of patches in a step on a CPU."""
+    uses: float
+    """The number of patches cut from one sample on a CPU: enough that making samples costs less than learning."""
+    rate: float = 0.005
+    files: dict | None = None
+    """If it is exported more than once: each file's name, and its arguments to `forward`."""
+    pictures: int = 1
+    """How many pictures a sample holds."""
+
+
+def planes_of(frame):
+    return luma_and_chroma(np.moveaxis(frame, 2, 0).astype(np.float32))
+
+
+def restoration_loss(plain, result, truth, *, floor, least, rim=2):
+    """The mean logarithm of the patches' squared errors, and the decibels that each gains over the plain result.
+
+    Drawings and plain patches can lose nearly all their error, and would drown the others. So a share `floor` of the
+    plain result's error is added, and an error of `least` levels. The rim is left out: a real tile has surroundings.
+    """
+    # Grey has no chroma, and what a network answers there is never used.
+    coloured = (truth[:, 1:].abs().amax((1, 2, 3)) > 0).float()
+    errors = ((each - truth)[..., rim:-rim, rim:-rim].square().mean((2, 3)) for each in (plain, result))
+    before, after = ((each[:, 0] + coloured * each[:, 1:].sum(1)) / (1 + 2 * coloured) for each in errors)
+    gains = 10 * ((before + (0.4 * LEVEL) ** 2) / (after.detach() + (0.4 * LEVEL) ** 2)).log10()
+    return (after + floor * before + (least * LEVEL) ** 2).log().mean(), gains
