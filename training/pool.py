@@ -14,6 +14,7 @@ from itertools import chain, count, islice
 import numpy as np
 import torch
 
+from imgrestore.core.parallel import threads
 from imgrestore.learned.tiles import CELL
 
 CHUNK, _VALIDATION_CHUNKS, _FIRST_BATCHES = 8, 12, 16
@@ -26,6 +27,7 @@ def _adopt(source):
     _source = source
 
 
+@threads(1)
 def _make_chunk(path, seed, index, validation):
     if not path.exists():
         (recipe, scenes), random = _source, np.random.default_rng([seed, validation, index])

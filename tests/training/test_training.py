@@ -21,6 +21,7 @@ from training import export, pack
 from training.pool import turned
 from training.portable import PortableLoops
 from training.recipes import RECIPES
+from training.recipes.captures import captured
 from training.scenes import Scenes
 from training.trainer import Trainer
 
@@ -66,8 +67,8 @@ def test_a_few_steps_lower_the_loss_and_the_export_computes_the_same(name, scene
     trainer.save(tmp_path / "checkpoint.pt")
     assert (tmp_path / "checkpoint.pt").stat().st_size < 16 * 2**20
 
-    network, path = trainer.average, tmp_path / "network.onnx"
-    export.save(network, path)
+    network, path = recipe.network().requires_grad_(False), tmp_path / "network.onnx"
+    export.save(trainer.average, path)
     export.load_into(network, [path])
     feed = {key: batch.get(key, batch.get(f"{key}1"))[:1].contiguous() for key in network.inputs}
     expected, runner = network(*feed.values()), Runner(name, path.read_bytes())
@@ -94,6 +95,14 @@ def test_a_shipped_network_beats_an_untrained_one_on_its_recipes_samples(name, s
     untrained = recipe.loss(network, batch)[0]
     export.load_into(network, [LEARNED / f"{name}.onnx"])
     assert recipe.loss(network, batch)[0] < untrained - 0.02
+
+
+@pytest.mark.parametrize("kind", ["picture", "linear", "raw", "camera", "shaken", "phone", "reduced", "video"])
+def test_every_kind_of_burst_shows_its_truth(kind, scenes):
+    scale = 1 if kind == "picture" else 2
+    capture = captured(scenes, np.random.default_rng(1), kind, scale, 96, jpeg_share=0.5)
+    assert capture.burst.reference.shape == (96 // scale,) * 2
+    assert capture.burst.reference.pixels.mean() == pytest.approx(capture.truth.mean(), rel=0.15)
 
 
 def test_a_run_resumes_exactly_and_stops_on_time(tmp_path):

@@ -22,7 +22,7 @@ class Gauge(nn.Module):
         self.descend = nn.ModuleList([conv(32, 32, 4, 2, 1.4), conv(32, 64, 4, 2, 1.4)])
         self.middle, self.encode = Blocks(32, 1), Blocks(64, 2)
         self.answer, self.inputs = conv(64, 4, 1, gain=0.1), {"planes": (3, 32, 32), "codec": CODEC}
-        self.usual = nn.Parameter(torch.tensor([-1.5, -2.0, 0.0, 0.0]))
+        self.usual = nn.Parameter(torch.tensor([-1.5, -2.0, 0.0, 0.0]).reshape(4, 1, 1))
 
     def forward(self, planes, codec):
         unit, error = (local_energy(planes[:, :1]) + 1e-12).sqrt(), typical_error(codec)
@@ -36,7 +36,7 @@ class Gauge(nn.Module):
             features = self.descend[level](relu(features)) + self.condition[level](told)
             features = features + compressed(self.filters[level + 1](planes) * (2 / unit))
             features = self.encode(features) if level else self.middle(features)
-        answers = self.answer(features) + self.usual[:, None, None]
+        answers = self.answer(features) + self.usual
         doubts = 0.04 + softplus(answers[:, 2:4])
         return answers[:, :2] + unit.log(), doubts
 
@@ -95,7 +95,7 @@ class Focus(nn.Module):
         self.gather, self.spread = conv(self.WIDTH, self.WIDTH, 1, gain=1.4), conv(self.WIDTH, self.WIDTH, 1, gain=0.2)
         self.mix, self.middle = conv(2 * self.WIDTH, self.WIDTH, 1, gain=1.4), Blocks(self.WIDTH, 2)
         self.answer = conv(self.WIDTH, answers, 1, gain=0.1)
-        self.usual = nn.Parameter(torch.zeros(answers))
+        self.usual = nn.Parameter(torch.zeros(answers, 1, 1))
 
     def forward(self, planes, codec):
         logs, weakest = self.bands(planes).split([Bands.OCTAVES * Bands.FILTERS, 2 * Bands.OCTAVES], 1)
@@ -108,7 +108,7 @@ class Focus(nn.Module):
         ]
         features = self.middle[0](self.mix(relu(self.filters(torch.cat(facts, 1)))))
         around = local_mean(relu(self.gather(features)), 7)
-        return self.answer(self.middle[1](features + self.spread(around))) + self.usual[:, None, None]
+        return self.answer(self.middle[1](features + self.spread(around))) + self.usual
 
 
 class LensReader(nn.Module):

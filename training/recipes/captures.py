@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imgrestore.core.pixels import luma
 from imgrestore.estimate.noise.residuals import residual_noise, residuals_of
 from imgrestore.estimate.noise.stabilisation import stabilised
 from imgrestore.estimate.pilot import PilotSolve, pilot_solve
@@ -84,7 +85,8 @@ def captured(scenes, random, kind, scale, side, jpeg_share):
     made, radius = simulate(truth, how), log_uniform(random, 0.6, 1.7)
     finish = cameras.sharpening(random, log_uniform(random, 0.4, 2.5) / radius, radius)
     images = run(sometimes(random, _SHARPENED_SHARES.get(kind, 0), *finish), made.frames, random)
-    detail, halos = (np.mean(made.frames[0] - each, 2) for each in (gaussian(made.frames[0], radius), images[0]))
+    first = made.frames[0]
+    detail, halos = (luma(first - each) for each in (gaussian(first, radius), images[0]))
     amount = max(-float((halos * detail).sum() / (np.square(detail).sum() + 1e-12)), 0)
     # Noise that comes last does not betray the sharpening: the camera has denoised the frames, or they were reduced.
     steps = sometimes(random, kind in ("reduced", "video"), cameras.grain(random, 3, 6))
