@@ -5,6 +5,7 @@ four channels is opacity unless `alpha=False`. `jobs` limits the threads, and ne
 `device` is where the networks run: "auto", "cpu" or "gpu".
 """
 
+import itertools
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,11 +17,13 @@ from numpy.typing import ArrayLike
 
 from .batch.solving import Solver, frames_of
 from .core.errors import InputError, UsageError, require_choice, whole_numbers
+from .core.findings import FaintCounts, Finding
 from .core.parallel import Progress, made_within, no_progress, threads
-from .core.pixels import as_image, has_alpha
+from .core.pixels import as_image, cast, has_alpha
 from .evaluate.metrics import Scores, score
 from .formats.atomic import refuse_existing
 from .formats.catalogue import extension_of, format_for
+from .formats.convert.counts import denoising_needs_floats, holds_faint_counts, rounding_loses_light
 from .formats.convert.depth import DEPTHS
 from .formats.convert.gaps import with_gaps_as_nan, with_masks_as_alpha
 from .formats.inputs.bursts import read_burst, refuse_mixed_channels
@@ -41,6 +44,7 @@ from .pipelines.registry import PICTURE, STACK, SUPERRES, Pipeline
 from .pipelines.resizing import Zoom
 from .pipelines.result import Restored
 from .pipelines.sequence import RestoredFrame
+from .pipelines.wording import worded
 from .resample.rotation import Colour, Rotation
 from .solve.options import Options
 
@@ -75,6 +79,7 @@ def zoom(
         as_image(image),
     )
     require_pixels(*how.shape_for(pixels.shape), max_pixels, "the result")
+    _warn_of(how.unused_options(pixels.shape))
     with threads(jobs), on_device(device):
         return how.apply(pixels, alpha)
 
@@ -91,8 +96,15 @@ def rotate(
     jobs: int | None = None,
 ) -> np.ndarray:
     """Turn by `angle` degrees counter-clockwise, onto the canvas `expand`, `same` or `inside`."""
+    how = Rotation(angle, method, canvas, background, linear)
+    _warn_of(how.unused_options())
     with threads(jobs):
-        return Rotation(angle, method, canvas, background, linear).apply(as_image(image), alpha)
+        return how.apply(as_image(image), alpha)
+
+
+def _warn_of(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        warnings.warn(worded(finding), stacklevel=3)
 
 
 def superres(
@@ -232,8 +244,15 @@ def superres_sequence(
     options = Options(method=SUPERRES.method("auto"), scale=scale, effort=effort, noise=_noise(noise), roi=_roi(roi))
     sequence.require_sequence(options)
     images = (as_image(frame, f"frame {index}") for index, frame in enumerate(frames))
-    results = sequence.restore_sequence(images, options, alpha)
+    results = _restored_frames(images, options, alpha)
     return made_within(lambda: on_device(device), made_within(lambda: threads(jobs), results))
+
+
+def _restored_frames(images: Iterator[np.ndarray], options: Options, alpha: bool | None) -> Iterator[RestoredFrame]:
+    """If the first frame holds faint counts, all results are floats."""
+    if (first := next(images, None)) is not None:
+        form = sequence.Form(alpha, counts=denoising_needs_floats(Picture([first], has_alpha(first, alpha))))
+        yield from sequence.restore_sequence(itertools.chain([first], images), options, form)
 
 
 def restore_sequence(
@@ -334,7 +353,11 @@ def _fuse(
         if names is not None and len(names) != len(frames):
             raise UsageError(f"there are {len(names)} names for {len(frames)} frames")
         labels = [f"frame {index}" for index in range(len(frames))] if names is None else names
-        return solver.solve(frames, labels, _motions(shifts, names), progress)[0]
+        is_faint = holds_faint_counts(frames[0])
+        result = replace(solver, unrounded=is_faint).solve(frames, labels, _motions(shifts, names), progress)[0]
+    if is_faint and rounding_loses_light([result.image], frames[0].stored_type or frames[0].pages[0].dtype):
+        return result._replace(notes=[*result.notes, worded(FaintCounts())])
+    return result._replace(image=cast(result.image, frames[0].pages[0].dtype))
 
 
 def degrade(

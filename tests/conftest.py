@@ -8,6 +8,7 @@ from hypothesis import settings
 # As the command does; idle BLAS threads only slow the tests down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000)
 settings.load_profile("quick")
 
 

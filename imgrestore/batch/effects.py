@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from ..core.findings import UnusedOption
 from ..core.parallel import prefetched
 from ..formats.convert.depth import at_depth, converted
 from ..formats.footage import Footage
+from ..formats.limits import bytes_for_libraries
 from ..metadata.change import Change
 from ..resample import kernels
 from ..resample.resize import resize
@@ -48,6 +50,8 @@ class Effect(Protocol):
 
     def working_bytes(self, footage: Footage) -> float: ...
 
+    def unused_options(self, footage: Footage) -> list[UnusedOption]: ...
+
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         """One result for each frame, of a `deeper` type if one is given. What it finds goes into `details`."""
 
@@ -78,6 +82,9 @@ class ZoomFrames:
     def working_bytes(self, footage: Footage) -> float:
         return 8 * footage.header.channels * math.prod(self.change(footage).after)
 
+    def unused_options(self, footage: Footage) -> list[UnusedOption]:
+        return self.how.unused_options(footage.header[:2])
+
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         details["method"] = self.how.method
         return (self.how.apply(_deepened(frame, footage, deeper), footage.alpha) for frame in prefetched(frames))
@@ -106,6 +113,9 @@ class RotateFrames:
     def working_bytes(self, footage: Footage) -> float:
         return 8 * footage.header.channels * math.prod(self.change(footage).after)
 
+    def unused_options(self, footage: Footage) -> list[UnusedOption]:
+        return self.how.unused_options()
+
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         details["method"], shape = self.how.method, self._upright_shape(footage)
         for source in prefetched(frames):
@@ -118,6 +128,8 @@ class RotateFrames:
 @dataclass(frozen=True)
 class FuseFrames:
     options: "Options"
+    counts: bool = False
+    """Whether the frames are faint counts, whose results stay unrounded."""
     lead = _LEAD
 
     @property
@@ -139,18 +151,22 @@ class FuseFrames:
         return footage.pixel_shape
 
     def working_bytes(self, footage: Footage) -> float:
-        return math.prod(self.change(footage).after) * (_FUSED_BYTES + _FUSING_BYTES / self.options.scale**2)
+        per_pixel = _FUSED_BYTES + _FUSING_BYTES / self.options.scale**2
+        return math.prod(self.change(footage).after) * per_pixel + bytes_for_libraries()
+
+    def unused_options(self, footage: Footage) -> list[UnusedOption]:
+        """None, since a sequence refuses what it would have to ignore."""
+        return []
 
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
-        from ..pipelines.sequence import restore_sequence
+        from ..pipelines.sequence import Form, restore_sequence
 
         options, total = self.options, 0.0
         details |= {"method": options.method.spec, "effort": options.effort, "scale": options.scale, "shots": 0}
         if (first := next(frames, None)) is None:
             return
-        unrounded = np.dtype(np.float32) if deeper else None
-        frames = itertools.chain([first], frames)
-        results = restore_sequence(frames, options, footage.alpha, unrounded, developed=footage.developed)
+        form = Form(footage.alpha, footage.developed, self.counts, unrounded=bool(deeper))
+        results = restore_sequence(itertools.chain([first], frames), options, form)
         for count, result in enumerate(results, 1):
             total += result.noise
             details |= {"noise": total / count, "shots": details["shots"] + result.starts_shot}

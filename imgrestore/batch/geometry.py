@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..core.parallel import Progress, part_of
+from ..formats.convert.counts import holds_faint_counts
 from ..formats.convert.depth import with_depth
 from ..formats.convert.developing import in_colour
 from ..formats.convert.gaps import as_floats
+from ..formats.limits import bytes_for_libraries
 from ..formats.picture import Header, Picture
 from ..metadata.change import Change
 from ..metadata.pieces import followed
+from ..pipelines.wording import worded
 from .jobs import Job
 from .work import Details, Files, Need
 
@@ -22,9 +25,12 @@ def size_of(picture: Picture) -> Details:
     return {"width": picture.pages[0].shape[1], "height": picture.pages[0].shape[0], "pages": len(picture.pages)}
 
 
-def _deepened(picture: Picture, files: Files) -> Picture:
-    """A deeper result is computed at that depth, or the extra bits would hold nothing."""
-    if files.dtype and files.keeps_units(picture):
+def _deepened(picture: Picture, files: Files, *, in_own_units: bool) -> Picture:
+    """A deeper result is computed at that depth, or the extra bits would hold nothing.
+
+    Faint counts stay unrounded until they are written, if the work is done `in_own_units` and so needs no white.
+    """
+    if (files.dtype and files.keeps_units(picture)) or (in_own_units and holds_faint_counts(picture)):
         return as_floats(picture)
     if files.dtype and files.dtype.itemsize > picture.pages[0].itemsize:
         return with_depth(picture, files.dtype)
@@ -40,7 +46,8 @@ class ZoomFiles:
 
     def _need(self, header: Header) -> Need:
         rows, cols = self.how.shape_for((header.rows, header.cols))
-        return Need(rows, cols, header.pages, 4 * rows * cols * header.channels * self.how.reconstructs)
+        working = 4 * rows * cols * header.channels + bytes_for_libraries() if self.how.reconstructs else 0
+        return Need(rows, cols, header.pages, working)
 
     def _change(self, before: tuple[int, ...], after: tuple[int, ...]) -> Change:
         factors = after[1] / before[1], after[0] / before[0]
@@ -51,7 +58,8 @@ class ZoomFiles:
         picture = files.read(files.job.sources[0], self._need)
         if self.how.shape_for(picture.pages[0].shape) != picture.pages[0].shape[:2]:
             picture = in_colour(picture)
-        picture = _deepened(picture, files)
+        files.warnings += map(worded, self.how.unused_options(picture.pages[0].shape))
+        picture = _deepened(picture, files, in_own_units=not self.how.linear)
         pages, changes = picture.pages, []
         for index in range(len(pages)):
             before = pages[index].shape
@@ -79,7 +87,8 @@ class RotateFiles:
         how, source = self.how, picture.pages[0]
         if how.background is None and picture.stored_type:
             how = replace(how, background="nan")
-        picture = _deepened(picture, files)
+        files.warnings += map(worded, self.how.unused_options())
+        picture = _deepened(picture, files, in_own_units=not how.linear and how.background is None)
         if picture.pages[0].dtype != source.dtype and not picture.stored_type:
             how = replace(how, background=how.background_for(source, picture.pages[0]))
         shapes, picture.pages = (

@@ -1,14 +1,17 @@
 """`restore` and `superres` as operations on files."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..core.notes import warning
+from ..core.notes import Note, warning
 from ..core.parallel import Progress, part_of
 from ..formats.atomic import write_text
+from ..formats.convert.counts import holds_faint_counts
 from ..formats.inputs.bursts import read_burst, refuse_mixed_channels
 from ..formats.inputs.psfs import write_psfs
+from ..formats.limits import bytes_for_libraries
 from ..formats.picture import ALL_PAGES, Header, Picture
 from ..formats.png import encoded
 from ..formats.reading import display_name
@@ -18,12 +21,12 @@ from ..metadata.change import Change
 from ..metadata.geometry import as_stack
 from ..metadata.pieces import followed
 from ..pipelines.registry import Pipeline
-from ..pipelines.result import Inspection, Restored
+from ..pipelines.result import FrameReport, Inspection, Restored
 from ..solve.options import Options
 from .geometry import size_of
 from .jobs import Job
 from .solving import Solver, frames_of
-from .work import Details, Files, Need
+from .work import MOST_NAMED, Details, Files, Need
 
 _SOLVER_BYTES = 300e6
 
@@ -56,6 +59,18 @@ def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
         "coverage": result.coverage,
         "frames": frames,
     }
+
+
+def _left_out(result: Restored) -> Iterator[Note]:
+    """A warning for each frame that was left out unasked; of many with one remedy, for the first few and the rest."""
+    by_remedy = defaultdict[str, list[FrameReport]](list)
+    for frame in result.frames:
+        if frame.reason and "remedy" in frame.reason.facts:
+            by_remedy[str(frame.reason.facts["remedy"])].append(frame)
+    for remedy, frames in by_remedy.items():
+        yield from (warning(f"{frame.name} was left out: {frame.reason}", remedy) for frame in frames[:MOST_NAMED])
+        if more := len(frames[MOST_NAMED:]):
+            yield warning(f"{more} more of the frames were left out; --verbose says which, and why", remedy)
 
 
 @dataclass(frozen=True)
@@ -101,7 +116,7 @@ class RestoreFiles:
             rows,
             cols,
             1 if self.pipeline.fuses else header.pages,
-            working + min(_SOLVER_BYTES, 300 * rows * cols),
+            working + min(_SOLVER_BYTES, 300 * rows * cols) + bytes_for_libraries(),
         )
 
     def _read_frames(self, files: Files) -> tuple[list[Picture], list[str]]:
@@ -124,18 +139,14 @@ class RestoreFiles:
             self.options,
             self.linear_output,
             linear_mosaics=to_fits,
-            unrounded=bool(files.dtype),
+            unrounded=bool(files.dtype or frames[0].stored_type),
             sensor_pictures=self.sensor_pictures,
         )
         inspections: list[Inspection] = []
         result, picture = solver.solve(
             frames, names, motions, progress, inspections.append if self.report and shown else None
         )
-        files.warnings += result.warnings + [
-            warning(f"{frame.name} was left out: {frame.reason}", str(frame.reason.facts["remedy"]))
-            for frame in result.frames
-            if frame.reason
-        ]
+        files.warnings += [*result.warnings, *_left_out(result)]
         if self.report and inspections:
             from ..evaluate.findings import findings_page
 
@@ -160,6 +171,9 @@ class RestoreFiles:
     def run(self, files: Files, progress: Progress) -> Details:
         progress("reading", 0)
         pictures, names = self._read_frames(files)
+        if holds_faint_counts(pictures[0]):
+            # The result then stays unrounded until it is written.
+            pictures = [replace(each, stored_type=each.stored_type or each.pages[0].dtype) for each in pictures]
         if not self.pipeline.fuses:
             result, picture = self._restore_each(pictures[0], names, files, progress)
         else:
@@ -173,6 +187,7 @@ class RestoreFiles:
         changes = [Change(source.shape, page.shape, factors, (x + inset, y + inset)) for source, page in pairs]
         picture.metadata = followed(picture.metadata, changes)
         progress("writing", 1)
+        picture = files.with_light_kept(picture)
         self._save_findings(result, files)
         files.write(picture)
         return size_of(picture) | _findings(result, self.options, fused=self.pipeline.fuses)

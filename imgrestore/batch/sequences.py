@@ -13,6 +13,7 @@ from ..core.parallel import Progress
 from ..core.pixels import describe
 from ..formats.atomic import protecting, refuse_existing
 from ..formats.catalogue import stem_and_result_extension
+from ..formats.convert.depth import has_own_range
 from ..formats.convert.developing import in_colour
 from ..formats.footage import NONE_DECODES, Source, StillSource, milliseconds, shape_warning
 from ..formats.inputs.bursts import refuse_mixed_channels
@@ -27,6 +28,7 @@ from ..metadata.pieces import followed
 from ..metadata.record import Metadata
 from .effects import Effect
 from .jobs import Job
+from .sequence_values import keeping_light, shared_span
 from .work import Details, Files, Need
 
 _MOST_UNDER_WAY = 1000
@@ -63,18 +65,18 @@ class Opened(contextlib.ExitStack):
             video = VideoSource(path, pages, fields)
             files.limits.require_source(video.footage.header)
             metadata = Metadata(colour=video.footage.colour, unkept=video.footage.unkept)
-            self._first = Picture([], video.footage.alpha, metadata, format="tiff")
+            self.first = Picture([], video.footage.alpha, metadata, format="tiff")
             return video
         if fields not in ("auto", "none"):
             raise UsageError("in a sequence, only a video's fields can be taken apart")
         if len(files.job.sources) > 1:
-            self._first = self._still(0)
-            return StillSource(self._first, len(self._paths), self._frames)
+            self.first = self._still(0)
+            return StillSource(self.first, len(self._paths), self._frames)
         file = OpenFile(stack.enter_context(open_input(path)))
         self._paged = PagedFile(lambda request: in_colour(files.read(path, None, request)), file, pages, whole=whole)
-        self._first, self.held = self._paged.first, self._paged.held
-        refuse_mixed_channels(self._first, pages)
-        return StillSource(self._first, self._paged.count, self._frames)
+        self.first, self.held = self._paged.first, self._paged.held
+        refuse_mixed_channels(self.first, pages)
+        return StillSource(self.first, self._paged.count, self._frames)
 
     def _still(self, number: int) -> Picture:
         picture = in_colour(self._files.read(self._paths[number], None, Request(ALL_PAGES)))
@@ -84,8 +86,8 @@ class Opened(contextlib.ExitStack):
 
     def _frames(self, start: int, stop: int) -> Iterator[np.ndarray]:
         first, stills = (
-            self._first.pages[0],
-            (self._still(each) if each else self._first for each in range(start, stop)),
+            self.first.pages[0],
+            (self._still(each) if each else self.first for each in range(start, stop)),
         )
         for number, picture in enumerate(self._paged.pictures(start, stop) if self._paged else stills, start):
             if (picture.pages[0].shape, picture.pages[0].dtype) != (first.shape, first.dtype):
@@ -98,16 +100,16 @@ class Opened(contextlib.ExitStack):
 
     def picture(self, number: int) -> Picture:
         """Without pages, for one frame."""
-        return self._kept.get(number) or replace(self._first, pages=[], metadata=as_one_image(self._first.metadata))
+        return self._kept.get(number) or replace(self.first, pages=[], metadata=as_one_image(self.first.metadata))
 
     def picture_of_all(self, numbers: Sequence[int]) -> Picture:
         """Without pages, for these frames. In place of a video's frame that was lost, the one before lasts longer."""
-        metadata, source = self._first.metadata, self.source
+        metadata, source = self.first.metadata, self.source
         if not isinstance(source, StillSource):
             metadata = replace(
                 metadata, durations=milliseconds(source.time_of, numbers, 0, source.footage.header.pages)
             )
-        return replace(self._first, pages=[], metadata=metadata)
+        return replace(self.first, pages=[], metadata=metadata)
 
 
 def _duration(seconds: float) -> str:
@@ -141,7 +143,7 @@ class Pace:
 def results_of(
     source: Source, effect: Effect, span: range, details: Details, deepen: np.dtype | None = None
 ) -> Results:
-    """For a run of frames, by number. Bytes give results of the type `deepen`, if there is one."""
+    """For a run of frames, by number. The results have the type `deepen`, if there is one."""
     numbers: list[int] = []
 
     def frames() -> Iterator[np.ndarray]:
@@ -161,7 +163,7 @@ def results_of(
 
 
 def deeper_type(files: Files, header: Header) -> np.dtype | None:
-    return files.dtype if files.dtype and header.itemsize == 1 < files.dtype.itemsize else None
+    return files.dtype if files.dtype and header.itemsize < files.dtype.itemsize else None
 
 
 @dataclass(frozen=True)
@@ -197,11 +199,21 @@ class SequenceFiles:
             rows, cols = change.after[:2]
             need = Need(rows, cols, 1 if files.job.is_folder else count, self.effect.working_bytes(footage))
             files.admit(footage.header._replace(pages=opened.held), need)
-            results = results_of(opened.source, self.effect, range(count), details, deeper_type(files, footage.header))
+            effect = self._settled(files, opened)
+            results = results_of(opened.source, effect, range(count), details, deeper_type(files, footage.header))
             write = self._write_frames if files.job.is_folder else self._write_pages
             written = write(files, opened, Pace(progress, count).following(results), change)
         files.warnings += [*warnings_of(opened.source.events), *shape_warning(self.effect.pixel_shape(footage))]
         return {"width": cols, "height": rows, "pages": written} | details
+
+    def _settled(self, files: Files, opened: Opened) -> Effect:
+        """Gives all the results one type and, where each has a file of its own, one scale."""
+        first, job = opened.first, files.job
+        target = files.format_of(first, self._names(job, 1)[0] if job.is_folder else None)
+        is_converted = bool(files.dtype or self.ext)
+        if job.is_folder and is_converted and first.pages and not has_own_range(first.pages[0].dtype):
+            files.span = shared_span(opened.source)
+        return keeping_light(self.effect, first, opened.source, files, target)
 
     def _write_pages(self, files: Files, opened: Opened, results: Results, change: Change) -> int:
         pages = dict(results)

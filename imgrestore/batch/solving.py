@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.findings import UnusedOption
 from ..core.notes import warning
 from ..core.parallel import Progress, run_all
 from ..core.pixels import cast, white_level
 from ..formats.convert import developing
+from ..formats.convert.counts import denoising_needs_floats
 from ..formats.convert.transfer import is_developed
 from ..formats.picture import Crop, Picture
 from ..metadata.colour import LINEAR, SRGB
@@ -20,6 +22,7 @@ from ..model.motion import Motion, translation
 from ..pipelines.recording import Recording
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import Inspect, Restored
+from ..pipelines.wording import worded
 from ..solve.options import Options, SensorFrames
 
 
@@ -115,6 +118,9 @@ class Solver:
         given = self.sensor_pictures.items()
         return SensorFrames(**{name: [page for each in some for page in pages(name, each)] for name, some in given})
 
+    def _has_curve(self, frame: Picture) -> bool:
+        return self.options.transfer == "srgb" or (self.options.transfer == "auto" and is_developed(frame))
+
     def _developed(self, image: np.ndarray, reference: Picture, first: Metadata) -> Picture:
         metadata, linear = reference.metadata, self.linear_output or self.linear_mosaics
         if metadata.sensor and first.sensor and metadata.bayer:
@@ -129,10 +135,9 @@ class Solver:
             metadata=replace(metadata, bayer=None, sensor=None, colour=colour),
             window=None,
         )
-        curved = self.options.transfer == "srgb" or (self.options.transfer == "auto" and is_developed(reference))
         return (
             developing.in_linear_light(picture, white_level(reference.pages[0]))
-            if self.linear_output and curved
+            if self.linear_output and self._has_curve(reference)
             else picture
         )
 
@@ -171,10 +176,13 @@ class Solver:
         floats = np.result_type(source, np.float32)
         dtype = floats if self.unrounded or self.linear_output or first.metadata.bayer else source
         images, compressions = [frame.pages[0] for frame in frames], [frame.compression for frame in frames]
-        recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions)
+        counts = denoising_needs_floats(first)
+        recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts)
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         picture = self._developed(result.image, frames[result.reference], first.metadata)
         picture = developing.turned_to(picture, orientations[result.reference])
         picture.pages = picture.pages if self.unrounded else [cast(picture.pages[0], source)]
         result = result._replace(image=picture.pages[0])
+        if self.linear_output and not first.metadata.bayer and not self._has_curve(frames[result.reference]):
+            result.warnings.append(worded(UnusedOption("linear-output", "without a tone curve (see --transfer)")))
         return _in_whole_frames(result, window) if window else result, picture

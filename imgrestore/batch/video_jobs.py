@@ -10,10 +10,12 @@ from ..core.errors import InputError, WriteError
 from ..core.parallel import Progress
 from ..formats.atomic import refuse_existing
 from ..formats.inputs.fingerprints import Fingerprint
+from ..pipelines.wording import worded
 from .effects import Effect
 from .jobs import Job
 from .memory import MemoryBudget
 from .segments import owning
+from .sequence_values import keeping_light
 from .sequences import Opened, SequenceFiles, frame_paths
 from .videos import VideoPlan
 from .work import Details, FileOptions, Files, Shared
@@ -51,6 +53,7 @@ class VideoFiles:
         fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths)
         try:
             with Opened(files, self.effect.fields) as opened:
+                keeping_light(self.effect, opened.first, opened.source, files, None)
                 yield VideoPlan(self.effect, self.codec, files, target, opened.source, fingerprint)
         except WriteError as error:
             # A segment's hidden name would say nothing to the user.
@@ -72,7 +75,7 @@ class VideoFiles:
             progress("joining", 1)
             plan.join(receipts)
         files.written += Path(target).stat().st_size
-        files.warnings += plan.encoding_warnings()
+        files.warnings += [*map(worded, self.effect.unused_options(plan.source.footage)), *plan.encoding_warnings()]
         (rows, cols), count = plan.encoding.shape, sum(receipt.frames for receipt in receipts)
         return {
             "width": cols,

@@ -11,7 +11,7 @@ from ..core.parallel import Progress, budget, prefetched
 from ..core.pixels import with_channels
 from ..formats.atomic import replacing
 from ..formats.catalogue import extension_of
-from ..formats.convert.depth import Span, flattened, rescaled
+from ..formats.convert.depth import Span, flattened, has_own_range, rescaled
 from ..formats.footage import NONE_DECODES, Source
 from ..formats.inputs.fingerprints import Fingerprint
 from ..formats.video.codecs import CODECS, CONTAINERS
@@ -21,6 +21,7 @@ from ..formats.video.joining import Joiner
 from ..formats.writing import loss_warning
 from .effects import Effect
 from .segments import Receipt, Segments
+from .sequence_values import shared_span
 from .sequences import Pace, deeper_type, frame_paths, results_of
 from .work import Details, Files
 
@@ -28,7 +29,6 @@ SEGMENT = 250
 """Frames: the usual distance between key frames, and so no loss."""
 _ENCODER_BYTES, _MOST_LOOKAHEAD_BYTES = 170, 500e6
 """What an encoder holds for each pixel, and what its looking ahead adds at most."""
-_SAMPLED_BYTES, _MOST_SAMPLED = 100e6, 200
 
 
 class VideoPlan:
@@ -136,29 +136,23 @@ class VideoPlan:
             yield f"{codec} takes only even sides, so the edge was repeated to make {cols}x{rows}"
 
 
-def _samples(source: Source) -> list[np.ndarray]:
-    """As many frames as fit in a little memory, evenly spread."""
-    header = source.footage.header
-    count = min(max(_SAMPLED_BYTES * header.pages // header.bytes, 2), header.pages, _MOST_SAMPLED)
-    numbers = np.linspace(0, header.pages - 1, int(count)).round().astype(int).tolist()
-    return [frame for number in numbers for _, frame in source.frames(number, number + 1)]
-
-
 def _as_shown(
     results: Iterator[tuple[int, np.ndarray]], source: Source, encoding: Encoding, warnings: list[str], pace: Pace
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Opaque, and of the encoder's depth. Frames from all through the source set black and white for all."""
+    """Opaque, and of the encoder's depth."""
     dtype, alpha = np.dtype(np.uint8 if encoding.bits == 8 else np.uint16), source.footage.alpha
     spans: dict[np.dtype, Span] = {}
     for number, page in results:
         opacity = with_channels(page).shape[2] in (2, 4)
         if page.dtype != dtype:
             if page.dtype not in spans:
-                has_own_range = page.dtype.kind == "u" and page.itemsize <= 2
-                spans[page.dtype] = span = Span.of([page] if has_own_range else _samples(source), alpha)
-                if not has_own_range:
-                    warnings.append(f"its values were scaled so that {span.black:g} is black and {span.white:g} white")
-            page = rescaled(page, spans[page.dtype], dtype, opacity)
+                spans[page.dtype] = Span.of([page], alpha) if has_own_range(page.dtype) else shared_span(source)
+            span = spans[page.dtype]
+            if not has_own_range(page.dtype):
+                scaled = f"its values were scaled so that {span.black:g} is black and {span.white:g} white"
+                told = scaled, *span.clipping_warning([page], opacity, dtype)
+                warnings += [each for each in told if each not in warnings]
+            page = rescaled(page, span, dtype, opacity)
         if opacity:
             warnings += {"a video holds no transparency, so it was laid over white"} - set(warnings)
         yield number, flattened(page) if opacity else page

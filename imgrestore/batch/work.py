@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -9,11 +10,13 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from ..core.errors import ImgRestoreError, UsageError
+from ..core.errors import OUT_OF_MEMORY, ImgRestoreError, InputError, UsageError, is_out_of_memory
+from ..core.findings import FaintCounts
 from ..core.parallel import Progress, no_progress
 from ..formats.atomic import protecting
 from ..formats.catalogue import FORMATS, Format, extension_of, format_for, is_writable_name
-from ..formats.convert.depth import DEPTHS, with_depth
+from ..formats.convert.counts import holds_faint_counts, rounding_loses_light
+from ..formats.convert.depth import DEPTHS, Span, with_depth
 from ..formats.convert.flag_pages import with_flags_aside
 from ..formats.convert.gaps import with_gaps_as_nan
 from ..formats.limits import MAX_PIXELS, Limits, bytes_for_job
@@ -22,10 +25,13 @@ from ..formats.reading import display_name, read_picture
 from ..formats.request import Request
 from ..formats.writing import write_picture
 from ..metadata import calibration
+from ..pipelines.wording import worded
 from .jobs import Job, not_to_replace
 from .memory import MemoryBudget
 
 Details = dict[str, Any]
+MOST_NAMED = 3
+"""Of a job's frames that earn the same warning, so many are named."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,10 @@ class Files:
         self.job, self.options, self._budget = job, options, budget
         self.dtype = DEPTHS[options.depth] if options.depth else None
         self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.span: Span | None = None
+        """The black and white that all of the job's files share, where their type changes."""
+        self._warned_of = defaultdict[str, set[str]](set)
         self.written = 0
         self.limits = Limits(options.max_pixels, budget.limit)
         self._held: float | None = None
@@ -103,13 +113,43 @@ class Files:
         request = request or Request(self.options.pages)
         request = replace(request, max_pixels=self.limits.pixels, max_memory=self.limits.memory, check=check)
         picture = read_picture(path, request)
-        named = f"{display_name(path)}: " if len(self.job.sources) > 1 else ""
-        self.warnings += [named + warning for warning in picture.warnings]
+        self.warnings += [self._named(path, warning) for warning in picture.warnings]
         return with_gaps_as_nan(with_flags_aside(replace(picture, warnings=[])))
+
+    def _named(self, path: str, warning: str) -> str:
+        """A warning about one of several inputs. Repeated sentences are dropped when the job ends."""
+        if len(self.job.sources) == 1:
+            return warning
+        if len(named := self._warned_of[warning]) < MOST_NAMED:
+            named.add(path)
+        return f"{display_name(path) if path in named else 'further files'}: {warning}"
+
+    def keeps_counts_as_floats(self, source: np.dtype, target: Format | None) -> bool:
+        """For counts that rounding would lose: true unless a depth is asked for. `target` is None for a video."""
+        if self.dtype:
+            if self.dtype.kind != "f" and self.dtype.itemsize <= source.itemsize:
+                self.warnings.append("rounding its faint counts has lost light; floats would keep it")
+            return False
+        if target is None or "float32" not in (target.depths or ["float32"]):
+            raise InputError(
+                f"rounding its faint counts would lose their light, and {target.name.upper() if target else 'a video'} "
+                "holds no floats; write TIFF or FITS, or give --depth to round them anyway"
+            )
+        self.notes.append(worded(FaintCounts()))
+        return True
+
+    def with_light_kept(self, picture: Picture, path: str | None = None) -> Picture:
+        """To be written as floats, if rounding its unrounded pages would lose their light."""
+        source = picture.stored_type
+        is_lossy = source and holds_faint_counts(picture) and rounding_loses_light(picture.pages, source)
+        if source and is_lossy and self.keeps_counts_as_floats(source, self.format_of(picture, path)):
+            return replace(picture, stored_type=picture.pages[0].dtype)
+        return picture
 
     def write(self, picture: Picture, path: str | None = None) -> None:
         """At the wanted depth."""
         path, target = path or self.job.target, self.format_of(picture, path)
+        picture = replace(self.with_light_kept(picture, path), span=self.span)
         size, warnings = write_picture(path, picture, target, quality=self.options.quality, dtype=self.dtype)
         self.written += size
         self.warnings += picture.warnings + warnings
@@ -168,17 +208,14 @@ def perform(
     except BrokenPipeError:
         raise
     except Exception as error:
-        cause = (
-            str(error)
-            if isinstance(error, ImgRestoreError)
-            else "not enough memory"
-            if isinstance(error, MemoryError)
-            else f"internal error: {error!r}"
-        )
+        cause = str(error) if isinstance(error, ImgRestoreError) else f"internal error: {error!r}"
+        cause = OUT_OF_MEMORY if is_out_of_memory(error) else cause
         label = display_name(job.label)
         is_named = cause.startswith((f"{label}:", label + os.sep, *map(display_name, job.sources)))
         return Outcome(job, {}, [], cause if is_named else f"{label}: {cause}", isinstance(error, UsageError))
     finally:
         files.close()
+    if files.notes:
+        details["notes"] = [*details.get("notes", ()), *map(str, dict.fromkeys(files.notes))]
     details |= {"bytes": files.written, "seconds": round(time.perf_counter() - start, 4)}
     return Outcome(job, details, list(dict.fromkeys(files.warnings)))

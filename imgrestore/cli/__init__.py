@@ -5,6 +5,8 @@ import os
 import signal
 import sys
 
+from ..core.errors import OUT_OF_MEMORY, is_out_of_memory
+
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX, _MADV_HUGEPAGE = -1, -2, -3, -8, 14
 """As in malloc.h and mman.h."""
 _HUGE_PAGE, _HUGE_HEAP = 2**21, 384 * 2**20
@@ -13,6 +15,7 @@ _HUGE_PAGE, _HUGE_HEAP = 2**21, 384 * 2**20
 def _spare_page_faults() -> None:
     """They cost a fifth of the time: glibc hands each freed plane back to the kernel, and gets small pages again."""
     import ctypes
+    import resource
 
     libc = ctypes.CDLL(None)
     if not hasattr(libc, "mallopt"):
@@ -20,6 +23,9 @@ def _spare_page_faults() -> None:
     libc.mallopt(_TRIM_THRESHOLD, 2**27)
     libc.mallopt(_MMAP_THRESHOLD, 2**25)
     libc.mallopt(_ARENA_MAX, 1)
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        # The pad would use up a limited address space.
+        return
     # This block makes the heap grow by its pad, which takes no memory until it is used.
     libc.mallopt(_TOP_PAD, _HUGE_HEAP)
     libc.malloc.restype = ctypes.c_void_p
@@ -54,9 +60,14 @@ def main() -> None:
     tune_process()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
-    from .app import run
+    try:
+        from .app import run
 
-    status = run(sys.argv[1:])
+        status = run(sys.argv[1:])
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        sys.exit(f"error: {OUT_OF_MEMORY}")
     # The interpreter would otherwise search every module for cycles as it ends.
     gc.freeze()
     sys.exit(status)

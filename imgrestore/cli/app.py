@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..core.errors import ImgRestoreError, UsageError
+from ..core.errors import OUT_OF_MEMORY, ImgRestoreError, UsageError, is_out_of_memory
 from .console import say
 from .groups import flattened
 from .help import SectionedCommand
@@ -49,7 +49,7 @@ def _guarded(command: Callable[..., int | None]) -> Callable[..., None]:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             status = _CLOSED_PIPE
         except (ImgRestoreError, OSError, MemoryError) as error:
-            say(f"error: {'not enough memory' if isinstance(error, MemoryError) else error}")
+            say(f"error: {OUT_OF_MEMORY if is_out_of_memory(error) else error}")
             status = 2 if isinstance(error, UsageError) else 1
         raise typer.Exit(status or 0)
 

@@ -40,10 +40,12 @@ def _tell_frames(result: Details, verbose: bool) -> None:
 def _tell_one(result: Details, seconds: float, verbose: bool) -> None:
     if "coverage" in result:
         _tell_frames(result, verbose)
-    if "notes" in result:
-        say("\n".join([f"noise {result['noise']:.3g}; blur {result['psf']}", *result["notes"]]))
+    if "psf_width" in result:
+        say(f"noise {result['noise']:.3g}; blur {result['psf']}")
     if "shots" in result:
         say(f"noise {result['noise']:.3g}; {counted(result['shots'], 'shot')}")
+    for note in result.get("notes", ()):
+        say(note)
     if result.get("resumed"):
         say(f"{counted(result['resumed'], 'frame')} had been done before")
     frames = f", {counted(result['pages'], 'frame')}" if "codec" in result or "shots" in result else ""

@@ -1,8 +1,16 @@
 """The errors that a caller can cause and correct."""
 
+import errno
 import importlib
+import re
 from types import ModuleType
 from typing import Any
+
+OUT_OF_MEMORY = "not enough memory; try a lower --jobs, or less of the input with --roi or --range"
+_ALLOCATION_FAILURES = (
+    "failed to map segment|cannot map zero-fill pages|paging file is too small"  # Loading a library
+    "|can't start new thread|bad_alloc|bad allocation|insufficient memory|out of memory|(failed to|cannot) allocate"
+)
 
 
 class ImgRestoreError(ValueError):
@@ -37,11 +45,25 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether that is what an error, or one that led to it, comes down to. Most libraries say so only in words."""
+    if error is None:
+        return False
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        return True
+    # These messages hold file names, which may be anything.
+    is_foreign = not isinstance(error, ImgRestoreError | OSError)
+    says_so = is_foreign and re.search(_ALLOCATION_FAILURES, str(error), re.IGNORECASE)
+    return bool(says_so) or is_out_of_memory(error.__cause__ or error.__context__)
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if is_out_of_memory(error):
+            raise MemoryError(f"{module} could not be loaded") from error
         raise UsageError(
             f"{purpose} needs the '{extra}' extra; in the imgrestore source folder, run: pip install \".[{extra}]\""
         ) from error

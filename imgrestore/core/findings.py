@@ -246,6 +246,14 @@ class ThinCoverage(Caution):
 
 
 @dataclass(frozen=True)
+class UnusedOption(Caution):
+    """An option was given that has no effect under some condition, such as "at scale 1"."""
+
+    option: str
+    condition: str
+
+
+@dataclass(frozen=True)
 class NoData(Exclusion):
     """Every pixel is NaN or transparent."""
 
@@ -276,6 +284,6 @@ class Covered(Exclusion):
 
 @dataclass(frozen=True)
 class NotSharpest(Exclusion):
-    """Not among the frames that were asked for."""
+    """Not among the frames that were asked for. That is no surprise, so its sentence has no remedy."""
 
     count: int

@@ -80,9 +80,14 @@ def run_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resul
         except BaseException as error:
             failures.append(error)
 
-    helpers = [threading.Thread(target=copy_context().run, args=[drain], daemon=True) for _ in range(workers - 1)]
-    for helper in helpers:
-        helper.start()
+    helpers = []
+    try:
+        for _ in range(workers - 1):
+            (helper := threading.Thread(target=copy_context().run, args=[drain], daemon=True)).start()
+            helpers.append(helper)
+    except RuntimeError as error:
+        # There is no memory for another thread. Those that have started must stop before that is reported.
+        failures.append(error)
     drain()
     if not any(isinstance(failure, KeyboardInterrupt) for failure in failures):
         for helper in helpers:

@@ -67,14 +67,15 @@ def _is_ordinary(low: float, high: float) -> bool:
 def gaps_in(image: np.ndarray) -> np.ndarray | None:
     """Which values hold no data, if any: NaN, infinities, and fill values that no file has declared.
 
-    Huge values are fill values if they are all the same, or one of two, and ordinary values stand beside them.
+    The least or greatest value is a fill value if it is huge, and all the data would vanish in a sum with it.
     """
     if image.dtype.kind != "f" or _is_ordinary(image.min(), image.max()):
         return None
-    gaps, ordinary = ~np.isfinite(image), np.abs(image) < _LEAST_FILL_VALUE
-    huge = image[~(gaps | ordinary)]
-    if huge.size and ordinary.any() and np.isin(huge, [huge.min(), huge.max()]).all():
-        return ~ordinary
+    gaps = ~np.isfinite(image)
+    values = image[~gaps]
+    if values.size and (huge := [end for end in (values.min(), values.max()) if not _is_ordinary(end, end)]):
+        data = np.abs(values[~np.isin(values, huge)])
+        gaps |= np.isin(image, [end for end in huge if data.size and data.max() < abs(end) * 2.0**-24])
     return gaps if gaps.any() else None
 
 
@@ -98,13 +99,17 @@ def white_level(image: np.ndarray) -> float:
 
 
 def cast(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
-    """Round and clip for integer types; floats keep any range."""
+    """Round and clip for integer types; floats keep any range that their type can hold."""
     target = np.dtype(dtype)
     if values.dtype == target:
         return values
     if target.kind == "f":
-        with np.errstate(over="ignore"):
-            return values.astype(target)
+        try:
+            with np.errstate(over="raise"):
+                return values.astype(target)
+        except FloatingPointError:
+            greatest = float(np.finfo(target.name).max)
+            return np.where(np.isinf(values), values, values.clip(-greatest, greatest)).astype(target)
     limits = np.iinfo(target.name)
     rounded = np.rint(values, dtype=np.float32 if target.itemsize <= 2 and values.itemsize <= 4 else np.float64)
     rounded[np.isnan(rounded)] = 0

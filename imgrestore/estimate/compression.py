@@ -62,7 +62,9 @@ def _level_of(values: np.ndarray) -> float | None:
     distinct = np.unique(values).astype(float)
     if not 1 < len(distinct) <= _COARSEST + 1 or not np.isfinite(distinct).all():
         return None
-    return float(np.ptp(distinct) / round(np.ptp(distinct) / np.diff(distinct).min()))
+    span, step = float(np.ptp(distinct)), float(np.diff(distinct).min())
+    # Single precision cannot count more steps.
+    return span / round(span / step) if span < step * 2**24 else None
 
 
 def _in_levels(squares: np.ndarray, level: float) -> np.ndarray:

@@ -9,10 +9,10 @@ import numpy as np
 from ..core.pixels import finite_range
 from ..resample.filters import correlate, widened
 
-_LEAST_RATIO = 6
+_LEAST_RATIO = 8
 """The energy of the steps between neighbours, over that of the steps between next neighbours. White noise has 1, and
 the finest textures in photographs reach about 3."""
-_WINDOW = np.ones(7)
+_WINDOW = np.ones(5)
 """The pixels, along each axis, over which those energies are summed."""
 
 
@@ -28,8 +28,10 @@ def _excess_energy(pixels: np.ndarray, stride: int) -> np.ndarray:
 
 def hatched_pixels(pixels: np.ndarray) -> np.ndarray | None:
     """Which of (rows, columns, colours) lie in such a patch or at its edge, if any do."""
-    if min(pixels.shape[:2]) < 4:
-        return None
+    rows, cols = pixels.shape[:2]
+    if min(rows, cols) < 4:
+        # Mirroring continues the pattern.
+        pixels = np.pad(pixels, [(0, max(4 - rows, 0)), (0, max(4 - cols, 0)), (0, 0)], "reflect")
     if pixels.itemsize > 2:
         # Single precision cannot hold the squares of values in any units.
         low, high = finite_range(pixels)
@@ -39,4 +41,4 @@ def hatched_pixels(pixels: np.ndarray) -> np.ndarray | None:
         if not (_excess_energy(pixels, len(_WINDOW)) > 0).any():
             return None
         centres = correlate(_excess_energy(pixels, 1), _WINDOW, np.ones(1)) > 0
-    return widened(np.pad(centres, (1, 2)), len(_WINDOW) // 2 + 1) if centres.any() else None
+    return widened(np.pad(centres, (1, 2)), len(_WINDOW) // 2 + 1)[:rows, :cols] if centres.any() else None

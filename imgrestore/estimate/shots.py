@@ -31,6 +31,8 @@ class Shown(NamedTuple):
 
     frame: Frame
     source: Screened
+    extent: float
+    """The range of the working values of this frame and of those before it."""
 
 
 class Step(NamedTuple):
@@ -49,7 +51,9 @@ def _has_gaps(shown: Shown) -> bool:
 
 
 def _is_flash(before: Shown, shown: Shown, after: Shown) -> bool:
-    first, own, last = (thinned(each.frame.pixels).astype(float) for each in (before, shown, after))
+    first, own, last = (
+        thinned(each.frame.pixels).astype(float) / shown.frame.levels.unit for each in (before, shown, after)
+    )
     first, own, last = (values[np.isfinite(values)] for values in (first, own, last))
     if not (first.size and own.size and last.size):
         return False

@@ -80,7 +80,7 @@ class Survey(NamedTuple):
             yield Compressed(quality_of(self.compression), self.compression.stated)
         if any(self.bands):
             yield Banding(*(levels.unit * each for each in self.bands))
-        deviations = levels.unit * self.deviations
+        deviations = levels.unit * self.deviations.astype(float)
         if deviations.max() > max(_UNLIKE * deviations.min(), levels.step):
             yield NoiseByColour(tuple(deviations.tolist()))
 

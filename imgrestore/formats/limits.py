@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 from ..core.container import memory_left
 from ..core.errors import InputError
+from ..core.parallel import budget
 from .catalogue import Format
 from .picture import Header
 
 MAX_PIXELS = 1_000_000_000
 _WORTH_CHECKING = 2**25
 """In bytes. Any machine has this much, and asking would slow small files down."""
+_LIBRARY_BYTES, _THREAD_BYTES = 200e6, 50e6
+"""The addresses that SciPy and ONNX Runtime map, and those of each thread's stack and BLAS buffer."""
 _DECODING_COPIES = 2
 """A source holds its pixels as they are stored and as they are shown, or a job holds them and their conversion."""
 
@@ -37,16 +40,31 @@ def _bytes_in(path: str, label: str) -> int | None:
     return None
 
 
+def _address_limit() -> int | None:
+    """In bytes, as `ulimit -v` sets it."""
+    with contextlib.suppress(ImportError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            return limit
+    return None
+
+
+def bytes_for_libraries() -> float:
+    """What the solver's libraries will take of a limited address space, though they fill little of it.
+
+    It must be there before they load, because OpenBLAS hangs or ends the process when an allocation fails.
+    """
+    return _LIBRARY_BYTES + _THREAD_BYTES * budget() if _address_limit() else 0
+
+
 def available_memory() -> float:
     """Bytes: the least of what the machine has free, its container allows, and this process may still address."""
     amounts = [memory_left(), _bytes_in("/proc/meminfo", "MemAvailable:")]
     with contextlib.suppress(ValueError, OSError, AttributeError):
         amounts.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(ImportError):
-        import resource
-
-        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            amounts.append(limit - (_bytes_in("/proc/self/status", "VmSize:") or 0))
+    if limit := _address_limit():
+        amounts.append(limit - (_bytes_in("/proc/self/status", "VmSize:") or 0))
     return min(amount for amount in amounts if amount is not None)
 
 

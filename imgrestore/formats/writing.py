@@ -11,7 +11,7 @@ from ..core.pixels import has_alpha, with_channels
 from ..metadata import calibration, pieces
 from .atomic import replacing
 from .catalogue import Format, extension_of
-from .convert.depth import Span, converted, flattened, with_depth
+from .convert.depth import Span, flattened, with_depth
 from .convert.flag_pages import with_flags_back
 from .convert.gaps import has_nan
 from .convert.storing import stored
@@ -42,11 +42,12 @@ def _fit_pixels(path: str, picture: Picture, target: Format) -> None:
     if (alike and len(types) > 1) or not types <= set(depths):
         dtype = np.dtype(depths[-1])
         if dtype.kind != "f":
-            black, white, _ = Span.of(picture.pages, picture.alpha)
+            black, white, _ = Span.for_picture(picture)
             picture.warnings.append(
                 f"{name} cannot hold {first.dtype}: {black:g}..{white:g} was scaled to {8 * dtype.itemsize} bits"
             )
-        picture.pages = converted(picture.pages, dtype, picture.alpha)
+        fitted = with_depth(picture, dtype)
+        picture.pages, picture.warnings = fitted.pages, fitted.warnings
     if has_alpha(first, picture.alpha) and not target.alpha:
         picture.warnings.append(f"{name} cannot hold transparency: the picture was laid over white")
         picture.pages, picture.alpha = [flattened(page) for page in picture.pages], False

@@ -1,7 +1,7 @@
 """Every reconstruction method by name."""
 
 from ..core.registry import Method
-from ..solve.options import IGNORES_PSF, SHIFTS_ONLY, UNTILED, WHOLE_SCALE
+from ..solve.options import IGNORES_NOISE, IGNORES_PSF, SHIFTS_ONLY, UNTILED, WHOLE_SCALE
 from . import (
     auto,
     back_projection,
@@ -25,7 +25,7 @@ from . import (
 
 _ONE, _MANY = ("restore",), ("stack", "superres")
 _ANY = _ONE + _MANY
-_BLIND_BANK = (IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED)
+_BLIND_BANK = (IGNORES_PSF, IGNORES_NOISE, SHIFTS_ONLY, WHOLE_SCALE, UNTILED)
 _MAPPED_FIRST = "gains only on pictures mapped before they were blurred; for photographs use --psf auto"
 
 RECONSTRUCTORS = (
@@ -50,8 +50,8 @@ RECONSTRUCTORS = (
     Method("inverse", fourier.inverse, _ONE, "Divide by the blur's spectrum wherever it is above a threshold"),
     Method("wiener", fourier.wiener, _ONE, "The linear filter with the least squared error"),
     Method("van-cittert", van_cittert.van_cittert, _ONE, "Add the residual back, again and again"),
-    Method("mean", stack.mean, _MANY, "The mean of the aligned frames", (IGNORES_PSF,)),
-    Method("median", stack.median, _MANY, "The median of the aligned frames", (IGNORES_PSF,)),
+    Method("mean", stack.mean, _MANY, "The mean of the aligned frames", (IGNORES_PSF, IGNORES_NOISE)),
+    Method("median", stack.median, _MANY, "The median of the aligned frames", (IGNORES_PSF, IGNORES_NOISE)),
     Method(
         "outlier",
         outlier.outlier,

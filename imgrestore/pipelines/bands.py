@@ -8,6 +8,7 @@ import numpy as np
 from ..core.findings import BandsApart
 from ..core.parallel import Progress, part_of
 from ..core.pixels import band_of, gaps_in, joined, without_alpha
+from ..core.statistics import inner_range, thinned
 from ..solve.options import Options, SensorFrames
 from .recording import Recording
 from .result import Restored
@@ -39,10 +40,10 @@ def _registered_as(first: Restored, recording: Recording, options: Options) -> t
 
 
 def _strength(band: np.ndarray) -> float:
-    """The standard deviation of its data, or -1 if it has none."""
+    """The range of its data, or -1 if it has none."""
     gaps = gaps_in(band)
     data = band if gaps is None else band[~gaps]
-    return float(data.std(dtype=float)) if data.size else -1.0
+    return float(np.ptp(inner_range(thinned(data).astype(float)))) if data.size else -1.0
 
 
 def band_by_band(

@@ -15,7 +15,7 @@ from ..model.camera import Window
 
 _SAMPLED_ROWS = 16
 _LEAST_TOLERANCE = 0.05
-"""The share of its light that even a flat picture may gain or lose."""
+"""What even a flat picture may gain or lose: this share of its light, and of the range of the frames' values."""
 
 
 def _area_under(burst: Burst, window: Window) -> Area:
@@ -50,15 +50,15 @@ def finite_sum(scene: np.ndarray) -> float:
     return total
 
 
-def require_light(burst: Burst, window: Window, mean: float) -> None:
-    """`mean` is that of the scene over the window, in working values.
+def require_light(burst: Burst, window: Window, mean: float, extent: float) -> None:
+    """`mean` is that of the scene over the window, and `extent` the range of the frames, in working values.
 
     Rejecting outliers moves a mean towards the median, and so by at most one standard deviation. More is a failure.
     """
     levels, low, high = burst.levels, math.inf, -math.inf
     for values in _evidence(burst, area := _area_under(burst, window)):
         own = float(values.mean(dtype=float))
-        least = _LEAST_TOLERANCE * abs(own - levels.working(0)) + levels.step / levels.unit + 1e-3
+        least = _LEAST_TOLERANCE * (abs(own - levels.working(0)) + extent) + levels.step / levels.unit
         tolerance = float(values.std(dtype=float)) + least
         low, high = min(low, own - tolerance), max(high, own + tolerance)
         if low <= mean <= high:

@@ -17,7 +17,7 @@ from ..resample.warp import CUBIC, LINEAR, sample
 from .check import finite_sum, require_light
 
 
-def _places(burst: Burst, picture: Window, strip: slice) -> tuple[np.ndarray, np.ndarray]:
+def places_in_reference(burst: Burst, picture: Window, strip: slice) -> tuple[np.ndarray, np.ndarray]:
     """Where some rows of the picture lie in the reference."""
     area = slice(picture.top + strip.start, picture.top + strip.stop), slice(picture.left, picture.left + picture.cols)
     x, y = ((axis - burst.camera.centre) / burst.camera.scale for axis in grid_of(area))
@@ -61,11 +61,12 @@ def unstabilised(burst: Burst, values: np.ndarray) -> np.ndarray:
 
 
 def as_image(
-    burst: Burst, scene: np.ndarray, picture: Window, images: Sequence[np.ndarray], dtype: np.dtype
+    burst: Burst, scene: np.ndarray, picture: Window, images: Sequence[np.ndarray], dtype: np.dtype, extent: float = 1
 ) -> np.ndarray:
     """The scene in the images' units and layout. It is NaN or transparent where no frame has data.
 
-    Every pipeline ends here, so this is where its result is checked.
+    Every pipeline ends here, so this is where its result is checked. `extent` is the range of the working values,
+    which in a sequence can outgrow that of the first frame.
     """
     layout, levels = (3,) if burst.reference.pattern else images[0].shape[2:], burst.levels
     channels = math.prod(layout)
@@ -94,13 +95,14 @@ def as_image(
         values *= levels.unit
         values += levels.black
         if not is_bare:
-            values = _as_the_sensor_shows_it(burst, values, *_places(burst, picture, strip))
+            values = _as_the_sensor_shows_it(burst, values, *places_in_reference(burst, picture, strip))
         if opacity:
-            values = np.dstack([values, _most_opaque(burst, layers, *_places(burst, picture, strip))])
+            values = np.dstack([values, _most_opaque(burst, layers, *places_in_reference(burst, picture, strip))])
         elif layers:
-            values[_most_opaque(burst, layers, *_places(burst, picture, strip)) < 0.5] = np.nan
+            values[_most_opaque(burst, layers, *places_in_reference(burst, picture, strip)) < 0.5] = np.nan
         result[strip] = cast(values, dtype)
         return total
 
-    require_light(burst, picture, sum(run_all(fill, spans(picture.rows, 300_000 // picture.cols))) / scene.size)
+    totals = run_all(fill, spans(picture.rows, 300_000 // picture.cols))
+    require_light(burst, picture, sum(totals) / scene.size, extent)
     return result.reshape(*picture.shape, *layout)

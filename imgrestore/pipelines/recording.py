@@ -29,6 +29,8 @@ class Recording(NamedTuple):
     """Whether the files say that they have a tone curve."""
     compressions: Sequence[Compression | None] = ()
     """What each file states, if they are files."""
+    counts: bool = False
+    """Whether the images count so few photons that most pixels have none, or one."""
     hatched: np.ndarray | None = None
     """For a lone picture, the pixels that are to be taken as unknown because they hold one-pixel checks or lines."""
 

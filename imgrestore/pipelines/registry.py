@@ -18,6 +18,8 @@ from .burst import fuse_burst
 from .picture import restore_picture
 from .recording import Recording, require_one_a_frame, screened_images
 from .result import Inspect, Restored
+from .unused import unused_options
+from .wording import worded
 
 
 class Pipeline(NamedTuple):
@@ -40,8 +42,11 @@ class Pipeline(NamedTuple):
         require_one_a_frame(options, len(recording.images))
         is_photograph = recording.developed or any(recording.compressions)
         if not is_photograph and are_unrelated_bands(without_alpha(recording.images[0], recording.alpha)):
-            return band_by_band(partial(self._screened, inspect=inspect), recording, options, progress)
-        return self._screened(recording, options, progress, inspect)
+            result = band_by_band(partial(self._screened, inspect=inspect), recording, options, progress)
+        else:
+            result = self._screened(recording, options, progress, inspect)
+        unused = map(worded, unused_options(options, len(recording.images)))
+        return result._replace(warnings=[*unused, *result.warnings])
 
     def _screened(self, recording: Recording, options: Options, progress: Progress, inspect: Inspect) -> Restored:
         sources = screened_images(recording, options)

@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ..core.errors import UsageError, require_choice
+from ..core.findings import UnusedOption
 from ..core.parallel import Progress, no_progress
 from ..core.registry import Between, Method, choose
 from ..model.compression import Compression
@@ -72,6 +73,12 @@ class Zoom:
     @property
     def reconstructs(self) -> bool:
         return isinstance(self.interpolator, Reconstruction)
+
+    def unused_options(self, shape: tuple[int, ...]) -> list[UnusedOption]:
+        """For an image of this shape."""
+        method, shrinks = self.interpolator, np.less(self.shape_for(shape), shape[:2]).any()
+        copies = isinstance(method, kernels.Kernel) and method.stepped and not (shrinks and method.antialias)
+        return [UnusedOption("linear", f"with method {self.method}")] * bool(self.linear and copies)
 
     def shape_for(self, shape: tuple[int, ...]) -> tuple[int, int]:
         """(rows, columns) of the result."""

@@ -16,6 +16,7 @@ from ..model.psf import Psf
 from ..solve.options import Options
 from ..solve.rejections import Rejections, rejections
 from .output import as_image
+from .photometry import with_light_of_frames
 from .recording import Recording
 from .solving import Solution
 from .wording import worded
@@ -109,8 +110,11 @@ def as_restored(
     """`findings` are those beside the imaging's and the solution's own."""
     burst, count = imaging.burst, len(recording.images)
     findings = [*imaging.findings, *findings, *_camera_findings(burst, options), *solution.findings]
+    scene = solution.scene
+    if recording.counts and options.method.whole_camera and not (burst.levels.stabilised or options.bayer):
+        scene = with_light_of_frames(burst, scene, solution.window)
     return Restored(
-        image=as_image(burst, solution.scene, solution.window, recording.images, recording.dtype),
+        image=as_image(burst, scene, solution.window, recording.images, recording.dtype),
         noise=max(imaging.noise, burst.levels.step / 12**0.5) if options.noise is None else options.noise,
         psf=burst.reference.psf,
         frames=_reports(burst, left_out or {}, count, options.area_in(burst.reference)),

@@ -18,7 +18,7 @@ from ..estimate.bands import are_unrelated_bands
 from ..estimate.screening import screened, without_hatching
 from ..estimate.shots import Shown, Step, steps_of
 from ..learned.planes import colour_groups, luma_and_chroma
-from ..model.burst import Burst, Frame
+from ..model.burst import Burst, Frame, Levels
 from ..model.camera import Camera, Window
 from ..model.frames import as_frames, known_in, require_alike
 from ..model.link import Link
@@ -31,12 +31,15 @@ from ..solve.history import History
 from ..solve.options import Options
 from ..solve.recurrence import Exposure, Fuser, fused
 from .output import as_image
+from .photometry import with_light_of_frames
 
 LARGEST_SCALE = 4
 _WARM_UP = {False: 6, True: 3}
 """A shot's first frames are run backwards first; so many, by whether that must be quick."""
 _FINEST_STEP = 1e-3
 """As a share of a frame's range: the networks have met no finer levels."""
+_GREATEST_RATIO = 1e4
+"""Between the ranges of two frames that share their working values."""
 _TAKEN = ("method", "scale", "effort", "noise", "roi", "fields", "psfs")
 
 
@@ -46,6 +49,18 @@ class RestoredFrame(NamedTuple):
     image: np.ndarray
     noise: float
     starts_shot: bool
+
+
+class Form(NamedTuple):
+    """What is known of the frames' values, and how the results are wanted."""
+
+    alpha: bool | None
+    developed: bool = False
+    """Whether they are a picture's colours. Otherwise the first frame shows whether the channels are unrelated."""
+    counts: bool = False
+    """Whether they count a few photons. Zero is then no clipped value, and the results are floats."""
+    unrounded: bool = False
+    """Whether the results are floats in any case."""
 
 
 def require_scale(scale: float) -> None:
@@ -65,17 +80,26 @@ def require_sequence(options: Options) -> None:
             raise UsageError(f"a sequence does not take --{each.name.replace('_', '-')}")
 
 
+def _fits(levels: Levels, low: float, high: float) -> bool:
+    """Whether values from `low` to `high` are neither huge nor vanishingly close together as working values."""
+    is_huge = max(levels.black - low, high - levels.black) > _GREATEST_RATIO * levels.unit
+    return not is_huge and not 0 < high - low < levels.unit / _GREATEST_RATIO
+
+
 def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[Shown]:
-    """All in the first one's working values."""
-    first: Frame | None = None
+    """All in the first one's working values, until one comes that single precision could not hold in those."""
+    levels: Levels | None = None
+    least, greatest = 0.0, 1.0
     for index, whole in enumerate(images):
-        name, opacity = f"frame {index}", has_alpha(whole, alpha)
-        first = first or as_frames([screened(whole, alpha, for_networks=False).image], [name], alpha)[0]
         # A copy, since a caller may fill one buffer again and again.
-        source = screened(whole[options.area_in(first)].copy(), alpha)
-        pixels = with_channels(source.image)
-        frame = Frame(0, name, pixels[..., :-1] if opacity else pixels, first.levels, known_in(pixels, opacity))
-        yield Shown(without_hatching(frame, source.hatched), source)
+        name, source = f"frame {index}", screened(whole[options.area_of(whole.shape)].copy(), alpha)
+        colours = without_alpha(source.image, alpha)
+        ends = finite_range(colours)
+        if levels is None or not _fits(levels, *ends):
+            levels, least, greatest = as_frames([source.image], [name], alpha)[0].levels, 0.0, 1.0
+        least, greatest = min(least, levels.working(ends[0])), max(greatest, levels.working(ends[1]))
+        frame = Frame(0, name, colours, levels, known_in(with_channels(source.image), has_alpha(whole, alpha)))
+        yield Shown(without_hatching(frame, source.hatched), source, greatest - least)
 
 
 def _exposures(step: Step) -> list[Exposure]:
@@ -123,39 +147,44 @@ def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
 
 
 def _result(
-    fuser: Fuser, scale: float, alpha: bool | None, dtype: np.dtype | None, step: Step, scenes: list[np.ndarray]
+    fuser: Fuser, scale: float, form: Form, extent: float, step: Step, scenes: list[np.ndarray]
 ) -> RestoredFrame:
-    frame, source = step.shown
+    frame, source, _ = step.shown
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
-    if fuser.scale == 1:
+    burst, window = Burst((frame,), Camera(fuser.scale), Noise()), Window(0, 0, *scene.shape[1:])
+    if form.counts:
+        scene = with_light_of_frames(burst, scene, window)
+    elif fuser.scale == 1:
         scene = _unclipped(scene, step)
-    burst = Burst((frame,), Camera(fuser.scale), Noise())
-    result = as_image(burst, scene, Window(0, 0, *scene.shape[1:]), [source.image], dtype or source.image.dtype)
+    dtype = np.dtype(np.float32) if form.unrounded or form.counts else source.image.dtype
+    result = as_image(burst, scene, window, [source.image], dtype, extent)
     if (shape := Camera(scale).output_shape(frame.shape)) != result.shape[:2]:
-        result = resize(result, shape, kernels.lanczos(3), alpha=alpha)
+        result = resize(result, shape, kernels.lanczos(3), alpha=form.alpha)
     source.put_back(result)
     noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in step.noises])  # type: ignore[arg-type]
     return RestoredFrame(result, float(noise) * frame.levels.unit, step.link is None)
 
 
-def _restored(
-    images: Iterable[np.ndarray], options: Options, alpha: bool | None, dtype: np.dtype | None
+def _restored(images: Iterable[np.ndarray], options: Options, form: Form) -> Iterator[RestoredFrame]:
+    for levels, shown in itertools.groupby(_shown(images, options, form.alpha), lambda each: each.frame.levels):
+        yield from _with_shared_levels(shown, levels, options, form)
+
+
+def _with_shared_levels(
+    shown: Iterator[Shown], levels: Levels, options: Options, form: Form
 ) -> Iterator[RestoredFrame]:
-    """For at least one image."""
-    quick, shown = options.effort == "fast", _shown(images, options, alpha)
-    first = next(shown)
-    told = options.noise and first.frame.levels.deviation(options.noise)
+    quick, told = options.effort == "fast", options.noise and levels.deviation(options.noise)
     fuser, histories = Fuser.for_scale(options.scale, quick=quick), list[History]()
-    result_of = partial(_result, fuser, options.scale, alpha, dtype)
-    steps, window = steps_of(itertools.chain([first], shown), told, quick=quick), deque[Step]()
+    result_of = partial(_result, fuser, options.scale, form)
+    steps, window = steps_of(shown, told, quick=quick), deque[Step]()
 
     def read_until(count: int) -> None:
         """Estimates motion, cuts and noise. Only the caller's thread may read the caller's frames."""
         window.extend(itertools.islice(steps, max(count - len(window), 0)))
 
-    def solve(step: Step, *evidence: Any) -> tuple[RestoredFrame, list[History]]:
+    def solve(extent: float, step: Step, *evidence: Any) -> tuple[RestoredFrame, list[History]]:
         scenes, histories = _advance(fuser, *evidence)
-        return result_of(step, scenes), histories
+        return result_of(extent, step, scenes), histories
 
     read_until(2)
     ahead = None
@@ -168,13 +197,14 @@ def _restored(
         else:
             past, link = (histories, step.link), window[1].link if len(window) > 1 and not quick else None
             ahead = link and (_exposures(window[1]), link.inverse())
-        result, histories = beside(partial(solve, step, frames, past, ahead), partial(read_until, 3))
+        extent = window[-1].shown.extent
+        result, histories = beside(partial(solve, extent, step, frames, past, ahead), partial(read_until, 3))
 
         for aside in step.asides:
             # A repeat takes this result again, and by then the caller may have changed it.
             yield result._replace(image=result.image.copy())
             if aside and aside.link:
-                result = solve(aside, _exposures(aside), (histories, aside.link))[0]
+                result = solve(max(extent, aside.shown.extent), aside, _exposures(aside), (histories, aside.link))[0]
             result = result._replace(starts_shot=False)
         yield result
         window.popleft()
@@ -186,29 +216,19 @@ def _alike(first: np.ndarray, others: Iterable[np.ndarray]) -> Iterator[np.ndarr
         yield image
 
 
-def restore_sequence(
-    images: Iterable[np.ndarray],
-    options: Options,
-    alpha: bool | None,
-    dtype: np.dtype | None = None,
-    *,
-    developed: bool = False,
-) -> Iterator[RestoredFrame]:
-    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units in any `dtype`.
-
-    Unless the frames are known to be `developed` pictures, the first decides whether their channels are unrelated.
-    """
+def restore_sequence(images: Iterable[np.ndarray], options: Options, form: Form) -> Iterator[RestoredFrame]:
+    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units."""
     require_sequence(options)
     images = iter(images)
     if (first := next(images, None)) is None:
         return
-    images, colours = _alike(first, images), without_alpha(first, alpha)
-    if developed or not are_unrelated_bands(colours):
-        yield from _restored(images, options, alpha, dtype)
+    images, colours = _alike(first, images), without_alpha(first, form.alpha)
+    if form.developed or not are_unrelated_bands(colours):
+        yield from _restored(images, options, form)
         return
     count = colours.shape[2]
-    streams = itertools.tee(([band_of(image, index, alpha) for index in range(count)] for image in images), count)
-    runs = (_restored(map(itemgetter(index), stream), options, alpha, dtype) for index, stream in enumerate(streams))
+    streams = itertools.tee(([band_of(image, index, form.alpha) for index in range(count)] for image in images), count)
+    runs = (_restored(map(itemgetter(index), stream), options, form) for index, stream in enumerate(streams))
     for results in zip(*runs, strict=True):
         bands, noises, starts = zip(*results, strict=True)
         yield RestoredFrame(joined(bands), float(np.mean(noises)), all(starts))

@@ -37,7 +37,7 @@ def _note(finding: findings.Finding) -> Note:
             listed = ", ".join(f"{each:.3g}" for each in deviations)
             return Note(f"{sentence} {listed}", bands_apart=True, noise_by_channel=list(deviations))
         case findings.FaintCounts():
-            return Note("the result holds floats, because rounding so few counts would lose light", floats=True)
+            return Note("the result holds floats, because rounding so few counts would lose light")
         case findings.LeftAlone(share, is_meant):
             why = "as the rest is sharp; --psf local deblurs it" if is_meant else "where deblurring did not hold"
             return Note(f"blur was left alone in {share:.0%} of the picture, {why}", left_alone=round(share, 3))
@@ -110,6 +110,8 @@ def _caution(finding: findings.Caution) -> Note:
             flag = "--roi on one part, or --psf with the kernel" if by_region else "--psf local, or --roi on one part"
             cause = "no kernel for it passed the check" if by_region else "no one kernel fits the whole"
             return warning(f"{share:.0%} of the picture is blurred and was left so, as {cause}; try {flag}", flag)
+        case findings.UnusedOption(option, condition):
+            return warning(f"--{option} has no effect {condition}", f"leave out --{option}")
         case findings.OneFrame():
             sentence = "only one frame is usable, so the frames add no detail: the result is that frame restored"
             return warning(sentence, _OTHER_REFERENCE)
@@ -138,5 +140,5 @@ def _exclusion(finding: findings.Exclusion) -> Note:
         case findings.Covered(share):
             return warning(f"{share:.0%} of it is covered or differs from the reference", _OTHER_REFERENCE)
         case findings.NotSharpest(count):
-            return warning(f"it is not among the {count} sharpest", "a greater --keep")
+            return Note(f"it is not among the {count} sharpest")
     raise TypeError(f"no sentence for {finding}")

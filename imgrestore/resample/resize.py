@@ -63,7 +63,7 @@ def _filter(working: Working, rows: Axis, cols: Axis, kernel: kernels.Kernel, re
 def _adapt(working: Working, rows: Axis, cols: Axis, method: Enlarger, result: np.ndarray) -> None:
     colours = working.pixels[..., : working.colours]
     low, high = (0, 255) if working.dtype == np.uint8 else finite_range(colours)
-    to_bytes = np.float32(255 / (high - low or 1))
+    to_bytes = np.float32(255 / (high - low or abs(high) or 1))
 
     def fill(strip: slice) -> None:
         start = rows.start + strip.start * rows.step

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError, UsageError, counted, require_choice
+from ..core.findings import UnusedOption
 from ..core.pixels import LUMA, has_alpha, white_level, with_channels
 from ..core.registry import choose
 from .kernels import Kernel
@@ -62,6 +63,12 @@ class Rotation:
         """Whether the background is a named colour that is not opaque."""
         values, named = _parsed(0 if self.background is None else self.background)
         return named and values[3] < 1
+
+    def unused_options(self) -> list[UnusedOption]:
+        unused = [UnusedOption("linear", f"with method {self.method}")] * (self.linear and self.kernel().stepped)
+        if self.background is not None and self.canvas == "inside" and not self.adds_alpha:
+            unused.append(UnusedOption("background", "with --canvas inside"))
+        return unused
 
     def shape_for(self, shape: tuple[int, ...]) -> tuple[int, int]:
         return canvas_shape(shape, self.angle, self.canvas)

@@ -129,7 +129,7 @@ def _resample(
     working: Working, kernel: kernels.Kernel, placement: _Placement, background: np.ndarray, result: np.ndarray
 ) -> None:
     table = PhaseTable.of(kernel)
-    fill_colour = working.prepare((background / working.unit)[None, None])[0, 0]
+    fill_colour = working.prepare((background / working.units)[None, None])[0, 0]
     if np.isnan(background).any():
         placement = placement._replace(softness=1e-4)
     size, margin = np.array(working.pixels.shape[1::-1]), math.ceil(kernel.radius) + 1

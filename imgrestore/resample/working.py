@@ -38,7 +38,7 @@ class Working:
         self.pixels = with_channels(image)
         self.colours = self.pixels.shape[2] - self.alpha
         self.white = white_level(self.pixels[..., : self.colours]) if linear else 1.0
-        self.unit = 1.0
+        self.units = np.ones(self.pixels.shape[2])
         self.missing: np.ndarray | None = None
         self.gap_value = math.nan
         """What marks the gaps in a result: the image's own fill value, if all of its gaps have one."""
@@ -47,19 +47,26 @@ class Working:
         # A transparent pixel keeps a trace of weight, so that its colour survives where all around is clear too.
         self.trace = 1e-6 * (finite_range(self.pixels[..., -1])[1] or 1) if self.alpha else 0.0
         self.direct = self.pixels.dtype in _LOOP_TYPES and self.dtype in _LOOP_TYPES
-        self.direct &= not (linear or self.alpha or self.unit != 1 or self.missing is not None)
+        self.direct &= not (linear or self.alpha or self._is_scaled or self.missing is not None)
+
+    @property
+    def _is_scaled(self) -> bool:
+        return bool((self.units != 1).any())
 
     def _tame_floats(self) -> None:
         """Bring extreme magnitudes within float32 by an exact factor, and fill in the gaps."""
-        peak = max(abs(value) for value in finite_range(self.pixels))
         self.missing = gaps_in(self.pixels)
         if self.missing is not None:
             marks = self.pixels[self.missing]
             self.gap_value = float(marks[0]) if np.isfinite(marks).all() else math.nan
             self.pixels = np.where(self.missing, 0, self.pixels)
-        if peak and not 1e-12 < peak < 1e12:
-            self.unit = 2.0 ** (math.frexp(peak)[1] - (30 if peak > 1 else 0))
-            self.pixels = np.divide(self.pixels, self.unit, dtype=np.float64).astype(np.float32)
+        # Opacity has units of its own.
+        for part in (slice(0, self.colours), slice(self.colours, None))[: 1 + self.alpha]:
+            peak = max(abs(value) for value in finite_range(self.pixels[..., part]))
+            if peak and not 1e-12 < peak < 1e12:
+                self.units[part] = 2.0 ** (math.frexp(peak)[1] - (30 if peak > 1 else 0))
+        if self._is_scaled:
+            self.pixels = (self.pixels / self.units).astype(np.float32)
         if self.missing is not None:
             self.pixels = fill_gaps(self.pixels, ~self.missing)
 
@@ -68,7 +75,7 @@ class Working:
         values = piece.astype(np.float32, order="C")
         colours = values[..., : self.colours]
         if self.linear:
-            colours[...] = to_linear(colours * (self.unit / self.white))
+            colours[...] = to_linear(colours * (float(self.units[0]) / self.white))
         if self.alpha:
             values[..., -1] += self.trace
             colours *= values[..., -1:]
@@ -82,5 +89,5 @@ class Working:
             colours /= np.where(np.abs(weight) < self.trace / 2, np.float32(self.trace), weight)
             weight -= self.trace
         if self.linear:
-            colours[...] = from_linear(colours) * (self.white / self.unit)
-        return cast(values if self.unit == 1 else values.astype(np.float64) * self.unit, self.dtype)
+            colours[...] = from_linear(colours) * (self.white / float(self.units[0]))
+        return cast(values * self.units if self._is_scaled else values, self.dtype)

@@ -23,6 +23,7 @@ FIELDS = ("auto", "none", "top", "bottom")
 MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
 LARGEST_SCALE = 8
 IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED = "takes no PSF", "pure shifts only", "whole scales only", "not tiled"
+IGNORES_NOISE = "takes no noise level"
 """The traits of a method."""
 
 

@@ -54,6 +54,12 @@ def test_black_and_white_lines_are_not_taken_for_stuck_pixels():
     assert np.array_equal(result.image[PATCH], picture[PATCH])
 
 
+def test_a_few_drawn_checks_are_not_taken_for_stuck_pixels():
+    picture = np.full((48, 48, 3), 200, np.uint8)
+    picture[20:24, 8:40] = np.where(np.indices((4, 32)).sum(axis=0) % 2, 230, 20)[..., None]
+    assert np.abs(imgrestore.restore(picture).image - picture.astype(int)).max() <= 2
+
+
 def test_a_picture_that_is_all_checks_comes_back():
     picture = (np.indices((32, 32)).sum(axis=0) % 2 * 200).astype(np.uint8)
     assert np.array_equal(imgrestore.restore(picture).image, picture)
@@ -181,6 +187,13 @@ def test_a_result_that_fails_the_check_is_not_written(cli, tmp_path, monkeypatch
     save("in.png", colour(32))
     assert f"in.png: the result was discarded, because {cause}" in cli("restore in.png -o out.png", status=1).err
     assert [path.name for path in tmp_path.iterdir()] == ["in.png"]
+
+
+def test_a_sequence_may_change_its_units():
+    scene = grey(32)
+    frames = [(noisy(scene, 5, seed) * unit).astype(np.float32) for seed, unit in enumerate((1e-20, 1e20))]
+    for result, unit in zip(sequence(frames), (1e-20, 1e20), strict=True):
+        assert errors(result / unit, scene) < 4.5
 
 
 def test_a_sequence_reads_its_frames_on_the_caller_s_thread_and_can_be_left():

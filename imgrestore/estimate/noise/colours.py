@@ -34,10 +34,11 @@ def unlike_noise(colours: np.ndarray, usable: np.ndarray | None, gauged: np.ndar
     covariance = fine @ fine.T / fine.shape[1]
     others = covariance[[1, 0, 0], [2, 2, 1]]
     # Where the colours share next to nothing, that quotient is noise over noise.
+    variances = covariance.diagonal()
     shared = others.prod() / (
-        np.square(others) + 25 * covariance.diagonal().prod() / covariance.diagonal() / fine.shape[1] + 1e-60
+        np.square(others) + 25 * variances[[1, 0, 0]] * variances[[2, 2, 1]] / fine.shape[1] + 1e-60
     )
-    own = np.minimum(np.sqrt(np.maximum(covariance.diagonal() - np.maximum(shared, 0), 0)), whole)
+    own = np.minimum(np.sqrt(np.maximum(variances - np.maximum(shared, 0), 0)), whole)
     if own.max() < max(_LEAST_NOISE, _INDEPENDENT * whole[own.argmax()]):
         return None
     ratios = np.maximum(own / own.max(), 1 / _MOST_UNLIKE)

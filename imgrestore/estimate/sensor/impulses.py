@@ -42,11 +42,14 @@ def _lone_share(pixels: np.ndarray, marked: np.ndarray, span: float) -> float:
     """Of some marked values, those far from their neighbours, as clipped noise and highlights are not."""
     places = np.flatnonzero(marked)
     rows, cols, colours = np.unravel_index(places[:: len(places) // _MOST_EXAMINED + 1], pixels.shape)
-    near = around(pixels, rows, cols)[:, np.arange(len(rows)), colours].astype(float)
+    square = around(pixels, rows, cols, 2)[:, np.arange(len(rows)), colours].astype(float).reshape(5, 5, -1)
+    near = square[1:4, 1:4].reshape(9, -1)
+    # Thin lines and fine patterns repeat the value two pixels further on.
+    is_drawn = (square[[0, 2, 2, 4], [2, 0, 4, 2]] == near[4]).sum(axis=0) >= 2
     # A star's light also reaches the pixels beside its core.
     beside, corners = np.median(near[1::2], axis=0), np.median(near[[0, 2, 6, 8]], axis=0)
     is_core = (beside - corners) / (near[4] - corners + 1e-9) > 0.1
-    return float(np.mean((np.abs(near[4] - np.median(near, axis=0)) > 0.45 * span) & ~is_core))
+    return float(np.mean((np.abs(near[4] - np.median(near, axis=0)) > 0.45 * span) & ~is_core & ~is_drawn))
 
 
 def without_impulses(frames: Sequence[Frame], options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:

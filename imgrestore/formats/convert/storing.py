@@ -37,14 +37,14 @@ def _are_whole(pages: list[np.ndarray]) -> bool:
 def _rescaled(picture: Picture, source: np.dtype, dtype: np.dtype, name: str | None) -> Picture:
     """To look the same in `dtype`, but still unrounded. `name` is the format's, if it is what forces the change."""
     by_type = source.kind != "f" and source.itemsize <= 2 and (source.kind == "u" or dtype.kind == "f")
-    span = Span(0, np.iinfo(source).max, 1) if by_type else Span.of(picture.pages, False)
+    span = Span(0, np.iinfo(source).max, 1) if by_type else Span.for_picture(picture)
     remark = f"{name} cannot hold {source}: {span.black:g}..{span.white:g} was scaled to {8 * dtype.itemsize} bits"
-    metadata = picture.metadata
+    metadata, clipped = picture.metadata, [] if by_type else span.clipping_warning(picture.pages, False, dtype)
     return replace(
         picture,
         pages=[rescaled(page, span, dtype, False, unrounded=True) for page in picture.pages],
         metadata=metadata if calibration.is_calibrated(metadata) else calibration.for_other_values(metadata),
-        warnings=picture.warnings + [remark] * bool(name and dtype.kind != "f"),
+        warnings=picture.warnings + [remark] * bool(name and dtype.kind != "f") + clipped,
     )
 
 

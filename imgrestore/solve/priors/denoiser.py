@@ -65,9 +65,9 @@ def _from_like_patches(
     return change * (np.float32(_PATCH_SHARE) * np.minimum(relative, 1))
 
 
-def with_counts_kept(given: np.ndarray, clean: np.ndarray) -> np.ndarray:
+def with_counts_kept(given: np.ndarray, clean: np.ndarray, scale: float = 1) -> np.ndarray:
     """The noise of a few photons is lopsided, and the network takes some of their light for it."""
-    return clean + np.stack([gaussian(plane, _BROAD) for plane in given - clean])
+    return clean + np.stack([gaussian(plane, _BROAD * scale) for plane in given - clean])
 
 
 def denoise(
