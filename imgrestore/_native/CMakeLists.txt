@@ -1,8 +1,11 @@
 cmake_minimum_required(VERSION 3.26...3.31)
+if(CMAKE_SYSTEM_NAME STREQUAL "Windows" OR (CMAKE_HOST_WIN32 AND NOT DEFINED ENV{CXX}))
+  set(CMAKE_TOOLCHAIN_FILE "${CMAKE_CURRENT_LIST_DIR}/zig.cmake")
+endif()
 project(imgrestore_native LANGUAGES CXX)
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  message(FATAL_ERROR "imgrestore needs GCC or Clang: its loops use their vector extensions")
+  message(FATAL_ERROR "imgrestore needs GCC or Clang for their vector extensions: install one, or on Windows unset CXX")
 endif()
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)

@@ -9,6 +9,9 @@
 
 #include <algorithm>
 #include <stdexcept>
+#ifdef HAS_X86_LOOPS
+#include <cpuid.h>
+#endif
 
 #include "loops.hpp"
 #include "modulus.hpp"
@@ -33,10 +36,16 @@ using Unlocked = nb::gil_scoped_release;
 std::vector<std::pair<std::string, const Loops*>> supported() {
     std::vector<std::pair<std::string, const Loops*>> sets = {{"baseline", &baseline::loops}};
 #ifdef HAS_X86_LOOPS
-    __builtin_cpu_init();
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) sets.emplace_back("avx2", &avx2::loops);
-    if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
-        sets.emplace_back("avx512", &avx512::loops);
+    // Not __builtin_cpu_supports, whose table Clang's runtime for Windows may lack.
+    unsigned unused, basic = 0, extended = 0, saved = 0;
+    __get_cpuid(1, &unused, &unused, &basic, &unused);
+    __get_cpuid_count(7, 0, &unused, &extended, &unused, &unused);
+    // Which registers the operating system saves between threads.
+    if (basic & bit_OSXSAVE) __asm__("xgetbv" : "=a"(saved), "=d"(unused) : "c"(0));
+    auto has = [](unsigned flags, unsigned wanted) { return (flags & wanted) == wanted; };
+    if (!has(basic, bit_FMA) || !has(extended, bit_AVX2) || !has(saved, 0x06)) return sets;
+    sets.emplace_back("avx2", &avx2::loops);
+    if (has(extended, bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL) && has(saved, 0xE6)) sets.emplace_back("avx512", &avx512::loops);
 #endif
     return sets;
 }
@@ -163,7 +172,7 @@ template <class T> void sweep(Dense<const T, 3> frames, Dense<T, 5> filters, flo
 }  // namespace
 
 // ONNX Runtime looks for this name in a library of operators.
-extern "C" __attribute__((visibility("default"))) void* RegisterCustomOps(void* options, const runtime::ApiBase* base) {
+extern "C" NB_EXPORT void* RegisterCustomOps(void* options, const runtime::ApiBase* base) {
     return runtime::register_operators(options, *base, loops);
 }
 

@@ -193,11 +193,19 @@ void separable_as(const Image& source, const Image& target, const Band& down, co
     }
 }
 
+#include "stretching.hpp"
+
 void separable(const Image& source, const Image& target, const Band& down, const Band& across, bool accumulate) {
     const auto [begin, end] = sliding_part(across, target.cols);
     if (source.type == Type::f32 && target.type == Type::f32 && 8 * (end - begin) > 7 * target.cols &&
         source.cols >= LANES && source.cols < 2 * target.cols)
         return sliding(source, target, down, across, begin, end, accumulate);
+#if defined(__AVX2__)
+    if (source.type == Type::u8 && target.type == Type::u8 && !accumulate && source.channels <= 4 && down.taps == across.taps && target.cols > source.cols) {
+        if (down.taps == 4 && enlarge_bytes<4>(source, target, down, across)) return;
+        if (down.taps == 6 && enlarge_bytes<6>(source, target, down, across)) return;
+    }
+#endif
     with_type(source.type, [&](auto in) {
         with_type(target.type, [&](auto out) { separable_as<decltype(in), decltype(out)>(source, target, down, across, accumulate); });
     });

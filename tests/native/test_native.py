@@ -149,6 +149,23 @@ def test_shapes_are_checked_at_the_boundary():
         )
 
 
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+@pytest.mark.parametrize("taps", [4, 6])
+@pytest.mark.parametrize("columns", [151, 300, 901])
+def test_enlarging_bytes_rounds_and_clips(channels, taps, columns):
+    image, (down, left), (across, right) = (
+        noise((9, 150, channels), np.uint8),
+        random_band(9, 20, taps),
+        random_band(150, columns, taps),
+    )
+    # Weights of both signs and a large gain send values past both ends of the range.
+    down, left = down._replace(weights=9 * down.weights - 9 / (2 * taps)), 9 * left - 9 / (2 * taps) * (left != 0)
+    expected = np.einsum("ij,jkc,lk->ilc", 4 * left, image, right, optimize=True)
+    result = apply_bands(image, down._replace(weights=4 * down.weights), across, np.empty(expected.shape, np.uint8))
+    assert expected.min() < 0 < 255 < expected.max()
+    np.testing.assert_allclose(result, expected.clip(0, 255), atol=0.51)
+
+
 @pytest.mark.parametrize("taps", [1, 4, 9, 23])
 def test_separable_as_a_plain_filter(taps):
     image, weights = noise((30, 75), np.float32), noise(2 * taps + 1, float, 1) / taps

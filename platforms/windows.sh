@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# Builds the wheel for Windows on x86-64, and tests it under Wine.
+platform=windows
+source "$(dirname "$0")/common.sh"
+require "Debian's wine and wine64" wine
+
+export WINEPREFIX=$work/wine WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml="
+export WINEPATH="Z:$work/python;Z:$work/python/Library/bin"
+
+# Wine's Python cannot start on a file or a closed stream, so it gets pipes.
+emulated() {
+    : | wine "$work/python/python.exe" "$@" 2>&1 | cat
+}
+
+make_pythons win-64
+# Wine 8 cannot serve this module.
+rm -f "$work/python/DLLs/_wmi.pyd"
+[ -d "$WINEPREFIX" ] || wine winecfg -v win10
+
+host_pip install "$(grep -o 'ziglang==[0-9.]*' pyproject.toml)"
+SETUPTOOLS_EXT_SUFFIX=.cp312-win_amd64.pyd build_wheel win-amd64 CMAKE_SYSTEM_NAME=Windows CMAKE_SYSTEM_PROCESSOR=AMD64 \
+    Python_INCLUDE_DIR="$work/python/include" Python_LIBRARY="$work/python/libs/python312.lib" \
+    Python_SABI_LIBRARY="$work/python/libs/python3.lib"
+
+wheel=$(echo "$work"/dist/*.whl)
+emulated -m ensurepip
+emulated -m pip install --quiet --no-compile "Z:$wheel[video]" pytest hypothesis
+emulated -m pip install --quiet --no-deps --force-reinstall "Z:$wheel"
+run_checks tests/formats/test_atomic.py tests/formats/test_writing.py "$@"
