@@ -6,7 +6,7 @@ LOWEST := build/lowest
 WHEEL := build/wheel
 NATIVE := pyproject.toml $(wildcard imgrestore/_native/*.?pp) imgrestore/_native/CMakeLists.txt
 
-.PHONY: demo test test-lowest test-training test-gpu lint bench quality gallery wheel clean
+.PHONY: demo test test-lowest test-training test-gpu test-windows test-arm lint bench quality gallery wheel clean
 
 demo: $(VENV)/with-video
 	$(BIN)/imgrestore superres sample_images/burst -o $(OUT)/superres.png --scale 2 --report $(OUT)/report.html --overwrite
@@ -30,6 +30,13 @@ test-training: $(VENV)/with-dev $(VENV)/with-train
 test-gpu: $(VENV)/with-dev $(VENV)/with-gpu
 	$(BIN)/python -m imgrestore superres sample_images/burst -o $(OUT)/gpu.png --scale 2 --device gpu --overwrite
 	$(BIN)/pytest tests/learned/test_devices.py
+
+# Each builds that platform's wheel and tests it under emulation. See docs/platforms.md for what they need.
+test-windows:
+	platforms/windows.sh
+
+test-arm:
+	platforms/arm.sh
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

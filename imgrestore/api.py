@@ -1,13 +1,12 @@
 """The public functions. Their options are named as the command's flags; they never print.
 
-Images are `(rows, columns)` or `(rows, columns, channels)`, of any integer or float type. The last of two or
-four channels is opacity unless `alpha=False`. `jobs` limits the threads, and never changes the result.
-`device` is where the networks run: "auto", "cpu" or "gpu".
+Images are arrays of `(rows, columns)` or `(rows, columns, channels)`, of any integer or float type; earlier results;
+or paths. The last of two or four channels is opacity unless `alpha=False`. `jobs` limits the threads, and never changes
+the result. `device` is where the networks run: "auto", "cpu" or "gpu".
 """
 
 import itertools
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,20 +18,21 @@ from .batch.solving import Solver, frames_of
 from .core.errors import InputError, UsageError, require_choice, whole_numbers
 from .core.findings import FaintCounts, Finding
 from .core.parallel import Progress, made_within, no_progress, threads
-from .core.pixels import as_image, cast, has_alpha
-from .evaluate.metrics import Scores, score
+from .core.pixels import cast, has_alpha
+from .evaluate.changes import Comparison, changes
+from .evaluate.metrics import score
 from .formats.atomic import refuse_existing
 from .formats.catalogue import extension_of, format_for
 from .formats.convert.counts import denoising_needs_floats, holds_faint_counts, rounding_loses_light
 from .formats.convert.depth import DEPTHS
 from .formats.convert.gaps import with_gaps_as_nan, with_masks_as_alpha
 from .formats.inputs.bursts import read_burst, refuse_mixed_channels
+from .formats.inputs.images import frames_in, is_path, items_of, one_picture, read_and_warn, warn
 from .formats.inputs.paths import frame_files
 from .formats.inputs.psfs import PsfLike, applied_psfs, asks_for_local, resolve_psfs
 from .formats.inputs.sensor_frames import SensorInput, read_sensor_frames
 from .formats.limits import MAX_PIXELS, require_pixels
 from .formats.picture import ALL_PAGES, Picture
-from .formats.reading import read_picture
 from .formats.request import Request
 from .formats.tables.shifts import read_shifts
 from .formats.writing import write_picture
@@ -49,12 +49,13 @@ from .resample.rotation import Colour, Rotation
 from .solve.options import Options
 
 PathLike = str | os.PathLike[str]
+Image = ArrayLike | PathLike
 Psfs = PsfLike | Sequence[PsfLike]
 Shifts = PathLike | ArrayLike | Sequence[Motion] | None
 
 
 def zoom(
-    image: ArrayLike,
+    image: Image,
     *,
     scale: float | tuple[float, float] | None = None,
     size: tuple[int, int] | None = None,
@@ -74,18 +75,16 @@ def zoom(
     if size is not None:
         whole_numbers("size", size, 2)
     across, down = np.broadcast_to(1 if scale is None else scale, 2).tolist()
-    how, pixels = (
-        Zoom(None if scale is None else (across, down), size, width, height, method, grid, linear),
-        as_image(image),
-    )
-    require_pixels(*how.shape_for(pixels.shape), max_pixels, "the result")
-    _warn_of(how.unused_options(pixels.shape))
+    how = Zoom(None if scale is None else (across, down), size, width, height, method, grid, linear)
+    picture = one_picture(image, alpha, max_pixels=max_pixels)
+    require_pixels(*how.shape_for(picture.pages[0].shape), max_pixels, "the result")
+    _warn_of(how.unused_options(picture.pages[0].shape))
     with threads(jobs), on_device(device):
-        return how.apply(pixels, alpha)
+        return how.apply(picture.pages[0], picture.alpha, compression=picture.compression)
 
 
 def rotate(
-    image: ArrayLike,
+    image: Image,
     *,
     angle: float,
     method: str = "spline3",
@@ -99,12 +98,13 @@ def rotate(
     how = Rotation(angle, method, canvas, background, linear)
     _warn_of(how.unused_options())
     with threads(jobs):
-        return how.apply(as_image(image), alpha)
+        picture = one_picture(image, alpha)
+        return how.apply(picture.pages[0], picture.alpha)
 
 
 def _warn_of(findings: Iterable[Finding]) -> None:
     for finding in findings:
-        warnings.warn(worded(finding), stacklevel=3)
+        warn(worded(finding))
 
 
 def superres(
@@ -197,6 +197,7 @@ def restore(
     if (
         not stack
         and isinstance(image, list | tuple)
+        and not hasattr(image, "__array__")
         and image
         and np.ndim(image[0]) > 1
         and isinstance(image[0], np.ndarray)
@@ -220,11 +221,19 @@ def restore(
     )
     solver = _solver(pipeline, options, linear_output, dark=dark, flat=flat, mask=mask)
     with on_device(device):
-        return _fuse(image if stack else [image], solver, shifts, names, alpha, jobs, progress)
+        return _fuse(
+            image if stack or is_path(image) else one_picture(image, alpha).pages,
+            solver,
+            shifts,
+            names,
+            alpha,
+            jobs,
+            progress,
+        )
 
 
 def superres_sequence(
-    frames: Iterable[ArrayLike],
+    frames: Iterable[Image] | PathLike,
     *,
     scale: float,
     effort: str = "full",
@@ -238,13 +247,10 @@ def superres_sequence(
 
     Frames are read only a few ahead of the results, so there may be any number.
     """
-    if isinstance(frames, str | os.PathLike):
-        raise UsageError("give frames, not a file's name; read_frames returns those of a file")
     sequence.require_scale(scale)
     options = Options(method=SUPERRES.method("auto"), scale=scale, effort=effort, noise=_noise(noise), roi=_roi(roi))
     sequence.require_sequence(options)
-    images = (as_image(frame, f"frame {index}") for index, frame in enumerate(frames))
-    results = _restored_frames(images, options, alpha)
+    results = _restored_frames(frames_in(frames), options, alpha)
     return made_within(lambda: on_device(device), made_within(lambda: threads(jobs), results))
 
 
@@ -256,7 +262,7 @@ def _restored_frames(images: Iterator[np.ndarray], options: Options, alpha: bool
 
 
 def restore_sequence(
-    frames: Iterable[ArrayLike],
+    frames: Iterable[Image] | PathLike,
     *,
     effort: str = "full",
     noise: float | str = "auto",
@@ -290,19 +296,12 @@ def _noise(noise: float | str) -> float | None:
     return float(noise)
 
 
-def _read(path: str, request: Request) -> Picture:
-    picture = read_picture(path, request)
-    for warning in picture.warnings:
-        warnings.warn(f"{path}: {warning}", stacklevel=3)
-    return picture
-
-
 def _frames_in_files(inputs: Sequence[PathLike], solver: Solver) -> tuple[list[Picture], list[str]]:
     # A flow that covered only a window could not be handed back in the frames' coordinates.
     region = None if solver.options.motion == "flow" else solver.options.roi
 
     def read_one(path: str, pages: slice, count: int) -> Picture:
-        picture = _read(path, Request(pages, mosaic=True, region=region if count == 1 else None))
+        picture = read_and_warn(path, Request(pages, mosaic=True, region=region if count == 1 else None))
         refuse_mixed_channels(picture, pages)
         return with_gaps_as_nan(picture)
 
@@ -316,14 +315,13 @@ def _frames(given: Any, solver: Solver, alpha: bool | None) -> tuple[list[Pictur
     """With their names, if they come from files."""
     if isinstance(given, np.ndarray) and given.ndim == 3 and given.shape[2] <= 4:
         raise UsageError(f"an array of shape {given.shape} looks like one colour image; give a list of frames")
-    items: list[Any] = [given] if isinstance(given, str | os.PathLike) else list(given)
+    items: list[Any] = list(items_of(given))
     if not items:
         raise InputError("there are no frames")
-    if all(isinstance(item, str | os.PathLike) for item in items):
+    if all(map(is_path, items)):
         frames, names = _frames_in_files(items, solver)
         return [replace(frame, alpha=frame.alpha if alpha is None else alpha) for frame in frames], names
-    images = [as_image(item, f"frame {index}") for index, item in enumerate(items)]
-    return [Picture([image], has_alpha(image, alpha)) for image in images], None
+    return [Picture([image], has_alpha(image, alpha)) for image in frames_in(items)], None
 
 
 def _motions(shifts: Any, names: Sequence[str] | None) -> Sequence[Motion] | None:
@@ -361,7 +359,7 @@ def _fuse(
 
 
 def degrade(
-    image: ArrayLike,
+    image: Image,
     *,
     frames: int = 1,
     scale: float = 1,
@@ -399,31 +397,34 @@ def degrade(
         frames=frames, scale=scale, sensor=sensor, impulses=impulses, seed=seed, transfer=transfer, shake=shake, **given
     )
     with threads(jobs):
-        return simulate(as_image(image), how, alpha=alpha)
+        picture = one_picture(image, alpha)
+        return simulate(picture.pages[0], how, alpha=picture.alpha)
 
 
 def compare(
-    reference: ArrayLike,
-    result: ArrayLike,
+    reference: Image,
+    result: Image,
     *,
-    degraded: ArrayLike | None = None,
+    degraded: Image | None = None,
     border: int = 0,
     luma: bool = False,
     data_range: float | None = None,
     alpha: bool | None = None,
-) -> Scores:
-    """MSE, SNR, PSNR and SSIM of `result` and, given the `degraded` image that it came from, ISNR."""
-    images = as_image(reference, "the reference"), as_image(result, "the result")
-    source = None if degraded is None else as_image(degraded, "the degraded image")
-    return score(*images, degraded=source, border=border, luma=luma, data_range=data_range, alpha=alpha)
+) -> Comparison:
+    """MSE, SNR, PSNR and SSIM of `result` and, given the `degraded` image that it came from, ISNR.
+
+    It also counts the pixels that have `changed`, and gives their `max_error` and the `box` around them.
+    """
+    pictures = one_picture(reference, alpha, "the reference"), one_picture(result, alpha, "the result")
+    images, alpha = [picture.pages[0] for picture in pictures], any(picture.alpha for picture in pictures)
+    source = None if degraded is None else one_picture(degraded, alpha, "the degraded image").pages[0]
+    scores = score(*images, degraded=source, border=border, luma=luma, data_range=data_range, alpha=alpha)
+    return Comparison.of(scores, changes(*images, border=border, luma=luma, alpha=alpha))
 
 
 def read(path: PathLike, *, max_pixels: float = MAX_PIXELS) -> np.ndarray:
     """The pixels of a still image: upright, at full depth, as a viewer shows them."""
-    pages = with_masks_as_alpha(_read(os.fspath(path), Request(max_pixels=max_pixels))).pages
-    if len(pages) > 1:
-        raise InputError(f"{os.fspath(path)}: it has {len(pages)} pages; read_frames returns them all")
-    return pages[0]
+    return one_picture(os.fspath(path), max_pixels=max_pixels).pages[0]
 
 
 def read_frames(*inputs: PathLike, range: slice = ALL_PAGES, max_pixels: float = MAX_PIXELS) -> list[np.ndarray]:
@@ -433,13 +434,15 @@ def read_frames(*inputs: PathLike, range: slice = ALL_PAGES, max_pixels: float =
     paths = frame_files([os.fspath(given) for given in inputs])
     files, pages = (ALL_PAGES, range) if len(paths) == 1 else (range, ALL_PAGES)
     return [
-        page for path in paths[files] for page in with_masks_as_alpha(_read(path, Request(pages, max_pixels))).pages
+        page
+        for path in paths[files]
+        for page in with_masks_as_alpha(read_and_warn(path, Request(pages, max_pixels))).pages
     ]
 
 
 def write(
     path: PathLike,
-    image: ArrayLike,
+    image: Image,
     *,
     depth: int | str | None = None,
     quality: int | None = None,
@@ -447,12 +450,12 @@ def write(
     overwrite: bool = False,
 ) -> None:
     """Write in the format that the extension names. What that format cannot hold is converted, with a warning."""
-    name, page = os.fspath(path), as_image(image)
+    name, given = os.fspath(path), one_picture(image, alpha)
     refuse_existing(name, overwrite)
     if quality is not None and not 1 <= quality <= 100:
         raise UsageError(f"quality must be from 1 to 100, not {quality}")
     if depth is not None:
         require_choice("depth", str(depth), tuple(DEPTHS))
-    picture, target = Picture([page], has_alpha(page, alpha)), format_for(extension_of(name))
+    picture, target = Picture(given.pages, given.alpha), format_for(extension_of(name))
     for warning in write_picture(name, picture, target, quality=quality, dtype=DEPTHS.get(str(depth)))[1]:
-        warnings.warn(f"{name}: {warning}", stacklevel=2)
+        warn(f"{name}: {warning}")

@@ -5,7 +5,7 @@ source "$(dirname "$0")/common.sh"
 require "Debian's qemu-user and g++-aarch64-linux-gnu" qemu-aarch64 aarch64-linux-gnu-g++
 
 emulated() {
-    PYTHONPATH=$work/packages qemu-aarch64 -cpu neoverse-n1 -L "$work/root" "$work/python/bin/python3.12" "$@"
+    PYTHONPATH=$work/packages QEMU_CPU=neoverse-n1 qemu-aarch64 -L "$work/root" "$work/python/bin/python3.12" "$@"
 }
 
 make_pythons linux-aarch64

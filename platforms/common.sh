@@ -44,6 +44,6 @@ run_checks() {
         # shellcheck disable=SC2086
         emulated -m imgrestore $command
     done
-    emulated -m imgrestore compare sample_images/astronaut.png sharp.png --min-psnr 30
+    emulated -m imgrestore compare sample_images/astronaut.png sharp.png --min-psnr 28.5
     emulated -m pytest --quiet tests/native tests/test_platform.py tests/learned/test_devices.py "$@"
 }

@@ -29,7 +29,7 @@ add_loops(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
    AND NOT IMGRESTORE_BASELINE_ONLY)
   add_loops(avx2 -mavx2 -mfma)
-  add_loops(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma)
+  add_loops(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma ${WIDE_REGISTERS})
   target_compile_definitions(loops PRIVATE HAS_X86_LOOPS)
 endif()
 

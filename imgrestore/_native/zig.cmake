@@ -12,6 +12,8 @@ if(NOT DEFINED ENV{IMGRESTORE_ZIG})
 endif()
 # Without a target, Zig would compile everything for this very processor.
 set(CMAKE_CXX_COMPILER "$ENV{IMGRESTORE_ZIG}" c++ -target x86_64-windows-gnu)
+# Other compilers take this to go without saying.
+set(WIDE_REGISTERS -mevex512)
 set(CMAKE_RC_COMPILER "$ENV{IMGRESTORE_ZIG}")
 set(CMAKE_CXX_ARCHIVE_CREATE "\"$ENV{IMGRESTORE_ZIG}\" ar rcs <TARGET> <OBJECTS>")
 set(CMAKE_CXX_ARCHIVE_FINISH "")

@@ -10,6 +10,7 @@ import os
 import queue
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..core.errors import InputError, import_extra
@@ -166,5 +167,6 @@ def share_on_cluster(
         return
     for group in (jobs[start : start + _JOBS_CLAIMED] for start in range(0, len(jobs), _JOBS_CLAIMED)):
         with operation.shared(group, options) as (part, parts, whole):
-            run_on_cluster(part, parts, options, _counting(show, len(parts)), address, threads_each)
+            unhashed = replace(options, provenance=None)
+            run_on_cluster(part, parts, unhashed, _counting(show, len(parts)), address, threads_each)
             run_on_cluster(whole, group, options, report, address, threads_each)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError, counted
+from ..evaluate.changes import changes
 from ..evaluate.metrics import Pair, heat_map, score
 from ..formats.catalogue import extension_of, format_for
 from ..formats.inputs import paths
@@ -128,7 +129,7 @@ class Scoring:
     def rows(self, pairing: Pairing, diff: str | None, reference: Picture | None = None) -> list[dict[str, Any]]:
         """One row a page; the error maps go to `diff`."""
         paths = [path for path in (pairing.reference, pairing.result, pairing.degraded) if path]
-        triples, scores, errors = None, [], []
+        triples, scores, changed, errors = None, [], [], []
         if not all(map(is_video_file, paths)):
             reference, result = reference or self.read(pairing.reference), self.read(pairing.result)
             sources = self.read(pairing.degraded).pages if pairing.degraded else [None]
@@ -138,6 +139,9 @@ class Scoring:
                 triples, alpha = self._in_step(paths)
             for truth, page, source in triples:
                 scores.append(score(truth, page, degraded=source, alpha=alpha, **self.options))
+                changed.append(
+                    changes(truth, page, border=self.options["border"], luma=self.options["luma"], alpha=alpha)
+                )
                 if diff:
                     errors.append(Pair(truth, page, luma=self.options["luma"], alpha=alpha).error_map())
         except InputError as error:
@@ -148,8 +152,9 @@ class Scoring:
         return [
             {"name": name, "reference": pairing.reference}
             | found._asdict()
+            | change._asdict()
             | {"identical": found.mse == found.lost == 0}
-            for name, found in zip(names, scores, strict=True)
+            for name, found, change in zip(names, scores, changed, strict=True)
         ]
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError, UsageError
+from ..core.places import identity, real_name
 from ..formats.atomic import refuse_existing
 from ..formats.catalogue import (
     VIDEO_EXTENSIONS,
@@ -117,7 +118,7 @@ class _FileJobs(Sequence[Job]):
 
 
 def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> Sequence[Job]:
-    found = paths.expand(inputs, recursive=recursive, avoid=os.path.realpath(to.output))
+    found = paths.expand(inputs, recursive=recursive, avoid=real_name(to.output))
     jobs = _FileJobs(dict.fromkeys(found) if len(inputs) > 1 else found, to)
     # A folder's results go to a folder, even if it holds one image and the output's name has a dot.
     names_a_file = is_image_name(to.output) or to.output == STANDARD_STREAM or not Path(inputs[0]).is_dir()
@@ -135,7 +136,7 @@ def _fused_extension(first_frame: str) -> str:
 
 
 def one_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
-    sources = tuple(paths.frame_files(inputs, recursive=recursive, avoid=os.path.realpath(to.output)))
+    sources = tuple(paths.frame_files(inputs, recursive=recursive, avoid=real_name(to.output)))
     if not to.is_folder:
         return [to.file_job(sources)]
     stem = _split(Path(sources[0]).name)[0] if len(sources) == 1 else Path(sources[0]).absolute().parent.name
@@ -164,9 +165,7 @@ def bursts_among(inputs: Sequence[str], to: Destination, recursive: bool) -> Ite
     for given in inputs:
         places = paths.matches(given) if paths.is_pattern(given) else [given]
         found = [
-            burst
-            for place in places
-            for burst in _bursts_in(place, "", recursive, os.path.realpath(to.output), top=True)
+            burst for place in places for burst in _bursts_in(place, "", recursive, real_name(to.output), top=True)
         ]
         if not found:
             raise InputError(f"{given}: no bursts found")
@@ -183,7 +182,7 @@ def _refuse_shared_names(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[
     claimed: dict[str, Job] = {}
     for job in jobs:
         for path in outputs(job):
-            if earlier := claimed.get(real := os.path.realpath(path)):
+            if earlier := claimed.get(real := real_name(path)):
                 makers = "two outputs" if earlier is job else f"{earlier.label} and {job.label}"
                 raise UsageError(f"{makers} would both be written to {path}")
             claimed[real] = job
@@ -195,15 +194,15 @@ def refuse_clashes(
     """No result may replace an input or another result, whatever the flags."""
     hashes, existing = array("q"), {}
     for path in (path for job in jobs for path in outputs(job)):
-        hashes.append(hash(real := os.path.realpath(path)))
+        hashes.append(hash(real_name(path)))
         if path != STANDARD_STREAM and Path(path).exists():
-            existing[real] = path
+            existing[identity(path)] = path
     # Hashes cost a long batch no memory; only if one repeats are the names themselves compared.
     if not np.diff(np.sort(hashes)).all():
         _refuse_shared_names(jobs, outputs)
     inputs = itertools.chain(other_inputs, (source for job in jobs for source in job.sources))
-    for source in map(os.path.realpath, inputs if existing else ()):
-        if source in existing:
+    for source in map(identity, inputs if existing else ()):
+        if source and source in existing:
             raise UsageError(
                 f"{existing[source]} is an input, which not even --overwrite replaces; choose another output"
             )

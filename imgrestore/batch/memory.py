@@ -1,8 +1,9 @@
 """Lets only as many jobs run at once as fit in memory."""
 
 import threading
+from functools import cached_property
 
-from ..formats.limits import Memory, available_memory
+from ..formats.limits import WORTH_CHECKING, Memory, available_memory
 
 _SHARE = 0.5
 """Of the free memory. Needs are estimates, and other programs want some too."""
@@ -13,15 +14,21 @@ class MemoryBudget:
 
     def __init__(self, limit: Memory | None = None) -> None:
         """`limit` counts where it is less than what is free."""
-        free = Memory(available_memory())
-        self.limit = min(free, limit or free)
+        self.given = limit
         self._held: list[float] = []
         self._changed = threading.Condition()
 
+    @cached_property
+    def limit(self) -> Memory:
+        free = Memory(available_memory())
+        return min(free, self.given or free)
+
     def acquire(self, amount: float) -> None:
-        self.limit.require(amount)
         with self._changed:
-            self._changed.wait_for(lambda: not self._held or sum(self._held) + amount <= _SHARE * self.limit.amount)
+            if self.given or sum(self._held) + amount > WORTH_CHECKING:
+                self.limit.require(amount)
+                room = _SHARE * self.limit.amount
+                self._changed.wait_for(lambda: not self._held or sum(self._held) + amount <= room)
             self._held.append(amount)
 
     def release(self, amount: float) -> None:

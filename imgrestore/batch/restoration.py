@@ -1,12 +1,16 @@
 """`restore` and `superres` as operations on files."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
+from .. import __version__
+from ..core.errors import counted
 from ..core.notes import Note, warning
 from ..core.parallel import Progress, part_of
+from ..core.provenance import Provenance
 from ..formats.atomic import write_text
 from ..formats.convert.counts import holds_faint_counts
 from ..formats.inputs.bursts import read_burst, refuse_mixed_channels
@@ -20,6 +24,7 @@ from ..formats.tables.shifts import read_shifts, write_shifts
 from ..metadata.change import Change
 from ..metadata.geometry import as_stack
 from ..metadata.pieces import followed
+from ..metadata.record import Fusion
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import FrameReport, Inspection, Restored
 from ..solve.options import Options
@@ -29,6 +34,8 @@ from .solving import Solver, frames_of
 from .work import MOST_NAMED, Details, Files, Need
 
 _SOLVER_BYTES = 300e6
+_Solved = tuple[Restored, Picture, Callable[[Provenance], str] | None]
+"""With what makes the report, once the files are known."""
 
 
 def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
@@ -59,6 +66,16 @@ def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
         "coverage": result.coverage,
         "frames": frames,
     }
+
+
+def _fusion(result: Restored, options: Options) -> Fusion:
+    used = sum(frame.used for frame in result.frames)
+    history = (
+        f"imgrestore {__version__} fused {used} of {counted(len(result.frames), 'frame')}",
+        f"method {options.method.spec}, scale {options.scale:g}, reference frame {result.reference}",
+        f"noise {result.noise:.4g}, PSF {Path(result.psf.label).name}",
+    )
+    return Fusion(used, (*history, *([f"region {','.join(map(str, options.roi))}"] if options.roi else ())))
 
 
 def _left_out(result: Restored) -> Iterator[Note]:
@@ -128,11 +145,13 @@ class RestoreFiles:
 
     def _solve(
         self, frames: list[Picture], names: list[str], files: Files, progress: Progress, *, shown: bool = True
-    ) -> tuple[Restored, Picture]:
+    ) -> _Solved:
         motions = None
         if self.shifts:
             beside = Path(files.job.sources[0]).parent / self.shifts
-            motions = read_shifts(str(beside) if files.job.relative and beside.is_file() else self.shifts, names)
+            path = str(beside) if files.job.relative and beside.is_file() else self.shifts
+            files.hash_inputs([path])
+            motions = read_shifts(path, names)
         to_fits = files.format_of(frames[0]).name == "fits"
         solver = Solver(
             self.pipeline,
@@ -147,26 +166,22 @@ class RestoreFiles:
             frames, names, motions, progress, inspections.append if self.report and shown else None
         )
         files.warnings += [*result.warnings, *_left_out(result)]
-        if self.report and inspections:
-            from ..evaluate.findings import findings_page
+        if not inspections:
+            return result, picture, None
+        from ..evaluate.findings import findings_page
 
-            title, recorded = display_name(files.job.label), solver.as_recorded(frames, result.reference)
-            page = findings_page(
-                title, result, recorded, inspections[0], self.options, files.warnings, picture.alpha, encoded
-            )
-            write_text(self._side_file(self.report, files.job, ".html"), page)
-        return result, picture
+        title, recorded = display_name(files.job.label), solver.as_recorded(frames, result.reference)
+        page = partial(findings_page, title, result, recorded, inspections[0], self.options, [*files.warnings])
+        return result, picture, partial(page, picture.alpha, encoded)
 
-    def _restore_each(
-        self, stack: Picture, names: list[str], files: Files, progress: Progress
-    ) -> tuple[Restored, Picture]:
+    def _restore_each(self, stack: Picture, names: list[str], files: Files, progress: Progress) -> _Solved:
         """What was found in the first page, and all the pages with the metadata of their stack."""
         solved = [
             self._solve([frame], [name], files, part_of(progress, index, len(names)), shown=index == 0)
             for index, (frame, name) in enumerate(zip(frames_of([stack]), names, strict=True))
         ]
-        (result, first), pages = solved[0], [picture.pages[0] for _, picture in solved]
-        return result, replace(first, pages=pages, metadata=as_stack(first.metadata, stack.metadata))
+        (result, first, page), pages = solved[0], [picture.pages[0] for _, picture, _ in solved]
+        return result, replace(first, pages=pages, metadata=as_stack(first.metadata, stack.metadata)), page
 
     def run(self, files: Files, progress: Progress) -> Details:
         progress("reading", 0)
@@ -175,11 +190,11 @@ class RestoreFiles:
             # The result then stays unrounded until it is written.
             pictures = [replace(each, stored_type=each.stored_type or each.pages[0].dtype) for each in pictures]
         if not self.pipeline.fuses:
-            result, picture = self._restore_each(pictures[0], names, files, progress)
+            result, picture, report = self._restore_each(pictures[0], names, files, progress)
         else:
             for each in pictures:
                 refuse_mixed_channels(each, files.options.pages if len(files.job.sources) == 1 else ALL_PAGES)
-            result, picture = self._solve(frames_of(pictures), names, files, progress)
+            result, picture, report = self._solve(frames_of(pictures), names, files, progress)
         picture = files.from_unrounded(picture, [page for each in pictures for page in each.pages])
         x, y, *_ = self.options.roi or (0, 0)
         inset = 0.5 - 0.5 / self.options.scale if self.options.sensor == "point" else 0
@@ -189,7 +204,15 @@ class RestoreFiles:
         progress("writing", 1)
         picture = files.with_light_kept(picture)
         self._save_findings(result, files)
-        files.write(picture)
+        if self.pipeline.fuses:
+            picture.metadata = replace(picture.metadata, fusion=_fusion(result, self.options))
+
+        def write_report() -> None:
+            if self.report and report and files.provenance:
+                files.hash_outputs(self.outputs(files.job)[:-2])
+                write_text(self._side_file(self.report, files.job, ".html"), report(files.provenance))
+
+        files.write(picture, before_naming=write_report)
         return size_of(picture) | _findings(result, self.options, fused=self.pipeline.fuses)
 
     def _save_findings(self, result: Restored, files: Files) -> None:

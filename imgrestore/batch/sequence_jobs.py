@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..core.errors import UsageError, counted
+from ..core.places import real_name
 from ..formats.catalogue import WRITTEN_VIDEOS, extension_of, format_for, stem_and_result_extension
 from ..formats.inputs import paths
 from ..formats.reading import STANDARD_STREAM, has_several_frames, is_video_file
@@ -53,7 +54,7 @@ def _among(files: Sequence[str], name: str, folder: Path) -> Iterator[Found]:
 
 def _in_tree(root: str, recursive: bool, to: Destination) -> Iterator[Found]:
     """In a folder that has videos, the stills are taken for posters and the like."""
-    avoid = os.path.realpath(to.output)
+    avoid = real_name(to.output)
     files = list(paths.images_in(root, recursive=recursive, videos=True, avoid=avoid))
     if not files:
         raise paths.nothing_in(root, recursive=recursive)
@@ -63,7 +64,7 @@ def _in_tree(root: str, recursive: bool, to: Destination) -> Iterator[Found]:
         stills = [path for path in inside if path not in videos]
         if len(stills) > 1 and not to.is_folder:
             # The output may be the frames' earlier result.
-            videos = [path for path in videos if os.path.realpath(path) != avoid]
+            videos = [path for path in videos if real_name(path) != avoid]
             if videos:
                 raise UsageError(
                     f"{parent} holds both {len(stills)} stills and {counted(len(videos), 'video')}; name those that "
@@ -77,13 +78,13 @@ def _sequences(inputs: Sequence[str], recursive: bool, to: Destination) -> Itera
     for folder in folders:
         yield from _in_tree(folder, recursive, to)
     named = [given for given in inputs if given not in folders]
-    if files := paths.frame_files(named, avoid=os.path.realpath(to.output)):
+    if files := paths.frame_files(named, avoid=real_name(to.output)):
         yield from _among(files, Path(files[0]).absolute().parent.name, Path())
 
 
 def passed_over(inputs: Sequence[str], to: Destination, recursive: bool, jobs: Sequence[Job]) -> Iterator[str]:
     """A warning for each folder in which there are stills that belong to none of the jobs."""
-    used, avoid = {source for job in jobs for source in job.sources}, os.path.realpath(to.output)
+    used, avoid = {source for job in jobs for source in job.sources}, real_name(to.output)
     for root in (given for given in inputs if Path(given).is_dir()):
         unused = (path for path in paths.images_in(root, recursive=recursive, avoid=avoid) if path not in used)
         for parent, group in itertools.groupby(unused, lambda path: Path(path).parent):

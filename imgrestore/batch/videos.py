@@ -56,7 +56,7 @@ class VideoPlan:
         files.limits.require_result(header, target, None)
         facts = repr((__version__, fingerprint.content, self.effect.settings, self.encoding, files.options.pages))
         self.segments = Segments(target, facts, -(-footage.header.pages // SEGMENT))
-        self.joiner = Joiner(CONTAINERS[extension], self.encoding, source, change.only_scales)
+        self.joiner = Joiner(CONTAINERS[extension], self.encoding, source, change.only_scales, files.options.strip)
 
     def frames_in(self, indices: Sequence[int]) -> range:
         return range(indices[0] * SEGMENT, min((indices[-1] + 1) * SEGMENT, self.source.footage.header.pages))

@@ -3,16 +3,18 @@
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from ..core.errors import OUT_OF_MEMORY, ImgRestoreError, InputError, UsageError, is_out_of_memory
 from ..core.findings import FaintCounts
 from ..core.parallel import Progress, no_progress
+from ..core.provenance import Provenance, digests_of, sha256
 from ..formats.atomic import protecting
 from ..formats.catalogue import FORMATS, Format, extension_of, format_for, is_writable_name
 from ..formats.convert.counts import holds_faint_counts, rounding_loses_light
@@ -25,6 +27,7 @@ from ..formats.reading import display_name, read_picture
 from ..formats.request import Request
 from ..formats.writing import write_picture
 from ..metadata import calibration
+from ..metadata.stripping import stripped
 from ..pipelines.wording import worded
 from .jobs import Job, not_to_replace
 from .memory import MemoryBudget
@@ -43,6 +46,9 @@ class FileOptions:
     max_pixels: float = MAX_PIXELS
     overwrite: bool = False
     skip_existing: bool = False
+    strip: bool = False
+    provenance: Provenance | None = None
+    """If files are to be hashed: the command's options, and the inputs that all its jobs share."""
 
 
 class Need(NamedTuple):
@@ -66,8 +72,20 @@ class Files:
         """The black and white that all of the job's files share, where their type changes."""
         self._warned_of = defaultdict[str, set[str]](set)
         self.written = 0
-        self.limits = Limits(options.max_pixels, budget.limit)
+        self.limits = Limits(options.max_pixels, budget.given)
         self._held: float | None = None
+        self.provenance = options.provenance and options.provenance._replace(inputs={}, outputs={})
+
+    def hash_inputs(self, paths: Iterable[str]) -> None:
+        if self.provenance:
+            self.provenance.inputs.update(digests_of(paths))
+
+    def hash_outputs(self, paths: Iterable[str]) -> None:
+        """Those that have been written, and not yet hashed."""
+        if known := self.provenance:
+            known.outputs.update(
+                digests_of(path for path in paths if path not in known.outputs and Path(path).is_file())
+            )
 
     def _format(self, path: str) -> Format | None:
         return (
@@ -112,7 +130,7 @@ class Files:
         check = (lambda header: self.admit(header, need(header))) if need else None
         request = request or Request(self.options.pages)
         request = replace(request, max_pixels=self.limits.pixels, max_memory=self.limits.memory, check=check)
-        picture = read_picture(path, request)
+        picture = read_picture(path, replace(request, digests=self.provenance and self.provenance.inputs))
         self.warnings += [self._named(path, warning) for warning in picture.warnings]
         return with_gaps_as_nan(with_flags_aside(replace(picture, warnings=[])))
 
@@ -146,11 +164,23 @@ class Files:
             return replace(picture, stored_type=picture.pages[0].dtype)
         return picture
 
-    def write(self, picture: Picture, path: str | None = None) -> None:
-        """At the wanted depth."""
-        path, target = path or self.job.target, self.format_of(picture, path)
-        picture = replace(self.with_light_kept(picture, path), span=self.span)
-        size, warnings = write_picture(path, picture, target, quality=self.options.quality, dtype=self.dtype)
+    def write(
+        self, picture: Picture, path: str | None = None, *, before_naming: Callable[[], None] | None = None
+    ) -> None:
+        """At the wanted depth. `before_naming` is called when the file is complete and hashed, but not yet in place."""
+        name, target = path or self.job.target, self.format_of(picture, path)
+        picture = replace(self.with_light_kept(picture, name), span=self.span)
+        if self.options.strip:
+            picture.metadata = stripped(picture.metadata)
+
+        def finish(stream: BinaryIO) -> None:
+            if self.provenance:
+                self.provenance.outputs[name] = sha256(stream)
+            if before_naming:
+                before_naming()
+
+        quality = self.options.quality
+        size, warnings = write_picture(name, picture, target, quality=quality, dtype=self.dtype, finish=finish)
         self.written += size
         self.warnings += picture.warnings + warnings
 
@@ -204,7 +234,11 @@ def perform(
     files, start = Files(job, options, budget or MemoryBudget()), time.perf_counter()
     try:
         with protecting(not_to_replace(operation.outputs(job), options.overwrite, options.skip_existing)):
+            files.hash_inputs(job.sources)
+            if files.provenance and options.provenance:
+                files.provenance.inputs.update(options.provenance.inputs)
             details = operation.run(files, progress)
+            files.hash_outputs(operation.outputs(job))
     except BrokenPipeError:
         raise
     except Exception as error:
@@ -218,4 +252,5 @@ def perform(
     if files.notes:
         details["notes"] = [*details.get("notes", ()), *map(str, dict.fromkeys(files.notes))]
     details |= {"bytes": files.written, "seconds": round(time.perf_counter() - start, 4)}
+    details |= files.provenance.files() if files.provenance else {}
     return Outcome(job, details, list(dict.fromkeys(files.warnings)))

@@ -50,8 +50,10 @@ def _stop(number: int, frame: object) -> None:
     if atomic := sys.modules.get("imgrestore.formats.atomic"):
         atomic.discard_unfinished()
     os.write(2, b"\x1b[?25h\ninterrupted\n" if os.isatty(2) and not os.environ.get("NO_COLOR") else b"interrupted\n")
-    signal.signal(number, signal.SIG_DFL)
-    signal.raise_signal(number)
+    # On Windows the signal would end the process with status 3, which means that a threshold was missed.
+    if sys.platform != "win32":
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
     # The first process of a container is not ended by a signal that it does not handle.
     os._exit(128 + number)
 

@@ -11,10 +11,12 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..core.errors import OUT_OF_MEMORY, ImgRestoreError, UsageError, is_out_of_memory
+from ..core.errors import OUT_OF_MEMORY, ImgRestoreError, UsageError, is_out_of_memory, noticing_closed_pipes
+from ..core.provenance import options_in_force
 from .console import say
 from .groups import flattened
 from .help import SectionedCommand
+from .options import as_reported
 
 COMMANDS = ("superres", "restore", "zoom", "rotate", "compare", "degrade", "methods", "reproduce")
 _CLOSED_PIPE = 141
@@ -43,8 +45,10 @@ def _guarded(command: Callable[..., int | None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**options: object) -> None:
         try:
-            status = command(**options)
-            sys.stdout.flush()
+            with noticing_closed_pipes():
+                options_in_force.set({"command": command.__name__} | as_reported(options))
+                status = command(**options)
+                sys.stdout.flush()
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             status = _CLOSED_PIPE

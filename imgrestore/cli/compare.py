@@ -49,6 +49,7 @@ def compare(
 
     Examples:
         imgrestore compare truth.png result.png --min-psnr 30
+        imgrestore compare expected.png screenshot.png --max-changed 0
         imgrestore compare photo.png --task superres --report methods.html
     """
     if data_range is not None and not 0 < data_range < float("inf"):

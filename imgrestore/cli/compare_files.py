@@ -8,9 +8,11 @@ from typer import Option
 
 from ..batch.comparison import Pairing, Scoring, pair_up
 from ..batch.jobs import Destination, Job, refuse_clashes
-from ..core.errors import InputError, UsageError
+from ..core.errors import InputError, UsageError, counted
 from ..core.parallel import run_all
+from ..core.provenance import Provenance
 from ..core.table import Column, Table
+from ..evaluate.changes import CHANGE_COLUMNS
 from ..evaluate.metrics import SCORE_COLUMNS
 from ..formats.atomic import refuse_existing, write_text
 from ..formats.picture import Picture
@@ -22,12 +24,22 @@ _MISSED, _MOST_SHOWN = 3, 24
 _FIRST = slice(1)
 
 
+def _box(row: dict[str, Any]) -> str:
+    return ",".join(map(str, row.get("box") or ()))
+
+
 class Gate(NamedTuple):
     degraded: Annotated[
         str | None, Option(metavar="FILE", help="What the results were made from, for ISNR; or a folder.")
     ] = None
     min_psnr: Annotated[float | None, Option(metavar="X", help="End with status 3 if any PSNR is lower.")] = None
     min_ssim: Annotated[float | None, Option(metavar="X", help="End with status 3 if any SSIM is lower.")] = None
+    max_changed: Annotated[
+        int | None, Option(min=0, metavar="N", help="End with status 3 if more pixels than this differ at all.")
+    ] = None
+    max_error: Annotated[
+        float | None, Option(min=0, metavar="E", help="End with status 3 if any value differs by more than this.")
+    ] = None
     diff: Annotated[str | None, Option(metavar="OUT", help="Write error maps: a file, or a folder for several.")] = None
 
     def misses(self, row: dict[str, Any]) -> list[str]:
@@ -36,7 +48,12 @@ class Gate(NamedTuple):
         missed = [
             f"{key.upper()} {row[key]:.5g} is below {floor:g}" for key, floor in floors.items() if not row[key] >= floor
         ]
-        if floors and row["lost"]:
+        where = f"; the changes lie within {_box(row)} (X,Y,W,H)"
+        if self.max_changed is not None and row["changed"] > self.max_changed:
+            missed.append(f"{counted(row['changed'], 'pixel')} changed, above the limit of {self.max_changed}{where}")
+        if self.max_error is not None and row["max_error"] > self.max_error:
+            missed.append(f"the greatest error, {row['max_error']:.5g}, is above {self.max_error:g}{where}")
+        if (floors or self.max_error is not None) and row["lost"]:
             missed.append("it has no data where the reference has")
         return missed
 
@@ -72,7 +89,7 @@ def _map_paths(pairs: list[Pairing], diff: str | None, showing: Showing) -> list
 def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Gate, showing: Showing) -> int:
     if len(images) < 2:
         raise UsageError("give a reference and at least one result, or --task for a bake-off")
-    if any(math.isnan(floor or 0) for floor in (gate.min_psnr, gate.min_ssim)):
+    if any(math.isnan(floor or 0) for floor in (gate.min_psnr, gate.min_ssim, gate.max_error)):
         raise UsageError("a threshold must be a number")
     pairs, missing, unmatched = pair_up(images[0], images[1:], gate.degraded, recursive)
     maps = _map_paths(pairs, gate.diff, showing)
@@ -105,11 +122,15 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
         Column("name", "result"),
         *SCORE_COLUMNS[: 5 if gate.degraded else 4],
         Column("data_range", "data range", "g"),
+        *CHANGE_COLUMNS,
     ]
-    table = Table(columns, [*rows, {"name": "mean"} | means] if len(rows) > 1 and showing.form == "text" else rows)
+    lines = [row | {"box": _box(row)} for row in rows]
+    table = Table(columns, [*lines, {"name": "mean"} | means] if len(rows) > 1 and showing.form == "text" else lines)
+    read = (path for pair in pairs for path in (pair.reference, pair.result, pair.degraded) if path)
+    provenance = showing.provenance(read, (path for path in maps if path and Path(path).is_file()))
     document = {"results": rows, "mean": means, "missing": missing, "unmatched": unmatched, "failed": failed}
     if rows or showing.form != "text":
-        emit(table, showing.form, lambda: document)
+        emit(table, showing.form, lambda: document | provenance.files())
     for problem in problems:
         say(problem)
     if showing.report:
@@ -121,6 +142,7 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
             scoring,
             shared,
             rows,
+            provenance,
         )
     if failed or missing or not rows:
         return 1
@@ -133,7 +155,13 @@ def _mean(values: list[float | None]) -> float | None:
 
 
 def _write_report(
-    path: str, table: Table, pairs: list[Pairing], scoring: Scoring, shared: Picture | None, rows: list[dict[str, Any]]
+    path: str,
+    table: Table,
+    pairs: list[Pairing],
+    scoring: Scoring,
+    shared: Picture | None,
+    rows: list[dict[str, Any]],
+    provenance: Provenance,
 ) -> None:
     """The pictures are those of one reference: of several, the one with the worst result."""
     from ..evaluate.report import Exhibit, comparison_page
@@ -146,4 +174,4 @@ def _write_report(
         results = {pair.result: scoring.read(pair.result, _FIRST).pages[0] for pair in chosen}
         before = scoring.read(chosen[0].degraded, _FIRST).pages[0] if chosen[0].degraded else None
         exhibit = Exhibit(reference.pages[0], before, results)
-    write_text(path, comparison_page(table, exhibit, encoded))
+    write_text(path, comparison_page(table, exhibit, encoded, provenance))

@@ -55,14 +55,12 @@ def compare_methods(
         table = table._replace(
             remarks=[*table.remarks, f"Only the central {side} pixels were used; --crop 0 takes all."]
         )
-    emit(
-        table,
-        showing.form,
-        lambda: {"task": task, "conditions": table.title, "results": table.rows, "skipped": skipped, "failed": failed},
-    )
+    provenance = showing.provenance(paths)
+    document = {"task": task, "conditions": table.title, "results": table.rows, "skipped": skipped, "failed": failed}
+    emit(table, showing.form, lambda: document | provenance.files())
     if showing.report:
         exhibit = Exhibit(
             first.truth, first.before, {row["method"]: results[row["method"]] for row in table.rows}, images[0][1]
         )
-        write_text(showing.report, comparison_page(table, exhibit, encoded))
+        write_text(showing.report, comparison_page(table, exhibit, encoded, provenance))
     return int(bool(failed) or not table.rows)

@@ -9,7 +9,9 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TextIO
 
+from .. import __version__
 from ..core.parallel import Progress, no_progress
+from ..core.provenance import options_in_force
 from ..core.table import Table, shown
 
 
@@ -39,10 +41,14 @@ def _strict(value: Any) -> Any:
 
 
 def print_json(document: Any) -> None:
-    """Infinity and NaN, which JSON lacks, become null."""
+    """With the version and the options. Infinity and NaN, which JSON lacks, become null."""
     import json
 
-    print(json.dumps(_strict(document), indent=2, allow_nan=False))
+    print(
+        json.dumps(
+            _strict({"version": __version__, "options": options_in_force.get()} | document), indent=2, allow_nan=False
+        )
+    )
 
 
 def print_csv(table: Table) -> None:

@@ -9,7 +9,7 @@ _SECTIONS = {
     "Input": "recursive range roi each fields max-pixels",
     "Camera": "sensor transfer bayer dark flat mask",
     "Motion": "motion shifts reference keep moving",
-    "Output": "ext depth quality codec linear-output overwrite skip-existing report save-psf save-shifts",
+    "Output": "ext depth quality codec strip linear-output overwrite skip-existing report save-psf save-shifts",
     "Running": "jobs device shard scheduler json csv verbose quiet help",
 }
 _BAKE_OFF = "task method blind crop"

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from ..core.errors import UsageError
+from ..core.provenance import Provenance, options_in_force
 from ..core.registry import Method, choose
 from ..core.table import Column, Table
 from ..formats.atomic import refuse_existing, write_text
@@ -130,4 +131,4 @@ def methods(
     if report:
         from ..evaluate.report import kernels_page
 
-        write_text(report, kernels_page(fourier, kernels))
+        write_text(report, kernels_page(fourier, kernels, Provenance(options_in_force.get(), {}, {})))

@@ -1,11 +1,13 @@
 """The options that commands share, and the parsing of their values."""
 
 import re
-from typing import Annotated, NamedTuple
+from collections.abc import Iterable
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
 from ..core.errors import UsageError
+from ..core.provenance import Provenance, digests_of, options_in_force
 from ..formats.limits import MAX_PIXELS
 
 Inputs = Annotated[list[str], Argument(metavar="INPUTS...", help="Files, folders, patterns, or - for standard input.")]
@@ -29,6 +31,7 @@ Linear = Annotated[bool, Option("--linear", help="Average in linear light, undoi
 Sensor = Annotated[
     str, Option(metavar="box|point", help="An input pixel is the mean of the output pixels under it, or the first.")
 ]
+_UNREPORTED = ("inputs", "images", "output", "scheduler", "json", "csv", "verbose", "quiet")
 TRANSFER_HELP = "How values relate to light. auto believes the file, and takes an untagged one as it is."
 PSF_FORMS = (
     "none, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE, unsharp:SIGMA,AMOUNT,RADIUS or an image file; "
@@ -60,6 +63,9 @@ class Batch(NamedTuple):
         str | None,
         Option(metavar="NAME", help="For video: h264, hevc, vp9, av1 or ffv1.  [default: h264; hevc if deep]"),
     ] = None
+    strip: Annotated[
+        bool, Option("--strip", help="Drop all metadata that showing the picture does not need, such as GPS.")
+    ] = False
     overwrite: Overwrite = False
     skip_existing: Annotated[bool, Option("--skip-existing", help="Pass over finished outputs, to resume a batch.")] = (
         False
@@ -97,6 +103,16 @@ def frame_range(text: str | None) -> slice:
     return slice(start, stop, step) if found[2] else slice(start, (start or 0) + 1)
 
 
+def as_reported(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's options by their flags' names, without its files and those that cannot change a result."""
+    reported = {"range" if name == "frame_range" else name: value for name, value in options.items()}
+    if reported.get("roi"):
+        reported["roi"] = numbers("roi", reported["roi"], "X,Y,W,H in whole pixels", (4,), whole=True)
+    if isinstance(reported.get("frames"), list):
+        del reported["frames"]
+    return {name: value for name, value in reported.items() if name not in _UNREPORTED}
+
+
 def one_format(json: bool, csv: bool) -> str:
     if json and csv:
         raise UsageError("give --json or --csv, not both")
@@ -110,3 +126,9 @@ class Showing(NamedTuple):
     report: str | None
     overwrite: bool
     quiet: bool
+
+    def provenance(self, inputs: Iterable[str], outputs: Iterable[str] = ()) -> Provenance:
+        """Files are hashed only if JSON or a report will show it."""
+        if self.form == "json" or self.report:
+            return Provenance(options_in_force.get(), digests_of(inputs), digests_of(outputs))
+        return Provenance({}, {}, {})

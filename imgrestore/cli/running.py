@@ -3,8 +3,10 @@
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 
 from ..batch.executors import run_locally
 from ..batch.jobs import Destination, Job, refuse_clashes, shard_of, still_to_do
@@ -12,6 +14,7 @@ from ..batch.summary import Summary
 from ..batch.work import FileOptions, Operation, Outcome
 from ..core.errors import UsageError, require_choice
 from ..core.parallel import Progress, threads
+from ..core.provenance import Provenance, digests_of, options_in_force
 from ..formats.catalogue import format_for
 from ..formats.convert.depth import DEPTHS
 from ..formats.reading import STANDARD_STREAM, display_name
@@ -44,7 +47,14 @@ def _checked(batch: Batch, jobs: Sequence[Job]) -> FileOptions:
         raise UsageError("a cluster cannot reach standard input or output; use files")
     pages = frame_range(batch.frame_range)
     return FileOptions(
-        batch.ext, batch.depth, batch.quality, pages, batch.max_pixels, batch.overwrite, batch.skip_existing
+        batch.ext,
+        batch.depth,
+        batch.quality,
+        pages,
+        batch.max_pixels,
+        batch.overwrite,
+        batch.skip_existing,
+        batch.strip,
     )
 
 
@@ -85,10 +95,13 @@ def networks_on(device: str, batch: Batch) -> Iterator[None]:
         say("the networks ran on the GPU")
 
 
-def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inputs: Iterable[str] = ()) -> int:
-    """Returns the exit status."""
+def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inputs: Sequence[str] = ()) -> int:
+    """Returns the exit status. `other_inputs` may name files that every job reads."""
     form, options, start = one_format(batch.json, batch.csv), _checked(batch, jobs), time.perf_counter()
     refuse_clashes(jobs, operation.outputs, other_inputs)
+    if batch.json or options_in_force.get().get("report"):
+        shared = digests_of(path for path in other_inputs if Path(path).is_file())
+        options = replace(options, provenance=Provenance(options_in_force.get(), shared, {}))
     jobs = shard_of(jobs, batch.shard)
     pending = still_to_do(jobs, operation.outputs, overwrite=batch.overwrite, skip_existing=batch.skip_existing)
     summary = Summary(len(jobs) - len(pending), keep=len(pending) == 1 or form != "text")

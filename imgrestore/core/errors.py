@@ -3,6 +3,9 @@
 import errno
 import importlib
 import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -82,3 +85,14 @@ def whole_numbers(name: str, values: Any, count: int) -> tuple[int, ...]:
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+@contextmanager
+def noticing_closed_pipes() -> Iterator[None]:
+    """Windows calls writing to a pipe that nobody reads an invalid argument. Here it is a `BrokenPipeError` too."""
+    try:
+        yield
+    except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+            raise BrokenPipeError from error
+        raise

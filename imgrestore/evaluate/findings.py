@@ -8,9 +8,10 @@ from itertools import pairwise, product
 import numpy as np
 
 from ..core.area import Area
+from ..core.display import Display
 from ..core.notes import facts_in
-from ..core.pixels import cast, has_alpha, luma, with_channels
-from ..core.statistics import thinned
+from ..core.pixels import cast, luma
+from ..core.provenance import Provenance
 from ..core.table import Column, Table
 from ..estimate.texture import busiest_area
 from ..model.kernel_grid import KernelGrid
@@ -36,29 +37,6 @@ _FRAME_COLUMNS = (
     Column("motion", "motion"),
     Column("reason", "left out because"),
 )
-
-
-class _Display:
-    """One map to eight bits for the frame and the result. Data that are not a photograph's are stretched."""
-
-    def __init__(self, result: np.ndarray, alpha: bool | None, is_bytes: bool) -> None:
-        self._alpha, self._range, self._power, self.remark = alpha, (0.0, 255.0), 1.0, ""
-        values = thinned(self._colours(result), 200_000)
-        if not is_bytes and (values := values[np.isfinite(values)]).size:
-            low, middle, high = np.quantile(values, [0.0005, 0.5, 0.9995]).tolist()
-            self._range = low, high if high > low else low + 1
-            self._power = 0.5 if middle - low < 0.1 * (high - low) else 1.0
-            root = ", through a square root" * (self._power < 1)
-            self.remark = f" Black is {low:.4g} and white is {high:.4g}{root}."
-
-    def _colours(self, pixels: np.ndarray) -> np.ndarray:
-        colours = with_channels(pixels)[..., : -1 if has_alpha(pixels, self._alpha) else None]
-        return colours if colours.shape[2] in (1, 3) else colours.mean(axis=2, keepdims=True)
-
-    def __call__(self, pixels: np.ndarray) -> np.ndarray:
-        low, high = self._range
-        shares = np.nan_to_num(((self._colours(pixels) - np.float64(low)) / (high - low)).clip(0, 1))
-        return cast(255 * shares**self._power, np.uint8)
 
 
 def _enlarged(frame: np.ndarray, area: Area, options: Options) -> np.ndarray:
@@ -185,9 +163,10 @@ def findings_page(
     warnings: Sequence[str],
     alpha: bool | None,
     encode: Encode,
+    provenance: Provenance,
 ) -> str:
     """`recorded` is the reference frame in the result's units."""
-    display = _Display(result.image, alpha, recorded.dtype == np.uint8)
+    display = Display(result.image, alpha, recorded.dtype == np.uint8)
     after, fused = display(result.image), len(result.frames) > 1
     size = f"{after.shape[1]}x{len(after)}"
     summary = f"{size}; method {options.method.spec}; noise {result.noise:.3g}; blur {result.psf.label}"
@@ -204,4 +183,4 @@ def findings_page(
         ),
         *(_kernels_in_place(after, result.psf.grid, options, encode) if result.psf.grid else _blur(result, encode)),
     ]
-    return page(title, body)
+    return page(title, body, provenance)

@@ -1,20 +1,33 @@
 """The parts of a self-contained HTML page."""
 
 import base64
+import json
 from collections.abc import Callable, Sequence
 from html import escape
 from importlib import resources
 
 import numpy as np
 
-from ..core.table import Table, shown
+from ..core.provenance import Provenance, listed
+from ..core.table import Column, Table, shown
 
 Encode = Callable[[np.ndarray], bytes]
 """Gives the PNG file of an 8-bit image."""
 _DRAG = "this.parentNode.style.setProperty('--split', this.value + '%')"
 
 
-def page(title: str, body: Sequence[str]) -> str:
+def _provenance(provenance: Provenance) -> list[str]:
+    options = ", ".join(
+        f"{name} {json.dumps(value)}" for name, value in provenance.options.items() if value is not None
+    )
+    sides = (("input", provenance.inputs), ("output", provenance.outputs))
+    rows = [{"role": role} | file for role, digests in sides for file in listed(digests)]
+    files = Table((Column("role", ""), Column("path", "file"), Column("sha256", "SHA-256")), rows)
+    made = f"<h2>How it was made</h2><p>imgrestore {provenance.version}: {escape(options, quote=False)}</p>"
+    return [made, table_of(files)] if rows else [made]
+
+
+def page(title: str, body: Sequence[str], provenance: Provenance) -> str:
     style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>'
@@ -24,6 +37,7 @@ def page(title: str, body: Sequence[str]) -> str:
         [
             f'<!doctype html>\n<html lang="en"><head>{head}</head><body><h1>{escape(title)}</h1>',
             *body,
+            *_provenance(provenance),
             "</body></html>\n",
         ]
     )

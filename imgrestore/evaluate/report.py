@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.pixels import luma
+from ..core.provenance import Provenance
 from ..core.table import Table
 from ..estimate.texture import busiest_area
 from ..resample.fourier import frequency_response
@@ -67,14 +68,18 @@ def _pictures(exhibit: Exhibit, encode: Encode) -> list[str]:
     ]
 
 
-def comparison_page(table: Table, exhibit: Exhibit | None, encode: Encode) -> str:
+def comparison_page(table: Table, exhibit: Exhibit | None, encode: Encode, provenance: Provenance) -> str:
     body = [table_of(table)]
     if table.rows and "seconds" in table.rows[0]:
         body.append("<h2>Quality against time</h2>" + quality_against_time(table.rows))
-    return page(table.title or "Comparison", body + (_pictures(exhibit, encode) if exhibit and exhibit.results else []))
+    return page(
+        table.title or "Comparison",
+        body + (_pictures(exhibit, encode) if exhibit and exhibit.results else []),
+        provenance,
+    )
 
 
-def kernels_page(table: Table, kernels: dict[str, Kernel]) -> str:
+def kernels_page(table: Table, kernels: dict[str, Kernel], provenance: Provenance) -> str:
     body, x, frequencies = [table_of(table)], np.linspace(-4, 4, 641), np.linspace(0, 2, 321)
     for name, kernel in kernels.items():
         gain = 20 * np.log10(np.maximum(np.abs(frequency_response(kernel, frequencies)), 1e-6))
@@ -83,4 +88,4 @@ def kernels_page(table: Table, kernels: dict[str, Kernel]) -> str:
             f"<h2>{escape(name)}</h2>{shape} "
             f"{curve(frequencies, gain, (-100, 5), ('frequency (cycles a pixel)', 'gain (dB)'))}"
         )
-    return page("Interpolation kernels", body)
+    return page("Interpolation kernels", body, provenance)

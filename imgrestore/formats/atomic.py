@@ -13,7 +13,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from ..core.errors import UsageError, WriteError
+from ..core.errors import UsageError, WriteError, noticing_closed_pipes
+from ..core.places import real_name
 
 _LOCK_SECONDS = 2
 """How long Ctrl-C waits for a thread that is creating a file, as on a network drive that hangs."""
@@ -23,7 +24,7 @@ class _Unfinished:
     """The partial files of this process."""
 
     def __init__(self) -> None:
-        self.paths: set[Path] = set()
+        self.files: dict[Path, BinaryIO] = {}
         self.folders: set[Path] = set()
         self.ending = False
         # Re-entrant, since a signal handler may interrupt the main thread while that holds it.
@@ -33,8 +34,10 @@ class _Unfinished:
         with self.lock:
             if self.ending:
                 raise KeyboardInterrupt
-            self.paths.add(path)
-            return path.open("x+b")
+            # Named first, since a signal may come between making the file and noting it.
+            self.files[path] = io.BytesIO()
+            self.files[path] = stream = path.open("x+b")
+            return stream
 
 
 _unfinished = _Unfinished()
@@ -54,8 +57,11 @@ def discard_unfinished() -> None:
     _unfinished.ending = True
     if _unfinished.lock.acquire(timeout=_LOCK_SECONDS):
         _unfinished.lock.release()
-    for path in list(_unfinished.paths):
+    for path, stream in list(_unfinished.files.items()):
         with contextlib.suppress(OSError):
+            if sys.platform == "win32":
+                # There an open file cannot be deleted. Its buffer's lock may be held, so the file under it is closed.
+                getattr(stream, "raw", stream).close()
             path.unlink()
     for folder in list(_unfinished.folders):
         shutil.rmtree(folder, ignore_errors=True)
@@ -78,7 +84,7 @@ def temporary_copy(stream: BinaryIO, name: str) -> Iterator[Path]:
 def protecting(paths: Iterable[str]) -> Iterator[None]:
     """Inside the block, `replacing` fails on any thread rather than replace a file at one of these paths."""
     global _protected
-    added = collections.Counter(map(os.path.realpath, paths))
+    added = collections.Counter(map(real_name, paths))
     with _unfinished.lock:
         _protected = _protected + added
     try:
@@ -119,7 +125,10 @@ def replacing(path: str, workplace: Path | None = None) -> Iterator[BinaryIO]:
         if path == "-" or (Path(path).exists() and not Path(path).is_file()):
             # A pipe or a device cannot be renamed over.
             yield (buffer := io.BytesIO())
-            with contextlib.nullcontext(sys.stdout.buffer) if path == "-" else Path(path).open("wb") as sink:
+            with (
+                contextlib.nullcontext(sys.stdout.buffer) if path == "-" else Path(path).open("wb") as sink,
+                noticing_closed_pipes(),
+            ):
                 write_fully(sink, buffer.getbuffer())
             return
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -127,7 +136,7 @@ def replacing(path: str, workplace: Path | None = None) -> Iterator[BinaryIO]:
         try:
             with _unfinished.create(partial) as stream:
                 yield stream
-            if str(target) not in _protected:
+            if real_name(path) not in _protected:
                 if target.exists():
                     partial.chmod(target.stat().st_mode & 0o777)
                 partial.replace(target)
@@ -135,7 +144,7 @@ def replacing(path: str, workplace: Path | None = None) -> Iterator[BinaryIO]:
                 raise WriteError(path, "another file has appeared under this name; --overwrite replaces it")
         finally:
             partial.unlink(missing_ok=True)
-            _unfinished.paths.discard(partial)
+            _unfinished.files.pop(partial, None)
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -1,8 +1,7 @@
 """How large a picture may be. Every source, result and worker is checked here, from sizes alone."""
 
 import contextlib
-import os
-from pathlib import Path
+import math
 from typing import NamedTuple
 
 from ..core.container import memory_left
@@ -12,7 +11,7 @@ from .catalogue import Format
 from .picture import Header
 
 MAX_PIXELS = 1_000_000_000
-_WORTH_CHECKING = 2**25
+WORTH_CHECKING = 2**25
 """In bytes. Any machine has this much, and asking would slow small files down."""
 _LIBRARY_BYTES, _THREAD_BYTES = 200e6, 50e6
 """The addresses that SciPy and ONNX Runtime map, and those of each thread's stack and BLAS buffer."""
@@ -32,12 +31,6 @@ def require_room(path: str, target: Format, shape: tuple[int, ...], pages: int) 
         raise InputError(f"{path}: {name} holds one page, not {pages}; write TIFF, or pick one with --range")
     if max(shape[:2]) > target.largest_side:
         raise InputError(f"{path}: {name} holds at most {target.largest_side} pixels a side; write PNG or TIFF")
-
-
-def _bytes_in(path: str, label: str) -> int | None:
-    with contextlib.suppress(OSError, IndexError):
-        return 1024 * int(Path(path).read_text().split(label)[1].split()[0])
-    return None
 
 
 def _address_limit() -> int | None:
@@ -60,12 +53,11 @@ def bytes_for_libraries() -> float:
 
 def available_memory() -> float:
     """Bytes: the least of what the machine has free, its container allows, and this process may still address."""
-    amounts = [memory_left(), _bytes_in("/proc/meminfo", "MemAvailable:")]
-    with contextlib.suppress(ValueError, OSError, AttributeError):
-        amounts.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    if limit := _address_limit():
-        amounts.append(limit - (_bytes_in("/proc/self/status", "VmSize:") or 0))
-    return min(amount for amount in amounts if amount is not None)
+    import psutil
+
+    limit = _address_limit()
+    addresses = limit - psutil.Process().memory_info().vms if limit else math.inf
+    return min(psutil.virtual_memory().available, memory_left(), addresses)
 
 
 def _in_words(amount: float) -> str:
@@ -89,7 +81,7 @@ class Limits(NamedTuple):
     """None for whatever is free when it is needed."""
 
     def require_memory(self, needed: float) -> None:
-        if self.memory or needed > _WORTH_CHECKING:
+        if self.memory or needed > WORTH_CHECKING:
             (self.memory or Memory(available_memory())).require(needed)
 
     def require_source(self, source: Header) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..core.errors import ImgRestoreError, InputError, UsageError
+from ..core.provenance import sha256
 from ..metadata import profiles
 from ..metadata.exif import marks_adobe_rgb, orientation_in, resolution_in
 from ..metadata.geometry import flipped_axes, made_upright, swaps_axes, upright, without_previews
@@ -53,7 +54,11 @@ def read_picture(path: str, request: Request | None = None) -> Picture:
             request.file.stream.seek(0)
             return _decode(path, request.file.stream, request)
         with io.BytesIO(sys.stdin.buffer.read()) if path == STANDARD_STREAM else Path(path).open("rb") as stream:
-            return _decode(path, stream if stream.seekable() else io.BytesIO(stream.read()), request)
+            whole = stream if stream.seekable() else io.BytesIO(stream.read())
+            if request.digests is not None and isinstance(whole, io.BytesIO):
+                request.digests[path] = sha256(whole)
+                whole.seek(0)
+            return _decode(path, whole, request)
     except (UsageError, MemoryError):
         raise
     # Decoders raise almost anything on damaged data.

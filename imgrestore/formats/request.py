@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, BinaryIO, TypeVar
 
 from ..core.errors import InputError
+from ..core.provenance import Digests
 from .limits import MAX_PIXELS, Limits, Memory, bytes_to_read
 from .picture import ALL_PAGES, Crop, Header, chosen_pages
 
@@ -40,6 +41,8 @@ class Request:
     max_memory: Memory | None = None
     warnings: list[str] = field(default_factory=list)
     file: OpenFile | None = None
+    digests: Digests | None = None
+    """If given, it gets the hash of a pipe, which cannot be read again for that."""
 
     def once(self, name: str, parse: Callable[[], Parsed]) -> Parsed:
         """The result of `parse`, which is called only for the first request to an open file."""

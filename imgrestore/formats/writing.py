@@ -1,8 +1,9 @@
 """A `Picture` to a file, converted, with a warning, where the format cannot hold it."""
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import BinaryIO
 
 import numpy as np
 
@@ -77,9 +78,18 @@ def _at_depth(picture: Picture, target: Format, dtype: np.dtype | None) -> Pictu
 
 
 def write_picture(
-    path: str, picture: Picture, target: Format, *, quality: int | None = None, dtype: np.dtype | None = None
+    path: str,
+    picture: Picture,
+    target: Format,
+    *,
+    quality: int | None = None,
+    dtype: np.dtype | None = None,
+    finish: Callable[[BinaryIO], None] | None = None,
 ) -> tuple[int, list[str]]:
-    """In `dtype`, if given. Returns the file's size and the warnings; whether `path` may be replaced is not checked."""
+    """In `dtype`, if given. Returns the file's size and the warnings; whether `path` may be replaced is not checked.
+
+    `finish` gets the complete file before that takes its name.
+    """
     require_room(path, target, picture.pages[0].shape, len(picture.pages))
     picture = _at_depth(replace(picture, format=target.name, warnings=[]), target, dtype)
     if quality is not None and target.name not in ("jpeg", "webp", "avif"):
@@ -96,4 +106,6 @@ def write_picture(
             stream, picture, quality
         )
         size = stream.seek(0, 2)
+        if finish:
+            finish(stream)
     return size, loss_warning(target.name.upper(), unheld, picture.metadata.unkept) + picture.warnings

@@ -94,7 +94,7 @@ PIECES = {
     "bayer": _Piece(_called("Bayer pattern")),
     **dict.fromkeys(("durations", "loop", "page_channels", "flag_pages", "field_order"), _NOTHING_TO_LOSE),
     **dict.fromkeys(("no_data", "fits_scale", "bits", "white", "sensor", "sensor_orientation"), _NOTHING_TO_LOSE),
-    "unkept": _NOTHING_TO_LOSE,
+    **dict.fromkeys(("fusion", "unkept"), _NOTHING_TO_LOSE),
 }
 _EMPTY = Metadata()
 

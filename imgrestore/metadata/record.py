@@ -23,6 +23,13 @@ class Sensor(NamedTuple):
     """(3, 3): from balanced red, green and blue on 0..1 to linear sRGB."""
 
 
+class Fusion(NamedTuple):
+    """How many frames went into a result, and sentences on how."""
+
+    frames: int
+    history: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Metadata:
     """Each field has a row in `pieces.py`, which says what it is called and how it follows a change of geometry."""
@@ -77,6 +84,8 @@ class Metadata:
     """The value of full intensity, where it is below the type's."""
     field_order: str | None = None
     """For an interlaced video, the earlier field: top (rows 0, 2, ...) or bottom."""
+    fusion: Fusion | None = None
+    """For a stacked result. FITS states it."""
     unkept: tuple[str, ...] = ()
     """Names of what the file holds besides, which no result can."""
 

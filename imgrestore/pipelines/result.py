@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..core.area import Area, area_centre
+from ..core.display import png_of
 from ..core.findings import Caution, Exclusion, Finding, LocalMotion, Mosaic, Sky, ToneCurve
 from ..core.notes import Note, facts_in
 from ..estimate.imaging import Imaging
@@ -65,6 +67,12 @@ class Restored(NamedTuple):
     def shifts(self) -> np.ndarray:
         """(dx, dy) of each frame."""
         return np.array([(frame.dx, frame.dy) for frame in self.frames])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.image, dtype, copy=copy)
+
+    def _repr_png_(self) -> bytes:
+        return png_of(self.image)
 
 
 Inspect = Callable[[Inspection], None] | None

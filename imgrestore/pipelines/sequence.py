@@ -9,8 +9,10 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..core.colour import from_opponent
+from ..core.display import png_of
 from ..core.errors import UsageError
 from ..core.parallel import beside
 from ..core.pixels import band_of, finite_range, has_alpha, joined, with_channels, without_alpha
@@ -49,6 +51,12 @@ class RestoredFrame(NamedTuple):
     image: np.ndarray
     noise: float
     starts_shot: bool
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.image, dtype, copy=copy)
+
+    def _repr_png_(self) -> bytes:
+        return png_of(self.image)
 
 
 class Form(NamedTuple):

@@ -51,7 +51,7 @@ def test_table_json_and_csv(cli):
     first, same = cli(f"{line} --json").json["results"]
     assert {key: first[key] for key in expected._fields} == expected._asdict()
     assert (same["psnr"], same["identical"]) == (None, True)
-    assert cli(f"{line} --csv").out.splitlines()[0] == "name,mse,snr,psnr,ssim,isnr,data_range"
+    assert cli(f"{line} --csv").out.splitlines()[0] == "name,mse,snr,psnr,ssim,isnr,data_range,changed,max_error,box"
     assert "64x64" in cli("compare truth.png small.png", status=1).err
 
 

@@ -35,6 +35,10 @@ def _data(pages: list[np.ndarray], cards: Any) -> np.ndarray:
 def _unit(kind: Any, pages: list[np.ndarray], cards: Any, metadata: Metadata) -> Any:
     data = _data(pages, cards)
     fits_cards.remove(cards, _OF_THE_OLD_DATA)
+    if metadata.fusion:
+        cards["NCOMBINE"] = metadata.fusion.frames, "number of frames combined"
+        for line in metadata.fusion.history:
+            cards.add_history(line.encode("ascii", "replace").decode())
     if metadata.bayer:
         cards["BAYERPAT"] = pattern_from(metadata.bayer, (len(pages[0]) - 1) * fits_cards.rows_run_upward(cards), 0)
     if data.dtype.kind == "f" or (metadata.fits_scale is None and metadata.no_data is None):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError
+from ...core.places import real_name
 from ..catalogue import SNIFFED_BYTES, VIDEO_EXTENSIONS, extension_of, is_image_name, sniff
 
 _WILDCARD = re.compile(r"[*?[]")
@@ -55,9 +56,9 @@ def _listing(folder: str) -> Iterator[str]:
 
 
 def subfolders(folder: str, avoid: str | None = None) -> list[str]:
-    """Without hidden ones, and without `avoid`, the real path of the output."""
+    """Without hidden ones, and without `avoid`, the `real_name` of the output."""
     visible = (path for path in _listing(folder) if Path(path).is_dir() and not Path(path).name.startswith("."))
-    return [path for path in visible if os.path.realpath(path) != avoid]
+    return [path for path in visible if real_name(path) != avoid]
 
 
 def images_in(
@@ -69,9 +70,9 @@ def images_in(
     ancestors: tuple[str, ...] = (),
 ) -> Iterator[str]:
     yield from (path for path in _listing(folder) if _is_wanted(path, videos))
-    ancestors = (*ancestors, os.path.realpath(folder))
+    ancestors = (*ancestors, real_name(folder))
     for inner in subfolders(folder, avoid) if recursive else ():
-        if os.path.realpath(inner) not in ancestors:
+        if real_name(inner) not in ancestors:
             yield from images_in(inner, recursive=True, videos=videos, avoid=avoid, ancestors=ancestors)
 
 
@@ -101,8 +102,8 @@ def expand(inputs: Sequence[str], *, recursive: bool = False, avoid: str | None 
         elif is_pattern(given):
             root = str(Path(_WILDCARD.split(given)[0] + "x").parent)
             paths = [path for path in matches(given) if _is_wanted(path, videos=True)]
-            if avoid and avoid != os.path.realpath(root) and Path(avoid).is_relative_to(os.path.realpath(root)):
-                paths = [path for path in paths if not Path(os.path.realpath(path)).is_relative_to(avoid)]
+            if avoid and avoid != real_name(root) and Path(avoid).is_relative_to(real_name(root)):
+                paths = [path for path in paths if not Path(real_name(path)).is_relative_to(avoid)]
         else:
             yield Found(given, Path(given).name)
             continue

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,8 +41,9 @@ def asks_for_local(given: PsfLike | Sequence[PsfLike] | None) -> bool:
 
 def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] | None:
     """None for "auto" and "local". A file with several pages holds one PSF a frame."""
-    items = [] if given is None else [given] if isinstance(given, str | os.PathLike | np.ndarray | Psf) else list(given)
-    if items and all(isinstance(item, list | tuple) and np.ndim(item) == 1 for item in items):
+    is_one = isinstance(given, str | os.PathLike | Psf) or hasattr(given, "__array__")
+    items: list[Any] = [] if given is None else [given] if is_one else list(given)  # type: ignore[arg-type]
+    if items and all(type(item) in (list, tuple) and np.ndim(item) == 1 for item in items):
         items = [np.array(items)]
     if asks_for_local(given) or all(isinstance(item, str) and item.strip().lower() == "auto" for item in items):
         return None

@@ -70,10 +70,14 @@ class Joiner:
     source: Source
     only_scaled: bool
     """Whether the results show all of each frame, the same way up."""
+    strip: bool = False
+    """Whether to leave out tags, chapters, attachments and subtitles, in which a drone records its positions."""
 
     @cached_property
     def _routes(self) -> Routes:
-        return routes_of(self.source, self.kind) if isinstance(self.source, VideoSource) else Routes({}, [], [])
+        if not isinstance(self.source, VideoSource):
+            return Routes({}, [], [])
+        return routes_of(self.source, self.kind, only_sound=self.strip)
 
     def _add_picture(self, output: Any, segment: Path) -> Any:
         with _opened(segment) as template:
@@ -96,7 +100,7 @@ class Joiner:
             if isinstance(source, VideoSource):
                 demuxer, origin = stack.enter_context(source.recording.opened()), source.origin
                 others = OtherTracks(demuxer, source, output, tracks)
-                lost = copy_tags(demuxer, source, output, self.kind, only_scaled=self.only_scaled)
+                lost = copy_tags(demuxer, source, output, self.kind, only_scaled=self.only_scaled, strip=self.strip)
             output.start_encoding()
             timed = [_retimed(segments, self.encoding, source, origin, picture), others.packets() if others else ()]
             for _, packet in heapq.merge(*timed, key=lambda pair: pair[0]):

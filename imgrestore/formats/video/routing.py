@@ -78,7 +78,7 @@ def _require_one_picture(source: VideoSource, picture: Any) -> None:
         )
 
 
-def routes_of(source: VideoSource, kind: Container) -> Routes:
+def routes_of(source: VideoSource, kind: Container, *, only_sound: bool = False) -> Routes:
     """Refuses a video if it has sound and none of it can be written."""
     av, routes, unwritable = import_extra("av", "video", "writing a video"), Routes({}, [], []), []
     with source.recording.opened() as demuxer:
@@ -86,7 +86,7 @@ def routes_of(source: VideoSource, kind: Container) -> Routes:
         streams = demuxer.container.streams
         for track in (each for each in streams if each is not demuxer.picture):
             index, codec = track.index, codec_of(track)
-            if track.type == "audio" and not _has_sound_in_range(source, index):
+            if not _has_sound_in_range(source, index) if track.type == "audio" else only_sound:
                 continue
             varies = track.type == "audio" and (
                 len(source.recording.others[index].sound_formats) > 1 or _changes_codec(source, track)

@@ -17,6 +17,7 @@ _PICTURE_TAGS = ("rotate", "alpha_mode", "stereo_mode", "timecode", "spherical-v
 _SCALABLE_STEREO = ("left_right", "right_left", "top_bottom", "bottom_top")
 _MP4_TAGS = "title artist album album_artist date comment genre copyright description creation_time location make model"
 """Other tags need QuickTime's keyed form, which fewer players read."""
+_NEEDED_TAGS = ("stereo_mode", "language")
 _TIMECODE = re.compile(r"(\d+):(\d+):(\d+)([:;.])(\d+)")
 
 
@@ -54,7 +55,9 @@ def _chapters(chapters: list[dict[str, Any]], source: VideoSource) -> list[dict[
     return kept
 
 
-def copy_tags(demuxer: Demuxer, source: VideoSource, output: Any, kind: Container, *, only_scaled: bool) -> list[str]:
+def copy_tags(
+    demuxer: Demuxer, source: VideoSource, output: Any, kind: Container, *, only_scaled: bool, strip: bool
+) -> list[str]:
     """Returns the names of what the output lacks, of the tags and of what the frames carry beside their pixels."""
     container, picture, lost = demuxer.container, output.streams.video[0], list(source.footage.unkept)
     output.metadata.update(lasting_tags(container.metadata))
@@ -75,6 +78,11 @@ def copy_tags(demuxer: Demuxer, source: VideoSource, output: Any, kind: Containe
     elif stated.get("stereo_mode", "mono") != "mono":
         lost.append(STEREO_LAYOUT)
     lost += ["spherical projection"] * ("spherical-video" in stated)
+    if strip:
+        for owner in (output, *output.streams):
+            for key in set(owner.metadata) - set(_NEEDED_TAGS):
+                del owner.metadata[key]
+        return [name for name in lost if name != "timecode"]
     if chapters := _chapters(container.chapters(), source):
         output.set_chapters(chapters)
     for track in container.streams.attachments if kind.muxer == "matroska" else ():

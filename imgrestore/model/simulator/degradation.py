@@ -7,7 +7,9 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ...core.display import png_of
 from ...core.errors import InputError, UsageError, counted, require_choice, whole_numbers
 from ...core.parallel import run_all
 from ...core.pixels import cast, finite_range, has_alpha, white_level, with_channels
@@ -164,6 +166,12 @@ class Degraded(NamedTuple):
     def shifts(self) -> np.ndarray:
         """(dx, dy) of each frame's centre."""
         return np.array([motion.shift_at(*centre_of(self.frames[0].shape)) for motion in self.motions])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.frames[0] if len(self.frames) == 1 else self.frames, dtype, copy=copy)
+
+    def _repr_png_(self) -> bytes:
+        return png_of(self.frames[0])
 
 
 def _through(steps: Sequence[Step], values: np.ndarray, white: float, random: np.random.Generator) -> np.ndarray:

@@ -1,0 +1,53 @@
+"""Which pixels differ, and by how much. A mean score hides a small change, such as one digit in a screenshot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.parallel import run_all
+from ..core.table import Column
+from .metrics import Pair, Scores
+
+CHANGE_COLUMNS = (Column("changed", "changed", "d"), Column("max_error", "max error", ".5g"), Column("box", "box"))
+_CONVERSION_ERROR = 1e-6
+"""As a share of the data range: what float32 and a change of units can do to a value that is the same."""
+
+
+class Changes(NamedTuple):
+    changed: int
+    """The number of pixels that differ in any channel, or that have data in only one of the images."""
+    max_error: float
+    """The greatest difference in any channel, in the reference's units."""
+    box: tuple[int, int, int, int] | None
+    """X, Y, width and height of the smallest rectangle around those pixels."""
+
+
+def changes(reference: np.ndarray, result: np.ndarray, *, border: int, luma: bool, alpha: bool | None) -> Changes:
+    pair = Pair(reference, result, border=border, luma=luma, alpha=alpha)
+    tolerance = _CONVERSION_ERROR * pair.range * (reference.dtype != result.dtype)
+
+    def in_strip(rows: slice) -> tuple[np.ndarray, np.ndarray, float]:
+        first, second = pair.strips(rows)
+        with np.errstate(invalid="ignore"):
+            errors = np.abs(first - second)
+        differs = ((errors > tolerance) | (np.isnan(first) != np.isnan(second))).any(axis=2)
+        return differs.sum(axis=1), differs.any(axis=0), float(errors.max(where=errors > tolerance, initial=0))
+
+    counts, columns, errors = zip(*run_all(in_strip, pair.pieces()), strict=True)
+    y, x = (border + np.flatnonzero(each) for each in (np.concatenate(counts), np.any(columns, axis=0)))
+    box = (int(x[0]), int(y[0]), int(x[-1] - x[0] + 1), int(y[-1] - y[0] + 1)) if len(x) else None
+    return Changes(int(np.concatenate(counts).sum()), max(errors), box)
+
+
+class Comparison(Scores):
+    """Unpacks as `Scores`, and also has the fields of `Changes`."""
+
+    changed: int
+    max_error: float
+    box: tuple[int, int, int, int] | None
+
+    @classmethod
+    def of(cls, scores: Scores, found: Changes) -> "Comparison":
+        comparison = cls(*scores)
+        comparison.changed, comparison.max_error, comparison.box = found
+        return comparison
