@@ -16,11 +16,11 @@ _MOST_INCOMPLETE = 0.01
 _LEAST_STRUCTURE = 1 / 3
 """The correlation between a channel's gradients in neighbouring rows, below which it is mostly noise."""
 _LEAST_CORRELATION = 0.25
-"""Between the edges of two colours. Photographs have more than 0.8 as a rule, and unrelated scenes less than 0.1."""
+"""Between the edges of two colours. Even vivid photographs have a pair with more, and unrelated scenes have about 0.1."""
 
 
 def _have_unrelated_edges(planes: np.ndarray) -> bool:
-    """Whether the two channels that show most structure do not share it."""
+    """Whether at least two channels show structure, and no two share it."""
     if min(planes.shape[:2]) < 32:
         return False
     small, count = gaussian(planes, 1.0, 3).astype(float), planes.shape[2]
@@ -29,12 +29,9 @@ def _have_unrelated_edges(planes: np.ndarray) -> bool:
         # Edges go on in the next row and noise does not, so this product leaves the noise out.
         covariance += steps[1:].reshape(-1, count).T @ steps[:-1].reshape(-1, count)
         energy += np.square(steps).sum(axis=(0, 1))
-    structure = covariance.diagonal() / energy
-    pair = np.argsort(structure)[-2:]
-    shared = covariance[np.ix_(pair, pair)]
-    if structure[pair].min() < _LEAST_STRUCTURE:
-        return False
-    return bool(abs(shared[0, 1] + shared[1, 0]) / 2 < _LEAST_CORRELATION * math.sqrt(shared.diagonal().prod()))
+    correlation = (covariance + covariance.T) / 2 / np.sqrt(np.outer(energy, energy))
+    structure, shared = np.sort(correlation.diagonal())[-2], np.abs(np.triu(correlation, 1)).max()
+    return bool(structure > _LEAST_STRUCTURE and shared < _LEAST_CORRELATION * structure)
 
 
 def are_unrelated_bands(colours: np.ndarray) -> bool:
