@@ -16,7 +16,7 @@ _MOST_INCOMPLETE = 0.01
 _LEAST_STRUCTURE = 1 / 3
 """The correlation between a channel's gradients in neighbouring rows, below which it is mostly noise."""
 _LEAST_CORRELATION = 0.25
-"""Between the edges of two colours. Even vivid photographs have a pair with more, and unrelated scenes have about 0.1."""
+"""Between the edges of two colours. Even vivid photographs have a pair with more; unrelated scenes have less."""
 
 
 def _have_unrelated_edges(planes: np.ndarray) -> bool:

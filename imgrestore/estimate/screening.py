@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.area import Area
-from ..core.pixels import finite_range, gaps_in, has_alpha, with_channels, without_alpha
+from ..core.pixels import cast, finite_range, gaps_in, has_alpha, with_channels, without_alpha
 from ..model.burst import EVERYWHERE, Frame
 from ..resample.filters import fill_gaps
 from ..resample.grid import Axis
-from ..resample.hot_pixels import without_hot_pixels
+from ..resample.hot_pixels import exceeded_bounds, without_hot_pixels
 from .hatching import hatched_pixels
 
 _HEIGHT_BEYOND_STARS = 100
@@ -81,12 +81,19 @@ def screened_for_fusion(image: np.ndarray, alpha: bool | None, *, drop_hot_pixel
     return Screened(_with_colours(image, colours), given, np.broadcast_to(False, given.shape))
 
 
-def screened(image: np.ndarray, alpha: bool | None, *, for_networks: bool = True) -> Screened:
-    """A picture, or one frame of a sequence. The classical methods have no trouble with hatching."""
+def screened(
+    image: np.ndarray, alpha: bool | None, *, for_networks: bool = True, bound: float | None = None
+) -> Screened:
+    """A picture, or one frame of a sequence. The classical methods have no trouble with hatching.
+
+    Values that lie more than `bound` times the picture's range outside that range are set aside too, lone or not.
+    """
     given = colours = without_alpha(image, alpha)
     if (gaps := gaps_in(given)) is not None:
         colours = _completed(given, gaps)
     colours = without_hot_pixels(colours)
+    if bound and (bounds := exceeded_bounds(colours, bound)):
+        colours = cast(colours.clip(*bounds), colours.dtype)
     hatched = hatched_pixels(colours) if for_networks else None
     if colours is given and hatched is None:
         return Screened(image, given)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from functools import partial
-from operator import itemgetter
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,8 @@ _FINEST_STEP = 1e-3
 """As a share of a frame's range: the networks have met no finer levels."""
 _GREATEST_RATIO = 1e4
 """Between the ranges of two frames that share their working values."""
+_BRIGHTEST = 30
+"""As a multiple of a frame's range. The networks' errors grow with a highlight, and at 1000 they spoil the frame."""
 _TAKEN = ("method", "scale", "effort", "noise", "roi", "fields", "psfs")
 
 
@@ -88,9 +90,9 @@ def require_sequence(options: Options) -> None:
             raise UsageError(f"a sequence does not take --{each.name.replace('_', '-')}")
 
 
-def _fits(levels: Levels, low: float, high: float) -> bool:
-    """Whether values from `low` to `high` are neither huge nor vanishingly close together as working values."""
-    is_huge = max(levels.black - low, high - levels.black) > _GREATEST_RATIO * levels.unit
+def _fits(levels: Levels, extent: float, low: float, high: float) -> bool:
+    """Whether a frame's values are neither huge beside the `extent` of the working values so far, nor nearly equal."""
+    is_huge = max(levels.black - low, high - levels.black) > _GREATEST_RATIO * extent * levels.unit
     return not is_huge and not 0 < high - low < levels.unit / _GREATEST_RATIO
 
 
@@ -100,10 +102,10 @@ def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -
     least, greatest = 0.0, 1.0
     for index, whole in enumerate(images):
         # A copy, since a caller may fill one buffer again and again.
-        name, source = f"frame {index}", screened(whole[options.area_of(whole.shape)].copy(), alpha)
+        name, source = f"frame {index}", screened(whole[options.area_of(whole.shape)].copy(), alpha, bound=_BRIGHTEST)
         colours = without_alpha(source.image, alpha)
         ends = finite_range(colours)
-        if levels is None or not _fits(levels, *ends):
+        if levels is None or not _fits(levels, greatest - least, *ends):
             levels, least, greatest = as_frames([source.image], [name], alpha)[0].levels, 0.0, 1.0
         least, greatest = min(least, levels.working(ends[0])), max(greatest, levels.working(ends[1]))
         frame = Frame(0, name, colours, levels, known_in(with_channels(source.image), has_alpha(whole, alpha)))
@@ -112,8 +114,8 @@ def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -
 
 def _exposures(step: Step) -> list[Exposure]:
     frame = step.shown.frame
-    planes, span = frame.planes(), np.ptp(finite_range(frame.pixels[::8, ::8]))
-    level = max(frame.levels.step, _FINEST_STEP * float(span)) / frame.levels.unit
+    planes = frame.planes()
+    level = max(frame.levels.step / frame.levels.unit, _FINEST_STEP * float(np.ptp(planes[:, ::8, ::8])))
     groups = (planes[group] for group in colour_groups(len(planes)))
     return [
         Exposure(luma_and_chroma(each), len(each), noise, level)
@@ -235,8 +237,10 @@ def restore_sequence(images: Iterable[np.ndarray], options: Options, form: Form)
         yield from _restored(images, options, form)
         return
     count = colours.shape[2]
-    streams = itertools.tee(([band_of(image, index, form.alpha) for index in range(count)] for image in images), count)
-    runs = (_restored(map(itemgetter(index), stream), options, form) for index, stream in enumerate(streams))
+    split = ({index: band_of(image, index, form.alpha) for index in range(count)} for image in images)
+    # `tee` keeps dozens of past items alive, so each band is taken out of its item.
+    streams = (map(methodcaller("pop", index), items) for index, items in enumerate(itertools.tee(split, count)))
+    runs = (_restored(stream, options, form) for stream in streams)
     for results in zip(*runs, strict=True):
         bands, noises, starts = zip(*results, strict=True)
         yield RestoredFrame(joined(bands), float(np.mean(noises)), all(starts))

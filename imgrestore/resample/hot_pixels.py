@@ -16,6 +16,17 @@ def many_impulses(pixels: np.ndarray) -> float:
     return max(20, 5e-4 * pixels.size)
 
 
+def exceeded_bounds(pixels: np.ndarray, widths: float) -> tuple[np.float64, np.float64] | None:
+    """A picture's `inner_range`, extended at each end by so many times its width, if any value lies outside that."""
+    stride = math.isqrt(pixels.size // _SAMPLES) | 1
+    sample = pixels[::stride, ::stride].astype(float)
+    if not (sample := sample[np.isfinite(sample)]).size:
+        return None
+    (low, high), (least, greatest) = inner_range(sample), finite_range(pixels)
+    floor, ceiling = np.float64(low - widths * (high - low)), np.float64(high + widths * (high - low))
+    return None if low == high or (floor <= least and greatest <= ceiling) else (floor, ceiling)
+
+
 def without_hot_pixels(pixels: np.ndarray, height: float = 10) -> np.ndarray:
     """(rows, columns, colours) with each such value replaced by its neighbours' median; the same array if it has none.
 
@@ -23,15 +34,9 @@ def without_hot_pixels(pixels: np.ndarray, height: float = 10) -> np.ndarray:
     lone if its distance from its eight neighbours is `height` times their own range. The core of a star is not, since
     its light reaches the pixels beside it more than those at its corners.
     """
-    stride = math.isqrt(pixels.size // _SAMPLES) | 1
-    sample = pixels[::stride, ::stride].astype(float)
-    if not (sample := sample[np.isfinite(sample)]).size:
+    if (bounds := exceeded_bounds(pixels, 1)) is None:
         return pixels
-    low, high = inner_range(sample)
-    floor, ceiling = np.float64(2 * low - high), np.float64(2 * high - low)
-    least, greatest = finite_range(pixels)
-    if low == high or (floor <= least and greatest <= ceiling):
-        return pixels
+    floor, ceiling = bounds
     rows, cols, colours = np.nonzero(np.isfinite(pixels) & ((pixels < floor) | (pixels > ceiling)))
     near = around(pixels, rows, cols)[:, np.arange(len(rows)), colours].astype(float)
     neighbours = np.delete(near, 4, axis=0)

@@ -196,6 +196,16 @@ def test_a_sequence_may_change_its_units():
         assert errors(result / unit, scene) < 4.5
 
 
+def test_a_very_bright_star_is_kept_and_spoils_nothing_in_a_sequence():
+    frames = [noisy(grey(64), 5, seed).astype(np.float32) for seed in range(3)]
+    for frame in frames:
+        frame[50, 30:32] = 1e7
+    results = list(imgrestore.restore_sequence(frames, effort="fast"))
+    assert [result.starts_shot for result in results] == [True, False, False]
+    assert (results[2].image[50, 30:32] == 1e7).all()
+    assert errors(results[2].image[:40], grey(64)[:40]) < 4
+
+
 def test_a_sequence_reads_its_frames_on_the_caller_s_thread_and_can_be_left():
     readers, threads = [], threading.active_count()
 

@@ -15,6 +15,8 @@ _PLAIN, _DARK, _BRIGHT = 4, -4.5, 8
 """Heights over the ground, in deviations of the noise."""
 _PLAIN_SHARE, _EVEN = 0.8, 0.55
 """Of a sky, this share is plain, and its smoothed ground varies by at most so many deviations."""
+_LEAST_NOISE = 1e-20
+"""In working values: heights over any less could overflow."""
 _SHORTEST_TRAIL, _THIN = 30, 0.15
 """In pixels; and a trail's greatest width over its length."""
 
@@ -37,7 +39,7 @@ def is_sky(grey: np.ndarray) -> bool:
     step = max(1, max(grey.shape) // 300)
     small = grey[::step, ::step]
     noise = ground_noise(small)
-    if min(small.shape) < 24 or not noise:
+    if min(small.shape) < 24 or noise < _LEAST_NOISE:
         return False
     above = (small - ground_of(small, noise, GROUND_REACH)) / np.float32(noise)
     plain, dark, bright = np.abs(above) < _PLAIN, above < _DARK, above > _BRIGHT
