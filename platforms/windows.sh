@@ -26,4 +26,4 @@ wheel=$(echo "$work"/dist/*.whl)
 emulated -m ensurepip
 emulated -m pip install --quiet --no-warn-script-location --no-compile "Z:$wheel[video]" pytest hypothesis
 emulated -m pip install --quiet --no-warn-script-location --no-deps --force-reinstall "Z:$wheel"
-run_checks tests/formats/test_atomic.py tests/formats/test_writing.py "$@"
+run_checks tests/formats/test_atomic.py tests/test_notebooks.py "$@"

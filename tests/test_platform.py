@@ -56,6 +56,13 @@ def test_outputs_that_differ_only_in_case_clash_where_disks_ignore_it(cli, monke
     assert "would both be written" in cli("zoom A.png a.jpg -o out/ --ext tif --scale 2 --overwrite", status=2).err
 
 
+def test_a_forward_slash_names_a_folder_of_frames(cli):
+    for name in ("a.png", "b.png"):
+        save(name, noise((16, 16)))
+    cli("restore a.png b.png -o frames/ --sequence --effort fast")
+    assert sorted(path.name for path in Path("frames").iterdir()) == ["a.png", "b.png"]
+
+
 def test_a_partial_file_that_is_still_open_is_discarded(monkeypatch):
     monkeypatch.setattr(atomic, "_unfinished", own := atomic._Unfinished())
     stream = own.create(Path("partial"))

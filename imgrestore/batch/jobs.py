@@ -40,7 +40,7 @@ class Job(NamedTuple):
     @property
     def is_folder(self) -> bool:
         """Whether the target is a folder of frames."""
-        return self.target.endswith(os.sep)
+        return self.target.endswith(("/", os.sep))
 
     def absolute(self) -> "Job":
         """For a process with another working folder."""
