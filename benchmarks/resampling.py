@@ -26,7 +26,7 @@ def run(folder):
             zoom("cubic"),
             "OpenCV resize",
             lambda: cv2.resize(photo, size, interpolation=cv2.INTER_CUBIC),
-            1.5,
+            1.2,
             15,
         ),
         (

@@ -1,3 +1,4 @@
+# shellcheck shell=bash disable=SC2154
 # What windows.sh and arm.sh share. Each sets `platform` first, and defines `emulated`, which runs that platform's Python.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."

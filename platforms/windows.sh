@@ -24,6 +24,6 @@ SETUPTOOLS_EXT_SUFFIX=.cp312-win_amd64.pyd build_wheel win-amd64 CMAKE_SYSTEM_NA
 
 wheel=$(echo "$work"/dist/*.whl)
 emulated -m ensurepip
-emulated -m pip install --quiet --no-warn-script-location --no-compile "Z:$wheel[video]" pytest hypothesis
+emulated -m pip install --quiet --no-warn-script-location --no-compile "Z:${wheel}[video]" pytest hypothesis
 emulated -m pip install --quiet --no-warn-script-location --no-deps --force-reinstall "Z:$wheel"
 run_checks tests/formats/test_atomic.py tests/test_notebooks.py "$@"

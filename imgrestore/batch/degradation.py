@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.findings import UnusedOption
 from ..core.parallel import Progress, run_all
+from ..formats.convert.depth import Span
 from ..formats.convert.developing import in_colour
 from ..formats.convert.transfer import is_developed, labelled
 from ..formats.inputs.paths import images_in
@@ -17,6 +19,7 @@ from ..metadata.change import Change
 from ..metadata.geometry import as_one_image
 from ..metadata.pieces import followed
 from ..model.simulator.degradation import Degradation, simulate_pages
+from ..pipelines.wording import worded
 from .geometry import size_of
 from .jobs import Job
 from .work import Details, Files, Need
@@ -78,10 +81,13 @@ class DegradeFiles:
         picture = labelled(picture, developed=developed)
         if developed and not (is_developed(picture) and "icc" in files.format_of(picture).keeps):
             files.warnings.append("the frames cannot say that they are sRGB; restore them with --transfer srgb")
+        if how.sensor != "box" and how.scale == 1:
+            files.warnings.append(worded(UnusedOption("sensor", "at scale 1")))
         if len(paths) == 1:
             files.write(picture)
             names = page_names(Path(paths[0]).name, self.how.frames, ALL_PAGES)
         else:
+            files.span = Span.of(picture.pages, picture.alpha)
             run_all(
                 lambda pair: files.write(replace(picture, pages=[pair[0]]), pair[1]),
                 zip(picture.pages, paths, strict=True),

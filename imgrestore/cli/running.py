@@ -93,6 +93,8 @@ def networks_on(device: str, batch: Batch) -> Iterator[None]:
         yield
     if choice.used_gpu and not batch.quiet:
         say("the networks ran on the GPU")
+    elif device == "gpu" and not (choice.used_gpu or batch.scheduler):
+        say("warning: --device had no effect, because no network was run")
 
 
 def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inputs: Sequence[str] = ()) -> int:

@@ -96,6 +96,14 @@ def test_float_frames_in_files_of_their_own_share_one_scale(cli, gap):
         assert np.divide(ends, white) == pytest.approx([1, 0.5, 0.25], abs=0.02)
 
 
+def test_the_frames_that_degrade_makes_share_one_scale(cli):
+    picture = np.full((32, 32), 1000, np.float32)
+    picture[:16] = 4000 * np.random.default_rng(0).random((16, 32))
+    write_stack("in.tif", picture)
+    assert "--sensor" in cli("degrade in.tif -o frames/ --frames 4 --ext png --sensor point").err
+    assert np.ptp([imgrestore.read(path)[26, 16] for path in Path("frames").glob("*.png")]) <= 1
+
+
 @pytest.mark.parametrize("outlier", [1e9, -3.4e38])
 def test_an_outlier_does_not_set_the_scale(cli, outlier):
     picture = grey(48).astype(np.float32)

@@ -150,6 +150,11 @@ def test_the_command_uses_the_gpu_or_says_that_there_is_none(cli, gpu, line):
     assert "device must be one of" in cli(f"{line} a.png -o c.png --device cuda", status=2).err
 
 
+def test_a_gpu_that_no_network_needs_is_named(cli, gpu):
+    save("a.png", to_bytes(colour(16)))
+    assert "--device had no effect" in cli("zoom a.png -o b.png --scale 2 --device gpu").err
+
+
 def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(devices, "_PROVIDER", "a_provider_that_is_not_installed")
     monkeypatch.setattr(devices, "_adapters", devices._adapters.__wrapped__)

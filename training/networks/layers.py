@@ -91,7 +91,7 @@ def local_mean(planes, side):
 
 
 def local_energy(plane):
-    """The mean squared gradient over eight pixels, at half size."""
+    """The mean squared gradient over eight pixels, at half size. Its central differences miss one-pixel patterns."""
     padded = functional.pad(plane, (4, 4, 4, 4), "replicate")
     slopes = (padded[:, :, 1:-1, 2:] - padded[:, :, 1:-1, :-2]).square()
     slopes = slopes + (padded[:, :, 2:, 1:-1] - padded[:, :, :-2, 1:-1]).square()
