@@ -99,6 +99,7 @@ def rotate(
     _warn_of(how.unused_options())
     with threads(jobs):
         picture = one_picture(image, alpha)
+        how = replace(how, background="nan") if background is None and picture.stored_type else how
         return how.apply(picture.pages[0], picture.alpha)
 
 
@@ -424,7 +425,7 @@ def compare(
 
 def read(path: PathLike, *, max_pixels: float = MAX_PIXELS) -> np.ndarray:
     """The pixels of a still image: upright, at full depth, as a viewer shows them."""
-    return one_picture(os.fspath(path), max_pixels=max_pixels).pages[0]
+    return one_picture(os.fspath(path), max_pixels=max_pixels, as_stored=True).pages[0]
 
 
 def read_frames(*inputs: PathLike, range: slice = ALL_PAGES, max_pixels: float = MAX_PIXELS) -> list[np.ndarray]:
@@ -450,7 +451,7 @@ def write(
     overwrite: bool = False,
 ) -> None:
     """Write in the format that the extension names. What that format cannot hold is converted, with a warning."""
-    name, given = os.fspath(path), one_picture(image, alpha)
+    name, given = os.fspath(path), one_picture(image, alpha, as_stored=True)
     refuse_existing(name, overwrite)
     if quality is not None and not 1 <= quality <= 100:
         raise UsageError(f"quality must be from 1 to 100, not {quality}")

@@ -18,7 +18,8 @@ rm -f "$work/python/DLLs/_wmi.pyd"
 [ -d "$WINEPREFIX" ] || wine winecfg -v win10
 
 host_pip install "$(grep -o 'ziglang==[0-9.]*' pyproject.toml)"
-SETUPTOOLS_EXT_SUFFIX=.cp312-win_amd64.pyd build_wheel win-amd64 CMAKE_SYSTEM_NAME=Windows CMAKE_SYSTEM_PROCESSOR=AMD64 \
+# Without the suffixes, nanobind would ask this machine's Python for them.
+build_wheel win-amd64 CMAKE_SYSTEM_NAME=Windows CMAKE_SYSTEM_PROCESSOR=AMD64 NB_SUFFIX=.pyd NB_SUFFIX_S=.pyd \
     Python_INCLUDE_DIR="$work/python/include" Python_LIBRARY="$work/python/libs/python312.lib" \
     Python_SABI_LIBRARY="$work/python/libs/python3.lib"
 

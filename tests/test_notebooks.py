@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from scenes import colour, grey, noisy, save, to_bytes
 
@@ -56,6 +57,16 @@ def test_a_burst_from_degrade_and_a_video_are_their_frames(cli):
     for name in ("frames.tif", "clip.mkv"):
         results = ([*restore_sequence(each, effort="fast")] for each in (name, imgrestore.read_frames(name)))
         np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("name", ["zoom", "rotate", "degrade"])
+def test_a_files_no_data_value_does_not_leak_into_its_neighbours(name):
+    values = np.full((16, 16), 500, np.int16)
+    values[6:10, 6:10] = -9999
+    tifffile.imwrite("gaps.tif", values, extratags=[(42113, "s", 0, "-9999")])
+    result = np.asarray(CALLS[name]("gaps.tif"))
+    assert np.isnan(result).any()
+    assert np.nanmax(np.abs(result - 500)) < 15
 
 
 def test_a_result_is_an_array_and_shows_itself():

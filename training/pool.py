@@ -7,9 +7,9 @@ patches were drawn before. So neither timing nor the number of processes changes
 import multiprocessing
 import shutil
 import time
+import traceback
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor
-from itertools import chain, count, islice
 
 import numpy as np
 import torch
@@ -27,11 +27,24 @@ def _adopt(source):
     _source = source
 
 
+def _some_samples(recipe, scenes, random):
+    """A rare draw that fails must not end a long run, nor each attempt to resume it."""
+    samples, failures = [], 0
+    while len(samples) < CHUNK:
+        try:
+            samples += recipe.samples(scenes, random)
+        except Exception:
+            if (failures := failures + 1) > 2:
+                raise
+            traceback.print_exc()
+    return samples[:CHUNK]
+
+
 @threads(1)
 def _make_chunk(path, seed, index, validation):
     if not path.exists():
         (recipe, scenes), random = _source, np.random.default_rng([seed, validation, index])
-        samples = list(islice(chain.from_iterable(recipe.samples(scenes[validation], random) for _ in count()), CHUNK))
+        samples = _some_samples(recipe, scenes[validation], random)
         chunk = {name: np.array([sample[name] for sample in samples]) for name in samples[0]}
         # Half precision is off by about a tenth of a level, and lets the pool hold twice as many planes.
         chunk = {name: values.astype(np.float16 if values.ndim == 4 else np.float32) for name, values in chunk.items()}

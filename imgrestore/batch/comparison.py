@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError, counted
+from ..core.provenance import Digests
 from ..evaluate.changes import changes
 from ..evaluate.metrics import Pair, heat_map, score
 from ..formats.catalogue import extension_of, format_for
@@ -92,9 +93,11 @@ class Scoring:
 
     options: dict[str, Any]
     max_pixels: float
+    piped: Digests | None = None
+    """If given, it gets the hashes of the inputs that are pipes."""
 
     def read(self, path: str, pages: slice = ALL_PAGES) -> Picture:
-        return read_picture(path, Request(pages, self.max_pixels))
+        return read_picture(path, Request(pages, self.max_pixels, digests=self.piped))
 
     def _in_step(self, paths: Sequence[str]) -> tuple[Iterator[Sequence[Any]], bool]:
         """The frames of videos, of which only one each is held; and whether they have opacity."""

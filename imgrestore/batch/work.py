@@ -218,6 +218,17 @@ class Outcome(NamedTuple):
     error: str | None = None
     wrong_usage: bool = False
 
+    def naming(self, copy: str, given: str) -> "Outcome":
+        """As if the job had read the pipe that was `given`, and not its temporary copy."""
+        inputs = [file | {"path": given} for file in self.details.get("inputs", ()) if file["path"] == copy]
+        shown = display_name(given)
+        return self._replace(
+            job=self.job._replace(sources=(given,)),
+            details=self.details | ({"inputs": inputs} if inputs else {}),
+            warnings=[warning.replace(copy, shown) for warning in self.warnings],
+            error=self.error and self.error.replace(copy, shown),
+        )
+
     def document(self) -> Details:
         named = {"input": self.job.label, "output": self.job.target}
         return named | {"error": self.error} if self.error else named | self.details | {"warnings": self.warnings}

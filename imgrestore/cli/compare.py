@@ -54,8 +54,10 @@ def compare(
     """
     if data_range is not None and not 0 < data_range < float("inf"):
         raise UsageError(f"the data range must be a positive number, not {data_range}")
-    scoring = Scoring({"border": border, "luma": luma, "data_range": data_range}, max_pixels)
     showing = Showing(one_format(json, csv), report, overwrite, quiet)
+    scoring = Scoring(
+        {"border": border, "luma": luma, "data_range": data_range}, max_pixels, {} if showing.hashes else None
+    )
     unused = gate._asdict() if task else damage._asdict() | {"method": method, "blind": blind or None, "crop": crop}
     for name in (name for name, value in unused.items() if value not in (None, [])):
         raise UsageError(f"--{name.replace('_', '-')} {'does not go with' if task else 'needs'} --task")

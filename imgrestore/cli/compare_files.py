@@ -53,7 +53,7 @@ class Gate(NamedTuple):
             missed.append(f"{counted(row['changed'], 'pixel')} changed, above the limit of {self.max_changed}{where}")
         if self.max_error is not None and row["max_error"] > self.max_error:
             missed.append(f"the greatest error, {row['max_error']:.5g}, is above {self.max_error:g}{where}")
-        if (floors or self.max_error is not None) and row["lost"]:
+        if floors and row["lost"]:
             missed.append("it has no data where the reference has")
         return missed
 
@@ -114,7 +114,7 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
     problems += [f"warning: {path} has no reference" for path in unmatched]
     for row in rows:
         if row["lost"]:
-            problems.append(f"warning: {row['name']}: {row['lost']:.1%} of it is NaN, and was not scored")
+            problems.append(f"warning: {row['name']}: {100 * row['lost']:.3g}% of it is NaN, and was not scored")
         problems += [f"missed: {row['name']}: {miss}" for miss in gate.misses(row)]
         row["passed"] = not gate.misses(row)
     means = {column.key: _mean([row[column.key] for row in rows]) for column in SCORE_COLUMNS}
@@ -127,7 +127,7 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
     lines = [row | {"box": _box(row)} for row in rows]
     table = Table(columns, [*lines, {"name": "mean"} | means] if len(rows) > 1 and showing.form == "text" else lines)
     read = (path for pair in pairs for path in (pair.reference, pair.result, pair.degraded) if path)
-    provenance = showing.provenance(read, (path for path in maps if path and Path(path).is_file()))
+    provenance = showing.provenance(read, scoring.piped, (path for path in maps if path and Path(path).is_file()))
     document = {"results": rows, "mean": means, "missing": missing, "unmatched": unmatched, "failed": failed}
     if rows or showing.form != "text":
         emit(table, showing.form, lambda: document | provenance.files())

@@ -1,11 +1,13 @@
 """`imgrestore compare IMAGES... --task TASK`."""
 
+import os
 import sys
 from typing import Any
 
 from ..batch.comparison import Scoring
 from ..batch.jobs import Job, refuse_clashes
 from ..core.errors import InputError
+from ..core.provenance import options_in_force
 from ..evaluate.bakeoff import bake_off, centre_crop, check_request
 from ..evaluate.report import Exhibit, comparison_page
 from ..formats.atomic import refuse_existing, write_text
@@ -55,7 +57,9 @@ def compare_methods(
         table = table._replace(
             remarks=[*table.remarks, f"Only the central {side} pixels were used; --crop 0 takes all."]
         )
-    provenance = showing.provenance(paths)
+    provenance = showing.provenance(
+        [*paths, *filter(os.path.isfile, options_in_force.get()["psf"] or ())], scoring.piped
+    )
     document = {"task": task, "conditions": table.title, "results": table.rows, "skipped": skipped, "failed": failed}
     emit(table, showing.form, lambda: document | provenance.files())
     if showing.report:

@@ -6,6 +6,7 @@ from typer import Option
 
 from ..batch.degradation import DegradeFiles
 from ..batch.jobs import one_job_a_file
+from ..core.provenance import options_in_force
 from ..formats.inputs.psfs import applied_psfs
 from ..model.simulator.degradation import CAMERAS, Degradation
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, Inputs
@@ -68,4 +69,6 @@ def degrade(inputs: Inputs, *, damage: Damage, batch: Batch) -> int:
         imgrestore degrade sharp.png -o worn.png --camera web --seed 3
     """
     how, jobs = Degradation.of(**damage.given()), one_job_a_file(inputs, destination(batch), batch.recursive)
-    return run_batch(DegradeFiles(how, several_inputs=len(jobs) > 1), jobs, batch)
+    in_force = {name: getattr(how, name) for name in Damage._fields if name != "psf"}
+    options_in_force.get().update(in_force, psf=damage.psf or [how.psfs[0].label])
+    return run_batch(DegradeFiles(how, several_inputs=len(jobs) > 1), jobs, batch, damage.psf or ())

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 from ..core.errors import UsageError
-from ..core.provenance import Provenance, digests_of, options_in_force
+from ..core.provenance import Digests, Provenance, digests_of, options_in_force
 from ..formats.limits import MAX_PIXELS
 
 Inputs = Annotated[list[str], Argument(metavar="INPUTS...", help="Files, folders, patterns, or - for standard input.")]
@@ -127,8 +127,12 @@ class Showing(NamedTuple):
     overwrite: bool
     quiet: bool
 
-    def provenance(self, inputs: Iterable[str], outputs: Iterable[str] = ()) -> Provenance:
+    @property
+    def hashes(self) -> bool:
         """Files are hashed only if JSON or a report will show it."""
-        if self.form == "json" or self.report:
-            return Provenance(options_in_force.get(), digests_of(inputs), digests_of(outputs))
+        return self.form == "json" or bool(self.report)
+
+    def provenance(self, inputs: Iterable[str], piped: Digests | None, outputs: Iterable[str] = ()) -> Provenance:
+        if self.hashes:
+            return Provenance(options_in_force.get(), digests_of(inputs) | (piped or {}), digests_of(outputs))
         return Provenance({}, {}, {})

@@ -61,8 +61,8 @@ def _checked(batch: Batch, jobs: Sequence[Job]) -> FileOptions:
 class _Tracker:
     """Turns the jobs' progress and outcomes, from any thread, into one bar and timely messages."""
 
-    def __init__(self, total: int, summary: Summary, show: Progress) -> None:
-        self._total, self._summary, self._show = total, summary, show
+    def __init__(self, total: int, summary: Summary, show: Progress, pipe: str | None) -> None:
+        self._total, self._summary, self._show, self._pipe = total, summary, show, pipe
         self._partial: dict[str, float] = {}
         self._lock = threading.Lock()
 
@@ -78,6 +78,7 @@ class _Tracker:
             )
 
     def report(self, outcome: Outcome) -> None:
+        outcome = outcome.naming(outcome.job.sources[0], self._pipe) if self._pipe else outcome
         self._summary.add(outcome)
         for warning in outcome.warnings:
             say(f"warning: {display_name(outcome.job.label)}: {warning}")
@@ -97,8 +98,13 @@ def networks_on(device: str, batch: Batch) -> Iterator[None]:
         say("warning: --device had no effect, because no network was run")
 
 
-def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inputs: Sequence[str] = ()) -> int:
-    """Returns the exit status. `other_inputs` may name files that every job reads."""
+def run_batch(
+    operation: Operation, jobs: Sequence[Job], batch: Batch, other_inputs: Sequence[str] = (), pipe: str | None = None
+) -> int:
+    """Returns the exit status. `other_inputs` may name files that every job reads.
+
+    If the one input is the copy of a `pipe`, the pipe is what is reported.
+    """
     form, options, start = one_format(batch.json, batch.csv), _checked(batch, jobs), time.perf_counter()
     refuse_clashes(jobs, operation.outputs, other_inputs)
     if batch.json or options_in_force.get().get("report"):
@@ -108,7 +114,7 @@ def run_batch(operation: Operation, jobs: Sequence[Job], batch: Batch, other_inp
     pending = still_to_do(jobs, operation.outputs, overwrite=batch.overwrite, skip_existing=batch.skip_existing)
     summary = Summary(len(jobs) - len(pending), keep=len(pending) == 1 or form != "text")
     with threads(batch.jobs), progress_bar(batch.quiet) as show:
-        tracker = _Tracker(len(pending), summary, show)
+        tracker = _Tracker(len(pending), summary, show, pipe)
         if batch.scheduler:
             from ..batch.cluster import SchedulerError, share_on_cluster
 

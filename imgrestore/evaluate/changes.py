@@ -1,6 +1,6 @@
 """Which pixels differ, and by how much. A mean score hides a small change, such as one digit in a screenshot."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Changes(NamedTuple):
     changed: int
     """The number of pixels that differ in any channel, or that have data in only one of the images."""
     max_error: float
-    """The greatest difference in any channel, in the reference's units."""
+    """The greatest difference in any channel, in the reference's units; infinite if only one image has data there."""
     box: tuple[int, int, int, int] | None
     """X, Y, width and height of the smallest rectangle around those pixels."""
 
@@ -26,11 +26,11 @@ def changes(reference: np.ndarray, result: np.ndarray, *, border: int, luma: boo
     pair = Pair(reference, result, border=border, luma=luma, alpha=alpha)
     tolerance = _CONVERSION_ERROR * pair.range * (reference.dtype != result.dtype)
 
-    def in_strip(rows: slice) -> tuple[np.ndarray, np.ndarray, float]:
+    def in_strip(rows: slice) -> tuple[Any, Any, float]:
         first, second = pair.strips(rows)
         with np.errstate(invalid="ignore"):
-            errors = np.abs(first - second)
-        differs = ((errors > tolerance) | (np.isnan(first) != np.isnan(second))).any(axis=2)
+            errors = np.where(np.isnan(first) == np.isnan(second), np.abs(first - second), np.inf)
+        differs = (errors > tolerance).any(axis=2)
         return differs.sum(axis=1), differs.any(axis=0), float(errors.max(where=errors > tolerance, initial=0))
 
     counts, columns, errors = zip(*run_all(in_strip, pair.pieces()), strict=True)
@@ -45,6 +45,9 @@ class Comparison(Scores):
     changed: int
     max_error: float
     box: tuple[int, int, int, int] | None
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, {', '.join(f'{name}={value}' for name, value in vars(self).items())})"
 
     @classmethod
     def of(cls, scores: Scores, found: Changes) -> "Comparison":

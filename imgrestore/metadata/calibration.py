@@ -92,3 +92,9 @@ def restated(metadata: Metadata, zeros: list[float], steps: list[float], keeps: 
     )
     xml = plain.tiff_tags[GDAL_METADATA].replace("</GDALMetadata>", items + "</GDALMetadata>")
     return replace(plain, tiff_tags=plain.tiff_tags | {GDAL_METADATA: xml})
+
+
+def gdal_tag_alone(metadata: Metadata) -> dict[int, str]:
+    """The TIFF tag that holds GDAL's scale and offset and nothing else, if there are any."""
+    items = "".join(found[0] for found in _GDAL_ITEM.finditer(metadata.tiff_tags.get(GDAL_METADATA, "")))
+    return {GDAL_METADATA: f"<GDALMetadata>{items}\n</GDALMetadata>"} if items else {}

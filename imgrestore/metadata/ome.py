@@ -9,6 +9,10 @@ from ..core.pixels import with_channels
 from .change import Change
 
 _REGION = re.compile(r"<((?:\w+:)?ROI(?:Ref)?)\b(?:[^>]*/>|.*?</\1>)", re.DOTALL)
+_LAYOUT_ELEMENTS = ("Image", "Pixels", "Channel", "TiffData")
+_LAYOUT_ATTRIBUTE = re.compile(
+    r"ID|DimensionOrder|Type|(Physical)?Size.*|Interleaved|BigEndian|SamplesPerPixel|Color|IFD|First[ZTC]|PlaneCount"
+)
 
 
 def with_regions_moved(xml: str, matrix: np.ndarray, lost: list[str]) -> str:
@@ -77,3 +81,24 @@ def reduced(xml: str, pages: list[np.ndarray]) -> str | None:
         **dict(stated),
     )
     return _ascii(re.sub(r' UUID="[^"]*"', "", description.tostring(declaration=True)))
+
+
+def layout_alone(xml: str) -> str | None:
+    """Only what says which page is which channel, depth and time, and how large a pixel is."""
+    from xml.etree import ElementTree
+
+    def prune(element: ElementTree.Element) -> None:
+        element.tag, element.text, element.tail = element.tag.rpartition("}")[2], None, None
+        element.attrib = {name: value for name, value in element.items() if _LAYOUT_ATTRIBUTE.fullmatch(name)}
+        element[:] = [child for child in element if child.tag.rpartition("}")[2] in _LAYOUT_ELEMENTS]
+        for child in element:
+            prune(child)
+
+    try:
+        root = ElementTree.fromstring(xml)
+    except ElementTree.ParseError:
+        return None
+    namespace = root.tag[1:].rpartition("}")[0]
+    prune(root)
+    root.set("xmlns", namespace)
+    return '<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "unicode")

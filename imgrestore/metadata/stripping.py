@@ -6,7 +6,7 @@ What stays is listed, so that a field or a tag that is added later is dropped un
 import re
 from dataclasses import replace
 
-from . import fits_cards
+from . import calibration, fits_cards, ome
 from .pieces import COLOUR_CHUNKS
 from .record import Metadata
 
@@ -14,7 +14,9 @@ _FIELDS = (
     "colour icc resolutions durations loop display_table inverted page_channels no_data fits_scale flag_pages bits "
     "bayer sensor sensor_orientation white field_order"
 )
-_IMAGEJ_KEYS = re.compile(r"ImageJ|images|channels|slices|frames|hyperstack|mode|loop|min|max|Ranges|LUTs|y?unit")
+_IMAGEJ_KEYS = re.compile(
+    r"ImageJ|images|channels|slices|frames|hyperstack|mode|loop|min|max|Ranges|LUTs|.?unit|c[f\d]"
+)
 _FITS_CARDS = r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|[PG]COUNT|EXTEND|EXTNAME|EXTVER|ROWORDER|CTYPE3"
 
 
@@ -33,6 +35,9 @@ def stripped(metadata: Metadata) -> Metadata:
         Metadata(**{name: getattr(metadata, name) for name in _FIELDS.split()}),
         png_chunks=tuple(chunk for chunk in metadata.png_chunks if chunk[0] in COLOUR_CHUNKS),
         imagej=imagej,
+        # Without their calibration, a change of depth would give the pixels other values.
+        tiff_tags=calibration.gdal_tag_alone(metadata),
+        ome=metadata.ome and ome.layout_alone(metadata.ome),
         fits=tuple(bare[id(cards)] for cards in metadata.fits),
         flags=tuple(plane._replace(cards=bare[id(plane.cards)]) for plane in metadata.flags),
     )

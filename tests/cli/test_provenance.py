@@ -55,9 +55,16 @@ def test_every_file_of_a_sequence_is_hashed(cli, frames, line, outputs):
     assert document["outputs"] == hashes(*sorted(Path().glob(outputs)))
 
 
-def test_a_piped_input_is_hashed_as_it_is_read(cli, frames, monkeypatch):
+@pytest.mark.parametrize("line", ["zoom - -o a.png --scale 2", "zoom - -o a.mkv --scale 2", "compare - in/1.png"])
+def test_a_piped_input_is_hashed_as_it_is_read(cli, frames, monkeypatch, line):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(frames[0]).read_bytes())))
-    assert cli("zoom - -o a.png --scale 2 --json").json["inputs"] == [hashes(frames[0])[0] | {"path": "-"}]
+    assert cli(line, "--json").json["inputs"][0] == hashes(frames[0])[0] | {"path": "-"}
+
+
+def test_degrade_gives_its_cameras_options_and_its_psf(cli, frames):
+    document = cli("degrade", frames[0], "--psf", frames[1], "--camera", "phone", "-o", "a.png", "--json").json
+    assert document["inputs"] == hashes(*frames[:2])
+    assert document["options"].items() >= {"seed": 0, "frames": 1, "jpeg": 90, "psf": [frames[1]]}.items()
 
 
 def test_a_comparison_gives_them_too(cli, frames):
@@ -134,6 +141,23 @@ def test_stripped_measurements_keep_their_values_and_shape(cli):
     with tifffile.TiffFile("out/geo.tif") as geo, tifffile.TiffFile("out/ij.tif") as stack:
         assert 33922 not in geo.pages[0].tags
         assert stack.series[0].axes == "CYX"
+
+
+@pytest.mark.parametrize("depth", ["8", "float"])
+def test_stripping_changes_no_calibrated_value_and_no_axis(cli, depth):
+    values = np.arange(32700, 32700 + 6 * 64, dtype=np.uint16).reshape(3, 2, 8, 8)
+    gdal = (
+        f'<GDALMetadata><Item name="SITE">{SECRET}</Item><Item name="S" sample="0" role="scale">2</Item></GDALMetadata>'
+    )
+    tifffile.imwrite("geo.tif", values[0, 0], extratags=[(42112, "s", 0, gdal)])
+    tifffile.imwrite("ij.tif", values[0, 0], imagej=True, metadata={"cf": 0, "c0": -32768, "c1": 1, "vunit": "HU"})
+    tifffile.imwrite("a.ome.tif", values, metadata={"axes": "TCYX", "Name": SECRET, "Description": SECRET})
+    for folder, flags in (("kept", ""), ("bare", "--strip")):
+        cli(f"zoom geo.tif ij.tif a.ome.tif -o {folder} --scale 2 --depth {depth} {flags}")
+    for path in Path("bare").iterdir():
+        assert SECRET.encode() not in path.read_bytes()
+        np.testing.assert_array_equal(tifffile.imread(path), tifffile.imread(Path("kept", path.name)), strict=True)
+    assert tifffile.imread("bare/a.ome.tif").shape == (3, 2, 16, 16)
 
 
 @pytest.mark.parametrize("extension", ["mp4", "mkv"])

@@ -40,3 +40,4 @@ def test_a_change_of_type_is_no_change_and_a_lost_pixel_is_one():
     assert compare(image, floats).changed == compare(image, image * np.uint16(257)).changed == 0
     floats[3, 5] = np.nan
     assert (compare(image, floats).box, compare(floats, floats).changed) == ((5, 3, 1, 1), 0)
+    assert compare(floats, image).max_error == np.inf

@@ -60,7 +60,7 @@ def test_a_result_full_of_holes_does_not_pass(cli):
         tifffile.imwrite("truth.tif", grey(20)),
         tifffile.imwrite("holes.tif", np.where(np.arange(20) < 5, grey(20), np.nan)),
     )
-    assert "75.0% of it is NaN" in cli("compare truth.tif holes.tif --min-psnr 40", status=3).err
+    assert "75% of it is NaN" in cli("compare truth.tif holes.tif --min-psnr 40", status=3).err
 
 
 def test_folders_gates_and_error_maps(cli):

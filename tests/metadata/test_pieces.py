@@ -86,9 +86,8 @@ def test_each_page_keeps_its_own_resolution(command, expected, cli):
 
 
 def test_iptc_is_kept_or_named(cli):
-    tifffile.imwrite(
-        "a.tif", colour(8), extratags=[(33723, "I", 3, np.frombuffer(CAPTION.ljust(12, b"\0"), "<u4").tolist())]
-    )
+    words = np.frombuffer(CAPTION.ljust(12, b"\0"), "<u4").tolist()
+    tifffile.imwrite("a.tif", colour(8), extratags=[(33723, "I", 3, words)])
     for source, target in (("a.tif", "b.jpg"), ("b.jpg", "c.tif")):
         assert "warning" not in cli(f"zoom {source} -o {target} --scale 2").err
         assert CAPTION in Path(target).read_bytes()

@@ -181,6 +181,13 @@ def test_a_history_is_the_same_in_any_type_and_spares_alpha_and_gaps(camera):
     np.testing.assert_allclose(result[..., 3], 0.5, atol=1e-5)
 
 
+@pytest.mark.parametrize("camera", ["web", "film"])
+@pytest.mark.parametrize(("dtype", "black", "span"), [(np.uint16, 0, 4095), (np.float32, -300, 5000)])
+def test_a_history_follows_the_scale_of_the_data(camera, dtype, black, span):
+    worn = degrade((black + span * SCENE).astype(dtype), camera=camera, seed=4).frames[0]
+    assert 18 < decibels(SCENE, (worn - np.float32(black)) / span) < 42
+
+
 def test_the_pages_of_a_file_share_one_tape(cli):
     pages = np.array([np.full((32, 32), level, np.uint8) for level in (60, 180, 60)])
     tifffile.imwrite("clip.tif", pages, photometric="minisblack")

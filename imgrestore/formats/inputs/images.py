@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.pixels import as_image, has_alpha
-from ..convert.gaps import with_masks_as_alpha
+from ..convert.gaps import with_gaps_as_nan, with_masks_as_alpha
 from ..limits import MAX_PIXELS
 from ..picture import ALL_PAGES, Picture
 from ..reading import is_video_file, read_picture
@@ -52,11 +52,20 @@ def _looks_like_pages(shape: tuple[int, ...]) -> bool:
 
 
 def one_picture(
-    given: Any, alpha: bool | None = None, name: str = "the image", max_pixels: float = MAX_PIXELS
+    given: Any,
+    alpha: bool | None = None,
+    name: str = "the image",
+    max_pixels: float = MAX_PIXELS,
+    *,
+    as_stored: bool = False,
 ) -> Picture:
-    """With one page. Unless `alpha` says, a file knows whether its last channel is opacity."""
+    """With one page. Unless `alpha` says, a file knows whether its last channel is opacity.
+
+    A file that marks gaps becomes floats with NaN in them, unless it is wanted `as_stored`.
+    """
     if is_path(given):
-        picture = with_masks_as_alpha(read_and_warn(os.fspath(given), Request(max_pixels=max_pixels)))
+        picture = read_and_warn(os.fspath(given), Request(max_pixels=max_pixels))
+        picture = with_masks_as_alpha(picture) if as_stored else with_gaps_as_nan(picture)
         if len(picture.pages) > 1:
             raise InputError(f"{os.fspath(given)}: it has {len(picture.pages)} pages; read_frames returns them all")
         return picture if alpha is None else replace(picture, alpha=has_alpha(picture.pages[0], alpha))
@@ -91,4 +100,4 @@ def frames_in(frames: Any) -> Iterator[np.ndarray]:
 
                 yield from (frame for _, frame in VideoSource(path, ALL_PAGES, "auto").frames(0, sys.maxsize))
             else:
-                yield from with_masks_as_alpha(read_and_warn(path, Request())).pages
+                yield from with_gaps_as_nan(read_and_warn(path, Request())).pages

@@ -219,15 +219,28 @@ def _captured(scene: np.ndarray, how: Degradation, alpha: bool | None, dtype: np
     return Degraded(list(frames), motions, list(noise))
 
 
-def _with_history(frames: list[np.ndarray], how: Degradation, white: float, alpha: bool | None) -> list[np.ndarray]:
+def _scale_of(frames: list[np.ndarray], dtype: np.dtype) -> tuple[float, float]:
+    """Black, and the distance to white, for a history.
+
+    Data that fill little of their usual scale, as 12 bits do of 16, are taken by their own extremes.
+    """
+    lows, highs = zip(*map(finite_range, frames), strict=True)
+    black, peak = min(0, *lows), max(highs)
+    usual = white_level(np.array([black, peak], dtype))
+    white = max(usual, peak) if dtype == np.uint8 or peak > usual / 4 else peak
+    return black, white - black or 1.0
+
+
+def _with_history(frames: list[np.ndarray], how: Degradation, alpha: bool | None) -> list[np.ndarray]:
     """For frames of one shape. Their opacity and their gaps stay as they are."""
     results = [with_channels(frame).astype(np.result_type(frame, np.float32)) for frame in frames]
     colours = [result[..., : result.shape[2] - has_alpha(frames[0], alpha)] for result in results]
     (rows, cols, count), random = colours[0].shape, np.random.default_rng([how.seed, 2])
     steps = HISTORIES[str(how.camera)](random, (rows, cols), count)
-    worn = run(steps, [fill_gaps(each / white, np.isfinite(each)) for each in colours], random)
+    black, span = _scale_of(colours, frames[0].dtype)
+    worn = run(steps, [fill_gaps((each - black) / span, np.isfinite(each)) for each in colours], random)
     for before, after in zip(colours, worn, strict=True):
-        np.multiply(after, white, out=before, where=np.isfinite(before), dtype=before.dtype)
+        np.copyto(before, black + span * after.astype(before.dtype), where=np.isfinite(before))
     return [cast(result, frame.dtype).reshape(frame.shape) for result, frame in zip(results, frames, strict=True)]
 
 
@@ -240,9 +253,9 @@ def simulate_pages(
         return made
     aged = []
     for _, group in groupby(zip(scenes, made, strict=True), lambda pair: (pair[0].shape, pair[0].dtype)):
-        pages, captures = zip(*group, strict=True)
+        captures = [capture for _, capture in group]
         frames = [frame for capture in captures for frame in capture.frames]
-        worn = iter(_with_history(frames, how, max(map(white_level, pages)), alpha))
+        worn = iter(_with_history(frames, how, alpha))
         aged += [capture._replace(frames=list(islice(worn, how.frames))) for capture in captures]
     return aged
 
