@@ -1,6 +1,6 @@
 // Offers the loops of stage.hpp and layers.hpp to ONNX Runtime, as operators of the domain "imgrestore".
 //
-// The runtime's wheels have no headers. This needs only version 8 of its C interface, a table of functions whose order
+// The runtime's wheels have no headers. This needs only version 16 of its C interface, a table of functions whose order
 // it promises never to change (onnxruntime_c_api.h), so their places are named here.
 #pragma once
 #include <array>
@@ -11,12 +11,12 @@
 
 namespace runtime {
 enum Function {
-    CreateCustomOpDomain = 26, CustomOpDomain_Add = 27, AddCustomOpDomain = 28, GetTensorMutableData = 51,
+    CreateStatus = 0, CreateCustomOpDomain = 26, CustomOpDomain_Add = 27, AddCustomOpDomain = 28, GetTensorMutableData = 51,
     GetDimensionsCount = 61, GetDimensions = 62, GetTensorTypeAndShape = 65, KernelContext_GetInputCount = 88,
-    KernelContext_GetInput = 90, KernelContext_GetOutput = 91, ReleaseStatus = 93, ReleaseTensorTypeAndShapeInfo = 99,
+    KernelContext_GetInput = 90, KernelContext_GetOutput = 91, ReleaseTensorTypeAndShapeInfo = 99,
 };
-constexpr uint32_t VERSION = 8;
-constexpr int FLOAT_TENSOR = 1, REQUIRED = 0, OPTIONAL = 1;
+constexpr uint32_t VERSION = 16;
+constexpr int FLOAT_TENSOR = 1, REQUIRED = 0, OPTIONAL = 1, DEFAULT_MEMORY = 0, RUNTIME_EXCEPTION = 6;
 constexpr size_t MOST_SUMMANDS = 8;
 using Handle = void*;
 using Api = void (*const*)();
@@ -27,17 +27,21 @@ struct ApiBase {
 
 struct Callbacks {
     uint32_t version;
-    Handle (*create_kernel)(const Callbacks*, Api, Handle info);
+    Handle older_create_kernel;
     const char* (*name)(const Callbacks*);
     const char* (*provider)(const Callbacks*);
     int (*input_type)(const Callbacks*, size_t);
     size_t (*input_count)(const Callbacks*);
     int (*output_type)(const Callbacks*, size_t);
     size_t (*output_count)(const Callbacks*);
-    void (*compute)(Handle kernel, Handle context);
+    Handle older_compute;
     void (*destroy_kernel)(Handle kernel);
     int (*input_characteristic)(const Callbacks*, size_t);
     int (*output_characteristic)(const Callbacks*, size_t);
+    int (*input_memory)(const Callbacks*, size_t);
+    Handle for_variadic_arguments[4];
+    Handle (*create_kernel)(const Callbacks*, Api, Handle info, Handle* kernel);
+    Handle (*compute)(Handle kernel, Handle context);
     Handle later_versions[32];
 };
 
@@ -45,12 +49,12 @@ template <class Result = Handle, class... Arguments> Result call(Api api, Functi
     return reinterpret_cast<Result (*)(Arguments...)>(api[function])(arguments...);
 }
 
-// The runtime turns an operator's exception into an error of the run.
+struct Refusal {
+    Handle status;
+};
+
 template <class... Arguments> void checked(Api api, Function function, Arguments... arguments) {
-    if (Handle status = call(api, function, arguments...)) {
-        call<void>(api, ReleaseStatus, status);
-        throw std::runtime_error("ONNX Runtime refused a call of an imgrestore operator");
-    }
+    if (Handle status = call(api, function, arguments...)) throw Refusal{status};
 }
 
 inline void require(bool condition, const char* message) {
@@ -149,21 +153,37 @@ struct Operator {
     Api api;
 
     static const Operator& of(const void* callbacks) { return *static_cast<const Operator*>(callbacks); }
+
+    // Null for success. No exception may reach the runtime: on Windows, another compiler has built it.
+    Handle status_of_run(Handle context) const {
+        try {
+            run(**chosen, api, context);
+            return nullptr;
+        } catch (const Refusal& refusal) {
+            return refusal.status;
+        } catch (const std::exception& error) {
+            return call(api, CreateStatus, RUNTIME_EXCEPTION, error.what());
+        }
+    }
 };
 
 constexpr Callbacks CALLBACKS = {
     VERSION,
-    [](const Callbacks* self, Api, Handle) { return Handle(self); },
+    nullptr,
     [](const Callbacks* self) { return Operator::of(self).name; },
     [](const Callbacks*) { return "CPUExecutionProvider"; },
     [](const Callbacks*, size_t) { return FLOAT_TENSOR; },
     [](const Callbacks* self) { return Operator::of(self).inputs; },
     [](const Callbacks*, size_t) { return FLOAT_TENSOR; },
     [](const Callbacks*) { return size_t(1); },
-    [](Handle self, Handle context) { Operator::of(self).run(**Operator::of(self).chosen, Operator::of(self).api, context); },
+    nullptr,
     [](Handle) {},
     [](const Callbacks*, size_t index) { return index ? OPTIONAL : REQUIRED; },
     [](const Callbacks*, size_t) { return REQUIRED; },
+    [](const Callbacks*, size_t) { return DEFAULT_MEMORY; },
+    {},
+    [](const Callbacks* self, Api, Handle, Handle* kernel) { return *kernel = Handle(self), Handle(); },
+    [](Handle self, Handle context) { return Operator::of(self).status_of_run(context); },
     {},
 };
 
