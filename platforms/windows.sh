@@ -4,7 +4,8 @@ platform=windows
 source "$(dirname "$0")/common.sh"
 require "Debian's wine and wine64" wine
 
-export WINEPREFIX=$work/wine WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml="
+# Python brings Microsoft's own C and C++ runtimes, which do not mix with Wine's.
+export WINEPREFIX=$work/wine WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase,msvcp140=n,b;mscoree,mshtml="
 export WINEPATH="Z:$work/python;Z:$work/python/Library/bin"
 
 # Wine's Python cannot start on a file or a closed stream, so it gets pipes.

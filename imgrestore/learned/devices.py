@@ -55,7 +55,8 @@ def _session_options() -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     # Each network's own pool would keep its largest tensors for ever.
     options.enable_mem_pattern = options.enable_cpu_mem_arena = False
-    options.log_severity_level = 3
+    # Errors arrive as exceptions, and need not be printed too.
+    options.log_severity_level = 4
     return options
 
 
