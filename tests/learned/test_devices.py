@@ -121,7 +121,7 @@ def test_a_faulty_gpu_that_was_asked_for_is_an_error(gpu, gain, message):
 
 JOBS = {
     "restore": lambda **options: imgrestore.restore(noisy(colour(48), 8), **options).image,
-    "zoom": lambda **options: imgrestore.zoom(colour(32), scale=2, method="reconstruct", **options),
+    "zoom": lambda **options: imgrestore.zoom(np.float32(colour(32)), scale=2, method="reconstruct", **options),
     "superres": lambda **options: imgrestore.superres(np.float32(burst(colour(48), 4)[0]), scale=2, **options).image,
     "sequence": lambda **options: [
         each.image for each in imgrestore.restore_sequence([noisy(colour(32), 8)] * 3, **options)
