@@ -48,4 +48,5 @@ def test_zooming_a_png_loads_no_heavy_library(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     ).stdout.split()
     assert (tmp_path / "b.png").exists()
+    assert not {"psutil", "imgrestore.core.findings"} & set(modules)
     assert not {"scipy", "tifffile", "cv2", "distributed", "rich.console", "imgrestore.estimate"} & set(modules)

@@ -12,9 +12,8 @@ from ..formats.limits import bytes_for_libraries
 from ..formats.picture import Header, Picture
 from ..metadata.change import Change
 from ..metadata.pieces import followed
-from ..pipelines.wording import worded
 from .jobs import Job
-from .work import Details, Files, Need
+from .work import Details, Files, Need, in_words
 
 if TYPE_CHECKING:
     from ..pipelines.resizing import Zoom
@@ -58,7 +57,7 @@ class ZoomFiles:
         picture = files.read(files.job.sources[0], self._need)
         if self.how.shape_for(picture.pages[0].shape) != picture.pages[0].shape[:2]:
             picture = in_colour(picture)
-        files.warnings += map(worded, self.how.unused_options(picture.pages[0].shape))
+        files.warnings += map(in_words, self.how.unused_options(picture.pages[0].shape))
         picture = _deepened(picture, files, in_own_units=not self.how.linear)
         pages, changes = picture.pages, []
         for index in range(len(pages)):
@@ -87,7 +86,7 @@ class RotateFiles:
         how, source = self.how, picture.pages[0]
         if how.background is None and picture.stored_type:
             how = replace(how, background="nan")
-        files.warnings += map(worded, self.how.unused_options())
+        files.warnings += map(in_words, self.how.unused_options())
         picture = _deepened(picture, files, in_own_units=not how.linear and how.background is None)
         if picture.pages[0].dtype != source.dtype and not picture.stored_type:
             how = replace(how, background=how.background_for(source, picture.pages[0]))

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from ..core.errors import OUT_OF_MEMORY, ImgRestoreError, InputError, UsageError, is_out_of_memory
-from ..core.findings import FaintCounts
+from ..core.finding_kinds import FaintCounts, Finding
 from ..core.parallel import Progress, no_progress
 from ..core.provenance import Provenance, digests_of, sha256
 from ..formats.atomic import protecting
@@ -28,13 +28,19 @@ from ..formats.request import Request
 from ..formats.writing import write_picture
 from ..metadata import calibration
 from ..metadata.stripping import stripped
-from ..pipelines.wording import worded
 from .jobs import Job, not_to_replace
 from .memory import MemoryBudget
 
 Details = dict[str, Any]
 MOST_NAMED = 3
 """Of a job's frames that earn the same warning, so many are named."""
+
+
+def in_words(finding: Finding) -> str:
+    # Imported here, because most plain zooms have nothing to tell.
+    from ..pipelines.wording import worded
+
+    return worded(finding)
 
 
 @dataclass(frozen=True)
@@ -153,7 +159,7 @@ class Files:
                 f"rounding its faint counts would lose their light, and {target.name.upper() if target else 'a video'} "
                 "holds no floats; write TIFF or FITS, or give --depth to round them anyway"
             )
-        self.notes.append(worded(FaintCounts()))
+        self.notes.append(in_words(FaintCounts()))
         return True
 
     def with_light_kept(self, picture: Picture, path: str | None = None) -> Picture:

@@ -2,17 +2,11 @@
 
 from dataclasses import dataclass
 
-
-class Finding:
-    """Told to the user as a note, unless it is a `Caution` or an `Exclusion`."""
-
-
-class Caution(Finding):
-    """A reason why the result may disappoint. It is told as a warning, with the flag that answers it."""
-
-
-class Exclusion(Finding):
-    """Why a frame was left out."""
+from .finding_kinds import Caution as Caution
+from .finding_kinds import Exclusion as Exclusion
+from .finding_kinds import FaintCounts as FaintCounts
+from .finding_kinds import Finding as Finding
+from .finding_kinds import UnusedOption as UnusedOption
 
 
 @dataclass(frozen=True)
@@ -58,11 +52,6 @@ class BandsApart(Finding):
     """The channels are not a photograph's colours, and each was restored by itself. These are their noises."""
 
     deviations: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class FaintCounts(Finding):
-    """The result holds floats, because rounding it to the input's integers would lose its light."""
 
 
 @dataclass(frozen=True)
@@ -243,14 +232,6 @@ class ThinCoverage(Caution):
     coverage: float
     scale: float
     supported_scale: float
-
-
-@dataclass(frozen=True)
-class UnusedOption(Caution):
-    """An option was given that has no effect under some condition, such as "at scale 1"."""
-
-    option: str
-    condition: str
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ _LEAST_RATIO = 8
 the finest textures in photographs reach about 3."""
 _WINDOW = np.ones(5)
 """The pixels, along each axis, over which those energies are summed."""
+_STRIP, _REACH = 32, 10
+"""In rows: how many are examined at a time, and how far a patch may reach beyond a row that shows it."""
 
 
 def _excess_energy(pixels: np.ndarray, stride: int) -> np.ndarray:
@@ -37,8 +39,11 @@ def hatched_pixels(pixels: np.ndarray) -> np.ndarray | None:
         low, high = finite_range(pixels)
         pixels = (pixels - low) / (high - low or 1)
     with np.errstate(invalid="ignore"):
-        # Most pictures have no patch, and one row of each window shows that.
-        if not (_excess_energy(pixels, len(_WINDOW)) > 0).any():
-            return None
-        centres = correlate(_excess_energy(pixels, 1), _WINDOW, np.ones(1)) > 0
+        # Most rows have no patch, and one row of each window shows that.
+        suspects = np.flatnonzero((_excess_energy(pixels, len(_WINDOW)) > 0).any(axis=1)) * len(_WINDOW)
+        centres = np.zeros((pixels.shape[0] - 3, pixels.shape[1] - 3), bool)
+        for top in np.unique((suspects[:, None] + [-_REACH, _REACH]).clip(0, len(centres) - 1) // _STRIP) * _STRIP:
+            first = max(top - len(_WINDOW), 0)
+            energy = _excess_energy(pixels[first : top + _STRIP + len(_WINDOW) + 3], 1)
+            centres[top : top + _STRIP] = correlate(energy, _WINDOW, np.ones(1))[top - first :][:_STRIP] > 0
     return widened(np.pad(centres, (1, 2)), len(_WINDOW) // 2 + 1)[:rows, :cols] if centres.any() else None

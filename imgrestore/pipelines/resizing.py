@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ..core.errors import UsageError, require_choice
-from ..core.findings import UnusedOption
+from ..core.finding_kinds import UnusedOption
 from ..core.parallel import Progress, no_progress
 from ..core.registry import Between, Method, choose
 from ..model.compression import Compression

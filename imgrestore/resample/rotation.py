@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError, UsageError, counted, require_choice
-from ..core.findings import UnusedOption
+from ..core.finding_kinds import UnusedOption
 from ..core.pixels import LUMA, has_alpha, white_level, with_channels
 from ..core.registry import choose
 from .kernels import Kernel
