@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..core.errors import UsageError, WriteError, import_extra
+from ..core.provenance import sha256
 from ..formats.atomic import write_text
 from ..formats.video.events import Events
 
@@ -62,7 +63,7 @@ class Segments:
 
     def _checksum(self, index: int) -> str:
         with self.paths[index].open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+            return sha256(stream)
 
     def finish(self, index: int, frames: int, events: Events, warnings: list[str]) -> None:
         receipt = Receipt(frames, self._checksum(index) if frames else "", events, list(dict.fromkeys(warnings)))

@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 
-from .pixels import cast, has_alpha, with_channels
+from .pixels import cast, without_alpha
 from .statistics import thinned
 
 _LARGEST_SHOWN = 1600
@@ -25,7 +25,7 @@ class Display:
             self.remark = f" Black is {low:.4g} and white is {high:.4g}{root}."
 
     def _colours(self, pixels: np.ndarray) -> np.ndarray:
-        colours = with_channels(pixels)[..., : -1 if has_alpha(pixels, self._alpha) else None]
+        colours = without_alpha(pixels, self._alpha)
         return colours if colours.shape[2] in (1, 3) else colours.mean(axis=2, keepdims=True)
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError
+from ...core.provenance import sha256
 from ..reading import STANDARD_STREAM, open_input
 
 
@@ -28,7 +29,7 @@ def _content(paths: Sequence[str]) -> str:
             digest.update(os.urandom(16))
             continue
         with open_input(path) as stream:
-            digest.update(hashlib.file_digest(stream, "sha256").digest())
+            digest.update(bytes.fromhex(sha256(stream)))
     return digest.hexdigest()
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import UsageError
-from ...core.pixels import cast, has_alpha, luma
+from ...core.pixels import cast, luma, without_alpha
 from ...model import psf
 from ...model.psf import Psf
 from ..catalogue import extension_of, format_for, is_image_name
@@ -27,10 +27,7 @@ def _from_file(path: str) -> list[Psf]:
     picture = read_picture(path)
     if (grid := kernel_grids.grid_in(picture, path)) is not None:
         return [psf.varying(grid, path)]
-    planes = [
-        luma(page[..., :-1] if has_alpha(page, picture.alpha) else page) if page.ndim == 3 else page
-        for page in picture.pages
-    ]
+    planes = [luma(without_alpha(page, picture.alpha)) if page.ndim == 3 else page for page in picture.pages]
     return [psf.from_array(plane, path) for plane in planes]
 
 

@@ -14,6 +14,7 @@ from .demuxing import Demuxer
 from .h264 import FieldPairs
 
 _KEY, _TRIMMED, _SECOND_FIELD, _ZEROED = 1, 2, 4, 8
+"""A trimmed packet is cut off by an edit list. The packets that follow may still need it to be decoded."""
 _UNKNOWN_LENGTH = 2**32 - 1
 """What FFmpeg gives a disc's subtitle that is shown until the next one."""
 _SELF_DESCRIBING_SOUND = ("aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "dts")
@@ -49,11 +50,6 @@ class Packets(NamedTuple):
     @property
     def is_key(self) -> np.ndarray:
         return self.flags & _KEY > 0
-
-    @property
-    def is_trimmed(self) -> np.ndarray:
-        """Cut off by an edit list. The packets that follow may still need it to be decoded."""
-        return self.flags & _TRIMMED > 0
 
     @property
     def is_second_field(self) -> np.ndarray:
