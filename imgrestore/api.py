@@ -40,7 +40,7 @@ from .learned.devices import on_device
 from .model.motion import Motion
 from .model.simulator.degradation import Degradation, Degraded, simulate
 from .pipelines import sequence
-from .pipelines.registry import PICTURE, STACK, SUPERRES, Pipeline
+from .pipelines.registry import SUPERRES, Pipeline, restoring
 from .pipelines.resizing import Zoom
 from .pipelines.result import Restored
 from .pipelines.sequence import RestoredFrame
@@ -80,7 +80,7 @@ def zoom(
     require_pixels(*how.shape_for(picture.pages[0].shape), max_pixels, "the result")
     _warn_of(how.unused_options(picture.pages[0].shape))
     with threads(jobs), on_device(device):
-        return how.apply(picture.pages[0], picture.alpha, compression=picture.compression)
+        return how.apply(picture.pages[0], picture.alpha, compression=picture.compression, lossy=picture.lossy)
 
 
 def rotate(
@@ -167,6 +167,7 @@ def restore(
     image: ArrayLike | Sequence[ArrayLike] | PathLike | Sequence[PathLike],
     *,
     stack: bool = False,
+    scale: float = 1,
     method: str = "auto",
     effort: str = "full",
     psf: Psfs = "auto",
@@ -190,7 +191,10 @@ def restore(
     device: str = "auto",
     progress: Progress = no_progress,
 ) -> Restored:
-    """Denoise and deblur one image or file or, with `stack`, fuse frames at their own size, as `superres` does."""
+    """Denoise and deblur one image or file or, with `stack`, fuse frames as `superres` does.
+
+    The result is `scale` (1 to 8) times as large. A single image's `psf` is in its own pixels.
+    """
     if not stack and (shifts is not None or motion != "auto" or reference != 0):
         raise UsageError("motion, shifts and reference need stack=True")
     if not stack and (keep is not None or moving != "auto" or fields != "auto"):
@@ -204,9 +208,10 @@ def restore(
         and isinstance(image[0], np.ndarray)
     ):
         raise UsageError("a list of frames needs stack=True")
-    pipeline = STACK if stack else PICTURE
+    pipeline = restoring(stack, scale)
     options = Options(
         method=pipeline.method(method),
+        scale=scale,
         effort=effort,
         psfs=resolve_psfs(psf),
         local_psf=asks_for_local(psf),

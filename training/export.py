@@ -11,7 +11,7 @@ from onnx import helper, numpy_helper
 from imgrestore.learned.rewrite import KEY, recorded
 
 from .fusion import fused
-from .networks.layers import project
+from .networks.layers import Block, project
 
 _HALF = ".half"
 
@@ -68,9 +68,13 @@ def save(network, path, **arguments):
 def load_into(network, paths):
     """Starts from the files' layers that have the same names and shapes. Of two such layers, the first file's counts.
 
-    A layer that reads the conditioning may have gained inputs, which start with no weight.
+    A layer that reads the conditioning may have gained inputs, which start with no weight. A residual block
+    that no file has starts as the identity.
     """
     weights = network.state_dict()
+    for block in network.modules() if paths else ():
+        if isinstance(block, Block):
+            block.second.weight.detach().zero_()
     for path in reversed(paths):
         shared = 0
         for tensor in onnx.load(path).graph.initializer:

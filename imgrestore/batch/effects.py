@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.findings import UnusedOption
 from ..core.parallel import prefetched
+from ..core.provenance import digests_of
 from ..formats.convert.depth import at_depth, converted
 from ..formats.footage import Footage
 from ..formats.limits import bytes_for_libraries
@@ -68,7 +69,7 @@ class ZoomFrames:
 
     @property
     def settings(self) -> str:
-        return repr(self.how)
+        return repr(self.how) + "".join(map(str, digests_of(self.how.files).values()))
 
     def change(self, footage: Footage) -> Change:
         before, after = footage.header[:2], self.how.shape_for(footage.header[:2])

@@ -45,7 +45,7 @@ class ZoomFiles:
 
     def _need(self, header: Header) -> Need:
         rows, cols = self.how.shape_for((header.rows, header.cols))
-        working = 4 * rows * cols * header.channels + bytes_for_libraries() if self.how.reconstructs else 0
+        working = 4 * rows * cols * header.channels + bytes_for_libraries() if self.how.uses_a_network else 0
         return Need(rows, cols, header.pages, working)
 
     def _change(self, before: tuple[int, ...], after: tuple[int, ...]) -> Change:
@@ -63,7 +63,7 @@ class ZoomFiles:
         for index in range(len(pages)):
             before = pages[index].shape
             pages[index] = self.how.apply(
-                pages[index], picture.alpha, part_of(progress, index, len(pages)), picture.compression
+                pages[index], picture.alpha, part_of(progress, index, len(pages)), picture.compression, picture.lossy
             )
             changes.append(self._change(before, pages[index].shape))
         picture.metadata = followed(picture.metadata, changes)

@@ -177,7 +177,7 @@ class Solver:
         dtype = floats if self.unrounded or self.linear_output or first.metadata.bayer else source
         images, compressions = [frame.pages[0] for frame in frames], [frame.compression for frame in frames]
         counts = denoising_needs_floats(first)
-        recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts)
+        recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts, first.lossy)
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         picture = self._developed(result.image, frames[result.reference], first.metadata)
         picture = developing.turned_to(picture, orientations[result.reference])

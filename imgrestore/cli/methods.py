@@ -68,6 +68,14 @@ def _default(value: object) -> str:
     return "auto" if value is None else str(value).lower()
 
 
+def _range(parameter: dict[str, Any]) -> str:
+    if parameter["low"] is None:
+        return "a file"
+    return (
+        "true or false" if isinstance(parameter["default"], bool) else f"{parameter['low']:g} to {parameter['high']:g}"
+    )
+
+
 def _flat(entry: dict[str, Any]) -> dict[str, Any]:
     parameters = " ".join(f"{each['name']}={_default(each['default'])}" for each in entry["parameters"])
     return entry | {"tasks": " ".join(entry["tasks"]), "parameters": parameters}
@@ -83,7 +91,7 @@ def _describe(entry: dict[str, Any]) -> None:
         each
         | {
             "default": _default(each["default"]),
-            "range": "true or false" if isinstance(each["default"], bool) else f"{each['low']:g} to {each['high']:g}",
+            "range": _range(each),
         }
         for each in entry["parameters"]
     ]

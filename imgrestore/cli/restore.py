@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ..core.errors import UsageError
-from ..pipelines.registry import PICTURE, STACK
+from ..pipelines.registry import restoring
 from .options import Batch, Device, Inputs
 from .running import networks_on
 from .solving import Fusing, Solving, is_sequence, solve
@@ -15,18 +15,20 @@ def restore(
     inputs: Inputs,
     *,
     stack: Annotated[bool, Option("--stack", help="Fuse the inputs into one image of their own size.")] = False,
+    scale: Annotated[float, Option(metavar="S", help="Enlarge as well, by 1 to 8; fractions too.")] = 1,
     solving: Solving,
     fusing: Fusing,
     device: Device = "auto",
     batch: Batch,
 ) -> int:
-    """Remove compression, noise and blur from pictures, or clean a video.
+    """Remove compression, noise and blur from pictures, and enlarge them if asked; or clean a video.
 
     Unasked, it removes no more blur than the sharpest part has, so a soft background stays soft.
 
     Examples:
         imgrestore restore photo.jpg -o better.png
         imgrestore restore photos/ -r -o better/ --psf none
+        imgrestore restore album/ -o large/ --scale 2
         imgrestore restore --stack burst/ -o clean.png
         imgrestore restore night.mov -o clean.mkv
     """
@@ -36,4 +38,4 @@ def restore(
         if value != usual and not (stack or is_sequence(solving, batch)):
             raise UsageError(f"--{name.replace('_', '-')} needs --stack")
     with networks_on(device, batch):
-        return solve(STACK if stack else PICTURE, inputs, 1, "box", solving, fusing, batch)
+        return solve(restoring(stack, scale), inputs, scale, "box", solving, fusing, batch)

@@ -33,6 +33,7 @@ def zoom(
     Examples:
         imgrestore zoom photos/ -o large/ --scale 2
         imgrestore zoom photo.jpg -o large.png --scale 2 --method reconstruct
+        imgrestore zoom photo.jpg -o large.png --scale 4 --method onnx:file=4x-model.onnx
         imgrestore zoom clip.mp4 -o big.mp4 --height 1080
     """
     factors = None if scale is None else numbers("scale", scale, "one number, or ACROSS,DOWN", (1, 2))
@@ -46,10 +47,12 @@ def zoom(
         grid,
         linear,
     )
+    how = how.anchored() if batch.scheduler else how
     with networks_on(device, batch):
         if writes_video(batch):
             from ..batch.effects import ZoomFrames
             from .sequences import run_sequences
 
             return run_sequences(ZoomFrames(how), inputs, batch)
-        return run_batch(ZoomFiles(how), one_job_a_file(inputs, destination(batch), batch.recursive), batch)
+        jobs = one_job_a_file(inputs, destination(batch), batch.recursive)
+        return run_batch(ZoomFiles(how), jobs, batch, how.files)

@@ -33,6 +33,18 @@ class Compressed(Finding):
 
 
 @dataclass(frozen=True)
+class RepeatedPixels(Finding):
+    """The picture had been enlarged by repeating each pixel `factor` times along both axes."""
+
+    factor: int
+
+
+@dataclass(frozen=True)
+class SharpenedGently(Finding):
+    """A soft picture without noise has probably been enlarged or processed, so only part of its blur was undone."""
+
+
+@dataclass(frozen=True)
 class Banding(Finding):
     """The deviation of the offsets that rows and columns had, in the file's units."""
 

@@ -1,6 +1,6 @@
 """Named methods whose parameters ride on the name, as in `ibp:iterations=40,gain=0.8`.
 
-A method's parameters are the keyword-only arguments of its function, annotated with `Between`.
+A method's parameters are the keyword-only arguments of its function, annotated with `Between` or `File`.
 """
 
 import inspect
@@ -22,13 +22,23 @@ class Between(NamedTuple):
     help: str
 
 
+class File(NamedTuple):
+    """A parameter that names a file. It takes the rest of the text, since a name may hold commas."""
+
+    help: str
+    low: None = None
+    high: None = None
+
+
 class Parameter(NamedTuple):
     name: str
     kind: type
     default: float | None
-    limits: Between
+    limits: Between | File
 
-    def parse(self, text: str) -> float:
+    def parse(self, text: str) -> float | str:
+        if isinstance(self.limits, File):
+            return text
         low, high, _ = self.limits
         try:
             value = _TRUTH[text.lower()] if self.kind is bool else self.kind(text)
@@ -69,7 +79,8 @@ class Method(NamedTuple):
 
 def choose(methods: Iterable[Method], spec: str, task: str) -> Method:
     """The method that `spec` names, with its parameters bound to its function."""
-    name, _, settings = spec.strip().lower().partition(":")
+    name, _, settings = spec.strip().partition(":")
+    name = name.lower()
     known = {method.name: method for method in methods}
     offered = ", ".join(method.name for method in known.values() if task in method.tasks)
     if name not in known:
@@ -78,9 +89,10 @@ def choose(methods: Iterable[Method], spec: str, task: str) -> Method:
     if task not in method.tasks:
         raise UsageError(f"method {name} is for {' and '.join(method.tasks)} only; for {task}, choose from {offered}")
     parameters, values = method.parameters, {}
-    for setting in filter(None, settings.split(",")):
-        key, _, text = (part.strip() for part in setting.partition("="))
-        if key not in parameters:
+    while settings := settings.lstrip(", "):
+        key, _, text = settings.partition("=")
+        if (key := key.strip().lower()) not in parameters:
             raise UsageError(f"method {name} has no parameter {key!r}; it takes {', '.join(parameters) or 'none'}")
-        values[key] = parameters[key].parse(text)
+        text, _, settings = (text, "", "") if isinstance(parameters[key].limits, File) else text.partition(",")
+        values[key] = parameters[key].parse(text.strip())
     return method._replace(function=partial(method.function, **values), spec=spec)

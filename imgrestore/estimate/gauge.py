@@ -11,8 +11,11 @@ from ..learned.networks import network
 from ..learned.planes import cell_means, doubled, luma_and_chroma
 from ..learned.tiles import CELL, Tile, tiles_of
 from ..model.compression import Compression, codec_hints, corner_of
+from ..resample.filters import gaussian
 
 _SIDE, _NOISE_CONTEXT, _FOCUS_CONTEXT = 768, 24, 56
+_FINE = 2.0
+"""The sigma, in pixels, of the blur that removes what counts as fine detail."""
 _OVER_QUIETEST = 8.0
 """A cell's noise is at most this many times the steps along its quietest line."""
 _LEAST_LOG, _GREATEST_LOG = -20, 5
@@ -73,18 +76,23 @@ def read_noise(colours: np.ndarray, usable: np.ndarray | None, compression: Comp
     )
 
 
-def read_blur(planes: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> np.ndarray:
-    """(widths + 1, cell rows, cell columns), and zeros without data.
+class BlurReading(NamedTuple):
+    logs: np.ndarray
+    """(widths + 1, cell rows, cell columns), and zeros without data: the log probability of each of `networks.WIDTHS`,
+    and the log odds that a blur there is a movement's."""
+    detail: np.ndarray
+    """(1, cell rows, cell columns): the mean square of the fine detail, noise included."""
 
-    The log probability of each of `networks.WIDTHS`; and the log odds that a blur there is a movement's.
-    """
+
+def read_blur(planes: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> BlurReading:
     colours = 3 if len(planes) == 3 else 1
     codec = codec_hints(compression, colours)
 
     def read(tile: Tile) -> Sequence[np.ndarray]:
-        (odds,) = network("focus")(mean_of(tile.cut(planes))[None] * np.float32(colours**0.5), codec)
+        grey = mean_of(tile.cut(planes))
+        (odds,) = network("focus")(grey[None] * np.float32(colours**0.5), codec)
         odds[:-1] -= odds[:-1].max(axis=0)
         odds[:-1] -= np.log(np.exp(odds[:-1]).sum(axis=0))
-        return [odds * _whole_cells(tile, usable, odds)]
+        return odds * _whole_cells(tile, usable, odds), cell_means(np.square(grey - gaussian(grey, _FINE)))[None]
 
-    return _by_tiles(read, tiles_of(planes.shape[1:], corner_of(compression), _SIDE, _FOCUS_CONTEXT))[0]
+    return BlurReading._make(_by_tiles(read, tiles_of(planes.shape[1:], corner_of(compression), _SIDE, _FOCUS_CONTEXT)))

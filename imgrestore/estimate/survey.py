@@ -13,7 +13,7 @@ from ..model.burst import EVERYWHERE, Frame, Levels
 from ..model.compression import Compression
 from ..model.noise import Noise
 from ..model.noise_map import NoiseMap
-from ..solve.cleaning import cleaned
+from ..solve.cleaning import Faults, cleaned
 from .compression import compression_in, quality_of
 from .gauge import read_noise
 from .noise.banding import remove_bands
@@ -63,6 +63,8 @@ class Survey(NamedTuple):
     bands: tuple[float, float]
     """The deviation of the offsets that the rows had, and the columns."""
     groups: tuple[Colours, ...]
+    lossy: bool
+    """As the frame's file says."""
 
     @property
     def deviations(self) -> np.ndarray:
@@ -88,15 +90,18 @@ class Survey(NamedTuple):
         """Such that cleaning removes only the compression."""
         return self._replace(groups=tuple(group._replace(noise=group.noise.scaled(0)) for group in self.groups))
 
-    def cleaned(self, advance: Callable[[float], None] = lambda done: None) -> np.ndarray:
-        """The planes without their noise and compression."""
+    def cleaned(
+        self, advance: Callable[[float], None] = lambda done: None, *, scale: int = 1, blind: bool = False
+    ) -> np.ndarray:
+        """The planes without their noise and compression, and if `blind`, without whatever else the network finds."""
         parts: list[np.ndarray] = []
         for number, (indices, gains, noise, shares) in enumerate(self.groups):
 
             def advance_group(done: float, number: int = number) -> None:
                 advance((number + done) / len(self.groups))
 
-            part = cleaned(_amplified(self.planes[indices], gains), noise, self.compression, advance_group)
+            faults = Faults(noise, self.compression, blind, self.lossy)
+            part = cleaned(_amplified(self.planes[indices], gains), faults, scale, advance_group)
             part = _amplified(part, 1 / gains)
             if shares is None:
                 parts.append(part)
@@ -174,4 +179,4 @@ def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Sur
         return [read(indices, even, own[0] * even.flat[0]), plain._replace(shares=shares)]
 
     groups = tuple(group for indices in colour_groups(len(planes)) for group in groups_for(indices))
-    return Survey(extent, planes, compression, bands, groups)
+    return Survey(extent, planes, compression, bands, groups, frame.lossy)

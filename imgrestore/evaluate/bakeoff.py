@@ -131,7 +131,8 @@ def check_request(task: str, methods: Sequence[str], given: dict[str, Any]) -> l
     registry = ZOOM_METHODS if task in ("zoom", "rotate") else RECONSTRUCTORS
     for method in methods:
         choose(registry, method, task)
-    return list(dict.fromkeys(methods)) or [method.name for method in registry if task in method.tasks]
+    usual = [method.name for method in registry if task in method.tasks and "file" not in method.parameters]
+    return list(dict.fromkeys(methods)) or usual
 
 
 class Standings(NamedTuple):

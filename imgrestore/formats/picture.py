@@ -45,6 +45,8 @@ class Picture:
     """Set if the pages are only part of the file's frames."""
     compression: Compression | None = None
     """As a JPEG states it, for the pages as they were read."""
+    lossy: bool = False
+    """Whether the file says that a lossy codec other than JPEG made it."""
     span: tuple[float, float, float] | None = None
     """Black, white and full opacity for a change of type, if the picture must share them with others."""
 

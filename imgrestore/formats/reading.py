@@ -5,6 +5,7 @@ import importlib
 import io
 import logging
 import math
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -112,11 +113,21 @@ def _with_implied_profile(picture: Picture) -> Metadata:
     return metadata
 
 
+def _is_lossy_webp(stream: BinaryIO) -> bool:
+    """By the kind of its first picture's chunk (RFC 9649). An animation's frame holds that after 16 bytes."""
+    stream.seek(12)
+    while len(header := stream.read(8)) == 8 and header[:4] not in (b"VP8 ", b"VP8L"):
+        size = int.from_bytes(header[4:], "little")
+        stream.seek(16 if header[:4] == b"ANMF" else size + size % 2, os.SEEK_CUR)
+    return header[:4] == b"VP8 "
+
+
 def _decode(path: str, stream: BinaryIO, request: Request) -> Picture:
     name = request.once("kind", lambda: _kind(stream, extension_of(path)))
     stream.seek(0)
     picture: Picture = importlib.import_module(f".{_READERS.get(name, name)}", __package__).read(stream, request)
     picture.format = name if name in FORMATS else "tiff"
+    picture.lossy = name in ("avif", "heif") or (name == "webp" and _is_lossy_webp(stream))
     orientation = orientation_in(picture.metadata.exif) if name in _TURNED_BY_EXIF else 1
     picture.pages = [upright(page, orientation) for page in picture.pages]
     if picture.compression:

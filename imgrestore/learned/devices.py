@@ -15,7 +15,6 @@ import numpy as np
 
 from .._native import loops
 from ..core.errors import InputError, UsageError, import_extra, require_choice
-from .rewrite import rewritten
 
 DEVICES = ("auto", "cpu", "gpu")
 _PROVIDER = "onnxruntime_ep_webgpu"
@@ -119,9 +118,11 @@ class Runner:
     there if that is quicker than the threads that were running it.
     """
 
-    def __init__(self, name: str, model: bytes) -> None:
-        self._name, self._model, self._cpu = name, model, cpu_session(rewritten(model))
-        self.inputs: list[str] = [each.name for each in self._cpu.get_inputs()]
+    def __init__(self, name: str, model: bytes, for_cpu: bytes | None = None) -> None:
+        """`for_cpu` is a faster form of the model, if there is one."""
+        self._name, self._model, self._cpu = name, model, cpu_session(for_cpu or model)
+        self.inputs: dict[str, Any] = {each.name: each for each in self._cpu.get_inputs()}
+        """By name, the runtime's description of each: its `shape` and `type`."""
         self._gpu: Any = None
         self._gpu_wins: bool | None = None
         self._cpu_seconds = 0.0
@@ -156,10 +157,11 @@ class Runner:
     def _load_on_gpu(self, feed: Feed) -> None:
         """A faulty driver gives wrong numbers and no error, so its answer to random values is checked first."""
         random = np.random.default_rng(0)
-        probe = {name: random.random(values.shape, np.float32) for name, values in feed.items()}
+        probe = {name: random.random(values.shape, np.float32).astype(values.dtype) for name, values in feed.items()}
         session = _gpu_session(self._model)
         for found, expected in zip(session.run(None, probe), self._cpu.run(None, probe), strict=True):
-            if not np.linalg.norm(found - expected) <= _TOLERANCE * np.linalg.norm(expected):
+            error, size = (np.linalg.norm(each.astype(np.float32)) for each in (found - expected, expected))
+            if not error <= _TOLERANCE * size:
                 raise RuntimeError(f"it gives wrong results for the {self._name} network")
         self._gpu = session
 

@@ -10,6 +10,7 @@ from ..core.colour import from_opponent
 from ..core.parallel import run_all
 from .devices import Runner
 from .planes import colour_groups, halved, luma_and_chroma, pixel_shuffle, turned_over
+from .rewrite import rewritten
 from .tiles import Tile, tiles_of
 
 WIDTHS = (0.0, 0.45, 0.7, 1.0, 1.35, 1.8, 2.4, 3.3, 4.6, 6.5)
@@ -17,7 +18,7 @@ WIDTHS = (0.0, 0.45, 0.7, 1.0, 1.35, 1.8, 2.4, 3.3, 4.6, 6.5)
 _FLAT = 0.01
 """A picture that varies by no more than this share of its noise is left as it is."""
 BYTE_STEP = 1 / 255
-"""In working values: the rounding that `enlarger` and `refocuser` were trained to expect."""
+"""In working values: the rounding that `restorer` and `refocuser` were trained to expect."""
 _runners: dict[str, Runner] = {}
 _loading = threading.Lock()
 
@@ -27,7 +28,8 @@ Network = Callable[..., list[np.ndarray]]
 def _runner(name: str) -> Runner:
     with _loading:
         if name not in _runners:
-            _runners[name] = Runner(name, Path(__file__).with_name(f"{name}.onnx").read_bytes())
+            model = Path(__file__).with_name(f"{name}.onnx").read_bytes()
+            _runners[name] = Runner(name, model, rewritten(model))
         return _runners[name]
 
 
@@ -47,16 +49,9 @@ def network(name: str) -> Network:
     return lambda *inputs: named_network(name)(dict(zip(_runner(name).inputs, inputs, strict=True)))
 
 
-def is_flat(piece: np.ndarray, noise: np.ndarray) -> bool:
-    """Whether (colours, rows, columns) vary too little, beside a plane of their noise, to be corrected."""
-    return bool(np.ptp(piece, axis=(1, 2)).max() <= _FLAT * noise.min())
-
-
-def change_by(run: Network, planes: np.ndarray, colours: int, *told: np.ndarray, turned: bool = False) -> np.ndarray:
-    """A U-Net's correction to the first planes. One that sees them `turned` over errs differently."""
-    turn = turned_over if turned else np.asarray
-    phases = run(turn(planes), *(turn(each) if each.ndim == 3 else each for each in told))[0]
-    return turn(pixel_shuffle(phases[: 4 * colours]))
+def is_flat(piece: np.ndarray, noise: np.ndarray | float) -> bool:
+    """Whether (colours, rows, columns) vary too little, beside the deviation of their noise, to be corrected."""
+    return bool(np.ptp(piece, axis=(1, 2)).max() <= _FLAT * np.min(noise))
 
 
 def corrected(
@@ -71,9 +66,10 @@ def corrected(
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
     `level` is a plane in their units; `hints` turns a piece of it at half size into the network's hints.
-    `origin` is where the pictures' corner lies in the whole that they are part of.
+    `origin` is where the pictures' corner lies in the whole that they are part of. A network that sees them
+    `turned` over errs differently.
     """
-    result = pictures[0].copy()
+    result, turn = pictures[0].copy(), turned_over if turned else np.asarray
 
     def correct(task: tuple[slice, Tile]) -> None:
         colours, tile = task
@@ -81,7 +77,8 @@ def corrected(
         if is_flat(pieces[0], levels):
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
-        change = from_opponent(change_by(run, planes, count, hints(halved(levels)), turned=turned))
+        phases = run(turn(planes), turn(hints(halved(levels))))[0]
+        change = from_opponent(turn(pixel_shuffle(phases[: 4 * count])))
         result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
 
     tiles = tiles_of(level.shape, (-origin[0], -origin[1]))

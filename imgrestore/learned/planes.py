@@ -31,11 +31,12 @@ def cell_means(planes: np.ndarray) -> np.ndarray:
     return halved(halved(halved(planes)))
 
 
-def pixel_shuffle(phases: np.ndarray) -> np.ndarray:
-    """Full-size planes from a U-Net's answer, which holds each one's four phases at half size."""
-    planes = np.empty((len(phases) // 4, 2 * phases.shape[1], 2 * phases.shape[2]), np.float32)
-    for phase in range(4):
-        planes[:, phase // 2 :: 2, phase % 2 :: 2] = phases[phase::4]
+def pixel_shuffle(phases: np.ndarray, scale: int = 2) -> np.ndarray:
+    """Planes `scale` times as large, from a network's answer, which holds the `scale ** 2` phases of each."""
+    count = scale**2
+    planes = np.empty((len(phases) // count, scale * phases.shape[1], scale * phases.shape[2]), np.float32)
+    for phase in range(count):
+        planes[:, phase // scale :: scale, phase % scale :: scale] = phases[phase::count]
     return planes
 
 

@@ -79,6 +79,8 @@ class Frame:
     """For one field of an interlaced frame, the first of its rows."""
     compression: Compression | None = None
     """As its file states it, in the file's units."""
+    lossy: bool = False
+    """Whether its file says that a lossy codec other than JPEG made it."""
     layer: SensorLayer = _BARE
     lighting: Lighting | None = None
     motion: Motion = _STILL

@@ -11,7 +11,7 @@ from ..estimate.texture import busiest_area
 from ..model.burst import Burst
 from ..resample.filters import gaussian
 from ..resample.warp import CUBIC6, LINEAR, sample, sample_planes
-from ..solve.enlarging import doubled_core, tiles_to_double
+from ..solve.cleaning import Faults, cleaned
 from ..solve.options import Options
 from ..solve.priors.denoiser import denoise, deviations
 from .solving import Solution
@@ -33,8 +33,7 @@ def _alone(burst: Burst, area: Area, x: np.ndarray, y: np.ndarray) -> np.ndarray
     planes, x, y = frame.planes(area), x - area[1].start, y - area[0].start
     planes = denoise(planes, deviations(planes, burst.noise), burst.noise.shares, (area[0].start, area[1].start))
     if burst.camera.scale > 1:
-        (tile,) = tiles_to_double(planes.shape[1:], None)
-        planes, x, y = doubled_core(planes, tile, None), 2 * x + np.float32(0.5), 2 * y + np.float32(0.5)
+        planes, x, y = cleaned(planes, Faults(), 2), 2 * x + np.float32(0.5), 2 * y + np.float32(0.5)
     return sample_planes(planes, x, y, CUBIC6)
 
 

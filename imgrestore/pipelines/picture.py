@@ -1,4 +1,4 @@
-"""`restore`: one picture in, the same picture without its compression, noise and blur out."""
+"""`restore`: one picture in, the same picture without its compression, noise and blur out, at any scale."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,21 +6,28 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..core.area import area_from
-from ..core.findings import BlurKept, Finding, LeftAlone, Prior
+from ..core.findings import BlurKept, Finding, LeftAlone, Prior, SharpenedGently
 from ..core.parallel import Progress, no_progress
 from ..core.pixels import luma
+from ..core.statistics import ramp, thinned
 from ..estimate.blur.check import belief_by_region, faded
 from ..estimate.blur.picture import Blur
 from ..estimate.imaging import Imaging
 from ..estimate.picture import imaging_of, lone_burst, survey_and_blur
+from ..estimate.resolution import lacks_finest_octave
 from ..estimate.sensor.impulses import without_impulses
 from ..estimate.sky.detection import shows_a_sky
 from ..estimate.sky.photometry import with_light_of
 from ..estimate.survey import Survey
+from ..learned.networks import BYTE_STEP
+from ..learned.restorer import scale_for
 from ..model.burst import Burst
+from ..model.camera import Camera
 from ..model.noise import Noise
 from ..model.psf import NONE, Psf
+from ..resample.filters import local_extreme
+from ..resample.resize import resize_planes
+from ..solve.cleaning import Faults, clean_at_half_size, cleaned
 from ..solve.options import Options
 from ..solve.priors.denoiser import with_counts_kept
 from ..solve.refocusing import refocused
@@ -32,6 +39,9 @@ from .solving import ESTIMATING, Solution, method_for, solve
 
 Attempt = tuple[Imaging, Solution]
 
+_BYTE_LEVELS = 256
+_NOISELESS = 0.4, 0.8
+"""In levels of 8 bits: a picture counts as free of noise below the first deviation, and as noisy above the second."""
 _NEARLY_SURE = 0.75
 """If every region is believed so far, a plain result to fade to is not worth its time."""
 _WORTH_SAYING, _WORTH_A_WARNING = 0.02, 0.25
@@ -43,21 +53,34 @@ def _cleans_directly(burst: Burst, options: Options) -> bool:
     return options.uses_learned_prior and not burst.reference.pattern
 
 
-def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress) -> Attempt:
-    """With no blur undone."""
+def _may_have_a_history(burst: Burst, options: Options) -> bool:
+    """Deeper data are measurements, and are spared the network's guesses. A given noise is taken as all there is."""
+    if options.noise is not None or burst.sky or burst.noise.quantum:
+        return False
+    return burst.reference.lossy or len(np.unique(thinned(burst.reference.pixels))) <= _BYTE_LEVELS
+
+
+def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress, scale: int = 1) -> Attempt:
+    """With no blur undone. It is enlarged in the same pass by `scale`, where nothing has to follow the network."""
     if survey is None or not _cleans_directly(burst, options):
         return _deconvolved(burst, survey, NONE, options, progress)
-    area = options.area_in(burst.reference)
-    scene = survey.cleaned(lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done))
-    imaging = Imaging.of(replace(burst, noise=Noise(survey.deviation)))._replace(
+    area, scale = options.area_in(burst.reference), 1 if burst.sky or burst.noise.quantum else scale
+    blind = _may_have_a_history(burst, options)
+    scene = survey.cleaned(
+        lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done), scale=scale, blind=blind
+    )
+    if blind and scale == 1 and (share := lacks_finest_octave(survey.planes)):
+        clean_at_half_size(scene, share)
+    imaging = Imaging.of(replace(burst, camera=Camera(scale), noise=Noise(survey.deviation)))._replace(
         findings=[*survey.findings(burst.levels)]
     )
     # A colour camera's curve and clipping bias the mean of its noise, and the network rightly undoes that.
-    if burst.noise.quantum or (len(scene) != 3 and not survey.compression):
+    if burst.noise.quantum or (len(scene) != 3 and scale == 1 and not survey.compression):
         scene = with_counts_kept(survey.planes, scene)
     if burst.sky:
         scene = with_light_of(survey.planes, scene, imaging.burst.noise.deviation)
-    return imaging, Solution(scene[:, *area_from(area, survey.extent)], window_over(burst, area), [Prior("learned")])
+    window, whole = (window_over(imaging.burst, each) for each in (area, survey.extent))
+    return imaging, Solution(scene[:, *window.within(whole)], window, [Prior("learned")])
 
 
 def _refocused(plain: Attempt, blur: Psf, options: Options) -> Attempt:
@@ -91,6 +114,36 @@ def _checked(
     return imaging._replace(burst=burst), solution._replace(scene=scene), belief.doubted
 
 
+def _is_processed(burst: Burst, survey: Survey, options: Options) -> float:
+    """From zero to one. A camera's own picture has noise, and one that has been enlarged or smoothed has none."""
+    level = max(burst.levels.step / burst.levels.unit, BYTE_STEP)
+    noise = max(burst.noise.deviation, survey.deviation) / level
+    return (1 - ramp(noise, _NOISELESS)) * _may_have_a_history(burst, options)
+
+
+def _gently(solution: Solution, plain: Solution, share: float) -> Solution:
+    """Software that enlarges a picture often sharpens it too, and deblurring that again draws halos.
+
+    So for this `share` of the result, the correction is halved and stays within the range of each 3x3 pixels.
+    """
+    for sharp, soft in zip(solution.scene, plain.scene, strict=True):
+        bounded = sharp.clip(local_extreme(soft, np.minimum), local_extreme(soft, np.maximum))
+        sharp += np.float32(share) * ((bounded + soft) / 2 - sharp)
+    return solution
+
+
+def _enlarged(attempt: Attempt, options: Options, progress: Progress) -> Attempt:
+    """At the scale of `options`. The network doubles or quadruples, unless it has; Lanczos does what is left."""
+    imaging, solution = attempt
+    burst, scene = replace(imaging.burst, camera=options.camera), solution.scene
+    if imaging.burst.camera.scale == 1 and options.uses_learned_prior:
+        scene = cleaned(scene, Faults(), scale_for(options.scale), partial(progress, "enlarging"))
+    window = window_over(burst, options.area_in(burst.reference))
+    if scene.shape[1:] != window.shape:
+        scene = resize_planes(scene, window.shape)
+    return imaging._replace(burst=burst), solution._replace(scene=scene, window=window)
+
+
 def _blur_left(share: float, blur: Blur, options: Options) -> Iterator[Finding]:
     """A soft background is usually meant; shake is not, nor blur whose removal was asked for."""
     is_unwanted = blur.is_shaken or options.local_psf
@@ -100,7 +153,9 @@ def _blur_left(share: float, blur: Blur, options: Options) -> Iterator[Finding]:
         yield LeftAlone(share, is_meant=not is_unwanted)
 
 
-def restore_picture(recording: Recording, options: Options, progress: Progress, inspect: Inspect) -> Restored:
+def restore_picture(recording: Recording, wanted: Options, progress: Progress, inspect: Inspect) -> Restored:
+    # Blur is found and undone at the picture's own size.
+    options = replace(wanted, scale=1)
     frames, told = frames_as_told(recording, options)
     (frame,), impulses = without_impulses(frames, options)
     area = options.area_in(frame)
@@ -113,8 +168,10 @@ def restore_picture(recording: Recording, options: Options, progress: Progress, 
     # Solve.
     is_direct = blur.psf.is_sharp or (options.local_psf and _cleans_directly(burst, options))
     plain = cache(partial(_plain, burst, survey, options, progress if is_direct else no_progress))
-    if is_direct:
-        imaging, solution = plain() if blur.psf.is_sharp else _refocused(plain(), blur.psf, options)
+    if blur.psf.is_sharp:
+        imaging, solution = plain(scale_for(wanted.scale) if wanted.scale > 1 else 1)
+    elif is_direct:
+        imaging, solution = _refocused(plain(), blur.psf, options)
     else:
         imaging, solution = _deconvolved(burst, survey, blur.psf, options, progress)
     if inspect:
@@ -125,6 +182,11 @@ def restore_picture(recording: Recording, options: Options, progress: Progress, 
     if survey and options.estimates_psf and not blur.psf.is_sharp and not burst.sky:
         progress("checking", 1)
         imaging, solution, doubted = _checked(burst, blur, (imaging, solution), plain, options)
+        if blur.psf.is_gaussian and doubted < 1 and (processed := _is_processed(burst, survey, options)):
+            solution = _gently(solution, plain()[1], processed)
+            told = [*told, *[SharpenedGently()] * (processed > 0.5)]
 
+    if wanted.scale > 1:
+        imaging, solution = _enlarged((imaging, solution), wanted, progress)
     left = _blur_left(max(doubted, blur.kept), blur, options) if survey else ()
     return as_restored(recording, options, imaging, solution, [*told, *impulses, *left])

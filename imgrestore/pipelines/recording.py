@@ -31,6 +31,8 @@ class Recording(NamedTuple):
     """What each file states, if they are files."""
     counts: bool = False
     """Whether the images count so few photons that most pixels have none, or one."""
+    lossy: bool = False
+    """Whether the first file says that a lossy codec other than JPEG made it."""
     hatched: np.ndarray | None = None
     """For a lone picture, the pixels that are to be taken as unknown because they hold one-pixel checks or lines."""
 
@@ -68,7 +70,7 @@ def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Fra
         pattern=options.bayer,
         srgb=believed or options.transfer == "srgb",
     )
-    frames[0] = without_hatching(frames[0], recording.hatched)
+    frames[0] = replace(without_hatching(frames[0], recording.hatched), lossy=recording.lossy)
     if options.transfer == "linear":
         levels = replace(frames[0].levels, told_linear=True)
         frames = [replace(frame, levels=levels) for frame in frames]

@@ -17,6 +17,7 @@ from .bands import band_by_band
 from .burst import fuse_burst
 from .picture import restore_picture
 from .recording import Recording, require_one_a_frame, screened_images
+from .repeats import from_real_resolution, repeats_to_drop
 from .result import Inspect, Restored
 from .unused import unused_options
 from .wording import worded
@@ -40,6 +41,9 @@ class Pipeline(NamedTuple):
             raise UsageError("--psf local is for restore, on one picture; its --save-psf file can be given for a burst")
         require_alike(recording.images, recording.names)
         require_one_a_frame(options, len(recording.images))
+        if not self.fuses and (repeats := repeats_to_drop(recording, options)):
+            run = partial(self.run, progress=progress, inspect=inspect)
+            return from_real_resolution(run, recording, options, repeats)
         is_photograph = recording.developed or any(recording.compressions)
         if not is_photograph and are_unrelated_bands(without_alpha(recording.images[0], recording.alpha)):
             result = band_by_band(partial(self._screened, inspect=inspect), recording, options, progress)
@@ -70,3 +74,8 @@ PICTURE = Pipeline("restore", restore_picture, fuses=False)
 STACK = Pipeline("stack", fuse_burst, fuses=True)
 SUPERRES = Pipeline("superres", fuse_burst, fuses=True)
 PIPELINES = {pipeline.name: pipeline for pipeline in (PICTURE, STACK, SUPERRES)}
+
+
+def restoring(stack: bool, scale: float) -> Pipeline:
+    """The one that `restore` runs. A stack that is also enlarged is a super-resolution."""
+    return PICTURE if not stack else STACK if scale == 1 else SUPERRES

@@ -1,7 +1,8 @@
 """The options of `zoom`, and the choice between an interpolator and the pipeline in `zoom.py`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..core.errors import UsageError, require_choice
 from ..core.finding_kinds import UnusedOption
 from ..core.parallel import Progress, no_progress
-from ..core.registry import Between, Method, choose
+from ..core.registry import Between, File, Method, choose
 from ..model.compression import Compression
 from ..resample import kernels
 from ..resample.grid import GRIDS
@@ -27,14 +28,25 @@ def reconstruction(
     return Reconstruction(blur)
 
 
+class OwnModel(NamedTuple):
+    file: str
+
+
+def own_model(
+    *, file: Annotated[str, File("an ONNX model from (1, 3 or 1, rows, columns) on 0..1 to the same, enlarged")] = ""
+) -> OwnModel:
+    return OwnModel(file)
+
+
 ZOOM_METHODS = (
     *INTERPOLATORS,
     Method(
         "reconstruct",
         reconstruction,
         ("zoom",),
-        "A network that also removes JPEG's blocks: sharpest and slowest; enlarges only",
+        "A network that also removes what compression has left: sharpest and slowest; enlarges only",
     ),
+    Method("onnx", own_model, ("zoom",), "Your own upscaling model; Lanczos makes up any difference in scale"),
 )
 
 
@@ -61,18 +73,38 @@ class Zoom:
             raise UsageError(f"{name} must be a positive {'number' if name == 'scale' else 'whole number'}")
         require_choice("grid", self.grid, GRIDS)
         method = self.interpolator
-        if not isinstance(method, kernels.Kernel) and self.scale and min(self.scale) < 1:
+        if not isinstance(method, kernels.Kernel | OwnModel) and self.scale and min(self.scale) < 1:
             raise UsageError(f"method {self.method} only enlarges; to shrink, choose a kernel such as lanczos3")
-        if isinstance(method, Reconstruction) and self.linear:
-            raise UsageError("method reconstruct works on the values as they are; leave out --linear")
+        if self.uses_a_network and self.linear:
+            raise UsageError(
+                f"method {self.method.partition(':')[0]} works on the values as they are; leave out --linear"
+            )
+        if isinstance(method, OwnModel):
+            if not method.file:
+                raise UsageError("method onnx needs a model: --method onnx:file=MODEL.onnx")
+            if self.grid != "centres":
+                raise UsageError("a model aligns the pictures' outlines; leave out --grid")
+            # Imported here, as in `apply`. A faulty model is refused before any picture is read.
+            from ..learned.own_model import load_model
+
+            load_model(method.file)
 
     @property
     def interpolator(self) -> object:
         return choose(ZOOM_METHODS, self.method, "zoom").function()
 
     @property
-    def reconstructs(self) -> bool:
-        return isinstance(self.interpolator, Reconstruction)
+    def uses_a_network(self) -> bool:
+        return isinstance(self.interpolator, Reconstruction | OwnModel)
+
+    @property
+    def files(self) -> list[str]:
+        """Those that it reads beside the image."""
+        return [method.file] if isinstance(method := self.interpolator, OwnModel) else []
+
+    def anchored(self) -> "Zoom":
+        """With an absolute path, for workers that have another working folder."""
+        return replace(self, method=f"onnx:file={Path(self.files[0]).absolute()}") if self.files else self
 
     def unused_options(self, shape: tuple[int, ...]) -> list[UnusedOption]:
         """For an image of this shape."""
@@ -93,12 +125,17 @@ class Zoom:
         alpha: bool | None = None,
         progress: Progress = no_progress,
         compression: Compression | None = None,
+        lossy: bool = False,
     ) -> np.ndarray:
-        """`compression` is what the image's file states."""
+        """`compression` and `lossy` are what the image's file states: a JPEG's tables, or another lossy codec."""
         method, shape = self.interpolator, self.shape_for(image.shape)
         if isinstance(method, Reconstruction):
             # Imported here, because a plain zoom must start without the estimators and the solver.
             from .zoom import enlarge
 
-            return enlarge(image, shape, method.blur, self.grid, alpha, progress, compression)
+            return enlarge(image, shape, method.blur, self.grid, alpha, progress, compression, lossy)
+        if isinstance(method, OwnModel):
+            from .own_model import enlarge_by_model
+
+            return enlarge_by_model(image, shape, method.file, alpha, progress)
         return resize(image, shape, method, grid=self.grid, linear=self.linear, alpha=alpha)  # type: ignore[arg-type]

@@ -24,6 +24,12 @@ def _note(finding: findings.Finding) -> Note:
             source = "as the file states it" if stated else "found from the pixels"
             sentence = f"JPEG compression of quality {quality}, {source}, was removed"
             return Note(sentence, jpeg_quality=quality, jpeg_stated=stated)
+        case findings.RepeatedPixels(factor):
+            sentence = f"the pixels form blocks of {factor}x{factor}, so it was restored from its real resolution"
+            return Note(sentence, repeated_pixels=factor)
+        case findings.SharpenedGently():
+            sentence = "it looks enlarged or processed already, so it was sharpened only gently"
+            return Note(f"{sentence}; give --psf to undo a blur in full", sharpened_gently=True)
         case findings.Banding(rows, columns):
             lines = " and ".join(
                 f"{name} ({size:.3g})" for name, size in (("rows", rows), ("columns", columns)) if size

@@ -42,6 +42,15 @@ def resize(
     return result.reshape(*shape, *image.shape[2:])
 
 
+def half_size(shape: tuple[int, ...]) -> tuple[int, int]:
+    return (shape[0] + 1) // 2, (shape[1] + 1) // 2
+
+
+def resize_planes(planes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """(planes, rows, columns), by Lanczos's kernel."""
+    return np.stack([resize(np.ascontiguousarray(plane), shape, kernels.lanczos(3)) for plane in planes])
+
+
 def _strips(result: np.ndarray, rows: Axis, cols: Axis, values: int) -> list[slice]:
     per_row = result[0].size * max(1, rows.step * cols.step)
     return spans(len(result), max(16, int(values / per_row)))

@@ -19,7 +19,9 @@ EVERY_METHOD = (*ZOOM_METHODS, *RECONSTRUCTORS)
 def test_a_bake_off_ranks_every_method_of_its_task(task, cli):
     save("a.png", to_bytes(grey(49)))
     rows = cli(f"compare a.png --task {task} --json").json["results"]
-    assert {row["method"] for row in rows} == {method.name for method in EVERY_METHOD if task in method.tasks}
+    assert {row["method"] for row in rows} == {method.name for method in EVERY_METHOD if task in method.tasks} - {
+        "onnx"
+    }
     assert [row["psnr"] for row in rows] == sorted((row["psnr"] for row in rows), reverse=True)
     assert rows[0]["isnr"] > 0
     assert rows[0]["best"]

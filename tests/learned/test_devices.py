@@ -11,6 +11,7 @@ import imgrestore
 from imgrestore.core.errors import InputError, UsageError
 from imgrestore.learned import devices, networks
 from imgrestore.learned.devices import Runner, on_device, runtime
+from imgrestore.learned.rewrite import rewritten
 
 FILES = {path.name[:-5]: path for path in resources.files("imgrestore.learned").iterdir() if path.name[-5:] == ".onnx"}
 
@@ -33,7 +34,7 @@ def assert_same_as_stock(name, device, tolerance):
     model = FILES[name].read_bytes()
     stock = stock_session(model)
     with on_device(device):
-        found = Runner(name, model)(feed := feed_for(name, stock))
+        found = Runner(name, model, rewritten(model))(feed := feed_for(name, stock))
     for ours, theirs in zip(found, stock.run(None, feed), strict=True):
         assert np.linalg.norm(ours - theirs) < tolerance * np.linalg.norm(theirs)
 

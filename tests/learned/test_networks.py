@@ -16,7 +16,7 @@ PICTURE = np.moveaxis(noisy(colour(64), 8), 2, 0).astype(np.float32)
 
 def run(name, picture, level=8.0, origin=(0, 0)):
     levels, pictures = np.full(picture.shape[1:], level, np.float32), [picture, np.zeros_like(picture)]
-    if name == "denoiser":
+    if name == "restorer":
         return denoise(picture, levels, (1, 1), origin)
 
     def hints(plane):
@@ -25,7 +25,7 @@ def run(name, picture, level=8.0, origin=(0, 0)):
     return corrected(network(name), pictures, levels, hints, origin)
 
 
-@pytest.mark.parametrize("name", ["denoiser", *HINTS])
+@pytest.mark.parametrize("name", ["restorer", *HINTS])
 @pytest.mark.parametrize(("factor", "offset"), [(1 / 255, 0), (300, 0), (1, -700)])
 def test_units_and_offset_do_not_matter(name, factor, offset):
     usual = run(name, PICTURE)
@@ -34,26 +34,26 @@ def test_units_and_offset_do_not_matter(name, factor, offset):
     np.testing.assert_allclose((changed - offset) / factor, usual, atol=0.02)
 
 
-def test_the_enlarger_takes_any_units_and_leaves_no_seams(monkeypatch):
+@pytest.mark.parametrize("scale", [2, 4])
+def test_the_upscaler_takes_any_units_and_leaves_no_seams(scale, monkeypatch):
     picture = colour(200)[:40].astype(np.float32)
-    usual = zoom(picture, scale=2, method="reconstruct")
-    np.testing.assert_allclose(zoom(picture / 100 - 7, scale=2, method="reconstruct"), usual / 100 - 7, atol=1e-3)
-    monkeypatch.setattr("imgrestore.solve.enlarging._SIDE", 72)
-    assert np.abs(zoom(picture, scale=2, method="reconstruct") - usual).max() < 1
+    usual = zoom(picture, scale=scale, method="reconstruct")
+    np.testing.assert_allclose(zoom(picture / 100 - 7, scale=scale, method="reconstruct"), usual / 100 - 7, atol=1e-3)
+    monkeypatch.setattr("imgrestore.solve.cleaning._SIDE_IF_ENLARGED", 72)
+    assert np.abs(zoom(picture, scale=scale, method="reconstruct") - usual).max() < 1
 
 
-@pytest.mark.parametrize("name", ["denoiser", *HINTS])
+@pytest.mark.parametrize("name", ["restorer", *HINTS])
 def test_tiles_do_not_matter(name, monkeypatch):
     picture = noisy(grey(200)[:40], 8)[None].astype(np.float32)
     whole = run(name, picture, origin=(0, 3))
     monkeypatch.setattr(tiles, "_SIDE", 72)
-    # In grey the denoiser also groups like patches, which each tile does afresh.
     # `jpeg_prior` judges the blur from a little further away than a tile's context reaches.
-    most = {"denoiser": 4, "prior": 0.2, "jpeg_prior": 2}[name]
+    most = {"restorer": 0.5, "prior": 0.2, "jpeg_prior": 2}[name]
     assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < most
 
 
-@pytest.mark.parametrize("name", ["denoiser", *HINTS])
+@pytest.mark.parametrize("name", ["restorer", *HINTS])
 def test_any_number_of_channels(name):
     np.testing.assert_array_equal(run(name, PICTURE[[0, 1, 2, 0]])[1], run(name, PICTURE[1:2])[0])
 

@@ -14,6 +14,7 @@ from scenes import ROOT, psnr
 
 from imgrestore._native import loops
 from imgrestore.learned.devices import Runner, runtime
+from imgrestore.learned.rewrite import rewritten
 from imgrestore.model.compression import Compression, codec_hints
 from imgrestore.resample import kernels
 from imgrestore.resample.grid import Axis, kernel_band
@@ -70,8 +71,8 @@ def test_a_few_steps_lower_the_loss_and_the_export_computes_the_same(name, scene
     network, path = recipe.network().requires_grad_(False), tmp_path / "network.onnx"
     export.save(trainer.average, path)
     export.load_into(network, [path])
-    feed = {key: batch.get(key, batch.get(f"{key}1"))[:1].contiguous() for key in network.inputs}
-    expected, runner = network(*feed.values()), Runner(name, path.read_bytes())
+    feed = {key: batch.get(key, batch.get(f"{key}1a"))[:1].contiguous() for key in network.inputs}
+    expected, runner = network(*feed.values()), Runner(name, model := path.read_bytes(), rewritten(model))
     feed = {key: feed[key].numpy() for key in runner.inputs}
     for found in (runner(feed), runtime().InferenceSession(path).run(None, feed)):
         for ours, theirs in zip(found, expected if isinstance(expected, tuple) else [expected], strict=True):
@@ -88,12 +89,12 @@ def test_a_step_stays_on_its_device_and_never_waits_for_it(name, scenes, monkeyp
     assert trainer_for(recipe, recipe.network(), "meta").learn(batch).is_meta
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", RECIPES)
 def test_a_shipped_network_beats_an_untrained_one_on_its_recipes_samples(name, scenes):
     recipe = RECIPES[name]
     network, batch = recipe.network().requires_grad_(False), batch_for(recipe, scenes, 12)
     untrained = recipe.loss(network, batch)[0]
-    export.load_into(network, [LEARNED / f"{name}.onnx"])
+    export.load_into(network, [LEARNED / f"{file}.onnx" for file in recipe.files or [name]])
     assert recipe.loss(network, batch)[0] < untrained - 0.02
 
 
@@ -107,13 +108,13 @@ def test_every_kind_of_burst_shows_its_truth(kind, scenes):
 
 def test_a_run_resumes_exactly_and_stops_on_time(tmp_path):
     # Without --steps the rate does not fall, and with it only after half of them.
-    first = train("enlarger", PICTURES, "--minutes", 0.3, "--reuse", 0.5, "--folder", tmp_path / "parts")
+    first = train("refocuser", PICTURES, "--minutes", 0.3, "--reuse", 0.5, "--folder", tmp_path / "parts")
     assert "pixels/s, idle" in first
-    steps = 2 * torch.load(tmp_path / "parts/enlarger.pt")["step"]
-    next((tmp_path / "parts/enlarger.pool").glob("0-*")).unlink()
+    steps = 2 * torch.load(tmp_path / "parts/refocuser.pt")["step"]
+    next((tmp_path / "parts/refocuser.pool").glob("0-*")).unlink()
     for folder in ("parts", "whole"):
-        train("enlarger --minutes 9 --reuse 0.5", PICTURES, "--steps", steps, "--folder", tmp_path / folder)
-    assert (tmp_path / "parts/enlarger.onnx").read_bytes() == (tmp_path / "whole/enlarger.onnx").read_bytes()
+        train("refocuser --minutes 9 --reuse 0.5", PICTURES, "--steps", steps, "--folder", tmp_path / folder)
+    assert (tmp_path / "parts/refocuser.onnx").read_bytes() == (tmp_path / "whole/refocuser.onnx").read_bytes()
 
 
 def test_the_restorer_trains_from_a_pack_and_a_shipped_network_without_the_extension(tmp_path):
@@ -127,9 +128,9 @@ def test_the_restorer_trains_from_a_pack_and_a_shipped_network_without_the_exten
     # Under another name, the libraries' folder is not searched for the extension.
     (tmp_path / "libraries").symlink_to(Path(np.__file__).parents[1])
     bare = {"python": (sys.executable, "-S"), "cwd": tmp_path, "env": os.environ | {"PYTHONPATH": "libraries"}}
-    output = train("restorer pack.zip --minutes 9 --steps 2 --start imgrestore/learned/denoiser.onnx", **bare)
+    output = train("restorer pack.zip --minutes 9 --steps 2 --start imgrestore/learned/restorer.onnx", **bare)
     assert float(output.split("dB at 1x ")[1].split()[0]) > 1
-    assert Runner("upscaler", (tmp_path / "build/training/upscaler.onnx").read_bytes()).inputs == [
+    assert list(Runner("upscaler", (tmp_path / "build/training/upscaler.onnx").read_bytes()).inputs) == [
         "planes",
         "hints",
         "codec",
@@ -153,3 +154,16 @@ def test_jpegs_tables_turn_with_the_patch():
     np.testing.assert_allclose(found[0], codec_hints(compression.transposed(), 3), rtol=1e-6)
     planes = torch.arange(4.0).reshape(1, 1, 2, 2)
     assert len({tuple(turned("planes", planes, turn).flatten().tolist()) for turn in range(8)}) == 8
+
+
+def test_a_compiled_step_has_the_gradients_of_a_plain_one(scenes):
+    """torch.compile has lost those of whole levels before, without any error."""
+    recipe, gradients = RECIPES["restorer"], []
+    network, batch = recipe.network().to(memory_format=torch.channels_last), batch_for(recipe, scenes, 1)
+    export.load_into(network, [LEARNED / "upscaler.onnx"])
+    for loss in (recipe.loss, torch.compile(recipe.loss, dynamic=False)):
+        with torch.autocast("cpu", torch.bfloat16):
+            value = loss(network, batch)[0]
+        gradients.append(torch.autograd.grad(value, list(network.parameters())))
+    for plain, compiled in zip(*gradients, strict=True):
+        assert torch.cosine_similarity(plain.flatten(), compiled.flatten(), 0) > 0.9

@@ -32,9 +32,9 @@ class Blocks(nn.Sequential):
 
 
 def _with_edge_repeated(planes, margin):
-    if not planes.requires_grad:
+    if not torch.compiler.is_compiling():
         return functional.pad(planes, (margin,) * 4, "replicate")
-    # torch.compile cannot differentiate that padding with channels last.
+    # torch.compile fails on that padding with channels last, and after a pixel shuffle.
     for axis in (2, 3):
         first, last = planes.narrow(axis, 0, 1), planes.narrow(axis, -1, 1)
         planes = torch.cat([first] * margin + [planes] + [last] * margin, axis)
@@ -77,9 +77,33 @@ def cubic(planes, scale):
     return planes if scale == 1 else functional.interpolate(planes, None, scale, "bicubic", antialias=True)
 
 
+class CubicPhases(nn.Module):
+    """`pixel_unshuffle(cubic(planes, scale), scale)` for three planes, as one convolution, which is much faster.
+
+    It leaves a rim of two pixels zero.
+    """
+
+    def __init__(self, scale):
+        super().__init__()
+        impulses = functional.pad(torch.eye(3)[:, :, None, None], (4,) * 4)
+        responses = functional.pixel_unshuffle(cubic(impulses, scale), scale)[:, :, 2:-2, 2:-2]
+        self.filters = constant(responses.flip(2, 3).transpose(0, 1).contiguous().numpy())
+
+    def forward(self, planes):
+        return functional.pad(exact_conv(planes, self.filters), (2,) * 4)
+
+
 def compressed(features):
     """`x (1 + x^2 / 4)^(-1/4)`: nearly linear up to two, and like a square root beyond."""
     return features / (features * features * 0.25 + 1).sqrt().sqrt()
+
+
+def _repeated(planes):
+    """Each pixel twice along both axes."""
+    if not torch.compiler.is_compiling():
+        return functional.interpolate(planes, scale_factor=2.0)
+    # torch.compile makes a slow scatter of that function's gradient, and then frees a buffer too early.
+    return planes[:, :, :, None, :, None].expand(-1, -1, -1, 2, -1, 2).flatten(4).flatten(2, 3)
 
 
 def doubled(planes):
@@ -91,11 +115,18 @@ def local_mean(planes, side):
 
 
 def local_energy(plane):
-    """The mean squared gradient over eight pixels, at half size. Its central differences miss one-pixel patterns."""
-    padded = functional.pad(plane, (4, 4, 4, 4), "replicate")
-    slopes = (padded[:, :, 1:-1, 2:] - padded[:, :, 1:-1, :-2]).square()
-    slopes = slopes + (padded[:, :, 2:, 1:-1] - padded[:, :, :-2, 1:-1]).square()
-    return avg_pool2d(avg_pool2d(slopes, 2), 4, 1)
+    """The mean squared gradient over 8x8 pixels, at half size.
+
+    Central differences miss patterns that repeat every two pixels, so a share of the second differences is added.
+    """
+    padded = _with_edge_repeated(plane, 4)
+    centre, energy = padded[:, :, 1:-1, 1:-1], 0
+    for before, after in (
+        (padded[:, :, 1:-1, :-2], padded[:, :, 1:-1, 2:]),
+        (padded[:, :, :-2, 1:-1], padded[:, :, 2:, 1:-1]),
+    ):
+        energy = energy + (after - before).square() + 0.125 * (after + before - 2 * centre).square()
+    return avg_pool2d(avg_pool2d(energy, 2), 4, 1)
 
 
 def colour_energy(planes):
@@ -138,8 +169,7 @@ class UNet(nn.Module):
                 planes, hints, unit = (avg_pool2d(each, 2) for each in (planes[:, :3], hints, unit))
         features = levels[2]
         for level in (1, 0):
-            risen = functional.interpolate(self.ascend[level](features), scale_factor=2.0)
-            features = self.decode[level](levels[level] + risen)
+            features = self.decode[level](levels[level] + _repeated(self.ascend[level](features)))
         return features, levels[2]
 
     def forward(self, planes, hints):

@@ -10,6 +10,7 @@ from imgrestore.core.pixels import LUMA
 
 from .layers import (
     Blocks,
+    CubicPhases,
     Differences,
     UNet,
     colour_energy,
@@ -74,56 +75,45 @@ def _chroma_hints(codec, unit):
     return _bounded(ERROR_OF_STEP * codec[:, 64:, None, None], unit)
 
 
-class Denoiser(UNet):
-    """`hints` are the noise's deviation in luma and in chroma."""
+class Restorer(UNet):
+    """Removes noise, compression and history, and enlarges: `x = cubic(y + correction) + detail`.
 
-    def __init__(self, hints=4, down=(1, 1, 3)):
-        super().__init__(3, hints, 0.03, (48, 80, 96), down, (2, 2))
+    `hints` are the noise's deviation in luma and chroma; the step between the file's levels; one where the picture may
+    have unknown faults, and zero where the noise and the tables are all; and one where the file says that a lossy codec
+    other than JPEG made it. It returns the correction's phases, and if it `enlarges`, those of the detail at 2x and 4x.
+    """
+
+    def __init__(self):
+        super().__init__(3, 7, 0.03, (48, 80, 96), (1, 1, 3), (2, 3))
+        self.inputs |= {"hints": (5, 16, 16), "codec": CODEC}
         self.cosines = Cosines(48, 96)
-        self.inputs |= {"hints": (2, 16, 16), "codec": CODEC}
+        self.lift, self.fine_filters, self.refine = conv(48, 128, 1, gain=0.2), Differences(3, 32, 5, 1), Blocks(32, 4)
+        self.answers = nn.ModuleList([conv(32, 12, gain=0.03), conv(32, 48, gain=0.03)])
+        self.cubic = nn.ModuleList([CubicPhases(2), CubicPhases(4)])
 
-    def correction(self, planes, noise, codec, unit, *more_hints):
-        """With the finest level's features."""
+    def clean(self, planes, hints, codec):
+        """The correction's phases, and the finest level's features."""
+        (noise, step, blind, lossy), energy = hints.split([2, 1, 1, 1], 1), local_energy(planes[:, :1])
+        share, step = self.share + 0.07 * blind + 0.1 * lossy, step * (blind + lossy)
+        variance = noise[:, :1].square() + step.square() + share.square() * energy + _squared_error(codec, energy)
+        unit = (variance + 1e-14).sqrt()
         extras, room = self.cosines.read(planes, codec, unit)
-        hints = torch.cat([noise, _chroma_hints(codec, unit), *more_hints], 1)
+        hints = torch.cat([noise, _chroma_hints(codec, unit), _bounded(step, unit), blind * unit, lossy * unit], 1)
         fine, coarse = self.features(planes, hints, unit, extras)
         change = self.answer(fine) * unit
         return torch.cat([change[:, :4] + self.cosines.write(coarse, room), change[:, 4:]], 1), fine
 
-    def forward(self, planes, hints, codec):
-        energy = local_energy(planes[:, :1])
-        unit = (hints[:, :1].square() + self.share**2 * energy + _squared_error(codec, energy) + 1e-14).sqrt()
-        return self.correction(planes, hints, codec, unit)[0]
-
-
-class Restorer(Denoiser):
-    """Removes noise, compression and history, and enlarges: `x = cubic(y + correction) + detail`.
-
-    `hints` are the noise's deviation in luma and chroma; the step between the file's levels; one where the picture's
-    faults are unknown, and zero where the noise and the tables are all; and the width, in pixels, of a defocus that is
-    to be undone. It returns the correction's phases, and if it `enlarges`, those of the detail at 2x and at 4x.
-    """
-
-    def __init__(self):
-        super().__init__(hints=7, down=(1, 2, 4))
-        self.inputs["hints"] = (5, 16, 16)
-        self.lift, self.fine_filters, self.refine = conv(48, 128, 1, gain=0.2), Differences(3, 32, 5, 1), Blocks(32, 4)
-        self.answers = nn.ModuleList([conv(32, 12, gain=0.03), conv(32, 48, gain=0.03)])
-
-    def clean(self, planes, hints, codec):
-        (noise, step, blind, width), energy = hints.split([2, 1, 1, 1], 1), local_energy(planes[:, :1])
-        share, known = self.share + 0.12 * blind + 0.4 * width.tanh(), noise[:, :1].square() + blind * step.square()
-        unit = (known + share.square() * energy + _squared_error(codec, energy) + 1e-14).sqrt()
-        return self.correction(planes, noise, codec, unit, _bounded(step, unit), blind * unit, (1 + width).log() * unit)
-
-    def details(self, cleaned, hints, fine):
+    def fine_features(self, cleaned, hints, fine):
+        """At the picture's own size, and the unit in which the detail is measured."""
         unit = doubled((hints[:, 2:3].square() + 0.25**2 * colour_energy(cleaned.detach()) + 1e-14).sqrt())
-        features = self.refine(self.fine_filters(cleaned) / unit + pixel_shuffle(self.lift(fine), 2))
-        return [answer(features) * unit for answer in self.answers]
+        return self.refine(self.fine_filters(cleaned) / unit + pixel_shuffle(self.lift(fine), 2)), unit
 
     def forward(self, planes, hints, codec, enlarges=True):
         change, fine = self.clean(planes, hints, codec)
-        return (change, *self.details(planes + pixel_shuffle(change, 2), hints, fine)) if enlarges else change
+        if not enlarges:
+            return change
+        features, unit = self.fine_features(planes + pixel_shuffle(change, 2), hints, fine)
+        return change, *(answer(features) * unit for answer in self.answers)
 
 
 class Enlarger(UNet):

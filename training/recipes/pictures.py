@@ -5,26 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch.nn.functional import pixel_shuffle
+from torch.nn.functional import pixel_shuffle, pixel_unshuffle
 
 from imgrestore.learned.planes import halved
 from imgrestore.model import psf
 from imgrestore.model.compression import codec_hints
 from imgrestore.model.simulator import cameras, histories
 from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
-from imgrestore.model.simulator.codecs import stated_compression
+from imgrestore.model.simulator.codecs import Avif, Webp, stated_compression
 from imgrestore.model.simulator.optics import Blur, ToLight, ToneCurve
-from imgrestore.model.simulator.processing import Resize, Sharpen
+from imgrestore.model.simulator.processing import Resize, Sharpen, SubsampleChroma
 from imgrestore.model.simulator.sensor import Quantise
 from imgrestore.model.simulator.steps import run, sometimes
 from imgrestore.resample.filters import gaussian
 
 from .. import drawn
 from ..networks.layers import cubic
-from ..networks.restorers import Denoiser, Enlarger, Refocuser, Restorer
+from ..networks.restorers import Refocuser, Restorer
 from .recipe import Recipe, planes_of, restoration_loss
 
-_SIDE = 80
+_SIDE, _KINDS = 88, ("1a", "1b", "2", "4")
 NOISES = {
     cameras.camera_noise: 0.36,
     cameras.white_noise: 0.37,
@@ -44,11 +44,14 @@ class Picture(NamedTuple):
     """Its deviation in luma and in chroma at each pixel."""
     width: np.ndarray | float = 0.0
     """Of the blur at each pixel."""
+    is_lossy: bool = False
+    """Whether its file says that a lossy codec other than JPEG made it."""
 
 
 def _picture(scene, truth, steps, random):
     codec = codec_hints(stated_compression(steps, scene.shape[2]), scene.shape[2])
-    return Picture(planes_of(run(steps, [scene], random)[0]), planes_of(truth), codec)
+    is_lossy = bool(steps) and isinstance(steps[-1], Webp | Avif)
+    return Picture(planes_of(run(steps, [scene], random)[0]), planes_of(truth), codec, is_lossy=is_lossy)
 
 
 def _scene(scenes, random, side, colours, soft_share, blurred_share=0.04):
@@ -61,30 +64,40 @@ def _scene(scenes, random, side, colours, soft_share, blurred_share=0.04):
     return run(steps, [scene], random)[0].clip(0, 1), width
 
 
-def captured(scenes, random, side=_SIDE, noisy_share=0.58, blurred_share=0.04):
-    """A picture straight from a camera: noise and one JPEG at most."""
+def _with_noise(picture, calm, clean, added):
+    """The noise is what the picture's error exceeds that of `calm` by. It varies by place as the noise `added` does."""
+    variances = (np.square(picture.planes - clean) - np.square(calm.planes - clean)).mean(axis=(1, 2))
+    profile = gaussian(np.square(added).mean(axis=2), 7.0) + 1e-12
+    noise = np.sqrt(np.multiply.outer([variances[0], variances[1:].mean()], profile / profile.mean()).clip(0))
+    return picture._replace(noise=noise)
+
+
+def captured(scenes, random, side=_SIDE, noisy_share=0.58, blurred_share=0.04, scale=1):
+    """A picture straight from a camera: noise and one JPEG at most. Its truth is `scale` times as large."""
     kind = pick(random, NOISES) if random.random() < noisy_share else None
-    colours = 1 if random.random() < {cameras.detector_noise: 0.85, cameras.white_noise: 0.5}.get(kind, 0.15) else 3
+    colours = 1 if random.random() < {cameras.detector_noise: 0.85, cameras.white_noise: 0.5}.get(kind, 0.2) else 3
     soft_share = {cameras.camera_noise: 0.7, cameras.raw_noise: 0.8, cameras.detector_noise: 0.9}.get(kind, 0.2)
-    scene, width = _scene(scenes, random, side, colours, soft_share, blurred_share)
+    truth, width = _scene(scenes, random, side * scale, colours, soft_share / scale, blurred_share)
     if kind is None:
-        scene = Quantise().apply(scene, random)
+        truth = Quantise().apply(truth, random)
         steps = sometimes(random, 0.85, histories.random_jpeg(random, histories.web_quality(random)))
-        return _picture(scene, scene, steps, random)._replace(width=width)
+        return _picture(truth, truth, [Resize((side, side)), *steps], random)._replace(width=width)
     # At full size, much of a photograph is dim or all but plain.
-    scene = scene + (scene.mean(axis=(0, 1)) - scene) * random.uniform(0, 0.9) * (random.random() < 0.35)
-    scene = scene * (log_uniform(random, 0.25, 1) if random.random() < 0.35 else 1)
+    truth = truth + (truth.mean(axis=(0, 1)) - truth) * random.uniform(0, 0.9) * (random.random() < 0.35)
+    truth = truth * (log_uniform(random, 0.25, 1) if random.random() < 0.35 else 1)
     jpeg = histories.random_jpeg(random, 100 - 35 * random.random() ** 1.5)
     saved = sometimes(random, 0.65 if kind is cameras.camera_noise else 0.12, jpeg) or sometimes(
         random, 0.6, Quantise()
     )
+    # A phone's HEIC is much like a good AVIF.
+    saved = sometimes(random, 0.07, Avif(int(random.uniform(50, 90)))) or saved
+    scene = Resize((side, side)).apply(truth, random).clip(0, 1)
     noisy = run([kind(random, colours)], [scene], random)[0]
-    picture, calm = _picture(noisy, scene, saved, random), _picture(scene, scene, saved, random)
-    # The noise is what the picture's error exceeds that of its compression by.
-    variances = (np.square(picture.planes - picture.truth) - np.square(calm.planes - picture.truth)).mean(axis=(1, 2))
-    profile = gaussian(np.square(noisy - scene).mean(axis=2), 7.0) + 1e-12
-    noise = np.sqrt(np.multiply.outer([variances[0], variances[1:].mean()], profile / profile.mean()).clip(0))
-    return picture._replace(noise=noise, width=width)
+    if kind in (cameras.camera_noise, cameras.raw_noise) and saved == [jpeg] and colours == 3 and scale == 1:
+        # A mosaic records little fine colour, so what a camera's JPEG has dropped of it is not to be made up.
+        truth = SubsampleChroma(jpeg.subsampling).apply(truth, random)
+    picture, calm = (_picture(each, truth, saved, random) for each in (noisy, scene))
+    return _with_noise(picture, calm, planes_of(truth if scale == 1 else scene), noisy - scene)._replace(width=width)
 
 
 def _as_estimated(picture, random):
@@ -109,25 +122,26 @@ def defocused(scenes, random, side=_SIDE):
 
 
 def resaved(scenes, random, scale, kinds, side=_SIDE):
-    """A picture whose faults are unknown, and whose truth is `scale` times as large.
+    """A picture that software has resized or saved, and whose truth is `scale` times as large.
 
     Enlarging undoes the blur of a reduction. At the picture's own size no blur is undone, so the truth is resized too.
     """
     kind, shape, colours = pick(random, kinds), (side, side), 1 if random.random() < 0.1 else 3
     earlier = histories.earlier_shape(random, shape) if kind == "reposted" else shape
-    scene = _scene(scenes, random, earlier[0] if scale == 1 else side * scale, colours, 0.22)[0]
+    scene = _scene(scenes, random, earlier[0] if scale == 1 else side * scale, colours, 0.22 if scale == 1 else 0.12)[0]
     soft = sometimes(random, 0.6 * (scale > 1), Blur(psf.gaussian(random.uniform(0.05, 0.35) * scale)))
-    reduced = Resize(shape, pick(random, {"cubic": 0.86, "lanczos3": 0.07, "area": 0.07}))
-    noise, file = pick(random, NOISES)(random, colours), histories.lossy_file(random)
+    reduced = Resize(shape, pick(random, {"cubic": 0.88, "lanczos3": 0.06, "area": 0.06}))
     steps = {
         "clean": [reduced, Quantise()],
-        "compressed": [reduced, file],
+        "compressed": [reduced, histories.lossy_file(random)],
         "cropped": [reduced, histories.lossy_file(random, cropped=True), Quantise()],
-        "noisy": [*soft, reduced, noise, pick(random, {file: 1, Quantise(): 1})],
         "reposted": [*soft, *histories.reposted(random, earlier, shape, colours)],
     }[kind]
     resizing = [step for step in steps if isinstance(step, Resize)]
-    return _picture(scene, run([*resizing, Quantise()], [scene], random)[0] if scale == 1 else scene, steps, random)
+    picture = _picture(scene, run([*resizing, Quantise()], [scene], random)[0] if scale == 1 else scene, steps, random)
+    # The noise estimator reads a little noise in some clean textures, and in what a history leaves.
+    misread = log_uniform(random, 0.3, 1.5 if kind == "clean" else 4) * LEVEL * (random.random() < 0.2)
+    return picture._replace(noise=misread * np.array([1, random.random() * (colours == 3)])[:, None, None])
 
 
 def _sample(picture, *hints, suffix=""):
@@ -136,36 +150,39 @@ def _sample(picture, *hints, suffix=""):
     return {name + suffix: each for name, each in (parts | {"hints": halved(np.concatenate(planes))}).items()}
 
 
-def _denoiser_samples(scenes, random):
-    picture = _as_estimated(captured(scenes, random), random)
-    yield _sample(picture, picture.noise)
-
-
-def _enlarger_samples(scenes, random):
-    yield _sample(resaved(scenes, random, 2, {"clean": 0.62, "compressed": 0.38}), LEVEL)
-
-
 def _refocuser_samples(scenes, random):
     picture = defocused(scenes, random)
     yield _sample(picture, LEVEL, picture.width)
 
 
-def _restorer_samples(scenes, random):
-    """One picture for each scale."""
-    task, no_noise = (
-        pick(random, {"blind": 0.5, "blind camera": 0.15, "known": 0.3, "refocus": 0.05}),
-        np.zeros((2, 1, 1)),
-    )
-    if task == "blind":
-        picture = resaved(scenes, random, 1, {"clean": 14, "compressed": 30, "cropped": 6, "noisy": 5, "reposted": 45})
+def _restorer_sample(picture, is_blind, suffix):
+    noise = picture.noise + np.zeros((2, 1, 1))
+    return _sample(picture, noise, LEVEL, is_blind, picture.is_lossy, suffix=suffix)
+
+
+def _at_own_size(scenes, random, suffix):
+    task = pick(random, {"history": 0.46, "camera": 0.42, "given noise": 0.12})
+    if task == "history":
+        picture = resaved(scenes, random, 1, {"clean": 10, "compressed": 40, "cropped": 6, "reposted": 44})
     else:
-        picture = defocused(scenes, random) if task == "refocus" else captured(scenes, random, noisy_share=0.8)
-    noise = _as_estimated(picture, random).noise if task == "known" else no_noise
-    sample = _sample(picture, noise, LEVEL, "blind" in task, picture.width * (task == "refocus"), suffix="1")
-    for scale in (2, 4):
-        picture = resaved(scenes, random, scale, {"clean": 40, "compressed": 18, "noisy": 7, "reposted": 35})
-        sample |= _sample(picture, no_noise, LEVEL, 1, 0, suffix=str(scale))
-    yield sample
+        picture = _as_estimated(captured(scenes, random, noisy_share=0.66 if task == "camera" else 0.9), random)
+    return _restorer_sample(picture, task != "given noise", suffix)
+
+
+def _to_enlarge(scenes, random, scale):
+    if random.random() < 0.1:
+        picture = _as_estimated(captured(scenes, random, noisy_share=1, scale=scale), random)
+        # `zoom` does not measure the noise.
+        picture = picture._replace(noise=picture.noise * (random.random() < 0.8))
+    else:
+        picture = resaved(scenes, random, scale, {"clean": 44, "compressed": 19, "reposted": 37})
+    return _restorer_sample(picture, True, str(scale))
+
+
+def _restorer_samples(scenes, random):
+    """Two pictures at their own size, and one to enlarge by each scale."""
+    own = _at_own_size(scenes, random, "1a") | _at_own_size(scenes, random, "1b")
+    yield own | _to_enlarge(scenes, random, 2) | _to_enlarge(scenes, random, 4)
 
 
 def correction_loss(network, batch, *, floor, least):
@@ -177,26 +194,31 @@ def correction_loss(network, batch, *, floor, least):
 
 
 def _restorer_loss(network, batch):
-    planes, hints, codec = (torch.cat([batch[f"{name}{scale}"] for scale in (1, 2, 4)]) for name in network.inputs)
+    planes, hints, codec = (torch.cat([batch[name + kind] for kind in _KINDS]) for name in network.inputs)
     change, fine = network.clean(planes, hints, codec)
-    cleaned, count = planes + pixel_shuffle(change, 2), len(planes) // 3
-    details = network.details(cleaned[count:], hints[count:], fine[count:])
-    total, gains = restoration_loss(planes[:count], cleaned[:count], batch["truth1"], floor=0.04, least=0.5)
-    scores = {"dB at 1x": gains}
+    cleaned, count = planes + pixel_shuffle(change, 2), len(planes) // len(_KINDS)
+    own, truth = slice(2 * count), torch.cat([batch["truth1a"], batch["truth1b"]])
+    # Compression's error falls slowly, so its patches would otherwise have less say than their number.
+    weights, least = 0.8 + 0.6 * (codec[own, 0] > 0), 0.35 + 0.45 * hints[own, 3, 0, 0]
+    loss, gains = restoration_loss(planes[own], cleaned[own], truth, floor=0.04, least=least, weights=weights)
+    total, scores = 1.5 * loss, {"dB at 1x": gains}
+    features, unit = network.fine_features(*(each[2 * count :] for each in (cleaned, hints, fine)))
     for index, scale in enumerate((2, 4)):
-        detail = pixel_shuffle(details[index].split(count)[index], scale)
-        result = cubic(cleaned.split(count)[index + 1], scale) + detail
-        plain, truth = cubic(batch[f"planes{scale}"], scale), batch[f"truth{scale}"]
-        loss, scores[f"dB at {scale}x"] = restoration_loss(plain, result, truth, floor=0.15, least=1.5, rim=2 * scale)
+        interpolate, answer = network.cubic[index], network.answers[index]
+        result = interpolate(cleaned.split(count)[2 + index])
+        result = result + answer(features.split(count)[index]) * unit.split(count)[index]
+        plain, truth = interpolate(batch[f"planes{scale}"]), pixel_unshuffle(batch[f"truth{scale}"], scale)
+        loss, scores[f"dB at {scale}x"] = restoration_loss(plain, result, truth, floor=0.15, least=1.5)
         total = total + loss
-    return total / 3, scores
+    return total / 3.5, scores
 
 
-_recipe = partial(Recipe, side=_SIDE, patch=64, batch=12, uses=4)
 _FILES = {"restorer": {"enlarges": False}, "upscaler": {"enlarges": True}}
 RECIPES = {
-    "restorer": _recipe(Restorer, _restorer_samples, _restorer_loss, batch=4, files=_FILES, pictures=3),
-    "denoiser": _recipe(Denoiser, _denoiser_samples, partial(correction_loss, floor=0.04, least=0.5)),
-    "enlarger": _recipe(Enlarger, _enlarger_samples, partial(correction_loss, floor=0.15, least=1.5)),
-    "refocuser": _recipe(Refocuser, _refocuser_samples, partial(correction_loss, floor=0.3, least=3)),
+    "restorer": Recipe(
+        Restorer, _restorer_samples, _restorer_loss, _SIDE, 80, batch=3, uses=4, files=_FILES, pictures=len(_KINDS)
+    ),
+    "refocuser": Recipe(
+        Refocuser, _refocuser_samples, partial(correction_loss, floor=0.3, least=3), _SIDE, 64, batch=12, uses=4
+    ),
 }

@@ -33,15 +33,17 @@ def planes_of(frame):
     return luma_and_chroma(np.moveaxis(frame, 2, 0).astype(np.float32))
 
 
-def restoration_loss(plain, result, truth, *, floor, least, rim=2):
+def restoration_loss(plain, result, truth, *, floor, least, rim=2, weights=1.0):
     """The mean logarithm of the patches' squared errors, and the decibels that each gains over the plain result.
 
     Drawings and plain patches can lose nearly all their error, and would drown the others. So a share `floor` of the
     plain result's error is added, and an error of `least` levels. The rim is left out: a real tile has surroundings.
+    Each of the three planes may be given as its phases.
     """
-    # Grey has no chroma, and what a network answers there is never used.
-    coloured = (truth[:, 1:].abs().amax((1, 2, 3)) > 0).float()
-    errors = ((each - truth)[..., rim:-rim, rim:-rim].square().mean((2, 3)) for each in (plain, result))
-    before, after = ((each[:, 0] + coloured * each[:, 1:].sum(1)) / (1 + 2 * coloured) for each in errors)
+    # Grey has all its error in one plane. Chroma still counts there, so that grey parts of a picture stay grey.
+    planes = 1 + 2 * (truth[:, truth.shape[1] // 3 :].abs().amax((1, 2, 3)) > 0).float()
+    before, after = (
+        3 * (each - truth)[..., rim:-rim, rim:-rim].square().mean((1, 2, 3)) / planes for each in (plain, result)
+    )
     gains = 10 * ((before + (0.4 * LEVEL) ** 2) / (after.detach() + (0.4 * LEVEL) ** 2)).log10()
-    return (after + floor * before + (least * LEVEL) ** 2).log().mean(), gains
+    return (weights * (after + floor * before + (least * LEVEL) ** 2).log()).mean(), gains

@@ -48,25 +48,25 @@ def _pooled(plane: np.ndarray) -> np.ndarray:
     return gaussian(gaussian(plane, REGION_STEP / 2, REGION_STEP), _REGION / REGION_STEP)
 
 
-def _doubts(given: np.ndarray, result: np.ndarray, blur: Psf, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Their weighted sum, and how much detail each region has."""
+def _doubts(given: np.ndarray, result: np.ndarray, blur: Psf, noise: float) -> tuple[np.ndarray, ...]:
+    """Their weighted sum; and each region's mean gradient, in the input and in the result."""
     level_index = max(level_for(2 * blur.radius + 1, _KERNEL_SIDE), level_for(given.size**0.5, _LONGEST_SIDE))
     small, change = (BlurPyramid(plane, noise).plane(level_index) for plane in (given, result - given))
     noise *= len(small) / len(given)
     given, factor = spanning(small)
     result, noise = given + np.float32(factor) * change, noise * factor
     before, after = squared_slopes(given), squared_slopes(result)
-    detail = _pooled(np.sqrt(before))
-    doubts = _RINGING * np.log((_pooled(np.sqrt(after)) + _LEAST_SLOPE) / (detail + _LEAST_SLOPE))
+    detail, new_detail = _pooled(np.sqrt(before)), _pooled(np.sqrt(after))
+    doubts = _RINGING * np.log((new_detail + _LEAST_SLOPE) / (detail + _LEAST_SLOPE))
     if blur.grid:
-        return doubts, detail
+        return doubts, detail, new_detail
     kernel = shrunk(blur.kernel, level_index)
     doubts += _STRUCTURE * np.log(np.maximum(gaussian(unerased(given, before, kernel, noise), 1.0) / _USUAL_EXCESS, 1))
     # Any Gaussian makes edges cheaper, whether it is the true one or not.
     if not blur.is_gaussian:
         ours, none = run_all(lambda each: _pooled(cost_map(given, each, noise)), [kernel, np.ones((1, 1), np.float32)])
         doubts += np.log((ours + _LEAST_COST) / (none + _LEAST_COST))
-    return doubts, detail
+    return doubts, detail, new_detail
 
 
 def _stretched(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -83,7 +83,7 @@ def belief_by_region(
     given: np.ndarray, result: np.ndarray, blur: Psf, noise: float, sharp: np.ndarray | None, area: Area
 ) -> Belief:
     """For two grey planes over an area of the frame. `sharp` marks the cells that looked so from the start."""
-    doubts, detail = _doubts(given, result, blur, noise)
+    doubts, detail, new_detail = _doubts(given, result, blur, noise)
     belief = np.interp(doubts, _DOUBTED, [1, 0]).astype(np.float32)
     share = float(np.average(belief, weights=detail + 1e-9))
     if blur.grid:
@@ -91,6 +91,8 @@ def belief_by_region(
     whole = ramp(share, _BELIEVED_SHARES)
     if sharp is not None and sharp.sum() >= _FEWEST_SHARP:
         whole *= ramp(_stretched(belief, sharp.shape)[sharp].mean(), _SHARP_BELIEVED)
+    # Where the result is featureless, the plain picture is no safer, and is not worth making.
+    belief = np.maximum(belief, 1 - np.clip(new_detail / _LEAST_SLOPE - 1, 0, 1))
     return Belief(belief * np.float32(whole), 1 - share * whole)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.area import Area, area_from
 from ...core.statistics import ramp
+from ...learned.networks import BYTE_STEP
 from ...learned.tiles import CELL
 from ...model import psf
 from ...model.burst import Frame
@@ -21,7 +22,7 @@ from .defocus import clear_disc
 from .imprint import squared_slopes, unerased
 from .local import local_psf
 from .regions import BlurMap, blur_map
-from .search import advantage, shake_kernel
+from .search import LONGEST, advantage, shake_kernel
 from .shake import BlurPyramid, thinned_path
 
 _SMALLEST = 48
@@ -45,6 +46,8 @@ _LEAST_ADVANTAGES, _SURELY_BLURRED = (0.11, 0.04), (0.5, 1.5)
 """The share of the cost that a shake must save, as the least blur rises between the second two: parallel edges look
 shaken, and a streak along them costs nothing. Any small blob makes edges cheaper, so a shake must save that beside a
 Gaussian as thick as itself too."""
+_MOST_REGIONS, _SHORT_WIDTH, _SHORT_LENGTH = 0.9, 5.5, 64
+"""If this share of the blurred regions are read as narrower than this, a shake is at most so long; in pixels."""
 _ALL_SHAKE = 0.35, 0.6
 """A Gaussian is no cure for a shake that was not found, and fades out between these shares that look shaken."""
 _THICKEST = 0.8
@@ -91,7 +94,9 @@ def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, roun
     if regions.shaken_share < share or regions.blurred_share < _ALL_BUT_STREAKS:
         return round_blur
     pyramid = BlurPyramid(grey, noise)
-    kernel = shake_kernel(pyramid)
+    widths = regions.width(0.5)[regions.blurred & regions.has_detail]
+    is_short = (widths < _SHORT_WIDTH).sum() > _MOST_REGIONS * len(widths)
+    kernel = shake_kernel(pyramid, _SHORT_LENGTH if is_short else LONGEST)
     places = np.indices(kernel.shape).reshape(2, -1)
     across, along = np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), bias=True)).clip(0))
     rivals = [round_blur.kernel, psf.gaussian(min(across, _THICKEST * (1 + least))).kernel]
@@ -115,7 +120,7 @@ def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, 
     usable, lamps = frame.usable(area), _beside_lamps(frame, area)
     if lamps is not None:
         usable = ~lamps if usable is None else usable & ~lamps
-    regions = blur_map(read_blur(planes, usable, compression))
+    regions = blur_map(read_blur(planes, usable, compression), math.hypot(noise, BYTE_STEP / 12**0.5))
     if options.local_psf:
         top, left = (span.start - -start % CELL for span, start in zip(area, corner_of(compression), strict=True))
         return Blur(local_psf(regions, (top, left), frame.shape))

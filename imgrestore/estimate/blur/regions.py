@@ -7,6 +7,7 @@ import numpy as np
 from ...core.statistics import ramp
 from ...learned.networks import WIDTHS
 from ...resample.filters import gaussian
+from ..gauge import BlurReading
 
 _REGION = 1.5
 """In cells: the sigma over which the gauge's odds are pooled."""
@@ -21,6 +22,8 @@ _RULED_OUT = 0.9
 """A region is sharper than the width below which it has this share of its probability."""
 _SOFTNESS = 0.25
 """In steps of `WIDTHS`: regions this near to the sharpest share its say."""
+_PLAINEST_SHARE, _OVER_PLAIN = 0.1, 1.4
+"""A region has detail if it exceeds by this factor the noise, or the plainest tenth of the regions if that is less."""
 _PLACES = np.arange(len(WIDTHS))
 
 
@@ -29,6 +32,8 @@ class BlurMap(NamedTuple):
     """(widths, cell rows, cell columns): for each region, the probability of each of `networks.WIDTHS` or less."""
     moved: np.ndarray
     """(cell rows, cell columns): the probability that a blur there is a movement's, and not the lens's."""
+    has_detail: np.ndarray
+    """(cell rows, cell columns): whether a region holds more than noise. The network reads noise alone as sharp."""
 
     def _place(self, share: float) -> np.ndarray:
         """Among `WIDTHS`, with each one's probability spread over a step."""
@@ -46,7 +51,7 @@ class BlurMap(NamedTuple):
 
     @property
     def sharp(self) -> np.ndarray:
-        return self.below[_VISIBLE - 1] > _SURE
+        return (self.below[_VISIBLE - 1] > _SURE) & self.has_detail
 
     @property
     def blurred_share(self) -> float:
@@ -72,7 +77,10 @@ class BlurMap(NamedTuple):
         return BlurMap(*(np.tensordot(each, weights / weights.sum(), 2) for each in self))
 
 
-def blur_map(logs: np.ndarray) -> BlurMap:
-    """From what `gauge.read_blur` gives."""
-    pooled = np.exp(np.clip([gaussian(each, _REGION) for each in logs], -60, 60))
-    return BlurMap(np.cumsum(pooled[:-1] / pooled[:-1].sum(axis=0), axis=0), pooled[-1] / (1 + pooled[-1]))
+def blur_map(reading: BlurReading, noise: float) -> BlurMap:
+    """`noise` is a standard deviation, rounding included, in the picture's units."""
+    pooled = np.exp(np.clip([gaussian(each, _REGION) for each in reading.logs], -60, 60))
+    detail = np.sqrt(gaussian(reading.detail[0], _REGION))
+    plain = min(float(np.quantile(detail, _PLAINEST_SHARE)), noise)
+    below = np.cumsum(pooled[:-1] / pooled[:-1].sum(axis=0), axis=0)
+    return BlurMap(below, pooled[-1] / (1 + pooled[-1]), detail > _OVER_PLAIN * plain)

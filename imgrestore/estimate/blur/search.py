@@ -59,11 +59,12 @@ def _bounds(shape: tuple[int, ...]) -> list[int]:
     return list(map(round, bounds))
 
 
-def shake_kernel(pyramid: BlurPyramid) -> np.ndarray:
-    """An odd, square kernel for a plane of at least 24 pixels a side."""
+def shake_kernel(pyramid: BlurPyramid, longest: int = LONGEST) -> np.ndarray:
+    """An odd, square kernel for a plane of at least 24 pixels a side. No descent starts with a bound over `longest`."""
     bounds = _bounds(pyramid.plane(0).shape)
     candidates = run_all(
-        lambda bound: KernelSearch.within(bound).descended(pyramid, level_for(bound, _COMPARED_SIDE)), bounds
+        lambda bound: KernelSearch.within(bound).descended(pyramid, level_for(bound, _COMPARED_SIDE)),
+        [bound for bound in bounds if bound <= longest],
     )
     # Judged in detail, a long kernel that is still rough loses; judged at its own level, one that is wrong may win.
     first, second = run_all(

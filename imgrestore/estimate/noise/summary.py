@@ -4,10 +4,11 @@ import numpy as np
 
 from ...core.statistics import root_mean_square
 from ...learned.planes import cell_means
+from ...learned.restorer import correction
 from ...learned.tiles import CELL, tiles_of
 from ...model.compression import corner_of
 from ...model.noise import DCT_ORDER, Noise, NoiseLevelFunction
-from ...solve.cleaning import change_by_cleaning
+from ...solve.cleaning import Faults
 from ..survey import Survey
 from .statistics import colour_of, spectra_of, visible_strength
 
@@ -24,7 +25,7 @@ def _removed(survey: Survey) -> np.ndarray:
     tiles, parts = tiles_of(survey.planes.shape[1:], corner_of(survey.compression), _PIECE, CELL), []
     for index in np.unique(np.linspace(0, len(tiles) - 1, _PIECES + 2)[1:-1].round().astype(int)):
         piece = tiles[index].cut(survey.planes[indices]) * gains
-        change = change_by_cleaning(piece, tiles[index], noise, survey.compression)
+        change = correction(piece, Faults(noise, survey.compression).in_tile(tiles[index], piece))
         # These cells straddle a JPEG's blocks, within which noise may have lost all its detail one way.
         if min(piece.shape[1:]) > 2 * CELL:
             piece, change = (each[:, CELL // 2 : -CELL // 2, CELL // 2 : -CELL // 2] for each in (piece, change))

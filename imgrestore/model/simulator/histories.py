@@ -43,10 +43,10 @@ def web_quality(random: Generator) -> float:
 
 def lossy_file(random: Generator, *, cropped: bool = False) -> Step:
     """JPEG, WebP or AVIF, from good to very poor."""
-    codec = pick(random, {"jpeg": 0.68, "webp": 0.2, "avif": 0.12})
+    codec = pick(random, {"jpeg": 0.56, "webp": 0.28, "avif": 0.16})
     if codec == "jpeg":
         return random_jpeg(random, web_quality(random), cropped=cropped)
-    return Webp(int(random.uniform(5, 85))) if codec == "webp" else Avif(int(random.uniform(20, 70)))
+    return Webp(int(random.uniform(5, 95))) if codec == "webp" else Avif(int(random.triangular(18, 35, 90)))
 
 
 def random_resize(random: Generator, shape: Shape) -> Resize:
@@ -55,7 +55,7 @@ def random_resize(random: Generator, shape: Shape) -> Resize:
 
 def earlier_shape(random: Generator, shape: Shape) -> Shape:
     """The size that a picture had before it was last resized: the same, a little different, or far smaller."""
-    factor = log_uniform(random, *pick(random, {(1, 1): 0.2, (0.75, 1.5): 0.7, (0.33, 0.75): 0.1}))
+    factor = log_uniform(random, *pick(random, {(1, 1): 0.15, (0.75, 1.5): 0.7, (0.33, 0.75): 0.15}))
     return max(round(shape[0] * factor), 1), max(round(shape[1] * factor), 1)
 
 

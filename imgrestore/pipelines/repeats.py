@@ -1,0 +1,37 @@
+"""A picture whose pixels were repeated is restored from its real resolution, and then enlarged."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..core.findings import RepeatedPixels
+from ..estimate.resolution import Repeats, repeats_in
+from ..learned.restorer import scale_for
+from ..solve.options import Options
+from .recording import Recording
+from .result import Restored
+from .wording import worded
+
+
+def repeats_to_drop(recording: Recording, options: Options) -> Repeats | None:
+    """None if an option describes the picture's pixels as they are."""
+    has_blur = options.local_psf or any(not psf.is_sharp for psf in options.psfs or ())
+    if (
+        not options.uses_learned_prior
+        or has_blur
+        or options.roi
+        or options.bayer
+        or any(map(len, options.sensor_frames))
+    ):
+        return None
+    return repeats_in(recording.images[0])
+
+
+def from_real_resolution(
+    run: Callable[[Recording, Options], Restored], recording: Recording, options: Options, repeats: Repeats
+) -> Restored:
+    small = recording._replace(images=[repeats.dropped(recording.images[0])], compressions=())
+    result = run(small, replace(options, scale=scale_for(repeats.factor * options.scale)))
+    return result._replace(
+        image=repeats.fitted(result.image, options.camera.output_shape(repeats.shape), recording.alpha),
+        notes=[worded(RepeatedPixels(repeats.factor)), *result.notes],
+    )
