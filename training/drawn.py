@@ -184,7 +184,7 @@ def screened(scene, random):
 
 
 def textured(scene, random):
-    texture = pick(random, {woven: 0.25, napped: 0.22, screened: 0.18, gritty: 0.35})
+    texture = pick(random, {woven: 0.42, napped: 0.18, screened: 0.14, gritty: 0.26})
     return texture(scene, random)[..., : scene.shape[2]].clip(0, 1).astype(np.float32)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from ..core.findings import BlurKept, Finding, LeftAlone, Prior, SharpenedGently
 from ..core.parallel import Progress, no_progress
 from ..core.pixels import luma
-from ..core.statistics import ramp, thinned
+from ..core.statistics import ramp
 from ..estimate.blur.check import belief_by_region, faded
 from ..estimate.blur.picture import Blur
+from ..estimate.history import may_have_a_history
 from ..estimate.imaging import Imaging
 from ..estimate.picture import imaging_of, lone_burst, survey_and_blur
 from ..estimate.resolution import lacks_finest_octave
@@ -39,7 +40,6 @@ from .solving import ESTIMATING, Solution, method_for, solve
 
 Attempt = tuple[Imaging, Solution]
 
-_BYTE_LEVELS = 256
 _NOISELESS = 0.4, 0.8
 """In levels of 8 bits: a picture counts as free of noise below the first deviation, and as noisy above the second."""
 _NEARLY_SURE = 0.75
@@ -53,11 +53,9 @@ def _cleans_directly(burst: Burst, options: Options) -> bool:
     return options.uses_learned_prior and not burst.reference.pattern
 
 
-def _may_have_a_history(burst: Burst, options: Options) -> bool:
-    """Deeper data are measurements, and are spared the network's guesses. A given noise is taken as all there is."""
-    if options.noise is not None or burst.sky or burst.noise.quantum:
-        return False
-    return burst.reference.lossy or len(np.unique(thinned(burst.reference.pixels))) <= _BYTE_LEVELS
+def _is_blind(burst: Burst, options: Options) -> bool:
+    """Whether the network may remove faults that only it sees. A given noise is taken as all that there is."""
+    return options.noise is None and not (burst.sky or burst.noise.quantum) and may_have_a_history(burst.reference)
 
 
 def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress, scale: int = 1) -> Attempt:
@@ -65,7 +63,7 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
     if survey is None or not _cleans_directly(burst, options):
         return _deconvolved(burst, survey, NONE, options, progress)
     area, scale = options.area_in(burst.reference), 1 if burst.sky or burst.noise.quantum else scale
-    blind = _may_have_a_history(burst, options)
+    blind = _is_blind(burst, options)
     scene = survey.cleaned(
         lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done), scale=scale, blind=blind
     )
@@ -97,39 +95,39 @@ def _deconvolved(burst: Burst, survey: Survey | None, blur: Psf, options: Option
     return imaging, solve(imaging.burst, options.area_in(burst.reference), method_for(options), progress)
 
 
+def _processed_share(burst: Burst, survey: Survey, options: Options) -> float:
+    """From zero to one. A camera's own picture has noise, and one that has been enlarged or smoothed has none."""
+    level = max(burst.levels.step / burst.levels.unit, BYTE_STEP)
+    noise = max(burst.noise.deviation, survey.deviation) / level
+    return (1 - ramp(noise, _NOISELESS)) * _is_blind(burst, options)
+
+
+def _soften(scene: np.ndarray, given: np.ndarray, plain: np.ndarray, share: float) -> None:
+    """Software that enlarges a picture often sharpens it too, and deblurring that again draws halos.
+
+    So for this `share` of the scene, the deblurring is halved and stays within the range of each 3x3 pixels.
+    """
+    for sharp, before, clean in zip(scene, given, plain, strict=True):
+        bounded = (sharp - before + clean).clip(local_extreme(clean, np.minimum), local_extreme(clean, np.maximum))
+        sharp += np.float32(share) * ((bounded + clean) / 2 - sharp)
+
+
 def _checked(
-    burst: Burst, blur: Blur, attempt: Attempt, make_plain: Callable[[], Attempt], options: Options
+    burst: Burst, blur: Blur, attempt: Attempt, make_plain: Callable[[], Attempt], processed: float, options: Options
 ) -> tuple[Imaging, Solution, float]:
     """Faded to the plain result where the kernel is not believed; also returns the share of the picture that is not."""
     imaging, solution = attempt
     frame, scene = imaging.burst.reference, unstabilised(imaging.burst, solution.scene)
     given = frame.grey(area := options.area_in(frame))
     belief = belief_by_region(given, luma(np.moveaxis(scene, 0, 2)), blur.psf, burst.noise.deviation, blur.sharp, area)
+    if not belief.regions.any():
+        return *make_plain(), 1.0
+    if processed:
+        _soften(scene, frame.planes(area), make_plain()[1].scene, processed)
     if belief.regions.min() < _NEARLY_SURE:
-        plain_imaging, plain = make_plain()
-        if not belief.regions.any():
-            return plain_imaging, plain, 1.0
-        scene = faded(scene, plain.scene, belief)
+        scene = faded(scene, make_plain()[1].scene, belief)
     burst = imaging.burst.with_each("levels", {frame.index: burst.levels})
     return imaging._replace(burst=burst), solution._replace(scene=scene), belief.doubted
-
-
-def _is_processed(burst: Burst, survey: Survey, options: Options) -> float:
-    """From zero to one. A camera's own picture has noise, and one that has been enlarged or smoothed has none."""
-    level = max(burst.levels.step / burst.levels.unit, BYTE_STEP)
-    noise = max(burst.noise.deviation, survey.deviation) / level
-    return (1 - ramp(noise, _NOISELESS)) * _may_have_a_history(burst, options)
-
-
-def _gently(solution: Solution, plain: Solution, share: float) -> Solution:
-    """Software that enlarges a picture often sharpens it too, and deblurring that again draws halos.
-
-    So for this `share` of the result, the correction is halved and stays within the range of each 3x3 pixels.
-    """
-    for sharp, soft in zip(solution.scene, plain.scene, strict=True):
-        bounded = sharp.clip(local_extreme(soft, np.minimum), local_extreme(soft, np.maximum))
-        sharp += np.float32(share) * ((bounded + soft) / 2 - sharp)
-    return solution
 
 
 def _enlarged(attempt: Attempt, options: Options, progress: Progress) -> Attempt:
@@ -181,10 +179,10 @@ def restore_picture(recording: Recording, wanted: Options, progress: Progress, i
     doubted = 0.0
     if survey and options.estimates_psf and not blur.psf.is_sharp and not burst.sky:
         progress("checking", 1)
-        imaging, solution, doubted = _checked(burst, blur, (imaging, solution), plain, options)
-        if blur.psf.is_gaussian and doubted < 1 and (processed := _is_processed(burst, survey, options)):
-            solution = _gently(solution, plain()[1], processed)
-            told = [*told, *[SharpenedGently()] * (processed > 0.5)]
+        is_gaussian = blur.psf.is_gaussian and not frame.pattern
+        processed = _processed_share(burst, survey, options) if is_gaussian else 0.0
+        imaging, solution, doubted = _checked(burst, blur, (imaging, solution), plain, processed, options)
+        told = [*told, *[SharpenedGently()] * (processed > 0.5 and doubted < 1)]
 
     if wanted.scale > 1:
         imaging, solution = _enlarged((imaging, solution), wanted, progress)

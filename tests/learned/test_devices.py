@@ -133,7 +133,7 @@ JOBS = {
 @pytest.mark.parametrize("job", JOBS)
 def test_every_thread_of_a_job_uses_its_device(gpu, job, monkeypatch):
     monkeypatch.setattr("imgrestore.solve.recurrence._SIDE", 16)
-    monkeypatch.setattr("imgrestore.solve.enlarging._SIDE", 16)
+    monkeypatch.setattr("imgrestore.solve.cleaning._SIDE_IF_ENLARGED", 16)
     seen, call = set(), Runner.__call__
     monkeypatch.setattr(Runner, "__call__", lambda *both: seen.add(devices.chosen_device()) or call(*both))
     on_gpu = JOBS[job](device="gpu", jobs=3)

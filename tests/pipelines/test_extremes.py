@@ -182,8 +182,8 @@ def test_nan_in_one_band_leaves_the_others_their_data(gap):
     ids=["nan", "dark"],
 )
 def test_a_result_that_fails_the_check_is_not_written(cli, tmp_path, monkeypatch, damage, cause):
-    change_by_cleaning = cleaning.change_by_cleaning
-    monkeypatch.setattr(cleaning, "change_by_cleaning", lambda *given: damage(change_by_cleaning(*given)))
+    correction = cleaning.correction
+    monkeypatch.setattr(cleaning, "correction", lambda *given: damage(correction(*given)))
     save("in.png", colour(32))
     assert f"in.png: the result was discarded, because {cause}" in cli("restore in.png -o out.png", status=1).err
     assert [path.name for path in tmp_path.iterdir()] == ["in.png"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image, ImageFilter
+from PIL import Image, ImageDraw, ImageFilter
 from scenes import capture, colour, gain, grey, load, noisy, psnr, save, to_bytes
 from scipy import ndimage
 
@@ -82,6 +82,15 @@ def test_a_picture_that_was_sharpened_and_enlarged_gets_no_new_halos():
 def test_deep_measurements_without_noise_are_not_touched():
     image = (ndimage.gaussian_filter(grey(), 1) * 200).astype(np.uint16)
     np.testing.assert_array_equal(restore(image, psf="none").image, image)
+
+
+def test_a_screenshot_is_untouched_until_it_has_been_compressed():
+    screen = Image.new("RGB", (160, 96), (240, 240, 235))
+    ImageDraw.Draw(screen).rectangle((8, 50, 150, 90), (40, 90, 160), "black")
+    ImageDraw.Draw(screen).multiline_text((12, 8), "File Edit View\nSave as...\n\n\nQuit now", "black", font_size=11)
+    np.testing.assert_array_equal(restore(truth := np.asarray(screen)).image, truth)
+    given = load(save("a.webp", truth, quality=30))
+    assert psnr(truth, restore(given).image) > psnr(truth, given) + 0.3
 
 
 @given(st.integers(2, 4), st.tuples(*[st.integers(0, 3)] * 4))

@@ -1,5 +1,6 @@
 """The networks that restore and enlarge one picture."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -57,7 +58,7 @@ def _picture(scene, truth, steps, random):
 def _scene(scenes, random, side, colours, soft_share, blurred_share=0.04):
     """With its blur's width. Fine textures, faint grain and a camera's sharpening are part of a scene, and stay."""
     scene, width = scenes.through_a_lens(random, side, colours, soft_share=soft_share, blurred_share=blurred_share)
-    if not width.any() and random.random() < 0.15:
+    if not width.any() and random.random() < 0.2:
         scene = drawn.textured(scene, random)
     steps = sometimes(random, 0.12, Sharpen(random.uniform(0.2, 1), random.uniform(0.6, 1.2)))
     steps += sometimes(random, 0.2, cameras.grain(random, colours, 1.5))
@@ -75,7 +76,9 @@ def _with_noise(picture, calm, clean, added):
 def captured(scenes, random, side=_SIDE, noisy_share=0.58, blurred_share=0.04, scale=1):
     """A picture straight from a camera: noise and one JPEG at most. Its truth is `scale` times as large."""
     kind = pick(random, NOISES) if random.random() < noisy_share else None
-    colours = 1 if random.random() < {cameras.detector_noise: 0.85, cameras.white_noise: 0.5}.get(kind, 0.2) else 3
+    colours = (
+        1 if random.random() < {cameras.detector_noise: 0.85, cameras.white_noise: 0.5, None: 0.4}.get(kind, 0.1) else 3
+    )
     soft_share = {cameras.camera_noise: 0.7, cameras.raw_noise: 0.8, cameras.detector_noise: 0.9}.get(kind, 0.2)
     truth, width = _scene(scenes, random, side * scale, colours, soft_share / scale, blurred_share)
     if kind is None:
@@ -86,7 +89,8 @@ def captured(scenes, random, side=_SIDE, noisy_share=0.58, blurred_share=0.04, s
     truth = truth + (truth.mean(axis=(0, 1)) - truth) * random.uniform(0, 0.9) * (random.random() < 0.35)
     truth = truth * (log_uniform(random, 0.25, 1) if random.random() < 0.35 else 1)
     jpeg = histories.random_jpeg(random, 100 - 35 * random.random() ** 1.5)
-    saved = sometimes(random, 0.65 if kind is cameras.camera_noise else 0.12, jpeg) or sometimes(
+    jpeg = replace(jpeg, subsampling=(1, 2)) if random.random() < 0.45 else jpeg
+    saved = sometimes(random, 0.75 if kind is cameras.camera_noise else 0.12, jpeg) or sometimes(
         random, 0.6, Quantise()
     )
     # A phone's HEIC is much like a good AVIF.
@@ -140,7 +144,7 @@ def resaved(scenes, random, scale, kinds, side=_SIDE):
     resizing = [step for step in steps if isinstance(step, Resize)]
     picture = _picture(scene, run([*resizing, Quantise()], [scene], random)[0] if scale == 1 else scene, steps, random)
     # The noise estimator reads a little noise in some clean textures, and in what a history leaves.
-    misread = log_uniform(random, 0.3, 1.5 if kind == "clean" else 4) * LEVEL * (random.random() < 0.2)
+    misread = log_uniform(random, 0.3, 1.5 if kind == "clean" else 4) * LEVEL * (random.random() < 0.12)
     return picture._replace(noise=misread * np.array([1, random.random() * (colours == 3)])[:, None, None])
 
 
@@ -161,21 +165,26 @@ def _restorer_sample(picture, is_blind, suffix):
 
 
 def _at_own_size(scenes, random, suffix):
-    task = pick(random, {"history": 0.46, "camera": 0.42, "given noise": 0.12})
+    task = pick(random, {"history": 0.38, "camera": 0.5, "given noise": 0.12})
     if task == "history":
-        picture = resaved(scenes, random, 1, {"clean": 10, "compressed": 40, "cropped": 6, "reposted": 44})
+        picture = resaved(scenes, random, 1, {"clean": 10, "compressed": 38, "cropped": 6, "reposted": 46})
     else:
-        picture = _as_estimated(captured(scenes, random, noisy_share=0.66 if task == "camera" else 0.9), random)
+        picture = _as_estimated(captured(scenes, random, noisy_share=0.62 if task == "camera" else 0.9), random)
     return _restorer_sample(picture, task != "given noise", suffix)
 
 
 def _to_enlarge(scenes, random, scale):
-    if random.random() < 0.1:
+    if random.random() < 0.08:
         picture = _as_estimated(captured(scenes, random, noisy_share=1, scale=scale), random)
         # `zoom` does not measure the noise.
         picture = picture._replace(noise=picture.noise * (random.random() < 0.8))
     else:
-        picture = resaved(scenes, random, scale, {"clean": 44, "compressed": 19, "reposted": 37})
+        kinds = (
+            {"clean": 47, "compressed": 31, "reposted": 22}
+            if scale == 2
+            else {"clean": 44, "compressed": 10, "reposted": 46}
+        )
+        picture = resaved(scenes, random, scale, kinds)
     return _restorer_sample(picture, True, str(scale))
 
 
