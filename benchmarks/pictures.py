@@ -23,15 +23,28 @@ def run(folder):
     for job, arguments, target in (
         ("restore, nothing told", ("restore",), 1),
         ("restore --psf none", ("restore", "--psf", "none"), 0.8),
-        ("zoom --method reconstruct, 2x", ("zoom", "--method", "reconstruct", "--scale", 2), 1),
+        ("zoom --method reconstruct, 2x", ("zoom", "--method", "reconstruct", "--scale", 2), 1.3),
+        ("restore --scale 2", ("restore", "--scale", 2), 1.6),
     ):
         yield Row(job, ours(*arguments, given, "-o", result, repeats=2).seconds, _NAME, theirs, target)
 
     shake = psf.shake(70, np.random.default_rng(0)).kernel
-    for job, blur, target in (("a streak of 13 pixels", "motion:13,30", 2.5), ("a shake of 70 pixels", shake, 4)):
-        imgrestore.write(given, imgrestore.degrade(scene, psf=blur, noise=2).frames[0], overwrite=True)
+    mostly_plain = imgrestore.zoom(imgrestore.zoom(scene, size=(5, 4)), size=(2000, 1500), method="cubic")
+    mostly_plain[:750, :1000] = scene[:750, :1000]
+    for job, truth, blur, target in (
+        ("a streak of 13 pixels", scene, "motion:13,30", 2.5),
+        (
+            "a shake of 15 pixels, detail in one quarter",
+            mostly_plain,
+            psf.shake(15, np.random.default_rng(0)).kernel,
+            2.5,
+        ),
+        ("a shake of 70 pixels", scene, shake, 4),
+        ("the same, detail in one quarter", mostly_plain, shake, 4),
+    ):
+        imgrestore.write(given, imgrestore.degrade(truth, psf=blur, noise=2).frames[0], overwrite=True)
         seconds = ours("restore", given, "-o", result).seconds
-        before, after = (aligned_psnr(scene, imgrestore.read(path), 80) for path in (given, result))
+        before, after = (aligned_psnr(truth, imgrestore.read(path), 80) for path in (given, result))
         note, failed = f"PSNR from {before:.1f} to {after:.1f}", after < before + _LEAST_GAIN
         yield Row(f"restore, {job}, nothing told", seconds, _NAME, theirs, target, note=note, failed=failed)
 
