@@ -48,6 +48,20 @@ def _compressed(path, folder, random, qualities, scale=1):
     return Trial([truth], given, [load(given)], scale)
 
 
+def _reposted(path, folder, random, scale=1):
+    """A poor JPEG, resized by a tenth or to a thumbnail, and saved again as a good one."""
+    original = central(load(path), 480, 480)
+    first = load(save(folder / "first.jpg", resized(original, 1.1 / scale), quality=int(random.integers(20, 60))))
+    given = save(folder / "given.jpg", resized(first, len(original) / scale / len(first)), quality=90)
+    return Trial([original], given, [load(given)], scale)
+
+
+def _as_webp(path, folder, random):
+    truth = central(load(path), 512, 512)
+    given = save(folder / "given.webp", truth, quality=int(random.integers(15, 60)))
+    return Trial([truth], given, [load(given)])
+
+
 def _degraded(path, folder, random, change, scale=1):
     truth = central(load(path), 512, 512)
     given = save(folder / "given.png", change(truth, random))
@@ -121,6 +135,16 @@ TABLES = {
             partial(_compressed, qualities=(20, 40, 60, 80)),
             "restore",
             _NLM,
+            samples=_COLOUR,
+        ),
+        Case("A JPEG, resized and saved again", _PHOTOS, _reposted, "restore", _NLM, samples=_COLOUR),
+        Case("WebP, quality 15 to 60", _PHOTOS, _as_webp, "restore", _NLM, samples=_COLOUR),
+        Case(
+            "A thumbnail, saved twice",
+            _PHOTOS,
+            partial(_reposted, scale=4),
+            "restore --scale 4",
+            peers.lanczos,
             samples=_COLOUR,
         ),
         Case("White noise of 25", "standard/*", partial(_degraded, change=_with_noise), "restore", _NLM, samples=_ALL),
