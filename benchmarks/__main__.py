@@ -7,11 +7,11 @@ from pathlib import Path
 
 import imgrestore
 
-from . import bursts, folders, pictures, resampling, restoration, scaling, videos
+from . import brackets, bursts, folders, pictures, resampling, restoration, scaling, videos
 
 GROUPS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (resampling, restoration, pictures, bursts, videos, folders, scaling)
+    for module in (resampling, restoration, pictures, bursts, brackets, videos, folders, scaling)
 }
 
 

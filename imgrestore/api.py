@@ -127,6 +127,7 @@ def superres(
     keep: int | str | None = None,
     moving: str = "auto",
     fields: str = "auto",
+    bracket: str = "auto",
     dark: SensorInput = None,
     flat: SensorInput = None,
     mask: SensorInput = None,
@@ -157,6 +158,7 @@ def superres(
         moving=moving,
         fields=fields,
         keep=keep,
+        bracket=bracket,
     )
     solver = _solver(SUPERRES, options, linear_output, dark=dark, flat=flat, mask=mask)
     with on_device(device):
@@ -182,6 +184,7 @@ def restore(
     keep: int | str | None = None,
     moving: str = "auto",
     fields: str = "auto",
+    bracket: str = "auto",
     dark: SensorInput = None,
     flat: SensorInput = None,
     mask: SensorInput = None,
@@ -199,6 +202,8 @@ def restore(
         raise UsageError("motion, shifts and reference need stack=True")
     if not stack and (keep is not None or moving != "auto" or fields != "auto"):
         raise UsageError("keep, moving and fields need stack=True")
+    if not stack and bracket != "auto":
+        raise UsageError("bracket needs stack=True")
     if (
         not stack
         and isinstance(image, list | tuple)
@@ -224,6 +229,7 @@ def restore(
         moving=moving,
         fields=fields,
         keep=keep,
+        bracket=bracket,
     )
     solver = _solver(pipeline, options, linear_output, dark=dark, flat=flat, mask=mask)
     with on_device(device):

@@ -8,18 +8,21 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.findings import UnusedOption
 from ..core.notes import warning
+from ..core.on_demand import OnDemand
 from ..core.parallel import Progress, run_all
 from ..core.pixels import cast, white_level
+from ..estimate.bracket.exposures import VALUES
 from ..formats.convert import developing
 from ..formats.convert.counts import denoising_needs_floats
 from ..formats.convert.transfer import is_developed
 from ..formats.picture import Crop, Picture
 from ..metadata.colour import LINEAR, SRGB
+from ..metadata.exif import stops_in
 from ..metadata.geometry import as_one_image
 from ..metadata.record import Metadata
 from ..model.mosaic import demosaic
 from ..model.motion import Motion, translation
-from ..pipelines.recording import Recording
+from ..pipelines.recording import Metering, Recording
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import Inspect, Restored
 from ..pipelines.wording import worded
@@ -73,6 +76,15 @@ def _balance(frames: Sequence[Picture]) -> None:
     run_all(balance, frames if first else ())
 
 
+def _made_like(first: Picture, frame: Picture, names: Sequence[str], told: str | None) -> Picture:
+    """For a frame that is read on demand: checked, turned and balanced as `Solver.solve` does for those in memory."""
+    _pattern([first, frame], names, told)
+    frame = developing.turned_to(frame, first.metadata.sensor_orientation)
+    if not (first.metadata.sensor and frame.metadata.sensor):
+        return frame
+    return replace(frame, pages=[developing.balanced(frame.pages[0], frame.metadata.sensor, first.metadata.sensor.gains)])
+
+
 def _moved(motion: Motion, dx: float, dy: float) -> Motion:
     """The same motion, in coordinates that are greater by (dx, dy)."""
     return replace(motion, matrix=translation(dx, dy) @ motion.matrix @ translation(-dx, -dy))
@@ -121,6 +133,16 @@ class Solver:
     def _has_curve(self, frame: Picture) -> bool:
         return self.options.transfer == "srgb" or (self.options.transfer == "auto" and is_developed(frame))
 
+    def _metering(self, frames: Sequence[Picture]) -> Metering:
+        if not self.pipeline.fuses:
+            return Metering()
+        stops = [stop for frame in frames if (stop := stops_in(frame.metadata.exif)) is not None]
+        return Metering(
+            black=developing.PEDESTAL if frames[0].metadata.sensor else 0,
+            response=developing.light_at(VALUES, frames[0]) if self._has_curve(frames[0]) else None,
+            stops=stops if len(stops) == len(frames) else (),
+        )
+
     def _developed(self, image: np.ndarray, reference: Picture, first: Metadata) -> Picture:
         metadata, linear = reference.metadata, self.linear_output or self.linear_mosaics
         if metadata.sensor and first.sensor and metadata.bayer:
@@ -160,11 +182,17 @@ class Solver:
         progress: Progress,
         inspect: Inspect = None,
     ) -> tuple[Restored, Picture]:
-        """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory."""
-        orientations = _match_on_sensor(frames, names, self.options.reference)
+        """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory.
+
+        Frames that are read on demand are a focus bracket, which is never in memory as a whole.
+        """
+        unread = frames if isinstance(frames, OnDemand) else None
+        if unread:
+            frames = [replace(unread[0], pages=[unread[0].pages[0].copy()])]
+        orientations = _match_on_sensor(frames, names[: len(frames)], self.options.reference)
         first, window = frames[0], frames[0].window
-        options = replace(self.options, bayer=_pattern(frames, names, self.options.bayer))
-        options = replace(options, sensor_frames=self._sensor_frames(first))
+        options = replace(self.options, bayer=_pattern(frames, names[: len(frames)], self.options.bayer))
+        options = replace(options, sensor_frames=self._sensor_frames(first), linear_output=self.linear_output)
         if options.fields == "auto" and first.metadata.field_order and len(frames) > 1 and not motions:
             options = replace(options, fields=first.metadata.field_order)
         _balance(frames)
@@ -175,14 +203,22 @@ class Solver:
         source = first.pages[0].dtype
         floats = np.result_type(source, np.float32)
         dtype = floats if self.unrounded or self.linear_output or first.metadata.bayer else source
-        images, compressions = [frame.pages[0] for frame in frames], [frame.compression for frame in frames]
+        images: Sequence[np.ndarray] = [frame.pages[0] for frame in frames]
+        compressions, metering = [frame.compression for frame in frames], self._metering(frames)
+        if unread:
+            told, options = self.options.bayer, replace(options, bracket="focus")
+            frames = OnDemand(lambda at: _made_like(first, unread[at], [names[0], names[at]], told), len(unread))
+            images = OnDemand(lambda at: frames[at].pages[0], len(unread))
         counts = denoising_needs_floats(first)
         recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts, first.lossy)
+        recording = recording._replace(metering=metering)
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         picture = self._developed(result.image, frames[result.reference], first.metadata)
-        picture = developing.turned_to(picture, orientations[result.reference])
+        own = unread[result.reference].metadata.sensor_orientation if unread else orientations[result.reference]
+        picture = developing.turned_to(picture, own)
         picture.pages = picture.pages if self.unrounded else [cast(picture.pages[0], source)]
         result = result._replace(image=picture.pages[0])
-        if self.linear_output and not first.metadata.bayer and not self._has_curve(frames[result.reference]):
+        has_effect = first.metadata.bayer or result.found.get("bracket") == "exposure"
+        if self.linear_output and not has_effect and not self._has_curve(frames[result.reference]):
             result.warnings.append(worded(UnusedOption("linear-output", "without a tone curve (see --transfer)")))
         return _in_whole_frames(result, window) if window else result, picture

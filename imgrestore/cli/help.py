@@ -6,7 +6,7 @@ from typer.core import TyperCommand
 
 _COMMON = "Common options"
 _SECTIONS = {
-    "Input": "recursive range roi each fields max-pixels",
+    "Input": "recursive range roi each bracket volume voxel fields max-pixels",
     "Camera": "sensor transfer bayer dark flat mask",
     "Motion": "motion shifts reference keep moving",
     "Output": "ext depth quality codec strip linear-output overwrite skip-existing report save-psf save-shifts",

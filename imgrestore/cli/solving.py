@@ -68,6 +68,9 @@ class Fusing(NamedTuple):
     fields: Annotated[
         str, Option(metavar="auto|none|top|bottom", help="Whether the frames are interlaced, and which field is first.")
     ] = "auto"
+    bracket: Annotated[
+        str, Option(metavar="auto|exposure|focus|none", help="Whether the frames differ on purpose, and in what.")
+    ] = "auto"
     save_shifts: Annotated[str | None, Option(metavar="FILE", help="Write the motion; in a batch, a folder.")] = None
     each: Annotated[bool, Option("--each", help="Every subfolder or multi-frame file is its own burst.")] = False
 
@@ -97,6 +100,7 @@ def _options(pipeline: Pipeline, scale: float, sensor: str, solving: Solving, fu
         moving=fusing.moving,
         fields=fusing.fields,
         keep=fusing.keep,
+        bracket=fusing.bracket,
     )
 
 
@@ -127,6 +131,8 @@ def _solve_sequences(options: Options, inputs: list[str], solving: Solving, fusi
     for name in ("linear_output", *SensorFrames._fields, "save_psf", "report", "shifts", "save_shifts"):
         if given[name]:
             raise UsageError(f"a sequence does not take --{name.replace('_', '-')}")
+    if fusing.bracket in ("exposure", "focus"):
+        raise UsageError("a sequence does not take --bracket")
     require_sequence(options)
     return run_sequences(FuseFrames(options), inputs, batch, each=fusing.each)
 

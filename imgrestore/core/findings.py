@@ -90,6 +90,56 @@ class KeptSharpest(Finding):
 
 
 @dataclass(frozen=True)
+class ExposureBracket(Finding):
+    """The frames' exposures span so many stops. They were merged to radiance, or else to a picture to look at."""
+
+    stops: float
+    to_radiance: bool
+
+
+@dataclass(frozen=True)
+class FocusBracket(Finding):
+    """The share by which the magnification changes over the frames."""
+
+    breathing: float
+
+
+@dataclass(frozen=True)
+class Moved(Finding):
+    """The share of an exposure bracket in which something moved, so that some frames were rejected there."""
+
+    share: float
+
+
+@dataclass(frozen=True)
+class MergedFirst(Finding):
+    """A bracket was merged at its own size, and enlarged as one picture."""
+
+
+@dataclass(frozen=True)
+class Deconvolved(Finding):
+    """So many volumes of so many slices each. The steps and the background, in the file's units, are the first's."""
+
+    volumes: int
+    slices: int
+    steps: int
+    background: float
+
+
+@dataclass(frozen=True)
+class SlicesDenoised(Finding):
+    """A z-stack came without a PSF."""
+
+    volumes: int
+    slices: int
+
+
+@dataclass(frozen=True)
+class BeyondIntegers(Finding):
+    """The result holds floats, because its peaks do not fit the input's integers."""
+
+
+@dataclass(frozen=True)
 class Interlaced(Finding):
     """Each field, top or bottom, was taken as a frame."""
 

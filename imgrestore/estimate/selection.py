@@ -44,17 +44,21 @@ class Selection(NamedTuple):
     findings: list[Finding]
 
 
-def _named_reference(frames: Sequence[Frame], options: Options) -> Frame:
-    choice, names = options.reference, [frame.name for frame in frames]
-    if choice == "best":
-        return sharpest(frames, options.area_in(frames[0]))
+def reference_index(names: Sequence[str], choice: int | str) -> int:
+    """Of a frame that is given by its name or its number."""
     if choice in names:
-        return frames[names.index(choice)]
-    if not isinstance(choice, int | np.integer) or not 0 <= choice < len(frames):
+        return names.index(choice)
+    if not isinstance(choice, int | np.integer) or not 0 <= choice < len(names):
         raise UsageError(
-            f"the reference must be best, a frame's name or a number from 0 to {len(frames) - 1}, not {choice}"
+            f"the reference must be best, a frame's name or a number from 0 to {len(names) - 1}, not {choice}"
         )
-    return frames[choice]
+    return int(choice)
+
+
+def _named_reference(frames: Sequence[Frame], options: Options) -> Frame:
+    if options.reference == "best":
+        return sharpest(frames, options.area_in(frames[0]))
+    return frames[reference_index([frame.name for frame in frames], options.reference)]
 
 
 def _only_sharpest(frames: Sequence[Frame], reference: Frame, options: Options) -> Selection:

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import re
 import struct
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ _RESOLUTION_UNIT, _SENSOR_RESOLUTIONS = 296, (41486, 41487)
 _DENOMINATOR = 1000
 """Of the fractions that are written: finer than any resolution is known."""
 _RESOLUTIONS, _WIDTHS, _HEIGHTS, _INTEROPERABILITY = (282, 283), (256, 40962), (257, 40963), 40965
+_EXPOSURE_TIME, _F_NUMBER, _ISO = 33434, 33437, 34855
 _UNCALIBRATED = 0xFFFF
 _EMBEDDED_JPEG = re.compile(
     rb"\xff\xd8\xff(?:\xdb\0[\x43\x84\xc5]|\xc4\x01\xa2|\xe0\0\x10JFIF).*?(?:\xff\xd9|\Z)", re.DOTALL
@@ -104,6 +106,13 @@ def resolution_in(exif: bytes | None) -> Resolution | None:
     across = numbers.get(_RESOLUTIONS[0], 0)
     found = Resolution(across, numbers.get(_RESOLUTIONS[1], across), int(numbers.get(_RESOLUTION_UNIT, INCH)))
     return found if found.dpi and min(found.dpi) > 1 else None
+
+
+def stops_in(exif: bytes | None) -> float | None:
+    """`log2(time * ISO / f-number^2)`, if at least the time is stated."""
+    numbers = _numbers(exif or b"")
+    time, aperture, speed = (numbers.get(tag) for tag in (_EXPOSURE_TIME, _F_NUMBER, _ISO))
+    return math.log2(time * (speed or 1) / (aperture or 1) ** 2) if time else None
 
 
 def followed(exif: bytes, change: Change, lost: list[str]) -> bytes:

@@ -17,6 +17,19 @@ from ..model.frames import as_frames
 from ..solve.options import Options
 
 
+class Metering(NamedTuple):
+    """What files say about the light that their values stand for."""
+
+    black: float = 0.0
+    response: np.ndarray | None = None
+    """The light at even steps from black to white, if the files have a tone curve."""
+    stops: Sequence[float] = ()
+    """Each frame's exposure, if all state it."""
+
+
+_UNMETERED = Metering()
+
+
 class Recording(NamedTuple):
     """Images, and what their files say of them."""
 
@@ -35,6 +48,7 @@ class Recording(NamedTuple):
     """Whether the first file says that a lossy codec other than JPEG made it."""
     hatched: np.ndarray | None = None
     """For a lone picture, the pixels that are to be taken as unknown because they hold one-pixel checks or lines."""
+    metering: Metering = _UNMETERED
 
     @classmethod
     def of(cls, images: Sequence[np.ndarray], alpha: bool | None = None, *, developed: bool = False) -> "Recording":

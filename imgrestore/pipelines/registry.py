@@ -1,6 +1,7 @@
 """The pipelines that take `Options`. Which one is chosen says which job is being done."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ..model.frames import require_alike
 from ..solve.options import Options
 from .adapting import demosaiced_first, linearised_first
 from .bands import band_by_band
+from .bracket import bracket_in, merge_bracket
 from .burst import fuse_burst
 from .picture import restore_picture
 from .recording import Recording, require_one_a_frame, screened_images
@@ -39,8 +41,12 @@ class Pipeline(NamedTuple):
     ) -> Restored:
         if self.fuses and options.local_psf:
             raise UsageError("--psf local is for restore, on one picture; its --save-psf file can be given for a burst")
-        require_alike(recording.images, recording.names)
         require_one_a_frame(options, len(recording.images))
+        if options.bracket != "focus":
+            require_alike(recording.images, recording.names)
+        if self.fuses and (kind := bracket_in(recording, options)) != "none":
+            restore = (self if options.scale > 1 else PICTURE).run
+            return merge_bracket(recording, replace(options, bracket=kind), progress, inspect, restore)
         if not self.fuses and (repeats := repeats_to_drop(recording, options)):
             run = partial(self.run, progress=progress, inspect=inspect)
             return from_real_resolution(run, recording, options, repeats)

@@ -23,4 +23,5 @@ def unused_options(options: Options, count: int) -> Iterator[UnusedOption]:
         yield UnusedOption("moving", f"with fewer than {_FEWEST_TO_OUTVOTE} frames")
     if count == 1:
         given = {"motion": options.motion != "auto", "keep": options.keep is not None}
+        given["bracket"] = options.bracket in ("exposure", "focus")
         yield from (UnusedOption(name, "with one frame") for name, is_given in given.items() if is_given)

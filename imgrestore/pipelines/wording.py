@@ -5,6 +5,7 @@ from ..core.errors import counted
 from ..core.notes import Note, warning
 
 _OTHER_REFERENCE = "--reference best, or --roi on what the frames all show"
+_AS_A_BURST = "--bracket none fuses them as a burst"
 _LEAVE_OUT = "--range, to leave it out"
 
 
@@ -52,6 +53,27 @@ def _note(finding: findings.Finding) -> Note:
             return Note(f"{sentence}; --motion flow or --roi may follow it", reference_alone=round(share, 3))
         case findings.KeptSharpest(count, total):
             return Note(f"only the {count} sharpest of {total} frames were fused", kept=count)
+        case findings.ExposureBracket(stops, to_radiance):
+            made = "radiance" if to_radiance else "a picture that shows shadows and highlights"
+            sentence = f"the frames are an exposure bracket of {stops:.1f} stops, and were merged to {made}"
+            return Note(f"{sentence}; {_AS_A_BURST}", bracket="exposure", stops=round(stops, 2))
+        case findings.FocusBracket(breathing):
+            sentence = "the frames are a focus bracket, and each place comes from those that are sharp there"
+            return Note(f"{sentence}; {_AS_A_BURST}", bracket="focus", breathing=round(breathing, 4))
+        case findings.Moved(share):
+            sentence = f"something moved in {share:.0%} of the picture, which follows the reference there"
+            return Note(sentence, moved=round(share, 3))
+        case findings.MergedFirst():
+            return Note("the bracket was merged first, and then enlarged as one picture")
+        case findings.Deconvolved(volumes, slices, steps, background):
+            sentence = f"{counted(volumes, 'volume')} of {slices} slices deconvolved in 3-D, in {counted(steps, 'step')}"
+            facts = {"volumes": volumes, "slices": slices, "steps": steps, "background": background}
+            return Note(f"{sentence} over a background of {background:.4g}", **facts)
+        case findings.SlicesDenoised(volumes, slices):
+            sentence = "the pages are a z-stack, so they were only denoised; a 3-D --psf deconvolves them"
+            return Note(sentence, volumes=volumes, slices=slices)
+        case findings.BeyondIntegers():
+            return Note("the result holds floats, because its peaks do not fit the input's integers")
         case findings.Interlaced(first):
             return Note(
                 f"the frames are interlaced, {first} field first; each field was taken as a frame", fields=first

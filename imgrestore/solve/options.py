@@ -20,6 +20,7 @@ from ..model.tone import TRANSFERS
 EFFORTS = ("fast", "full")
 MOVING = ("auto", "keep", "remove")
 FIELDS = ("auto", "none", "top", "bottom")
+BRACKETS = ("auto", "exposure", "focus", "none")
 MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
 LARGEST_SCALE = 8
 IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED = "takes no PSF", "pure shifts only", "whole scales only", "not tiled"
@@ -75,6 +76,9 @@ class Options:
     fields: str = "auto"
     keep: int | str | None = None
     sensor_frames: SensorFrames = _NO_SENSOR_FRAMES
+    bracket: str = "auto"
+    linear_output: bool = False
+    """Whether an exposure bracket is to give radiance. The curve of any result is undone afterwards."""
 
     def __post_init__(self) -> None:
         require_choice("effort", self.effort, EFFORTS)
@@ -83,6 +87,9 @@ class Options:
             require_choice("bayer", self.bayer, PATTERNS)
         require_choice("moving", self.moving, MOVING)
         require_choice("fields", self.fields, FIELDS)
+        require_choice("bracket", self.bracket, BRACKETS)
+        if self.bracket in ("exposure", "focus") and (conflict := self.bracket_conflict()):
+            raise UsageError(f"a bracket is merged in its own way, and does not take {conflict}")
         if self.keep is not None:
             kept_count(self.keep, 100)
         if self.fields in ("top", "bottom") and self.bayer:
@@ -108,6 +115,16 @@ class Options:
             raise UsageError(
                 f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur"
             )
+
+    def bracket_conflict(self) -> str | None:
+        """An option that only a plain burst can obey, if one was given. The frames are then taken as one."""
+        given = {
+            "--method": not self.method.is_default,
+            "--keep": self.keep is not None,
+            "--fields": self.fields in ("top", "bottom"),
+            "a PSF for each frame": len(self.psfs or ()) > 1,
+        }
+        return next((name for name, is_given in given.items() if is_given), None)
 
     @property
     def camera(self) -> Camera:

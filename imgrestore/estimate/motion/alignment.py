@@ -200,6 +200,10 @@ class Aligner:
         # An upright frame has started as a shift already.
         return self.polish(frame, best[1] if round(best[1][0, 0]) == 1 else self._on_the_grid(best[1]))
 
+    def score(self, frame: Pyramid, matrix: np.ndarray) -> float:
+        """The correlation of coarse detail that a motion gives."""
+        return self._search.score(frame, matrix)
+
     def refine(self, frame: Pyramid, earlier: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
         """As `align`, from a matrix that was found before. The search is repeated only if that no longer fits."""
         if self._search.score(frame, earlier) < _CONVINCING:

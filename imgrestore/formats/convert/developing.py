@@ -86,6 +86,13 @@ def _by_channel(curves: list[profiles.ToneCurve], values: np.ndarray) -> np.ndar
     return np.dstack([curve(plane) for curve, plane in zip(curves, planes, strict=True)]).reshape(values.shape)
 
 
+def light_at(values: np.ndarray, picture: Picture) -> np.ndarray:
+    """What `in_linear_light` makes of some greys on 0..1."""
+    colours = with_channels(picture.pages[0]).shape[2] - has_alpha(picture.pages[0], picture.alpha)
+    undo = _own_curve(picture.metadata, colours)[0] or to_linear
+    return undo(values[None, :, None].repeat(colours, 2))[0, :, colours // 2]
+
+
 def in_linear_light(picture: Picture, white: float) -> Picture:
     """A developed picture without its curve, as unrounded floats. One that states no curve has sRGB's."""
     first = picture.pages[0]

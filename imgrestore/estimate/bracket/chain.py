@@ -1,0 +1,53 @@
+"""Registration of a bracket. Only neighbours in exposure or focus look alike, so each frame is found from the last."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.burst import Frame
+from ...resample.filters import gaussian
+from ..motion.alignment import Aligner
+from ..motion.pyramid import Pyramid, at_level, depth_for
+from .exposures import looked_up, quantiles, transfer
+
+_SAME_SCENE, _SAME_SHADING = 0.4, 0.8
+"""Two frames show the same scene if their coarse detail has the first correlation, or their values the second."""
+
+
+class Preview(NamedTuple):
+    """A frame's luma, halved `level` times."""
+
+    grey: np.ndarray
+    known: np.ndarray | None
+    level: int
+
+    @classmethod
+    def of(cls, frame: Frame, most_pixels: float) -> "Preview":
+        level = max(math.ceil(math.log(math.prod(frame.shape) / most_pixels, 4)), 0)
+        step = 2**level
+        grey = gaussian(frame.grey(), 0.4 * step, step) if level else frame.grey()
+        return cls(grey, None if frame.known is None else frame.known[::step, ::step], level)
+
+
+def equalised(first: Preview, second: Preview) -> tuple[Preview, Preview]:
+    """Two exposures with the histogram of their mean, both cut off where either is black or clipped."""
+    ranks = quantiles(first.grey), quantiles(second.grey)
+    low, high = max((each <= each[0]).sum() for each in ranks) - 1, min((each < each[-1]).sum() for each in ranks)
+    mean = (ranks[0] + ranks[1]) / 2
+    shared = mean.clip(mean[min(low, high)], mean[high])
+    ours, theirs = (looked_up(transfer(own, shared), each.grey) for own, each in zip(ranks, (first, second), strict=True))
+    return first._replace(grey=ours), second._replace(grey=theirs)
+
+
+def matrix_between(first: Preview, second: Preview, model: str) -> np.ndarray | None:
+    """The motion from the first to the second, in the previews' pixels; None if they show different scenes."""
+    area = slice(0, first.grey.shape[0]), slice(0, first.grey.shape[1])
+    ours, theirs = (Pyramid(each.grey, each.known, depth_for(area)) for each in (first, second))
+    aligner = Aligner(ours, area, model, 1)
+    matrix = aligner.align(theirs, np.eye(3))
+    if aligner.score(theirs, matrix) >= _SAME_SCENE:
+        return matrix
+    # Frames with no detail in common may still share their shading, and are then taken as they lie.
+    a, b = (each.planes[-1] - each.planes[-1].mean() for each in (ours, theirs))
+    return np.eye(3) if np.vdot(a, b) > _SAME_SHADING * np.linalg.norm(a) * np.linalg.norm(b) + 1e-9 else None

@@ -1,0 +1,160 @@
+"""Lay a bracket's frames over the reference, one at a time and outwards from it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.area import Area, grid_of, on_pixels
+from ...core.findings import Exclusion, NoData, OtherScene
+from ...core.parallel import run_all, spans
+from ...core.statistics import thinned
+from ...model.burst import Frame
+from ...model.mosaic import demosaic
+from ...model.motion import Motion
+from ...resample import kernels
+from ...resample.filters import fill_gaps, gaussian
+from ...resample.resize import resize
+from ...resample.warp import LINEAR, PhaseTable, sample
+from ...resample.working import from_linear
+from ...solve.merging import Layer
+from ...solve.options import Options
+from ..motion.pyramid import at_level
+from .chain import Preview, equalised, matrix_between
+from .exposures import Response, gain_between, looked_up
+from .ghosts import compared
+
+_PREVIEW_PIXELS, _STRIP_PIXELS = 3.2e6, 200_000
+"""Frames are registered at no more than the first, and warped in strips of the second."""
+_FEATHER = 3.0
+"""The sigma, in pixels, over which a frame gives way to its neighbour before its edge."""
+_LANCZOS = PhaseTable.of(kernels.lanczos(4))
+_SHADING_CELLS = 40
+"""Neighbours may be lit differently in each of so many cells along the longer side."""
+
+
+def _planes_of(frame: Frame) -> np.ndarray:
+    """A mosaic is demosaiced, and gets the sRGB curve under which it will be seen."""
+    planes = frame.planes()
+    if not frame.is_as_recorded:
+        # Taking off a dark or dividing by a flat must not hide that a pixel was clipped.
+        planes[np.moveaxis(frame.pixels >= frame.ceiling, 2, 0)] = 1
+    if frame.pattern:
+        return np.array([from_linear(each) for each in np.moveaxis(demosaic(planes[0], frame.pattern, follow_edges=True), 2, 0)])
+    return planes
+
+
+def _warped(frame: Frame, area: Area) -> tuple[np.ndarray, np.ndarray]:
+    """The frame's planes over an area of the reference, and a plane that falls to 0 where it has no data."""
+    source, (rows, cols) = _planes_of(frame), (span.stop - span.start for span in area)
+    if np.array_equal(frame.motion.matrix, np.eye(3)) and frame.motion.flow is None:
+        valid = np.ones((rows, cols), np.float32) if frame.known is None else frame.known[area].astype(np.float32)
+        return np.ascontiguousarray(source[:, *area]), valid
+    planes, valid = np.empty((len(source), rows, cols), np.float32), np.empty((rows, cols), np.float32)
+
+    def warp(strip: slice) -> None:
+        x, y = frame.motion.to_frame(*grid_of((slice(area[0].start + strip.start, area[0].start + strip.stop), area[1])))
+        planes[:, strip], valid[strip] = [sample(plane, x, y, _LANCZOS) for plane in source], on_pixels(x, y, frame.shape)
+        if frame.known is not None:
+            valid[strip] *= sample(frame.known.view(np.uint8), x, y, LINEAR)
+
+    run_all(warp, spans(rows, _STRIP_PIXELS // cols))
+    return planes, valid
+
+
+def _broad(difference: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The smooth part of a difference, continued into where it is not valid. Adding it leaves no seam."""
+    step = max(max(valid.shape) // _SHADING_CELLS, 2)
+    sums, weights = (gaussian(each, step / 2, step) for each in (difference * valid, valid))
+    return resize(fill_gaps(sums / (weights + 1e-6), weights > 0.2), (len(valid), valid.shape[1]), kernels.linear())
+
+
+class Layers:
+    """Iterating fills in `motions`, `gains`, `moved` and `left_out`, which go by the frames' indices.
+
+    `order` lists the indices by exposure or by focus. `response` is that of an exposure bracket, and else None.
+    """
+
+    def __init__(
+        self, frames: Sequence[Frame], order: list[int], reference: Frame, options: Options, response: Response | None
+    ) -> None:
+        self._frames, self._reference, self._options, self._response = frames, reference, options, response
+        place = order.index(reference.index)
+        self._sides = order[:place][::-1], order[place + 1 :]
+        self.motions, self.gains = {reference.index: Motion()}, {reference.index: 1.0}
+        self.moved: dict[int, float] = {}
+        """The share of each frame that was rejected."""
+        self.rejected = np.zeros((1, 1), np.float32)
+        """The mean of the frames' rejections, at a small size."""
+        self.left_out: dict[int, Exclusion] = {}
+
+    def __iter__(self) -> Iterator[Layer]:
+        area = self._options.area_in(self._reference)
+        first, valid = _warped(self._reference, area)
+        start = self._reference.index, Preview.of(self._reference, _PREVIEW_PIXELS), first
+        yield Layer(first.copy(), valid, 1.0)
+        for side in self._sides:
+            neighbour, its_preview, earlier = start
+            for index in side:
+                frame = self._frames[index]
+                if frame.known is not None and not frame.known.any():
+                    self.left_out[index] = NoData()
+                    continue
+                preview = Preview.of(frame, _PREVIEW_PIXELS)
+                motion = self._motion(index, preview, neighbour, its_preview)
+                planes, inside = _warped(replace(frame, motion=self._applied(motion or Motion())), area)
+                if motion is None or not thinned(inside).any():
+                    self.left_out[index] = OtherScene()
+                    continue
+                layer = self._continued(index, planes, inside, neighbour, earlier, valid)
+                self.motions[index], self.gains[index] = motion, layer.gain
+                neighbour, its_preview, earlier = index, preview, layer.planes.copy()
+                yield layer
+
+    def _motion(self, index: int, preview: Preview, neighbour: int, its_preview: Preview) -> Motion | None:
+        options = self._options
+        if options.motions:
+            return options.motions[index].relative_to(options.motions[self._reference.index])
+        if options.motion == "none":
+            return Motion()
+        # A change of magnification may be too slight to show between neighbours, and still add up.
+        usual = "auto" if self._response else "affine"
+        pair = equalised(its_preview, preview) if self._response else (its_preview, preview)
+        matrix = matrix_between(*pair, usual if options.motion in ("auto", "flow") else options.motion)
+        return None if matrix is None else Motion(at_level(matrix, -preview.level) @ self.motions[neighbour].matrix)
+
+    def _applied(self, motion: Motion) -> Motion:
+        """Exposure fusion takes fine detail from one frame at each place, so on a tripod it loses less by a slip of
+        under a pixel than by interpolation."""
+        if not self._response or self._options.linear_output or self._options.motion != "auto" or self._options.motions:
+            return motion
+        rows, cols = self._reference.shape
+        slips = [motion.shift_at(x, y) for x in (0, cols) for y in (0, rows)]
+        return Motion() if np.abs(slips).max() < 1 else motion
+
+    def _continued(
+        self, index: int, planes: np.ndarray, inside: np.ndarray, neighbour: int, earlier: np.ndarray, seen: np.ndarray
+    ) -> Layer:
+        """Where the frame has no data, or differs from its neighbour by movement, the neighbour stands in.
+
+        `seen` is where the reference has data; elsewhere the neighbour may know nothing.
+        """
+        shared = inside * seen if thinned(inside * seen).max() > 0.5 else inside
+        ours, theirs = (np.array([thinned(plane)[thinned(shared) > 0] for plane in each]) for each in (earlier, planes))
+        valid = inside if inside.min() == 1 else inside * (2 * gaussian(inside, _FEATHER) - 1).clip(0, 1)
+        if self._response:
+            gain = self.gains[neighbour] * gain_between(ours, theirs, self._response)
+            tables, moved = compared(earlier, planes, shared)
+            self.moved[index], valid = float(moved.mean()), valid * (1 - moved)
+            self.rejected = self.rejected + moved[::8, ::8] / (len(self._frames) - 1)
+        else:
+            # Flicker would pass for sharpness, so every frame takes the reference's brightness.
+            black = self._reference.levels.working(0)
+            gain = float(np.abs(theirs - black).mean() / (np.abs(ours - black).mean() + 1e-12)) or 1.0
+            planes = planes * np.float32(1 / gain) + np.float32(black - black / gain)
+        places = np.flatnonzero(valid < 1)
+        for colour, (before, now) in enumerate(zip(earlier, planes, strict=True) if len(places) else ()):
+            predicted = looked_up(tables[colour], before) if self._response else before
+            predicted = predicted.take(places) + _broad(now - predicted, valid * shared).take(places)
+            now.put(places, predicted + valid.take(places) * (now.take(places) - predicted))
+        return Layer(planes, valid, gain)
