@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .batch.long_brackets import read_on_demand
 from .batch.solving import Solver, frames_of
+from .batch.volumes import restored_volume
 from .core.errors import InputError, UsageError, require_choice, whole_numbers
 from .core.findings import FaintCounts, Finding
 from .core.parallel import Progress, made_within, no_progress, threads
@@ -27,10 +29,11 @@ from .formats.convert.counts import denoising_needs_floats, holds_faint_counts, 
 from .formats.convert.depth import DEPTHS
 from .formats.convert.gaps import with_gaps_as_nan, with_masks_as_alpha
 from .formats.inputs.bursts import read_burst, refuse_mixed_channels
-from .formats.inputs.images import frames_in, is_path, items_of, one_picture, read_and_warn, warn
+from .formats.inputs.images import frames_in, is_path, items_of, one_picture, read_and_warn, warn, z_stack
 from .formats.inputs.paths import frame_files
 from .formats.inputs.psfs import PsfLike, applied_psfs, asks_for_local, resolve_psfs
 from .formats.inputs.sensor_frames import SensorInput, read_sensor_frames
+from .formats.inputs.volume_psfs import resolve_volume_psfs
 from .formats.limits import MAX_PIXELS, require_pixels
 from .formats.picture import ALL_PAGES, Picture
 from .formats.request import Request
@@ -39,6 +42,7 @@ from .formats.writing import write_picture
 from .learned.devices import on_device
 from .model.motion import Motion
 from .model.simulator.degradation import Degradation, Degraded, simulate
+from .model.widefield import voxel_of
 from .pipelines import sequence
 from .pipelines.registry import SUPERRES, Pipeline, restoring
 from .pipelines.resizing import Zoom
@@ -170,6 +174,8 @@ def restore(
     *,
     stack: bool = False,
     scale: float = 1,
+    volume: bool = False,
+    voxel: Sequence[float] | None = None,
     method: str = "auto",
     effort: str = "full",
     psf: Psfs = "auto",
@@ -197,7 +203,12 @@ def restore(
     """Denoise and deblur one image or file or, with `stack`, fuse frames as `superres` does.
 
     The result is `scale` (1 to 8) times as large. A single image's `psf` is in its own pixels.
+    With `volume`, or a PSF of three dimensions, `image` is a z-stack: a file, or (slices, rows, columns[, channels]).
+    `voxel` is (x, y, z) in nanometres.
     """
+    if stack and volume:
+        raise UsageError("give stack or volume, not both")
+    volume_psfs = () if stack else resolve_volume_psfs(psf, volume)
     if not stack and (shifts is not None or motion != "auto" or reference != 0):
         raise UsageError("motion, shifts and reference need stack=True")
     if not stack and (keep is not None or moving != "auto" or fields != "auto"):
@@ -205,7 +216,7 @@ def restore(
     if not stack and bracket != "auto":
         raise UsageError("bracket needs stack=True")
     if (
-        not stack
+        not (stack or volume or volume_psfs)
         and isinstance(image, list | tuple)
         and not hasattr(image, "__array__")
         and image
@@ -218,7 +229,10 @@ def restore(
         method=pipeline.method(method),
         scale=scale,
         effort=effort,
-        psfs=resolve_psfs(psf),
+        psfs=None if volume_psfs else resolve_psfs(psf),
+        volume=volume,
+        volume_psfs=volume_psfs,
+        voxel=voxel_of(voxel),
         local_psf=asks_for_local(psf),
         noise=_noise(noise),
         motion=motion,
@@ -232,6 +246,9 @@ def restore(
         bracket=bracket,
     )
     solver = _solver(pipeline, options, linear_output, dark=dark, flat=flat, mask=mask)
+    if volume or volume_psfs:
+        with threads(jobs), on_device(device):
+            return restored_volume(z_stack(image, alpha), solver, progress)
     with on_device(device):
         return _fuse(
             image if stack or is_path(image) else one_picture(image, alpha).pages,
@@ -308,7 +325,7 @@ def _noise(noise: float | str) -> float | None:
     return float(noise)
 
 
-def _frames_in_files(inputs: Sequence[PathLike], solver: Solver) -> tuple[list[Picture], list[str]]:
+def _frames_in_files(inputs: Sequence[PathLike], solver: Solver) -> tuple[Sequence[Picture], list[str]]:
     # A flow that covered only a window could not be handed back in the frames' coordinates.
     region = None if solver.options.motion == "flow" else solver.options.roi
 
@@ -317,13 +334,18 @@ def _frames_in_files(inputs: Sequence[PathLike], solver: Solver) -> tuple[list[P
         refuse_mixed_channels(picture, pages)
         return with_gaps_as_nan(picture)
 
-    pictures, names = read_burst(frame_files([os.fspath(given) for given in inputs]), ALL_PAGES, read_one)
+    paths = frame_files([os.fspath(given) for given in inputs])
+    if solver.pipeline.fuses and (
+        long := read_on_demand(paths, ALL_PAGES, lambda path, _: read_one(path, ALL_PAGES, 0), solver)
+    ):
+        return long
+    pictures, names = read_burst(paths, ALL_PAGES, read_one)
     if not solver.pipeline.fuses and len(names) > 1:
-        raise UsageError(f"there are {len(names)} frames, which need stack=True")
+        raise UsageError(f"there are {len(names)} frames, which need stack=True or volume=True")
     return frames_of(pictures), names
 
 
-def _frames(given: Any, solver: Solver, alpha: bool | None) -> tuple[list[Picture], list[str] | None]:
+def _frames(given: Any, solver: Solver, alpha: bool | None) -> tuple[Sequence[Picture], list[str] | None]:
     """With their names, if they come from files."""
     if isinstance(given, np.ndarray) and given.ndim == 3 and given.shape[2] <= 4:
         raise UsageError(f"an array of shape {given.shape} looks like one colour image; give a list of frames")
@@ -332,7 +354,7 @@ def _frames(given: Any, solver: Solver, alpha: bool | None) -> tuple[list[Pictur
         raise InputError("there are no frames")
     if all(map(is_path, items)):
         frames, names = _frames_in_files(items, solver)
-        return [replace(frame, alpha=frame.alpha if alpha is None else alpha) for frame in frames], names
+        return frames if alpha is None else [replace(frame, alpha=alpha) for frame in frames], names
     return [Picture([image], has_alpha(image, alpha)) for image in frames_in(items)], None
 
 

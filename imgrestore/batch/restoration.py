@@ -9,6 +9,7 @@ from pathlib import Path
 from .. import __version__
 from ..core.errors import counted
 from ..core.notes import Note, warning
+from ..core.on_demand import OnDemand
 from ..core.parallel import Progress, part_of
 from ..core.provenance import Provenance
 from ..formats.atomic import write_text
@@ -25,15 +26,20 @@ from ..metadata.change import Change
 from ..metadata.geometry import as_stack
 from ..metadata.pieces import followed
 from ..metadata.record import Fusion
+from ..model.psf import NONE
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import FrameReport, Inspection, Restored
 from ..solve.options import Options
 from .geometry import size_of
 from .jobs import Job
+from .long_brackets import read_on_demand
 from .solving import Solver, frames_of
+from .volumes import deconvolved, only_denoised
 from .work import MOST_NAMED, Details, Files, Need
 
 _SOLVER_BYTES = 300e6
+_VOLUME_BYTES = 24
+"""What deconvolving holds of each voxel, besides one tile."""
 _Solved = tuple[Restored, Picture, Callable[[Provenance], str] | None]
 """With what makes the report, once the files are known."""
 
@@ -128,6 +134,7 @@ class RestoreFiles:
             + flow
             + 4 * rows * cols * max(header.channels, 3)
             + 40 * header.rows * header.cols
+            + (_VOLUME_BYTES * rows * cols * header.pages * header.channels if self.options.volume_psfs else 0)
         )
         return Need(
             rows,
@@ -136,15 +143,19 @@ class RestoreFiles:
             working + min(_SOLVER_BYTES, 300 * rows * cols) + bytes_for_libraries(),
         )
 
-    def _read_frames(self, files: Files) -> tuple[list[Picture], list[str]]:
+    def _read_frames(self, files: Files) -> tuple[Sequence[Picture], list[str]]:
         def read(path: str, pages: slice, count: int) -> Picture:
             request = Request(pages, mosaic=True, region=self.options.roi if count == 1 else None)
             return files.read(path, (lambda header: self._need(header, count)) if count else None, request)
 
-        return read_burst(files.job.sources, files.options.pages, read)
+        sources, pages = files.job.sources, files.options.pages
+        long = read_on_demand(
+            sources, pages, lambda path, n: read(path, ALL_PAGES, n), Solver(self.pipeline, self.options)
+        )
+        return long or read_burst(sources, pages, read)
 
     def _solve(
-        self, frames: list[Picture], names: list[str], files: Files, progress: Progress, *, shown: bool = True
+        self, frames: Sequence[Picture], names: list[str], files: Files, progress: Progress, *, shown: bool = True
     ) -> _Solved:
         motions = None
         if self.shifts:
@@ -183,18 +194,33 @@ class RestoreFiles:
         (result, first, page), pages = solved[0], [picture.pages[0] for _, picture, _ in solved]
         return result, replace(first, pages=pages, metadata=as_stack(first.metadata, stack.metadata)), page
 
+    def _restore_pages(self, stack: Picture, names: list[str], files: Files, progress: Progress) -> _Solved:
+        if self.options.volume_psfs:
+            result, stack = deconvolved(
+                stack, files.options.pages, names, self.options, progress, unrounded=bool(files.dtype)
+            )
+            files.warnings += result.warnings
+            return result, stack, None
+        if note := only_denoised(stack, files.options.pages, self.options):
+            plain = replace(self, options=replace(self.options, psfs=(NONE,)))
+            result, stack, report = plain._restore_each(stack, names, files, progress)
+            return result._replace(notes=[note, *result.notes]), stack, report
+        return self._restore_each(stack, names, files, progress)
+
     def run(self, files: Files, progress: Progress) -> Details:
         progress("reading", 0)
         pictures, names = self._read_frames(files)
-        if holds_faint_counts(pictures[0]):
+        # Of frames that are read on demand, the first stands for all.
+        unread, pictures = (pictures, [pictures[0]]) if isinstance(pictures, OnDemand) else (None, pictures)
+        if holds_faint_counts(pictures[0]) and not unread:
             # The result then stays unrounded until it is written.
             pictures = [replace(each, stored_type=each.stored_type or each.pages[0].dtype) for each in pictures]
         if not self.pipeline.fuses:
-            result, picture, report = self._restore_each(pictures[0], names, files, progress)
+            result, picture, report = self._restore_pages(pictures[0], names, files, progress)
         else:
             for each in pictures:
                 refuse_mixed_channels(each, files.options.pages if len(files.job.sources) == 1 else ALL_PAGES)
-            result, picture, report = self._solve(frames_of(pictures), names, files, progress)
+            result, picture, report = self._solve(unread or frames_of(pictures), names, files, progress)
         picture = files.from_unrounded(picture, [page for each in pictures for page in each.pages])
         x, y, *_ = self.options.roi or (0, 0)
         inset = 0.5 - 0.5 / self.options.scale if self.options.sensor == "point" else 0

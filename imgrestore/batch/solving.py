@@ -22,6 +22,7 @@ from ..metadata.geometry import as_one_image
 from ..metadata.record import Metadata
 from ..model.mosaic import demosaic
 from ..model.motion import Motion, translation
+from ..pipelines.bracket import bracket_in
 from ..pipelines.recording import Metering, Recording
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import Inspect, Restored
@@ -82,7 +83,9 @@ def _made_like(first: Picture, frame: Picture, names: Sequence[str], told: str |
     frame = developing.turned_to(frame, first.metadata.sensor_orientation)
     if not (first.metadata.sensor and frame.metadata.sensor):
         return frame
-    return replace(frame, pages=[developing.balanced(frame.pages[0], frame.metadata.sensor, first.metadata.sensor.gains)])
+    return replace(
+        frame, pages=[developing.balanced(frame.pages[0], frame.metadata.sensor, first.metadata.sensor.gains)]
+    )
 
 
 def _moved(motion: Motion, dx: float, dy: float) -> Motion:
@@ -162,6 +165,14 @@ class Solver:
             if self.linear_output and self._has_curve(reference)
             else picture
         )
+
+    def bracket_in(self, frames: Sequence[Picture], names: Sequence[str]) -> str:
+        """The kind that `solve` would take these frames for. They are left as they are."""
+        first, told = frames[0], self.options.bayer
+        images = [_made_like(first, frames[n], [names[0], names[n]], told).pages[0] for n in range(len(frames))]
+        recording = Recording(images, names, images[0].dtype, first.alpha, compressions=[first.compression])
+        options = replace(self.options, bayer=told or first.metadata.bayer)
+        return bracket_in(recording._replace(metering=self._metering(frames)), options)
 
     def as_recorded(self, frames: Sequence[Picture], reference: int) -> np.ndarray:
         """The region of one frame, developed as the result is and nothing more."""

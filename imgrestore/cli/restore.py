@@ -30,6 +30,7 @@ def restore(
         imgrestore restore photos/ -r -o better/ --psf none
         imgrestore restore album/ -o large/ --scale 2
         imgrestore restore --stack burst/ -o clean.png
+        imgrestore restore cells.tif -o sharp.tif --psf widefield:na=1.4,wavelength=520,index=1.515
         imgrestore restore night.mov -o clean.mkv
     """
     if stack and is_sequence(solving, batch):

@@ -12,6 +12,8 @@ from ..formats.catalogue import extension_of, format_for
 from ..formats.inputs.paths import frame_files
 from ..formats.inputs.psfs import asks_for_local, resolve_psfs
 from ..formats.inputs.sensor_frames import read_sensor_frames
+from ..formats.inputs.volume_psfs import resolve_volume_psfs
+from ..model import widefield
 from ..pipelines.registry import Pipeline
 from ..solve.options import Options, SensorFrames
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
@@ -30,6 +32,13 @@ class Solving(NamedTuple):
     psf: Annotated[
         list[str] | None,
         Option("--psf", metavar="PSF", help=f"auto (default), local (restore only: one for each region), {PSF_FORMS}"),
+    ] = None
+    volume: Annotated[
+        bool, Option("--volume", help="The pages are a z-stack (restore only). A 3-D --psf implies it.")
+    ] = False
+    voxel: Annotated[
+        str | None,
+        Option(metavar="X,Y,Z", help=f"In nanometres, if the file does not say; for --psf {widefield.FORM}."),
     ] = None
     noise: Annotated[str, Option(metavar="auto|SIGMA", help="The noise's deviation, in the image's units.")] = "auto"
     roi: Annotated[
@@ -84,8 +93,18 @@ def _options(pipeline: Pipeline, scale: float, sensor: str, solving: Solving, fu
     if solving.roi is not None:
         x, y, width, height = map(int, numbers("roi", solving.roi, "X,Y,W,H in whole pixels", (4,), whole=True))
         roi = x, y, width, height
+    if solving.volume and pipeline.fuses:
+        raise UsageError("--volume is for restore, without --stack")
+    volume_psfs = () if pipeline.fuses else resolve_volume_psfs(solving.psf, solving.volume)
+    for name in ("linear_output", *SensorFrames._fields, "report") if volume_psfs else ():
+        if getattr(solving, name):
+            raise UsageError(f"a volume does not take --{name.replace('_', '-')}")
+    sides = None if solving.voxel is None else numbers("voxel", solving.voxel, "X,Y,Z or XY,Z in nanometres", (2, 3))
     return Options(
-        psfs=resolve_psfs(solving.psf),
+        psfs=None if volume_psfs else resolve_psfs(solving.psf),
+        volume=solving.volume,
+        volume_psfs=volume_psfs,
+        voxel=widefield.voxel_of(sides),
         local_psf=asks_for_local(solving.psf),
         method=pipeline.method(solving.method),
         scale=scale,
@@ -131,8 +150,8 @@ def _solve_sequences(options: Options, inputs: list[str], solving: Solving, fusi
     for name in ("linear_output", *SensorFrames._fields, "save_psf", "report", "shifts", "save_shifts"):
         if given[name]:
             raise UsageError(f"a sequence does not take --{name.replace('_', '-')}")
-    if fusing.bracket in ("exposure", "focus"):
-        raise UsageError("a sequence does not take --bracket")
+    if options.bracket in ("exposure", "focus") or options.volume or options.volume_psfs:
+        raise UsageError("a sequence is neither a bracket nor a volume")
     require_sequence(options)
     return run_sequences(FuseFrames(options), inputs, batch, each=fusing.each)
 

@@ -92,7 +92,9 @@ PIECES = {
     "fits_primary": _Piece(_called("FITS header"), _with_first_page(fits_cards.followed)),
     "flags": _Piece(_called("FITS extension of flags"), flags.followed),
     "bayer": _Piece(_called("Bayer pattern")),
-    **dict.fromkeys(("durations", "loop", "page_channels", "flag_pages", "field_order"), _NOTHING_TO_LOSE),
+    **dict.fromkeys(
+        ("durations", "loop", "page_channels", "page_depths", "flag_pages", "field_order"), _NOTHING_TO_LOSE
+    ),
     **dict.fromkeys(("no_data", "fits_scale", "bits", "white", "sensor", "sensor_orientation"), _NOTHING_TO_LOSE),
     **dict.fromkeys(("fusion", "unkept"), _NOTHING_TO_LOSE),
 }

@@ -58,6 +58,8 @@ class Metadata:
     ome: str | None = None
     page_channels: tuple[int, ...] = ()
     """Where channels take turns in the pages: that of every page in the file, read or not."""
+    page_depths: tuple[int, ...] = ()
+    """Likewise, where the file says that they are a z-stack: the slice of every page."""
     geo: dict[int, Any] = field(default_factory=dict)
     """GeoTIFF's tags, and the RPC model."""
     no_data: float | None = None

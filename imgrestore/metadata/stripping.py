@@ -11,7 +11,8 @@ from .pieces import COLOUR_CHUNKS
 from .record import Metadata
 
 _FIELDS = (
-    "colour icc resolutions durations loop display_table inverted page_channels no_data fits_scale flag_pages bits "
+    "colour icc resolutions durations loop display_table inverted page_channels page_depths no_data fits_scale "
+    "flag_pages bits "
     "bayer sensor sensor_orientation white field_order"
 )
 _IMAGEJ_KEYS = re.compile(

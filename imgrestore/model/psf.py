@@ -35,6 +35,8 @@ class Psf:
     """If the kernel is a sampled Gaussian."""
     grid: "KernelGrid[Psf] | None" = None
     """If the blur changes across the frame. `kernel` is then its mean."""
+    volume: np.ndarray | None = None
+    """If the blur has three dimensions: (slices, rows, columns). `kernel` is then its middle slice."""
 
     @property
     def lens(self) -> "Psf":

@@ -1,6 +1,7 @@
 """The three-dimensional PSF of a widefield fluorescence microscope."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,13 @@ class Widefield(NamedTuple):
     @property
     def label(self) -> str:
         return f"widefield:na={self.na:g},wavelength={self.wavelength:g},index={self.refractive_index:g}"
+
+
+def voxel_of(sides: Sequence[float] | None) -> Voxel | None:
+    """From (x, y, z) or (xy, z), as people give them."""
+    if sides is not None and np.shape(sides) not in ((2,), (3,)):
+        raise UsageError(f"voxel must be X,Y,Z or XY,Z in nanometres, not {sides!r}")
+    return None if sides is None else (float(sides[-1]), float(sides[-2]), float(sides[0]))
 
 
 def is_spec(text: str) -> bool:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..core.area import area_centre
 from ..core.findings import (
     ExposureBracket,
     Finding,
@@ -17,7 +18,6 @@ from ..core.findings import (
     ReferenceReplaced,
     UnusedOption,
 )
-from ..core.area import area_centre
 from ..core.on_demand import OnDemand
 from ..core.parallel import Progress, part_of
 from ..core.pixels import cast, finite_range, white_level, without_alpha
@@ -97,12 +97,16 @@ def bracket_in(recording: Recording, options: Options) -> str:
     return "focus" if is_focus_bracket(_frames(recording, options, metered=False)[0]) else "none"
 
 
-def _merged(recording: Recording, options: Options, layers: Iterator[Layer], response: Response, noise: float) -> np.ndarray:
+def _merged(
+    recording: Recording, options: Options, layers: Iterator[Layer], response: Response, noise: float
+) -> np.ndarray:
     """In working values, under the frames' own tone curve."""
     if options.bracket == "exposure" and options.linear_output:
         light, table = radiance(layers, response), recording.metering.response
         return light if table is None or options.bayer else np.interp(light, table, VALUES).astype(np.float32)
-    planes = exposure_fusion(layers) if options.bracket == "exposure" else all_in_focus(layers, max(noise, _LEAST_NOISE))
+    planes = (
+        exposure_fusion(layers) if options.bracket == "exposure" else all_in_focus(layers, max(noise, _LEAST_NOISE))
+    )
     return to_linear(planes) if options.bayer else planes
 
 
@@ -158,7 +162,7 @@ def _merge(recording: Recording, options: Options, progress: Progress, inspect: 
         steepness = np.array([sharpness([frame], area)[0] for frame in frames])
         inspect(Inspection(steepness, Rejections(layers.rejected, layers.moved)))
 
-    # Check. The other frames are consulted only about exposure and gaps, so that a long focus bracket is not read again.
+    # Check. The other frames are needed only for exposure and gaps, so a long focus bracket is not read again.
     others = list(layers.motions)[1:] if is_exposure or reference.known is not None else []
     placed = (replace(frames[index], motion=layers.motions[index]) for index in others)
     burst = Burst((reference, *placed), Camera(1, "box"), noise)

@@ -66,7 +66,9 @@ def _note(finding: findings.Finding) -> Note:
         case findings.MergedFirst():
             return Note("the bracket was merged first, and then enlarged as one picture")
         case findings.Deconvolved(volumes, slices, steps, background):
-            sentence = f"{counted(volumes, 'volume')} of {slices} slices deconvolved in 3-D, in {counted(steps, 'step')}"
+            sentence = (
+                f"{counted(volumes, 'volume')} of {slices} slices deconvolved in 3-D, in {counted(steps, 'step')}"
+            )
             facts = {"volumes": volumes, "slices": slices, "steps": steps, "background": background}
             return Note(f"{sentence} over a background of {background:.4g}", **facts)
         case findings.SlicesDenoised(volumes, slices):

@@ -106,7 +106,7 @@ class Blend:
 
 
 class BoundedBlend(Blend):
-    """For values on 0..1, where the boldest bands of different exposures add up to more contrast than there is room for.
+    """For values on 0..1, where the boldest bands of different exposures can add up to more than that range.
 
     At each level the grey is held between the darkest frame's and the brightest's. The levels below the two finest
     also keep clear of black and white, which leaves room for the finest detail.

@@ -16,6 +16,7 @@ from ..model.mosaic import PATTERNS
 from ..model.motion import Motion
 from ..model.psf import Psf
 from ..model.tone import TRANSFERS
+from ..model.widefield import Voxel, Widefield
 
 EFFORTS = ("fast", "full")
 MOVING = ("auto", "keep", "remove")
@@ -79,6 +80,11 @@ class Options:
     bracket: str = "auto"
     linear_output: bool = False
     """Whether an exposure bracket is to give radiance. The curve of any result is undone afterwards."""
+    volume: bool = False
+    """Whether the pages are said to be a z-stack."""
+    volume_psfs: tuple[Psf | Widefield, ...] = ()
+    """In three dimensions: one, or one a channel."""
+    voxel: Voxel | None = None
 
     def __post_init__(self) -> None:
         require_choice("effort", self.effort, EFFORTS)
@@ -103,6 +109,7 @@ class Options:
         if self.roi and (len(self.roi) != 4 or min(self.roi[:2]) < 0 or min(self.roi[2:]) < 1):
             raise UsageError("roi must be X,Y,W,H in whole pixels, with a width and height of at least 1")
         method = self.method
+        self._check_volume()
         if WHOLE_SCALE in method.traits and self.scale % 1:
             raise UsageError(f"method {method.name} needs a whole scale, not {self.scale:g}")
         if SHIFTS_ONLY in method.traits and self.motion not in ("auto", "none", "shift"):
@@ -115,6 +122,16 @@ class Options:
             raise UsageError(
                 f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur"
             )
+
+    def _check_volume(self) -> None:
+        if self.voxel and not self.volume_psfs:
+            raise UsageError("--voxel is for a widefield PSF")
+        if self.voxel and not all(1 <= size < 1e9 for size in self.voxel):
+            raise UsageError("the voxel's sides must be in nanometres, and at least 1")
+        if self.volume_psfs and self.method.name not in ("auto", "richardson-lucy"):
+            raise UsageError(f"a volume is deconvolved by method auto or richardson-lucy, not {self.method.name}")
+        if self.volume_psfs and (self.bayer or self.transfer == "srgb"):
+            raise UsageError("a volume's values are taken as light, so it takes neither --bayer nor --transfer srgb")
 
     def bracket_conflict(self) -> str | None:
         """An option that only a plain burst can obey, if one was given. The frames are then taken as one."""

@@ -41,8 +41,8 @@ class _Piece(NamedTuple):
     """Where it counts: its own part, and those that it shares, with weights that sum to one with its neighbours'."""
 
 
-def _pieces(length: int, side: int, overlap: int) -> list[_Piece]:
-    rising, pieces = (np.arange(2 * _BLEND, dtype=np.float32) + 0.5) / (2 * _BLEND), []
+def pieces(length: int, side: int, overlap: int) -> list[_Piece]:
+    rising, found = (np.arange(2 * _BLEND, dtype=np.float32) + 0.5) / (2 * _BLEND), []
     for core in spans(length, side):
         start, stop = core.start + _BLEND * (core.start > 0), core.stop - _BLEND * (core.stop < length)
         parts: list[tuple[slice, np.ndarray | None]] = [(slice(start, stop), None)]
@@ -50,8 +50,8 @@ def _pieces(length: int, side: int, overlap: int) -> list[_Piece]:
             parts.append((slice(start - 2 * _BLEND, start), rising))
         if stop < length:
             parts.append((slice(stop, stop + 2 * _BLEND), 1 - rising))
-        pieces.append(_Piece(slice(max(0, core.start - overlap), min(length, core.stop + overlap)), parts))
-    return pieces
+        found.append(_Piece(slice(max(0, core.start - overlap), min(length, core.stop + overlap)), parts))
+    return found
 
 
 def solve_whole(
@@ -74,9 +74,7 @@ def solve_in_tiles(
     fits = burst.camera.scale * math.sqrt(_SAMPLES_IN_A_TILE / (held * (3 + colours) / 6))
     side = max(int(min(_SIDE, fits)), 6 * overlap)
     tiles = [
-        (down, across)
-        for down in _pieces(picture.rows, side, overlap)
-        for across in _pieces(picture.cols, side, overlap)
+        (down, across) for down in pieces(picture.rows, side, overlap) for across in pieces(picture.cols, side, overlap)
     ]
     if len(tiles) == 1:
         return solve_whole(burst, picture, method, advance)

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.burst import Frame
 from ...resample.filters import gaussian
 from ..motion.alignment import Aligner
-from ..motion.pyramid import Pyramid, at_level, depth_for
+from ..motion.pyramid import Pyramid, depth_for
 from .exposures import looked_up, quantiles, transfer
 
 _SAME_SCENE, _SAME_SHADING = 0.4, 0.8
@@ -36,7 +36,9 @@ def equalised(first: Preview, second: Preview) -> tuple[Preview, Preview]:
     low, high = max((each <= each[0]).sum() for each in ranks) - 1, min((each < each[-1]).sum() for each in ranks)
     mean = (ranks[0] + ranks[1]) / 2
     shared = mean.clip(mean[min(low, high)], mean[high])
-    ours, theirs = (looked_up(transfer(own, shared), each.grey) for own, each in zip(ranks, (first, second), strict=True))
+    ours, theirs = (
+        looked_up(transfer(own, shared), each.grey) for own, each in zip(ranks, (first, second), strict=True)
+    )
     return first._replace(grey=ours), second._replace(grey=theirs)
 
 

@@ -38,7 +38,9 @@ def ranks_of(frame: Frame) -> np.ndarray:
 def looked_up(table: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The nearest entries of a table that spans 0..1."""
     result = np.empty(values.shape, np.float32)
-    loops.look_up(table.astype(np.float32), 0, len(table) - 1, np.asarray(values, np.float32).ravel(), result.reshape(-1))
+    loops.look_up(
+        table.astype(np.float32), 0, len(table) - 1, np.asarray(values, np.float32).ravel(), result.reshape(-1)
+    )
     return result
 
 

@@ -28,8 +28,8 @@ def compared(earlier: np.ndarray, planes: np.ndarray, valid: np.ndarray) -> tupl
         source, target = (quantiles(thinned(each, 100_000)[sample]) for each in (before, now))
         tables.append(table := transfer(source, target))
         low, high = (looked_up(table, VALUES + sign * _SLACK) * (1 + sign * _RELATIVE_SLACK) for sign in (-1, 1))
-        low = np.where(VALUES - _SLACK > source[0], low - _SLACK, -np.inf)
-        high = np.where(VALUES + _SLACK < source[-1], high + _SLACK, np.inf)
+        low = np.where(source[0] < VALUES - _SLACK, low - _SLACK, -np.inf)
+        high = np.where(source[-1] > VALUES + _SLACK, high + _SLACK, np.inf)
         excess = now - now.clip(looked_up(low, before), looked_up(high, before))
         # Noise and a slight misregistration give excesses of both signs, which cancel here.
         excesses.append(np.abs(gaussian(excess * valid, step, step)))

@@ -40,7 +40,9 @@ def _planes_of(frame: Frame) -> np.ndarray:
         # Taking off a dark or dividing by a flat must not hide that a pixel was clipped.
         planes[np.moveaxis(frame.pixels >= frame.ceiling, 2, 0)] = 1
     if frame.pattern:
-        return np.array([from_linear(each) for each in np.moveaxis(demosaic(planes[0], frame.pattern, follow_edges=True), 2, 0)])
+        return np.array(
+            [from_linear(each) for each in np.moveaxis(demosaic(planes[0], frame.pattern, follow_edges=True), 2, 0)]
+        )
     return planes
 
 
@@ -53,8 +55,13 @@ def _warped(frame: Frame, area: Area) -> tuple[np.ndarray, np.ndarray]:
     planes, valid = np.empty((len(source), rows, cols), np.float32), np.empty((rows, cols), np.float32)
 
     def warp(strip: slice) -> None:
-        x, y = frame.motion.to_frame(*grid_of((slice(area[0].start + strip.start, area[0].start + strip.stop), area[1])))
-        planes[:, strip], valid[strip] = [sample(plane, x, y, _LANCZOS) for plane in source], on_pixels(x, y, frame.shape)
+        x, y = frame.motion.to_frame(
+            *grid_of((slice(area[0].start + strip.start, area[0].start + strip.stop), area[1]))
+        )
+        planes[:, strip], valid[strip] = (
+            [sample(plane, x, y, _LANCZOS) for plane in source],
+            on_pixels(x, y, frame.shape),
+        )
         if frame.known is not None:
             valid[strip] *= sample(frame.known.view(np.uint8), x, y, LINEAR)
 

@@ -12,13 +12,18 @@ Reader = Callable[[str, slice, int], Picture]
 """Called with a path, its wanted pages, and the number of files if it is the first of them, or else 0."""
 
 
+def labels_of(paths: Sequence[str]) -> list[str]:
+    """The files' own names, unless two are alike."""
+    labels = [Path(display_name(path)).name for path in paths]
+    return labels if len(set(labels)) == len(labels) else list(paths)
+
+
 def read_burst(paths: Sequence[str], pages: slice, read: Reader) -> tuple[list[Picture], list[str]]:
     """The files, and the names of all their frames. The range picks among a lone file's pages, or else among files."""
     if len(paths) > 1:
         paths, pages = [paths[index] for index in chosen_pages(len(paths), pages)], ALL_PAGES
     pictures = [read(paths[0], pages, len(paths)), *run_all(lambda path: read(path, pages, 0), paths[1:])]
-    labels = [Path(display_name(path)).name for path in paths]
-    labels = labels if len(set(labels)) == len(labels) else list(paths)
+    labels = labels_of(paths)
     names = (page_names(label, len(picture.pages), pages) for label, picture in zip(labels, pictures, strict=True))
     return pictures, [name for each in names for name in each]
 

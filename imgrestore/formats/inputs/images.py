@@ -81,6 +81,18 @@ def one_picture(
     return Picture([image], has_alpha(image, alpha))
 
 
+def z_stack(given: Any, alpha: bool | None) -> Picture:
+    """With a page for each slice of a file, an array or a list."""
+    if is_path(given):
+        picture = with_gaps_as_nan(read_and_warn(os.fspath(given), Request()))
+        return picture if alpha is None else replace(picture, alpha=has_alpha(picture.pages[0], alpha))
+    slices = np.asarray(given) if hasattr(given, "image") else given
+    if not len(slices) or np.ndim(slices[0]) not in (2, 3):
+        raise InputError("a volume must be (slices, rows, columns) or (slices, rows, columns, channels)")
+    pages = [as_image(each, f"slice {index}") for index, each in enumerate(slices)]
+    return Picture(pages, has_alpha(pages[0], alpha))
+
+
 def items_of(frames: Any) -> Iterable[Any]:
     """The frames of a burst or sequence, each as `one_picture` takes it. A path may still hold several."""
     if _is_burst(frames):

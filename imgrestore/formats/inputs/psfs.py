@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.errors import UsageError
 from ...core.pixels import cast, luma, without_alpha
-from ...model import psf
+from ...model import psf, widefield
 from ...model.psf import Psf
 from ..catalogue import extension_of, format_for, is_image_name
 from ..convert.depth import full_scale
@@ -46,6 +46,8 @@ def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] |
         return None
     found: list[Psf] = []
     for item in items:
+        if isinstance(item, str) and widefield.is_spec(item):
+            raise UsageError("a widefield PSF is for restore, on a z-stack and without --stack")
         if isinstance(item, str) and psf.is_spec(item):
             found.append(psf.parse(item))
         elif isinstance(item, str | os.PathLike):
@@ -70,6 +72,11 @@ def write_psfs(path: str, psfs: Sequence[Psf], reference: int) -> list[str]:
     target, kernels, warnings = format_for(extension_of(path)), [each.kernel for each in psfs], []
     if (grid := psfs[reference].grid) and target.name == "tiff" and all(each.grid is grid for each in psfs):
         write_picture(path, kernel_grids.as_picture(grid), target)
+        return []
+    if (volume := psfs[reference].volume) is not None:
+        if target.name != "tiff":
+            raise UsageError(f"{path} cannot hold a 3-D PSF; name a TIFF")
+        write_picture(path, Picture(list(volume)), target)
         return []
     if any(each.grid for each in psfs):
         warnings = [f"{path} holds only the mean of the kernels; a TIFF holds the grid of them, if all frames share it"]

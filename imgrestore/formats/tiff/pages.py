@@ -45,6 +45,7 @@ class Plane(NamedTuple):
     """Where its bytes start, if it has no directory of its own."""
     mask: Any = None
     channel: int = 0
+    z: int = 0
 
 
 def opened(stream: BinaryIO) -> Any:
@@ -95,25 +96,25 @@ def _series(tiff: Any) -> list[Any]:
     return []
 
 
-def _channels(series: Any) -> list[int]:
-    """The channel of each of a series' pages."""
-    shape, axis = series.shape, series.axes.find("C")
+def _places(series: Any, letter: str) -> list[int]:
+    """The place of each of a series' pages along one of its axes."""
+    shape, axis = series.shape, series.axes.find(letter)
     count = math.prod(shape) // series.keyframe.size
     run = math.prod(shape[axis + 1 :]) // series.keyframe.size if axis >= 0 else 0
     return (np.arange(count) // run % shape[axis]).tolist() if run else [0] * count
 
 
-def _with_channels(planes: list[Plane], tiff: Any, every: list[Any]) -> list[Plane]:
-    in_order = [channel for series in every for channel in _channels(series)]
-    if not any(in_order):
+def _with_places(planes: list[Plane], tiff: Any, every: list[Any]) -> list[Plane]:
+    in_order = [place for series in every for place in zip(_places(series, "C"), _places(series, "Z"), strict=True)]
+    if not any(map(any, in_order)):
         return planes
     if tiff.is_ome:
         # Its description may put any plane in any directory.
         pages = (page for series in every for page in series.pages)
-        found = {page.offset: channel for page, channel in zip(pages, in_order, strict=False) if page is not None}
-        return [plane._replace(channel=found.get(plane.page.offset, 0)) for plane in planes]
-    in_order += [0] * len(planes)
-    return [plane._replace(channel=channel) for plane, channel in zip(planes, in_order, strict=False)]
+        found = {page.offset: place for page, place in zip(pages, in_order, strict=False) if page is not None}
+        in_order = [found.get(plane.page.offset, (0, 0)) for plane in planes]
+    in_order += [(0, 0)] * len(planes)
+    return [plane._replace(channel=channel, z=z) for plane, (channel, z) in zip(planes, in_order, strict=False)]
 
 
 def planes_of(tiff: Any) -> list[Plane]:
@@ -139,7 +140,7 @@ def planes_of(tiff: Any) -> list[Plane]:
             raise InputError("its planes share one directory and are compressed, which is not supported")
         else:
             spread.append(plane)
-    return _with_channels(spread, tiff, every)
+    return _with_places(spread, tiff, every)
 
 
 def is_one_array_of_channels(tiff: Any, planes: list[Plane]) -> bool:

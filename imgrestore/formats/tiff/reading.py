@@ -206,6 +206,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         images = [widened(image.astype(np.uint16), 8) if image.dtype == np.uint8 else image for image in images]
     resolutions = tuple(_resolution(plane.page) or (_resolution(first) if tiff.is_imagej else None) for plane in chosen)
     metadata = replace(metadata, page_channels=tuple(plane.channel for plane in planes), resolutions=resolutions)
+    metadata = replace(metadata, page_depths=tuple(plane.z for plane in planes))
     picture = Picture(images, any(alphas), metadata)
     if any(mask is not None for mask in masks):
         pairs = zip(images, masks, strict=True)
