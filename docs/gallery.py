@@ -4,12 +4,18 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import tifffile
 from PIL import Image, ImageDraw
+from scipy import ndimage, signal
 
 import imgrestore
+from imgrestore.model.widefield import Widefield
+from imgrestore.resample.working import from_linear, to_linear
 
 DOCS = Path(__file__).resolve().parent
 CROP, PANEL, CAPTION, GAP = 180, 360, 26, 6
@@ -105,6 +111,7 @@ INTRODUCTION = """# Gallery
 `make gallery` makes this page from the [samples](../sample_images/README.md). In each block the last command is the
 job, told nothing but the scale, and those before it make its input. The figures are PSNR against the original; a
 smaller input is enlarged by bicubic interpolation. [Quality](quality.md) has figures for real captures.
+The brackets and the z-stack are simulated by [the page's script](gallery.py).
 """
 
 
@@ -113,21 +120,87 @@ def first_frame(path, like=None):
     return frame if like is None else imgrestore.zoom(frame, size=like.shape[1::-1], method="cubic")
 
 
-def drawn(exhibit, folder):
-    truth, sheet = (
-        first_frame(folder / exhibit.truth),
-        Image.new("RGB", (3 * PANEL + 2 * GAP, PANEL + CAPTION), "white"),
-    )
-    (left, top), side = exhibit.corner, min(CROP, len(truth))
-    for index, (label, name) in enumerate(
-        {"before": exhibit.before, "after": exhibit.after, "original": exhibit.truth}.items()
-    ):
-        pixels, at = first_frame(folder / name, truth), index * (PANEL + GAP)
-        part = Image.fromarray(pixels[top : top + side, left : left + side])
-        sheet.paste(part.resize((PANEL, PANEL), Image.Resampling.NEAREST), (at, 0))
-        score = f": {imgrestore.compare(truth, pixels, border=8).psnr:.1f} dB" * (label != "original")
-        ImageDraw.Draw(sheet).text((at + 4, PANEL + 3), label + score, "black", font_size=17)
+def side_by_side(panels):
+    sheet = Image.new("RGB", (3 * PANEL + 2 * GAP, PANEL + CAPTION), "white")
+    for index, (label, pixels) in enumerate(panels.items()):
+        at = index * (PANEL + GAP)
+        sheet.paste(Image.fromarray(pixels).resize((PANEL, PANEL), Image.Resampling.NEAREST), (at, 0))
+        ImageDraw.Draw(sheet).text((at + 4, PANEL + 3), label, "black", font_size=17)
     return sheet
+
+
+def drawn(exhibit, folder):
+    truth, panels = first_frame(folder / exhibit.truth), {}
+    (left, top), side = exhibit.corner, min(CROP, len(truth))
+    for label, name in {"before": exhibit.before, "after": exhibit.after, "original": exhibit.truth}.items():
+        pixels = first_frame(folder / name, truth)
+        score = f": {imgrestore.compare(truth, pixels, border=8).psnr:.1f} dB" * (label != "original")
+        panels[label + score] = pixels[top : top + side, left : left + side]
+    return side_by_side(panels)
+
+
+def to_bytes(shares):
+    return np.rint(255 * np.clip(shares, 0, 1)).astype(np.uint8)
+
+
+def exposure_bracket(folder, run):
+    """Four hand-held frames, two stops apart, of a scene whose lighting spans eight stops."""
+    random, scene = np.random.default_rng(0), imgrestore.read(folder / ASTRONAUT)[:PANEL, 60 : 60 + PANEL]
+    radiance = to_linear(scene / 255) * 2 ** (4 * np.tanh(np.linspace(-2, 2, PANEL)))[:, None]
+    frames = []
+    for index, stop in enumerate((0, -4, -2, 2)):
+        light = (
+            ndimage.shift(radiance, [*random.uniform(-4, 4, 2) * bool(index), 0], order=1, mode="nearest") * 2.0**stop
+        )
+        frames.append(to_bytes(from_linear(random.normal(light, np.sqrt(1e-4 * light + 1e-7)))))
+        imgrestore.write(folder / f"exposures/{index}.jpg", frames[-1])
+    run()
+    return {"darkest frame": frames[1], "brightest frame": frames[3], "merged": imgrestore.read(folder / "merged.png")}
+
+
+def focus_bracket(folder, run):
+    """Six frames focus on a slanted picture from top to bottom, and it grows by half a percent in each."""
+    random, scene = np.random.default_rng(0), imgrestore.read(folder / ASTRONAUT)[:PANEL, 60 : 60 + PANEL] / 255
+    blurs, frames = [ndimage.gaussian_filter(scene, (sigma, sigma, 0)) for sigma in range(6)], []
+    for focus in range(6):
+        away = np.abs(np.linspace(0, 5, PANEL) - focus)[:, None, None]
+        view = sum(np.maximum(1 - np.abs(away - sigma), 0) * blur for sigma, blur in enumerate(blurs))
+        shrunk = np.array([1 / (1 + 0.005 * focus)] * 2 + [1])
+        view = ndimage.affine_transform(view, shrunk, (1 - shrunk) * (PANEL - 1) / 2, mode="mirror")
+        frames.append(to_bytes(random.normal(view, 0.006)))
+        imgrestore.write(folder / f"focus/{focus}.png", frames[-1])
+    run()
+    return {"first frame": frames[0], "last frame": frames[-1], "merged": imgrestore.read(folder / "stacked.png")}
+
+
+def z_stack(folder, run):
+    """Hollow spheres under a widefield microscope, with photon noise: a slice, and below it a section in depth."""
+    random, places = np.random.default_rng(0), np.moveaxis(np.indices((30, 90, 120)), 0, 3) * [2, 1, 1]
+    centres = np.c_[
+        random.uniform(22, 38, 9), np.mgrid[18:73:3j, 20:101:3j].reshape(2, -1).T + random.normal(0, 3, (9, 2))
+    ]
+    shells = (np.linalg.norm(places - centre, axis=3) - random.uniform(8, 12) for centre in centres)
+    scene = sum(5000 * np.exp(-(shell**2) / 1.5) for shell in shells)
+    kernel = Widefield(1.4, 520, 1.515).kernel((200, 100, 100), scene.shape)
+    stack = random.poisson(signal.fftconvolve(scene, kernel, "same").clip(0) + 20).astype(np.uint16)
+    calibration = {"axes": "ZYX", "spacing": 0.2, "unit": "um"}
+    tifffile.imwrite(folder / "cells.tif", stack, imagej=True, resolution=(10, 10), metadata=calibration)
+    run()
+    volumes = {"before": stack, "after": tifffile.imread(folder / "deconvolved.tif"), "original": scene}
+    views = {label: np.vstack([each[15], each[:, 45]]) for label, each in volumes.items()}
+    return {label: to_bytes((view - view.min()) / np.ptp(view)) for label, view in views.items()}
+
+
+SIMULATIONS = {
+    "Exposure bracket": (exposure_bracket, "restore --stack exposures/ -o merged.png"),
+    "Focus bracket": (focus_bracket, "restore --stack focus/ -o stacked.png"),
+    "Z-stack": (z_stack, "restore cells.tif -o deconvolved.tif --psf widefield:na=1.4,wavelength=520,index=1.515"),
+}
+"""Jobs whose input no command makes. Each function makes it, runs the job, and returns the panels."""
+
+
+def run_in(folder, line):
+    subprocess.run([sys.executable, "-m", "imgrestore", *line.split(), "--quiet"], cwd=folder, check=True)
 
 
 def main(home):
@@ -137,12 +210,18 @@ def main(home):
         shutil.copytree(DOCS.parent / "sample_images", Path(scratch, "sample_images"))
         for exhibit in EXHIBITS:
             for line in exhibit.lines:
-                subprocess.run([sys.executable, "-m", "imgrestore", *line.split(), "--quiet"], cwd=scratch, check=True)
+                run_in(scratch, line)
             picture = f"gallery/{exhibit.title.split()[-1].lower()}.jpg"
             drawn(exhibit, Path(scratch)).save(home / picture, quality=85)
             lines = "".join(f"$ imgrestore {line}\n" for line in exhibit.lines)
             page.append(f"## {exhibit.title}\n\n{exhibit.words}\n\n```console\n{lines}```\n")
             page.append(f"![{exhibit.title}: before, after, and the original]({picture})\n")
+        for title, (simulate, line) in SIMULATIONS.items():
+            picture = f"gallery/{title.split()[0].lower()}.jpg"
+            panels = simulate(Path(scratch), partial(run_in, scratch, line))
+            side_by_side(panels).save(home / picture, quality=85)
+            page.append(f"## {title}\n\n{simulate.__doc__}\n\n```sh\nimgrestore {line}\n```\n")
+            page.append(f"![{title}: {', '.join(panels)}]({picture})\n")
     (home / "gallery.md").write_text("\n".join(page), "utf-8")
 
 

@@ -177,6 +177,8 @@ class RestoreFiles:
             frames, names, motions, progress, inspections.append if self.report and shown else None
         )
         files.warnings += [*result.warnings, *_left_out(result)]
+        if self.linear_output and "stops" in result.found and (files.dtype or frames[0].pages[0].dtype).kind != "f":
+            files.warnings.append(warning("integers lose the shadows of radiance; give --depth float", "--depth float"))
         if not inspections:
             return result, picture, None
         from ..evaluate.findings import findings_page

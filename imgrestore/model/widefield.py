@@ -11,9 +11,9 @@ from ..core.errors import UsageError
 Voxel = tuple[float, float, float]
 """The distances between slices, rows and columns, in nanometres."""
 FORM = "widefield:na=APERTURE,wavelength=NANOMETRES,index=IMMERSION"
-_REACH_ALONG, _REACH_ACROSS = 8, 24
+_REACH_ALONG, _REACH_ACROSS = 24, 48
 """How far the kernel reaches from the focus: in distances to the first dark point on the axis, and in Abbe's limits."""
-_ANGLES, _RADII, _SUBSAMPLES = 200, 600, 5
+_ANGLES, _RADII, _SUBSAMPLES = 400, 800, 5
 
 
 class Widefield(NamedTuple):
@@ -35,7 +35,7 @@ class Widefield(NamedTuple):
         along, across = 2 * math.pi / (k * (1 - math.cos(aperture))), self.wavelength / (2 * self.na)
         lengths = _REACH_ALONG * along, _REACH_ACROSS * across, _REACH_ACROSS * across
         z, y, x = (
-            step * np.arange(-(reach := min(math.ceil(length / step), most)), reach + 1)
+            step * np.arange(min(math.ceil(length / step), most) + 1)
             for length, step, most in zip(lengths, voxel, greatest_reach, strict=True)
         )
         within = (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5
@@ -44,6 +44,7 @@ class Widefield(NamedTuple):
         waves = np.exp(1j * k * np.outer(z, np.cos(angles))) * np.sqrt(np.cos(angles)) * np.sin(angles)
         profiles = np.abs(waves @ j0(k * np.outer(np.sin(angles), radii))) ** 2
         kernel = np.array([np.interp(distances, radii, profile).mean(axis=(1, 3)) for profile in profiles], np.float32)
+        kernel = np.pad(kernel, [(size - 1, 0) for size in kernel.shape], "reflect")
         return kernel / kernel.sum()
 
     @property

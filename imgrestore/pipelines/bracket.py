@@ -154,7 +154,8 @@ def _merge(recording: Recording, options: Options, progress: Progress, inspect: 
             yield layer
 
     scene = _merged(recording, options, counted(), response, noise.deviation)
-    if len(layers.motions) == 1 and options.may_replace_reference and count > 2 and middle:
+    if len(layers.motions) == 1 and options.may_replace_reference and count > 2:
+        middle = [index for index in order if index][(count - 1) // 2]
         result = _merge(recording, replace(options, reference=middle), progress, inspect)
         replaced = worded(ReferenceReplaced(reference.name, recording.names[middle]))
         return result._replace(warnings=[replaced, *result.warnings])

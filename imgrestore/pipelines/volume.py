@@ -13,11 +13,11 @@ from ..solve.options import Options
 from ..solve.volume import Iteration, in_tiles, overlap_for
 from .check import finite_sum
 
-_STEPS = {"full": 60, "fast": 25}
+_STEPS = {"full": 70, "fast": 25}
 """Accelerated steps, which go as far as several hundred plain ones."""
 _PLAIN_STEPS = 50
 """Those of the method richardson-lucy, unless its parameter says."""
-_SMOOTHING, _SMOOTHING_RANGE = 0.035, (1e-4, 0.1)
+_SMOOTHING, _SMOOTHING_RANGE = 0.04, (1e-4, 0.1)
 """The regularisation weight where the noise equals the mean light. It follows the noise's root, within this range."""
 _PEDESTAL = 5
 """The background is moved to so many deviations of the noise: a camera's offset holds no photons, and its read noise

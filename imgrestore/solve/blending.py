@@ -69,7 +69,7 @@ class Blend:
     """Frames are added one at a time, and none is kept.
 
     In each band, a frame's weight is its own `weight`, reduced to that level, times `exp(score(power, level))`. The
-    power is the band's mean square over a Gaussian of sigma `reach`, so the score can favour the frames with detail.
+    power is the mean square of the band's grey over a Gaussian of sigma `reach`: a measure of detail.
     """
 
     def __init__(self, score: Callable[[np.ndarray, int], np.ndarray], reach: float) -> None:
@@ -85,7 +85,7 @@ class Blend:
                 return
             coarser = np.array(run_all(_reduced, list(planes)))
             _add_expanded(planes, -coarser)
-            power = gaussian(np.einsum("cij,cij->ij", planes, planes), self._reach) / np.float32(len(planes))
+            power = gaussian(np.square(mean_of(planes)), self._reach)
             score += self._score(power, level)
             self._bands[level].add(planes, score)
             planes, weight = coarser, _reduced(weight)

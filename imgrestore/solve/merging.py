@@ -9,7 +9,7 @@ from ..core.colour import mean_of
 from ..resample.filters import gaussian, local_extreme
 from .blending import Blend, BoundedBlend
 
-_SELECTIVITY, _SHARPNESS_REACH = 5.0, 0.9
+_SELECTIVITY, _SHARPNESS_REACH = 8.0, 1.2
 """The logarithm of the weight that a frame gains for each deviation of the noise by which its detail is stronger; and
 the sigma, in a level's pixels, over which detail is measured."""
 _MID_TONES, _CONTRAST_REACH, _FAINTEST_CONTRAST = 0.2, 2.0, 0.003
@@ -34,7 +34,7 @@ class Layer(NamedTuple):
 
 
 def all_in_focus(layers: Iterable[Layer], noise: float) -> np.ndarray:
-    """In each band, `w = exp(5 a / s)`, for the local amplitude `a` and the deviation `s` of the noise in that band.
+    """In each band, `w = exp(8 a / s)`, for the local amplitude `a` and the deviation `s` of the noise in that band.
 
     So frames whose sharpness differs by less than the noise are averaged, and otherwise the sharpest wins.
     """

@@ -167,3 +167,14 @@ def test_a_gain_map_and_a_default_crop_are_named(cli):
     assert "not applied: gain map, default crop to 32x24" in cli("zoom a.dng -o a.tif --scale 1").err
     save_dng("b.dng", light(RAMP), tags=[(50720, "H", 2, (40, 30))])
     assert "warning" not in cli("zoom b.dng -o b.tif --scale 1").err
+
+
+def test_a_raw_exposure_bracket_gives_radiance_or_a_picture(cli):
+    lighting = 2 ** np.linspace(-4, 3, 96)[:, None]
+    scene = (light(colour(96)).mean(axis=2, keepdims=True) + 0.02).repeat(3, 2) * lighting
+    for index, stop in enumerate((0, -3, 3)):
+        save_dng(f"in/{index}.dng", scene * 2.0**stop, seed=index)
+    assert cli("restore --stack in -o light.tif --linear-output --depth float --json").json["found"]["bracket"]
+    assert np.median(np.abs(np.log2(read("light.tif").clip(1e-6) / (scene / 8)))) < 0.15
+    picture = restore("in", stack=True, effort="fast").image / 65535
+    assert 0.15 < picture[:, :12].mean() < picture[:, -12:].mean() < 0.9

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.parallel import run_all
 from ...core.statistics import thinned
 from ...resample import kernels
 from ...resample.filters import gaussian
@@ -10,10 +11,12 @@ from .exposures import VALUES, looked_up, quantiles, transfer
 
 _SLACK, _RELATIVE_SLACK = 0.025, 0.1
 """How far a value may stray without having moved: as a share of white in either frame, and as a share of itself."""
+_CLIPPED = 0.9
+"""From this value up a pixel may have been clipped: compression and interpolation ripple below white."""
 _MOVED = 0.04
 """The local mean of the excess over that slack, as a share of white, from which a place counts as moved."""
-_CELLS, _SMALLEST_CELL = 400, 3
-"""Movement is judged in cells: about so many along the longer side, but of at least so many pixels across."""
+_CELLS, _CELL = 400, 3
+"""Movement is judged in cells: at least so many along the longer side, with so many samples along each of theirs."""
 
 
 def compared(earlier: np.ndarray, planes: np.ndarray, valid: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
@@ -22,16 +25,22 @@ def compared(earlier: np.ndarray, planes: np.ndarray, valid: np.ndarray) -> tupl
     Both frames are (colours, rows, columns) on 0..1. A value that is black or clipped in the earlier frame only bounds
     the other, so it takes more to contradict it. `valid` is 0 where this frame has no data.
     """
-    step, sample = max(max(valid.shape) // _CELLS, _SMALLEST_CELL), thinned(valid, 100_000) > 0.5
-    tables, excesses = [], []
-    for before, now in zip(earlier, planes, strict=True):
-        source, target = (quantiles(thinned(each, 100_000)[sample]) for each in (before, now))
-        tables.append(table := transfer(source, target))
-        low, high = (looked_up(table, VALUES + sign * _SLACK) * (1 + sign * _RELATIVE_SLACK) for sign in (-1, 1))
-        low = np.where(source[0] < VALUES - _SLACK, low - _SLACK, -np.inf)
-        high = np.where(source[-1] > VALUES + _SLACK, high + _SLACK, np.inf)
-        excess = now - now.clip(looked_up(low, before), looked_up(high, before))
+    step, sample = max(max(valid.shape) // (_CELLS * _CELL), 1), thinned(valid) > 0
+    few = np.s_[::step, ::step]
+
+    def compare(colour: int) -> tuple[np.ndarray, np.ndarray]:
+        before, now = earlier[colour], planes[colour]
+        source, target = (quantiles(thinned(each)[sample]) for each in (before, now))
+        table = transfer(source, target)
+        low = looked_up(table, np.minimum(VALUES, _CLIPPED) - _SLACK) * (1 - _RELATIVE_SLACK)
+        high = looked_up(table, VALUES + _SLACK) * (1 + _RELATIVE_SLACK)
+        low = np.where(source[0] < VALUES - _SLACK, low - _SLACK, -np.inf).astype(np.float32)
+        high = np.where(min(source[-1] - _SLACK, _CLIPPED) > VALUES, high + _SLACK, np.inf).astype(np.float32)
+        before, now = np.ascontiguousarray(before[few]), now[few]
+        excess = now - np.minimum(np.maximum(now, looked_up(low, before)), looked_up(high, before))
         # Noise and a slight misregistration give excesses of both signs, which cancel here.
-        excesses.append(np.abs(gaussian(excess * valid, step, step)))
+        return looked_up(table, np.minimum(VALUES, _CLIPPED)), np.abs(gaussian(excess * valid[few], _CELL, _CELL))
+
+    tables, excesses = zip(*run_all(compare, range(len(planes))), strict=True)
     moved = (4 * gaussian(np.max(excesses, axis=0) > _MOVED, 2.0) - 0.5).clip(0, 1)
-    return tables, resize(moved, (len(valid), valid.shape[1]), kernels.linear())
+    return list(tables), resize(moved, (len(valid), valid.shape[1]), kernels.linear())

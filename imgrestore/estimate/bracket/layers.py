@@ -1,11 +1,11 @@
 """Lay a bracket's frames over the reference, one at a time and outwards from it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ...core.area import Area, grid_of, on_pixels
+from ...core.area import Area, area_within, grid_of, on_pixels
 from ...core.findings import Exclusion, NoData, OtherScene
 from ...core.parallel import run_all, spans
 from ...core.statistics import thinned
@@ -13,8 +13,7 @@ from ...model.burst import Frame
 from ...model.mosaic import demosaic
 from ...model.motion import Motion
 from ...resample import kernels
-from ...resample.filters import fill_gaps, gaussian
-from ...resample.resize import resize
+from ...resample.filters import fill_gaps, gaussian, places_of
 from ...resample.warp import LINEAR, PhaseTable, sample
 from ...resample.working import from_linear
 from ...solve.merging import Layer
@@ -29,8 +28,8 @@ _PREVIEW_PIXELS, _STRIP_PIXELS = 3.2e6, 200_000
 _FEATHER = 3.0
 """The sigma, in pixels, over which a frame gives way to its neighbour before its edge."""
 _LANCZOS = PhaseTable.of(kernels.lanczos(4))
-_SHADING_CELLS = 40
-"""Neighbours may be lit differently in each of so many cells along the longer side."""
+_SHADING_CELLS, _CELL = 40, 6
+"""Neighbours may be lit differently in each of so many cells along the longer side; the samples along a cell's side."""
 
 
 def _planes_of(frame: Frame) -> np.ndarray:
@@ -39,41 +38,45 @@ def _planes_of(frame: Frame) -> np.ndarray:
     if not frame.is_as_recorded:
         # Taking off a dark or dividing by a flat must not hide that a pixel was clipped.
         planes[np.moveaxis(frame.pixels >= frame.ceiling, 2, 0)] = 1
-    if frame.pattern:
-        return np.array(
-            [from_linear(each) for each in np.moveaxis(demosaic(planes[0], frame.pattern, follow_edges=True), 2, 0)]
-        )
-    return planes
+    if not frame.pattern:
+        return planes
+    colours = np.moveaxis(demosaic(planes[0], frame.pattern, follow_edges=True), 2, 0)
+    return np.array(run_all(from_linear, list(colours)))
 
 
-def _warped(frame: Frame, area: Area) -> tuple[np.ndarray, np.ndarray]:
-    """The frame's planes over an area of the reference, and a plane that falls to 0 where it has no data."""
+def _warped(frame: Frame, motion: Motion, area: Area) -> tuple[np.ndarray, np.ndarray]:
+    """The frame's planes over an area of the reference, and a plane that is 1 where it has data and else 0."""
     source, (rows, cols) = _planes_of(frame), (span.stop - span.start for span in area)
-    if np.array_equal(frame.motion.matrix, np.eye(3)) and frame.motion.flow is None:
-        valid = np.ones((rows, cols), np.float32) if frame.known is None else frame.known[area].astype(np.float32)
-        return np.ascontiguousarray(source[:, *area]), valid
-    planes, valid = np.empty((len(source), rows, cols), np.float32), np.empty((rows, cols), np.float32)
+    if np.array_equal(motion.matrix, np.eye(3)) and motion.flow is None:
+        inside = np.ones((rows, cols), np.float32) if frame.known is None else frame.known[area].astype(np.float32)
+        return np.ascontiguousarray(source[:, *area]), inside
+    planes, inside = np.empty((len(source), rows, cols), np.float32), np.empty((rows, cols), np.float32)
 
     def warp(strip: slice) -> None:
-        x, y = frame.motion.to_frame(
-            *grid_of((slice(area[0].start + strip.start, area[0].start + strip.stop), area[1]))
-        )
-        planes[:, strip], valid[strip] = (
-            [sample(plane, x, y, _LANCZOS) for plane in source],
-            on_pixels(x, y, frame.shape),
-        )
+        x, y = motion.to_frame(*grid_of(area_within((strip, slice(0, cols)), area)))
+        for plane, target in zip(source, planes, strict=True):
+            target[strip] = sample(plane, x, y, _LANCZOS)
+        inside[strip] = on_pixels(x, y, frame.shape)
         if frame.known is not None:
-            valid[strip] *= sample(frame.known.view(np.uint8), x, y, LINEAR)
+            inside[strip] *= sample(frame.known.view(np.uint8), x, y, LINEAR) > 0.5
 
     run_all(warp, spans(rows, _STRIP_PIXELS // cols))
-    return planes, valid
+    return planes, inside
 
 
-def _broad(difference: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """The smooth part of a difference, continued into where it is not valid. Adding it leaves no seam."""
-    step = max(max(valid.shape) // _SHADING_CELLS, 2)
-    sums, weights = (gaussian(each, step / 2, step) for each in (difference * valid, valid))
-    return resize(fill_gaps(sums / (weights + 1e-6), weights > 0.2), (len(valid), valid.shape[1]), kernels.linear())
+def _patch(plane: np.ndarray, earlier: np.ndarray, valid: np.ndarray, predict: Response) -> None:
+    """As far as a plane is not valid, it takes what `predict` makes of the earlier frame's.
+
+    The smooth part of their difference is continued into the patch, so that it leaves no seam.
+    """
+    step = max(max(valid.shape) // (_SHADING_CELLS * _CELL), 1)
+    few = np.s_[::step, ::step]
+    difference = (plane[few] - predict(earlier[few])) * valid[few]
+    sums, weights = (gaussian(each, _CELL / 2, _CELL) for each in (difference, valid[few]))
+    broad, places = fill_gaps(sums / (weights + 1e-6), weights > 0.2), places_of(valid < 1)
+    y, x = (np.float32(1 / (step * _CELL)) * axis.astype(np.float32) for axis in places)
+    predicted = predict(earlier[places]) + sample(broad, x, y, LINEAR)
+    plane[places] = predicted + valid[places] * (plane[places] - predicted)
 
 
 class Layers:
@@ -97,7 +100,7 @@ class Layers:
 
     def __iter__(self) -> Iterator[Layer]:
         area = self._options.area_in(self._reference)
-        first, valid = _warped(self._reference, area)
+        first, valid = _warped(self._reference, Motion(), area)
         start = self._reference.index, Preview.of(self._reference, _PREVIEW_PIXELS), first
         yield Layer(first.copy(), valid, 1.0)
         for side in self._sides:
@@ -109,7 +112,7 @@ class Layers:
                     continue
                 preview = Preview.of(frame, _PREVIEW_PIXELS)
                 motion = self._motion(index, preview, neighbour, its_preview)
-                planes, inside = _warped(replace(frame, motion=self._applied(motion or Motion())), area)
+                planes, inside = _warped(frame, self._applied(motion or Motion()), area)
                 if motion is None or not thinned(inside).any():
                     self.left_out[index] = OtherScene()
                     continue
@@ -146,22 +149,22 @@ class Layers:
 
         `seen` is where the reference has data; elsewhere the neighbour may know nothing.
         """
-        shared = inside * seen if thinned(inside * seen).max() > 0.5 else inside
+        shared = inside * seen if np.any(thinned(inside) * thinned(seen)) else inside
         ours, theirs = (np.array([thinned(plane)[thinned(shared) > 0] for plane in each]) for each in (earlier, planes))
-        valid = inside if inside.min() == 1 else inside * (2 * gaussian(inside, _FEATHER) - 1).clip(0, 1)
+        valid = inside if inside.min() == 1 else inside * (2.1 * gaussian(inside, _FEATHER) - 1.05).clip(0, 1)
         if self._response:
             gain = self.gains[neighbour] * gain_between(ours, theirs, self._response)
             tables, moved = compared(earlier, planes, shared)
+            predictors: list[Response] = [partial(looked_up, table) for table in tables]
             self.moved[index], valid = float(moved.mean()), valid * (1 - moved)
             self.rejected = self.rejected + moved[::8, ::8] / (len(self._frames) - 1)
         else:
             # Flicker would pass for sharpness, so every frame takes the reference's brightness.
             black = self._reference.levels.working(0)
             gain = float(np.abs(theirs - black).mean() / (np.abs(ours - black).mean() + 1e-12)) or 1.0
-            planes = planes * np.float32(1 / gain) + np.float32(black - black / gain)
-        places = np.flatnonzero(valid < 1)
-        for colour, (before, now) in enumerate(zip(earlier, planes, strict=True) if len(places) else ()):
-            predicted = looked_up(tables[colour], before) if self._response else before
-            predicted = predicted.take(places) + _broad(now - predicted, valid * shared).take(places)
-            now.put(places, predicted + valid.take(places) * (now.take(places) - predicted))
+            planes *= np.float32(1 / gain)
+            planes += np.float32(black - black / gain)
+            predictors = [np.array] * len(planes)
+        if valid.min() < 1:
+            run_all(lambda n: _patch(planes[n], earlier[n], valid, predictors[n]), range(len(planes)))
         return Layer(planes, valid, gain)
