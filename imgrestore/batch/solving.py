@@ -79,8 +79,8 @@ def _balance(frames: Sequence[Picture]) -> None:
 
 def _made_like(first: Picture, frame: Picture, names: Sequence[str], told: str | None) -> Picture:
     """For a frame that is read on demand: checked, turned and balanced as `Solver.solve` does for those in memory."""
-    _pattern([first, frame], names, told)
     frame = developing.turned_to(frame, first.metadata.sensor_orientation)
+    _pattern([first, frame], names, told)
     if not (first.metadata.sensor and frame.metadata.sensor):
         return frame
     return replace(

@@ -26,6 +26,8 @@ from ..pipelines.wording import worded
 from ..solve.options import Options
 from .solving import Solver, frames_of
 
+_NO_STACK = "a volume must be one file with several slices for each channel"
+
 
 def _volumes(picture: Picture, chosen: slice) -> dict[tuple[int, int], list[int]]:
     """The pages of each (channel, time), by depth. Where a file states no depths, each channel is one volume."""
@@ -42,6 +44,8 @@ def _volumes(picture: Picture, chosen: slice) -> dict[tuple[int, int], list[int]
 def only_denoised(picture: Picture, chosen: slice, options: Options) -> Note | None:
     """For a z-stack without a PSF, the note that says so. Its slices are blurred by each other, and never by shake."""
     metadata = picture.metadata
+    if options.volume and len(picture.pages) < 2:
+        raise InputError(_NO_STACK)
     if len(picture.pages) < 2 or not (options.volume or (options.estimates_psf and options.method.whole_camera)):
         return None
     is_unlabelled = picture.format == "tiff" and picture.pages[0].ndim == 2 and not (metadata.imagej or metadata.ome)
@@ -59,7 +63,7 @@ def deconvolved(
     require_alike(picture.pages, names)
     volumes, pages = _volumes(picture, chosen), [with_channels(page) for page in picture.pages]
     if min(map(len, volumes.values())) < 2:
-        raise InputError("a 3-D PSF needs a z-stack: one file with several slices for each channel")
+        raise InputError(_NO_STACK)
     colours, channels = pages[0].shape[2] - picture.alpha, sorted({channel for channel, _ in volumes})
     if len(options.volume_psfs) not in (1, count := len(channels) * colours):
         raise InputError(f"{len(options.volume_psfs)} PSFs for {counted(count, 'channel')}; give one, or one for each")

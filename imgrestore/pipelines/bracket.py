@@ -146,7 +146,7 @@ def _merge(recording: Recording, options: Options, progress: Progress, inspect: 
     # Estimate each frame's motion and gain from its neighbour's, and add it to the result.
     response = to_linear if options.bayer else _response(recording, options, True) or np.array
     layers = Layers(frames, order, reference, options, response if is_exposure else None)
-    noise = first_noise(replace(reference, ceiling=np.inf), area)
+    noise = first_noise(replace(frames[middle] if is_exposure else reference, ceiling=np.inf), area)
 
     def counted() -> Iterator[Layer]:
         for done, layer in enumerate(layers):
@@ -200,4 +200,4 @@ def merge_bracket(
     psfs = options.psfs or (None if options.scale > 1 else (NONE,))
     result = restore(picture, Options(**kept, psfs=psfs), part_of(progress, 1, 2))
     notes = [*merged.notes, *[worded(MergedFirst())] * (options.scale > 1), *result.notes]
-    return merged._replace(image=result.image, psf=result.psf, notes=notes)
+    return merged._replace(image=result.image, psf=result.psf, coverage=result.coverage, notes=notes)

@@ -125,6 +125,9 @@ def test_bursts_are_not_brackets():
     assert kind_of([to_bytes(noisy(frame, 2, n)) for n, frame in enumerate(streaks)]) == "none"
     assert kind_of([scene, to_bytes(ndimage.gaussian_filter(scene * 1.0, (2, 2, 0))), scene]) == "none"
     assert kind_of([developed(light * gain) for gain in (0.5, 1, 2)]) == "none"
+    assert (
+        kind_of([to_bytes(255 / (1 + np.exp(shift - scene / 20))) for shift in (4, 6, 8)], stops=(1, 0, -1)) == "none"
+    )
     assert kind_of([scene, scene, to_bytes(noisy(scene * 0 + 10, 3))]) == "none"
     assert kind_of([scene] * 5 + [developed(light / 20)]) == "none"
 

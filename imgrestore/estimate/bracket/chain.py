@@ -52,4 +52,5 @@ def matrix_between(first: Preview, second: Preview, model: str) -> np.ndarray | 
         return matrix
     # Frames with no detail in common may still share their shading, and are then taken as they lie.
     a, b = (each.planes[-1] - each.planes[-1].mean() for each in (ours, theirs))
-    return np.eye(3) if np.vdot(a, b) > _SAME_SHADING * np.linalg.norm(a) * np.linalg.norm(b) + 1e-9 else None
+    are_flat = max(np.ptp(a), np.ptp(b)) < 1e-5
+    return np.eye(3) if are_flat or np.vdot(a, b) > _SAME_SHADING * np.linalg.norm(a) * np.linalg.norm(b) else None

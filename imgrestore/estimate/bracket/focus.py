@@ -17,12 +17,14 @@ _COARSE, _FINE = (0.03, 0.1), (0.1, 0.3)
 _ALIKE, _SHARPER = 0.8, 2.0
 """The least correlation of the coarse frequencies, and the least ratio of fine power in every direction."""
 _DIRECTIONS = 4
+_FLICKER = 0.2
+"""Blur keeps a patch's mean. Where that differs by more than this share, lost detail is put down to exposure."""
 _PLAINEST, _FEWEST_TEXTURED = 0.1, 30
 """The share of the patches that is taken to hold only noise; and the count as which fewer textured ones are taken."""
 
 
-def _spectra(preview: Preview, matrix: np.ndarray) -> np.ndarray:
-    """(patches, side, side), of a grid of patches that `matrix` carries along; NaN where one is not whole.
+def _spectra(preview: Preview, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The spectra and the means of a grid of patches that `matrix` carries along; NaN where one is not whole.
 
     They are cut at whole pixels, because interpolation would soften them.
     """
@@ -34,8 +36,8 @@ def _spectra(preview: Preview, matrix: np.ndarray) -> np.ndarray:
     if preview.known is not None:
         whole &= preview.known[places].all(axis=(1, 2))
     patches = np.where(whole[:, None, None], preview.grey[places], np.nan)
-    patches -= patches.mean(axis=(1, 2), keepdims=True)
-    return np.fft.fft2(patches * np.outer(*[np.hanning(_SIDE + 2)[1:-1]] * 2).astype(np.float32))
+    means, window = patches.mean(axis=(1, 2)), np.outer(*[np.hanning(_SIDE + 2)[1:-1]] * 2).astype(np.float32)
+    return np.fft.fft2((patches - means[:, None, None]) * window), means
 
 
 def softer_share(previews: Sequence[Preview]) -> float:
@@ -47,7 +49,7 @@ def softer_share(previews: Sequence[Preview]) -> float:
         if (matrix := matrix_between(kept[-1], preview, "affine")) is not None:
             matrices.append(matrix @ matrices[-1])
             kept.append(preview)
-    spectra = np.array([_spectra(*pair) for pair in zip(kept, matrices, strict=True)])
+    spectra, means = map(np.array, zip(*map(_spectra, kept, matrices), strict=True))
     down, across = np.meshgrid(*[np.fft.fftfreq(_SIDE)] * 2, indexing="ij")
     radius, direction = np.hypot(down, across), np.rint(np.arctan2(down, across) / np.pi * _DIRECTIONS) % _DIRECTIONS
     is_coarse, is_fine = ((radius > low) & (radius <= high) for low, high in (_COARSE, _FINE))
@@ -58,6 +60,7 @@ def softer_share(previews: Sequence[Preview]) -> float:
     coarse = spectra[..., is_coarse] * (power[..., is_coarse].sum(axis=2, keepdims=True) + 1e-20) ** -0.5
     # The next two have the axes (frame, other frame, patch).
     alike = (np.einsum("apk,bpk->abp", coarse, coarse.conj()).real > _ALIKE) & ~np.eye(len(kept), dtype=bool)[..., None]
+    alike &= np.abs(means[None] - means[:, None]) < _FLICKER * (np.minimum(means[None], means[:, None]) + _FLICKER)
     softer = ((fine[None] + floor) > _SHARPER * (fine[:, None] + floor)).all(axis=3)
     textured = alike.any(axis=(0, 1)) & (fine.min(axis=2) > 2 * _SHARPER * floor).any(axis=0)
     return float(((alike & softer).any(axis=1) & textured).sum(axis=1).min() / max(textured.sum(), _FEWEST_TEXTURED))

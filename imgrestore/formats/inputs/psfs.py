@@ -74,10 +74,10 @@ def write_psfs(path: str, psfs: Sequence[Psf], reference: int) -> list[str]:
         write_picture(path, kernel_grids.as_picture(grid), target)
         return []
     if (volume := psfs[reference].volume) is not None:
-        if target.name != "tiff":
-            raise UsageError(f"{path} cannot hold a 3-D PSF; name a TIFF")
-        write_picture(path, Picture(list(volume)), target)
-        return []
+        if target.name == "tiff":
+            write_picture(path, Picture(list(volume)), target)
+            return []
+        warnings = [f"{path} holds only the middle slice of the PSF; a TIFF holds them all"]
     if any(each.grid for each in psfs):
         warnings = [f"{path} holds only the mean of the kernels; a TIFF holds the grid of them, if all frames share it"]
     if all(np.array_equal(kernel, kernels[0]) for kernel in kernels):
