@@ -12,7 +12,7 @@ from imgrestore.resample.working import from_linear, to_linear
 
 from .harness import Row, ours, photograph, process, race
 
-_STOPS, _STEPS = (0, -4, -2, 2, 4), 20
+_STOPS = 0, -4, -2, 2, 4
 
 
 def write_bracket(folder, rows, cols):
@@ -42,12 +42,13 @@ def _volume():
     kernel = Widefield(1.4, 520, 1.515).kernel((200, 100, 100), (16, 32, 32))
     beads = 2e4 * (random.random(shape) < 1e-3)
     stack = random.poisson(signal.fftconvolve(beads, kernel, "same").clip(0) + 10).astype(np.float32)
+    steps = []
     mine, theirs = race(
-        lambda: imgrestore.restore(stack, psf=kernel, method=f"richardson-lucy:iterations={_STEPS}"),
-        lambda: restoration.richardson_lucy(stack, kernel, num_iter=_STEPS, clip=False),
-        2,
+        lambda: steps.append(imgrestore.restore(stack, psf=kernel, effort="fast").found["steps"]),
+        lambda: restoration.richardson_lucy(stack, kernel, num_iter=steps[0], clip=False),
+        1,
     )
-    return Row(f"a 256x256x64 volume, {_STEPS} Richardson-Lucy steps", mine, "scikit-image", theirs, 0.5)
+    return Row(f"a 256x256x64 volume, {steps[0]} Richardson-Lucy steps", mine, "scikit-image", theirs, 0.5)
 
 
 def run(folder):

@@ -45,6 +45,8 @@ from .wording import worded
 
 _LEAST_NOISE = 0.001
 """In working values. Sharpness that differs by less is not believed, however clean the frames are."""
+_WORTH_SAYING = 0.005
+"""The share of the picture from which movement earns a note."""
 _VISIBLE_NOISE = 0.01
 """The frames' deviation, as a share of the result's range, below which cleaning the result gains nothing."""
 
@@ -60,9 +62,9 @@ def _frames(recording: Recording, options: Options, *, metered: bool) -> tuple[S
 
     (model,), told = with_told_layer([replace(alone(0), known=None)], options.sensor_frames)
     if metered or options.bayer:
-        black, is_full_range = recording.metering.black, recording.metering.black or _response(recording, options, True)
-        white = white_level(model.pixels)
-        if metered and not is_full_range:
+        black, white = recording.metering.black, white_level(model.pixels)
+        # Raw and developed frames clip at white. Others may come from a converter of fewer bits, or be floats.
+        if metered and not (black or _response(recording, options, trust_depth=True)):
             white = max(finite_range(without_alpha(image, alpha))[1] for image in images)
         levels = replace(model.levels, black=black, unit=white - black if white > black else 1)
         model = replace(model, levels=levels, ceiling=white)
@@ -75,7 +77,7 @@ def _frames(recording: Recording, options: Options, *, metered: bool) -> tuple[S
     return OnDemand(frame, len(images)), told
 
 
-def _response(recording: Recording, options: Options, trust_depth: bool) -> Response | None:
+def _response(recording: Recording, options: Options, *, trust_depth: bool) -> Response | None:
     """From the frames' values to light, unless they hold light. A JPEG has a curve even if it does not say so, and with
     `trust_depth` so has any other frame of 8 bits."""
     if options.transfer == "linear" or options.bayer:
@@ -87,11 +89,13 @@ def _response(recording: Recording, options: Options, trust_depth: bool) -> Resp
 
 
 def bracket_in(recording: Recording, options: Options) -> str:
-    """ "exposure", "focus" or "none": what the options say, or else the frames show."""
-    if len(recording.images) < 2 or options.bracket != "auto" or options.bracket_conflict():
-        return "none" if len(recording.images) < 2 or options.bracket == "auto" else options.bracket
+    """Exposure, focus or none: what the options say, or else the frames show."""
+    if len(recording.images) < 2 or options.bracket_conflict():
+        return "none"
+    if options.bracket != "auto":
+        return options.bracket
     options = replace(options, sensor_frames=SensorFrames(mask=options.sensor_frames.mask))
-    response = _response(recording, options, False) or np.array
+    response = _response(recording, options, trust_depth=False) or np.array
     if is_exposure_bracket(_frames(recording, options, metered=True)[0], response, recording.metering.stops):
         return "exposure"
     return "focus" if is_focus_bracket(_frames(recording, options, metered=False)[0]) else "none"
@@ -104,9 +108,8 @@ def _merged(
     if options.bracket == "exposure" and options.linear_output:
         light, table = radiance(layers, response), recording.metering.response
         return light if table is None or options.bayer else np.interp(light, table, VALUES).astype(np.float32)
-    planes = (
-        exposure_fusion(layers) if options.bracket == "exposure" else all_in_focus(layers, max(noise, _LEAST_NOISE))
-    )
+    noise = max(noise, _LEAST_NOISE)
+    planes = exposure_fusion(layers) if options.bracket == "exposure" else all_in_focus(layers, noise)
     return to_linear(planes) if options.bayer else planes
 
 
@@ -116,7 +119,7 @@ def _findings(layers: Layers, options: Options) -> Iterator[Finding]:
         yield FocusBracket(max(sizes) / min(sizes) - 1)
     else:
         yield ExposureBracket(math.log2(max(layers.gains.values()) / min(layers.gains.values())), options.linear_output)
-        if (share := float((layers.rejected > 0).mean())) >= 0.005:
+        if (share := float((layers.rejected > 0).mean())) >= _WORTH_SAYING:
             yield Moved(share)
 
 
@@ -144,7 +147,7 @@ def _merge(recording: Recording, options: Options, progress: Progress, inspect: 
     area = options.area_in(reference)
 
     # Estimate each frame's motion and gain from its neighbour's, and add it to the result.
-    response = to_linear if options.bayer else _response(recording, options, True) or np.array
+    response = to_linear if options.bayer else _response(recording, options, trust_depth=True) or np.array
     layers = Layers(frames, order, reference, options, response if is_exposure else None)
     noise = first_noise(replace(frames[middle] if is_exposure else reference, ceiling=np.inf), area)
 

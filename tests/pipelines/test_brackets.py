@@ -63,6 +63,13 @@ def test_radiance_from_frames_in_any_order(exposures):
     assert np.quantile(stops_off(radiance() * 2.0 ** min(STOPS), result.image), 0.95) < 0.2
 
 
+def test_the_gain_of_a_frame_that_is_mostly_noise():
+    scene = radiance() * np.where(np.arange(SIDE) < 110, 0.01, 0.3)[:, None]
+    frames = [developed(noisy(scene * 2.0**stop, 0.002, -stop)) for stop in (0, -3, -6)]
+    result = restore(frames, stack=True, bracket="exposure", motion="none", linear_output=True)
+    np.testing.assert_allclose(np.log2([frame.gain for frame in result.frames]), (0, -3, -6), atol=0.15)
+
+
 def test_linear_frames_of_14_bits_clip_at_their_own_level():
     frames = [np.rint(15000 * exposed(radiance(), stop).clip(0, 1)[..., 1]).astype(np.uint16) for stop in (0, -4, 3)]
     result = restore(frames, stack=True, linear_output=True)

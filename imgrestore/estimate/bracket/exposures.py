@@ -51,12 +51,15 @@ def transfer(source: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 def gain_between(first: np.ndarray, second: np.ndarray, response: Response) -> float:
-    """The second's light over the first's, from values that match: equal quantiles, or aligned pixels."""
-    brighter = np.maximum(first, second)
-    usable = (np.minimum(first, second) > 0) & (brighter < _UNCLIPPED)
-    if usable.any():
-        # The brighter half of what is not clipped has the least noise.
-        usable &= brighter >= np.median(brighter[usable])
+    """The second's light over the first's, from values that match: equal quantiles, or aligned pixels.
+
+    It is the median ratio over the upper half of the values that are not clipped, where noise matters least.
+    """
+    # Choosing by the darker frame's values too would favour the noise that brightens them.
+    brighter = max(first, second, key=lambda values: float(values.mean()))
+    if (usable := brighter < _UNCLIPPED).any():
+        middle, top = np.quantile(brighter[usable], [0.5, 0.995])
+        usable &= brighter >= max(middle, top - abs(top) / 2)
     pairs = (each[usable] if usable.any() else each.mean(keepdims=True) for each in (first, second))
     ours, theirs = (np.maximum(response(each), _LEAST_LIGHT) for each in pairs)
     return float(np.median(theirs / ours))
