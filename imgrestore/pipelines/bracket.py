@@ -200,7 +200,6 @@ def merge_bracket(
         return merged._replace(image=cast(merged.image, recording.dtype))
     picture = Recording([merged.image], ["the merged picture"], recording.dtype, recording.alpha, recording.developed)
     kept = {name: getattr(options, name) for name in ("method", "scale", "sensor", "effort", "noise", "transfer")}
-    psfs = options.psfs or (None if options.scale > 1 else (NONE,))
-    result = restore(picture, Options(**kept, psfs=psfs), part_of(progress, 1, 2))
+    result = restore(picture, Options(**kept, psfs=options.psfs or (NONE,)), part_of(progress, 1, 2))
     notes = [*merged.notes, *[worded(MergedFirst())] * (options.scale > 1), *result.notes]
     return merged._replace(image=result.image, psf=result.psf, coverage=result.coverage, notes=notes)

@@ -45,7 +45,9 @@ class Pipeline(NamedTuple):
         if options.bracket != "focus":
             require_alike(recording.images, recording.names)
         if self.fuses and (kind := bracket_in(recording, options)) != "none":
-            restore = (self if options.scale > 1 else PICTURE).run
+            # A burst's PSF and sensor are in output pixels, which only its own pipeline knows how to take.
+            is_modelled = options.scale > 1 and (options.psfs or options.sensor != "box")
+            restore = (self if is_modelled else PICTURE).run
             return merge_bracket(recording, replace(options, bracket=kind), progress, inspect, restore)
         if not self.fuses and (repeats := repeats_to_drop(recording, options)):
             run = partial(self.run, progress=progress, inspect=inspect)

@@ -130,6 +130,8 @@ class Options:
             raise UsageError("the voxel's sides must be in nanometres, and at least 1")
         if self.volume_psfs and self.method.name not in ("auto", "richardson-lucy"):
             raise UsageError(f"a volume is deconvolved by method auto or richardson-lucy, not {self.method.name}")
+        if self.volume_psfs and self.scale != 1:
+            raise UsageError("a volume is deconvolved at its own size; leave out --scale")
         if self.volume_psfs and (self.bayer or self.transfer == "srgb"):
             raise UsageError("a volume's values are taken as light, so it takes neither --bayer nor --transfer srgb")
 

@@ -135,6 +135,7 @@ def test_unlabelled_pages_are_slices_only_if_they_change_gradually():
         ("--volume --psf gaussian:1 --report r.html", 2, "--report"),
         ("--volume --psf gaussian:1 --psf gaussian:2", 1, "2 PSFs for 1 channel"),
         ("--volume --psf gaussian:1 --range 3", 1, "several slices"),
+        ("--volume --psf gaussian:1 --scale 2", 2, "--scale"),
         ("--voxel 100,300", 2, "widefield"),
     ],
 )
