@@ -136,6 +136,7 @@ def test_bursts_are_not_brackets():
         kind_of([to_bytes(255 / (1 + np.exp(shift - scene / 20))) for shift in (4, 6, 8)], stops=(1, 0, -1)) == "none"
     )
     assert kind_of([scene, scene, to_bytes(noisy(scene * 0 + 10, 3))]) == "none"
+    assert kind_of([scene, scene, 0 * scene]) == kind_of([scene, scene, 0 * scene + 255]) == "none"
     assert kind_of([scene] * 5 + [developed(light / 20)]) == "none"
 
 

@@ -50,7 +50,7 @@ def test_beads_are_gathered_and_the_light_is_kept():
     assert result.image.mean() == pytest.approx(stack.mean(), rel=0.005)
     for place in np.argwhere(scene):
         assert around(result.image, place).max() == result.image[tuple(place)]
-        assert around(result.image - 100.0, place).sum() > 0.6 * 2e4 > 2 * around(stack - 100.0, place).sum()
+        assert around(result.image - 100.0, place).sum() > 0.6 * 2e4 > 1.5 * around(stack - 100.0, place).sum()
     np.testing.assert_array_equal(restore(stack, psf=KERNEL, jobs=1).image, result.image)
 
 

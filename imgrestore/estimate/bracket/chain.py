@@ -34,8 +34,11 @@ def equalised(first: Preview, second: Preview) -> tuple[Preview, Preview]:
     """Two exposures with the histogram of their mean, both cut off where either is black or clipped."""
     ranks = quantiles(first.grey), quantiles(second.grey)
     low, high = max((each <= each[0]).sum() for each in ranks) - 1, min((each < each[-1]).sum() for each in ranks)
+    if low >= high:
+        # They have no range in common, as when one is blank. Cut off alike, they would seem to agree.
+        return first, second
     mean = (ranks[0] + ranks[1]) / 2
-    shared = mean.clip(mean[min(low, high)], mean[high])
+    shared = mean.clip(mean[low], mean[high])
     ours, theirs = (
         looked_up(transfer(own, shared), each.grey) for own, each in zip(ranks, (first, second), strict=True)
     )
