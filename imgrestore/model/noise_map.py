@@ -22,6 +22,8 @@ class NoiseMap:
     growth: NoiseLevelFunction | None
     variance: np.ndarray
     """(cell rows, cell columns): `growth` at each cell's mean brightness."""
+    demosaiced: float = 0.0
+    """From zero to one, how surely the noise is correlated, as a colour sensor's is."""
 
     @classmethod
     def even(cls, noise: Noise, brightness: np.ndarray, colours: int) -> "NoiseMap":
@@ -42,4 +44,4 @@ class NoiseMap:
         return float(per_colour(self.typical[0], self.typical[1], self.colours))
 
     def scaled(self, factor: float) -> "NoiseMap":
-        return replace(self, cells=self.cells * np.float32(factor))
+        return replace(self, cells=self.cells * np.float32(factor), demosaiced=self.demosaiced * (factor > 0))

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.colour import mean_of
+from ..core.colour import CHROMA, mean_of
 from ..core.parallel import run_all
 from ..learned.planes import colour_groups, doubled, halved
 from ..learned.restorer import Conditioning, correction, enlarged
 from ..learned.tiles import CELL, Tile, tiles_of
-from ..model.compression import Compression, corner_of
+from ..model.compression import HALVING_BLUR, Compression, corner_of
 from ..model.noise_map import NoiseMap
-from ..resample.filters import gaussian
+from ..resample.filters import correlate, gaussian, gaussian_taps
 from ..resample.resize import half_size, resize_planes
 
 _SIDE, _SIDE_IF_ENLARGED = 768, 432
@@ -43,12 +43,25 @@ class Faults(NamedTuple):
         return given._replace(noise=deviations)
 
 
+def _keep_chroma_soft(result: np.ndarray, faults: Faults) -> None:
+    """The network sharpens chroma that a JPEG has halved. A camera's own picture never had that detail: its mosaic
+    records red and blue at half size too."""
+    noise, compression = faults.noise, faults.compression
+    if noise and noise.demosaiced and len(result) == 3 and compression and compression.halving:
+        down, across = (gaussian_taps(HALVING_BLUR * (step > 1)) for step in compression.subsampling)
+        detail = [plane - correlate(plane, down, across) for plane in np.tensordot(CHROMA, result, 1)]
+        result -= np.tensordot(np.float32(noise.demosaiced) * CHROMA.T, detail, 1)
+
+
 def cleaned_core(planes: np.ndarray, tile: Tile, faults: Faults, scale: int) -> np.ndarray:
     """The part of the result that lies over the tile's core."""
     parts = []
     for group in colour_groups(len(planes)):
         given = faults.in_tile(tile, piece := tile.cut(planes[group]))
-        result = piece + correction(piece, given) if scale == 1 else enlarged(piece, given, scale)
+        if scale == 1:
+            _keep_chroma_soft(result := piece + correction(piece, given), faults)
+        else:
+            result = enlarged(piece, given, scale)
         parts.append(result[:, *tile.in_piece(scale)])
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

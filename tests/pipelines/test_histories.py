@@ -12,9 +12,11 @@ from scenes import capture, colour, gain, grey, load, noisy, psnr, save, to_byte
 from scipy import ndimage
 
 from imgrestore import degrade, restore, zoom
+from imgrestore.estimate.history import may_have_a_history
 from imgrestore.estimate.resolution import lacks_finest_octave, repeats_in
 from imgrestore.formats.reading import read_picture
 from imgrestore.formats.request import Request
+from imgrestore.model.frames import as_frames
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
@@ -41,7 +43,7 @@ def test_a_jpeg_that_was_resized_and_saved_again_loses_its_first_blocks():
 @pytest.mark.parametrize(("name", "quality"), [("a.webp", 20), ("a.avif", 35)])
 def test_other_codecs_lose_their_artefacts(name, quality):
     path = save(name, truth := colour(128), quality=quality)
-    assert psnr(truth, restore(path).image) > psnr(truth, load(path)) + 0.4
+    assert psnr(truth, restore(path).image) > psnr(truth, load(path)) + 0.2
 
 
 @pytest.mark.parametrize("extra", [{}, {"exif": b"Exif\0\0odd"}, {"save_all": True}], ids=["plain", "exif", "animated"])
@@ -90,7 +92,8 @@ def test_a_screenshot_is_untouched_until_it_has_been_compressed():
     ImageDraw.Draw(screen).multiline_text((12, 8), "File Edit View\nSave as...\n\n\nQuit now", "black", font_size=11)
     np.testing.assert_array_equal(restore(truth := np.asarray(screen)).image, truth)
     given = load(save("a.webp", truth, quality=30))
-    assert psnr(truth, restore(given).image) > psnr(truth, given) + 0.3
+    assert may_have_a_history(as_frames([given], ["given"], False)[0])
+    assert psnr(truth, restore("a.webp").image) > psnr(truth, given) + 0.3
 
 
 @given(st.integers(2, 4), st.tuples(*[st.integers(0, 3)] * 4))

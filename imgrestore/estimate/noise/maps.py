@@ -149,7 +149,8 @@ def _times(read: NoiseMap, luma: float, chroma: float) -> NoiseMap:
 def _by_strength(read: NoiseMap, whiteness: float, surest: float) -> NoiseMap:
     """Faint noise fades out, and correlated noise is raised. `surest` is the deviation before any leaning."""
     if_correlated, if_white = ramp(surest, _FAINT_IF_CORRELATED), ramp(read.per_pixel, _FAINT_IF_WHITE)
-    return read.scaled(_CORRELATED * (1 - whiteness) * if_correlated + whiteness * if_white)
+    read = replace(read, demosaiced=(1 - whiteness) * if_correlated)
+    return read.scaled(_CORRELATED * read.demosaiced + whiteness * if_white)
 
 
 def _bounded_by_chroma(read: NoiseMap, whiteness: float, white: float, hidden: float) -> NoiseMap:
@@ -196,5 +197,5 @@ def as_told(read: NoiseMap, even: NoiseMap) -> NoiseMap:
     share = float(np.clip(2 - abs(math.log(ratio)) / _ALIKE, 0, 1))
     growth = read.growth and read.growth._replace(variance=read.growth.variance**share)
     cells = even.cells + np.float32(share) * (read.scaled(ratio).cells - even.cells)
-    mixed = replace(even, cells=cells, growth=growth, variance=read.variance**share)
+    mixed = replace(even, cells=cells, growth=growth, variance=read.variance**share, demosaiced=share * read.demosaiced)
     return mixed.scaled(even.per_pixel / mixed.per_pixel)
