@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ..core.findings import UnusedOption
+from ..core.findings import Finding, UnusedOption
+from ..core.notes import facts_in
 from ..core.parallel import prefetched
 from ..core.provenance import digests_of
 from ..formats.convert.depth import at_depth, converted
@@ -18,7 +19,7 @@ from ..formats.limits import bytes_for_libraries
 from ..metadata.change import Change
 from ..resample import kernels
 from ..resample.resize import resize
-from .work import Details
+from .work import Details, in_words
 
 if TYPE_CHECKING:
     from ..pipelines.resizing import Zoom
@@ -55,6 +56,12 @@ class Effect(Protocol):
 
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         """One result for each frame, of a `deeper` type if one is given. What it finds goes into `details`."""
+
+
+def tell(details: Details, findings: Iterable[Finding]) -> None:
+    """Add their sentences and facts to a job's details."""
+    notes = [*details.get("notes", ()), *map(in_words, findings)]
+    details |= {"notes": list(map(str, notes)), "found": details.get("found", {}) | facts_in(notes)}
 
 
 def _deepened(frame: np.ndarray, footage: Footage, dtype: np.dtype | None) -> np.ndarray:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,10 +27,13 @@ from ..metadata.change import Change
 from ..metadata.geometry import as_one_image
 from ..metadata.pieces import followed
 from ..metadata.record import Metadata
-from .effects import Effect
+from .effects import Effect, tell
 from .jobs import Job
 from .sequence_values import keeping_light, shared_span
 from .work import Details, Files, Need
+
+if TYPE_CHECKING:
+    from ..formats.video.fields import FieldPlan
 
 _MOST_UNDER_WAY = 1000
 """No effect has read more frames than this beyond the result that it gives."""
@@ -46,23 +50,26 @@ def frame_paths(job: Job, pages: slice) -> list[str]:
 class Opened(contextlib.ExitStack):
     """A job's frames. `picture` gives the metadata that goes with each, or with all of them if `whole` is set."""
 
-    def __init__(self, files: Files, fields: str, *, whole: bool = False) -> None:
+    def __init__(
+        self, files: Files, fields: str, progress: Progress, *, whole: bool = False, plan: "FieldPlan | None" = None
+    ) -> None:
         super().__init__()
+        self._plan = plan
         self._files, self._paths = files, frame_paths(files.job, files.options.pages)
         self._kept: dict[int, Picture] = {}
         self._paged: PagedFile | None = None
         self.held = 1
         """How many frames are in memory at once."""
         with contextlib.ExitStack() as stack:
-            self.source = self._open(stack, fields, whole)
+            self.source = self._open(stack, fields, whole, progress)
             self.enter_context(stack.pop_all())
 
-    def _open(self, stack: contextlib.ExitStack, fields: str, whole: bool) -> Source:
+    def _open(self, stack: contextlib.ExitStack, fields: str, whole: bool, progress: Progress) -> Source:
         files, path, pages = self._files, self._paths[0], self._files.options.pages
         if len(files.job.sources) == 1 and is_video_file(path):
             from ..formats.video.source import VideoSource
 
-            video = VideoSource(path, pages, fields)
+            video = VideoSource(path, pages, fields, progress, self._plan)
             files.limits.require_source(video.footage.header)
             metadata = Metadata(colour=video.footage.colour, unkept=video.footage.unkept)
             self.first = Picture([], video.footage.alpha, metadata, format="tiff")
@@ -193,7 +200,7 @@ class SequenceFiles:
         return sorted(names, key=lambda name: not Path(name).is_file())
 
     def run(self, files: Files, progress: Progress) -> Details:
-        with Opened(files, self.effect.fields, whole=not files.job.is_folder) as opened:
+        with Opened(files, self.effect.fields, progress, whole=not files.job.is_folder) as opened:
             footage, details = opened.source.footage, Details()
             change, count = self.effect.change(footage), footage.header.pages
             rows, cols = change.after[:2]
@@ -204,6 +211,7 @@ class SequenceFiles:
             write = self._write_frames if files.job.is_folder else self._write_pages
             written = write(files, opened, Pace(progress, count).following(results), change)
         files.warnings += [*warnings_of(opened.source.events), *shape_warning(self.effect.pixel_shape(footage))]
+        tell(details, opened.source.findings)
         return {"width": cols, "height": rows, "pages": written} | details
 
     def _settled(self, files: Files, opened: Opened) -> Effect:

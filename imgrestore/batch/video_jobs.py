@@ -7,11 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..core.errors import InputError, WriteError
-from ..core.parallel import Progress
+from ..core.parallel import Progress, no_progress
 from ..formats.atomic import refuse_existing
 from ..formats.inputs.fingerprints import Fingerprint
+from ..formats.video.fields import FieldPlan
+from ..formats.video.source import VideoSource
 from ..pipelines.wording import worded
-from .effects import Effect
+from .effects import Effect, tell
 from .jobs import Job
 from .memory import MemoryBudget
 from .segments import owning
@@ -41,18 +43,18 @@ class _SegmentFiles:
 class VideoFiles:
     effect: Effect
     codec: str | None = None
-    claimed: dict[str, Fingerprint] = field(default_factory=dict)
+    claimed: dict[str, tuple[Fingerprint, FieldPlan | None]] = field(default_factory=dict)
     """By absolute path, the videos whose locks a cluster's client holds, each with its input as the client saw it."""
 
     def outputs(self, job: Job) -> list[str]:
         return [job.target]
 
     @contextlib.contextmanager
-    def planned(self, files: Files, target: str) -> Iterator[VideoPlan]:
-        paths, known = frame_paths(files.job, files.options.pages), self.claimed.get(target)
+    def planned(self, files: Files, target: str, progress: Progress = no_progress) -> Iterator[VideoPlan]:
+        paths, (known, fields) = frame_paths(files.job, files.options.pages), self.claimed.get(target, (None, None))
         fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths)
         try:
-            with Opened(files, self.effect.fields) as opened:
+            with Opened(files, self.effect.fields, progress, plan=fields) as opened:
                 keeping_light(self.effect, opened.first, opened.source, files, None)
                 yield VideoPlan(self.effect, self.codec, files, target, opened.source, fingerprint)
         except WriteError as error:
@@ -66,7 +68,7 @@ class VideoFiles:
     def run(self, files: Files, progress: Progress) -> Details:
         target, details = files.job.target, Details()
         lock = contextlib.nullcontext() if target in self.claimed else owning(target)
-        with self.planned(files, target) as plan, lock:
+        with self.planned(files, target, progress) as plan, lock:
             # Another run may have finished since the batch was checked.
             refuse_existing(target, files.options.overwrite)
             plan.rehearse()
@@ -76,6 +78,7 @@ class VideoFiles:
             plan.join(receipts)
         files.written += Path(target).stat().st_size
         files.warnings += [*map(worded, self.effect.unused_options(plan.source.footage)), *plan.encoding_warnings()]
+        tell(details, plan.source.findings)
         (rows, cols), count = plan.encoding.shape, sum(receipt.frames for receipt in receipts)
         return {
             "width": cols,
@@ -112,7 +115,10 @@ class VideosAndStills:
                     self.videos.planned(files, target) as plan,
                 ):
                     locks.enter_context(owning(target))
-                    claimed[target] = plan.fingerprint
+                    claimed[target] = (
+                        plan.fingerprint,
+                        plan.source.plan if isinstance(plan.source, VideoSource) else None,
+                    )
                     plan.rehearse()
                     parts += [Job(job.sources, str(plan.segments.paths[i]), target) for i in plan.segments.missing()]
             videos = replace(self.videos, claimed=claimed)

@@ -147,6 +147,22 @@ class Interlaced(Finding):
 
 
 @dataclass(frozen=True)
+class Combing(Finding):
+    """So many of a video's frames are interlaced, and each gave two. `first` is top or bottom."""
+
+    first: str
+    frames: int
+
+
+@dataclass(frozen=True)
+class Telecine(Finding):
+    """So many of a video's frames hold film, whose fields were matched. `cadence` is 3:2 or 2:2."""
+
+    cadence: str
+    frames: int
+
+
+@dataclass(frozen=True)
 class Defects(Finding):
     """Hot pixels and the like were hidden."""
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..core.finding_kinds import Finding
 from ..core.pixels import with_channels
 from ..metadata.colour import SRGB, Colour
 from ..metadata.pieces import not_among
@@ -63,6 +64,10 @@ class Source(Protocol):
         """What has been met in the frames that were read so far."""
 
     @property
+    def findings(self) -> Sequence[Finding]:
+        """What was done to the stored frames to make these."""
+
+    @property
     def time_base(self) -> Fraction:
         """Every time is a multiple of it."""
 
@@ -76,7 +81,7 @@ class Source(Protocol):
 class StillSource:
     """Pages or files. `read` gives those from one number up to another."""
 
-    time_base = Fraction(1, 1000)
+    time_base, findings = Fraction(1, 1000), ()
 
     def __init__(self, first: Picture, count: int, read: Callable[[int, int], Iterator[np.ndarray]]) -> None:
         page, metadata, self._read = first.pages[0], first.metadata, read

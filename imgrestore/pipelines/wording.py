@@ -80,6 +80,12 @@ def _note(finding: findings.Finding) -> Note:
             return Note(
                 f"the frames are interlaced, {first} field first; each field was taken as a frame", fields=first
             )
+        case findings.Combing(first, frames):
+            sentence = f"interlacing, {first} field first, was undone in {counted(frames, 'frame')}"
+            return Note(f"{sentence}; each field became a frame", fields=first, interlaced_frames=frames)
+        case findings.Telecine(cadence, frames):
+            sentence = f"{cadence} telecine was undone in {counted(frames, 'frame')}"
+            return Note(f"{sentence}; the film's own frames were restored", telecine=cadence, telecine_frames=frames)
         case findings.Defects(count):
             return Note(f"{counted(count, 'defect')} of the sensor, such as hot pixels, removed", defects=count)
         case findings.Overlay(share):

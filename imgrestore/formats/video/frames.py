@@ -47,18 +47,32 @@ def filter_graph(frame: Any, *filters: tuple[str, str]) -> Any:
     return graph
 
 
+class FieldOrder:
+    """Which field a stored frame's flags put first: top or bottom, or None if they call it progressive."""
+
+    def __init__(self) -> None:
+        self._kind: tuple = ()
+        self._graph: Any = None
+
+    def __call__(self, frame: Any) -> str | None:
+        if not frame.interlaced_frame:
+            return None
+        if kind_of(frame) != self._kind:
+            # PyAV does not show the frame's flag, but this filter can test it.
+            self._kind, self._graph = kind_of(frame), filter_graph(frame, ("select", "eq(interlace_type,TOPFIRST)"))
+        self._graph.push(frame)
+        try:
+            self._graph.pull()
+        except BlockingIOError:
+            return "bottom"
+        return "top"
+
+
 def field_order(frame: Any, orientation: int) -> str | None:
     """Which rows of the upright frame came first; None if it is not interlaced, or if its fields are columns."""
-    if not frame.interlaced_frame or swaps_axes(orientation):
+    if swaps_axes(orientation) or (stored := FieldOrder()(frame)) is None:
         return None
-    # PyAV does not show the frame's flag, but this filter can test it.
-    graph = filter_graph(frame, ("select", "eq(interlace_type,TOPFIRST)"))
-    graph.push(frame)
-    try:
-        top_first = graph.pull() is not None
-    except BlockingIOError:
-        top_first = False
-    return "top" if top_first != (orientation in (3, 4) and frame.height % 2 == 0) else "bottom"
+    return "top" if (stored == "top") != (orientation in (3, 4) and frame.height % 2 == 0) else "bottom"
 
 
 def side_data_names(frame: Any) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import collections
 import contextlib
 import heapq
 import itertools
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -134,13 +134,16 @@ class Recording:
             for name in ("color_primaries", "color_trc", "colorspace", "color_range", "sample_aspect_ratio"):
                 if (value := getattr(track.codec_context, name)) is not None:
                     setattr(decoder, name, value)
-        decoder.thread_count, decoder.thread_type = budget(), "SLICE"
+        if decoder.is_open:
+            decoder.flush_buffers()
+        else:
+            decoder.thread_count, decoder.thread_type = budget(), "SLICE"
         return decoder
 
-    def _tagged(self, place: int) -> Iterator[Decoded]:
-        """The decoder's frames, each with the number of its packet."""
+    def _tagged(self, packets: Iterable[tuple[int, Any]], damaged: set[int]) -> Iterator[Decoded]:
+        """The decoder's frames, each with the number of its packet. Those that fail are added to `damaged`."""
         decoder, number, shapes = None, 0, dict[int, Fraction]()
-        for at, packet in itertools.chain(self._packets_from(place), [(0, None)]):
+        for at, packet in itertools.chain(packets, [(0, None)]):
             if packet is not None:
                 decoder = decoder or self._decoder(packet.stream)
                 packet.pts = number = int(self.timeline.numbers[at])
@@ -149,13 +152,13 @@ class Recording:
                 frames = decoder.decode(packet)
             except self._av.FFmpegError:
                 frames = []
-                self._damaged.add(number)
+                damaged.add(number)
             # PyAV does not show a frame's own, and the decoder's is that of the packet that it was given last.
             shapes[number] = shape = self._stated_shape or decoder.sample_aspect_ratio or Fraction(1)
             for frame in frames:
                 tag = number if frame.pts is None else frame.pts
                 if frame.is_corrupt:
-                    self._damaged.add(tag)
+                    damaged.add(tag)
                 if tag >= 0:
                     yield Decoded(tag, as_players_take_it(frame), shapes.pop(tag, shape))
 
@@ -163,7 +166,26 @@ class Recording:
         """Numbered as on the timeline."""
         first = int(self.timeline.numbers[place]) if place else self._lead
         # Frames that are stored after a key frame but shown before it need the key frame before that.
-        return _in_order((each for each in self._tagged(place) if each.number >= first), first)
+        frames = self._tagged(self._packets_from(place), self._damaged)
+        return _in_order((each for each in frames if each.number >= first), first)
+
+    def key_packets(self, numbers: range, spacing: int) -> list[int]:
+        """The places of the first key frame in each `spacing` frames of a range."""
+        shown = self.timeline.numbers - self._lead
+        is_inside = (shown >= numbers.start) & (shown < numbers.stop)
+        keys = np.flatnonzero(self._picture.is_key & self._picture.is_played & is_inside)
+        return sorted(keys[np.unique(shown[keys] // spacing, return_index=True)[1]].tolist())
+
+    def samples(self, places: Sequence[int], length: int) -> Generator[list[Decoded], None, None]:
+        """The frames of `length` packets from each of some key frames, numbered from there. The file is read once."""
+        packets, at = self._packets_from(places[0]), places[0]
+        for place in places:
+            if place >= at:
+                count, first = min(length, len(self._picture.sizes) - place), int(self.timeline.numbers[place])
+                frames = self._tagged(itertools.islice(packets, place - at, place - at + count), set())
+                renumbered = (each._replace(number=each.number - first) for each in frames if each.number >= first)
+                yield list(_in_order(renumbered, 0))
+                at = place + count
 
     def frames(self, start: int = 0) -> Iterator[Decoded]:
         """Every frame that decodes, from the number `start` on."""

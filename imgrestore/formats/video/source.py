@@ -1,7 +1,5 @@
 """A video as a source of timed frames, which holds one at a time and can begin anywhere."""
 
-import collections
-import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -11,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.finding_kinds import Finding
+from ...core.parallel import Progress, no_progress
 from ...metadata.geometry import swaps_axes
 from ..footage import NONE_DECODES, SAME_SHAPE_WITHIN, Footage
 from ..picture import chosen_pages
 from ..reading import open_input
 from .events import INTERLACING, PIXEL_SHAPE, SIZE, SURPLUS, Events, merged
-from .frames import Converter, filter_graph, header_of, kind_of, orientation_of, side_data_names
+from .fields import FieldPlan, pictures_at
+from .frames import Converter, header_of, orientation_of, side_data_names
 from .levels import colour_of, is_grey
 from .recording import Decoded, Recording
 
 _OPENING_FRAMES = 5
-"""A video counts as interlaced if most of its first so many frames are flagged."""
+"""A video counts as flagged interlaced if most of its first so many frames are."""
 
 
 def _chroma(kind: Any) -> str:
@@ -36,27 +37,13 @@ def _chroma(kind: Any) -> str:
     )
 
 
-def _fields(frames: Iterator[Decoded], parity: str) -> Iterator[tuple[Decoded, int, Any]]:
-    """Twice for each frame: the frame, 0 or 1, and a whole frame at the time of that field."""
-    for _, run in itertools.groupby(frames, lambda decoded: kind_of(decoded.frame)):
-        graph, waiting = None, collections.deque[tuple[Decoded, int]]()
-        for decoded in itertools.chain(run, [None]):
-            if decoded is not None:
-                graph = graph or filter_graph(decoded.frame, ("bwdif", f"mode=send_field:parity={parity}:deint=all"))
-                decoded.frame.pts = decoded.number
-                waiting += [(decoded, 0), (decoded, 1)]
-            assert graph is not None
-            graph.push(decoded.frame if decoded else None)
-            with contextlib.suppress(BlockingIOError, EOFError):
-                while waiting:
-                    field = graph.pull()
-                    yield *waiting.popleft(), field
-
-
 class VideoSource:
-    """Frames are numbered from the first that is wanted. The two fields of an interlaced one are two frames."""
+    """Frames are numbered from the first that is wanted. They are the pictures that the stored frames hold."""
 
-    def __init__(self, path: str, pages: slice, fields: str) -> None:
+    def __init__(
+        self, path: str, pages: slice, fields: str, progress: Progress = no_progress, plan: FieldPlan | None = None
+    ) -> None:
+        """`plan` is that of an earlier source with the same arguments, and saves examining the fields again."""
         self._fields, self._changes_met = fields, Events()
         self._spans_read: list[tuple[int, int]] = []
         self.recording = recording = Recording(lambda: open_input(path))
@@ -66,12 +53,12 @@ class VideoSource:
         if not opening:
             raise InputError(NONE_DECODES)
         _, first, self._pixel_shape = opening[0]
-        is_interlaced = 2 * sum(each.frame.interlaced_frame for each in opening) > len(opening)
-        self.parts = 2 if fields in ("top", "bottom") or (fields == "auto" and is_interlaced) else 1
-        """How many frames are made of each."""
+        is_flagged = 2 * sum(each.frame.interlaced_frame for each in opening) > len(opening)
+        self.plan = plan or FieldPlan.of(recording, chosen, fields, is_flagged, progress)
+        self._shown = self.plan.shown_fields(chosen)
         self._orientation, self._size = orientation_of(first), (first.width, first.height)
         self._format = first.format.name
-        header = header_of(first, self._orientation, recording.description.crop, len(chosen) * self.parts)
+        header = header_of(first, self._orientation, recording.description.crop, len(self._shown))
         self._channels = 3 if header.channels == 4 and not recording.states_alpha else header.channels
         self.footage = Footage(
             header._replace(channels=self._channels),
@@ -79,7 +66,7 @@ class VideoSource:
             colour=colour_of(first),
             chroma=_chroma(first.format),
             pixel_shape=self._pixel_shape ** (-1 if swaps_axes(self._orientation) else 1),
-            rate=recording.times.rate * self.parts / chosen.step,
+            rate=recording.times.rate * self.plan.pictures_a_frame(chosen) / chosen.step,
             unkept=side_data_names(first),
         )
         ends_early = chosen[-1] + chosen.step < recording.times.total
@@ -90,27 +77,23 @@ class VideoSource:
 
     @property
     def time_base(self) -> Fraction:
-        return self.recording.times.time_base / self.parts
+        return self.recording.times.time_base / self.plan.divisions
 
     @property
     def events(self) -> Events:
         return merged([self._changes_met, *(self.recording.events(*span) for span in self._spans_read)])
 
+    @property
+    def findings(self) -> list[Finding]:
+        return list(self.plan.findings(self.chosen))
+
     def time_of(self, number: int) -> Fraction:
         """In seconds, on the recording's timeline."""
-        index, field = divmod(number, self.parts)
-        stored = self.chosen.start + index * self.chosen.step
-        start, end = map(self.recording.times.time_of, (stored, stored + 1))
-        return start + field * (end - start) / 2
-
-    def _in_fields(self, frames: Iterator[Decoded]) -> Iterator[tuple[Decoded, int, Any]]:
-        if self.parts == 1:
-            return ((decoded, 0, decoded.frame) for decoded in frames)
-        if self._fields != "auto":
-            return _fields(frames, "tff" if self._fields == "top" else "bff")
-        # Each frame's own flags say which field is first. A progressive frame among them is shown twice.
-        fields = _fields(frames, "auto")
-        return ((each, field, made if each.frame.interlaced_frame else each.frame) for each, field, made in fields)
+        if number >= len(self._shown):
+            return self.recording.times.time_of(self.chosen[-1] + self.chosen.step)
+        field = int(self._shown[number])
+        start, end = map(self.recording.times.time_of, (field // 2, field // 2 + 1))
+        return start + self.plan.place_of(field) * (end - start)
 
     def _changes(self, decoded: Decoded) -> Events:
         """How the frame differs from the first in ways that the result cannot follow."""
@@ -120,7 +103,9 @@ class VideoSource:
         changes = {
             SIZE: is_resized,
             PIXEL_SHAPE: is_reshaped and not is_resized,
-            INTERLACING: frame.interlaced_frame and self.parts == 1 and self._fields == "auto",
+            INTERLACING: frame.interlaced_frame
+            and self._fields == "auto"
+            and not self.plan.takes_apart(decoded.number),
         }
         return {kind: decoded.number for kind, has_changed in changes.items() if has_changed}
 
@@ -132,18 +117,16 @@ class VideoSource:
 
     def frames(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
         """Upright, and all of the first one's size and kind."""
-        recording, first = self.recording, self.chosen.start + start // self.parts * self.chosen.step
+        recording, fields = self.recording, self._shown[start:stop]
         convert = Converter(self._orientation, None, margins=recording.description.crop)
-        stop = min(stop, self.footage.header.pages)
-        self._spans_read.append((first, self.chosen[(stop - 1) // self.parts] + 1))
-        # A field is filled in from the frame before it too.
-        for decoded, field, frame in self._in_fields(recording.frames(max(first - self.parts + 1, 0))):
-            index, skipped = divmod(decoded.number - self.chosen.start, self.chosen.step)
-            if (number := index * self.parts + field) >= stop:
+        first, last = (fields[[0, -1]] // 2).tolist()
+        self._spans_read.append((first, last + 1))
+        for decoded, pictures in pictures_at(fields, recording, self.plan):
+            if decoded.number > last:
                 if decoded.number == recording.times.total and self.span[1] is None:
                     self._changes_met = merged([self._changes_met, {SURPLUS: decoded.number}])
                 break
-            if number >= start and not skipped:
+            for at, frame in pictures.items():
                 self._changes_met = merged([self._changes_met, self._changes(decoded)])
                 page = convert(self._like_the_first(frame))
-                yield number, np.array(page if page.ndim == 2 else page[..., : self._channels], order="C")
+                yield start + at, np.array(page if page.ndim == 2 else page[..., : self._channels], order="C")
