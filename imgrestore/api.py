@@ -21,6 +21,7 @@ from .core.errors import InputError, UsageError, require_choice, whole_numbers
 from .core.findings import FaintCounts, Finding
 from .core.parallel import Progress, made_within, no_progress, threads
 from .core.pixels import cast, has_alpha
+from .estimate.repairs import Repairs
 from .evaluate.changes import Comparison, changes
 from .evaluate.metrics import score
 from .formats.atomic import refuse_existing
@@ -29,7 +30,16 @@ from .formats.convert.counts import denoising_needs_floats, holds_faint_counts, 
 from .formats.convert.depth import DEPTHS
 from .formats.convert.gaps import with_gaps_as_nan, with_masks_as_alpha
 from .formats.inputs.bursts import read_burst, refuse_mixed_channels
-from .formats.inputs.images import frames_in, is_path, items_of, one_picture, read_and_warn, warn, z_stack
+from .formats.inputs.images import (
+    frames_and_lossiness,
+    frames_in,
+    is_path,
+    items_of,
+    one_picture,
+    read_and_warn,
+    warn,
+    z_stack,
+)
 from .formats.inputs.paths import frame_files
 from .formats.inputs.psfs import PsfLike, applied_psfs, asks_for_local, resolve_psfs
 from .formats.inputs.sensor_frames import SensorInput, read_sensor_frames
@@ -50,7 +60,8 @@ from .pipelines.result import Restored
 from .pipelines.sequence import RestoredFrame
 from .pipelines.wording import worded
 from .resample.rotation import Colour, Rotation
-from .solve.options import Options
+from .resample.sizing import Sizing
+from .solve.options import Options, scale_and_sizing
 
 PathLike = str | os.PathLike[str]
 Image = ArrayLike | PathLike
@@ -115,7 +126,10 @@ def _warn_of(findings: Iterable[Finding]) -> None:
 def superres(
     frames: Sequence[ArrayLike] | np.ndarray | PathLike | Sequence[PathLike],
     *,
-    scale: float,
+    scale: float | None = None,
+    size: tuple[int, int] | None = None,
+    width: int | None = None,
+    height: int | None = None,
     method: str = "auto",
     effort: str = "full",
     psf: Psfs = "auto",
@@ -144,11 +158,14 @@ def superres(
     """Fuse frames into one image `scale` times the size of the reference frame.
 
     Frames are arrays, or files as the command takes them. Files bring their tone curve and mosaic, so give raw so.
-    `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`.
+    `shifts` is (dx, dy) for each frame, or a shifts file whose rows are matched with `names`. In place of `scale`, give
+    `size` (width, height), `width` or `height`.
     """
+    scale, sizing = _scale_and_sizing(scale, size, width, height)
     options = Options(
         method=SUPERRES.method(method),
         scale=scale,
+        sizing=sizing,
         sensor=sensor,
         effort=effort,
         psfs=resolve_psfs(psf),
@@ -264,30 +281,52 @@ def restore(
 def superres_sequence(
     frames: Iterable[Image] | PathLike,
     *,
-    scale: float,
+    scale: float | None = None,
+    size: tuple[int, int] | None = None,
+    width: int | None = None,
+    height: int | None = None,
     effort: str = "full",
     noise: float | str = "auto",
     roi: tuple[int, int, int, int] | None = None,
+    moving: str = "auto",
+    fields: str = "auto",
     alpha: bool | None = None,
     jobs: int | None = None,
     device: str = "auto",
 ) -> Iterator[RestoredFrame]:
     """One result for each frame, `scale` (1 to 4) times its size: its `image`, its `noise`, and if it `starts_shot`.
 
-    Frames are read only a few ahead of the results, so there may be any number.
+    Frames are read only a few ahead of the results, so there may be any number. The size may be given as for
+    `superres`. `moving="remove"` takes out specks that last one frame. `fields` is for a video that is given by path.
     """
+    scale, sizing = _scale_and_sizing(scale, size, width, height)
     sequence.require_scale(scale)
-    options = Options(method=SUPERRES.method("auto"), scale=scale, effort=effort, noise=_noise(noise), roi=_roi(roi))
+    options = Options(
+        method=SUPERRES.method("auto"),
+        scale=scale,
+        sizing=sizing,
+        effort=effort,
+        noise=_noise(noise),
+        roi=_roi(roi),
+        moving=moving,
+        fields=fields,
+    )
     sequence.require_sequence(options)
-    results = _restored_frames(frames_in(frames), options, alpha)
+    results = _restored_frames(frames_and_lossiness(frames, fields), options, alpha)
     return made_within(lambda: on_device(device), made_within(lambda: threads(jobs), results))
 
 
-def _restored_frames(images: Iterator[np.ndarray], options: Options, alpha: bool | None) -> Iterator[RestoredFrame]:
+def _restored_frames(
+    frames: Iterator[tuple[np.ndarray, bool]], options: Options, alpha: bool | None
+) -> Iterator[RestoredFrame]:
     """If the first frame holds faint counts, all results are floats."""
-    if (first := next(images, None)) is not None:
-        form = sequence.Form(alpha, counts=denoising_needs_floats(Picture([first], has_alpha(first, alpha))))
-        yield from sequence.restore_sequence(itertools.chain([first], images), options, form)
+    for first, is_lossy in itertools.islice(frames, 1):
+        counts = denoising_needs_floats(Picture([first], has_alpha(first, alpha)))
+        images, form = (
+            itertools.chain([first], (image for image, _ in frames)),
+            sequence.Form(alpha, counts=counts, lossy=is_lossy),
+        )
+        yield from sequence.restore_sequence(images, options, form, Repairs())
 
 
 def restore_sequence(
@@ -296,19 +335,38 @@ def restore_sequence(
     effort: str = "full",
     noise: float | str = "auto",
     roi: tuple[int, int, int, int] | None = None,
+    moving: str = "auto",
+    fields: str = "auto",
     alpha: bool | None = None,
     jobs: int | None = None,
     device: str = "auto",
 ) -> Iterator[RestoredFrame]:
     """Each frame without its noise and compression, as `superres_sequence` gives it at scale 1."""
     return superres_sequence(
-        frames, scale=1, effort=effort, noise=noise, roi=roi, alpha=alpha, jobs=jobs, device=device
+        frames,
+        scale=1,
+        effort=effort,
+        noise=noise,
+        roi=roi,
+        moving=moving,
+        fields=fields,
+        alpha=alpha,
+        jobs=jobs,
+        device=device,
     )
 
 
 def _solver(pipeline: Pipeline, options: Options, linear_output: bool, **sensor_frames: SensorInput) -> Solver:
     pictures = {name: read_sensor_frames(name, given) for name, given in sensor_frames.items()}
     return Solver(pipeline, options, linear_output, sensor_pictures=pictures)
+
+
+def _scale_and_sizing(
+    scale: float | None, size: tuple[int, int] | None, width: int | None, height: int | None
+) -> tuple[float, Sizing | None]:
+    if size is not None:
+        whole_numbers("size", size, 2)
+    return scale_and_sizing(scale, size, width, height)
 
 
 def _roi(roi: tuple[int, int, int, int] | None) -> tuple[int, int, int, int] | None:

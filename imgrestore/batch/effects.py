@@ -2,19 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ..core.findings import Finding, UnusedOption
+from ..core.findings import UnusedOption
 from ..core.notes import facts_in
 from ..core.parallel import prefetched
 from ..core.provenance import digests_of
 from ..formats.convert.depth import at_depth, converted
-from ..formats.footage import Footage
+from ..formats.footage import Footage, Source
 from ..formats.limits import bytes_for_libraries
 from ..metadata.change import Change
 from ..resample import kernels
@@ -58,10 +58,17 @@ class Effect(Protocol):
         """One result for each frame, of a `deeper` type if one is given. What it finds goes into `details`."""
 
 
-def tell(details: Details, findings: Iterable[Finding]) -> None:
-    """Add their sentences and facts to a job's details."""
-    notes = [*details.get("notes", ()), *map(in_words, findings)]
-    details |= {"notes": list(map(str, notes)), "found": details.get("found", {}) | facts_in(notes)}
+def with_notes(details: Details, source: Source) -> Details:
+    """With the sentences and facts of what the source found, and of the `findings` that an effect has left."""
+    notes = [in_words(finding) for finding in (*source.findings, *details.get("findings", ()))]
+    others = {key: value for key, value in details.items() if key != "findings"}
+    return others | {"notes": list(map(str, notes)), "found": facts_in(notes)}
+
+
+def _pixel_shape_after(footage: Footage, change: Change) -> Fraction:
+    """Square pixels stay so, since a stretch is then meant. Others change so that the picture keeps its shape."""
+    across, down = change.factors
+    return footage.pixel_shape * (1 if footage.pixel_shape == 1 else Fraction(down / across))
 
 
 def _deepened(frame: np.ndarray, footage: Footage, dtype: np.dtype | None) -> np.ndarray:
@@ -83,9 +90,7 @@ class ZoomFrames:
         return Change(before, after, (after[1] / before[1], after[0] / before[0]))
 
     def pixel_shape(self, footage: Footage) -> Fraction:
-        """Square pixels stay so, since a stretch is then meant. Others change so that the picture keeps its shape."""
-        across, down = self.change(footage).factors
-        return footage.pixel_shape * (1 if footage.pixel_shape == 1 else Fraction(down / across))
+        return _pixel_shape_after(footage, self.change(footage))
 
     def working_bytes(self, footage: Footage) -> float:
         return 8 * footage.header.channels * math.prod(self.change(footage).after)
@@ -146,36 +151,42 @@ class FuseFrames:
 
     @property
     def settings(self) -> str:
-        options = self.options
-        return repr((options.method.spec, options.scale, options.effort, options.noise, options.roi, options.fields))
+        names = "scale", "sizing", "effort", "noise", "roi", "fields", "moving"
+        return repr((self.options.method.spec, *(getattr(self.options, name) for name in names)))
+
+    def _sized(self, footage: Footage) -> "Options":
+        from ..pipelines.sequence import LARGEST_SCALE
+
+        return self.options.sized(footage.header[:2], LARGEST_SCALE)
 
     def change(self, footage: Footage) -> Change:
-        x, y, cols, rows = self.options.roi or (0, 0, *footage.header[1::-1])
-        return Change(
-            footage.header[:2], self.options.camera.output_shape((rows, cols)), (self.options.scale,) * 2, (x, y)
-        )
+        shape, (x, y, *_) = footage.header[:2], self.options.roi or (0, 0)
+        return Change(shape, self._sized(footage).result_shape(shape), self.options.result_factors(shape), (x, y))
 
     def pixel_shape(self, footage: Footage) -> Fraction:
-        return footage.pixel_shape
+        return _pixel_shape_after(footage, self.change(footage))
 
     def working_bytes(self, footage: Footage) -> float:
-        per_pixel = _FUSED_BYTES + _FUSING_BYTES / self.options.scale**2
-        return math.prod(self.change(footage).after) * per_pixel + bytes_for_libraries()
+        options = self._sized(footage)
+        pixels = math.prod(span.stop - span.start for span in options.area_of(footage.header[:2]))
+        return pixels * (_FUSED_BYTES * options.scale**2 + _FUSING_BYTES) + bytes_for_libraries()
 
     def unused_options(self, footage: Footage) -> list[UnusedOption]:
         """None, since a sequence refuses what it would have to ignore."""
         return []
 
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
+        from ..estimate.repairs import Repairs
         from ..pipelines.sequence import Form, restore_sequence
 
-        options, total = self.options, 0.0
+        options, total = self._sized(footage), 0.0
         details |= {"method": options.method.spec, "effort": options.effort, "scale": options.scale, "shots": 0}
         if (first := next(frames, None)) is None:
             return
-        form = Form(footage.alpha, footage.developed, self.counts, unrounded=bool(deeper))
-        results = restore_sequence(itertools.chain([first], frames), options, form)
+        form = Form(footage.alpha, footage.developed, self.counts, bool(deeper), footage.lossy)
+        results = restore_sequence(itertools.chain([first], frames), options, form, repairs := Repairs())
         for count, result in enumerate(results, 1):
             total += result.noise
             details |= {"noise": total / count, "shots": details["shots"] + result.starts_shot}
+            details["findings"] = list(repairs.findings())
             yield at_depth([result.image], [first], footage.alpha, deeper)[0] if deeper else result.image

@@ -126,8 +126,7 @@ class RestoreFiles:
         return [*(self._side_file(place, job, extension) for place, extension in sides if place), job.target]
 
     def _need(self, header: Header, files: int) -> Need:
-        cols, rows = self.options.roi[2:] if self.options.roi else (header.cols, header.rows)
-        rows, cols = round(rows * self.options.scale), round(cols * self.options.scale)
+        rows, cols = self.options.sized(header[:2]).result_shape(header[:2])
         flow = 8 * header.rows * header.cols * header.pages * files if self.options.motion == "flow" else 0
         working = (
             header.bytes * (files - 1)
@@ -184,7 +183,8 @@ class RestoreFiles:
         from ..evaluate.findings import findings_page
 
         title, recorded = display_name(files.job.label), solver.as_recorded(frames, result.reference)
-        page = partial(findings_page, title, result, recorded, inspections[0], self.options, [*files.warnings])
+        options = self.options.sized(frames[0].pages[0].shape)
+        page = partial(findings_page, title, result, recorded, inspections[0], options, [*files.warnings])
         return result, picture, partial(page, picture.alpha, encoded)
 
     def _restore_each(self, stack: Picture, names: list[str], files: Files, progress: Progress) -> _Solved:
@@ -225,15 +225,16 @@ class RestoreFiles:
             result, picture, report = self._solve(unread or frames_of(pictures), names, files, progress)
         picture = files.from_unrounded(picture, [page for each in pictures for page in each.pages])
         x, y, *_ = self.options.roi or (0, 0)
-        inset = 0.5 - 0.5 / self.options.scale if self.options.sensor == "point" else 0
-        pairs, factors = zip(pictures[0].pages, picture.pages, strict=False), (self.options.scale,) * 2
+        options = self.options.sized(shape := pictures[0].pages[0].shape)
+        inset = 0.5 - 0.5 / options.scale if options.sensor == "point" else 0
+        pairs, factors = zip(pictures[0].pages, picture.pages, strict=False), options.result_factors(shape)
         changes = [Change(source.shape, page.shape, factors, (x + inset, y + inset)) for source, page in pairs]
         picture.metadata = followed(picture.metadata, changes)
         progress("writing", 1)
         picture = files.with_light_kept(picture)
         self._save_findings(result, files)
         if self.pipeline.fuses:
-            picture.metadata = replace(picture.metadata, fusion=_fusion(result, self.options))
+            picture.metadata = replace(picture.metadata, fusion=_fusion(result, options))
 
         def write_report() -> None:
             if self.report and report and files.provenance:
@@ -241,7 +242,7 @@ class RestoreFiles:
                 write_text(self._side_file(self.report, files.job, ".html"), report(files.provenance))
 
         files.write(picture, before_naming=write_report)
-        return size_of(picture) | _findings(result, self.options, fused=self.pipeline.fuses)
+        return size_of(picture) | _findings(result, options, fused=self.pipeline.fuses)
 
     def _save_findings(self, result: Restored, files: Files) -> None:
         frames = result.frames

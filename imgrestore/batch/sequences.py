@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.errors import InputError, UsageError
+from ..core.errors import InputError
 from ..core.parallel import Progress
 from ..core.pixels import describe
 from ..formats.atomic import protecting, refuse_existing
 from ..formats.catalogue import stem_and_result_extension
 from ..formats.convert.depth import has_own_range
 from ..formats.convert.developing import in_colour
-from ..formats.footage import NONE_DECODES, Source, StillSource, milliseconds, shape_warning
+from ..formats.footage import NONE_DECODES, Source, StillSource, milliseconds, require_whole_frames, shape_warning
 from ..formats.inputs.bursts import refuse_mixed_channels
 from ..formats.paging import PagedFile
 from ..formats.picture import ALL_PAGES, Header, Picture, chosen_pages
@@ -27,7 +27,7 @@ from ..metadata.change import Change
 from ..metadata.geometry import as_one_image
 from ..metadata.pieces import followed
 from ..metadata.record import Metadata
-from .effects import Effect, tell
+from .effects import Effect, with_notes
 from .jobs import Job
 from .sequence_values import keeping_light, shared_span
 from .work import Details, Files, Need
@@ -74,8 +74,7 @@ class Opened(contextlib.ExitStack):
             metadata = Metadata(colour=video.footage.colour, unkept=video.footage.unkept)
             self.first = Picture([], video.footage.alpha, metadata, format="tiff")
             return video
-        if fields not in ("auto", "none"):
-            raise UsageError("in a sequence, only a video's fields can be taken apart")
+        require_whole_frames(fields)
         if len(files.job.sources) > 1:
             self.first = self._still(0)
             return StillSource(self.first, len(self._paths), self._frames)
@@ -211,8 +210,7 @@ class SequenceFiles:
             write = self._write_frames if files.job.is_folder else self._write_pages
             written = write(files, opened, Pace(progress, count).following(results), change)
         files.warnings += [*warnings_of(opened.source.events), *shape_warning(self.effect.pixel_shape(footage))]
-        tell(details, opened.source.findings)
-        return {"width": cols, "height": rows, "pages": written} | details
+        return {"width": cols, "height": rows, "pages": written} | with_notes(details, opened.source)
 
     def _settled(self, files: Files, opened: Opened) -> Effect:
         """Gives all the results one type and, where each has a file of its own, one scale."""

@@ -27,6 +27,8 @@ from ..pipelines.recording import Metering, Recording
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import Inspect, Restored
 from ..pipelines.wording import worded
+from ..resample import kernels
+from ..resample.resize import resize
 from ..solve.options import Options, SensorFrames
 
 
@@ -202,7 +204,8 @@ class Solver:
             frames = [replace(unread[0], pages=[unread[0].pages[0].copy()])]
         orientations = _match_on_sensor(frames, names[: len(frames)], self.options.reference)
         first, window = frames[0], frames[0].window
-        options = replace(self.options, bayer=_pattern(frames, names[: len(frames)], self.options.bayer))
+        options = self.options.sized(first.pages[0].shape)
+        options = replace(options, bayer=_pattern(frames, names[: len(frames)], options.bayer))
         options = replace(options, sensor_frames=self._sensor_frames(first), linear_output=self.linear_output)
         if options.fields == "auto" and first.metadata.field_order and len(frames) > 1 and not motions:
             options = replace(options, fields=first.metadata.field_order)
@@ -224,6 +227,8 @@ class Solver:
         recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts, first.lossy)
         recording = recording._replace(metering=metering)
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
+        if options.sizing and (shape := options.result_shape(images[0].shape)) != result.image.shape[:2]:
+            result = result._replace(image=resize(result.image, shape, kernels.lanczos(3), alpha=first.alpha))
         picture = self._developed(result.image, frames[result.reference], first.metadata)
         own = unread[result.reference].metadata.sensor_orientation if unread else orientations[result.reference]
         picture = developing.turned_to(picture, own)

@@ -13,7 +13,7 @@ from ..formats.inputs.fingerprints import Fingerprint
 from ..formats.video.fields import FieldPlan
 from ..formats.video.source import VideoSource
 from ..pipelines.wording import worded
-from .effects import Effect, tell
+from .effects import Effect, with_notes
 from .jobs import Job
 from .memory import MemoryBudget
 from .segments import owning
@@ -78,7 +78,6 @@ class VideoFiles:
             plan.join(receipts)
         files.written += Path(target).stat().st_size
         files.warnings += [*map(worded, self.effect.unused_options(plan.source.footage)), *plan.encoding_warnings()]
-        tell(details, plan.source.findings)
         (rows, cols), count = plan.encoding.shape, sum(receipt.frames for receipt in receipts)
         return {
             "width": cols,
@@ -86,7 +85,7 @@ class VideoFiles:
             "pages": count,
             "codec": plan.encoding.codec,
             "resumed": earlier,
-        } | details
+        } | with_notes(details, plan.source)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What `restore` and `superres` share: their options, and the way from those to a batch."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 from typer import Option
@@ -15,6 +16,7 @@ from ..formats.inputs.sensor_frames import read_sensor_frames
 from ..formats.inputs.volume_psfs import resolve_volume_psfs
 from ..model import widefield
 from ..pipelines.registry import Pipeline
+from ..resample.sizing import Sizing
 from ..solve.options import Options, SensorFrames
 from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
 from .running import destination, run_batch, writes_video
@@ -72,7 +74,11 @@ class Fusing(NamedTuple):
     ] = "0"
     keep: Annotated[str | None, Option(metavar="N|N%", help="Fuse only so many frames: the sharpest.")] = None
     moving: Annotated[
-        str, Option(metavar="auto|keep|remove", help="What only the reference shows; auto removes it from a sky.")
+        str,
+        Option(
+            metavar="auto|keep|remove",
+            help="What only the reference shows; auto removes it from a sky. In a sequence, remove takes out specks.",
+        ),
     ] = "auto"
     fields: Annotated[
         str, Option(metavar="auto|none|top|bottom", help="Whether the frames are interlaced, and which field is first.")
@@ -157,9 +163,16 @@ def _solve_sequences(options: Options, inputs: list[str], solving: Solving, fusi
 
 
 def solve(
-    pipeline: Pipeline, inputs: list[str], scale: float, sensor: str, solving: Solving, fusing: Fusing, batch: Batch
+    pipeline: Pipeline,
+    inputs: list[str],
+    scale: float,
+    sensor: str,
+    solving: Solving,
+    fusing: Fusing,
+    batch: Batch,
+    sizing: Sizing | None = None,
 ) -> int:
-    options = _options(pipeline, scale, sensor, solving, fusing)
+    options = replace(_options(pipeline, scale, sensor, solving, fusing), sizing=sizing)
     if is_sequence(solving, batch):
         return _solve_sequences(options, inputs, solving, fusing, batch)
     sensor_paths = {name: path for name in SensorFrames._fields if (path := getattr(solving, name))}

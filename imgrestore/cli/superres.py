@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..pipelines.registry import SUPERRES
-from .options import Batch, Device, Sensor
+from ..solve.options import scale_and_sizing
+from .options import Batch, Device, Sensor, numbers
 from .running import networks_on
 from .solving import Fusing, Solving, solve
 
@@ -15,7 +16,12 @@ def superres(
         list[str], Argument(metavar="FRAMES...", help="Files, a folder, a pattern, a multi-page file or a video.")
     ],
     *,
-    scale: Annotated[float, Option(metavar="S", help="From 1 to 8, or to 4 for a sequence; fractions too.")],
+    scale: Annotated[
+        float | None, Option(metavar="S", help="From 1 to 8, or to 4 for a sequence; fractions too.")
+    ] = None,
+    size: Annotated[str | None, Option(metavar="WxH", help="The exact size, in place of a scale.")] = None,
+    width: Annotated[int | None, Option(metavar="W", help="The width; the shape is kept.")] = None,
+    height: Annotated[int | None, Option(metavar="H", help="The height; the shape is kept.")] = None,
     solving: Solving,
     sensor: Sensor = "box",
     fusing: Fusing,
@@ -29,7 +35,9 @@ def superres(
     Examples:
         imgrestore superres burst/ -o sharp.png --scale 2
         imgrestore superres clip.mp4 -o plate.png --scale 4 --range 120:160 --roi 610,402,90,40
-        imgrestore superres tape.mp4 -o tape-2x.mp4 --scale 2
+        imgrestore superres tape.mp4 -o tape-hd.mp4 --height 1080
     """
+    sides = None if size is None else numbers("size", size, "WIDTHxHEIGHT", (2,), whole=True)
+    scale, sizing = scale_and_sizing(scale, (int(sides[0]), int(sides[1])) if sides else None, width, height)
     with networks_on(device, batch):
-        return solve(SUPERRES, frames, scale, sensor, solving, fusing, batch)
+        return solve(SUPERRES, frames, scale, sensor, solving, fusing, batch, sizing)

@@ -163,6 +163,20 @@ class Telecine(Finding):
 
 
 @dataclass(frozen=True)
+class RowJitter(Finding):
+    """The rows of a sequence's frames began early or late, by this deviation in pixels, and were aligned."""
+
+    deviation: float
+
+
+@dataclass(frozen=True)
+class SpecksRemoved(Finding):
+    """So many marks that lasted one frame were taken out of a sequence."""
+
+    count: int
+
+
+@dataclass(frozen=True)
 class Defects(Finding):
     """Hot pixels and the like were hidden."""
 

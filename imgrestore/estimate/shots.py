@@ -12,7 +12,7 @@ from ..model.burst import Frame
 from ..model.link import Link
 from ..model.noise import FrameNoise
 from .motion.links import link_between
-from .noise.frames import frame_noise, within_differences
+from .noise.frames import frame_noise, grain_between, with_grain, within_differences
 from .screening import Screened
 
 _FLASH, _RETURNED = 0.35, 0.4
@@ -33,6 +33,8 @@ class Shown(NamedTuple):
     source: Screened
     extent: float
     """The range of the working values of this frame and of those before it."""
+    repeats: int = 0
+    """How many of the following frames are the same."""
 
 
 class Step(NamedTuple):
@@ -61,18 +63,17 @@ def _is_flash(before: Shown, shown: Shown, after: Shown) -> bool:
     return bool(rise > _FLASH * first.std() and abs(first.mean() - last.mean()) < _RETURNED * rise)
 
 
-def _without_repeats(frames: Iterable[Shown]) -> Iterator[tuple[Shown, int]]:
-    """Each frame, and how often it is repeated."""
-    held, repeats = None, 0
+def without_repeats(frames: Iterable[Shown]) -> Iterator[Shown]:
+    held = None
     for shown in frames:
-        if held and repeats < _MOST_ASIDE and shown.source.equals(held.source):
-            repeats += 1
+        if held and held.repeats < _MOST_ASIDE and shown.source.equals(held.source):
+            held = held._replace(repeats=held.repeats + 1)
             continue
         if held:
-            yield held, repeats
-        held, repeats = shown, 0
+            yield held
+        held = shown
     if held:
-        yield held, repeats
+        yield held
 
 
 def _differ(first: float, second: float) -> bool:
@@ -84,36 +85,49 @@ def _bounded(step: Step, following: Link | None) -> Step:
     return step._replace(noises=tuple(within_differences(each, links, colours) for each in step.noises))
 
 
+def _groups(frame: Frame) -> list[np.ndarray]:
+    planes = frame.planes()
+    return [planes[group] for group in colour_groups(len(planes))]
+
+
+def _noises(frame: Frame, told: float | None) -> tuple[FrameNoise, ...]:
+    if told is None:
+        return tuple(frame_noise(each, frame.known) for each in _groups(frame))
+    return tuple(FrameNoise(told, told * (len(each) == 3)) for each in _groups(frame))
+
+
+def _followed(last: Step, frame: Frame, link: Link, has_changed: bool) -> tuple[Step, tuple[FrameNoise, ...]]:
+    """The last step, and this frame's noise after a new reading. A shot's first frame learns its grain only now."""
+    grains = [grain_between(*pair, link) for pair in zip(_groups(frame), _groups(last.shown.frame), strict=True)]
+    if last.link is None:
+        last = last._replace(noises=tuple(map(with_grain, last.noises, grains)))
+    return last, tuple(
+        new if has_changed and _differ(old.luma, new.luma) else old.mixed(new, _NEW_READING)
+        for old, new in zip(last.noises, map(with_grain, _noises(frame, None), grains), strict=True)
+    )
+
+
 def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Iterator[Step]:
-    """`told` is the noise's deviation in working values."""
+    """The frames are `without_repeats`. `told` is the noise's deviation in working values."""
     last: Step | None = None
     last_grey, age, difference = np.empty(0), 0, 0.0
-    for (shown, repeats), following in itertools.pairwise(itertools.chain(_without_repeats(frames), [None])):  # type: ignore[misc]
-        grey, link = shown.frame.grey(), None
+    for shown, following in itertools.pairwise(itertools.chain(frames, [None])):
+        assert shown
+        grey, link, repeats = shown.frame.grey(), None, (None,) * shown.repeats
         if last:
             link, is_same_scene = link_between(grey, last_grey, shown.frame.known, quick=quick)
-            if following and not _has_gaps(shown) and _is_flash(last.shown, shown, following[0]):
-                last = last._replace(asides=(*last.asides, Step(shown, link, last.noises), *[None] * repeats))
+            if following and not _has_gaps(shown) and _is_flash(last.shown, shown, following):
+                last = last._replace(asides=(*last.asides, Step(shown, link, last.noises), *repeats))
                 continue
             link = link if is_same_scene else None
+        noises = last.noises if last and link else _noises(shown.frame, told)
+        if last and link and told is None:
+            has_changed = _differ(link.deviation, difference)
+            if has_changed or age >= _READ_EVERY or last.link is None:
+                (last, noises), age, difference = _followed(last, shown.frame, link, has_changed), 0, link.deviation
+        if last:
             yield last if told is not None else _bounded(last, link)
-        noises = last.noises if last and link else ()
-        has_changed = link and _differ(link.deviation, difference)
-        if not noises or (told is None and (age >= _READ_EVERY or has_changed)):
-            read = _noises(shown.frame, told)
-            noises = tuple(
-                new if has_changed and _differ(old.luma, new.luma) else old.mixed(new, _NEW_READING)
-                for old, new in zip(noises or read, read, strict=True)
-            )
-            age, difference = 0, link.deviation if link else 0.0
-        last, last_grey, age = Step(shown, link, noises, (None,) * repeats), grey, age + 1
+        last, last_grey, age = Step(shown, link, noises, repeats), grey, age + 1
+        difference *= link is not None
     if last:
         yield last if told is not None else _bounded(last, None)
-
-
-def _noises(frame: Frame, told: float | None) -> list[FrameNoise]:
-    planes = frame.planes()
-    groups = [planes[group] for group in colour_groups(len(planes))]
-    if told is None:
-        return [frame_noise(each, frame.known) for each in groups]
-    return [FrameNoise(told, told * (len(each) == 3)) for each in groups]

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..core.errors import UsageError
 from ..core.finding_kinds import Finding
 from ..core.pixels import with_channels
 from ..metadata.colour import SRGB, Colour
@@ -22,6 +23,7 @@ SAME_SHAPE_WITHIN = 0.01
 """Pixels whose shapes differ by less than this share look alike."""
 _NO_DELAY = 100
 """Milliseconds, for which browsers show a frame that asks for none."""
+_LOSSY_FORMATS = ("jpeg", "webp", "avif", "heif", "gif")
 NONE_DECODES = "none of the wanted frames can be decoded"
 
 
@@ -40,6 +42,17 @@ def shape_warning(pixel_shape: Fraction) -> list[str]:
     return [] if is_square else [f"its pixels are {float(pixel_shape):.3g} times as wide as high, and were left so"]
 
 
+def is_lossy(picture: Picture) -> bool:
+    """Whether its file's codec may have changed it."""
+    return picture.compression is not None or picture.format in _LOSSY_FORMATS
+
+
+def require_whole_frames(fields: str) -> None:
+    """For the frames of a sequence that come from no video."""
+    if fields not in ("auto", "none"):
+        raise UsageError("in a sequence, only a video's fields can be taken apart")
+
+
 class Footage(NamedTuple):
     header: Header
     alpha: bool
@@ -54,6 +67,8 @@ class Footage(NamedTuple):
     """Names of what a video made from it will lack."""
     developed: bool = True
     """Whether the source says that its values are a picture's colours, as a video does."""
+    lossy: bool = False
+    """Whether its codec may have changed them."""
 
 
 class Source(Protocol):
@@ -95,6 +110,7 @@ class StillSource:
             rate=Fraction(1000, int(np.median(np.diff(self._times)))),
             unkept=(*not_among(metadata, ("colour", "resolutions")), *metadata.unkept),
             developed=is_developed(first) or first.compression is not None,
+            lossy=is_lossy(first),
         )
 
     def time_of(self, number: int) -> Fraction:

@@ -1,6 +1,5 @@
 """The options of `zoom`, and the choice between an interpolator and the pipeline in `zoom.py`."""
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -16,6 +15,7 @@ from ..resample import kernels
 from ..resample.grid import GRIDS
 from ..resample.registry import INTERPOLATORS
 from ..resample.resize import resize
+from ..resample.sizing import Sizing
 
 
 class Reconstruction(NamedTuple):
@@ -51,26 +51,15 @@ ZOOM_METHODS = (
 
 
 @dataclass(frozen=True)
-class Zoom:
-    """The options of `zoom`, checked. `scale` and `size` are (across, down)."""
+class Zoom(Sizing):
+    """The options of `zoom`, checked."""
 
-    scale: tuple[float, float] | None = None
-    size: tuple[int, int] | None = None
-    width: int | None = None
-    height: int | None = None
     method: str = "lanczos3"
     grid: str = "centres"
     linear: bool = False
 
     def __post_init__(self) -> None:
-        given = {
-            name: value for name in ("scale", "size", "width", "height") if (value := getattr(self, name)) is not None
-        }
-        if len(given) != 1:
-            raise UsageError("give exactly one of --scale, --size, --width and --height")
-        ((name, value),) = given.items()
-        if not all(0 < number < 2**31 and (name == "scale" or number % 1 == 0) for number in np.ravel(value)):
-            raise UsageError(f"{name} must be a positive {'number' if name == 'scale' else 'whole number'}")
+        super().__post_init__()
         require_choice("grid", self.grid, GRIDS)
         method = self.interpolator
         if not isinstance(method, kernels.Kernel | OwnModel) and self.scale and min(self.scale) < 1:
@@ -111,13 +100,6 @@ class Zoom:
         method, shrinks = self.interpolator, np.less(self.shape_for(shape), shape[:2]).any()
         copies = isinstance(method, kernels.Kernel) and method.stepped and not (shrinks and method.antialias)
         return [UnusedOption("linear", f"with method {self.method}")] * bool(self.linear and copies)
-
-    def shape_for(self, shape: tuple[int, ...]) -> tuple[int, int]:
-        """(rows, columns) of the result."""
-        if self.size:
-            return int(self.size[1]), int(self.size[0])
-        across, down = self.scale or [self.width / shape[1] if self.width else (self.height or 0) / shape[0]] * 2
-        return max(1, math.floor(shape[0] * down + 0.5)), max(1, math.floor(shape[1] * across + 0.5))
 
     def apply(
         self,

@@ -17,8 +17,9 @@ from ..core.errors import UsageError
 from ..core.parallel import beside
 from ..core.pixels import band_of, finite_range, has_alpha, joined, with_channels, without_alpha
 from ..estimate.bands import are_unrelated_bands
+from ..estimate.repairs import Repairs, without_bands, without_jitter, without_specks
 from ..estimate.screening import screened, without_hatching
-from ..estimate.shots import Shown, Step, steps_of
+from ..estimate.shots import Shown, Step, steps_of, without_repeats
 from ..learned.planes import colour_groups, luma_and_chroma
 from ..model.burst import Burst, Frame, Levels
 from ..model.camera import Camera, Window
@@ -29,6 +30,7 @@ from ..model.noise_map import per_colour
 from ..resample import kernels
 from ..resample.resize import resize
 from ..solve.clipping import undo_clipping
+from ..solve.discrepancy import held_to_frame
 from ..solve.history import History
 from ..solve.options import Options
 from ..solve.recurrence import Exposure, Fuser, fused
@@ -44,7 +46,9 @@ _GREATEST_RATIO = 1e4
 """Between the ranges of two frames that share their working values."""
 _BRIGHTEST = 30
 """As a multiple of a frame's range. The networks' errors grow with a highlight, and at 1000 they spoil the frame."""
-_TAKEN = ("method", "scale", "effort", "noise", "roi", "fields", "psfs")
+_CODEC_ERROR = 3 / 255
+"""As a share of what the file can hold: the deviation by which the networks may correct a frame for its codec."""
+_TAKEN = ("method", "scale", "sizing", "effort", "noise", "roi", "fields", "moving", "psfs")
 
 
 class RestoredFrame(NamedTuple):
@@ -71,6 +75,8 @@ class Form(NamedTuple):
     """Whether they count a few photons. Zero is then no clipped value, and the results are floats."""
     unrounded: bool = False
     """Whether the results are floats in any case."""
+    lossy: bool = False
+    """Whether a codec has changed them."""
 
 
 def require_scale(scale: float) -> None:
@@ -147,7 +153,8 @@ def _warmed_up(fuser: Fuser, window: Sequence[Step]) -> tuple[Sequence[History],
 
 
 def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
-    levels, scene = step.shown.frame.levels, scene.copy()
+    """In place."""
+    levels = step.shown.frame.levels
     for group, noise in zip(colour_groups(len(scene)), step.noises, strict=True):
         deviation = float(per_colour(noise.luma, noise.chroma, len(scene[group])))  # type: ignore[arg-type]
         for limit, sign in ((levels.working(levels.limits[0]), 1), (levels.working(levels.white), -1)):
@@ -157,9 +164,9 @@ def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
 
 
 def _result(
-    fuser: Fuser, scale: float, form: Form, extent: float, step: Step, scenes: list[np.ndarray]
+    fuser: Fuser, options: Options, form: Form, extent: float, step: Step, scenes: list[np.ndarray]
 ) -> RestoredFrame:
-    frame, source, _ = step.shown
+    frame, source = step.shown.frame, step.shown.source
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
     burst, window = Burst((frame,), Camera(fuser.scale), Noise()), Window(0, 0, *scene.shape[1:])
     if form.counts:
@@ -168,16 +175,25 @@ def _result(
         scene = _unclipped(scene, step)
     dtype = np.dtype(np.float32) if form.unrounded or form.counts else source.image.dtype
     result = as_image(burst, scene, window, [source.image], dtype, extent)
-    if (shape := Camera(scale).output_shape(frame.shape)) != result.shape[:2]:
+    if (shape := options.result_shape(frame.shape)) != result.shape[:2]:
         result = resize(result, shape, kernels.lanczos(3), alpha=form.alpha)
     source.put_back(result)
     noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in step.noises])  # type: ignore[arg-type]
     return RestoredFrame(result, float(noise) * frame.levels.unit, step.link is None)
 
 
-def _restored(images: Iterable[np.ndarray], options: Options, form: Form) -> Iterator[RestoredFrame]:
+def _repaired(frames: Iterable[Shown], options: Options, form: Form, repairs: Repairs) -> Iterator[Shown]:
+    """Without repeats. Lone photons would pass for any of the faults, and a picture's bands count as noise."""
+    frames = without_repeats(frames)
+    if not form.counts:
+        frames = without_jitter(frames, repairs)
+        frames = frames if options.noise == 0 else without_bands(frames, repairs)
+    return without_specks(frames, repairs, quick=options.effort == "fast") if options.moving == "remove" else frames
+
+
+def _restored(images: Iterable[np.ndarray], options: Options, form: Form, repairs: Repairs) -> Iterator[RestoredFrame]:
     for levels, shown in itertools.groupby(_shown(images, options, form.alpha), lambda each: each.frame.levels):
-        yield from _with_shared_levels(shown, levels, options, form)
+        yield from _with_shared_levels(_repaired(shown, options, form, repairs), levels, options, form)
 
 
 def _with_shared_levels(
@@ -185,15 +201,22 @@ def _with_shared_levels(
 ) -> Iterator[RestoredFrame]:
     quick, told = options.effort == "fast", options.noise and levels.deviation(options.noise)
     fuser, histories = Fuser.for_scale(options.scale, quick=quick), list[History]()
-    result_of = partial(_result, fuser, options.scale, form)
+    codec_error = form.lossy * _CODEC_ERROR * min((levels.limits[1] - levels.limits[0]) / levels.unit, 255)
+    result_of = partial(_result, fuser, options, form)
     steps, window = steps_of(shown, told, quick=quick), deque[Step]()
 
     def read_until(count: int) -> None:
         """Estimates motion, cuts and noise. Only the caller's thread may read the caller's frames."""
         window.extend(itertools.islice(steps, max(count - len(window), 0)))
 
-    def solve(extent: float, step: Step, *evidence: Any) -> tuple[RestoredFrame, list[History]]:
-        scenes, histories = _advance(fuser, *evidence)
+    def solve(
+        extent: float, step: Step, frames: Sequence[Exposure], *evidence: Any
+    ) -> tuple[RestoredFrame, list[History]]:
+        scenes, histories = _advance(fuser, frames, *evidence)
+        scenes = [
+            held_to_frame(scene, history.pictures, frame, codec_error)
+            for scene, history, frame in zip(scenes, histories, frames, strict=True)
+        ]
         return result_of(extent, step, scenes), histories
 
     read_until(2)
@@ -226,21 +249,27 @@ def _alike(first: np.ndarray, others: Iterable[np.ndarray]) -> Iterator[np.ndarr
         yield image
 
 
-def restore_sequence(images: Iterable[np.ndarray], options: Options, form: Form) -> Iterator[RestoredFrame]:
-    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units."""
+def restore_sequence(
+    images: Iterable[np.ndarray], options: Options, form: Form, repairs: Repairs
+) -> Iterator[RestoredFrame]:
+    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units.
+
+    The faults that are taken out of the frames are added to `repairs`.
+    """
     require_sequence(options)
     images = iter(images)
     if (first := next(images, None)) is None:
         return
+    options = options.sized(first.shape, LARGEST_SCALE)
     images, colours = _alike(first, images), without_alpha(first, form.alpha)
     if form.developed or not are_unrelated_bands(colours):
-        yield from _restored(images, options, form)
+        yield from _restored(images, options, form, repairs)
         return
     count = colours.shape[2]
     split = ({index: band_of(image, index, form.alpha) for index in range(count)} for image in images)
     # `tee` keeps dozens of past items alive, so each band is taken out of its item.
     streams = (map(methodcaller("pop", index), items) for index, items in enumerate(itertools.tee(split, count)))
-    runs = (_restored(stream, options, form) for stream in streams)
+    runs = (_restored(stream, options, form, repairs) for stream in streams)
     for results in zip(*runs, strict=True):
         bands, noises, starts = zip(*results, strict=True)
         yield RestoredFrame(joined(bands), float(np.mean(noises)), all(starts))

@@ -86,6 +86,10 @@ def _note(finding: findings.Finding) -> Note:
         case findings.Telecine(cadence, frames):
             sentence = f"{cadence} telecine was undone in {counted(frames, 'frame')}"
             return Note(f"{sentence}; the film's own frames were restored", telecine=cadence, telecine_frames=frames)
+        case findings.RowJitter(deviation):
+            return Note(f"rows that jittered by {deviation:.2g} pixels were aligned", jitter=deviation)
+        case findings.SpecksRemoved(count):
+            return Note(f"{counted(count, 'speck')} that lasted one frame, removed", specks=count)
         case findings.Defects(count):
             return Note(f"{counted(count, 'defect')} of the sensor, such as hot pixels, removed", defects=count)
         case findings.Overlay(share):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..model.motion import Motion
 from ..model.psf import Psf
 from ..model.tone import TRANSFERS
 from ..model.widefield import Voxel, Widefield
+from ..resample.sizing import Sizing
 
 EFFORTS = ("fast", "full")
 MOVING = ("auto", "keep", "remove")
@@ -49,6 +50,15 @@ def kept_count(keep: int | str, count: int) -> int:
     raise UsageError(f"keep must be a number of frames, or a share such as 20%, not {keep!r}")
 
 
+def scale_and_sizing(
+    scale: float | None, size: tuple[int, int] | None, width: int | None, height: int | None
+) -> tuple[float, Sizing | None]:
+    """For `Options`, from the one of these that is given."""
+    if scale is not None and size is width is height is None:
+        return scale, None
+    return 1, Sizing(None if scale is None else (scale, scale), size, width, height)
+
+
 _NO_SENSOR_FRAMES = SensorFrames()
 
 
@@ -58,6 +68,8 @@ class Options:
 
     method: Method
     scale: float = 1.0
+    sizing: Sizing | None = None
+    """A size that is wanted in place of a scale. `sized` finds the scale once the frames' size is known."""
     effort: str = "full"
     psfs: tuple[Psf, ...] | None = None
     """One, or one a frame."""
@@ -165,6 +177,29 @@ class Options:
     def may_replace_reference(self) -> bool:
         """Whether nothing that the user gave relies on which frame it is."""
         return self.reference == 0 and self.roi is None and self.motions is None
+
+    def _region_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return self.roi[:1:-1] if self.roi else shape[:2]
+
+    def sized(self, shape: tuple[int, ...], largest: float = LARGEST_SCALE) -> "Options":
+        """With the scale that gives frames of this shape at least the wanted size."""
+        if self.sizing is None:
+            return self
+        rows, cols = region = self._region_shape(shape)
+        if not 1 <= (scale := max(self.sizing.factors_for(region))) <= largest:
+            remedy = "zoom shrinks" if scale < 1 else "zoom can enlarge the result further"
+            raise InputError(f"that size is {scale:.3g} times its {cols}x{rows}, not from 1 to {largest:g}; {remedy}")
+        return replace(self, scale=scale)
+
+    def result_shape(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        """(rows, columns), for frames of this shape."""
+        region = self._region_shape(shape)
+        return self.sizing.shape_for(region) if self.sizing else self.camera.output_shape(region)
+
+    def result_factors(self, shape: tuple[int, ...]) -> tuple[float, float]:
+        """By how much frames of this shape are enlarged, across and down."""
+        (rows, cols), region = self.result_shape(shape), self._region_shape(shape)
+        return (cols / region[1], rows / region[0]) if self.sizing else (self.scale, self.scale)
 
     def area_in(self, frame: Frame) -> Area:
         """The part of the reference that is wanted."""

@@ -64,7 +64,7 @@ class Exposure(NamedTuple):
         return self._replace(planes=np.ascontiguousarray(self.planes[:, *area]))
 
 
-def _growth(frame: Exposure) -> np.ndarray:
+def growth_of(frame: Exposure) -> np.ndarray:
     """The noise's variance at each pixel, as a multiple of the frame's."""
     if frame.noise.growth is None:
         return np.ones((1, 1), np.float32)
@@ -72,7 +72,7 @@ def _growth(frame: Exposure) -> np.ndarray:
 
 
 def _noise_maps(frame: Exposure) -> np.ndarray:
-    maps = np.array(frame.noise[:2], np.float32)[:, None, None] * np.sqrt(_growth(frame))
+    maps = np.array(frame.noise[:2], np.float32)[:, None, None] * np.sqrt(growth_of(frame))
     return np.broadcast_to(maps, (2, *frame.planes.shape[1:]))
 
 
@@ -175,7 +175,7 @@ def fused(
     run_all(run, tiles_of((rows, cols), (0, 0), _SIDE, _CONTEXT))
     history = History(pictures, doubt, scene[0] if scale > 1 else None)
     if past and scale > 1:
-        growth = np.maximum(_growth(frame), 1)
+        growth = np.maximum(growth_of(frame), 1)
         variance = frame.colours * past[1].deviation ** 2 * growth + frame.step**2
         history = settled(past[0], history, frame.planes[0], variance)
     return scene, history

@@ -1,12 +1,16 @@
 """The noise of one frame of a sequence. Things move through the frame, so it goes by brightness and not by place."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from ...core.statistics import thinned, value_range
+from ...core.area import grid_of
+from ...core.statistics import quantile, ramp, thinned, value_range
+from ...learned.planes import cell_means, doubled, luma_and_chroma
 from ...model.link import Link
 from ...model.noise import FrameNoise, NoiseLevelFunction
+from ...resample.warp import CUBIC6, sample_planes
 from ..gauge import read_noise
 from .maps import noise_map
 from .statistics import WHITE_PATCHES, patch_spectra, white_in_chroma, white_noise
@@ -15,6 +19,13 @@ _PIECE = 160
 """Of a larger frame, four squares of this side are read."""
 _OVER_DIFFERENCE, _LEAST_KEPT = 1.2, 0.5
 """Noise is at most that multiple of what frames differ by. A codec can freeze it, so a share of the reading is kept."""
+
+_PLAINEST = 0.1
+"""The share of a frame's 8x8 cells in which grain is measured."""
+_MISALIGNED = 0.05
+"""The share of a texture's variance by which two aligned frames still differ."""
+_COLOURED = 0.25, 0.5
+"""Between these ratios of chroma's deviation to luma's, grain turns from grey to coloured."""
 
 
 def _pieces(planes: np.ndarray) -> np.ndarray:
@@ -40,6 +51,38 @@ def frame_noise(colours: np.ndarray, known: np.ndarray | None = None) -> FrameNo
     )
     luma, chroma = (span * read.typical).tolist()
     return FrameNoise(luma, chroma, growth)
+
+
+def _plain_deviation(new: np.ndarray, shared: np.ndarray) -> float:
+    """From each cell's variance in two frames' difference and sum. Noise is independent in those, so to choose by the
+    sum does not favour weak noise."""
+    # Flat cells are borders or clipped.
+    new, shared = new[shared > 1e-9], shared[shared > 1e-9]
+    if not new.size:
+        return 0.0
+    is_plain = shared <= quantile(shared, _PLAINEST)
+    return math.sqrt(max(np.median((new - _MISALIGNED * (shared - new))[is_plain]), 0))
+
+
+def grain_between(colours: np.ndarray, earlier: np.ndarray, link: Link) -> FrameNoise:
+    """What is new in a frame's plainest places. One frame cannot tell coarse grain from a surface, but two can."""
+    flow = link.over(area := (slice(0, colours.shape[1]), slice(0, colours.shape[2]))).flow
+    rows, cols = (min(size, 2 * _PIECE) // 8 * 8 for size in colours.shape[1:])
+    x, y = (_pieces((axis + shift)[None])[0, :rows, :cols] for axis, shift in zip(grid_of(area), flow, strict=True))
+    if not x.size:
+        return FrameNoise(0.0, 0.0)
+    ours, theirs = _pieces(colours)[:, :rows, :cols], np.float32(link.gain) * sample_planes(earlier, x, y, CUBIC6)
+    pair = (luma_and_chroma(planes) for planes in (ours - theirs, ours + theirs))
+    new, shared = (cell_means(np.square(planes - doubled(cell_means(planes), 8))) / 2 for planes in pair)
+    luma, chroma = _plain_deviation(new[0], shared[0]), _plain_deviation(new[1:].mean(0), shared[1:].mean(0))
+    return FrameNoise(luma, chroma * ramp(chroma / (luma + 1e-12), _COLOURED))
+
+
+def with_grain(read: FrameNoise, grain: FrameNoise) -> FrameNoise:
+    """The greater of the two. The growth with brightness counts as far as the reading explains the noise."""
+    luma, chroma = max(read.luma, grain.luma), max(read.chroma, grain.chroma)
+    share = read.luma / luma if luma else 1
+    return FrameNoise(luma, chroma, read.growth and read.growth._replace(variance=read.growth.variance**share))
 
 
 def within_differences(noise: FrameNoise, links: Iterable[Link | None], colours: int) -> FrameNoise:

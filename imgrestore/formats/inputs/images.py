@@ -12,6 +12,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.pixels import as_image, has_alpha
 from ..convert.gaps import with_gaps_as_nan, with_masks_as_alpha
+from ..footage import is_lossy, require_whole_frames
 from ..limits import MAX_PIXELS
 from ..picture import ALL_PAGES, Picture
 from ..reading import is_video_file, read_picture
@@ -100,16 +101,24 @@ def items_of(frames: Any) -> Iterable[Any]:
     return [frames] if is_path(frames) or (isinstance(frames, tuple) and hasattr(frames, "image")) else frames
 
 
-def frames_in(frames: Any) -> Iterator[np.ndarray]:
-    """One at a time, so that a video of any length may be given."""
+def frames_and_lossiness(frames: Any, fields: str = "auto") -> Iterator[tuple[np.ndarray, bool]]:
+    """One at a time, so that a video of any length may be given; each with whether its file's codec is lossy."""
     for index, item in enumerate(items_of(frames)):
         if not is_path(item):
-            yield as_image(item, f"frame {index}")
+            require_whole_frames(fields)
+            yield as_image(item, f"frame {index}"), False
             continue
         for path in frame_files([os.fspath(item)]):
             if is_video_file(path):
                 from ..video.source import VideoSource
 
-                yield from (frame for _, frame in VideoSource(path, ALL_PAGES, "auto").frames(0, sys.maxsize))
+                video = VideoSource(path, ALL_PAGES, fields)
+                yield from ((frame, video.footage.lossy) for _, frame in video.frames(0, sys.maxsize))
             else:
-                yield from with_gaps_as_nan(read_and_warn(path, Request())).pages
+                require_whole_frames(fields)
+                picture = with_gaps_as_nan(read_and_warn(path, Request()))
+                yield from ((page, is_lossy(picture)) for page in picture.pages)
+
+
+def frames_in(frames: Any) -> Iterator[np.ndarray]:
+    return (frame for frame, _ in frames_and_lossiness(frames))

@@ -74,7 +74,7 @@ class Recording:
         """Read all the packets. Returns the numbers of the frames near which the file is damaged."""
         with self.opened(find_zero_runs=True) as demuxer:
             picture, context = demuxer.picture, demuxer.picture.codec_context
-            self.codec = codec_of(picture)
+            self.codec, self.is_lossy = codec_of(picture), context.codec.lossy
             self.states_alpha = any(
                 (key.lower(), value) == ("alpha_mode", "1") for key, value in picture.metadata.items()
             )

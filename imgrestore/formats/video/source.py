@@ -68,6 +68,7 @@ class VideoSource:
             pixel_shape=self._pixel_shape ** (-1 if swaps_axes(self._orientation) else 1),
             rate=recording.times.rate * self.plan.pictures_a_frame(chosen) / chosen.step,
             unkept=side_data_names(first),
+            lossy=recording.is_lossy,
         )
         ends_early = chosen[-1] + chosen.step < recording.times.total
         self.span = self.time_of(0) if chosen.start else None, self.time_of(header.pages) if ends_early else None

@@ -1,0 +1,110 @@
+"""Faults that are taken out of a sequence's frames before they are fused: jitter, bands and specks."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.findings import Banding, Finding, RowJitter, SpecksRemoved
+from ..core.statistics import ramp
+from .motion.jitter import row_shifts, shifted_back
+from .noise.banding import remove_bands
+from .shots import Shown
+from .specks import remove_specks
+
+_LOOK_EVERY = 16
+"""In frames. Once a fault has been seen, every frame is examined for it, until so many in a row have lacked it."""
+_LEAST_BANDS = 0.3
+"""As a share of the file's step: fainter bands are left."""
+_FIXED = 0.2, 0.5
+"""Between these correlations of a frame's bands with their running mean, they come to count as fixed."""
+
+
+@dataclass
+class Repairs:
+    """What has been taken out so far. Deviations are the greatest, in pixels and in the file's units."""
+
+    jitter: float = 0.0
+    bands: tuple[float, float] = (0.0, 0.0)
+    specks: int = 0
+
+    def findings(self) -> Iterator[Finding]:
+        if self.jitter:
+            yield RowJitter(self.jitter)
+        if any(self.bands):
+            yield Banding(*self.bands)
+        if self.specks:
+            yield SpecksRemoved(self.specks)
+
+
+def _with_planes(shown: Shown, planes: np.ndarray) -> Shown:
+    frame = shown.frame
+    values: np.ndarray = np.moveaxis(planes, 0, 2).astype(
+        np.float64 if frame.pixels.itemsize > 2 else np.float32, order="C"
+    )
+    return shown._replace(frame=replace(frame, pixels=values * frame.levels.unit + frame.levels.black))
+
+
+def _with_neighbours(frames: Iterable[Shown], reach: int) -> Iterator[tuple[Shown, list[Shown]]]:
+    """Each frame, and those within `reach` of it, the nearest first."""
+    window = deque[Shown | None]([None] * (2 * reach), maxlen=2 * reach + 1)
+    for shown in itertools.chain(frames, [None] * reach):
+        window.append(shown)
+        if own := window[reach]:
+            others = (window[reach + sign * step] for step in range(1, reach + 1) for sign in (-1, 1))
+            yield own, list(filter(None, others))
+
+
+def _is_due(since_seen: int) -> bool:
+    """For the number of frames since the fault was last seen; a sequence begins with `_LOOK_EVERY`."""
+    return since_seen < _LOOK_EVERY or since_seen % _LOOK_EVERY == 0
+
+
+def without_jitter(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
+    since_seen = _LOOK_EVERY
+    for shown, others in _with_neighbours(frames, 1):
+        shifts = row_shifts(shown.frame.grey(), others[0].frame.grey()) if others and _is_due(since_seen) else None
+        since_seen = since_seen + 1 if shifts is None else 0
+        if shifts is None:
+            yield shown
+            continue
+        repairs.jitter = max(repairs.jitter, float(shifts.std()))
+        yield _with_planes(shown, shifted_back(shown.frame.planes(), shifts))
+
+
+def without_bands(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
+    """Each frame's are read as a picture's are. Where they stay put, the running mean of the readings is surer."""
+    since_seen, count, means = _LOOK_EVERY, 0, [np.zeros(()), np.zeros(())]
+    for shown in frames:
+        is_due, since_seen = _is_due(since_seen), since_seen + 1
+        if not is_due:
+            yield shown
+            continue
+        planes, levels = shown.frame.planes(), shown.frame.levels
+        levelled = planes.copy()
+        if any(found := remove_bands(levelled, _LEAST_BANDS * levels.step / levels.unit)):
+            since_seen = 0
+            repairs.bands = max(repairs.bands, (levels.unit * found[0], levels.unit * found[1]), key=sum)
+        elif since_seen >= _LOOK_EVERY:
+            count = 0
+            yield shown
+            continue
+        bands, count = planes - levelled, min(count + 1, _LOOK_EVERY)
+        for index, axis in enumerate((2, 1)):
+            own, mean = bands.mean(axis=axis, keepdims=True), means[index] * (count > 1)
+            own -= own.mean(axis=(1, 2), keepdims=True)
+            size = np.linalg.norm(own) * np.linalg.norm(mean)
+            share = ramp((own * mean).sum() / size, _FIXED) if size else 1.0
+            means[index] = mean + (own - mean) / count
+            planes -= share * means[index] + (1 - share) * own
+        yield _with_planes(shown, planes)
+
+
+def without_specks(frames: Iterable[Shown], repairs: Repairs, *, quick: bool) -> Iterator[Shown]:
+    for shown, others in _with_neighbours(frames, 2):
+        planes = shown.frame.planes()
+        count = remove_specks(planes, (other.frame.planes() for other in others), quick=quick)
+        repairs.specks += count
+        yield _with_planes(shown, planes) if count else shown

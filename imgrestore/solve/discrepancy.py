@@ -1,0 +1,45 @@
+"""The check by region of a sequence's frame: a result may differ from its frame by no more than the noise explains.
+
+With the residual `r = y - D x` and its local mean square `e`, the result becomes `x + U (r max(1 - v / e, 0))`. Here
+`v` is the variance that is allowed, `D` reduces to the frame's size, and `U` about inverts that. This is Morozov's
+discrepancy principle, applied by place. It gives back what a network took from sparks, water and print.
+"""
+
+import numpy as np
+
+from ..resample.filters import correlate, gaussian
+from .history import rescaled
+from .recurrence import Exposure, growth_of
+
+_REACH = 3.0
+"""In pixels: the sigma over which the residual is pooled."""
+_TOLERANCE = 1.4
+"""The variance that is allowed, as a multiple of the noise's."""
+_SHARPENING = np.array([-0.25, 1.5, -0.25])
+"""Makes up, along one axis, for most of what enlarging and reducing again take from fine detail."""
+
+
+def _excess(residual: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Of (planes, rows, columns) that share their noise."""
+    energy = gaussian(np.einsum("prc,prc->rc", residual, residual), _REACH)
+    return residual * (1 - len(residual) * allowed / np.maximum(energy, len(residual) * allowed))
+
+
+def held_to_frame(scene: np.ndarray, reduced: np.ndarray, frame: Exposure, other_error: float) -> np.ndarray:
+    """A copy of the scene's luma and chroma. `reduced` is the scene at the frame's size.
+
+    `other_error` is the deviation of what is wrong with each of the frame's values, beside noise and rounding.
+    """
+    residual, growth = frame.planes[: frame.colours] - reduced[: frame.colours], growth_of(frame)
+    other = np.float32(frame.colours * other_error**2 + frame.step**2 / 4 + 1e-20)
+    luma, chroma = (
+        np.float32(_TOLERANCE * noise**2) * growth + other for noise in (frame.noise.luma, frame.noise.chroma)
+    )
+    scene, scale, excess = scene.copy(), scene.shape[1] // residual.shape[1], _excess(residual[:1], luma)[0]
+    if scale > 1:
+        scene[0] += rescaled(correlate(excess, _SHARPENING, _SHARPENING), scale)
+        return scene
+    scene[0] += excess
+    if frame.colours > 1:
+        scene[1:] += _excess(residual[1:], chroma)
+    return scene
