@@ -181,6 +181,7 @@ class FuseFrames:
 
         options, total = self._sized(footage), 0.0
         details |= {"method": options.method.spec, "effort": options.effort, "scale": options.scale, "shots": 0}
+        frames = prefetched(frames)
         if (first := next(frames, None)) is None:
             return
         form = Form(footage.alpha, footage.developed, self.counts, bool(deeper), footage.lossy)

@@ -52,7 +52,7 @@ class VideoFiles:
     @contextlib.contextmanager
     def planned(self, files: Files, target: str, progress: Progress = no_progress) -> Iterator[VideoPlan]:
         paths, (known, fields) = frame_paths(files.job, files.options.pages), self.claimed.get(target, (None, None))
-        fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths)
+        fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths, files.known_digest)
         try:
             with Opened(files, self.effect.fields, progress, plan=fields) as opened:
                 keeping_light(self.effect, opened.first, opened.source, files, None)

@@ -22,7 +22,7 @@ from ..formats.writing import loss_warning
 from .effects import Effect
 from .segments import Receipt, Segments
 from .sequence_values import shared_span
-from .sequences import Pace, deeper_type, frame_paths, results_of
+from .sequences import Pace, frame_paths, results_of
 from .work import Details, Files
 
 SEGMENT = 250
@@ -43,7 +43,6 @@ class VideoPlan:
             raise InputError(f"a video holds grey or three colours, not {footage.header.channels} channels; write TIFF")
         change = self.effect.change(footage)
         self.shape = change.after[:2]
-        self.deepen = deeper_type(files, footage.header) and np.dtype(np.uint16)
         itemsize = files.dtype.itemsize if files.dtype else footage.header.itemsize
         header = footage.header._replace(rows=self.shape[0], cols=self.shape[1], itemsize=itemsize)
         self.encoding = Encoding.of(
@@ -53,6 +52,7 @@ class VideoPlan:
             files.options.quality,
         )
         require_encoder(self.encoding)
+        self.deepen = np.dtype(np.uint16) if self.encoding.bits > 8 * footage.header.itemsize else None
         files.limits.require_result(header, target, None)
         facts = repr((__version__, fingerprint.content, self.effect.settings, self.encoding, files.options.pages))
         self.segments = Segments(target, facts, -(-footage.header.pages // SEGMENT))
@@ -128,10 +128,14 @@ class VideoPlan:
 
     def encoding_warnings(self) -> Iterator[str]:
         codec, (rows, cols) = self.encoding.codec, self.encoding.shape
-        if self.encoding.chroma != self.source.footage.chroma:
+        if self.encoding.chroma < self.source.footage.chroma:
             yield f"{codec} holds only 4:2:0, so colour has lost some sharpness"
-        if self.files.options.quality is not None and not CODECS[codec].step:
+        if self.files.options.quality is not None and codec == "ffv1":
             yield f"{codec} is lossless, so --quality has no effect"
+        if self.files.options.quality is not None and (codec, self.encoding.chroma) == ("prores", "444"):
+            yield f"{codec} has only one profile for 4:4:4, so --quality has no effect"
+        if self.files.options.depth == "8" and CODECS[codec].always_deep:
+            yield f"{codec} holds only ten bits, so --depth has no effect"
         if self.encoding.shape != self.shape:
             yield f"{codec} takes only even sides, so the edge was repeated to make {cols}x{rows}"
 

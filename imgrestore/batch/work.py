@@ -14,7 +14,7 @@ import numpy as np
 from ..core.errors import OUT_OF_MEMORY, ImgRestoreError, InputError, UsageError, is_out_of_memory
 from ..core.finding_kinds import FaintCounts, Finding
 from ..core.parallel import Progress, no_progress
-from ..core.provenance import Provenance, digests_of, sha256
+from ..core.provenance import Provenance, digests_of, sha256, stamp_of
 from ..formats.atomic import protecting
 from ..formats.catalogue import FORMATS, Format, extension_of, format_for, is_writable_name
 from ..formats.convert.counts import holds_faint_counts, rounding_loses_light
@@ -81,10 +81,17 @@ class Files:
         self.limits = Limits(options.max_pixels, budget.given)
         self._held: float | None = None
         self.provenance = options.provenance and options.provenance._replace(inputs={}, outputs={})
+        self._stamps: dict[str, object] = {}
 
-    def hash_inputs(self, paths: Iterable[str]) -> None:
+    def hash_inputs(self, paths: Sequence[str]) -> None:
         if self.provenance:
+            self._stamps |= {path: stamp_of(path) for path in paths}
             self.provenance.inputs.update(digests_of(paths))
+
+    def known_digest(self, path: str) -> str | None:
+        """That of an input which has been hashed, and has not changed since."""
+        is_known = path in self._stamps and self._stamps[path] == stamp_of(path)
+        return self.provenance.inputs[path] if self.provenance and is_known else None
 
     def hash_outputs(self, paths: Iterable[str]) -> None:
         """Those that have been written, and not yet hashed."""

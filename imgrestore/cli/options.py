@@ -61,7 +61,7 @@ class Batch(NamedTuple):
     ] = None
     codec: Annotated[
         str | None,
-        Option(metavar="NAME", help="For video: h264, hevc, vp9, av1 or ffv1.  [default: h264; hevc if deep]"),
+        Option(metavar="NAME", help="For video: h264, hevc, vp9, av1, ffv1 or prores.  [default: h264; hevc if deep]"),
     ] = None
     strip: Annotated[
         bool, Option("--strip", help="Drop all metadata that showing the picture does not need, such as GPS.")

@@ -22,6 +22,14 @@ def sha256(stream: BinaryIO) -> str:
     return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
+def stamp_of(path: str) -> tuple[int, ...] | None:
+    """Changes whenever the file does, and sometimes when it has not. None unless it is a plain file."""
+    if not Path(path).is_file():
+        return None
+    status = Path(path).stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
 def digests_of(paths: Iterable[str]) -> Digests:
     def digest(path: str) -> str | None:
         if path == "-" or not Path(path).is_file():

@@ -23,7 +23,7 @@ SAME_SHAPE_WITHIN = 0.01
 """Pixels whose shapes differ by less than this share look alike."""
 _NO_DELAY = 100
 """Milliseconds, for which browsers show a frame that asks for none."""
-_LOSSY_FORMATS = ("jpeg", "webp", "avif", "heif", "gif")
+_LOSSY_FORMATS = ("jpeg", "webp", "avif", "gif")
 NONE_DECODES = "none of the wanted frames can be decoded"
 
 

@@ -1,5 +1,6 @@
 """A job owns its output and its segments, and knows its input by content."""
 
+import hashlib
 import os
 import shutil
 import signal
@@ -212,3 +213,12 @@ def test_a_folder_of_stills_that_holds_an_earlier_result(cli):
     assert cli("zoom frames -o frames/out.mp4 --scale 2 --overwrite --json").json["width"] == 96
     assert "both 3 stills and 1 video" in cli("zoom frames -o other.mp4 --scale 1", status=2).err
     assert "img_1.png and 2 other stills were passed over" in cli("zoom frames -o all --ext mp4 --scale 1").err
+
+
+def test_an_input_is_hashed_once(cli, monkeypatch):
+    write_input(steps())
+    hashed, digest = [], hashlib.file_digest
+    monkeypatch.setattr(hashlib, "file_digest", lambda file, name: hashed.append(file.name) or digest(file, name))
+    (given,) = cli(LINE, "--json").json["inputs"]
+    assert hashed.count("in.avi") == 1
+    assert given["sha256"] == hashlib.sha256(Path("in.avi").read_bytes()).hexdigest()

@@ -216,6 +216,26 @@ def test_ten_bits_and_high_range_stay(cli, curve):
     np.testing.assert_allclose(codes_of(frame), (501, 450, 603), atol=1)
 
 
+@pytest.mark.parametrize(
+    ("name", "pixels", "flags", "tag", "written"),
+    [
+        ("out.mov", "yuv420p", "", "apch", "yuv422p10le"),
+        ("out.mkv", "yuv422p", "--quality 50", "apcs", "yuv422p10le"),
+        ("out.mov", "yuv444p", "", "ap4h", "yuv444p12le"),
+    ],
+)
+def test_prores_has_ten_bits_its_profile_and_every_frame_at_its_time(cli, name, pixels, flags, tag, written):
+    write_clip("in.mkv", steps(), "ffv1", pixels, color_primaries=9, color_trc=18)
+    assert cli(f"zoom in.mkv -o {name} --scale 2 --codec prores --json {flags}").json["warnings"] == []
+    frames = decoded(name)
+    assert [number_of(frame) for frame in frames] == list(range(12))
+    assert [frame.time for frame in frames] == pytest.approx(np.arange(12) / 25)
+    assert (frames[0].format.name, frames[0].color_primaries, frames[0].color_trc) == (written, 9, 18)
+    with av.open(name) as container:
+        assert container.streams.video[0].codec_tag == tag
+    assert "does not hold prores" in cli("zoom in.mkv -o out.mp4 --scale 2 --codec prores", status=2).err
+
+
 def test_a_phone_held_upright(cli):
     write_clip("in.mp4", [colour(64)[:32]] * 2)
     data = bytearray(Path("in.mp4").read_bytes())
@@ -229,7 +249,8 @@ def test_a_phone_held_upright(cli):
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
 @pytest.mark.parametrize(
-    ("line", "shown"), [("zoom --scale 2", 2), ("zoom --size 64x64", 2), ("rotate --angle 90", 0.5)]
+    ("line", "shown"),
+    [("zoom --scale 2", 2), ("zoom --size 64x64", 2), ("superres --size 64x64", 2), ("rotate --angle 90", 0.5)],
 )
 def test_pixels_that_are_not_square(cli, line, shown, name):
     write_clip("in.mp4", steps(2), sample_aspect_ratio=Fraction(4, 3))

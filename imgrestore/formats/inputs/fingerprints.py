@@ -2,34 +2,30 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError
-from ...core.provenance import sha256
+from ...core.provenance import sha256, stamp_of
 from ..reading import STANDARD_STREAM, open_input
 
 
 def _stamp(paths: Sequence[str]) -> str:
-    """Changes whenever a file does, and sometimes when none has."""
-    digest = hashlib.sha256()
-    for path in map(Path, paths):
-        if path.is_file():
-            status = path.stat()
-            digest.update(repr((status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)).encode())
-    return digest.hexdigest()
+    return hashlib.sha256(repr([stamp_of(path) for path in paths]).encode()).hexdigest()
 
 
-def _content(paths: Sequence[str]) -> str:
+def _content(paths: Sequence[str], known: Callable[[str], str | None]) -> str:
     digest = hashlib.sha256()
     for path in paths:
         if path == STANDARD_STREAM or (Path(path).exists() and not Path(path).is_file()):
             # A pipe can be read only once, so it counts as unlike any other input.
             digest.update(os.urandom(16))
-            continue
-        with open_input(path) as stream:
-            digest.update(bytes.fromhex(sha256(stream)))
+        elif own := known(path):
+            digest.update(bytes.fromhex(own))
+        else:
+            with open_input(path) as stream:
+                digest.update(bytes.fromhex(sha256(stream)))
     return digest.hexdigest()
 
 
@@ -38,9 +34,10 @@ class Fingerprint(NamedTuple):
     stamp: str
 
     @classmethod
-    def of(cls, paths: Sequence[str]) -> "Fingerprint":
+    def of(cls, paths: Sequence[str], known: Callable[[str], str | None] = lambda path: None) -> "Fingerprint":
+        """`known` gives a file's SHA-256 if it need not be read for that."""
         stamp = _stamp(paths)
-        return cls(_content(paths), stamp)
+        return cls(_content(paths, known), stamp)
 
     def confirmed(self, paths: Sequence[str]) -> "Fingerprint":
         """The files' fingerprint now; an error if their content has changed. They are read only if it may have."""

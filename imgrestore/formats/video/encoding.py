@@ -1,5 +1,6 @@
 """Frames to a segment: a file of encoded pictures alone, each stamped with its number."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -17,7 +18,7 @@ from . import levels
 from .codecs import CODECS, codec_name, encoder_options
 from .frames import filter_graph
 
-SEGMENT_MUXER, FIRST_STAMP = "nut", 16
+FIRST_STAMP = 16
 """Frame 0 has this stamp, so that no frame is decoded before time begins."""
 _STANDARD_DEFINITION = (RGB_MATRIX, UNSTATED, 5, BT601)
 """Matrices that are replaced by the one that players assume for the result's size, if they ignore its tag."""
@@ -41,16 +42,16 @@ class Encoding(NamedTuple):
         """For frames such as `footage` describes."""
         (rows, cols, _, itemsize, *_), colour = footage.header, footage.colour
         name = codec_name(extension, codec, (rows, cols) if itemsize > 1 else None)
-        chroma = footage.chroma if footage.chroma in CODECS[name].chromas else "420"
+        chroma = footage.chroma if footage.chroma in CODECS[name].chromas else CODECS[name].chromas[0]
+        is_deep = itemsize > 1 or CODECS[name].always_deep
         if not CODECS[name].takes_odd_sides:
             rows, cols = rows + rows % 2 * (chroma == "420"), cols + cols % 2 * (chroma != "444")
         usual = BT709 if levels.is_high_definition(rows, cols) else BT601
         matrix = usual if colour.matrix in _STANDARD_DEFINITION else colour.matrix
-        colour = colour._replace(matrix=matrix, full_range=colour.full_range and colour.matrix != RGB_MATRIX)
+        full_range = colour.full_range and colour.matrix != RGB_MATRIX and not CODECS[name].always_deep
+        colour = colour._replace(matrix=matrix, full_range=full_range)
         rate = min(footage.rate, Fraction(_FASTEST_RATE)).limit_denominator(1001) or Fraction(1, 1001)
-        return cls(
-            name, quality, (rows, cols), _DEEP_BITS if itemsize > 1 else 8, chroma, colour, footage.pixel_shape, rate
-        )
+        return cls(name, quality, (rows, cols), _DEEP_BITS if is_deep else 8, chroma, colour, footage.pixel_shape, rate)
 
     @property
     def pixel_format(self) -> str:
@@ -103,15 +104,18 @@ class _Packer:
             scale += f":out_color_matrix={matrix}:out_chroma_loc={CODECS[encoding.codec].chroma_siting}"
             self._graph = filter_graph(frame, ("scale", scale), ("format", encoding.pixel_format))
         self._graph.push(frame)
-        return self._graph.pull()
+        packed = self._graph.pull()
+        # ProRes states the colours in each frame.
+        packed.color_primaries, packed.color_trc, packed.colorspace = colour[:3]
+        return packed
 
 
 def write_segment(path: str, frames: Iterable[tuple[int, np.ndarray]], encoding: Encoding) -> int:
     """It begins with a key frame, and appears whole or not at all. Returns how many frames it was given."""
     av, pack, count = import_extra("av", "video", "writing a video"), _Packer(encoding), 0
     os.environ.setdefault("SVT_LOG", "0")
-    options = encoder_options(encoding.codec, encoding.quality, encoding.shape[0] * encoding.shape[1], budget())
-    with replacing(path) as stream, av.open(stream, "w", format=SEGMENT_MUXER) as container:
+    options = encoder_options(encoding.codec, encoding.quality, math.prod(encoding.shape), budget(), encoding.chroma)
+    with replacing(path) as stream, av.open(stream, "w", format=CODECS[encoding.codec].segment_muxer) as container:
         track = container.add_stream(CODECS[encoding.codec].encoder, encoding.rate, options)
         context = track.codec_context
         (context.height, context.width), context.pix_fmt = encoding.shape, encoding.pixel_format

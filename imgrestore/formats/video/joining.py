@@ -15,9 +15,9 @@ import numpy as np
 
 from ...core.errors import InputError, import_extra
 from ..footage import Source
-from .codecs import Container
+from .codecs import CODECS, Container, codec_tag
 from .demuxing import Demuxer
-from .encoding import FIRST_STAMP, SEGMENT_MUXER, Encoding, write_segment
+from .encoding import FIRST_STAMP, Encoding, write_segment
 from .routing import Routes, routes_of
 from .sound import Conversion
 from .source import VideoSource
@@ -25,14 +25,15 @@ from .tags import copy_tags
 from .tracks import OtherTracks
 
 
-def _opened(segment: Path) -> Any:
-    return import_extra("av", "video", "writing a video").open(f"file:{segment}", format=SEGMENT_MUXER)
+def _opened(segment: Path, encoding: Encoding) -> Any:
+    muxer = CODECS[encoding.codec].segment_muxer
+    return import_extra("av", "video", "writing a video").open(f"file:{segment}", format=muxer)
 
 
 def _packets(segments: Sequence[Path], encoding: Encoding) -> Iterator[tuple[int, Any]]:
     """In the order of decoding, each with its frame's number."""
     for segment in segments:
-        with _opened(segment) as container:
+        with _opened(segment, encoding) as container:
             for packet in container.demux():
                 if packet.size:
                     yield round(packet.pts * packet.time_base * encoding.rate) - FIRST_STAMP, packet
@@ -80,13 +81,12 @@ class Joiner:
         return routes_of(self.source, self.kind, only_sound=self.strip)
 
     def _add_picture(self, output: Any, segment: Path) -> Any:
-        with _opened(segment) as template:
+        with _opened(segment, self.encoding) as template:
             track = output.add_stream_from_template(template.streams.video[0], opaque=True)
         track.time_base, track.codec_context.framerate = self.source.time_base, self.encoding.rate
         self.encoding.describe(track.codec_context)
-        if self.encoding.codec == "hevc" and self.kind.muxer != "matroska":
-            # Apple's players open no other.
-            track.codec_context.codec_tag = "hvc1"
+        if tag := codec_tag(self.encoding.codec, self.encoding.quality, self.encoding.chroma, self.kind.muxer):
+            track.codec_context.codec_tag = tag
         return track
 
     def _mux(
