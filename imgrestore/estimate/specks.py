@@ -13,6 +13,8 @@ from .motion.links import link_between
 
 _SMOOTHING, _REACH = 0.6, 4.0
 """Sigmas in pixels: of the frames before they are compared, and over which the other two's disagreement is pooled."""
+_FLICKER_REACH, _MOST_FLICKER = 8.0, 4.0
+"""Old film flickers unevenly. Its light is matched over this sigma in pixels, by at most so many times the noise."""
 _DISAGREEMENT = 0.5
 """The share of that disagreement which is added to the noise, to give each place's doubt."""
 _CORE, _RIM = 4.5, 2.0
@@ -47,7 +49,9 @@ def remove_specks(planes: np.ndarray, others: Iterable[np.ndarray], *, quick: bo
     warped, is_seen = [], np.zeros(grey.shape, bool)
     for other, link in nearest:
         x, y = grid_of(area) + link.over(area).flow
-        warped.append(np.float32(link.gain) * sample_planes(other, x, y, CUBIC) + np.float32(link.offset))
+        seen = np.float32(link.gain) * sample_planes(other, x, y, CUBIC) + np.float32(link.offset)
+        difference, most = grey - seen.mean(axis=0), _MOST_FLICKER * link.deviation
+        warped.append(seen + gaussian(difference.clip(-most, most), _FLICKER_REACH))
         is_seen |= on_pixels(x, y, grey.shape) > 0
     own, first, second = (gaussian(each.mean(axis=0), _SMOOTHING) for each in (planes, *warped))
     doubt = deviation(own - (first + second) / 2) + _DISAGREEMENT * np.sqrt(gaussian((first - second) ** 2, _REACH))

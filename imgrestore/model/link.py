@@ -1,5 +1,6 @@
 """How one frame of a sequence shows what another does: `frame(x) = gain * other(x + flow(x)) + offset`."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,10 @@ class Link(NamedTuple):
         """For a part of the frame, with a flow at every pixel."""
         if self.steps == (1, 1):
             return self._replace(flow=self.flow[:, *area].copy())
-        down, across = (_band(*axis) for axis in zip(area, self.steps, self.flow.shape[1:], strict=True))
+        down, across = (
+            _band(span.start, span.stop, step, size)
+            for span, step, size in zip(area, self.steps, self.flow.shape[1:], strict=True)
+        )
         return self._replace(flow=np.stack([apply_bands(plane, down, across) for plane in self.flow]), steps=(1, 1))
 
     def reach(self, area: Area) -> float:
@@ -44,6 +48,7 @@ class Link(NamedTuple):
         return self._replace(flow=flow, gain=1 / self.gain, offset=-self.offset / self.gain)
 
 
-def _band(span: slice, step: float, size: int) -> Band:
+@lru_cache(maxsize=256)
+def _band(start: int, stop: int, step: float, size: int) -> Band:
     """Linear interpolation of a coarse axis at some of the frame's pixels."""
-    return kernel_band(kernels.linear(), Axis(size, span.stop - span.start, (span.start + 0.5) / step - 0.5, 1 / step))
+    return kernel_band(kernels.linear(), Axis(size, stop - start, (start + 0.5) / step - 0.5, 1 / step))

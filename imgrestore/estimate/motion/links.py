@@ -1,6 +1,7 @@
 """The motion and change of light between neighbours in a sequence, and whether they show one scene."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from ...core.parallel import spans
 from ...core.statistics import deviation, thinned
 from ...model.link import Link
 from ...resample import kernels
+from ...resample.bands import Band, apply_bands
 from ...resample.filters import gaussian
-from ...resample.resize import resize
+from ...resample.grid import Axis, kernel_band
 from ...resample.warp import CUBIC, sample
 
 _FLOW_PIXELS = {False: 130_000, True: 60_000}
@@ -36,6 +38,11 @@ def _as_bytes(plane: np.ndarray) -> np.ndarray:
     return ((plane - values.mean()) * scale + 128).clip(0, 255).astype(np.uint8)
 
 
+@lru_cache(maxsize=16)
+def _reduction(size: int, wanted: int) -> Band:
+    return kernel_band(kernels.linear(), Axis.between(size, wanted, "centres"))
+
+
 def _flow(grey: np.ndarray, other: np.ndarray, quick: bool) -> np.ndarray:
     """By dense inverse search (Kroeger et al., 2016); in the planes' pixels, on a grid that may be coarser."""
     cv2 = import_extra("cv2", "video", "a sequence")
@@ -44,7 +51,11 @@ def _flow(grey: np.ndarray, other: np.ndarray, quick: bool) -> np.ndarray:
     cv2.setNumThreads(1)
     step = min(math.ceil(math.sqrt(grey.size / _FLOW_PIXELS[quick])), min(grey.shape) // _LEAST_SIDE)
     shape = -(-len(grey) // step), -(-grey.shape[1] // step)
-    small = (gaussian(plane, 0.6) if step == 1 else resize(plane, shape, kernels.linear()) for plane in (grey, other))
+    down, across = map(_reduction, grey.shape, shape)
+    small = (
+        gaussian(plane, 0.6) if step == 1 else apply_bands(np.ascontiguousarray(plane, np.float32), down, across)
+        for plane in (grey, other)
+    )
     solver = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     solver.setFinestScale(0)
     solver.setPatchSize(8)
