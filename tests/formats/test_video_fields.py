@@ -6,7 +6,7 @@ import av
 import numpy as np
 import pytest
 from clips import beep, decoded, sound_of, write_clip
-from scenes import psnr, to_bytes
+from scenes import noisy, psnr, to_bytes
 from scipy import ndimage
 
 from imgrestore import read_frames
@@ -97,6 +97,19 @@ def test_progressive_footage_with_fine_lines_is_left_whole(step):
         source, frames = pictures_in(list(to_bytes(pictures)))
         assert not source.findings
         assert min(psnr(*pair) for pair in zip(pictures, frames, strict=True)) > 36
+
+
+def test_rows_that_jitter_are_no_combing():
+    shifts = np.random.default_rng(0).integers(-1, 2, (300, 56))
+    (picture,) = film(1)
+    frames = [np.array([np.roll(*pair, axis=0) for pair in zip(picture, each, strict=True)]) for each in shifts]
+    assert not pictures_in(frames, gop_size=300)[0].findings
+
+
+def test_a_noisy_tape_that_seldom_moves_is_interlaced():
+    shown = np.r_[[0] * 100, 0:30, [29] * 100]
+    frames = [to_bytes(noisy(frame / 4 + 96, 6, n)) for n, frame in enumerate(woven(film(30, step=(0, 4)), shown))]
+    assert len(pictures_in(frames, gop_size=300)[1]) == len(shown)
 
 
 def test_the_film_keeps_its_sound_in_step_across_segments_and_in_a_range(cli, monkeypatch):

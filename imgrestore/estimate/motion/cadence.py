@@ -6,6 +6,7 @@ four, so they make no pattern. The likeliest chain of kinds is found by Viterbi'
 """
 
 import itertools
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ _LEAST_MOTION = 0.55
 """In pixels from field to field: slower footage loses about as much by interpolation as by its combing."""
 _REPEATED = 0.5
 """A field counts as repeated if the logarithm of its change is so much less than the other field's."""
+_SIGNIFICANCE = 2.0
+"""In standard errors: what a video's usual cadence must show. A rare one may be chance, and must show more."""
 _ENOUGH = 12
 """A stretch overrules its flags only if so many of its frames show its cadence, or half of those that show any."""
 
@@ -183,30 +186,43 @@ def _moves(combs: np.ndarray) -> np.ndarray:
     return combs[:, 4:].mean(axis=1) > 2 * np.log(2 * _LEAST_MOTION)
 
 
-def _is_shown(kind: str, combs: np.ndarray) -> bool:
-    """Whether a stretch of frames plainly shows a kind of cadence, beside fitting it best."""
-    if kind == PULLDOWN:
-        difference = combs[:, 4] - combs[:, 5]
-        repeats = min((difference > _REPEATED).sum(), (difference < -_REPEATED).sum())
-        return bool(repeats >= np.clip(len(combs) // 10, 1, _ENOUGH))
+def _is_significant(values: np.ndarray, share: float) -> bool:
+    """Whether their mean is above zero, if their cadence fills this share of the video. Jitter sways them at random."""
+    scatter = np.sqrt(np.square(np.diff(values)).sum() / (2 * max(len(values) - 1, 1)))
+    return bool(values.sum() > (_SIGNIFICANCE + np.sqrt(-2 * np.log(share))) * scatter * len(values) ** 0.5)
+
+
+def _is_shown(roles: np.ndarray, combs: np.ndarray, share: float) -> bool:
+    """Whether a stretch of frames plainly shows its cadence, beside fitting it best."""
+    role = ROLES[roles[0]]
+    if role.kind == PULLDOWN:
+        # The top field and the bottom one are each repeated once in a cycle.
+        signs = np.sign(_PATTERNS[roles, 3])
+        repeats = signs * (combs[:, 4] - combs[:, 5])
+        has_both = all((repeats[signs == sign] > _REPEATED).any() for sign in (-1, 1))
+        return has_both and _is_significant(repeats[repeats != 0], share)
     moving = combs[_moves(combs)]
     if len(moving) < np.clip(_contrasts(combs).any(axis=1).sum() // 2, 1, _ENOUGH):
         return False
-    own, crossed, other_crossed, _, top, bottom = moving.mean(axis=0)
-    if kind == SHIFTED and own - min(crossed, other_crossed) < _CHANCE[2]:
+    if role.kind == PROGRESSIVE:
+        return True
+    near, far = moving[:, 1:3].T[:: 1 if role.first == "top" else -1]
+    if role.kind == SHIFTED and (moving[:, 0] - near).mean() < _CHANCE[2]:
         return False
     # Print that scrolls by an even number of rows sways the crossed combs too, but one field then changes more.
-    return kind == PROGRESSIVE or bool(abs(crossed - other_crossed) > abs(top - bottom))
+    return _is_significant(far - near, share) and bool((far - near).mean() > abs((moving[:, 4] - moving[:, 5]).mean()))
 
 
 def cadence_of(combs: np.ndarray, stated: np.ndarray) -> Cadence:
     """`combs` has a row for each frame: `combs_between` it and the one before, or zeros. The flags give `stated`."""
     roles, moves = _likeliest_roles(combs, stated), _moves(combs)
+    counts = Counter(of_roles("kind", roles).tolist())
     for start, stop in itertools.pairwise([0, *(np.flatnonzero(roles[:-1] != _BEFORE[roles[1:]]) + 1), len(roles)]):
-        role, span = ROLES[roles[start]], slice(start, stop)
-        if not _is_shown(role.kind, combs[span]):
-            is_interlaced = role.kind != PROGRESSIVE and _is_shown(INTERLACED, combs[span])
-            roles[span] = role_stated(role.first) if is_interlaced else stated[span]
+        span, role = slice(start, stop), ROLES[roles[start]]
+        choices, share = [roles[span]], counts[role.kind] / len(roles)
+        if role.kind in (PULLDOWN, SHIFTED):
+            choices.append(np.full(stop - start, role_stated(role.first)))
+        roles[span] = next((each for each in choices if _is_shown(each, combs[span], share)), stated[span])
     # Across a cut, the lesser of the crossed combs is as bold as the greater.
     own, crossed = combs[:, [0, 3]], combs[:, [1, 2]]
     is_joined = ~(moves & (2 * crossed.min(axis=1) > crossed.max(axis=1) + own.max(axis=1)))
