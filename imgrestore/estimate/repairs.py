@@ -47,7 +47,7 @@ def _with_planes(shown: Shown, planes: np.ndarray) -> Shown:
     return shown._replace(frame=replace(frame, pixels=values * frame.levels.unit + frame.levels.black))
 
 
-def _with_neighbours(frames: Iterable[Shown], reach: int) -> Iterator[tuple[Shown, list[Shown]]]:
+def _with_neighbours(frames: Iterable[Shown], reach: int = 2) -> Iterator[tuple[Shown, list[Shown]]]:
     """Each frame, and those within `reach` of it, the nearest first."""
     window = deque[Shown | None]([None] * (2 * reach), maxlen=2 * reach + 1)
     for shown in itertools.chain(frames, [None] * reach):
@@ -63,9 +63,11 @@ def _is_due(since_seen: int) -> bool:
 
 
 def without_jitter(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
-    since_seen = _LOOK_EVERY
-    for shown, others in _with_neighbours(frames, 1):
-        shifts = row_shifts(shown.frame.grey(), others[0].frame.grey()) if others and _is_due(since_seen) else None
+    """Each frame is compared with the one before, and the first with the second."""
+    since_seen, frames = _LOOK_EVERY, iter(frames)
+    opening = list(itertools.islice(frames, 2))
+    for neighbour, shown in itertools.pairwise(itertools.chain(opening[-1:], opening, frames)):
+        shifts = row_shifts(shown.frame.grey(), neighbour.frame.grey()) if _is_due(since_seen) else None
         since_seen = since_seen + 1 if shifts is None else 0
         if shifts is None:
             yield shown
@@ -103,7 +105,7 @@ def without_bands(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
 
 
 def without_specks(frames: Iterable[Shown], repairs: Repairs, *, quick: bool) -> Iterator[Shown]:
-    for shown, others in _with_neighbours(frames, 2):
+    for shown, others in _with_neighbours(frames):
         planes = shown.frame.planes()
         count = remove_specks(planes, (other.frame.planes() for other in others), quick=quick)
         repairs.specks += count

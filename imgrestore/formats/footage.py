@@ -23,7 +23,6 @@ SAME_SHAPE_WITHIN = 0.01
 """Pixels whose shapes differ by less than this share look alike."""
 _NO_DELAY = 100
 """Milliseconds, for which browsers show a frame that asks for none."""
-_LOSSY_FORMATS = ("jpeg", "webp", "avif", "gif")
 NONE_DECODES = "none of the wanted frames can be decoded"
 
 
@@ -43,8 +42,8 @@ def shape_warning(pixel_shape: Fraction) -> list[str]:
 
 
 def is_lossy(picture: Picture) -> bool:
-    """Whether its file's codec may have changed it."""
-    return picture.compression is not None or picture.format in _LOSSY_FORMATS
+    """Whether its file's codec, or a GIF's palette, may have changed it."""
+    return picture.lossy or picture.format in ("jpeg", "gif")
 
 
 def require_whole_frames(fields: str) -> None:
