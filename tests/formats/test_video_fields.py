@@ -1,5 +1,6 @@
 """Interlacing and telecine are found from the pixels, and progressive footage is left whole."""
 
+import pickle
 from fractions import Fraction
 
 import av
@@ -65,6 +66,15 @@ def test_telecine_in_any_phase_gives_the_film_s_frames_at_an_even_pace(phase, fi
     assert numbers_of(frames, pictures) == [n for n in range(16) if (shown == n).sum() > 1]
     assert source.footage.rate == 20
     assert set(np.diff([source.time_of(n) for n in range(1, len(frames))])) == {Fraction(1, 20)}
+
+
+@pytest.mark.parametrize("shown", [pulldown(12), np.arange(12)])
+def test_a_worker_that_is_given_the_plan_makes_the_same_frames_from_anywhere(shown):
+    source, frames = pictures_in(woven(film(12), shown))
+    worker = VideoSource("in.ts", ALL_PAGES, "auto", plan=pickle.loads(pickle.dumps(source.plan)))
+    for number, frame in enumerate(frames):
+        ((_, made),) = worker.frames(number, number + 1)
+        np.testing.assert_array_equal(made, frame)
 
 
 def test_film_whose_fields_are_shifted_by_one_is_matched():
