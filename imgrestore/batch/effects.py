@@ -79,11 +79,12 @@ def _deepened(frame: np.ndarray, footage: Footage, dtype: np.dtype | None) -> np
 @dataclass(frozen=True)
 class ZoomFrames:
     how: "Zoom"
-    lead, fields = 0, "auto"
+    fields: str = "auto"
+    lead = 0
 
     @property
     def settings(self) -> str:
-        return repr(self.how) + "".join(map(str, digests_of(self.how.files).values()))
+        return repr(self) + "".join(map(str, digests_of(self.how.files).values()))
 
     def change(self, footage: Footage) -> Change:
         before, after = footage.header[:2], self.how.shape_for(footage.header[:2])
@@ -106,11 +107,12 @@ class ZoomFrames:
 @dataclass(frozen=True)
 class RotateFrames:
     how: "Rotation"
-    lead, fields = 0, "auto"
+    fields: str = "auto"
+    lead = 0
 
     @property
     def settings(self) -> str:
-        return repr(self.how)
+        return repr(self)
 
     def _upright_shape(self, footage: Footage) -> tuple[int, int]:
         """Pixels that are not square would be sheared by any turn but a quarter, so they are made square first."""

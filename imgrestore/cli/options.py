@@ -28,6 +28,9 @@ MaxPixels = Annotated[
 ]
 Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Also write a self-contained page.")]
 Linear = Annotated[bool, Option("--linear", help="Average in linear light, undoing the sRGB curve.")]
+Fields = Annotated[
+    str, Option(metavar="auto|none|top|bottom", help="Whether the frames are interlaced, and which field is first.")
+]
 Sensor = Annotated[
     str, Option(metavar="box|point", help="An input pixel is the mean of the output pixels under it, or the first.")
 ]

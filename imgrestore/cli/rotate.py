@@ -7,8 +7,8 @@ from typer import Option
 from ..batch.geometry import RotateFiles
 from ..batch.jobs import one_job_a_file
 from ..resample.rotation import Rotation
-from .options import Batch, Inputs, Linear
-from .running import destination, run_batch, writes_video
+from .options import Batch, Fields, Inputs, Linear
+from .running import destination, require_fields, run_batch, writes_video
 
 
 def rotate(
@@ -27,6 +27,7 @@ def rotate(
         ),
     ] = None,
     linear: Linear = False,
+    fields: Fields = "auto",
     batch: Batch,
 ) -> int:
     """Turn images or a video about the centre.
@@ -35,9 +36,10 @@ def rotate(
         imgrestore rotate scan.tif -o straight.tif --angle -1.5 --background white
     """
     how = Rotation(angle, method, canvas, background, linear)
+    require_fields(fields, batch)
     if writes_video(batch):
         from ..batch.effects import RotateFrames
         from .sequences import run_sequences
 
-        return run_sequences(RotateFrames(how), inputs, batch)
+        return run_sequences(RotateFrames(how, fields), inputs, batch)
     return run_batch(RotateFiles(how), one_job_a_file(inputs, destination(batch), batch.recursive), batch)

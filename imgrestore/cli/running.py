@@ -14,6 +14,7 @@ from ..batch.summary import Summary
 from ..batch.work import FileOptions, Operation, Outcome
 from ..core.errors import UsageError, require_choice
 from ..core.parallel import Progress, threads
+from ..core.pixels import FIELDS
 from ..core.provenance import Provenance, digests_of, options_in_force
 from ..formats.catalogue import format_for
 from ..formats.convert.depth import DEPTHS
@@ -32,6 +33,13 @@ def destination(batch: Batch) -> Destination:
 
 def writes_video(batch: Batch) -> bool:
     return bool(Destination(batch.output, batch.ext).video_extension)
+
+
+def require_fields(fields: str, batch: Batch) -> None:
+    """For `zoom` and `rotate`, which take fields apart only on the way to a video."""
+    require_choice("fields", fields, FIELDS)
+    if fields != "auto" and not writes_video(batch):
+        raise UsageError("--fields needs a video as the output")
 
 
 def _checked(batch: Batch, jobs: Sequence[Job]) -> FileOptions:

@@ -18,7 +18,7 @@ from ..model import widefield
 from ..pipelines.registry import Pipeline
 from ..resample.sizing import Sizing
 from ..solve.options import Options, SensorFrames
-from .options import PSF_FORMS, TRANSFER_HELP, Batch, numbers
+from .options import PSF_FORMS, TRANSFER_HELP, Batch, Fields, numbers
 from .running import destination, run_batch, writes_video
 
 
@@ -80,9 +80,7 @@ class Fusing(NamedTuple):
             help="What only the reference shows; auto removes it from a sky. In a sequence, remove takes out specks.",
         ),
     ] = "auto"
-    fields: Annotated[
-        str, Option(metavar="auto|none|top|bottom", help="Whether the frames are interlaced, and which field is first.")
-    ] = "auto"
+    fields: Fields = "auto"
     bracket: Annotated[
         str, Option(metavar="auto|exposure|focus|none", help="Whether the frames differ on purpose, and in what.")
     ] = "auto"

@@ -7,8 +7,8 @@ from typer import Option
 from ..batch.geometry import ZoomFiles
 from ..batch.jobs import one_job_a_file
 from ..pipelines.resizing import Zoom
-from .options import Batch, Device, Inputs, Linear, numbers
-from .running import destination, networks_on, run_batch, writes_video
+from .options import Batch, Device, Fields, Inputs, Linear, numbers
+from .running import destination, networks_on, require_fields, run_batch, writes_video
 
 
 def zoom(
@@ -25,6 +25,7 @@ def zoom(
         str, Option(metavar="centres|samples", help="Align the pictures' outlines, or their first samples.")
     ] = "centres",
     linear: Linear = False,
+    fields: Fields = "auto",
     device: Device = "auto",
     batch: Batch,
 ) -> int:
@@ -47,12 +48,13 @@ def zoom(
         grid,
         linear,
     )
+    require_fields(fields, batch)
     how = how.anchored() if batch.scheduler else how
     with networks_on(device, batch):
         if writes_video(batch):
             from ..batch.effects import ZoomFrames
             from .sequences import run_sequences
 
-            return run_sequences(ZoomFrames(how), inputs, batch)
+            return run_sequences(ZoomFrames(how, fields), inputs, batch)
         jobs = one_job_a_file(inputs, destination(batch), batch.recursive)
         return run_batch(ZoomFiles(how), jobs, batch, how.files)

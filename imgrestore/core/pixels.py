@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .errors import InputError, counted
 
+FIELDS = ("auto", "none", "top", "bottom")
+"""Whether a frame's rows are two fields, and which of them is the earlier."""
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _LEAST_FILL_VALUE = np.float64(2e19)
 """Above every integer, and below the magnitudes that commonly mark missing data, such as 1e20, 9.97e36 and -3.4e38."""

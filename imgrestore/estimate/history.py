@@ -17,12 +17,12 @@ def _has_exact_edges(frame: Frame) -> bool:
     """Every lossy codec leaves ripples beside edges."""
     rows = frame.values(np.s_[:: frame.shape[0] // _SAMPLED_ROWS + 1, :])
     steps = np.abs(np.diff(rows, axis=1)).max(axis=2)
-    if not (edges := steps > _EDGE).any():
+    if not np.any(edges := steps > _EDGE):
         return False
     # Place p of `flat` is the run that begins at step p - reach. One pixel may lie between an edge and its run.
     reach, count = _FLAT_RUN + 1, steps.shape[1]
     flat = sliding_window_view(np.pad(steps == 0, [(0, 0), (reach, reach)]), _FLAT_RUN, axis=1).all(axis=2)
-    beside = np.any([flat[:, start : start + count] for start in (0, 1, reach + 1, reach + 2)], axis=0)
+    beside = np.logical_or.reduce([flat[:, start : start + count] for start in (0, 1, reach + 1, reach + 2)])
     return bool(beside[edges].mean() > _EXACT_SHARE)
 
 

@@ -42,6 +42,8 @@ Attempt = tuple[Imaging, Solution]
 
 _NOISELESS = 0.4, 0.8
 """In levels of 8 bits: a picture counts as free of noise below the first deviation, and as noisy above the second."""
+_FRESH_NOISE = 1.0
+"""Likewise: the deviation of white noise from which a picture is taken to come straight from a sensor."""
 _NEARLY_SURE = 0.75
 """If every region is believed so far, a plain result to fade to is not worth its time."""
 _WORTH_SAYING, _WORTH_A_WARNING = 0.02, 0.25
@@ -53,9 +55,20 @@ def _cleans_directly(burst: Burst, options: Options) -> bool:
     return options.uses_learned_prior and not burst.reference.pattern
 
 
-def _is_blind(burst: Burst, options: Options) -> bool:
+def _noise_in_levels(burst: Burst, survey: Survey) -> tuple[float, float]:
+    """The lesser and the greater of its two estimates, in levels of 8 bits: by statistics, and by the network."""
+    level = max(burst.levels.step / burst.levels.unit, BYTE_STEP)
+    lesser, greater = sorted([burst.noise.deviation / level, survey.deviation / level])
+    return lesser, greater
+
+
+def _is_blind(burst: Burst, survey: Survey, options: Options) -> bool:
     """Whether the network may remove faults that only it sees. A given noise is taken as all that there is."""
-    return options.noise is None and not (burst.sky or burst.noise.quantum) and may_have_a_history(burst.reference)
+    if options.noise is not None or burst.sky or burst.noise.quantum:
+        return False
+    # White noise does not survive compression, so a picture that still has it was not compressed before.
+    is_fresh = not (survey.compression or survey.lossy) and _noise_in_levels(burst, survey)[0] > _FRESH_NOISE
+    return not is_fresh and may_have_a_history(burst.reference)
 
 
 def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress, scale: int = 1) -> Attempt:
@@ -63,7 +76,7 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
     if survey is None or not _cleans_directly(burst, options):
         return _deconvolved(burst, survey, NONE, options, progress)
     area, scale = options.area_in(burst.reference), 1 if burst.sky or burst.noise.quantum else scale
-    blind = _is_blind(burst, options)
+    blind = _is_blind(burst, survey, options)
     scene = survey.cleaned(
         lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done), scale=scale, blind=blind
     )
@@ -97,9 +110,7 @@ def _deconvolved(burst: Burst, survey: Survey | None, blur: Psf, options: Option
 
 def _processed_share(burst: Burst, survey: Survey, options: Options) -> float:
     """From zero to one. A camera's own picture has noise, and one that has been enlarged or smoothed has none."""
-    level = max(burst.levels.step / burst.levels.unit, BYTE_STEP)
-    noise = max(burst.noise.deviation, survey.deviation) / level
-    return (1 - ramp(noise, _NOISELESS)) * _is_blind(burst, options)
+    return (1 - ramp(_noise_in_levels(burst, survey)[1], _NOISELESS)) * _is_blind(burst, survey, options)
 
 
 def _soften(scene: np.ndarray, given: np.ndarray, plain: np.ndarray, share: float) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.area import Area
 from ..core.errors import InputError, UsageError, require_choice
+from ..core.pixels import FIELDS
 from ..core.registry import Method
 from ..model.burst import Frame
 from ..model.camera import SENSORS, Camera
@@ -21,7 +22,6 @@ from ..resample.sizing import Sizing
 
 EFFORTS = ("fast", "full")
 MOVING = ("auto", "keep", "remove")
-FIELDS = ("auto", "none", "top", "bottom")
 BRACKETS = ("auto", "exposure", "focus", "none")
 MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
 LARGEST_SCALE = 8

@@ -58,6 +58,14 @@ def test_combing_is_found_without_a_flag_and_after_a_still_opening(cli, first):
     assert numbers_of(read_frames("out.mkv"), pictures) == shown.tolist()
 
 
+@pytest.mark.parametrize("command", ["zoom --scale 1", "rotate --angle 180"])
+def test_combed_frames_can_be_left_whole(cli, command):
+    write_clip("in.mkv", woven(film(16), np.arange(16)))
+    cli(f"{command} in.mkv -o out.mkv --fields none")
+    assert len(read_frames("out.mkv")) == 8
+    assert "needs a video" in cli(f"{command} in.mkv -o out.tif --fields top", status=2).err
+
+
 @pytest.mark.parametrize(("first", "settings"), [("top", {}), ("bottom", {}), ("top", FLAGGED)])
 @pytest.mark.parametrize("phase", range(5))
 def test_telecine_in_any_phase_gives_the_film_s_frames_at_an_even_pace(phase, first, settings):
