@@ -21,7 +21,8 @@ def _has_exact_edges(frame: Frame) -> bool:
         return False
     # Place p of `flat` is the run that begins at step p - reach. One pixel may lie between an edge and its run.
     reach, count = _FLAT_RUN + 1, steps.shape[1]
-    flat = sliding_window_view(np.pad(steps == 0, [(0, 0), (reach, reach)]), _FLAT_RUN, axis=1).all(axis=2)
+    runs = sliding_window_view(np.pad(steps == 0, [(0, 0), (reach, reach)]), _FLAT_RUN, axis=1)
+    flat = np.asarray(runs.all(axis=2))
     beside = np.logical_or.reduce([flat[:, start : start + count] for start in (0, 1, reach + 1, reach + 2)])
     return bool(beside[edges].mean() > _EXACT_SHARE)
 

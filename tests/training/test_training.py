@@ -156,6 +156,7 @@ def test_jpegs_tables_turn_with_the_patch():
     assert len({tuple(turned("planes", planes, turn).flatten().tolist()) for turn in range(8)}) == 8
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
 def test_a_compiled_step_has_the_gradients_of_a_plain_one(scenes):
     """torch.compile has lost those of whole levels before, without any error."""
     recipe, gradients = RECIPES["restorer"], []
