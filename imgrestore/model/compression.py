@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.colour import dct_basis
 from ..core.pixels import LUMA
 
 BLOCK = 8
@@ -60,20 +59,6 @@ class Compression:
         return replace(
             self, luma=self.luma.T, chroma=chroma, subsampling=self.subsampling[::-1], origin=self.origin[::-1]
         )
-
-
-def block_dct(plane: np.ndarray) -> np.ndarray:
-    """(rows, columns), both whole blocks, as (block rows, 8, block columns, 8) cosines."""
-    basis, (rows, cols) = dct_basis(BLOCK), plane.shape
-    down = basis @ plane.reshape(rows // BLOCK, BLOCK, cols)
-    return (down.reshape(-1, BLOCK) @ basis.T).reshape(rows // BLOCK, BLOCK, cols // BLOCK, BLOCK)
-
-
-def block_idct(cosines: np.ndarray) -> np.ndarray:
-    """The inverse of `block_dct`, and its adjoint."""
-    basis, rows = dct_basis(BLOCK), len(cosines)
-    across = cosines.reshape(-1, BLOCK) @ basis
-    return (basis.T @ across.reshape(rows, BLOCK, -1)).reshape(rows * BLOCK, -1)
 
 
 def codec_hints(compression: Compression | None, colours: int) -> np.ndarray:

@@ -12,8 +12,9 @@ from ..learned.restorer import Conditioning, correction, enlarged
 from ..learned.tiles import CELL, Tile, tiles_of
 from ..model.compression import HALVING_BLUR, Compression, corner_of
 from ..model.noise_map import NoiseMap
+from ..resample import kernels
 from ..resample.filters import correlate, gaussian, gaussian_taps
-from ..resample.resize import half_size, resize_planes
+from ..resample.resize import half_size, resize, resize_planes
 
 _SIDE, _SIDE_IF_ENLARGED = 768, 432
 """In pixels. The network's layers then stay under 32 MB, beyond which the allocator gets fresh pages for each."""
@@ -97,5 +98,13 @@ def cleaned(
 def clean_at_half_size(planes: np.ndarray, share: float) -> None:
     """Adds `share` of what the network corrects at half size: the faults of a picture before it was enlarged."""
     small = resize_planes(planes, half_size(planes.shape[1:]))
-    for plane, change in zip(planes, cleaned(small, Faults(blind=True)) - small, strict=True):
-        plane += resize_planes(np.float32(share) * change[None], plane.shape)[0]
+    change = np.negative(small)
+
+    def correct(tile: Tile) -> None:
+        change[:, *tile.in_picture()] += cleaned_core(small, tile, Faults(blind=True), 1)
+
+    # Small tiles, because the picture is held twice over by now.
+    run_all(correct, tiles_of(small.shape[1:], (0, 0), _SIDE_IF_LARGE, _CONTEXT))
+    change *= np.float32(share)
+    for plane, part in zip(planes, change, strict=True):
+        plane += resize(part, plane.shape, kernels.lanczos(3))

@@ -10,12 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 from scenes import colour, psnr, to_bytes
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from imgrestore import degrade
 from imgrestore.core.errors import InputError
 from imgrestore.model import psf
-from imgrestore.model.compression import block_dct
 from imgrestore.model.simulator import analogue, cameras, codecs, histories, optics, processing, sensor
 from imgrestore.model.simulator.steps import NoiseOf, run
 
@@ -61,7 +60,12 @@ def test_a_jpeg_states_the_tables_and_grid_that_it_used():
     step = codecs.Jpeg(30, cropped=(3, 5))
     stated, result = codecs.stated_compression([step], 1), through(step, frames=[SCENE[..., 1:2] / 2 + 0.25])
     top, left = (start % 8 for start in stated.origin)
-    steps = block_dct(result[0, top : top + 48, left : left + 48, 0] - 128 / 255) / stated.luma[:, None]
+    steps = (
+        fft.dctn(
+            (result[0, top : top + 48, left : left + 48, 0] - 128 / 255).reshape(6, 8, 6, 8), axes=(1, 3), norm="ortho"
+        )
+        / stated.luma[:, None]
+    )
     assert np.abs(steps - np.rint(steps)).max() < 0.1 < np.abs(steps).max()
     assert codecs.stated_compression([step, codecs.Webp(90)], 1) is None
 
