@@ -16,7 +16,7 @@ from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
 from imgrestore.model.simulator.codecs import Avif, Webp, stated_compression
 from imgrestore.model.simulator.optics import Blur, ToLight, ToneCurve
 from imgrestore.model.simulator.processing import Resize, Sharpen, SubsampleChroma
-from imgrestore.model.simulator.sensor import Quantise
+from imgrestore.model.simulator.sensor import Quantise, WhiteNoise
 from imgrestore.model.simulator.steps import run, sometimes
 from imgrestore.resample.filters import gaussian
 
@@ -110,6 +110,15 @@ def _as_estimated(picture, random):
     return picture._replace(noise=picture.noise * np.exp(errors)[:, None, None])
 
 
+def stacked(scenes, random, side=_SIDE):
+    """The mean of many frames, whose white noise is known. Grain is then part of the scene, and stays."""
+    colours = 1 if random.random() < 0.6 else 3
+    scene, deviation = _scene(scenes, random, side, colours, 0.4)[0], log_uniform(random, 0.4, 12) * LEVEL
+    scene = run(sometimes(random, 0.6, cameras.grain(random, colours, 6)), [scene], random)[0]
+    noise = deviation * np.array([1, colours == 3])[:, None, None]
+    return _picture(scene, scene, [WhiteNoise(deviation)], random)._replace(noise=noise)
+
+
 def defocused(scenes, random, side=_SIDE):
     """Layers from back to front, each with its own defocus. The widths have the errors of an estimate."""
     colours, truth, light, width = 1 if random.random() < 0.1 else 3, 0, 0, 0
@@ -165,12 +174,14 @@ def _restorer_sample(picture, is_blind, suffix):
 
 
 def _at_own_size(scenes, random, suffix):
-    task = pick(random, {"history": 0.38, "camera": 0.5, "given noise": 0.12})
+    task = pick(random, {"history": 0.32, "camera": 0.4, "given noise": 0.16, "stack": 0.12})
     if task == "history":
         picture = resaved(scenes, random, 1, {"clean": 10, "compressed": 38, "cropped": 6, "reposted": 46})
+    elif task == "stack":
+        picture = stacked(scenes, random)
     else:
         picture = _as_estimated(captured(scenes, random, noisy_share=0.62 if task == "camera" else 0.9), random)
-    return _restorer_sample(picture, task != "given noise", suffix)
+    return _restorer_sample(picture, task in ("history", "camera"), suffix)
 
 
 def _to_enlarge(scenes, random, scale):
