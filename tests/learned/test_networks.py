@@ -58,6 +58,12 @@ def test_any_number_of_channels(name):
     np.testing.assert_array_equal(run(name, PICTURE[[0, 1, 2, 0]])[1], run(name, PICTURE[1:2])[0])
 
 
+def test_a_faint_given_noise_does_not_take_the_scene_s_grain():
+    scene = noisy(ndimage.gaussian_filter(grey(), 2), 2.5, seed=1)
+    given = noisy(scene, 0.6)[None].astype(np.float32)
+    assert (run("restorer", given, 0.6)[0] - scene).std() < 0.65
+
+
 def test_threads_change_nothing():
     frames = burst(colour(48), 4)[0]
     np.testing.assert_array_equal(*(superres(frames, scale=2, jobs=jobs).image for jobs in (1, 3)))
