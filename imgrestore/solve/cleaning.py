@@ -18,8 +18,8 @@ from ..resample.resize import half_size, resize, resize_planes
 
 _SIDE, _SIDE_IF_ENLARGED = 768, 432
 """In pixels. The network's layers then stay under 32 MB, beyond which the allocator gets fresh pages for each."""
-_CONTEXT = 24
-"""Pixels that the network sees around a tile. With so many, seams stay under a level of 8 bits."""
+_CONTEXT = {1: 24, 2: 24, 4: 32}
+"""By scale, the pixels that the network sees around a tile. With so many, seams stay under a level of 8 bits."""
 _LARGE, _SIDE_IF_LARGE = 6e6, 336
 """A picture of more pixels is cut into smaller tiles, which costs a quarter more time and saves 200 MB."""
 
@@ -76,7 +76,7 @@ def clean_by_tiles(
 ) -> None:
     """Gives each part of the result to `store`, with the area that it covers, so that the whole need not be held."""
     side = _SIDE_IF_LARGE if planes[0].size > _LARGE else _SIDE if scale == 1 else _SIDE_IF_ENLARGED
-    tiles, done = tiles_of(planes.shape[1:], corner_of(faults.compression), side, _CONTEXT), []
+    tiles, done = tiles_of(planes.shape[1:], corner_of(faults.compression), side, _CONTEXT[scale]), []
 
     def clean(tile: Tile) -> None:
         store(tile.in_picture(scale), cleaned_core(planes, tile, faults, scale))
@@ -104,7 +104,7 @@ def clean_at_half_size(planes: np.ndarray, share: float) -> None:
         change[:, *tile.in_picture()] += cleaned_core(small, tile, Faults(blind=True), 1)
 
     # Small tiles, because the picture is held twice over by now.
-    run_all(correct, tiles_of(small.shape[1:], (0, 0), _SIDE_IF_LARGE, _CONTEXT))
+    run_all(correct, tiles_of(small.shape[1:], (0, 0), _SIDE_IF_LARGE, _CONTEXT[1]))
     change *= np.float32(share)
     for plane, part in zip(planes, change, strict=True):
         plane += resize(part, plane.shape, kernels.lanczos(3))
