@@ -1,5 +1,6 @@
 """Networks to ONNX files of standard operators, and their weights back from such files."""
 
+import copy
 import io
 import warnings
 
@@ -87,3 +88,11 @@ def load_into(network, paths):
         if not shared:
             raise SystemExit(f"{path} holds another network: none of its layers fits this one")
         print(f"{path} fits {shared / sum(map(torch.numel, weights.values())):.0%} of the weights")
+
+
+def mix_in(network, path, share=0.25):
+    """Moves the weights this share of the way to those of a file from the same run (Izmailov et al., 2018)."""
+    other = copy.deepcopy(network)
+    load_into(other, [path])
+    for ours, theirs in zip(network.parameters(), other.parameters(), strict=True):
+        ours.detach().lerp_(theirs.detach(), share)

@@ -156,6 +156,14 @@ def test_jpegs_tables_turn_with_the_patch():
     assert len({tuple(turned("planes", planes, turn).flatten().tolist()) for turn in range(8)}) == 8
 
 
+def test_a_mix_lies_between_the_weights_and_a_file_s():
+    shipped, network = RECIPES["refocuser"].network(), RECIPES["refocuser"].network()
+    export.load_into(shipped, [LEARNED / "refocuser.onnx"])
+    expected = 0.75 * network.answer.weight + 0.25 * shipped.answer.weight
+    export.mix_in(network, LEARNED / "refocuser.onnx")
+    torch.testing.assert_close(network.answer.weight, expected)
+
+
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
 def test_a_compiled_step_has_the_gradients_of_a_plain_one(scenes):
     """torch.compile has lost those of whole levels before, without any error."""
