@@ -45,7 +45,8 @@ _LEAST_LENGTHS = 2.2, 1.0
 _LEAST_ADVANTAGES, _SURELY_BLURRED = (0.11, 0.04), (0.5, 1.5)
 """The share of the cost that a shake must save, as the least blur rises between the second two: parallel edges look
 shaken, and a streak along them costs nothing. Any small blob makes edges cheaper, so a shake must save that beside a
-Gaussian as thick as itself too."""
+Gaussian as thick as itself too. Compression erases the fine detail that would show a streaked scene to be sharp, so a
+compressed picture is always held to the first."""
 _MOST_REGIONS, _SHORT_WIDTH, _SHORT_LENGTH = 0.9, 5.5, 64
 """If this share of the blurred regions are read as narrower than this, a shake is at most so long; in pixels."""
 _ALL_SHAKE = 0.35, 0.6
@@ -83,14 +84,16 @@ def _least_width(grey: np.ndarray, noise: float, regions: BlurMap) -> float:
     return width * (1 - ramp(np.sort(excess, axis=None)[-_FEWEST_REGIONS], _TOO_SHARP))
 
 
-def _shaped(grey: np.ndarray, noise: float, regions: BlurMap, least: float, round_blur: Psf) -> Psf:
+def _shaped(
+    grey: np.ndarray, noise: float, regions: BlurMap, least: float, round_blur: Psf, is_compressed: bool
+) -> Psf:
     """A disc or a shake if the picture proves one, and else the Gaussian."""
     if least > _WORTHWHILE[0] and (disc := clear_disc(grey, least)):
         return disc
     # A shake leaves detail that a Gaussian as wide would have erased, so the network's own reading counts here.
     read = regions.least_width()
     share, length = (np.interp(read, [0, 1], each) for each in (_SHAKEN_SHARES, _LEAST_LENGTHS))
-    saving = np.interp(read, _SURELY_BLURRED, _LEAST_ADVANTAGES)
+    saving = _LEAST_ADVANTAGES[0] if is_compressed else np.interp(read, _SURELY_BLURRED, _LEAST_ADVANTAGES)
     if regions.shaken_share < share or regions.blurred_share < _ALL_BUT_STREAKS:
         return round_blur
     pyramid = BlurPyramid(grey, noise)
@@ -136,7 +139,7 @@ def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, 
         if curve := frame.levels.curve:
             noise, grey = noise * curve.typical_slope(grey), curve.grey_light(planes)
             grey = grey if lamps is None else fill_gaps(grey, ~lamps)
-        blur = _shaped(grey, noise, regions, least, blur)
+        blur = _shaped(grey, noise, regions, least, blur, bool(compression or frame.lossy))
     is_shaken = regions.shaken_share >= _WORTH_A_WARNING
     # A Gaussian in place of a shake that was not found leaves nearly all of it.
     is_kept = blur.is_sharp or (is_shaken and blur.is_gaussian)
