@@ -43,7 +43,7 @@ def run(folder):
         ("the same, detail in one quarter", mostly_plain, shake, 4),
     ):
         imgrestore.write(given, imgrestore.degrade(truth, psf=blur, noise=2).frames[0], overwrite=True)
-        seconds = ours("restore", given, "-o", result, repeats=2).seconds
+        seconds = ours("restore", given, "-o", result).seconds
         before, after = (aligned_psnr(truth, imgrestore.read(path), 80) for path in (given, result))
         note, failed = f"PSNR from {before:.1f} to {after:.1f}", after < before + _LEAST_GAIN
         yield Row(f"restore, {job}, nothing told", seconds, _NAME, theirs, target, note=note, failed=failed)

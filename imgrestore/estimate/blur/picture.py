@@ -45,8 +45,9 @@ _LEAST_LENGTHS = 2.2, 1.0
 _LEAST_ADVANTAGES, _SURELY_BLURRED = (0.11, 0.04), (0.5, 1.5)
 """The share of the cost that a shake must save, as the least blur rises between the second two: parallel edges look
 shaken, and a streak along them costs nothing. Any small blob makes edges cheaper, so a shake must save that beside a
-Gaussian as thick as itself too. Compression erases the fine detail that would show a streaked scene to be sharp, so a
-compressed picture is always held to the first."""
+Gaussian as thick as itself too."""
+_ADVANTAGE_IF_COMPRESSED = 0.075
+"""The least such share in a compressed picture, which has lost the fine detail that shows rain to be sharp."""
 _MOST_REGIONS, _SHORT_WIDTH, _SHORT_LENGTH = 0.9, 5.5, 64
 """If this share of the blurred regions are read as narrower than this, a shake is at most so long; in pixels."""
 _ALL_SHAKE = 0.35, 0.6
@@ -93,7 +94,7 @@ def _shaped(
     # A shake leaves detail that a Gaussian as wide would have erased, so the network's own reading counts here.
     read = regions.least_width()
     share, length = (np.interp(read, [0, 1], each) for each in (_SHAKEN_SHARES, _LEAST_LENGTHS))
-    saving = _LEAST_ADVANTAGES[0] if is_compressed else np.interp(read, _SURELY_BLURRED, _LEAST_ADVANTAGES)
+    saving = max(float(np.interp(read, _SURELY_BLURRED, _LEAST_ADVANTAGES)), _ADVANTAGE_IF_COMPRESSED * is_compressed)
     if regions.shaken_share < share or regions.blurred_share < _ALL_BUT_STREAKS:
         return round_blur
     pyramid = BlurPyramid(grey, noise)
