@@ -30,6 +30,7 @@ def _options():
     add("--rate", type=float, help="the learning rate; lower it when starting from a trained network")
     add("--batch", type=int, default=48 if on_gpu else 1, help="multiplies the network's batch (default %(default)s)")
     add("--reuse", type=float, default=4 if on_gpu else 1, help="multiplies a sample's uses (default %(default)s)")
+    add("--first", type=int, help="samples to make before the first step; too few are learned by heart")
     add("--memory", type=float, default=8 if on_gpu else 1.5, help="GB for the pool of samples (default %(default)s)")
     add("--mixed", action=argparse.BooleanOptionalAction, default=on_gpu, help="bfloat16; some CPUs gain too")
     add("--compile", action="store_true", help="use torch.compile, which takes a minute or two to start")

@@ -15,6 +15,7 @@ from .fusion import fused
 from .networks.layers import Block, project
 
 _HALF = ".half"
+_CONDITIONED = ("condition.", "hear.weight", "weigh.weight")
 
 
 def _halve_weights(graph):
@@ -81,7 +82,7 @@ def load_into(network, paths):
         for tensor in onnx.load(path).graph.initializer:
             name, values = tensor.name.removesuffix(_HALF), torch.tensor(numpy_helper.to_array(tensor))
             if name in weights:
-                part = weights[name][:, : values.shape[1]] if name.startswith("condition.") else weights[name]
+                part = weights[name][:, : values.shape[1]] if name.startswith(_CONDITIONED) else weights[name]
                 if part.shape == values.shape:
                     weights[name].zero_()
                     shared += part.copy_(values).numel()

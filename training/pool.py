@@ -106,7 +106,8 @@ class Pool:
         return {name: values.to(self.device, non_blocking=True) for name, values in chunk.items()}
 
     def _chunks_for(self, drawn):
-        return 1 + int(_FIRST_BATCHES * self.size + drawn / (self.recipe.uses * self.options.reuse)) // CHUNK
+        first = self.options.first or _FIRST_BATCHES * self.size
+        return 1 + int(first + drawn / (self.recipe.uses * self.options.reuse)) // CHUNK
 
     def _admit(self, chunks):
         """Each new chunk takes the place of the oldest."""

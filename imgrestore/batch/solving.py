@@ -35,7 +35,7 @@ from ..solve.options import Options, SensorFrames
 def frames_of(pictures: Sequence[Picture]) -> list[Picture]:
     """Each page as a picture of its own."""
     return [
-        replace(picture, pages=[page], metadata=as_one_image(picture.metadata, index))
+        replace(picture, pages=[page], metadata=as_one_image(picture.metadata, index), fresh=picture.fresh[index:][:1])
         for picture in pictures
         for index, page in enumerate(picture.pages)
     ]
@@ -219,13 +219,14 @@ class Solver:
         dtype = floats if self.unrounded or self.linear_output or first.metadata.bayer else source
         images: Sequence[np.ndarray] = [frame.pages[0] for frame in frames]
         compressions, metering = [frame.compression for frame in frames], self._metering(frames)
+        fresh = [share for frame in frames for share in frame.fresh]
         if unread:
             told, options = self.options.bayer, replace(options, bracket="focus")
             frames = OnDemand(lambda at: _made_like(first, unread[at], [names[0], names[at]], told), len(unread))
             images = OnDemand(lambda at: frames[at].pages[0], len(unread))
         counts = denoising_needs_floats(first)
         recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts, first.lossy)
-        recording = recording._replace(metering=metering)
+        recording = recording._replace(metering=metering, fresh=fresh if len(fresh) == len(images) else ())
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         if options.sizing and (shape := options.result_shape(images[0].shape)) != result.image.shape[:2]:
             result = result._replace(image=resize(result.image, shape, kernels.lanczos(3), alpha=first.alpha))

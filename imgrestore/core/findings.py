@@ -317,6 +317,14 @@ class WholePixelShifts(Caution):
 
 
 @dataclass(frozen=True)
+class CopiedFrames(Caution):
+    """A video codec made most frames by copying others, so that they hold only as much as `distinct` frames would."""
+
+    frames: int
+    distinct: float
+
+
+@dataclass(frozen=True)
 class ThinCoverage(Caution):
     """The frames sample too few sub-pixel positions for the scale."""
 

@@ -113,7 +113,7 @@ def imaging_of(burst: Burst, survey: Survey | None, blur: Psf, options: Options)
     """`burst` has the noise that its statistics show. Without a `survey`, as for the classical methods, that stays."""
     area = options.area_in(burst.reference)
     grey = burst.reference.grey(area)
-    burst = with_told_noise(replace(burst, contrast=contrast(grey)), options)
+    burst = with_told_noise(replace(burst, contrast=contrast(grey), psf_is_estimated=options.estimates_psf), options)
     if options.estimates_psf:
         burst = burst.with_each("psf", {frame.index: blur for frame in burst.frames})
     white, burst = burst.noise, replace(burst, noise=_noise(burst, survey, options))

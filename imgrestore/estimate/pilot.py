@@ -8,10 +8,10 @@ import numpy as np
 from ..core.area import Area
 from ..model.burst import Burst
 from ..solve.camera_problem import CameraProblem
-from ..solve.problem import View
+from ..solve.problem import Problem, View
 from ..solve.robust import robust_start
 from ..solve.tiling import margin, window_over
-from ..solve.variation import quick_scene
+from ..solve.variation import robust_variation
 
 _VALIDATION_SHARE = 0.04
 """Of each frame's pixels: enough to measure a deviation by, and too few to be missed."""
@@ -44,13 +44,13 @@ class PilotSolve(NamedTuple):
 
 
 def pilot_solve(burst: Burst, area: Area) -> PilotSolve:
-    problem = CameraProblem(burst, window_over(burst, area).grown(margin(burst)))
+    problem = CameraProblem.of(Problem(burst, window_over(burst, area).grown(margin(burst))))
     start, random, (reference, *others) = robust_start(problem), np.random.default_rng(0), problem.views
     held = [
         (random.random(view.validity.shape, np.float32) <= _VALIDATION_SHARE) & (view.validity > 0) for view in others
     ]
     problem = problem.with_views([reference, *map(View.without, others, held)])
     del others
-    scene = quick_scene(problem, _ITERATIONS, start=start)
-    predicted = {view: predict() for view, predict in problem.predictions(problem.forward(scene))}
+    problem, scene = robust_variation(problem, _ITERATIONS, start=start)
+    predicted = {view: predict() for view, predict in problem.at(scene).predictions()}
     return PilotSolve(area, problem, scene, predicted, dict(zip(problem.views[1:], held, strict=True)))

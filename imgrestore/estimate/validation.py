@@ -37,9 +37,9 @@ def _residuals(burst: Burst, held: list[int], area: Area, solver: MethodFunction
     window = window_over(burst, area).grown(margin(burst))
     seen: list[Frame] = [frame for frame in burst.frames if frame.index not in held]
     scene = solver(Problem(replace(burst, frames=tuple(evenly_spaced(seen, _MOST_FRAMES))), window))
-    problem = CameraProblem(burst, window).batch([frame for frame in burst.frames if frame.index in held])
+    problem = CameraProblem.of_frames(burst, window, [frame for frame in burst.frames if frame.index in held])
     inner, parts = window_over(burst, area).within(window), [np.zeros(1)]
-    for view, predict in problem.predictions(problem.forward(scene)):
+    for view, predict in problem.at(scene).predictions():
         x, y = view.positions
         judged = (view.validity > 0) & (y >= inner[0].start) & (y < inner[0].stop)
         judged &= (x >= inner[1].start) & (x < inner[1].stop)

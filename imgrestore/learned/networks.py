@@ -1,7 +1,7 @@
 """The networks as functions of planes, and the tiling that the U-Nets share."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -58,14 +58,15 @@ def corrected(
     run: Network,
     pictures: list[np.ndarray],
     level: np.ndarray,
-    hints: Callable[[np.ndarray], np.ndarray],
+    conditioning: Callable[[np.ndarray], Sequence[np.ndarray]],
     origin: tuple[int, int] = (0, 0),
     *,
     turned: bool = False,
 ) -> np.ndarray:
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
-    `level` is a plane in their units; `hints` turns a piece of it at half size into the network's hints.
+    `level` is a plane in their units; `conditioning` turns a piece of it, (1, rows, columns) at half size, into the
+    network's other inputs.
     `origin` is where the pictures' corner lies in the whole that they are part of. A network that sees them
     `turned` over errs differently.
     """
@@ -73,11 +74,11 @@ def corrected(
 
     def correct(task: tuple[slice, Tile]) -> None:
         colours, tile = task
-        pieces, levels = [tile.cut(each[colours]) for each in pictures], tile.cut(level[None])[0]
+        pieces, levels = [tile.cut(each[colours]) for each in pictures], tile.cut(level[None])
         if is_flat(pieces[0], levels):
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
-        phases = run(turn(planes), turn(hints(halved(levels))))[0]
+        phases = run(turn(planes), *conditioning(turn(halved(levels))))[0]
         change = from_opponent(turn(pixel_shuffle(phases[: 4 * count])))
         result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
 

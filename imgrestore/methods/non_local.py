@@ -11,10 +11,10 @@ from ..solve.camera_problem import CameraProblem
 from ..solve.priors.patches import Groups, denoise
 from ..solve.problem import Problem
 from ..solve.quadratic import ConjugateGradients, proximal_penalty
-from ..solve.robust import reweigh, robust_start
+from ..solve.robust import reweighed, robust_start
 from ..solve.saturation import without_saturated_streaks
-from ..solve.stacking import stacked
-from ..solve.variation import robust_variation
+from ..solve.stacking import frames_worth, least_squares
+from ..solve.variation import Fit, joint_variation
 
 _THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
 _COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
@@ -26,17 +26,20 @@ def non_local(plain: Problem) -> np.ndarray:
     plain.report(Prior("nonlocal"))
     problem = under_whole_camera(plain)
     if problem.has_nothing_to_undo:
-        return with_light_kept(problem, _fuse_and_denoise(problem))
+        return with_light_kept(*_fuse_and_denoise(problem))
     problem, relit = without_saturated_streaks(problem)
-    start = robust_variation(problem, robust_start(problem), 12 if problem.fills_the_grid else 20, _TV_SHARE)
-    return with_light_kept(problem, relit(_plug_and_play(problem, start)))
+    start = joint_variation(problem, robust_start(problem), 12 if problem.fills_the_grid else 20, share=_TV_SHARE)
+    problem, scene = _plug_and_play(*start)
+    return with_light_kept(problem, relit(scene))
 
 
-def _fuse_and_denoise(problem: CameraProblem) -> np.ndarray:
+def _fuse_and_denoise(problem: CameraProblem) -> Fit:
     colour = 1.0 if problem.burst.noise.spectrum is None else problem.burst.noise.spectrum
     if len(problem.burst.frames) == 1:
-        return denoise(problem.start(), problem.noise * colour)
-    scene, cover, worth = stacked(problem)
+        return Fit(problem, denoise(problem.start(), problem.noise * colour))
+    problem, scene = fit = least_squares(problem)
+    problem.advance(0.5)
+    cover, worth = frames_worth(fit)
     cover = np.clip(cover, 1, max(problem.density, 1))
     best = problem.noise / math.sqrt(max(problem.density * worth, 1))
     clean = denoise(scene, best * colour)
@@ -44,14 +47,14 @@ def _fuse_and_denoise(problem: CameraProblem) -> np.ndarray:
     thin = np.clip((np.sqrt(problem.density / cover) - 1.2) / max(math.sqrt(0.7 * problem.density) - 1.2, 0.1), 0, 1)
     if thin[8:-8, 8:-8].sum() > 0.002 * thin.size:
         clean += thin * (denoise(scene, max(0.85 * problem.noise, best) * colour) - clean)
-    return clean
+    return Fit(problem, clean)
 
 
-def _plug_and_play(problem: CameraProblem, solver: ConjugateGradients) -> np.ndarray:
+def _plug_and_play(problem: CameraProblem, smooth: np.ndarray) -> Fit:
     """ADMM whose prior step is the denoiser: hard thresholds that fall as the scene improves, then Wiener gains."""
-    smooth = solver.scene.copy()
-    solver.back_projection = problem.back_projection_at(reweigh(problem, smooth, _LAST_SLACK))
-    final = 1.2 * problem.uncertainty
+    local, final = reweighed(problem, smooth, _LAST_SLACK), 1.2 * problem.uncertainty
+    solver = ConjugateGradients(local.problem, smooth, proximal_penalty(_COUPLING))
+    solver.restart(local)
     clean, dual = smooth, problem.zeros()
     firmness = _CHROMA_THRESHOLDS if len(smooth) == 3 else 1.0
     rounds = _THRESHOLD_ROUNDS + _WIENER_ROUNDS
@@ -79,4 +82,4 @@ def _plug_and_play(problem: CameraProblem, solver: ConjugateGradients) -> np.nda
         dual = noisy - clean
         problem.advance(_TV_SHARE + (1 - _TV_SHARE) * (index + 1) / rounds)
     # The two priors err in different ways, so a blend beats either.
-    return clean + np.float32(0.2) * (smooth - clean)
+    return Fit(local.problem, clean + np.float32(0.2) * (smooth - clean))

@@ -81,6 +81,8 @@ class Frame:
     """As its file states it, in the file's units."""
     lossy: bool = False
     """Whether its file says that a lossy codec other than JPEG made it."""
+    fresh: float = 1.0
+    """The share of it that a video codec coded anew, and did not copy: its size in the file over a key frame's."""
     layer: SensorLayer = _BARE
     lighting: Lighting | None = None
     motion: Motion = _STILL
@@ -204,6 +206,7 @@ class Burst:
     """Whether the scene is a few bright marks on a plain ground."""
     colour_excess: float = 1.0
     """The factor by which the contrast in chroma is greater, if it is."""
+    psf_is_estimated: bool = False
 
     @property
     def reference(self) -> Frame:
@@ -212,6 +215,16 @@ class Burst:
     @property
     def levels(self) -> Levels:
         return self.reference.levels
+
+    @property
+    def distinct_frames(self) -> float:
+        """The number of frames, less what a video codec has copied from one to another."""
+        shares = [frame.fresh for frame in self.frames]
+        return 1 + sum(shares) - max(shares)
+
+    @property
+    def copied_share(self) -> float:
+        return 1 - self.distinct_frames / len(self.frames)
 
     @property
     def is_clean(self) -> bool:

@@ -49,6 +49,8 @@ class Recording(NamedTuple):
     hatched: np.ndarray | None = None
     """For a lone picture, the pixels that are to be taken as unknown because they hold one-pixel checks or lines."""
     metering: Metering = _UNMETERED
+    fresh: Sequence[float] = ()
+    """If all are frames of lossy video, the share of each that the codec coded anew."""
 
     @classmethod
     def of(cls, images: Sequence[np.ndarray], alpha: bool | None = None, *, developed: bool = False) -> "Recording":
@@ -76,7 +78,8 @@ def screened_images(recording: Recording, options: Options) -> list[Screened]:
 
 def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
     """With the tone curve, mosaic, PSFs, dark, flat and mask that the user or the files gave."""
-    believed = options.transfer == "auto" and recording.developed and options.method.whole_camera
+    # Compressed video has mostly been resized after its tone curve, so its blur does not act on light.
+    believed = options.transfer == "auto" and recording.developed and options.method.whole_camera and not recording.fresh
     frames = as_frames(
         recording.images,
         recording.names,
@@ -84,7 +87,10 @@ def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Fra
         pattern=options.bayer,
         srgb=believed or options.transfer == "srgb",
     )
-    frames[0] = replace(without_hatching(frames[0], recording.hatched), lossy=recording.lossy)
+    frames[0] = without_hatching(frames[0], recording.hatched)
+    if recording.lossy or recording.fresh:
+        shares = recording.fresh or [1.0] * len(frames)
+        frames = [replace(frame, lossy=True, fresh=share) for frame, share in zip(frames, shares, strict=True)]
     if options.transfer == "linear":
         levels = replace(frames[0].levels, told_linear=True)
         frames = [replace(frame, levels=levels) for frame in frames]

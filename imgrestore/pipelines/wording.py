@@ -158,6 +158,12 @@ def _caution(finding: findings.Caution) -> Note:
         case findings.WholePixelShifts():
             sentence = "the frames differ by whole pixels only, so they reduce noise but add no detail"
             return warning(sentence, "--scale 1, or frames taken without a tripod")
+        case findings.CopiedFrames(frames, distinct):
+            return warning(
+                f"the video's codec copied most of these {frames} frames from one another, so they hold about as much "
+                f"as {distinct:.1f} frames would, and add little detail",
+                "the camera's original file, or a less compressed copy",
+            )
         case findings.ThinCoverage(frames, coverage, scale, supported):
             return warning(
                 f"the {frames} frames cover {coverage:.0%} of the sub-pixel positions: they cannot support scale "

@@ -7,12 +7,12 @@ import numpy as np
 from ..core.parallel import spans
 from ..model.burst import Burst, evenly_spaced
 from ..model.psf import Psf
-from .camera_problem import CameraProblem, DataTerm
-from .data_terms import AccumulatedTerm, PooledTerm
+from .camera_problem import CameraProblem
+from .data_terms import Accumulator, DataTerm, PooledTerm
 from .problem import Problem
-from .robust import FINAL_SLACK, reweigh
-from .stacking import least_squares_scene
-from .variation import quick_scene
+from .robust import FINAL_SLACK, reweighed
+from .stacking import least_squares
+from .variation import robust_variation
 
 
 def frames_at_once(burst: Burst) -> int:
@@ -24,27 +24,26 @@ def frames_at_once(burst: Burst) -> int:
 def under_whole_camera(plain: Problem) -> CameraProblem:
     """The problem under the whole camera. Of many frames, a few give the scene by which all are weighed."""
     burst, size = plain.burst, frames_at_once(plain.burst)
-    problem = CameraProblem(burst, plain.window, plain.advance)
     if size == len(burst.frames):
-        return problem
-    few = CameraProblem(replace(burst, frames=tuple(evenly_spaced(burst.frames, size))), plain.window)
-    scene = least_squares_scene(few) if few.has_nothing_to_undo else quick_scene(few, 7)
+        return CameraProblem.of(plain)
+    few = CameraProblem.of(Problem(replace(burst, frames=tuple(evenly_spaced(burst.frames, size))), plain.window))
+    scene = (least_squares(few) if few.has_nothing_to_undo else robust_variation(few, 7)).scene
     del few
-    accumulated: dict[Psf, AccumulatedTerm] = {}
+    sums: dict[Psf, Accumulator] = {}
     terms: list[DataTerm] = []
     frames = sorted(burst.frames, key=lambda frame: frame.psf.width)
 
     def take_in(batch: CameraProblem) -> None:
-        for term, on_grids in reweigh(batch, scene, FINAL_SLACK).items():
+        weighed = reweighed(batch, scene, FINAL_SLACK)
+        for term in weighed.problem.terms:
             if not isinstance(term, PooledTerm):
                 terms.append(term)
                 continue
-            if term.psf not in accumulated:
-                accumulated[term.psf] = AccumulatedTerm(term.psf, burst.camera, plain.window, curved=problem.curved)
-            accumulated[term.psf].add(term, on_grids)
+            if term.grid.psf not in sums:
+                sums[term.grid.psf] = Accumulator(term.grid, weighed.on_grids[term.grid], 3 if burst.reference.pattern else 1)
+            sums[term.grid.psf].add(term)
 
     for span in spans(len(frames), size):
-        take_in(problem.batch(frames[span]))
-    for each in accumulated.values():
-        each.close()
-    return problem.accumulated([*accumulated.values(), *terms], scene)
+        take_in(CameraProblem.of_frames(burst, plain.window, frames[span]))
+    terms[:0] = (each.total() for each in sums.values())
+    return CameraProblem(burst, plain.window, plain.advance, plain.report, (), terms, settled=scene)

@@ -9,12 +9,15 @@ sharpening adds. S reads the frames' pixels. For planes `p`, (colours, rows, col
 A `mixture` has a row for each plane, if those are sums of the colours.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from itertools import accumulate, cycle
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import accumulate, cycle, pairwise
+from typing import Self
 
 import numpy as np
 
+from ..model.burst import Frame
 from ..model.camera import Camera, Window, spline_prefilter
 from ..model.operators import Operator, Separable, Sum
 from ..model.psf import Psf
@@ -50,42 +53,22 @@ def _mixed(planes: np.ndarray, mixture: np.ndarray | None) -> np.ndarray:
     return planes if mixture is None else np.tensordot(mixture, planes, 1)
 
 
-class FrameTerm:
-    """The grid is the frame's own."""
+class FrameGrid:
+    """One frame's own pixels."""
 
     prefilter = None
 
-    def __init__(self, view: View, camera: Camera, window: Window) -> None:
-        self.shape, psf = view.validity.shape, view.frame.psf
-        self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, window)
+    def __init__(self, view: View) -> None:
+        self.shape, psf, camera = view.validity.shape, view.frame.psf, view.camera
+        self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, view.window)
         self.unsharp_mask = _unsharp_mask(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
-        self.set_views([view])
-
-    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
-        return lambda view: planes
-
-    def set_views(self, views: Sequence[View]) -> None:
-        self.views, self._weight, self._target = views, views[0].colour_weights(), views[0].target()
-
-    def normal(self, planes: np.ndarray) -> np.ndarray:
-        return planes * self._weight
-
-    def curvature(self, planes: np.ndarray) -> float:
-        return float(np.vdot(planes, self.normal(planes)))
-
-    def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
-        return self.normal(planes - _mixed(self._target, mixture))
 
 
-class _Spline:
-    """A blur that frames share, ending in the nodes of a spline from which samples are read."""
-
-    _samples: Scattered
-    _weights: np.ndarray
-    """For each slot; one row, or one for each colour of a mosaic."""
+class SplineGrid:
+    """The nodes of a spline through the blurred scene, which all frames with one PSF can read."""
 
     def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
-        self.psf, self.shape = psf, window.grown(_SURROUND).shape
+        self.psf, self.shape, self.offset = psf, window.grown(_SURROUND).shape, _SURROUND - camera.phase
         taps = _short_prefilter() if camera.scale >= 2 else spline_prefilter(3)
         # With nothing between them, one filter does the work of two.
         merged = not curved and psf.lens.factors is not None
@@ -93,85 +76,175 @@ class _Spline:
         self.prefilter = None if merged else _filter(self.shape, taps)
         self.unsharp_mask = _unsharp_mask(self.shape, psf.sharpening, psf.sharpening_radius)
 
-    def normal(self, planes: np.ndarray) -> np.ndarray:
-        result = np.empty_like(planes)
-        for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
-            self._samples.normal(plane, self._weights[index % len(self._weights)], target)
-        return result
-
-    def curvature(self, planes: np.ndarray) -> float:
-        return sum(map(self._samples.energy, planes, cycle(self._weights)))
+    def places(self, views: Sequence[View]) -> Places:
+        x, y = zip(*(view.positions for view in views), strict=True)
+        return Places(x, y, self.offset)
 
 
-class PooledTerm(_Spline):
-    """Frames with one PSF."""
+Grid = FrameGrid | SplineGrid
 
-    def __init__(self, views: Sequence[View], camera: Camera, window: Window, *, curved: bool) -> None:
-        super().__init__(views[0].frame.psf, camera, window, curved=curved)
-        self.views, ends = views, list(accumulate(view.validity.size for view in views))
-        self._spans = {view.frame: slice(end - view.validity.size, end) for view, end in zip(views, ends, strict=True)}
-        self._samples = Scattered(self.places(), self.shape)
-        self._data = np.zeros((len(views[0].data), self._samples.size), np.float32)
-        self._weights = np.zeros((1 if views[0].sites is None else 3, self._samples.size), np.float32)
-        self._samples.place([view.data for view in views], self._data)
 
-    def places(self) -> Places:
-        x, y = zip(*(view.positions for view in self.views), strict=True)
-        return Places(x, y, _SURROUND - self.views[0].camera.phase)
+@dataclass(frozen=True, eq=False)
+class FrameTerm:
+    grid: FrameGrid
+    views: tuple[View]
+
+    @classmethod
+    def of(cls, view: View) -> Self:
+        return cls(FrameGrid(view), (view,))
+
+    def reweighted(self, views: Mapping[Frame, View]) -> Self:
+        return replace(self, views=(views[self.views[0].frame],))
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self.views[0].colour_weights()
 
     def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
-        values = np.empty((len(planes), len(self._samples.slots)), np.float32)
-        for plane, target in zip(planes, values, strict=True):
-            self._samples.read(plane, target)
-        return lambda view: values[:, self._spans[view.frame]].reshape(-1, *view.validity.shape)
+        return lambda view: planes
 
-    def set_views(self, views: Sequence[View]) -> None:
-        """The same frames, reweighted. Until this is first called, all weights are zero."""
-        self.views = views
-        self._samples.place([view.colour_weights() for view in views], self._weights)
-        for view in views:
-            if view.clipped is not None and view.imputed is not None:
-                colours, pixels = np.divmod(view.clipped[0], view.validity.size)
-                self._data[colours, self._samples.slots[self._spans[view.frame]][pixels]] = view.imputed
+    def normal(self, planes: np.ndarray) -> np.ndarray:
+        return planes * self._weights
+
+    def curvature(self, planes: np.ndarray) -> float:
+        return float(np.vdot(planes, self.normal(planes)))
+
+    def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
+        return self.normal(planes - _mixed(self.views[0].target(), mixture))
+
+
+def _slotted(samples: Scattered, frames: Sequence[np.ndarray]) -> np.ndarray:
+    slotted = np.zeros((len(frames[0]), samples.size), np.float32)
+    samples.place(frames, slotted)
+    return slotted
+
+
+def _normal(samples: Scattered, weights: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """`weights` are in slots: one row, or one for each colour of a mosaic."""
+    result = np.empty_like(planes)
+    for plane, row, target in zip(planes, cycle(weights), result):
+        samples.normal(plane, row, target)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class _Pool:
+    """Some frames' pixels, sorted by the nodes of a spline. That takes time, so it waits until it is needed."""
+
+    grid: SplineGrid
+    views: Sequence[View]
+
+    @cached_property
+    def samples(self) -> Scattered:
+        return Scattered(self.grid.places(self.views), self.grid.shape)
+
+    @cached_property
+    def data(self) -> np.ndarray:
+        return _slotted(self.samples, [view.data for view in self.views])
+
+    @cached_property
+    def spans(self) -> dict[Frame, slice]:
+        """Where each frame's pixels stand among the samples."""
+        ends = pairwise(accumulate((view.validity.size for view in self.views), initial=0))
+        return {view.frame: slice(*span) for view, span in zip(self.views, ends, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class PooledTerm:
+    """Frames with one PSF."""
+
+    grid: SplineGrid
+    views: Sequence[View]
+    pool: _Pool
+
+    @classmethod
+    def of(cls, grid: SplineGrid, views: Sequence[View]) -> Self:
+        return cls(grid, views, _Pool(grid, views))
+
+    def reweighted(self, views: Mapping[Frame, View]) -> Self:
+        return replace(self, views=[views[view.frame] for view in self.views])
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return _slotted(self.pool.samples, [view.colour_weights() for view in self.views])
+
+    @cached_property
+    def _data(self) -> np.ndarray:
+        """With the stand-ins for clipped values."""
+        imputed = [view for view in self.views if view.imputed is not None]
+        data = self.pool.data.copy() if imputed else self.pool.data
+        for view in imputed:
+            assert view.clipped is not None
+            colours, pixels = np.divmod(view.clipped[0], view.validity.size)
+            data[colours, self.pool.samples.slots[self.pool.spans[view.frame]][pixels]] = view.imputed
+        return data
+
+    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+        values = np.empty((len(planes), len(self.pool.samples.slots)), np.float32)
+        for plane, target in zip(planes, values, strict=True):
+            self.pool.samples.read(plane, target)
+        return lambda view: values[:, self.pool.spans[view.frame]].reshape(-1, *view.validity.shape)
+
+    def normal(self, planes: np.ndarray) -> np.ndarray:
+        return _normal(self.pool.samples, self._weights, planes)
+
+    def curvature(self, planes: np.ndarray) -> float:
+        return sum(map(self.pool.samples.energy, planes, cycle(self._weights)))
 
     def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
         result = np.empty_like(planes)
         for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
             own = self._data[index % len(self._data), None], np.ones(1, np.float32)
             data, shares = own if mixture is None else (self._data, mixture[index])
-            self._samples.gradient(plane, self._weights[index % len(self._weights)], data, shares, target)
+            self.pool.samples.gradient(plane, self._weights[index % len(self._weights)], data, shares, target)
         return result
 
 
-class AccumulatedTerm(_Spline):
-    """Any number of frames with one PSF, in the memory of four samples a node.
+@dataclass(frozen=True, eq=False)
+class AccumulatedTerm:
+    """Any number of frames with one PSF, in the memory of four samples a node. Their weights are final."""
 
-    What they say about one scene is kept exactly. For a change of that scene, each sample counts as if it lay on the
-    nearest half node.
-    """
+    grid: SplineGrid
+    samples: Scattered
+    weights: np.ndarray
+    weighted_data: np.ndarray
+    """`S'W y`."""
 
-    def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
-        super().__init__(psf, camera, window, curved=curved)
-        self._half_nodes = 2 * self.shape[0], 2 * self.shape[1]
-        self._totals: list[np.ndarray] = []
-        self._gradient: np.ndarray | float = 0.0
+    def reweighted(self, views: Mapping[Frame, View]) -> Self:
+        return self
 
-    def add(self, pool: PooledTerm, on_grids: np.ndarray) -> None:
-        """Take in a pool's weighted frames. `on_grids` is the same scene at every call."""
-        places, weights = pool.places(), [view.colour_weights() for view in pool.views]
-        self._totals = self._totals or [np.zeros(self._half_nodes, np.float32) for _ in weights[0]]
-        for *planes, totals in zip(*weights, self._totals, strict=True):
-            places.tally(planes, 2, totals)
-        self._gradient += pool.gradient(on_grids)
-        self._exposed = on_grids
+    def normal(self, planes: np.ndarray) -> np.ndarray:
+        return _normal(self.samples, self.weights, planes)
 
-    def close(self) -> None:
-        """Call this once all frames are in."""
-        y, x = np.indices(self._half_nodes, np.float32) / 2
-        self._samples = Scattered(Places([x], [y]), self.shape)
-        self._weights = np.zeros((len(self._totals), self._samples.size), np.float32)
-        self._samples.place([np.array(self._totals)], self._weights)
-        self._sums = self.normal(self._exposed) - self._gradient
+    def curvature(self, planes: np.ndarray) -> float:
+        return sum(map(self.samples.energy, planes, cycle(self.weights)))
 
     def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
-        return self.normal(planes) - _mixed(self._sums, mixture)
+        return self.normal(planes) - _mixed(self.weighted_data, mixture)
+
+
+class Accumulator:
+    """Adds up pooled terms with one PSF.
+
+    Their gradient at one scene, `on_grid`, is kept exactly. For a change of that scene, each sample counts as if it lay
+    on the nearest half node.
+    """
+
+    def __init__(self, grid: SplineGrid, on_grid: np.ndarray, weight_planes: int) -> None:
+        self._grid, self._on_grid, self._gradient = grid, on_grid, np.zeros_like(on_grid)
+        self._weights = np.zeros((weight_planes, 2 * grid.shape[0], 2 * grid.shape[1]), np.float32)
+
+    def add(self, term: PooledTerm) -> None:
+        places = term.grid.places(term.views)
+        for *planes, totals in zip(*(view.colour_weights() for view in term.views), self._weights, strict=True):
+            places.tally(planes, 2, totals)
+        self._gradient += term.gradient(self._on_grid)
+
+    def total(self) -> AccumulatedTerm:
+        y, x = np.indices(self._weights.shape[1:], np.float32) / 2
+        samples = Scattered(Places([x], [y]), self._grid.shape)
+        weights = _slotted(samples, [self._weights])
+        return AccumulatedTerm(self._grid, samples, weights, _normal(samples, weights, self._on_grid) - self._gradient)
+
+
+DataTerm = FrameTerm | PooledTerm | AccumulatedTerm

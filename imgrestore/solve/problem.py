@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ..resample import kernels
 from ..resample.bands import Band, apply_bands
 from ..resample.filters import gaussian
 
+Part = TypeVar("Part")
 THREADED_PIXELS = 100_000
 _LEAST_NOISE = 3e-4
 """Even without noise, no camera follows the model more closely than this."""
@@ -62,12 +63,6 @@ class View:
         """As if these held no data."""
         validity = self.validity * ~pixels
         return replace(self, validity=validity, weight=validity)
-
-    def in_grey(self) -> "View":
-        """The mean of its colours, in which clipping is no bound."""
-        other = replace(self, data=mean_of(self.data)[None])
-        vars(other).update(clipped=None)
-        return other
 
     @property
     def area(self) -> tuple[slice, slice]:
@@ -143,25 +138,47 @@ class View:
         return total
 
 
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """`advance` hears what share of the method is done; `findings` collects what the method has to tell the user."""
+    """Find the scene `x` over a window from the frames `y_k = A_k x + n_k`, whose pixels have the weights `W`."""
 
-    def __init__(self, burst: Burst, window: Window, advance: Callable[[float], None] = lambda done: None) -> None:
-        self.burst, self.window, self.camera, self.advance = burst, window, burst.camera, advance
-        self.shape = (burst.reference.colours, *window.shape)
-        self.scatter = max(
-            burst.noise.scatter,
-            burst.levels.step / burst.levels.unit / math.sqrt(12),
-            _LEAST_NOISE,
-        )
-        """How far a sound pixel strays from the model."""
-        self.noise = math.hypot(self.scatter, burst.noise.shared_error * math.sqrt(self.density))
-        """The independent noise that would do the same harm: what a prior must be weighed against."""
-        self.contrast = max(burst.contrast, self.noise / 4)
-        self.colour_contrast = max(burst.contrast * burst.colour_excess, self.contrast)
+    burst: Burst
+    window: Window
+    advance: Callable[[float], None] = lambda done: None
+    """Is told what share of the method is done."""
+    report: Callable[[Finding], None] = lambda finding: None
+    """Is told what the method has to say to the user."""
+    given_views: Sequence[View] | None = None
+    """In place of the frames' own."""
+
+    @property
+    def camera(self) -> Camera:
+        return self.burst.camera
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.burst.reference.colours, *self.window.shape
+
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of a sound pixel about the model."""
+        levels = self.burst.levels
+        return max(self.burst.noise.scatter, levels.step / levels.unit / math.sqrt(12), _LEAST_NOISE)
+
+    @property
+    def noise(self) -> float:
+        """The deviation of independent noise that would do the same harm: what a prior must be weighed against."""
+        return math.hypot(self.scatter, self.burst.noise.shared_error * math.sqrt(self.density))
+
+    @property
+    def contrast(self) -> float:
+        """The mean gradient of the reference's luma."""
+        return max(self.burst.contrast, self.noise / 4)
+
+    @property
+    def colour_contrast(self) -> float:
         """That of luma or chroma, whichever has more."""
-        self.findings: list[Finding] = []
-        self._powers: dict[tuple[int, ...], np.ndarray] = {}
+        return max(self.burst.contrast * self.burst.colour_excess, self.contrast)
 
     def each_view(self, frames: Sequence[Frame] | None = None) -> Iterator[View]:
         """Build the views one at a time, the reference first; or those of some frames."""
@@ -179,17 +196,12 @@ class Problem:
             yield View(frame, trust, self.camera, self.window, footprint, data, validity, validity)
 
     @cached_property
-    def views(self) -> list[View]:
-        return list(self.each_view())
+    def views(self) -> Sequence[View]:
+        return list(self.each_view()) if self.given_views is None else self.given_views
 
     def with_views(self, views: Iterable[View]) -> Self:
         """The same problem, with other data or weights."""
-        other = type(self)(self.burst, self.window, self.advance)
-        other.views = list(views)
-        return other
-
-    def report(self, finding: Finding) -> None:
-        self.findings.append(finding)
+        return replace(self, given_views=list(views))
 
     def _samples(self, frame: Frame) -> float:
         """The trusted samples that a frame gives each value of the scene."""
@@ -217,12 +229,7 @@ class Problem:
         is_picture = len(burst.frames) == 1 and self.camera.scale == 1 and burst.reference.pixels.shape[2] == 3
         return is_picture and burst.noise.model_error > _ROUGH * burst.noise.deviation
 
-    @property
-    def is_noisy(self) -> bool:
-        """Whether noise limits the result before the solver's convergence does."""
-        return self.noise > 0.1 * self.contrast
-
-    @property
+    @cached_property
     def uncertainty(self) -> float:
         """The error that a linear estimate would leave in a scene with a natural spectrum."""
         shape = (64, 64)
@@ -237,43 +244,20 @@ class Problem:
 
     def power(self, shape: tuple[int, ...]) -> np.ndarray:
         """The half spectrum, for planes of `shape`, of the convolution that is closest to `normal`."""
-        if shape not in self._powers:
-            shares: dict[Psf, float] = {}
-            for frame in self.burst.frames:
-                shares[frame.psf] = shares.get(frame.psf, 0) + self._samples(frame)
-            powers = [self.camera.power(psf, shape) * np.float32(share) for psf, share in shares.items()]
-            self._powers[shape] = np.sum(powers, axis=0)
-        return self._powers[shape]
+        shares: dict[Psf, float] = {}
+        for frame in self.burst.frames:
+            shares[frame.psf] = shares.get(frame.psf, 0) + self._samples(frame)
+        return np.sum([self.camera.power(psf, shape) * np.float32(share) for psf, share in shares.items()], axis=0)
 
     def zeros(self) -> np.ndarray:
         return np.zeros(self.shape, np.float32)
 
-    def _sum_over_views(self, scene: np.ndarray | None, with_data: bool) -> np.ndarray:
-        def add_up(views: list[View]) -> np.ndarray:
-            total = self.zeros()
-            for view in views:
-                view.add_adjoint(
-                    view.data if scene is None else view.residual(scene) if with_data else view.predict(scene), total
-                )
-            return total
+    def at(self, scene: np.ndarray) -> "Linearisation":
+        return Linearisation(self, scene)
 
-        if len(self.views) < 2 or math.prod(self.shape) < THREADED_PIXELS:
-            return add_up(self.views)
-        even, odd = run_all(add_up, [self.views[::2], self.views[1::2]])
-        even += odd
-        return even
-
-    def normal(self, scene: np.ndarray) -> np.ndarray:
-        """`A' W A scene`, summed over the frames."""
-        return self._sum_over_views(scene, with_data=False)
-
-    def curvature(self, direction: np.ndarray) -> float:
-        """`direction' A' W A direction`."""
-        return float(np.vdot(direction, self.normal(direction)))
-
-    def back_projection(self, scene: np.ndarray | None = None) -> np.ndarray:
-        """`A' W (data - A scene)`: the direction in which the data want the scene to move."""
-        return self._sum_over_views(scene, with_data=True)
+    def back_projection(self, scene: np.ndarray) -> np.ndarray:
+        """`A'W (y - A scene)`: the direction in which the data want the scene to move."""
+        return self.at(scene).back_projection()
 
     def rms_residual(self, scene: np.ndarray) -> float:
         """The root mean square residual, which for the true scene is the noise."""
@@ -305,3 +289,41 @@ class Problem:
         )
         u, v = view.frame.motion.to_frame(x, y)
         return (u - view.area[1].start).astype(np.float32), (v - view.area[0].start).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """The data term `|A x - y|^2_W / 2` about one scene: all that conjugate gradients need."""
+
+    problem: Problem
+    scene: np.ndarray
+
+    def _adjoint(self, samples_of: Callable[[View], np.ndarray]) -> np.ndarray:
+        def add_up(views: Sequence[View]) -> np.ndarray:
+            total = self.problem.zeros()
+            for view in views:
+                view.add_adjoint(samples_of(view), total)
+            return total
+
+        return summed_in_halves(add_up, self.problem.views, self.scene.size)
+
+    def back_projection(self) -> np.ndarray:
+        """`A'W (y - A scene)`, the negative gradient."""
+        return self._adjoint(lambda view: view.residual(self.scene))
+
+    def normal(self, direction: np.ndarray) -> np.ndarray:
+        """`A'W A direction`."""
+        return self._adjoint(lambda view: view.predict(direction))
+
+    def curvature(self, direction: np.ndarray) -> float:
+        """`direction' A'W A direction`."""
+        return float(np.vdot(direction, self.normal(direction)))
+
+
+def summed_in_halves(add_up: Callable[[Sequence[Part]], np.ndarray], parts: Sequence[Part], size: int) -> np.ndarray:
+    """Two threads share a sum of `size` values. The halves are fixed, so that rounding does not depend on threads."""
+    if len(parts) < 2 or size < THREADED_PIXELS:
+        return add_up(parts)
+    even, odd = run_all(add_up, [parts[::2], parts[1::2]])
+    even += odd
+    return even

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .preconditioner import Spectrum, preconditioner
-from .problem import Problem
+from .problem import Linearisation, Problem
 
 
 class Penalty(NamedTuple):
@@ -32,13 +32,16 @@ class ConjugateGradients:
     All are (colours, rows, columns). Preconditioned as in Hestenes and Stiefel (1952).
     """
 
-    def __init__(
-        self, problem: Problem, scene: np.ndarray, penalty: Penalty, back_projection: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, scene: np.ndarray, penalty: Penalty) -> None:
         self.problem, self.scene = problem, scene.copy()
-        self.back_projection = back_projection
-        """`problem.back_projection(self.scene)`, if it is known. Whoever changes the views' weights must renew it."""
+        self.decrease = 0.0
+        """By how much the last `solve` lowered twice its objective."""
+        self._carried: tuple[Linearisation, np.ndarray] | None = None
         self.set_penalty(penalty)
+
+    def restart(self, local: Linearisation) -> None:
+        """Go on with a problem whose weights may differ. `local` is its linearisation about `self.scene`."""
+        self.problem, self._carried = local.problem, (local, local.back_projection())
 
     def set_penalty(self, penalty: Penalty) -> None:
         self._penalty = penalty
@@ -56,7 +59,10 @@ class ConjugateGradients:
 
         Unless the back-projection is to `carry` on to another solve, the last step needs only its length.
         """
-        known = self.problem.back_projection(self.scene) if self.back_projection is None else self.back_projection
+        if self._carried is None:
+            self.restart(self.problem.at(self.scene))
+        assert self._carried is not None
+        (local, known), self.decrease = self._carried, 0.0
         residual = known + right_side
         residual -= self._penalty.apply(self.scene)
         direction, previous, first = residual, 0.0, 0.0
@@ -70,10 +76,11 @@ class ConjugateGradients:
                 preconditioned += np.float32(error / previous) * direction
             direction, previous = preconditioned, error
             penalty_part = self._penalty.apply(direction)
-            data_part = self.problem.normal(direction) if carry or step + 1 < steps else None
-            curvature = self.problem.curvature(direction) if data_part is None else _dot(direction, data_part)
+            data_part = local.normal(direction) if carry or step + 1 < steps else None
+            curvature = local.curvature(direction) if data_part is None else _dot(direction, data_part)
             step_size = np.float32(error / max(curvature + _dot(direction, penalty_part), 1e-30))
             self.scene += step_size * direction
+            self.decrease += float(step_size) * error
             if data_part is None:
                 break
             data_part *= step_size
@@ -81,5 +88,12 @@ class ConjugateGradients:
             if step + 1 < steps:
                 residual -= data_part
                 residual -= step_size * penalty_part
-        self.back_projection = known if carry else None
+        self._carried = (local, known) if carry else None
         return self.scene
+
+
+def proximal_step(local: Linearisation, weight: float, steps: int) -> np.ndarray:
+    """`argmin |A z - y|^2_W + weight |z - x|^2`, by so many steps from the scene `x` of the linearisation."""
+    solver = ConjugateGradients(local.problem, local.scene, proximal_penalty(weight))
+    solver.restart(local)
+    return solver.solve(np.float32(weight) * local.scene, steps)

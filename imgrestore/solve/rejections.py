@@ -8,7 +8,7 @@ from ..core.parallel import run_all, spans
 from ..model.burst import Burst
 from ..model.camera import Window
 from .camera_problem import CameraProblem
-from .robust import FINAL_SLACK, reweigh
+from .robust import FINAL_SLACK, reweighed
 from .tiling import margin
 
 _SIDE, _CELLS, _AT_ONCE, _REJECTED = 512, 512, 12, 0.1
@@ -31,12 +31,11 @@ def rejections(burst: Burst, scene: np.ndarray, picture: Window) -> Rejections:
             for span, size in zip(tile, picture.shape, strict=True)
         )
         piece = np.ascontiguousarray(scene[:, rows, cols])
-        problem = CameraProblem(burst, Window(picture.top + rows.start, picture.left + cols.start, *piece.shape[1:]))
+        window = Window(picture.top + rows.start, picture.left + cols.start, *piece.shape[1:])
         cells, frames = np.zeros((2, shape[0] * shape[1])), np.zeros((2, max(each.index for each in burst.frames) + 1))
         for span in spans(len(others), _AT_ONCE) if others else ():
-            batch = problem.batch(others[span])
-            reweigh(batch, piece, FINAL_SLACK)
-            for view in batch.views:
+            batch = CameraProblem.of_frames(burst, window, others[span])
+            for view in reweighed(batch, piece, FINAL_SLACK).problem.views:
                 x, y = view.positions[0] + cols.start, view.positions[1] + rows.start
                 judged = (view.validity > 0) & (y >= tile[0].start) & (y < tile[0].stop)
                 judged &= (x >= tile[1].start) & (x < tile[1].stop)

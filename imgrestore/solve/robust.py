@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from ..model.burst import Frame
 from ..model.psf import Psf
 from ..resample.filters import fill_gaps, gaussian, widened
 from .aligned import median_of_views
-from .camera_problem import CameraProblem, DataTerm
+from .camera_problem import CameraProblem
+from .linearisation import CameraLinearisation
 from .outliers import aliasing, pixel_weights
 from .problem import View
 
@@ -79,19 +81,19 @@ def _honouring_clipping(view: View, weight: np.ndarray, predicted: np.ndarray, *
     return view.reweighted(weight, imputed)
 
 
-def reweigh(
+def reweighed(
     problem: CameraProblem, scene: np.ndarray, slack: float, *, one_weight: bool = False
-) -> dict[DataTerm, np.ndarray]:
+) -> CameraLinearisation:
     """One round of iteratively reweighted least squares: `W = validity / relative variance * pixel_weights`.
 
-    Returns what `forward` made of the scene.
+    Returns the problem under those weights, linearised about the scene.
 
     `slack` is the share of the local contrast by which the scene may still be wrong. A grey scene is compared
     with the mean of the frames' colours. A lone frame gets a weight for each colour, unless `one_weight` is asked for.
     """
-    noise, reference, on_grids = problem.burst.noise, problem.burst.reference, problem.forward(scene)
+    noise, reference, local = problem.burst.noise, problem.burst.reference, problem.at(scene)
     if problem.settled is not None:
-        return on_grids
+        return local
     # An early scene still holds the reference's noise.
     variance = problem.scatter**2 * (1 + min(1, 4 * slack))
 
@@ -122,5 +124,4 @@ def reweigh(
             return view.reweighted(weight)
         return _honouring_clipping(view, weight, predicted, by_colour=len(problem.burst.frames) == 1 and not one_weight)
 
-    problem.set_weights(run_all(judge, problem.predictions(on_grids)))
-    return on_grids
+    return replace(local, problem=problem.reweighted(run_all(judge, local.predictions())))

@@ -58,8 +58,9 @@ def solve_whole(
     burst: Burst, picture: Window, method: Callable[[Problem], np.ndarray], advance: Callable[[float], None]
 ) -> tuple[np.ndarray, list[Finding]]:
     """The scene over `picture`, and the method's findings."""
-    problem = Problem(burst, picture.grown(margin(burst)), advance)
-    return method(problem)[:, *picture.within(problem.window)], problem.findings
+    findings: list[Finding] = []
+    problem = Problem(burst, picture.grown(margin(burst)), advance, findings.append)
+    return method(problem)[:, *picture.within(problem.window)], findings
 
 
 def solve_in_tiles(

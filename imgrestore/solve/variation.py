@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.colour import CHROMA, in_colour
 from .camera_problem import CameraProblem
 from .priors.variation import Splitting, roughness
-from .problem import Problem
+from .problem import Linearisation, Problem
 from .quadratic import ConjugateGradients
-from .robust import FINAL_SLACK, reweigh, robust_start
+from .robust import FINAL_SLACK, reweighed, robust_start
 
 _SLACKS = {0: 0.35, 2: 0.15, 5: FINAL_SLACK}
 """The iterations at which robust weights are renewed, with the slack that each allows."""
@@ -30,8 +31,14 @@ _CHROMA_PENALTY, _LONE_CHROMA_PENALTY = (0.03, 2), (0.005, 0.7)
 """Chroma's regularisation weight is the first, for each sample a pixel, and the second times (noise / contrast)^2."""
 _GREY = np.full((1, 3), 1 / 3, np.float32)
 
-Renewal = Callable[[np.ndarray], np.ndarray]
-"""Changes the problem to suit the scene so far, and returns the new back-projection."""
+Renewal = Callable[[Any, np.ndarray], Linearisation]
+"""From a problem and the scene so far, to that problem changed to suit the scene, and linearised there."""
+
+
+class Fit(NamedTuple):
+    problem: CameraProblem
+    """With the robust weights that the scene left."""
+    scene: np.ndarray
 
 
 def default_weight(problem: Problem) -> float:
@@ -47,6 +54,7 @@ def minimise_variation(
     *,
     weight: float | None = None,
     renewals: Mapping[int, Renewal] = MappingProxyType({}),
+    tolerance: float = 0.0,
     share: float = 1.0,
 ) -> ConjugateGradients:
     """`minimise sum |A_k x - y_k|^2_W / 2 + lambda sum huber(|D x|)`, from a `scene` of (colours, rows, columns).
@@ -62,58 +70,54 @@ def minimise_variation(
     solver = ConjugateGradients(problem, scene, roughness(penalty_weight))
     steps = 1 if problem.fills_the_grid else 2 if problem.has_rough_kernel else 3
     splitting = Splitting(scene.shape, threshold, smoothing, penalty_weight)
+    is_last = iterations == 1
     for index in range(iterations):
         if index in renewals:
-            solver.back_projection = renewals[index](solver.scene)
-        solver.solve(splitting.step(solver.scene), steps, carry=index + 1 < iterations and index + 1 not in renewals)
+            solver.restart(renewals[index](solver.problem, solver.scene))
+        solver.solve(splitting.step(solver.scene), steps, carry=not is_last and index + 1 not in renewals)
         problem.advance(share * (index + 1) / iterations)
+        if is_last:
+            break
+        LOG.append(solver.decrease / (problem.noise**2 * scene.size))
+        has_settled = index >= _JUDGED and solver.decrease < tolerance * problem.noise**2 * scene.size
+        is_last = has_settled or index + 2 == iterations
     return solver
 
+LOG=[]
 
-def _reweighing(problem: CameraProblem, slack: float, scene: np.ndarray) -> np.ndarray:
-    return problem.back_projection_at(reweigh(problem, scene, slack))
+def joint_variation(problem: CameraProblem, start: np.ndarray, iterations: int, tolerance: float = 0.0, share: float = 1.0) -> Fit:
+    """All colours together, with weights that follow the scene."""
+    slacks = dict.fromkeys(range(iterations if problem.has_bounds else 0), FINAL_SLACK) | _SLACKS
+    renewals = _relinearising(problem) | {index: partial(reweighed, slack=each) for index, each in slacks.items()}
+    solver = minimise_variation(problem, start, iterations, renewals=renewals, tolerance=tolerance, share=share)
+    return Fit(solver.problem, solver.scene)
 
 
 def _relinearising(problem: CameraProblem) -> dict[int, Renewal]:
-    return dict.fromkeys(_RELINEARISED if problem.curved else (), problem.back_projection)
+    return dict.fromkeys(_RELINEARISED if problem.curved else (), CameraProblem.at)
 
 
 def robust_variation(
-    problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0
-) -> ConjugateGradients:
-    """All colours together, with weights that follow the scene."""
-    slacks = dict.fromkeys(range(iterations if problem.has_bounds else 0), FINAL_SLACK) | _SLACKS
-    renewals = _relinearising(problem) | {index: partial(_reweighing, problem, each) for index, each in slacks.items()}
-    return minimise_variation(problem, start, iterations, renewals=renewals, share=share)
-
-
-def quick_luma(
-    grey: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0, judge: Renewal | None = None
-) -> np.ndarray:
-    """With weights that are renewed only once, by `judge` or else in grey."""
-    weighings = {0: partial(_reweighing, grey, _SLACKS[0]), _JUDGED: judge or partial(_reweighing, grey, _JUDGED_SLACK)}
-    return minimise_variation(grey, start, iterations, renewals=_relinearising(grey) | weighings, share=share).scene
-
-
-def quick_scene(
-    problem: CameraProblem, iterations: int, share: float = 1.0, start: np.ndarray | None = None
-) -> np.ndarray:
-    """As `robust_variation`; but where frames hold every colour everywhere, chroma takes a few linear steps."""
+    problem: CameraProblem, iterations: int, tolerance: float = 0.0, share: float = 1.0, start: np.ndarray | None = None
+) -> Fit:
+    """As `joint_variation`; but where frames hold every colour everywhere, chroma takes a few linear steps."""
     start = robust_start(problem) if start is None else start
     alone = problem.has_rough_kernel
     if len(start) != 3 or (len(problem.burst.frames) < 3 and not alone) or problem.burst.reference.pattern:
-        return robust_variation(problem, start, iterations, share).scene
-    grey, colour = problem.mixed(_GREY, curved=problem.curved), problem.mixed(CHROMA, curved=False)
+        return joint_variation(problem, start, iterations, tolerance, share)
     chroma = np.tensordot(CHROMA, start, 1)
 
-    def judge_in_colour(plane: np.ndarray) -> np.ndarray:
+    def judge_in_colour(grey: CameraProblem, plane: np.ndarray) -> Linearisation:
         nonlocal chroma
-        reweigh(problem, in_colour(plane, chroma), _JUDGED_SLACK, one_weight=True)
+        judged = reweighed(grey.mixed(None), in_colour(plane, chroma), _JUDGED_SLACK, one_weight=True).problem
         floor, growth = _LONE_CHROMA_PENALTY if alone else np.multiply(_CHROMA_PENALTY, (problem.density, 1))
         penalty = roughness(floor + growth * (problem.noise / problem.colour_contrast) ** 2)
-        steps = _LONE_CHROMA_STEPS if alone else max(1, iterations // _CHROMA_STEPS)
-        chroma = ConjugateGradients(colour, chroma, penalty).solve(0.0, steps)
-        return grey.back_projection(plane)
+        steps = _LONE_CHROMA_STEPS if alone else CS[0]
+        chroma = ConjugateGradients(judged.mixed(CHROMA), chroma, penalty).solve(0.0, steps)
+        return judged.mixed(_GREY).at(plane)
 
-    plane = quick_luma(grey, np.tensordot(_GREY, start, 1), iterations, share, judge_in_colour)
-    return in_colour(plane, chroma)
+    renewals = _relinearising(problem) | {0: partial(reweighed, slack=_SLACKS[0]), _JUDGED: judge_in_colour}
+    grey = problem.mixed(_GREY), np.tensordot(_GREY, start, 1)
+    solver = minimise_variation(*grey, iterations, renewals=renewals, tolerance=tolerance, share=share)
+    return Fit(solver.problem.mixed(None), in_colour(solver.scene, chroma))
+CS=[1]

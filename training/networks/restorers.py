@@ -155,23 +155,22 @@ class Refocuser(UNet):
         return self.answer(self.features(planes, told, unit)[0]) * unit
 
 
-class JpegPrior(UNet):
-    """Of its hints, the plain facts keep their size at bold edges, where the others fade.
+class Prior(UNet):
+    """The burst's prior. `planes` are the scene so far and the data step's change to it, and `uncertainty` is a plane at
+    half size. `imgrestore.solve.conditioning` makes that, and the vectors `errors` and `facts`.
 
-    Under a tone curve, blur hides dark detail more than bright. So it compares the contrast with the height above the
-    curve's foot, which one hint places; that hint is zero without a curve.
+    Under a tone curve, blur hides dark detail more than bright. So the network is also shown the contrast as a share
+    of the height above black.
     """
 
-    FACTS, FOOT = slice(4, 15), slice(15, 16)
+    def __init__(self):
+        super().__init__(6, 22, share=0.12, down=(1, 1, 3))
+        self.inputs = {"planes": (6, 32, 32), "uncertainty": (1, 16, 16), "errors": (7,), "facts": (14,)}
 
-    def __init__(self, hints):
-        super().__init__(6, hints, share=0.12, up=(1, 1))
-
-    def forward(self, planes, hints):
-        energy, level, foot = local_energy(planes[:, :1]) + 1e-14, hints[:, :1], hints[:, self.FOOT]
-        unit, contrast = (level.square() + self.share**2 * energy).sqrt(), energy.sqrt()
-        height = (avg_pool2d(planes[:, :1], 2) + foot).relu()
-        depth = 3 * foot.abs().sign() * contrast / (contrast + height)
-        facts = hints[:, self.FACTS] * (unit / (level + 1e-12)), depth * unit
-        hints = torch.cat([hints[:, : self.FACTS.start], *facts, hints[:, self.FOOT.stop :]], 1)
+    def forward(self, planes, uncertainty, errors, facts):
+        energy, errors = local_energy(planes[:, :1]) + 1e-14, errors[:, :, None, None]
+        unit, contrast, black = (uncertainty.square() + self.share**2 * energy).sqrt(), energy.sqrt(), errors[:, 6:]
+        depth = 3 * black.abs().sign() * contrast / (contrast + (avg_pool2d(planes[:, :1], 2) + black).relu())
+        errors, facts = errors.expand(-1, -1, *unit.shape[2:]), facts[:, :, None, None] * unit
+        hints = torch.cat([uncertainty, errors[:, :3], facts, errors[:, 3:6], depth * unit], 1)
         return self.answer(self.features(planes, hints, unit)[0]) * unit

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import torch
@@ -16,26 +17,26 @@ from imgrestore.learned.networks import network
 from imgrestore.learned.planes import luma_and_chroma, turned_over
 from imgrestore.learned.tiles import CELL
 from imgrestore.model import psf
-from imgrestore.model.simulator.cameras import pick
+from imgrestore.model.simulator.cameras import log_uniform, pick
 from imgrestore.resample.filters import gaussian
-from imgrestore.solve.alternation import alternate, is_turned, schedule_for
+from imgrestore.solve.alternation import is_turned, passes
 from imgrestore.solve.camera_problem import CameraProblem
-from imgrestore.solve.prior_hints import HINTS, prior_for
+from imgrestore.solve.problem import Problem
 from imgrestore.solve.tiling import margin, window_over
+from imgrestore.solve.variation import robust_variation
 
 from ..networks.estimators import LensReader
-from ..networks.layers import UNet
-from ..networks.restorers import JpegPrior
+from ..networks.restorers import Prior
 from .captures import SCALES, captured
 from .pictures import correction_loss
 from .recipe import Recipe
 
-_SIDE, _RINGS = 192, 28
+_SIDE, _RINGS = 144, 28
 _KINDS = {
-    "prior": {"linear": 35, "camera": 18, "phone": 13, "video": 9, "raw": 5, "shaken": 4, "picture": 16},
-    "jpeg_prior": {"linear": 15, "camera": 28, "phone": 34, "reduced": 20, "video": 3},
-    "blur": {"linear": 38, "camera": 19, "phone": 13, "reduced": 22, "video": 5, "raw": 3},
+    "prior": {"linear": 23, "camera": 18, "phone": 13, "reduced": 7, "video": 6, "coded": 13, "raw": 5, "shaken": 3, "picture": 12},
+    "blur": {"linear": 31, "camera": 16, "phone": 11, "reduced": 17, "video": 4, "coded": 18, "raw": 3},
 }
+_JPEG_SHARES = {"linear": 0.15, "camera": 0.5, "phone": 0.75, "reduced": 0.5, "video": 0.2, "shaken": 0.3}
 
 
 def _whole(burst):
@@ -51,46 +52,51 @@ def _with_errors(blur, random):
     return psf.from_array(wrong * (wrong > random.uniform(0, 0.06 * strength) * wrong.max()))
 
 
-def _calibrated(capture, random, read_share):
-    """With its PSFs as a user gives them, with errors, or as the shipped network reads them.
-
-    That network leans narrow, to be safe. A prior that meets only its readings learns to sharpen that caution away.
-    """
-    burst, pilot, is_given = capture.burst, capture.pilot, random.random() < 0.45
+def _calibrated(capture, random):
+    """With its PSFs as a user gives them, with errors, or as the shipped network reads them."""
+    burst, pilot, is_given = capture.burst, capture.pilot, random.random() < 0.55
     burst = burst.with_noise(shared_error=shared_error(pilot, burst.noise)) if pilot else burst
-    if random.random() < read_share:
+    if pilot and random.random() < (0.7 if burst.reference.lossy or burst.reference.compression else 0.5):
         return with_lens(burst, read_lens(evidence(pilot, residuals_of(pilot))))
     lens = capture.lens if is_given else _with_errors(capture.lens, random)
     amount = capture.sharpening * capture.radius**1.3 * (1 if is_given else random.lognormal(-0.1, 0.3))
     if not (pilot or is_given):
         burst = burst.with_noise(model_error=0.45 * psf_error(lens, burst.reference.grey(), 0, estimated=True))
+    burst = replace(burst, psf_is_estimated=not is_given and random.random() < 0.6)
     shakes = {frame.index: _with_errors(frame.psf, random) for frame in burst.frames}
     blurs = {n: psf.simplified(psf.combined(lens, each, "")) if each.width else lens for n, each in shakes.items()}
     return burst.with_each("psf", {n: psf.sharpened(each, amount, burst.camera.scale) for n, each in blurs.items()})
 
 
-def _prior_samples(name, scenes, random):
-    """What the real solver hands the prior in each pass. The shipped network makes the passes before."""
-    kind, is_jpeg = pick(random, _KINDS[name]), name == "jpeg_prior"
-    capture = captured(scenes, random, kind, 1 if kind == "picture" else pick(random, SCALES), _SIDE, is_jpeg or 0.3)
-    burst = _calibrated(capture, random, 0.6 * is_jpeg)
-    if not is_jpeg:
+def _prior_samples(scenes, random):
+    """What the real solver hands the prior in its first pass and in a later one. The shipped network makes those before."""
+    kind = pick(random, _KINDS["prior"])
+    scale = 1 if kind == "picture" else pick(random, {2: 0.3, 3: 0.35, 4: 0.35} if kind == "coded" else SCALES)
+    capture = captured(scenes, random, kind, scale, _SIDE, _JPEG_SHARES.get(kind, 0))
+    burst = _calibrated(capture, random)
+    # Frames that were saved again do not state their tables.
+    if random.random() < 0.1:
         burst = burst.with_each("compression", {frame.index: None for frame in burst.frames})
     # A whole picture is busier or plainer than any one piece of it.
     burst = replace(burst, contrast=burst.contrast * random.lognormal(0, 0.3))
-    problem = CameraProblem(burst, window_over(burst, _whole(burst)).grown(margin(burst)))
+    problem = CameraProblem.of(Problem(burst, window_over(burst, _whole(burst)).grown(margin(burst))))
     truth = luma_and_chroma(burst.reference.as_solved(np.moveaxis(burst.levels.working(capture.truth), 2, 0)))
     unit, first = 1 if burst.levels.stabilised else burst.levels.unit / 255, math.ceil(margin(burst) / CELL) * CELL
     pixels, cells, seen = slice(first, first + _SIDE), slice(first // 2, (first + _SIDE) // 2), []
 
-    def prior(planes, hints):
+    def prior(planes, uncertainty, errors, facts):
         upright = turned_over if is_turned(len(seen)) else np.asarray
-        parts = {"planes": upright(planes)[:, pixels, pixels], "hints": upright(hints)[:, cells, cells], "truth": truth}
-        seen.append({key: unit * each for key, each in parts.items()})
-        return network(name)(planes, hints)
+        parts = {"planes": upright(planes)[:, pixels, pixels], "uncertainty": upright(uncertainty)[:, cells, cells]}
+        seen.append({key: unit * each for key, each in (parts | {"errors": errors, "truth": truth}).items()})
+        seen[-1]["facts"] = facts
+        if len(seen) == count:
+            return [np.zeros((12, *uncertainty.shape[1:]), np.float32)]
+        return network("prior")(planes, uncertainty, errors, facts)
 
-    if prior_for(problem) == name:
-        alternate(problem, prior, schedule_for(problem))
+    start = robust_variation(problem, round(log_uniform(random, 4, 14)))
+    is_compressed = burst.reference.lossy or burst.reference.compression
+    count = pick(random, {1: 0.6, 2: 0.4} if is_compressed else {2: 0.6, 3: 0.3, 4: 0.1})
+    list(islice(passes(start, prior, int(random.integers(2, 6))), count))
     return seen[:1] + seen[1:][-1:]
 
 
@@ -112,7 +118,7 @@ def _lens_samples(scenes, random):
     precision = len(burst.frames) * (sensor / scale / scatter) ** 2 + 1e-6
     spectra = np.array([power / counts.clip(1) + 1e-12, counts / scene.size, precision, frequencies * scale])
     # Real cameras colour their noise in more ways than the simulator does.
-    facts = facts + random.normal(0, 0.12, FACTS) * (np.arange(FACTS) >= 6)
+    facts = facts + random.normal(0, 0.12, FACTS) * np.isin(np.arange(FACTS), range(6, 12))
     truth = [capture.lens.width / scale, capture.sharpening, capture.radius, 2 if kind == "linear" else 0.5]
     yield {"planes": planes[:, :144, :144], "hints": facts, "spectra": spectra, "truth": truth}
 
@@ -138,13 +144,8 @@ def _lens_loss(network, batch):
     return (lost + misses).mean() + 2 * surprise.mean(), {"dB lost": lost.detach()}
 
 
-def _prior(name, architecture):
-    loss = partial(correction_loss, floor=0.25, least=0.5)
-    return Recipe(architecture, partial(_prior_samples, name), loss, _SIDE, 64, batch=12, uses=40, rate=0.007)
-
-
+_prior_loss = partial(correction_loss, floor=0.25, least=0.5)
 RECIPES = {
-    "prior": _prior("prior", partial(UNet, 6, HINTS["prior"], share=0.12)),
-    "jpeg_prior": _prior("jpeg_prior", partial(JpegPrior, HINTS["jpeg_prior"])),
+    "prior": Recipe(Prior, _prior_samples, _prior_loss, _SIDE, 64, batch=24, uses=20, rate=0.007),
     "blur": Recipe(partial(LensReader, FACTS), _lens_samples, _lens_loss, 144, 128, batch=16, uses=12, rate=0.01),
 }

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imgrestore.core.pixels import luma
+from imgrestore.estimate.motion.refinement import realigned
 from imgrestore.estimate.noise.residuals import residual_noise, residuals_of
 from imgrestore.estimate.noise.stabilisation import stabilised
 from imgrestore.estimate.pilot import PilotSolve, pilot_solve
@@ -20,14 +21,14 @@ from imgrestore.model.motion import Motion
 from imgrestore.model.noise import Noise
 from imgrestore.model.simulator import cameras, histories
 from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
-from imgrestore.model.simulator.codecs import stated_compression
+from imgrestore.model.simulator.codecs import Webp, stated_compression
 from imgrestore.model.simulator.degradation import Degradation, simulate
 from imgrestore.model.simulator.processing import as_levels
 from imgrestore.model.simulator.steps import run, sometimes
 from imgrestore.resample.filters import gaussian
 
 SCALES = {2: 0.6, 3: 0.14, 4: 0.19, 1.5: 0.03, 1: 0.04}
-_SHARPENED_SHARES = {"camera": 0.1, "phone": 0.9, "reduced": 0.65, "video": 0.65}
+_SHARPENED_SHARES = {"camera": 0.1, "phone": 0.9, "reduced": 0.65, "video": 0.65, "coded": 0.35}
 
 
 class Capture(NamedTuple):
@@ -41,6 +42,28 @@ class Capture(NamedTuple):
     sharpening: float
     """The amount of the plain unsharp mask that best stands for the camera's."""
     radius: float
+
+
+def _pan(random):
+    """A hand-held or slowly panning video camera. Most video has been resized after its tone curve, so that much of its
+    blur acts on the values, and not on light."""
+    frames, speed = int(log_uniform(random, 7, 32)), log_uniform(random, 0.02, 0.4) * (random.random() < 0.8)
+    motion = {"frames": frames, "pan": speed, "shift": log_uniform(random, 0.05, 0.7), "rotate": 0.0}
+    return motion | {"transfer": pick(random, {"srgb": 0.4, "linear": 0.6}), "noise": log_uniform(random, 0.7, 7) * LEVEL}
+
+
+def _coded(images, random):
+    """The frames after a codec that the file names, and the share of each that was coded anew."""
+    if random.random() < 0.12:
+        step = pick(random, {histories.random_jpeg(random, random.uniform(50, 95)): 1, Webp(int(random.integers(60, 95))): 1})
+        return run([step], images, random), np.ones(len(images))
+    images = run(sometimes(random, 0.12, histories.random_video(random)), images, random)
+    codec = histories.random_video(random)
+    codec = replace(codec, rate_factor=int(random.integers(14))) if random.random() < 0.08 else codec
+    images, sizes = codec.coded(images, random)
+    # A region is copied more or less than its whole frame, and headers swell a small key frame.
+    shares = np.minimum(np.divide(sizes, sizes[0]) * random.lognormal(0.2, 0.5), 1)
+    return images, np.r_[1, shares[1:]]
 
 
 def _camera(random, kind, scale):
@@ -63,6 +86,7 @@ def _camera(random, kind, scale):
         "phone": camera | bayer | {"demosaic": True},
         "reduced": {"transfer": "srgb"},
         "video": {"transfer": "srgb", "frames": int(random.integers(9, 36)), "shift": log_uniform(random, 0.2, 2)},
+        "coded": _pan(random),
     }[kind]
     return lens, {"frames": max(int(count), 3), "seed": int(random.integers(2**32))} | options
 
@@ -92,18 +116,27 @@ def captured(scenes, random, kind, scale, side, jpeg_share):
     steps = sometimes(random, kind in ("reduced", "video"), cameras.grain(random, 3, 6))
     steps += sometimes(random, 0.7 * (kind == "video"), histories.random_video(random))
     jpeg = histories.random_jpeg(random, random.triangular(50, 90, 100))
-    steps += sometimes(random, jpeg_share * (kind not in ("raw", "picture")), jpeg)
-    images = [255 * each if kind == "raw" else as_levels(each) for each in run(steps, images, random)]
-    # Many files do not say that they are sRGB.
-    srgb, compression = how.transfer == "srgb" and random.random() < 0.6, stated_compression(steps, truth.shape[2])
+    steps += sometimes(random, jpeg_share * (kind not in ("raw", "picture", "coded")), jpeg)
+    images = run(steps, images, random)
+    images, fresh = _coded(images, random) if kind == "coded" else (images, np.ones(how.frames))
+    images = [255 * each if kind == "raw" else as_levels(each) for each in images]
+    # Many files do not say that they are sRGB, and the solver leaves a video's curve alone.
+    srgb = how.transfer == "srgb" and random.random() < (0.7 if kind != "coded" else 0.6 * (fresh.min() == 1))
+    compression = stated_compression(steps, truth.shape[2])
     error = log_uniform(random, 0.003, 0.025 if kind in ("linear", "raw", "camera") else 0.15)
     shifts = made.shifts + random.normal(0, error, made.shifts.shape) * (np.arange(how.frames) > 0)[:, None]
     frames = as_frames(images, [""] * how.frames, False, srgb=srgb, pattern=how.bayer if kind == "raw" else None)
-    facts = zip(frames, shifts, replace(how, psfs=(psf.NONE,)).blurs(), strict=True)
+    levels = replace(frames[0].levels, told_linear=kind == "linear" and random.random() < 0.25)
+    stated = {"compression": compression and compression.scaled(255), "lossy": kind == "coded", "levels": levels}
+    facts = zip(frames, shifts, replace(how, psfs=(psf.NONE,)).blurs(), fresh, strict=True)
     frames = tuple(
-        replace(frame, compression=compression and compression.scaled(255), motion=Motion.shift(*shift), psf=shake)
-        for frame, shift, shake in facts
+        replace(frame, motion=Motion.shift(*shift), psf=shake, fresh=share, **stated)
+        for frame, shift, shake, share in facts
     )
     noise = Noise(math.hypot(255 * (how.noise or 3 * LEVEL), 0.29) * random.lognormal(0, 0.07) / frames[0].levels.unit)
     burst = Burst(frames, Camera(scale), noise, contrast(frames[0].grey()))
+    if kind == "coded":
+        # Copied blocks lie where the codec's vectors put them, and registration follows that.
+        burst, pilot = _measured(burst)
+        burst = burst.with_each("motion", realigned(pilot, whole=False)[0])
     return Capture(255 * truth, *((burst, None) if kind == "picture" else _measured(burst)), lens, amount, radius)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +53,8 @@ def with_lens(burst: Burst, lens: Lens) -> Burst:
         return psf.sharpened(blur, amount, SHARPENING_RADIUS * scale)
 
     made = {own: whole(own) for own in {frame.psf for frame in burst.frames}}
-    return burst.with_each("psf", {frame.index: made[frame.psf] for frame in burst.frames})
+    blurs = {frame.index: made[frame.psf] for frame in burst.frames}
+    return replace(burst.with_each("psf", blurs), psf_is_estimated=True)
 
 
 def softness_cautions(lens: Lens, scale: float) -> list[Caution]:

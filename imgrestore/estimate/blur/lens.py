@@ -15,7 +15,7 @@ from ..noise.residuals import Residuals
 from ..pilot import PilotSolve
 from ..texture import contrast
 
-FACTS = 12
+FACTS = 14
 _SMALLEST, _FEWEST_PATCHES = 24, 20
 _BANDS = ((0, 1, 2), (0, 6, 8), (0, 9, 14), (1, 1, 3), (1, 6, 14))
 """Luma or chroma, and the lowest and highest order of cosine."""
@@ -64,6 +64,8 @@ def evidence(pilot: PilotSolve, residuals: Residuals) -> Evidence:
         len(fused) == 3,
         2 * math.log(np.clip(residuals.edge_excess, 0.5, 5)),
         *_grain(residuals.spectra),
+        burst.reference.lossy,
+        burst.copied_share,
     )
     return Evidence(((grey - grey.mean()) / np.float32(unit))[None], np.array(facts, np.float32))
 

@@ -55,9 +55,8 @@ def _sums(burst: Burst, frames: Sequence[Frame], scene: np.ndarray, picture: Win
     # A rim of cells takes whatever lies outside the tile.
     totals = np.zeros((len(frames), 4, down + 2, across + 2), np.float32)
     left, top = (near.start - (own.start - 0.5) * side for near, own in ((cols, cells[1]), (rows, cells[0])))
-    problem = CameraProblem(burst, Window(picture.top + rows.start, picture.left + cols.start, *grey.shape[1:]))
-    problem = problem.batch(frames)
-    for view, predict in problem.predictions(problem.forward(grey)):
+    window = Window(picture.top + rows.start, picture.left + cols.start, *grey.shape[1:])
+    for view, predict in CameraProblem.of_frames(burst, window, frames).at(grey).predictions():
         predicted, (x, y) = predict()[0], view.positions
         judged = ((view.validity > 0) & view.shows_noise()).astype(np.float32)
         if view.clipped is not None:

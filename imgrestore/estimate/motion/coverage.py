@@ -5,19 +5,22 @@ import math
 import numpy as np
 
 from ...core.area import Area
-from ...core.findings import Caution, OneFrame, ThinCoverage, WholePixelShifts
+from ...core.findings import Caution, CopiedFrames, OneFrame, ThinCoverage, WholePixelShifts
 from ...model.burst import Burst
 
 
 def subpixel_coverage(burst: Burst, area: Area) -> float:
-    """The share of the positions of output pixels within an input pixel that some frame's samples lie nearest to."""
+    """The share of the positions of output pixels within an input pixel that some frame's samples lie nearest to.
+
+    Frames that a video codec has copied repeat another frame's samples, wherever they lie, and so add none.
+    """
     cells = max(1, math.ceil(burst.camera.scale - 1e-9))
     y, x = (axis.ravel() for axis in np.meshgrid(*(np.linspace(span.start, span.stop - 1, 7).round() for span in area)))
     hit = np.zeros((len(x), cells, cells), bool)
     for frame in burst.frames:
         across, down = (np.rint(axis * cells).astype(int) % cells for axis in frame.motion.to_frame(x, y))
         hit[np.arange(len(x)), down, across] = True
-    return float(hit.mean())
+    return min(float(hit.mean()), burst.distinct_frames / cells**2)
 
 
 def coverage_cautions(burst: Burst, coverage: float) -> list[Caution]:
@@ -26,6 +29,8 @@ def coverage_cautions(burst: Burst, coverage: float) -> list[Caution]:
     positions = coverage * math.ceil(scale - 1e-9) ** 2
     if count == 1:
         return [OneFrame()]
+    if burst.copied_share > 0.5 and burst.distinct_frames < max(0.5 * scale**2, 2):
+        return [CopiedFrames(count, burst.distinct_frames)]
     if scale > 1 and positions < 1.05:
         return [WholePixelShifts()]
     return [ThinCoverage(count, coverage, scale, math.sqrt(positions))] if positions < 0.5 * scale**2 else []

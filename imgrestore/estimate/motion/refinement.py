@@ -16,6 +16,7 @@ from ...model.motion import Motion
 from ...resample.displacement import flow_correction
 from ...resample.filters import gradients
 from ...resample.warp import LINEAR, sample
+from ...solve.linearisation import CameraLinearisation
 from ...solve.problem import View
 from ..pilot import PilotSolve
 from .alignment import PARAMETERS, Basis
@@ -31,7 +32,8 @@ def realigned(pilot: PilotSolve, *, whole: bool) -> tuple[dict[int, Motion], flo
     Unless the pilot's area is the `whole` picture, only shifts are corrected.
     """
     problem, grey = pilot.problem, pilot.scene.mean(axis=0)
-    slopes = dict(problem.predictions(problem.blurred(np.array(gradients(grey)) * np.float32(problem.camera.scale))))
+    steepness = np.array(gradients(grey)) * np.float32(problem.camera.scale)
+    slopes = dict(CameraLinearisation.of(problem, steepness, None).predictions())
     steps = _matrix_steps(pilot, slopes, whole) | (_flow_steps(pilot, slopes) if whole else {})
     moved = float(np.median([distance for _, distance in steps.values()] or 0))
     return {view.frame.index: motion for view, (motion, _) in steps.items()}, moved

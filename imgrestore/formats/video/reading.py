@@ -73,4 +73,5 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         field_order=field_order(first.frame, orientation),
         unkept=side_data_names(first.frame),
     )
-    return Picture(pages, alpha, metadata, window=window)
+    fresh = recording.fresh_shares(numbers[::order]) if recording.is_lossy else ()
+    return Picture(pages, alpha, metadata, window=window, fresh=fresh)

@@ -169,6 +169,15 @@ class Recording:
         frames = self._tagged(self._packets_from(place), self._damaged)
         return _in_order((each for each in frames if each.number >= first), first)
 
+    def fresh_shares(self, numbers: Sequence[int]) -> list[float]:
+        """Each frame's bytes over those of the last key frame, up to one. Every codec states this much."""
+        shown, is_played = self.timeline.numbers, self.timeline.numbers >= 0
+        sizes = np.bincount(shown[is_played], self._picture.sizes[is_played])
+        keys = np.union1d(self._lead, shown[is_played & self._picture.is_key])
+        wanted = np.minimum(np.add(numbers, self._lead), len(sizes) - 1)
+        key_sizes = sizes[keys[np.searchsorted(keys, wanted, "right") - 1]]
+        return np.minimum(sizes[wanted] / np.maximum(key_sizes, 1), 1).tolist()
+
     def key_packets(self, numbers: range, spacing: int) -> list[int]:
         """The places of the first key frame in each `spacing` frames of a range."""
         shown = self.timeline.numbers - self._lead

@@ -124,6 +124,10 @@ class Video(Step):
         return {"qmin": quantiser, "qmax": quantiser}
 
     def run(self, frames: Frames, random: Generator) -> Frames:
+        return self.coded(frames, random)[0]
+
+    def coded(self, frames: Frames, random: Generator) -> tuple[Frames, list[int]]:
+        """The frames as they decode, and the size of each in bytes."""
         av, (rows, cols, colours) = import_extra("av", "video", "simulating a video codec"), frames[0].shape
         _require_size(frames[0], "video")
         encoder = av.CodecContext.create(self.encoder, "w")
@@ -138,5 +142,7 @@ class Video(Step):
             source = av.VideoFrame.from_ndarray(_to_yuv420(even), "yuv420p")
             source.pts = index
             packets += encoder.encode(source)
-        decoded = (frame for packet in [*packets, *encoder.encode(None), None] for frame in decoder.decode(packet))
-        return [_from_yuv420(frame.to_ndarray(), random)[:rows, :cols, :colours] for frame in decoded]
+        packets += encoder.encode(None)
+        sizes = [packet.size for packet in sorted(packets, key=lambda packet: packet.pts)]
+        decoded = (frame for packet in [*packets, None] for frame in decoder.decode(packet))
+        return [_from_yuv420(frame.to_ndarray(), random)[:rows, :cols, :colours] for frame in decoded], sizes

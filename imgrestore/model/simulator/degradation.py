@@ -67,6 +67,8 @@ class Degradation:
     sharpen: float = 0.0
     jpeg: int | None = None
     camera: str | None = None
+    pan: float | None = None
+    """In pixels a frame, along a random direction. If it is given, each frame's shift and turn add to the last's."""
 
     @classmethod
     def of(cls, **given: Any) -> "Degradation":
@@ -197,6 +199,10 @@ def _captured(scene: np.ndarray, how: Degradation, alpha: bool | None, dtype: np
     moves, *streams = np.random.default_rng(how.seed).spawn(how.frames + 1)
     reach = 1.0 if how.shift is None else how.shift
     draws = moves.uniform(-1, 1, (how.frames, 3)) * [reach, reach, how.rotate]
+    if how.pan is not None:
+        heading = moves.uniform(0, 2 * math.pi)
+        draws = np.cumsum(draws + how.pan * np.array([math.cos(heading), math.sin(heading), 0]), axis=0)
+        draws -= draws[0].copy()
     draws[0] = 0
     motions = [Motion(translation(dx, dy) @ rotation(degrees, centre_of(shape))) for dx, dy, degrees in draws]
 
