@@ -21,29 +21,31 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .api import (
-        compare,
-        degrade,
-        read,
-        read_frames,
-        restore,
-        restore_sequence,
-        rotate,
-        superres,
-        superres_sequence,
-        write,
-        zoom,
-    )
+    from .api.evaluation import compare, degrade
+    from .api.files import read, read_frames, write
+    from .api.geometry import rotate, zoom
+    from .api.restoration import restore, superres
+    from .api.sequences import restore_sequence, superres_sequence
     from .core.errors import ImgRestoreError, InputError, UsageError
+
+_MODULES = {
+    ".api.evaluation": ("compare", "degrade"),
+    ".api.files": ("read", "read_frames", "write"),
+    ".api.geometry": ("rotate", "zoom"),
+    ".api.restoration": ("restore", "superres"),
+    ".api.sequences": ("restore_sequence", "superres_sequence"),
+    ".core.errors": ("ImgRestoreError", "InputError", "UsageError"),
+}
 
 
 def __getattr__(name: str) -> object:
-    """Loaded on first use, so that the command starts quickly."""
-    if name not in __all__:
-        raise AttributeError(f"module 'imgrestore' has no attribute {name!r}")
+    """Import a name on first use, so that the command starts quickly and `zoom` does not load the solvers."""
     from importlib import import_module
 
-    return getattr(import_module(".core.errors" if name.endswith("Error") else ".api", __name__), name)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module 'imgrestore' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

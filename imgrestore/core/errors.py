@@ -17,15 +17,15 @@ _ALLOCATION_FAILURES = (
 
 
 class ImgRestoreError(ValueError):
-    """Base of every error whose message is meant for the user."""
+    """The base class of `UsageError` and `InputError`. Its message is a sentence for the user."""
 
 
 class UsageError(ImgRestoreError):
-    """An option is wrong, whatever the images hold."""
+    """An option is wrong, or conflicts with another, whatever the images hold. The command exits with status 2."""
 
 
 class InputError(ImgRestoreError):
-    """An image or file cannot be read, processed or written."""
+    """An image or file cannot be read, processed or written. The command exits with status 1."""
 
 
 class WriteError(InputError):

@@ -40,7 +40,41 @@ def changes(reference: np.ndarray, result: np.ndarray, *, border: int, luma: boo
 
 
 class Comparison(Scores):
-    """Unpacks as `Scores`, and also has the fields of `Changes`."""
+    """What `compare` measured. It unpacks as a tuple of its first seven attributes.
+
+    Attributes
+    ----------
+    mse : float
+        The mean squared error over all channels, in the reference's units squared.
+    snr : float
+        ``10 log10(mean(reference ** 2) / mse)``, in dB; infinite for equal images.
+    psnr : float
+        ``10 log10(data_range ** 2 / mse)``, in dB; infinite for equal images.
+    ssim : float
+        The structural similarity of Wang et al. (2004), with an 11x11 Gaussian window of sigma 1.5; 1 for equal images.
+    isnr : float or None
+        The improvement in SNR, ``10 log10(mse of the degraded image / mse)``, in dB; None without a degraded image.
+    data_range : float
+        The peak value in `psnr` and `ssim`.
+    lost : float
+        The share of the reference's pixels that are NaN in the result, and so were not scored.
+    changed : int
+        The number of pixels that differ in any channel, or that have data in only one of the images.
+    max_error : float
+        The greatest difference in any channel, in the reference's units; infinite if only one image has data somewhere.
+    box : (int, int, int, int) or None
+        The (x, y, width, height) of the smallest rectangle around the changed pixels; None if there are none.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import imgrestore
+    >>> before, after = np.zeros((2, 20, 30), np.uint8)
+    >>> after[5, 10:13] = 9
+    >>> scores = imgrestore.compare(before, after)
+    >>> scores.changed, scores.max_error, scores.box
+    (3, 9.0, (10, 5, 3, 1))
+    """
 
     changed: int
     max_error: float

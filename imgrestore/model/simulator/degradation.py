@@ -156,7 +156,29 @@ class Degradation:
 
 
 class Degraded(NamedTuple):
-    """The frames, with the true motion and noise deviation of each."""
+    """The frames that `degrade` made, with the truth about each.
+
+    `numpy.asarray` converts it to its only frame, or to all of them along a new first axis.
+
+    Attributes
+    ----------
+    frames : list of numpy.ndarray
+        In the sharp image's type and units.
+    motions : list of Motion
+        For each frame, a 3x3 `matrix` that takes a point (x, y, 1) of the first frame to its place in that frame.
+    noise : list of float
+        The standard deviation of the Gaussian noise that was added to each frame. It leaves out photon noise.
+    shifts : numpy.ndarray
+        Of shape (frames, 2): the (dx, dy) of each frame's centre, in the frames' pixels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import imgrestore
+    >>> burst = imgrestore.degrade(np.zeros((16, 16)), frames=3, noise=0.5)
+    >>> np.asarray(burst).shape, burst.shifts[0].tolist(), burst.noise
+    ((3, 16, 16), [0.0, 0.0], [0.5, 0.5, 0.5])
+    """
 
     frames: list[np.ndarray]
     motions: list[Motion]
