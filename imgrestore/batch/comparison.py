@@ -116,7 +116,7 @@ class Scoring:
             for count, pages in enumerate(itertools.zip_longest(*streams)):
                 if any(page is None for page in pages):
                     ended = next(path for path, page in zip(paths, pages, strict=True) if page is None)
-                    raise InputError(f"{ended} ends after {counted(count, 'frame')}, and the other goes on")
+                    raise InputError(f"{ended} ends after {counted(count, 'frame')}, but the other video is longer")
                 greys = [grey_if_so(page) for page in pages]
                 yield [*(greys if all(page.ndim == 2 for page in greys) else pages), None][:3]
 
@@ -125,7 +125,9 @@ class Scoring:
     @staticmethod
     def _paired(reference: Picture, result: Picture, sources: Sequence[Any]) -> Iterator[Sequence[Any]]:
         if len(reference.pages) != (pages := len(result.pages)):
-            raise InputError(f"the reference has {len(reference.pages)} pages and the result has {pages}")
+            raise InputError(
+                f"the reference has {len(reference.pages)} pages and the result has {pages}; they must match"
+            )
         for index, both in enumerate(zip(reference.pages, result.pages, strict=True)):
             yield *both, sources[index if len(sources) == pages else 0]
 

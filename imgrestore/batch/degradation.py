@@ -80,7 +80,7 @@ class DegradeFiles:
             picture.metadata = replace(picture.metadata, icc=None, bayer=bayer)
         picture = labelled(picture, developed=developed)
         if developed and not (is_developed(picture) and "icc" in files.format_of(picture).keeps):
-            files.warnings.append("the frames cannot say that they are sRGB; restore them with --transfer srgb")
+            files.warnings.append("this format cannot mark the frames as sRGB; restore them with --transfer srgb")
         if how.sensor != "box" and how.scale == 1:
             files.warnings.append(worded(UnusedOption("sensor", "at scale 1")))
         if len(paths) == 1:
@@ -96,7 +96,9 @@ class DegradeFiles:
             if stale := [
                 name for path in images_in(str(Path(paths[0]).parent)) if (name := Path(path).name) not in names
             ]:
-                files.warnings.append(f"the folder also holds {stale[0]}, which superres would take for a frame")
+                files.warnings.append(
+                    f"the folder also holds {stale[0]}, which superres would take for a frame; move it"
+                )
         for table in self.outputs(files.job)[len(paths) :]:
             write_shifts(table, names, made[0].shifts, made[0].motions)
         rows = [

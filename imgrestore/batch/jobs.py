@@ -77,7 +77,7 @@ class Destination(NamedTuple):
         if extension_of(self.output):
             written = format_for(extension_of(self.output))
             if self.ext and format_for(self.ext) != written:
-                raise UsageError(f"--ext {self.ext} contradicts the output's name {self.output}")
+                raise UsageError(f"--ext {self.ext} contradicts the output's name {self.output}; leave out --ext")
         return Job(sources, self.output)
 
     def folder_job(self, sources: tuple[str, ...], stem: str, usual: str) -> Job:
@@ -168,12 +168,12 @@ def bursts_among(inputs: Sequence[str], to: Destination, recursive: bool) -> Ite
             burst for place in places for burst in _bursts_in(place, "", recursive, real_name(to.output), top=True)
         ]
         if not found:
-            raise InputError(f"{given}: no bursts found")
+            raise InputError(f"{given}: no bursts found; --each needs subfolders of images, multi-page files or videos")
         yield from found
 
 
 def each_burst(inputs: Sequence[str], to: Destination, recursive: bool) -> list[Job]:
-    to.require_folder("--each makes one result a burst")
+    to.require_folder("--each makes one result for each burst")
     found = bursts_among(inputs, to, recursive)
     return [to.folder_job(sources, stem, _fused_extension(sources[0])) for sources, stem in found]
 
@@ -184,7 +184,7 @@ def _refuse_shared_names(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[
         for path in outputs(job):
             if earlier := claimed.get(real := real_name(path)):
                 makers = "two outputs" if earlier is job else f"{earlier.label} and {job.label}"
-                raise UsageError(f"{makers} would both be written to {path}")
+                raise UsageError(f"{makers} would both be written to {path}; rename one of them")
             claimed[real] = job
 
 

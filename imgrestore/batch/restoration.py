@@ -177,7 +177,9 @@ class RestoreFiles:
         )
         files.warnings += [*result.warnings, *_left_out(result)]
         if self.linear_output and "stops" in result.found and (files.dtype or frames[0].pages[0].dtype).kind != "f":
-            files.warnings.append(warning("integers lose the shadows of radiance; give --depth float", "--depth float"))
+            files.warnings.append(
+                warning("integers lose the shadows of an HDR result; give --depth float", "--depth float")
+            )
         if not inspections:
             return result, picture, None
         from ..evaluate.findings import findings_page
@@ -250,7 +252,7 @@ class RestoreFiles:
             path = self._side_file(self.save_shifts, files.job, ".csv")
             write_shifts(path, [frame.name for frame in frames], result.shifts, [frame.motion for frame in frames])
             if self.options.motion == "flow":
-                files.warnings.append(f"{path} holds the parametric part of the motion, not the flow")
+                files.warnings.append(f"{path} holds only each frame's overall motion, not the local flow")
         if self.save_psf:
             psfs = [frame.psf if frame.used else result.psf for frame in frames]
             files.warnings += write_psfs(self._side_file(self.save_psf, files.job, ".psf.tif"), psfs, result.reference)

@@ -112,5 +112,5 @@ def sequence_jobs(inputs: Sequence[str], to: Destination, recursive: bool, *, ea
     if to.output == STANDARD_STREAM:
         raise UsageError("a video cannot go to standard output; name a file")
     if to.ext and extension_of(f"name.{to.ext.lstrip('.')}") != to.video_extension:
-        raise UsageError(f"--ext {to.ext} contradicts the output's name {to.output}")
+        raise UsageError(f"--ext {to.ext} contradicts the output's name {to.output}; leave out --ext")
     return [Job(found[0][0], to.output)]

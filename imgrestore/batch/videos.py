@@ -109,7 +109,7 @@ class VideoPlan:
                 return list(filter(None, receipts))
             if not is_last_try:
                 self.encode_missing(details, progress)
-        raise InputError(f"something else keeps changing the segments in {self.segments.folder}")
+        raise InputError(f"another program keeps changing the files in {self.segments.folder}; stop it, and try again")
 
     def join(self, receipts: Sequence[Receipt]) -> None:
         paths = [path for path, receipt in zip(self.segments.paths, receipts, strict=True) if receipt.frames]
@@ -129,7 +129,7 @@ class VideoPlan:
     def encoding_warnings(self) -> Iterator[str]:
         codec, (rows, cols) = self.encoding.codec, self.encoding.shape
         if self.encoding.chroma < self.source.footage.chroma:
-            yield f"{codec} holds only 4:2:0, so colour has lost some sharpness"
+            yield f"{codec} stores colour at half size (4:2:0), so colour has lost some sharpness"
         if self.files.options.quality is not None and codec == "ffv1":
             yield f"{codec} is lossless, so --quality has no effect"
         if self.files.options.quality is not None and (codec, self.encoding.chroma) == ("prores", "444"):
@@ -137,7 +137,7 @@ class VideoPlan:
         if self.files.options.depth == "8" and CODECS[codec].always_deep:
             yield f"{codec} holds only ten bits, so --depth has no effect"
         if self.encoding.shape != self.shape:
-            yield f"{codec} takes only even sides, so the edge was repeated to make {cols}x{rows}"
+            yield f"{codec} needs an even width and height, so the edge was repeated to make {cols}x{rows}"
 
 
 def _as_shown(

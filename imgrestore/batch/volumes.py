@@ -26,7 +26,7 @@ from ..pipelines.wording import worded
 from ..solve.options import Options
 from .solving import Solver, frames_of
 
-_NO_STACK = "a volume must be one file with several slices for each channel"
+_NO_STACK = "a z-stack (volume) must be one file with several slices for each channel"
 
 
 def _volumes(picture: Picture, chosen: slice) -> dict[tuple[int, int], list[int]]:

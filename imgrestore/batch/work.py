@@ -159,12 +159,13 @@ class Files:
         """For counts that rounding would lose: true unless a depth is asked for. `target` is None for a video."""
         if self.dtype:
             if self.dtype.kind != "f" and self.dtype.itemsize <= source.itemsize:
-                self.warnings.append("rounding its faint counts has lost light; floats would keep it")
+                self.warnings.append("it is so faint that rounding has lost light; --depth float would keep it")
             return False
         if target is None or "float32" not in (target.depths or ["float32"]):
             raise InputError(
-                f"rounding its faint counts would lose their light, and {target.name.upper() if target else 'a video'} "
-                "holds no floats; write TIFF or FITS, or give --depth to round them anyway"
+                "it is so faint that rounding would lose its light, "
+                f"and {target.name.upper() if target else 'a video'} "
+                "holds no floats; write TIFF or FITS, or give --depth to round it anyway"
             )
         self.notes.append(in_words(FaintCounts()))
         return True
@@ -266,7 +267,7 @@ def perform(
     except BrokenPipeError:
         raise
     except Exception as error:
-        cause = str(error) if isinstance(error, ImgRestoreError) else f"internal error: {error!r}"
+        cause = str(error) if isinstance(error, ImgRestoreError) else f"internal error (a bug): {error!r}"
         cause = OUT_OF_MEMORY if is_out_of_memory(error) else cause
         label = display_name(job.label)
         is_named = cause.startswith((f"{label}:", label + os.sep, *map(display_name, job.sources)))

@@ -23,15 +23,25 @@ def compare(
     border: Annotated[int, Option(min=0, metavar="N", help="Leave out this many pixels at each edge.")] = 0,
     luma: Annotated[bool, Option("--luma", help="Score brightness only (BT.601).")] = False,
     data_range: Annotated[
-        float | None, Option(metavar="R", help="The peak of PSNR and SSIM.  [default: from the reference's type]")
+        float | None, Option(metavar="R", help="The peak value in PSNR and SSIM.  [default: from the reference's type]")
     ] = None,
     task: Annotated[
-        str | None, Option("--task", metavar="TASK", help="Run a bake-off: zoom, rotate, restore, stack or superres.")
+        str | None,
+        Option(
+            "--task", metavar="TASK", help="Rank the methods (a bake-off) for zoom, rotate, restore, stack or superres."
+        ),
     ] = None,
-    method: Annotated[list[str] | None, Option(metavar="M", help="A method to try; repeat it.  [default: all]")] = None,
+    method: Annotated[
+        list[str] | None, Option(metavar="M", help="A method to try; repeat the option for more.  [default: all]")
+    ] = None,
     blind: Annotated[bool, Option("--blind", help="Do not tell the methods the true motion, blur and noise.")] = False,
     crop: Annotated[
-        int | None, Option(min=0, metavar="N", help="Use the central N pixels; 0 for all.  [default: 512 for solvers]")
+        int | None,
+        Option(
+            min=0,
+            metavar="N",
+            help="Use only the central NxN pixels; 0 for all.  [default: 512, but all for zoom and rotate]",
+        ),
     ] = None,
     damage: Damage,
     report: Report = None,

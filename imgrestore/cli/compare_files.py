@@ -30,7 +30,10 @@ def _box(row: dict[str, Any]) -> str:
 
 class Gate(NamedTuple):
     degraded: Annotated[
-        str | None, Option(metavar="FILE", help="What the results were made from, for ISNR; or a folder.")
+        str | None,
+        Option(
+            metavar="FILE", help="The file or folder that the results were made from, to score the improvement (ISNR)."
+        ),
     ] = None
     min_psnr: Annotated[float | None, Option(metavar="X", help="End with status 3 if any PSNR is lower.")] = None
     min_ssim: Annotated[float | None, Option(metavar="X", help="End with status 3 if any SSIM is lower.")] = None
@@ -88,7 +91,7 @@ def _map_paths(pairs: list[Pairing], diff: str | None, showing: Showing) -> list
 
 def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Gate, showing: Showing) -> int:
     if len(images) < 2:
-        raise UsageError("give a reference and at least one result, or --task for a bake-off")
+        raise UsageError("give a reference and at least one result, or --task to compare methods")
     if any(math.isnan(floor or 0) for floor in (gate.min_psnr, gate.min_ssim, gate.max_error)):
         raise UsageError("a threshold must be a number")
     pairs, missing, unmatched = pair_up(images[0], images[1:], gate.degraded, recursive)
@@ -111,7 +114,7 @@ def compare_files(images: list[str], recursive: bool, scoring: Scoring, gate: Ga
         [row for part in outcomes for row in part if ("error" in row) == wanted] for wanted in (False, True)
     )
     problems = [f"error: {row['error']}" for row in failed] + [f"error: {path} is missing" for path in missing]
-    problems += [f"warning: {path} has no reference" for path in unmatched]
+    problems += [f"warning: {path} has no reference of the same name, and was not scored" for path in unmatched]
     for row in rows:
         if row["lost"]:
             problems.append(f"warning: {row['name']}: {100 * row['lost']:.3g}% of it is NaN, and was not scored")

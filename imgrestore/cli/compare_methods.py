@@ -40,7 +40,7 @@ def compare_methods(
         try:
             picture = scoring.read(path)
             if min(picture.pages[0].shape[:2]) < _SMALLEST * given.get("scale", 1):
-                raise InputError(f"{path}: it is too small for a bake-off")
+                raise InputError(f"{path}: it is too small to compare methods on; give a larger image")
         except InputError as error:
             say(f"error: {error}")
             failed.append({"name": path, "error": str(error)})

@@ -20,7 +20,11 @@ class Damage(NamedTuple):
     scale: Annotated[float | None, Option(metavar="S", help="Reduce the size this many times.")] = None
     psf: Annotated[list[str] | None, Option("--psf", metavar="PSF", help=f"The lens blur: {PSF_FORMS}")] = None
     sensor: Annotated[
-        str | None, Option(metavar="box|point", help="Average the pixels under a sample (default), or take the first.")
+        str | None,
+        Option(
+            metavar="box|point",
+            help="When reducing, average each block of pixels (box, the default), or take its first (point).",
+        ),
     ] = None
     shift: Annotated[
         float | None,
@@ -29,27 +33,34 @@ class Damage(NamedTuple):
     rotate: Annotated[
         float | None, Option(metavar="REACH", help="Turn each frame but the first by up to this many degrees.")
     ] = None
-    noise: Annotated[float | None, Option(metavar="SIGMA", help="Gaussian noise, in the image's units.")] = None
-    snr: Annotated[float | None, Option(metavar="DB", help="Gaussian noise this far below the frame's variance.")] = (
-        None
-    )
-    impulses: Annotated[float | None, Option(metavar="SHARE", help="The share of pixels set to black or white.")] = None
-    bits: Annotated[int | None, Option(metavar="N", help="Keep only 2^N levels.")] = None
+    noise: Annotated[
+        float | None, Option(metavar="SIGMA", help="Add Gaussian noise of this standard deviation, in pixel values.")
+    ] = None
+    snr: Annotated[float | None, Option(metavar="DB", help="Add Gaussian noise at this signal-to-noise ratio.")] = None
+    impulses: Annotated[
+        float | None, Option(metavar="SHARE", help="Set this share of the pixels, from 0 to 1, to black or white.")
+    ] = None
+    bits: Annotated[int | None, Option(metavar="N", help="Keep only 2^N brightness levels.")] = None
     seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same frames (default 0).")] = None
     camera: Annotated[
-        str | None, Option(metavar="KIND", help=f"One of {', '.join(CAMERAS)}; other options override it.")
+        str | None, Option(metavar="KIND", help=f"A preset: {', '.join(CAMERAS)}; other options override it.")
     ] = None
     transfer: Annotated[str | None, Option(metavar="auto|linear|srgb", help=TRANSFER_HELP)] = None
-    photons: Annotated[float | None, Option(metavar="N", help="Photon noise: how many a white pixel counts.")] = None
+    photons: Annotated[float | None, Option(metavar="N", help="Add photon noise, with N photons in a white pixel.")] = (
+        None
+    )
     shake: Annotated[
-        float | None, Option(metavar="LENGTH", help="Give each frame its own shake, up to this many sharp pixels long.")
+        float | None, Option(metavar="LENGTH", help="Give each frame its own shake, up to this many input pixels long.")
     ] = None
     bayer: Annotated[
-        str | None, Option(metavar="RGGB|BGGR|GRBG|GBRG", help="Record one colour a pixel: grey mosaics.")
+        str | None,
+        Option(metavar="RGGB|BGGR|GRBG|GBRG", help="Record one colour at each pixel, as a Bayer sensor does."),
     ] = None
     demosaic: Annotated[bool | None, Option("--demosaic", help="Interpolate the mosaic back to colour.")] = None
-    sharpen: Annotated[float | None, Option(metavar="AMOUNT", help="An unsharp mask, one frame pixel wide.")] = None
-    jpeg: Annotated[int | None, Option(metavar="QUALITY", help="Put each frame through JPEG.")] = None
+    sharpen: Annotated[
+        float | None, Option(metavar="AMOUNT", help="Sharpen by this amount, with an unsharp mask of radius 1.")
+    ] = None
+    jpeg: Annotated[int | None, Option(metavar="QUALITY", help="Compress each frame as a JPEG of this quality.")] = None
 
     def given(self) -> dict[str, Any]:
         """As arguments of `Degradation.of`."""

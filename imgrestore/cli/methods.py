@@ -101,7 +101,10 @@ def _describe(entry: dict[str, Any]) -> None:
 
 
 def methods(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="One method, with parameters if you wish.")] = None,
+    name: Annotated[
+        str | None,
+        Argument(metavar="[NAME]", help="Describe only this method; it may have parameters, as in cubic:a=-0.75."),
+    ] = None,
     report: Report = None,
     overwrite: Overwrite = False,
     json: Json = False,

@@ -15,30 +15,42 @@ Recursive = Annotated[bool, Option("--recursive", "-r", help="Look into subfolde
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", metavar="N", help="Threads to use.  [default: every core]")]
 Device = Annotated[
-    str, Option(metavar="auto|cpu|gpu", help="Where networks run. auto takes a GPU where that is faster (gpu extra).")
+    str,
+    Option(
+        metavar="auto|cpu|gpu",
+        help="Where the neural networks run. auto uses a GPU if that is faster (needs the gpu extra).",
+    ),
 ]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings, errors and what was asked for.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings, errors and requested output.")]
+Json = Annotated[bool, Option("--json", help="Print the results as one JSON document.")]
 Csv = Annotated[bool, Option("--csv", help="Print the table as CSV.")]
 MaxPixels = Annotated[
     float,
     Option(
-        "--max-pixels", min=1, metavar="N", show_default=False, help="Refuse larger images, in or out.  [default: 1e9]"
+        "--max-pixels",
+        min=1,
+        metavar="N",
+        show_default=False,
+        help="Refuse inputs and results with more pixels than this.  [default: 1e9]",
     ),
 ]
-Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Also write a self-contained page.")]
+Report = Annotated[str | None, Option("--report", metavar="FILE.html", help="Also write a report, as one HTML page.")]
 Linear = Annotated[bool, Option("--linear", help="Average in linear light, undoing the sRGB curve.")]
 Fields = Annotated[
     str, Option(metavar="auto|none|top|bottom", help="Whether the frames are interlaced, and which field is first.")
 ]
 Sensor = Annotated[
-    str, Option(metavar="box|point", help="An input pixel is the mean of the output pixels under it, or the first.")
+    str,
+    Option(
+        metavar="box|point",
+        help="Whether an input pixel is the mean of the output pixels that it covers (box), or the first (point).",
+    ),
 ]
 _UNREPORTED = ("inputs", "images", "output", "scheduler", "json", "csv", "verbose", "quiet")
-TRANSFER_HELP = "How values relate to light. auto believes the file, and takes an untagged one as it is."
+TRANSFER_HELP = "The tone curve of the values. auto follows the file's colour tags; without any, it assumes none."
 PSF_FORMS = (
     "none, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE, unsharp:SIGMA,AMOUNT,RADIUS or an image file; "
-    "in pixels of the sharp image; once, or once a frame."
+    "sizes are in pixels of the sharp image. Give it once, or once for each frame."
 )
 
 
@@ -49,37 +61,53 @@ class Batch(NamedTuple):
     recursive: Recursive = False
     frame_range: Annotated[
         str | None,
-        Option("--range", metavar="START:STOP[:STEP]", help="The frames or pages to take, from 0; STOP is left out."),
+        Option(
+            "--range",
+            metavar="START:STOP[:STEP]",
+            help="The frames or pages to take, counted from 0; STOP itself is left out.",
+        ),
     ] = None
     ext: Annotated[
         str | None,
-        Option("--ext", metavar="EXT", help="The format in a folder or on standard output.  [default: the input's]"),
+        Option(
+            "--ext",
+            metavar="EXT",
+            help="The file format, such as png, when writing to a folder or standard output.  [default: the input's]",
+        ),
     ] = None
     depth: Annotated[
-        str | None, Option(metavar="8|16|float", help="The pixel type to write; float is 0..1.  [default: the input's]")
+        str | None,
+        Option(metavar="8|16|float", help="The bit depth to write; floats run from 0 to 1.  [default: the input's]"),
     ] = None
     quality: Annotated[
         int | None,
-        Option(min=1, max=100, metavar="Q", help="For JPEG (default 95), video (80), WebP and AVIF (lossless)."),
+        Option(
+            min=1,
+            max=100,
+            metavar="Q",
+            help="The compression quality. By default: JPEG 95, video 80, WebP and AVIF lossless.",
+        ),
     ] = None
     codec: Annotated[
         str | None,
-        Option(metavar="NAME", help="For video: h264, hevc, vp9, av1, ffv1 or prores.  [default: h264; hevc if deep]"),
+        Option(
+            metavar="NAME", help="For video: h264, hevc, vp9, av1, ffv1 or prores.  [default: h264; hevc above 8 bits]"
+        ),
     ] = None
     strip: Annotated[
-        bool, Option("--strip", help="Drop all metadata that showing the picture does not need, such as GPS.")
+        bool, Option("--strip", help="Remove metadata, such as GPS, except what is needed to show the picture.")
     ] = False
     overwrite: Overwrite = False
-    skip_existing: Annotated[bool, Option("--skip-existing", help="Pass over finished outputs, to resume a batch.")] = (
-        False
-    )
+    skip_existing: Annotated[
+        bool, Option("--skip-existing", help="Skip outputs that already exist, to resume a batch.")
+    ] = False
     max_pixels: MaxPixels = MAX_PIXELS
     jobs: Jobs = None
     shard: Annotated[
-        str | None, Option(metavar="I/N", help="Do only the I-th of N equal parts of the batch, from 1.")
+        str | None, Option(metavar="I/N", help="Do only the I-th of N equal parts of the batch; I counts from 1.")
     ] = None
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system.")
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster. Its workers must see the same files.")
     ] = None
     json: Json = False
     csv: Csv = False

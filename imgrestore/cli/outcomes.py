@@ -47,7 +47,7 @@ def _tell_one(result: Details, seconds: float, verbose: bool) -> None:
     for note in result.get("notes", ()):
         say(note)
     if result.get("resumed"):
-        say(f"{counted(result['resumed'], 'frame')} had been done before")
+        say(f"{counted(result['resumed'], 'frame')} had been finished by an earlier run or a worker")
     frames = f", {counted(result['pages'], 'frame')}" if "codec" in result or "shots" in result else ""
     frames += f" of {result['codec']}" if "codec" in result else ""
     target = "standard output" if result["output"] == STANDARD_STREAM else result["output"]

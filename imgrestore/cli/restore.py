@@ -14,8 +14,10 @@ from .solving import Fusing, Solving, is_sequence, solve
 def restore(
     inputs: Inputs,
     *,
-    stack: Annotated[bool, Option("--stack", help="Fuse the inputs into one image of their own size.")] = False,
-    scale: Annotated[float, Option(metavar="S", help="Enlarge as well, by 1 to 8; fractions too.")] = 1,
+    stack: Annotated[bool, Option("--stack", help="Align the inputs, and fuse them into one cleaner image.")] = False,
+    scale: Annotated[
+        float, Option(metavar="S", help="Also enlarge this many times: 1 to 8. Fractions are allowed.")
+    ] = 1,
     solving: Solving,
     fusing: Fusing,
     device: Device = "auto",
@@ -23,7 +25,7 @@ def restore(
 ) -> int:
     """Remove compression, noise and blur from pictures, and enlarge them if asked; or clean a video.
 
-    Unasked, it removes no more blur than the sharpest part has, so a soft background stays soft.
+    By default it removes no more blur than the sharpest part has, so a soft background stays soft.
 
     Examples:
         imgrestore restore photo.jpg -o better.png
@@ -34,7 +36,7 @@ def restore(
         imgrestore restore night.mov -o clean.mkv
     """
     if stack and is_sequence(solving, batch):
-        raise UsageError("--stack makes one image, and a sequence or video one for each frame; give one of them")
+        raise UsageError("--stack makes a single image, not a sequence or video; leave it out, or write an image")
     for name, value, usual in zip(Fusing._fields, fusing, Fusing(), strict=True):
         if value != usual and not (stack or is_sequence(solving, batch)):
             raise UsageError(f"--{name.replace('_', '-')} needs --stack")

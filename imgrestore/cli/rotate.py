@@ -15,22 +15,28 @@ def rotate(
     inputs: Inputs,
     *,
     angle: Annotated[float, Option(metavar="A", help="Degrees, counter-clockwise.")],
-    method: Annotated[str, Option(metavar="M", help="Any kernel or spline; see `imgrestore methods`.")] = "spline3",
+    method: Annotated[
+        str, Option(metavar="M", help="How to interpolate; `imgrestore methods` lists the choices.")
+    ] = "spline3",
     canvas: Annotated[
         str,
-        Option(metavar="expand|same|inside", help="Hold the whole picture, keep the size, or crop to what is filled."),
+        Option(
+            metavar="expand|same|inside",
+            help="Grow to hold the whole picture, keep the size, or crop away the empty corners.",
+        ),
     ] = "expand",
     background: Annotated[
         str | None,
         Option(
-            metavar="COLOUR", help="A name, #rrggbb, transparent, nan, or numbers in the image's units.  [default: 0]"
+            metavar="COLOUR",
+            help="What fills the corners: a colour's name, #rrggbb, transparent, nan, or pixel values.  [default: 0]",
         ),
     ] = None,
     linear: Linear = False,
     fields: Fields = "auto",
     batch: Batch,
 ) -> int:
-    """Turn images or a video about the centre.
+    """Rotate images or a video about the centre.
 
     Examples:
         imgrestore rotate scan.tif -o straight.tif --angle -1.5 --background white

@@ -41,7 +41,7 @@ def run_sequences(
     if not (video_jobs := [job for job in jobs if job.is_video]):
         return run_batch(stills, jobs, batch, pipe=pipe)
     if batch.depth == "float":
-        raise UsageError("a video holds 8 or 10 bits; give --depth 8, or --depth 16 for ten")
+        raise UsageError("a video holds 8 or 10 bits; give --depth 8, or --depth 16 for 10 bits")
     for job in video_jobs:
         codec_name(extension_of(job.target), batch.codec)
     from ..batch.video_jobs import VideoFiles, VideosAndStills

@@ -23,33 +23,53 @@ from .running import destination, run_batch, writes_video
 
 
 class Solving(NamedTuple):
-    method: Annotated[str, Option(metavar="M", help="See `imgrestore methods`.")] = "auto"
+    method: Annotated[str, Option(metavar="M", help="The restoration method; `imgrestore methods` lists them.")] = (
+        "auto"
+    )
     sequence: Annotated[
         bool,
         Option("--sequence", help="One result for each frame, helped by its neighbours. A video as output implies it."),
     ] = False
     effort: Annotated[
-        str, Option(metavar="fast|full", help="For the default method: fast is for long films and large batches.")
+        str,
+        Option(
+            metavar="fast|full",
+            help="For the default method: fast gives up some quality, for long films and large batches.",
+        ),
     ] = "full"
     psf: Annotated[
         list[str] | None,
-        Option("--psf", metavar="PSF", help=f"auto (default), local (restore only: one for each region), {PSF_FORMS}"),
+        Option(
+            "--psf",
+            metavar="PSF",
+            help="The blur to undo (point-spread function): "
+            f"auto measures it (default), local measures it for each region (restore only); or {PSF_FORMS}",
+        ),
     ] = None
     volume: Annotated[
         bool, Option("--volume", help="The pages are a z-stack (restore only). A 3-D --psf implies it.")
     ] = False
     voxel: Annotated[
         str | None,
-        Option(metavar="X,Y,Z", help=f"In nanometres, if the file does not say; for --psf {widefield.FORM}."),
+        Option(
+            metavar="X,Y,Z",
+            help=f"A z-stack's voxel size in nanometres, if the file does not say; for --psf {widefield.FORM}.",
+        ),
     ] = None
-    noise: Annotated[str, Option(metavar="auto|SIGMA", help="The noise's deviation, in the image's units.")] = "auto"
+    noise: Annotated[
+        str, Option(metavar="auto|SIGMA", help="The noise's standard deviation, in pixel values; auto measures it.")
+    ] = "auto"
     roi: Annotated[
-        str | None, Option(metavar="X,Y,W,H", help="Register and restore only this region of the reference.")
+        str | None,
+        Option(metavar="X,Y,W,H", help="Align and restore only this region of the picture or reference frame."),
     ] = None
     transfer: Annotated[str, Option(metavar="auto|linear|srgb", help=TRANSFER_HELP)] = "auto"
     bayer: Annotated[
         str | None,
-        Option(metavar="RGGB|BGGR|GRBG|GBRG", help="The frames are grey mosaics, although their files do not say so."),
+        Option(
+            metavar="RGGB|BGGR|GRBG|GBRG",
+            help="Take grey inputs as Bayer mosaics of this pattern, and give a colour result.",
+        ),
     ] = None
     linear_output: Annotated[
         bool, Option("--linear-output", help="Leave the result in linear light, without the sRGB curve.")
@@ -57,34 +77,54 @@ class Solving(NamedTuple):
     dark: Annotated[str | None, Option(metavar="PATH", help="A dark frame, or a folder of them, to subtract.")] = None
     flat: Annotated[str | None, Option(metavar="PATH", help="A flat field, or a folder of them, to divide by.")] = None
     mask: Annotated[str | None, Option(metavar="PATH", help="An image that is black at the pixels to ignore.")] = None
-    save_psf: Annotated[str | None, Option(metavar="FILE", help="Write the PSF used; in a batch, a folder.")] = None
+    save_psf: Annotated[
+        str | None, Option(metavar="FILE", help="Save the blur that was undone, for --psf. In a batch, name a folder.")
+    ] = None
     report: Annotated[
-        str | None, Option(metavar="FILE.html", help="Write a page that shows what was found; in a batch, a folder.")
+        str | None,
+        Option(metavar="FILE.html", help="Write an HTML page that shows what was found. In a batch, name a folder."),
     ] = None
 
 
 class Fusing(NamedTuple):
     motion: Annotated[
-        str, Option(metavar="MODEL", help="auto, none, shift, affine, homography, or flow (dense; video extra).")
+        str,
+        Option(
+            metavar="MODEL",
+            help="How to align the frames: auto, none, shift, affine, homography, or flow (pixel by pixel; "
+            "needs the video extra).",
+        ),
     ] = "auto"
     shifts: Annotated[str | None, Option(metavar="FILE", help="The frames' known motion, as CSV: frame,dx,dy.")] = None
     reference: Annotated[
         str,
-        Option(metavar="N|best", help="The frame that the result lies on: a number from 0, a name, or the sharpest."),
+        Option(
+            metavar="N|best",
+            help="The frame that the others are aligned to: its number from 0, its name, or best for the sharpest.",
+        ),
     ] = "0"
-    keep: Annotated[str | None, Option(metavar="N|N%", help="Fuse only so many frames: the sharpest.")] = None
+    keep: Annotated[
+        str | None, Option(metavar="N|N%", help="Fuse only the sharpest frames: this many, or this percentage.")
+    ] = None
     moving: Annotated[
         str,
         Option(
             metavar="auto|keep|remove",
-            help="What only the reference shows; auto removes it from a sky. In a sequence, remove takes out specks.",
+            help="What to do with things that only the reference frame shows, such as passers-by; "
+            "auto removes only trails in a night sky. In a sequence, remove takes out specks.",
         ),
     ] = "auto"
     fields: Fields = "auto"
     bracket: Annotated[
-        str, Option(metavar="auto|exposure|focus|none", help="Whether the frames differ on purpose, and in what.")
+        str,
+        Option(
+            metavar="auto|exposure|focus|none",
+            help="Merge the frames as an exposure bracket or a focus stack; auto detects these.",
+        ),
     ] = "auto"
-    save_shifts: Annotated[str | None, Option(metavar="FILE", help="Write the motion; in a batch, a folder.")] = None
+    save_shifts: Annotated[
+        str | None, Option(metavar="FILE", help="Save the frames' motion, for --shifts. In a batch, name a folder.")
+    ] = None
     each: Annotated[bool, Option("--each", help="Every subfolder or multi-frame file is its own burst.")] = False
 
 
@@ -102,7 +142,7 @@ def _options(pipeline: Pipeline, scale: float, sensor: str, solving: Solving, fu
     volume_psfs = () if pipeline.fuses else resolve_volume_psfs(solving.psf, solving.volume)
     for name in ("linear_output", *SensorFrames._fields, "report") if volume_psfs else ():
         if getattr(solving, name):
-            raise UsageError(f"a volume does not take --{name.replace('_', '-')}")
+            raise UsageError(f"a volume does not take --{name.replace('_', '-')}; leave it out")
     sides = None if solving.voxel is None else numbers("voxel", solving.voxel, "X,Y,Z or XY,Z in nanometres", (2, 3))
     return Options(
         psfs=None if volume_psfs else resolve_psfs(solving.psf),
@@ -153,9 +193,9 @@ def _solve_sequences(options: Options, inputs: list[str], solving: Solving, fusi
     given = solving._asdict() | fusing._asdict()
     for name in ("linear_output", *SensorFrames._fields, "save_psf", "report", "shifts", "save_shifts"):
         if given[name]:
-            raise UsageError(f"a sequence does not take --{name.replace('_', '-')}")
+            raise UsageError(f"a sequence does not take --{name.replace('_', '-')}; leave it out")
     if options.bracket in ("exposure", "focus") or options.volume or options.volume_psfs:
-        raise UsageError("a sequence is neither a bracket nor a volume")
+        raise UsageError("a sequence cannot be a bracket or a z-stack; leave out --bracket, --volume and a 3-D --psf")
     require_sequence(options)
     return run_sequences(FuseFrames(options), inputs, batch, each=fusing.each)
 

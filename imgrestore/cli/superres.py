@@ -17,11 +17,12 @@ def superres(
     ],
     *,
     scale: Annotated[
-        float | None, Option(metavar="S", help="From 1 to 8, or to 4 for a sequence; fractions too.")
+        float | None,
+        Option(metavar="S", help="Enlarge this many times: 1 to 8, or 1 to 4 for a sequence. Fractions are allowed."),
     ] = None,
-    size: Annotated[str | None, Option(metavar="WxH", help="The exact size, in place of a scale.")] = None,
-    width: Annotated[int | None, Option(metavar="W", help="The width; the shape is kept.")] = None,
-    height: Annotated[int | None, Option(metavar="H", help="The height; the shape is kept.")] = None,
+    size: Annotated[str | None, Option(metavar="WxH", help="The result's exact size, in place of a scale.")] = None,
+    width: Annotated[int | None, Option(metavar="W", help="The result's width; the aspect ratio is kept.")] = None,
+    height: Annotated[int | None, Option(metavar="H", help="The result's height; the aspect ratio is kept.")] = None,
     solving: Solving,
     sensor: Sensor = "box",
     fusing: Fusing,

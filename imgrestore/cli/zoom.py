@@ -14,15 +14,24 @@ from .running import destination, networks_on, require_fields, run_batch, writes
 def zoom(
     inputs: Inputs,
     *,
-    scale: Annotated[str | None, Option(metavar="S", help="One factor, or ACROSS,DOWN.")] = None,
-    size: Annotated[str | None, Option(metavar="WxH", help="The exact size.")] = None,
-    width: Annotated[int | None, Option(metavar="W", help="The width; the shape is kept.")] = None,
-    height: Annotated[int | None, Option(metavar="H", help="The height; the shape is kept.")] = None,
+    scale: Annotated[
+        str | None, Option(metavar="S", help="Multiply the size by one factor, or by two: ACROSS,DOWN.")
+    ] = None,
+    size: Annotated[str | None, Option(metavar="WxH", help="The result's exact size.")] = None,
+    width: Annotated[int | None, Option(metavar="W", help="The result's width; the aspect ratio is kept.")] = None,
+    height: Annotated[int | None, Option(metavar="H", help="The result's height; the aspect ratio is kept.")] = None,
     method: Annotated[
-        str, Option(metavar="M", help="See `imgrestore methods`; reconstruct is the sharpest.")
+        str,
+        Option(
+            metavar="M", help="How to interpolate; `imgrestore methods` lists the choices. reconstruct is the sharpest."
+        ),
     ] = "lanczos3",
     grid: Annotated[
-        str, Option(metavar="centres|samples", help="Align the pictures' outlines, or their first samples.")
+        str,
+        Option(
+            metavar="centres|samples",
+            help="Line up the outlines of input and result (centres), or their first pixels (samples).",
+        ),
     ] = "centres",
     linear: Linear = False,
     fields: Fields = "auto",

@@ -23,7 +23,7 @@ SAME_SHAPE_WITHIN = 0.01
 """Pixels whose shapes differ by less than this share look alike."""
 _NO_DELAY = 100
 """Milliseconds, for which browsers show a frame that asks for none."""
-NONE_DECODES = "none of the wanted frames can be decoded"
+NONE_DECODES = "none of the wanted frames can be decoded; the file may be damaged, or try another --range"
 
 
 def milliseconds(time_of: Callable[[int], Fraction], numbers: Sequence[int], start: int, end: int) -> tuple[int, ...]:
@@ -38,7 +38,14 @@ def milliseconds(time_of: Callable[[int], Fraction], numbers: Sequence[int], sta
 def shape_warning(pixel_shape: Fraction) -> list[str]:
     """For stills, which cannot state it."""
     is_square = math.isclose(pixel_shape, 1, rel_tol=SAME_SHAPE_WITHIN)
-    return [] if is_square else [f"its pixels are {float(pixel_shape):.3g} times as wide as high, and were left so"]
+    return (
+        []
+        if is_square
+        else [
+            f"its pixels are {float(pixel_shape):.3g} times as wide as high, so the picture may look stretched; "
+            "zoom --size corrects that"
+        ]
+    )
 
 
 def is_lossy(picture: Picture) -> bool:
@@ -49,7 +56,7 @@ def is_lossy(picture: Picture) -> bool:
 def require_whole_frames(fields: str) -> None:
     """For the frames of a sequence that come from no video."""
     if fields not in ("auto", "none"):
-        raise UsageError("in a sequence, only a video's fields can be taken apart")
+        raise UsageError("in a sequence, only a video's fields can be taken apart; leave out --fields")
 
 
 class Footage(NamedTuple):

@@ -158,11 +158,13 @@ def read(stream: BinaryIO, request: Request) -> Picture:
             else:
                 picture = Picture([_developed(raw)], False, Metadata(colour=SRGB, sensor_orientation=orientation))
     except rawpy.LibRawFileUnsupportedError as error:
-        raise InputError("it is damaged, or a kind of camera raw that LibRaw does not know") from error
+        raise InputError(
+            "it is damaged, or a kind of camera raw that LibRaw does not know; try converting it to DNG"
+        ) from error
     except rawpy.LibRawError as error:
         raise InputError("the camera raw file is damaged or truncated") from error
     if unapplied := _unapplied(stream, (sizes.height, sizes.width)):
-        request.warnings.append(f"these steps that the DNG asks for were not applied: {', '.join(unapplied)}")
+        request.warnings.append(f"these corrections that the DNG asks for were not applied: {', '.join(unapplied)}")
     shot = _shot(stream)
     picture.metadata = replace(picture.metadata, exif=shot, unkept=("camera's metadata",) * (shot is None))
     return picture

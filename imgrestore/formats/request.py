@@ -84,7 +84,8 @@ class Request:
         x, y, width, height = self.region
         if x + width > header.cols or y + height > header.rows:
             raise InputError(
-                f"the region {x},{y},{width},{height} reaches beyond the {header.cols}x{header.rows} frames"
+                f"the region {x},{y},{width},{height} reaches beyond the {header.cols}x{header.rows} frames; "
+                "check --roi"
             )
         pixels = _WINDOW_BYTES / header._replace(rows=1, cols=1).bytes
         margin = max(int((math.sqrt((width - height) ** 2 + 4 * pixels) - width - height) / 4), _LEAST_MARGIN)

@@ -93,7 +93,7 @@ def write_picture(
     require_room(path, target, picture.pages[0].shape, len(picture.pages))
     picture = _at_depth(replace(picture, format=target.name, warnings=[]), target, dtype)
     if quality is not None and target.name not in ("jpeg", "webp", "avif"):
-        picture.warnings.append(f"{target.name.upper()} has no quality setting")
+        picture.warnings.append(f"{target.name.upper()} has no quality setting, so --quality has no effect")
     if target.depths:
         _fit_pixels(path, picture, target)
     if picture.metadata.flags and "flags" in target.keeps:

@@ -26,21 +26,21 @@ from . import (
 _ONE, _MANY = ("restore",), ("stack", "superres")
 _ANY = _ONE + _MANY
 _BLIND_BANK = (IGNORES_PSF, IGNORES_NOISE, SHIFTS_ONLY, WHOLE_SCALE, UNTILED)
-_MAPPED_FIRST = "gains only on pictures mapped before they were blurred; for photographs use --psf auto"
+_MAPPED_FIRST = "helps only if the picture's levels were mapped before the blur; for photographs use --psf auto"
 
 RECONSTRUCTORS = (
     Method(
         "auto",
         auto.full,
         _ANY,
-        "The default: the whole camera model with a learned prior",
+        "The default: models the whole camera, and removes noise with a neural network",
         whole_camera=True,
     ),
     Method(
         "nonlocal",
         non_local.non_local,
         _ANY,
-        "The whole camera model with a patch prior, which is not learned",
+        "As auto, but removes noise by comparing similar patches, with nothing learned",
         whole_camera=True,
     ),
     Method("tv", tv.tv, _ANY, "Least squares with an edge-preserving (Huber total-variation) prior"),
@@ -49,14 +49,14 @@ RECONSTRUCTORS = (
     Method("richardson-lucy", richardson_lucy.richardson_lucy, _ANY, "Multiplicative updates for photon noise"),
     Method("inverse", fourier.inverse, _ONE, "Divide by the blur's spectrum wherever it is above a threshold"),
     Method("wiener", fourier.wiener, _ONE, "The linear filter with the least squared error"),
-    Method("van-cittert", van_cittert.van_cittert, _ONE, "Add the residual back, again and again"),
+    Method("van-cittert", van_cittert.van_cittert, _ONE, "Add the residual to the estimate repeatedly"),
     Method("mean", stack.mean, _MANY, "The mean of the aligned frames", (IGNORES_PSF, IGNORES_NOISE)),
     Method("median", stack.median, _MANY, "The median of the aligned frames", (IGNORES_PSF, IGNORES_NOISE)),
     Method(
         "outlier",
         outlier.outlier,
         _MANY,
-        "A mean of nearby samples that shuns those far from a first mean",
+        "A weighted mean of nearby samples that rejects outliers",
         (IGNORES_PSF,),
     ),
     Method("shift-add", shift_add.shift_add, _MANY, "Drop the samples on the fine grid, fill gaps, deblur with Wiener"),

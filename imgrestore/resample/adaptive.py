@@ -19,7 +19,7 @@ from .grid import Axis
 
 MARGIN = 5
 """Input pixels that a method may read beyond those under its output."""
-Alpha = Annotated[float, Between(0, 1, "how much a steep neighbourhood is shunned; 0 is the plain kernel")]
+Alpha = Annotated[float, Between(0, 1, "how much less a sample on a steep gradient weighs; 0 is the plain kernel")]
 
 
 class Enlarger(NamedTuple):

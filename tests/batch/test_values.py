@@ -37,7 +37,7 @@ def test_faint_counts_are_written_as_floats_or_refused(cli, frames, command):
     result = tifffile.imread("out.tif")
     assert result.dtype == np.float32
     assert result.mean() == pytest.approx(given.mean(), rel=0.07)
-    assert "in.tif: rounding its faint counts would lose" in cli(f"{command} in.tif -o out.png", status=1).err
+    assert "in.tif: it is so faint that rounding would lose" in cli(f"{command} in.tif -o out.png", status=1).err
     assert not Path("out.png").exists()
 
 

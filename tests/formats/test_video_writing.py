@@ -70,7 +70,7 @@ def test_the_default_looks_lossless_and_quality_trades_size(cli):
 
 def test_an_odd_size(cli):
     write_clip("in.mp4", steps(3))
-    assert "even sides" in cli("zoom in.mp4 -o out.mp4 --size 51x35").err
+    assert "even width and height" in cli("zoom in.mp4 -o out.mp4 --size 51x35").err
     assert read_frames("out.mp4")[0].shape == (36, 52, 3)
     cli("zoom in.mp4 -o out.webm --size 51x35")
     assert read_frames("out.webm")[0].shape == (35, 51, 3)

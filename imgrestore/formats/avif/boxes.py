@@ -32,7 +32,7 @@ class Container(NamedTuple):
 class _Fields(io.BytesIO):
     def number(self, size: int) -> int:
         if len(data := self.read(size)) < size:
-            raise EOFError("a box is cut short")
+            raise EOFError("part of its header is cut short")
         return int.from_bytes(data)
 
     def version(self) -> int:

@@ -98,7 +98,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     request.admit_still(Header(rows, cols, 4, 1 + (bits > 8)))
     page = widened(_as_shown(imagecodecs.avif_decode(data, numthreads=budget()), properties), bits)
     if not page.size:
-        raise InputError("its crop holds no pixels")
+        raise InputError("it is damaged: the crop that it states holds no pixels")
     return Picture([page], page.shape[2:] in ((2,), (4,)), _metadata(container, bits))
 
 

@@ -98,7 +98,7 @@ def in_linear_light(picture: Picture, white: float) -> Picture:
     first = picture.pages[0]
     undo, metadata = _own_curve(picture.metadata, with_channels(first).shape[2] - has_alpha(first, picture.alpha))
     pages = [recoloured(page, undo or to_linear, white, picture.alpha) for page in picture.pages]
-    guessed = ["its tone curve is not known, so sRGB's was undone in its place"] * (undo is None)
+    guessed = ["its tone curve is not known, so the sRGB curve was assumed and undone"] * (undo is None)
     return replace(picture, pages=pages, metadata=metadata, warnings=picture.warnings + guessed)
 
 
@@ -131,5 +131,8 @@ def in_colour(picture: Picture) -> Picture:
     if not (pattern := picture.metadata.bayer):
         return picture
     pages = [cast(demosaic(page, pattern, follow_edges=True), page.dtype) for page in picture.pages]
-    warnings = [*picture.warnings, f"its {pattern} mosaic was demosaiced first; restore does that better"]
+    warnings = [
+        *picture.warnings,
+        f"its {pattern} mosaic was demosaiced first; `imgrestore restore` does that with more detail",
+    ]
     return replace(picture, pages=pages, metadata=replace(picture.metadata, bayer=None), warnings=warnings)

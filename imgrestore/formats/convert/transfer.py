@@ -74,5 +74,5 @@ def labelled(picture: Picture, *, developed: bool) -> Picture:
     metadata = without_colour_space(picture.metadata)
     if developed:
         return replace(picture, metadata=replace(metadata, icc=profiles.profile(grey=_is_grey(picture))))
-    warnings = [*picture.warnings, "the values are now taken as light, so the colour profile and EXIF were dropped"]
+    warnings = [*picture.warnings, "the values are now linear light, so the colour profile and EXIF were dropped"]
     return replace(picture, metadata=replace(metadata, exif=None), warnings=warnings)

@@ -44,5 +44,5 @@ class Fingerprint(NamedTuple):
         if _stamp(paths) == self.stamp:
             return self
         if (now := Fingerprint.of(paths)).content != self.content:
-            raise InputError("the input was changed while it was being read, so nothing was written")
+            raise InputError("the input was changed while it was being read, so nothing was written; try again")
         return now

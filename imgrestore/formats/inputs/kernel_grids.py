@@ -40,9 +40,13 @@ def grid_in(picture: Picture, path: str) -> KernelGrid[Psf] | None:
         if side % 2 == 0 or not 0 < step < math.inf:
             raise ValueError(description)
     except (ValueError, KeyError, TypeError, ZeroDivisionError) as error:
-        raise InputError(f"{path}: its description does not fit its grid of kernels") from error
+        raise InputError(
+            f"{path}: this saved PSF is damaged: its description does not fit its kernels; save it again"
+        ) from error
     if version != VERSION:
-        raise InputError(f"{path}: its grid of kernels is of version {version}; this release reads version {VERSION}")
+        raise InputError(
+            f"{path}: this saved PSF is of version {version}, but this release reads version {VERSION}; save it again"
+        )
     numbers: dict[bytes, int] = {}
     choice = np.array([[numbers.setdefault(square.tobytes(), len(numbers)) for square in row] for row in squares])
     kernels = (_trimmed(np.frombuffer(each, page.dtype).reshape(side, side)) for each in numbers)

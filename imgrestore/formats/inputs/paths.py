@@ -88,7 +88,7 @@ def matches(pattern: str) -> list[str]:
 def nothing_in(given: str, *, recursive: bool) -> InputError:
     hint = ""
     if Path(given).is_dir() and any(images_in(given, videos=True)):
-        hint = "; it holds videos, which --ext mp4 takes"
+        hint = "; to process its videos, give --ext mp4"
     elif Path(given).is_dir() and not recursive and subfolders(given):
         hint = "; -r looks into its subfolders"
     return InputError(f"{given}: no images found{hint}")

@@ -60,7 +60,7 @@ def resolve_psfs(given: PsfLike | Sequence[PsfLike] | None) -> tuple[Psf, ...] |
 def applied_psfs(given: PsfLike | Sequence[PsfLike]) -> tuple[Psf, ...]:
     """For `degrade`, which has nothing to estimate."""
     if (psfs := resolve_psfs(given)) is None:
-        raise UsageError("a blur to apply cannot be auto or local")
+        raise UsageError("a blur to apply cannot be auto or local; name one, such as gaussian:1")
     return psfs
 
 

@@ -74,7 +74,7 @@ def _records(path: str, text: str) -> list[tuple[int, dict[str, str]]]:
             raise InputError(f"{path}, line {reader.line_num}: {error}") from error
         if header:
             return records
-    raise InputError(f"{path}: no header with the columns frame, dx and dy")
+    raise InputError(f"{path}: no header with the columns frame, dx and dy; its first line should be frame,dx,dy")
 
 
 def _row(path: str, line: int, record: dict[str, str]) -> _Row:

@@ -137,7 +137,9 @@ def planes_of(tiff: Any) -> list[Plane]:
             start, step = plane.page.dataoffsets[0], plane.page.nbytes
             spread += [Plane(plane.page, offset=at) for at in range(start, start + series.nbytes, step)]
         elif series:
-            raise InputError("its planes share one directory and are compressed, which is not supported")
+            raise InputError(
+                "its compressed planes share one TIFF directory, which is not supported; save it uncompressed"
+            )
         else:
             spread.append(plane)
     return _with_places(spread, tiff, every)

@@ -187,7 +187,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     planes = request.once("planes", lambda: planes_of(tiff))
     first, metadata = planes[0].page, request.once("metadata", lambda: _metadata(stream, tiff, planes[0].page))
     if first.dtype is None or first.dtype.kind == "c":
-        raise InputError("its sample format is not supported")
+        raise InputError("its pixel type is not supported; save it with 8 or 16 bits, or as floats")
     if is_one_array_of_channels(tiff, planes):
         request.admit_still(Header(len(planes), first.imagelength, first.imagewidth, first.dtype.itemsize))
         return Picture([tiff.asarray(maxworkers=1)], False, replace(metadata, resolutions=(_resolution(first),)))

@@ -29,7 +29,7 @@ def with_full_chroma(page: Any) -> np.ndarray:
     from tifffile import TIFF
 
     if page.planarconfig != 1 or page.bitspersample != 8 or page.predictor != 1:
-        raise InputError("its kind of subsampled YCbCr is not supported")
+        raise InputError("its kind of subsampled YCbCr is not supported; save it as RGB")
     (across, down), rows, cols = page.subsampling, page.imagelength, page.imagewidth
     high, wide = (page.tilelength, page.tilewidth) if page.is_tiled else (min(page.rowsperstrip, rows), cols)
     grid, size = (-(-high // down), -(-wide // across)), across * down + 2

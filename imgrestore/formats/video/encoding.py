@@ -69,7 +69,9 @@ def require_encoder(encoding: Encoding) -> None:
     try:
         av.Codec(CODECS[encoding.codec].encoder, "w")
     except (av.FFmpegError, ValueError) as error:
-        raise InputError(f"this PyAV has no encoder for {encoding.codec}; choose another with --codec") from error
+        raise InputError(
+            f"the installed video library (PyAV) has no encoder for {encoding.codec}; choose another with --codec"
+        ) from error
     if not CODECS[encoding.codec].takes(*encoding.shape):
         rows, cols = CODECS[encoding.codec].least_shape
         raise InputError(f"{encoding.codec} needs frames of at least {cols}x{rows}; choose another with --codec")

@@ -9,11 +9,13 @@ Events = dict[str, int]
 CUT_SHORT, DAMAGE, SIZE, PIXEL_SHAPE, INTERLACING, SURPLUS = "cut", "damage", "size", "shape", "interlacing", "surplus"
 _SENTENCES = {
     DAMAGE: "it is damaged, first near frame {0}; frames may be missing or spoilt",
-    SIZE: "its frames change size at frame {0}, and were scaled to the size of the first; --range {0}: keeps theirs",
+    SIZE: "its frames change size at frame {0}, and were scaled to the size of the first; "
+    "to keep the new size, run --range {0}: separately",
     PIXEL_SHAPE: "the shape of its pixels changes at frame {0}, but the result keeps the first; "
-    "--range {0}: takes the new one",
-    INTERLACING: "it is interlaced from frame {0} on, and those frames were left whole; --range {0}: takes them apart",
-    SURPLUS: "it holds more frames than packets, so those from frame {0} on were left out",
+    "to keep the new shape, run --range {0}: separately",
+    INTERLACING: "it is interlaced from frame {0} on, and those frames were left so; "
+    "to deinterlace them, run --range {0}: separately",
+    SURPLUS: "it holds more frames than could be counted in advance, so those from frame {0} on were left out",
 }
 
 

@@ -112,7 +112,9 @@ class Joiner:
         try:
             yield
         except import_extra("av", "video", "writing a video").FFmpegError as error:
-            raise InputError(f"its tracks cannot be joined into {self.kind.muxer}: {error.strerror}") from error
+            raise InputError(
+                f"its tracks cannot be joined into {self.kind.muxer}: {error.strerror}; try another format"
+            ) from error
 
     def rehearse(self, scratch: Path) -> None:
         """Try the encoder, the muxer and every track, so that what cannot be written is refused before the work."""
@@ -138,10 +140,13 @@ class Joiner:
         with self._explaining():
             lost, warnings = self._mux(stream, segments, self._routes.tracks)
         if (count := self._count_frames(stream)) != frames:
-            raise InputError(f"only {count} of its {frames} frames arrived in the video, so it was not written")
+            raise InputError(
+                f"only {count} of its {frames} frames arrived in the video, so it was not written; try another --codec"
+            )
         shape, codec = self.encoding.pixel_shape, self.encoding.codec
         if shape != 1 and self.kind.muxer in ("matroska", "webm") and codec not in ("h264", "hevc"):
             warnings.append(
-                f"its pixels are {float(shape):.3g} times as wide as high, which only h264, hevc or .mp4 can state"
+                f"its pixels are {float(shape):.3g} times as wide as high, which this file cannot record, "
+                "so it will look stretched; write .mp4, or use --codec h264 or hevc"
             )
         return [*lost, *self._routes.lost], [*self._routes.warnings, *warnings]

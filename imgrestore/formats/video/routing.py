@@ -73,7 +73,7 @@ def _require_one_picture(source: VideoSource, picture: Any) -> None:
         _changes_codec(source, picture) or "video" in source.recording.description.late_tracks
     ):
         raise InputError(
-            "its picture goes on in another codec or programme, as where unlike recordings were joined; "
+            "its picture goes on in another codec or programme, as when different recordings are joined; "
             "give them one by one, or take the first with --range"
         )
 
