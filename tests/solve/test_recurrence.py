@@ -1,0 +1,54 @@
+"""The steps that carry a sequence's result from one frame to the next."""
+
+import numpy as np
+from posing import rms, unit
+from scenes import grey, noisy
+
+from imgrestore.model.link import Link
+from imgrestore.model.noise import FrameNoise
+from imgrestore.solve.discrepancy import held_to_frame
+from imgrestore.solve.history import History, carried
+from imgrestore.solve.recurrence import Exposure, Fuser, fused
+
+SIGMA = 0.06
+
+
+def panned(time):
+    """Luma, and two planes of zeros for chroma. The view moves right by two pixels a frame."""
+    return np.pad(unit(grey()[None, :64, 2 * time : 2 * time + 64]), [(0, 2), (0, 0), (0, 0)])
+
+
+def exposure(planes, sigma, seed=0):
+    planes = planes.copy()
+    planes[0] = noisy(planes[0], sigma, seed)
+    return Exposure(planes, 1, FrameNoise(sigma, 0), 1 / 255)
+
+
+def link(gain=1.0):
+    return Link(np.stack([np.full((64, 64), 2), np.zeros((64, 64))]).astype(np.float32), gain, 0, SIGMA)
+
+
+def test_the_history_is_warped_and_relit_onto_the_next_frame():
+    history, known = carried(
+        History(panned(0), np.zeros((64, 64), np.float32), None), panned(1)[0], link(1.5), 1, refine=False
+    )
+    np.testing.assert_allclose(history.pictures[..., :62], 1.5 * panned(1)[..., :62], atol=1e-4)
+    np.testing.assert_array_equal(known[0], np.arange(64) < 62)
+
+
+def test_earlier_frames_lower_the_noise_of_a_later_one():
+    fuser, history = Fuser.for_scale(1, quick=True), None
+    for time in range(6):
+        frame = exposure(panned(time), SIGMA, time)
+        scene, history = fused(fuser, frame, history and (history, link()), None)
+    alone, _ = fused(fuser, frame, None, None)
+    assert rms(scene - panned(5)[0]) < 0.9 * rms(alone - panned(5)[0])
+    assert rms(scene - panned(5)[0]) < 0.7 * SIGMA
+
+
+def test_what_a_result_lost_beyond_the_noise_is_put_back():
+    smoothed, sparkling = panned(0)[:1], panned(0)
+    sparkling[0, 30:34, 30:34] += 0.3
+    held = held_to_frame(smoothed, smoothed, exposure(sparkling, 0.01), 0)
+    np.testing.assert_allclose(held[0, 30:34, 30:34], sparkling[0, 30:34, 30:34], atol=0.04)
+    assert rms((held - smoothed)[0, :16]) < 0.001
