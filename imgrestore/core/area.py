@@ -6,12 +6,12 @@ Area = tuple[slice, slice]
 
 
 def area_centre(area: Area) -> tuple[float, float]:
-    """(x, y)."""
+    """The (x, y) of an area's centre."""
     return (area[1].start + area[1].stop - 1) / 2, (area[0].start + area[0].stop - 1) / 2
 
 
 def area_within(inner: Area, outer: Area) -> Area:
-    """An area that was given relative to `outer`, in the coordinates that `outer` is given in."""
+    """Convert an area from coordinates relative to `outer`'s corner to the coordinates that `outer` is given in."""
     rows, cols = (slice(a.start + b.start, a.stop + b.start) for a, b in zip(inner, outer, strict=True))
     return rows, cols
 
@@ -23,12 +23,12 @@ def grid_of(area: Area) -> tuple[np.ndarray, np.ndarray]:
 
 
 def on_pixels(x: np.ndarray, y: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """One where a place lies on a plane of that shape, and zero elsewhere."""
+    """A float32 mask that is one where the position (x, y) lies within a plane of `shape`, and zero elsewhere."""
     return ((x > -0.5) & (y > -0.5) & (x < shape[1] - 0.5) & (y < shape[0] - 0.5)).astype(np.float32)
 
 
 def grown_area(area: Area, margin: int, shape: tuple[int, ...]) -> Area:
-    """With a margin on every side, as far as a picture of that shape reaches."""
+    """The area with a `margin` on every side, clipped to a picture of `shape`."""
     rows, cols = (
         slice(max(span.start - margin, 0), min(span.stop + margin, size))
         for span, size in zip(area, shape, strict=False)

@@ -28,8 +28,10 @@ def mean_of(planes: np.ndarray) -> np.ndarray:
 
 
 def to_opponent(planes: np.ndarray) -> np.ndarray:
+    """Transform (colours, ...) to luma and chroma. Of three colours, luma is `sqrt(3)` times their mean."""
     return planes if len(planes) == 1 else np.tensordot(dct_basis(len(planes)), planes, 1)
 
 
 def from_opponent(planes: np.ndarray) -> np.ndarray:
+    """The inverse of `to_opponent`."""
     return planes if len(planes) == 1 else np.tensordot(dct_basis(len(planes)).T, planes, 1)

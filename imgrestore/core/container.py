@@ -28,7 +28,7 @@ def _groups(controller: str, root: Path) -> Iterator[Path]:
 
 
 def _numbers(*paths: Path) -> list[int]:
-    """Nothing for a missing file, or for "max"."""
+    """The integers in these files; an empty list if one is missing or says "max"."""
     try:
         return [int(word) for path in paths for word in path.read_text().split()]
     except (OSError, ValueError):
@@ -37,7 +37,7 @@ def _numbers(*paths: Path) -> list[int]:
 
 @cache
 def cpu_quota(root: Path = _ROOT) -> float:
-    """In cores; infinite if there is none."""
+    """The CPU quota, in cores; infinite if there is none."""
     quotas = (
         _numbers(group / "cpu.max") or _numbers(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
         for group in _groups("cpu", root)
@@ -46,7 +46,7 @@ def cpu_quota(root: Path = _ROOT) -> float:
 
 
 def _held(group: Path) -> int:
-    """Without the file cache, which gives way when memory is wanted."""
+    """The bytes that a group uses, without the file cache, which the kernel frees on demand."""
     with contextlib.suppress(OSError, ValueError):
         counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
         return sum(int(counts.get(name, 0)) for name in ("anon", "shmem" if "anon" in counts else "total_rss"))
@@ -54,7 +54,7 @@ def _held(group: Path) -> int:
 
 
 def memory_left(root: Path = _ROOT) -> float:
-    """In bytes; infinite if there is no limit."""
+    """The memory that may still be allocated, in bytes; infinite if there is no limit."""
     left = (
         max(limit - _held(group), 0)
         for group in _groups("memory", root)

@@ -8,11 +8,14 @@ from .pixels import cast, without_alpha
 from .statistics import thinned
 
 _LARGEST_SHOWN = 1600
-"""In pixels a side. A notebook stores what it shows."""
+"""The longest side, in pixels, of a picture in a notebook, whose file stores everything that it shows."""
 
 
 class Display:
-    """One map to eight bits for the frame and the result. Data that are not a photograph's are stretched."""
+    """A map to eight bits, measured on the result and also applied to its input, so that the two can be compared.
+
+    Unless the data are bytes, they are stretched between two quantiles, through a square root if they are mostly dark.
+    """
 
     def __init__(self, result: np.ndarray, alpha: bool | None, is_bytes: bool) -> None:
         self._alpha, self._range, self._power, self.remark = alpha, (0.0, 255.0), 1.0, ""

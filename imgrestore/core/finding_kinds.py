@@ -1,4 +1,4 @@
-"""The kinds of finding, and those that a plain zoom can make. It starts sooner without the many in `findings.py`."""
+"""The kinds of finding, and the few that a plain zoom can make, so that it need not import all of `findings.py`."""
 
 from dataclasses import dataclass
 

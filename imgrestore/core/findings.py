@@ -19,7 +19,7 @@ class SensorFramesApplied(Finding):
 
 @dataclass(frozen=True)
 class StuckValues(Finding):
-    """Salt and pepper was taken out of a lone picture."""
+    """The number of salt-and-pepper values that were repaired in a single picture."""
 
     count: int
 
@@ -46,7 +46,7 @@ class SharpenedGently(Finding):
 
 @dataclass(frozen=True)
 class Banding(Finding):
-    """The deviation of the offsets that rows and columns had, in the file's units."""
+    """The standard deviations of the row offsets and column offsets that were removed, in the file's units."""
 
     rows: float
     columns: float
@@ -54,7 +54,7 @@ class Banding(Finding):
 
 @dataclass(frozen=True)
 class NoiseByColour(Finding):
-    """Each colour was cleaned by its own noise; in the file's units."""
+    """Each colour was denoised at its own level. These are the standard deviations, in the file's units."""
 
     deviations: tuple[float, ...]
 
@@ -68,7 +68,7 @@ class BandsApart(Finding):
 
 @dataclass(frozen=True)
 class LeftAlone(Finding):
-    """The share of the picture that is blurred, and was left so: as the photographer meant it, or in doubt."""
+    """The share of the picture whose blur was kept: because it looks intended (`is_meant`), or failed the check."""
 
     share: float
     is_meant: bool
@@ -91,7 +91,7 @@ class KeptSharpest(Finding):
 
 @dataclass(frozen=True)
 class ExposureBracket(Finding):
-    """The frames' exposures span so many stops. They were merged to radiance, or else to a picture to look at."""
+    """An exposure bracket with a range of `stops` was merged, to radiance or else by exposure fusion."""
 
     stops: float
     to_radiance: bool
@@ -99,7 +99,7 @@ class ExposureBracket(Finding):
 
 @dataclass(frozen=True)
 class FocusBracket(Finding):
-    """The share by which the magnification changes over the frames."""
+    """A focus bracket was merged. `breathing` is the relative change of magnification over its frames."""
 
     breathing: float
 
@@ -118,7 +118,7 @@ class MergedFirst(Finding):
 
 @dataclass(frozen=True)
 class Deconvolved(Finding):
-    """So many volumes of so many slices each. The steps and the background, in the file's units, are the first's."""
+    """A z-stack was deconvolved. `steps` and `background`, in the file's units, are those of its first volume."""
 
     volumes: int
     slices: int
@@ -171,14 +171,14 @@ class RowJitter(Finding):
 
 @dataclass(frozen=True)
 class SpecksRemoved(Finding):
-    """So many marks that lasted one frame were taken out of a sequence."""
+    """The number of marks that lasted one frame, and were removed from a sequence."""
 
     count: int
 
 
 @dataclass(frozen=True)
 class Defects(Finding):
-    """Hot pixels and the like were hidden."""
+    """The number of sensor defects, such as hot pixels, that were masked out."""
 
     count: int
 
@@ -206,14 +206,14 @@ class Dust(Finding):
 
 @dataclass(frozen=True)
 class UnevenLight(Finding):
-    """So many frames were lit or balanced otherwise than the reference, beyond one gain."""
+    """The number of frames whose lighting or white balance differs from the reference's by more than one gain."""
 
     frames: int
 
 
 @dataclass(frozen=True)
 class Outvoted(Finding):
-    """Things that only the reference shows were hidden."""
+    """The number of objects that only the reference shows, and that were masked out of it."""
 
     count: int
     only_streaks: bool
@@ -226,7 +226,7 @@ class PhotonNoise(Finding):
 
 @dataclass(frozen=True)
 class LocalMotion(Finding):
-    """So many frames got a flow unasked."""
+    """The number of frames for which `--motion auto` added optical flow."""
 
     frames: int
 
@@ -262,14 +262,14 @@ class DemosaicedFirst(Finding):
 
 @dataclass(frozen=True)
 class Prior(Finding):
-    """Total variation, learned or nonlocal."""
+    """The prior that was used: "total variation", "learned" or "nonlocal"."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class FilterBank(Finding):
-    """Whether filters of this side recover the scene. That takes more frames than the fine grid has phases."""
+    """Whether FIR filters of this `side` recover the scene exactly. That needs more `frames` than `phases`."""
 
     side: int
     exact: bool
@@ -293,14 +293,14 @@ class NoTexture(Caution):
 
 @dataclass(frozen=True)
 class SoftFrames(Caution):
-    """The likeliest blur, in output pixels, is wider than the one that was safe to assume."""
+    """The likeliest blur, a Gaussian of this `sigma` in output pixels, is wider than the cautious one that was used."""
 
     sigma: float
 
 
 @dataclass(frozen=True)
 class BlurKept(Caution):
-    """Blur was seen in a share of the picture, and not removed; perhaps not even by a kernel for each region."""
+    """Unwanted blur remains in this share of the picture. `by_region` says whether `--psf local` was in use."""
 
     share: float
     by_region: bool
@@ -357,6 +357,6 @@ class Covered(Exclusion):
 
 @dataclass(frozen=True)
 class NotSharpest(Exclusion):
-    """Not among the frames that were asked for. That is no surprise, so its sentence has no remedy."""
+    """The frame is not among the sharpest that `--keep` asked for. That is expected, so no warning is given."""
 
     count: int

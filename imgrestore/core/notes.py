@@ -1,4 +1,4 @@
-"""What a reconstruction found, for people and for scripts at once."""
+"""Sentences for the user that also carry their facts for the JSON report."""
 
 from collections.abc import Iterable
 

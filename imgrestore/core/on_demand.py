@@ -7,7 +7,7 @@ Item = TypeVar("Item")
 
 
 class OnDemand(Sequence[Item]):
-    """Only the first item is kept, because it stands for the others in most questions. It cannot be sliced."""
+    """Each access calls `make(index)`, except for the first item, which is cached. It cannot be sliced."""
 
     def __init__(self, make: Callable[[int], Item], count: int) -> None:
         self._make, self._count, self._first = make, count, make(0)

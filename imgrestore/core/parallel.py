@@ -53,7 +53,7 @@ def threads(jobs: int | None) -> Iterator[None]:
 
 
 def made_within(setting: Callable[[], AbstractContextManager[object]], items: Iterator[Item]) -> Iterator[Item]:
-    """The setting holds while an item is being made, and not for what the caller does between them."""
+    """Yield the `items`, with the context `setting()` active while each is produced, but not between them."""
     while True:
         with setting():
             taken = list(itertools.islice(items, 1))
@@ -104,7 +104,7 @@ def spans(length: int, longest: int) -> list[slice]:
 
 
 def beside(work: Callable[[], Result], chore: Callable[[], object]) -> Result:
-    """The result of `work`. Where the budget has a thread to spare, the calling thread does the `chore` meanwhile."""
+    """Return `work()`, and also run `chore` on the calling thread: at the same time, if the budget has two threads."""
     if (jobs := budget()) < 2:
         chore()
         return work()

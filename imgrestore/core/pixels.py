@@ -11,7 +11,7 @@ FIELDS = ("auto", "none", "top", "bottom")
 """Whether a frame's rows are two fields, and which of them is the earlier."""
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _LEAST_FILL_VALUE = np.float64(2e19)
-"""Above every integer, and below the magnitudes that commonly mark missing data, such as 1e20, 9.97e36 and -3.4e38."""
+"""The least magnitude of a fill value: above every integer, and below the usual ones, such as 1e20 and -3.4e38."""
 
 
 def as_image(image: ArrayLike, name: str = "the image") -> np.ndarray:
@@ -67,9 +67,10 @@ def _is_ordinary(low: float, high: float) -> bool:
 
 
 def gaps_in(image: np.ndarray) -> np.ndarray | None:
-    """Which values hold no data, if any: NaN, infinities, and fill values that no file has declared.
+    """A mask of the values that hold no data, or None if all do: NaN, infinities, and undeclared fill values.
 
-    The least or greatest value is a fill value if it is huge, and all the data would vanish in a sum with it.
+    The least or greatest value is a fill value if it exceeds `_LEAST_FILL_VALUE` in magnitude, and is over 2^24 times
+    as large as all the others.
     """
     if image.dtype.kind != "f" or _is_ordinary(image.min(), image.max()):
         return None

@@ -1,4 +1,4 @@
-"""What it takes to defend a result: the version and options that made it, and which files went in and came out."""
+"""The record of how a result was made: the version, the options, and the hashes of its inputs and outputs."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -15,7 +15,7 @@ Digests = dict[str, str | None]
 
 
 def sha256(stream: BinaryIO) -> str:
-    """Of a seekable stream's whole content."""
+    """The hexadecimal SHA-256 of a seekable stream's whole content."""
     import hashlib
 
     stream.seek(0)
@@ -23,7 +23,7 @@ def sha256(stream: BinaryIO) -> str:
 
 
 def stamp_of(path: str) -> tuple[int, ...] | None:
-    """Changes whenever the file does, and sometimes when it has not. None unless it is a plain file."""
+    """A file's size, times and inode, to detect a change cheaply; None unless it is a regular file."""
     if not Path(path).is_file():
         return None
     status = Path(path).stat()

@@ -1,4 +1,4 @@
-"""Named methods whose parameters ride on the name, as in `ibp:iterations=40,gain=0.8`.
+"""Named methods, whose parameters follow the name, as in `ibp:iterations=40,gain=0.8`.
 
 A method's parameters are the keyword-only arguments of its function, annotated with `Between` or `File`.
 """
@@ -57,11 +57,11 @@ class Method(NamedTuple):
     tasks: tuple[str, ...]
     summary: str
     traits: tuple[str, ...] = ()
-    """What its caller must know about it; each registry defines its own."""
+    """Its limits, such as "pure shifts only". Each registry defines its own."""
     whole_camera: bool = False
     """Whether it models the tone curve, the mosaic and real noise. The classical methods take values as they are."""
     spec: str = ""
-    """Once chosen: its name with its parameters, as they were given."""
+    """The text that chose it, with its parameters; empty in a registry."""
 
     @property
     def is_default(self) -> bool:

@@ -39,6 +39,7 @@ _FIXED = {
     "restore": ("frames", "shift", "rotate", "scale"),
     "stack": ("scale",),
 }
+"""The options of `degrade` that each task refuses."""
 COLUMNS = (
     Column("rank", "rank", "d"),
     Column("method", "method"),
@@ -46,11 +47,14 @@ COLUMNS = (
     Column("seconds", "seconds", ".4f"),
     Column("best", "unbeaten"),
 )
-_QUICK, _REPEATS = 0.05, 3
+_QUICK = 0.05
+"""In seconds: a method that is quicker than this is timed more than once."""
+_REPEATS = 3
+"""The most times that it is run."""
 
 
-class Contest(NamedTuple):
-    """One image, ready: the truth, the degraded picture on its grid, and how to run a method."""
+class Trial(NamedTuple):
+    """One test image: the truth, the baseline for the ISNR, and a function that runs a named method on it."""
 
     truth: np.ndarray
     before: np.ndarray
@@ -73,7 +77,7 @@ def degradation_for(task: str, given: dict[str, Any], image: np.ndarray) -> Degr
     return replace(how, demosaic=True) if how.bayer and task in ("zoom", "rotate") else how
 
 
-def _rotation_contest(image: np.ndarray, how: Degradation, alpha: bool | None) -> Contest:
+def _rotation_trial(image: np.ndarray, how: Degradation, alpha: bool | None) -> Trial:
     """Two turns one way and one back, so that no error is simply undone; scored where the corners never reach."""
     source, side = (
         simulate(image, replace(how, frames=1, rotate=0), alpha=alpha).frames[0],
@@ -86,12 +90,12 @@ def _rotation_contest(image: np.ndarray, how: Degradation, alpha: bool | None) -
             turned = Rotation(angle, method, "same").apply(turned, alpha)
         return centre_crop(turned, side, side)
 
-    return Contest(centre_crop(image, side, side), run("linear"), run)
+    return Trial(centre_crop(image, side, side), run("linear"), run)
 
 
-def _contest(task: str, image: np.ndarray, how: Degradation, alpha: bool | None, blind: bool) -> Contest:
+def _trial(task: str, image: np.ndarray, how: Degradation, alpha: bool | None, blind: bool) -> Trial:
     if task == "rotate":
-        return _rotation_contest(image, how, alpha)
+        return _rotation_trial(image, how, alpha)
     made, grid = simulate(image, how, alpha=alpha), "centres" if how.sensor == "box" else "samples"
     rows, cols = (round(size * how.scale) for size in made.frames[0].shape[:2])
     first, pattern = made.frames[0], how.bayer if made.frames[0].ndim < image.ndim else None
@@ -110,11 +114,11 @@ def _contest(task: str, image: np.ndarray, how: Degradation, alpha: bool | None,
             options = replace(options, noise=noise, psfs=psfs, motions=made.motions)
         return pipeline.run(Recording.of(made.frames, alpha, developed=how.transfer == "srgb"), options).image
 
-    return Contest(image[:rows, :cols], enlarge("cubic"), enlarge if task == "zoom" else solve)
+    return Trial(image[:rows, :cols], enlarge("cubic"), enlarge if task == "zoom" else solve)
 
 
 def _timed(run: Callable[[str], np.ndarray], method: str) -> tuple[np.ndarray, float]:
-    """The best of a few runs for quick methods, whose single times are mostly chance."""
+    """A method's result and its time in seconds. For a quick one, that is the best of a few runs."""
     times: list[float] = []
     while not times or (min(times) < _QUICK and len(times) < _REPEATS):
         start = time.perf_counter()
@@ -139,7 +143,7 @@ class Standings(NamedTuple):
     table: Table
     skipped: dict[str, str]
     """The methods that could not serve, and why."""
-    first: Contest
+    first: Trial
     results: dict[str, np.ndarray]
     """For the first image, if they were asked for."""
 
@@ -163,18 +167,16 @@ def bake_off(
     results: dict[str, np.ndarray] = {}
     skipped, first = {}, None
     for number, (image, alpha) in enumerate(images):
-        contest = _contest(task, image, degradation_for(task, given, image), alpha, blind)
-        first = first or contest
+        trial = _trial(task, image, degradation_for(task, given, image), alpha, blind)
+        first = first or trial
         for index, method in enumerate(methods):
             progress(method, (number + index / len(methods)) / len(images))
             try:
-                result, seconds = _timed(contest.run, method)
+                result, seconds = _timed(trial.run, method)
             except ImgRestoreError as error:
                 skipped[method] = str(error)
                 continue
-            found = score(
-                contest.truth, cast(result, image.dtype), degraded=contest.before, alpha=alpha, **scoring or {}
-            )
+            found = score(trial.truth, cast(result, image.dtype), degraded=trial.before, alpha=alpha, **scoring or {})
             scores[method].append(found._asdict() | {"seconds": seconds})
             results |= {method: result} if keep and not number else {}
     assert first is not None

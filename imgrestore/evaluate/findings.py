@@ -24,7 +24,14 @@ from ..solve.options import Options
 from .page import Encode, image, page, slider, table_of, tiles
 from .plots import subpixel_grid
 
-_VIEW, _CROP, _CROPS, _MOST_KERNELS = 600, 72, 3, 18
+_VIEW = 600
+"""The longest side, in pixels, of the slider and the overview pictures."""
+_CROP = 72
+"""The side of a magnified crop, in output pixels."""
+_CROPS = 3
+"""The most crops that are shown."""
+_MOST_KERNELS = 18
+"""The most PSFs that are shown."""
 _RED, _BLUE = np.array([255, 40, 20]), np.array([60, 140, 255])
 _KERNELS_ACROSS, _YELLOW = 12, np.array([1, 0.9, 0.2], np.float32)
 _FRAME_COLUMNS = (
@@ -47,7 +54,7 @@ def _enlarged(frame: np.ndarray, area: Area, options: Options) -> np.ndarray:
 
 
 def _crops(grey: np.ndarray) -> list[Area]:
-    """The busiest square of each of a few bands."""
+    """The most detailed square in each of a few horizontal bands of the picture."""
     count = max(1, min(_CROPS, len(grey) // _CROP))
     tops = [len(grey) * band // count for band in range(count + 1)]
     found = [(top, busiest_area(grey[top:bottom], _CROP)) for top, bottom in pairwise(tops)]

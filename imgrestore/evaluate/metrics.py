@@ -13,8 +13,12 @@ from ..resample import kernels
 from ..resample.filters import correlate
 from ..resample.resize import resize
 
-_WINDOW_SIGMA, _WINDOW_RADIUS = 1.5, 5
+_WINDOW_SIGMA = 1.5
+"""The sigma of SSIM's Gaussian window, in pixels (Wang et al., 2004)."""
+_WINDOW_RADIUS = 5
+"""That window's radius, which makes it 11x11."""
 _STRIP_VALUES = 400_000
+"""About how many values are scored at a time, which bounds the memory for float64 copies."""
 SCORE_COLUMNS = (
     Column("mse", "MSE", ".5g"),
     Column("snr", "SNR", ".2f"),
@@ -25,10 +29,7 @@ SCORE_COLUMNS = (
 
 
 class Scores(NamedTuple):
-    """`mse` is in the reference's units and the ratios in dB, infinite for equal images.
-
-    `ssim` has Wang's Gaussian window.
-    """
+    """The scores of one result. `Comparison`, in `changes.py`, defines each of them."""
 
     mse: float
     snr: float
@@ -45,9 +46,10 @@ def decibels(signal: float, error: float) -> float:
 
 
 def usual_range(image: np.ndarray) -> float:
-    """The type's range for 8 and 16 bits.
+    """The default peak value for PSNR and SSIM.
 
-    Else the usual scale that fits the data, or their span if that is far wider.
+    It is the type's range for 8 and 16 bits. Otherwise it is the `white_level`, or the data's extent if they are
+    strongly negative and that is greater.
     """
     if image.dtype.kind != "f" and image.itemsize <= 2:
         return float(2 ** (8 * image.itemsize) - 1)
@@ -56,7 +58,10 @@ def usual_range(image: np.ndarray) -> float:
 
 
 def _into_units(image: np.ndarray, reference: np.ndarray) -> float:
-    """The factor into the reference's units: 1, unless their types differ and another fits better."""
+    """The factor that brings an image into the reference's units.
+
+    If their types differ, it is the ratio of their white levels, unless a factor of 1 matches their magnitudes better.
+    """
     if image.dtype == reference.dtype or image.dtype.kind == reference.dtype.kind == "f":
         return 1.0
     sizes = [max(map(abs, finite_range(each))) for each in (image, reference)]
@@ -96,6 +101,7 @@ class Pair:
         self.range = usual_range(images[0][..., : colours[0]])
 
     def strips(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        """These rows of both images, as float64 (rows, columns, channels) in the reference's units."""
         parts = []
         for image, factor, opaque, colours in zip(self.images, self._factors, self._opaque, self._colours, strict=True):
             values = image[rows, :, :colours] * np.float64(factor)
@@ -110,6 +116,7 @@ class Pair:
         return parts[0], parts[1]
 
     def pieces(self, margin: int = 0) -> list[slice]:
+        """Slices of rows that cover the images, and overlap by twice the `margin`."""
         rows = len(self.images[0]) - 2 * margin
         return [
             slice(part.start, part.stop + 2 * margin)
@@ -117,7 +124,7 @@ class Pair:
         ]
 
     def mean_squares(self) -> tuple[float, float]:
-        """Of the reference and of the error, where both have data."""
+        """The mean square of the reference and that of the error, over the values that have data in both images."""
 
         def sums(rows: slice) -> tuple[float, float, int]:
             reference, result = self.strips(rows)
@@ -197,7 +204,7 @@ def score(
     data_range: float | None = None,
     alpha: bool | None = None,
 ) -> Scores:
-    """A `degraded` image of another size is first enlarged with the cubic kernel."""
+    """Score a result against its reference. For the ISNR, a `degraded` image of another size is resized bicubically."""
     if data_range is not None and not 0 < data_range < math.inf:
         raise UsageError(f"the data range must be a positive number, not {data_range}")
     pair = Pair(reference, result, border=border, luma=luma, alpha=alpha)

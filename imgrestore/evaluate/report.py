@@ -15,7 +15,12 @@ from .metrics import Pair, heat_map, sized_as
 from .page import Encode, image, page, slider, table_of, tiles
 from .plots import curve, quality_against_time
 
-_VIEW, _CROP, _MAP = 512, 50, 256
+_VIEW = 512
+"""The longest side of the slider's picture, in pixels."""
+_CROP = 50
+"""The side of a magnified crop, in pixels."""
+_MAP = 256
+"""The greatest height of an error map, in pixels."""
 _SCRIPT = """
 const choice = document.querySelector('select');
 const after = document.getElementById('after'), sources = [after.src];

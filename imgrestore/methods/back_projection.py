@@ -1,4 +1,4 @@
-"""Iterated back-projection (Irani and Peleg): `X += beta Hbp (Y - HX)`."""
+"""Iterated back-projection (Irani and Peleg, 1991): `x += beta A'W (y - A x) / A'W 1`."""
 
 from typing import Annotated
 
@@ -12,7 +12,7 @@ Gain = Annotated[float, Between(0.001, 1.999, "beta: the share of the mean resid
 
 
 def ibp(problem: Problem, *, gain: Gain = 1.5, iterations: Iterations = None) -> np.ndarray:
-    """Each output pixel receives the mean of the residuals whose footprints cover it, weighted as they cover it."""
+    """Add to each output pixel the weighted mean residual of the frames' pixels that cover it, times `gain`."""
     scene, cover = problem.start(), coverage(problem)
     step = np.float32(gain) / np.maximum(cover, 0.5 * problem.density)
     for _ in rounds(problem, scene, iterations, 100):

@@ -1,4 +1,12 @@
-"""Blind filter banks that lower the constant-modulus cost `(|x|^2 - gamma)^2`, pixel by pixel."""
+"""Blind restoration by the constant-modulus algorithm (Godard, 1980), with a filter for each frame and output phase.
+
+An output pixel is `x = w . y`, where `y` holds the frames' pixels in a small window. After each pixel, the filter takes
+a stochastic gradient step on the cost `(|x|^2 - gamma)^2`:
+
+    w -= mu (|x|^2 - gamma) x conj(y)
+
+The blur need not be known, but the scene's grey levels must be about equally likely.
+"""
 
 from typing import Annotated
 
@@ -12,11 +20,14 @@ from ..solve.problem import Problem
 Bits = Annotated[int, Between(1, 16, "the scene has 2^bits grey levels")]
 Taps = Annotated[int, Between(1, 31, "the filters' side, in input pixels")]
 Sweeps = Annotated[int, Between(1, 10_000, "the most passes over the picture; they end once the filters settle")]
-_SETTLED, COMPLEX_STEP = 1e-3, 1e-3
+_SETTLED = 1e-3
+"""Adaptation ends once a sweep changes the filters by less than this share of their norm."""
+COMPLEX_STEP = 1e-3
+"""The default step size mu for values on the unit circle."""
 
 
 def dispersion(bits: int) -> float:
-    """Gamma, `E x^4 / E x^2`, of the equally likely odd integers from `1 - 2^bits` to `2^bits - 1`."""
+    """Godard's constant `gamma = E x^4 / E x^2`, for equally likely odd integers from `1 - 2^bits` to `2^bits - 1`."""
     return (3 * 4**bits - 7) / 5
 
 
@@ -26,11 +37,12 @@ def to_odd_integers(shares: np.ndarray, bits: int) -> np.ndarray:
 
 
 def real_step(bits: int) -> float:
-    """The more levels, the more the cost jitters at its minimum, and the smaller the step must be."""
+    """The default step size mu for real values. More levels make the gradient noisier, and need a smaller step."""
     return 1e-3 if bits == 1 else 1e-4 / bits**2
 
 
 def _arc(bits: int) -> float:
+    """The angle from the lowest level to the highest, in radians. One level's gap is left between them."""
     return 2 * np.pi * (1 - 0.5**bits)
 
 
@@ -40,13 +52,17 @@ def to_circle(shares: np.ndarray, bits: int) -> np.ndarray:
 
 
 def from_circle(points: np.ndarray, guide: np.ndarray, bits: int) -> np.ndarray:
-    """Back to 0..1, taking the undetermined phase, and the side of the circle's seam, from `guide`."""
+    """Map points on the circle back to 0..1.
+
+    The cost leaves the overall phase open, and an angle near the seam could mean black or white. `guide`, a rough
+    estimate on 0..1, settles both.
+    """
     turn = points * to_circle(guide, bits).conj()
     return guide + np.angle(turn * turn.sum().conj()) / _arc(bits)
 
 
 def matched(values: np.ndarray, guide: np.ndarray) -> np.ndarray:
-    """With the undetermined gain and offset set to give the mean and deviation of `guide`."""
+    """Give `values` the mean, standard deviation and polarity of `guide`, since the cost leaves these open."""
     centred = values - values.mean()
     return guide.mean() + centred * (
         np.sign(np.vdot(centred, guide - guide.mean())) * guide.std() / (values.std() or 1)
@@ -54,7 +70,11 @@ def matched(values: np.ndarray, guide: np.ndarray) -> np.ndarray:
 
 
 def adapt(samples: np.ndarray, offsets: np.ndarray, scale: int, taps: int, step: float, sweeps: int) -> np.ndarray:
-    """The bank's output for mapped samples (rows, columns, frames), real or complex, with `taps - 1` cells to spare."""
+    """Adapt the filters to real or complex `samples` of (rows, columns, frames), and return their output.
+
+    `offsets` is each frame's (y, x) on the output grid. Each side of the result is `(side - taps + 1) * scale`. If the
+    filters diverge, the sweep is discarded and the step size is quartered.
+    """
     kind = np.complex64 if np.iscomplexobj(samples) else np.float32
     frames = np.ascontiguousarray(samples, kind)
     # Each frame starts as an impulse at its shift; a phase that no frame hits takes the nearest sample.
@@ -74,9 +94,10 @@ def adapt(samples: np.ndarray, offsets: np.ndarray, scale: int, taps: int, step:
     return result
 
 
-def _blind(
+def _restored_blindly(
     problem: Problem, bits: int, taps: int, step: float, sweeps: int, *, circle: bool, equalise: bool
 ) -> np.ndarray:
+    """For each colour: map the values to the real line or the `circle`, adapt the filters, and map the output back."""
     (samples, offsets, _), scene = channels(problem, taps // 2, taps - 1 - taps // 2), problem.start()
     rows, cols = problem.window.shape
     for frames, plane in zip(samples, scene, strict=True):
@@ -102,7 +123,8 @@ def cma(
     sweeps: Sweeps = 10,
     equalise: Annotated[bool, Between(0, 1, "flatten the histogram first")] = True,
 ) -> np.ndarray:
-    return _blind(
+    """The constant-modulus algorithm on real values, centred on zero."""
+    return _restored_blindly(
         problem, bits, taps, real_step(bits) if step is None else step, sweeps, circle=False, equalise=equalise
     )
 
@@ -115,4 +137,5 @@ def cma_complex(
     step: Annotated[float, Between(0, 1, "mu")] = COMPLEX_STEP,
     sweeps: Sweeps = 10,
 ) -> np.ndarray:
-    return _blind(problem, bits, taps, step, sweeps, circle=True, equalise=False)
+    """The constant-modulus algorithm on values mapped to the unit circle, where the true modulus is exactly one."""
+    return _restored_blindly(problem, bits, taps, step, sweeps, circle=True, equalise=False)

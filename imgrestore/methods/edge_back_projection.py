@@ -1,4 +1,8 @@
-"""Edge-aware back-projection (K. Ozkan and E. Seke): `X += beta W Hbp w (Y - HX)`."""
+"""Edge-aware back-projection (K. Ozkan and E. Seke): `x += beta (E . A)' W (y - A x)`, normalised by its coverage.
+
+It differs from plain back-projection by two sets of weights. `W` lowers the weight of outliers among the frames'
+pixels. `E` scales each entry of `A`, so that a pixel's residual is not spread across an edge.
+"""
 
 from typing import Annotated
 
@@ -14,15 +18,20 @@ from .back_projection import Gain
 from .stack import mean, median
 
 _RENEW_EVERY = 10
+"""The number of iterations between two updates of the edge weights."""
 
 
 def _at_samples(problem: Problem, view: View, plane: np.ndarray) -> np.ndarray:
+    """Interpolate a plane of the scene linearly at the centres of a view's pixels."""
     x, y = problem.camera.positions(view.frame.motion, *view.area, problem.window)
     return sample(plane, x.astype(np.float32), y.astype(np.float32), LINEAR)
 
 
 def _without_outliers(problem: Problem, fused: np.ndarray, sigma_a: float) -> Problem:
-    """w is 1 where Prewitt's operator finds an edge, and elsewhere falls with the distance from all frames' mean."""
+    """The problem with the weights `W = exp(-|y - mean of the aligned frames| / (2 sigma_a))`.
+
+    Frames rightly differ at edges, so `W` stays 1 where Prewitt's operator finds one in `fused`, the frames' median.
+    """
     patch_mean, slope, flat = mean(problem).mean(axis=0), np.array([-1, 0, 1]) / 2, np.ones(3) / 3
 
     def reweighted(view: View) -> View:
@@ -39,9 +48,9 @@ def _without_outliers(problem: Problem, fused: np.ndarray, sigma_a: float) -> Pr
 
 
 class _EdgeStop:
-    """W, which weighs a pixel under a footprint by `exp(-|X - X at its centre| / 2 sigma_b)`.
+    """The weights `E = exp(-|x - c| / (2 sigma_b))`, where `c` is the scene's value at the centre of a frame's pixel.
 
-    The centres' values are shared between a few levels, so that each level is one ordinary back-projection.
+    `c` is interpolated between at most 12 grey levels, so that each level costs one ordinary back-projection.
     """
 
     def __init__(self, problem: Problem, scene: np.ndarray, sigma_b: float) -> None:
@@ -78,6 +87,7 @@ def edge_ibp(
     sigma_b: Annotated[float, Between(1e-2, 100, "edge tolerance, as a share of the picture's range")] = 0.25,
     iterations: Iterations = None,
 ) -> np.ndarray:
+    """Iterate from the median of the aligned frames."""
     scene = median(problem)
     problem = _without_outliers(problem, scene, sigma_a)
     for index in rounds(problem, scene, iterations, 150):

@@ -1,4 +1,9 @@
-"""Super-resolution by a bank of finite filters, one a frame: exact when enough different blurs are known."""
+"""Super-resolution by a bank of finite impulse response filters, one for each frame and output phase.
+
+A window of the frames' pixels is `y = B x`, where the rows of `B` hold the frames' shifted blurs. A filter `w` with
+`B' w = e`, for a unit impulse `e`, recovers that scene pixel exactly as `w . y`. One exists if there are more frames
+than scale^2, their blurs differ enough, and the window is large enough. With noise, `w` is the Wiener solution.
+"""
 
 import itertools
 import math
@@ -14,12 +19,21 @@ from ..solve.polyphase import channels
 from ..solve.problem import Problem
 from .tikhonov import tikhonov
 
-_EXACT, _MOST_WEIGHTS, _MOST_GROWN = 1e-7, 5000, 900
+_EXACT = 1e-7
+"""The greatest residual of `B' w = e` at which recovery counts as exact."""
+_MOST_WEIGHTS = 5000
+"""The most weights, frames times taps squared, that one filter may have."""
+_MOST_GROWN = 900
+"""The same limit for a size that is chosen automatically, where each size that is tried costs an SVD."""
 _NEIGHBOUR_CORRELATION = 0.9
+"""The correlation between adjacent scene pixels in the prior, which is first-order autoregressive."""
 
 
 def _blurs(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's weights on the scene about a cell, shift and sensor included, and (y, x) of their first."""
+    """The weights that each frame's pixel gives the scene, through its shift, lens and sensor.
+
+    Returns them as (frames, height, width), with the (y, x) of their corner relative to the cell's first output pixel.
+    """
     from scipy.signal import convolve2d
 
     kernels, corners = [], []
@@ -38,7 +52,7 @@ def _blurs(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _System(NamedTuple):
-    """`B S w = e` for windows of `taps` frame pixels, by the singular values of B in the metric of a smooth scene."""
+    """The equations `B' w = e` for windows of `taps` x `taps` frame pixels, as the SVD of `B` whitened by the prior."""
 
     taps: int
     left: np.ndarray
@@ -70,17 +84,24 @@ class _System(NamedTuple):
         )
 
     def noise_in(self, windows: np.ndarray) -> float:
-        """With more samples than unknowns, whatever no scene can explain is noise."""
+        """Estimate the noise's standard deviation from the part of the `windows` outside the range of `B`.
+
+        It is infinite if `B` has full row rank, so that there is no such part.
+        """
         spare = len(self.left) - len(self.values)
         unexplained = windows - windows @ self.left @ self.left.T
         return math.sqrt(np.median(np.square(unexplained).sum(axis=1)) / spare) if spare else math.inf
 
     def filters(self, noise_over_scene: float) -> np.ndarray:
+        """The Wiener filters, as (weights, scale^2), for this ratio of standard deviations."""
         return self.left @ ((self.values / (self.values**2 + noise_over_scene**2))[:, None] * self.targets)
 
 
 def _smallest_exact(blurs: np.ndarray, first: np.ndarray, scale: int) -> _System:
-    """From the size that the count of equations demands, grow until the residual vanishes or the system gets large."""
+    """Grow the window until recovery is exact or `_MOST_GROWN` is reached.
+
+    The first size that is tried is the smallest with as many samples as unknowns.
+    """
     count, width = len(blurs), max(blurs.shape[1:])
     largest = max(2, math.isqrt(_MOST_GROWN // count))
     enough = [taps for taps in range(1, largest + 1) if count * taps**2 >= (width + (taps - 1) * scale) ** 2]
@@ -98,6 +119,7 @@ def fir(
         int | None, Between(1, 199, "N, the filters' side in output pixels; by default grown until exact")
     ] = None,
 ) -> np.ndarray:
+    """Design the filters, apply them, and report whether recovery is exact."""
     scale, (blurs, first) = round(problem.camera.scale), _blurs(problem)
     if len(blurs) * (-(-size // scale) if size else 2) ** 2 > _MOST_WEIGHTS:
         raise InputError(

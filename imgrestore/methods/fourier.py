@@ -1,4 +1,7 @@
-"""The inverse and Wiener filters, on a picture that is continued beyond its border so that nothing wraps or rings."""
+"""The inverse and Wiener filters for one picture: `X = G Y`, where capitals are Fourier transforms.
+
+The picture is first extended beyond its border, so that the FFT's periodicity causes no ringing.
+"""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -11,10 +14,14 @@ from ..solve.problem import Problem
 from .tikhonov import tikhonov
 
 _PADDING = 32
+"""The least extension beyond each border, in pixels."""
 
 
 def made_periodic(planes: np.ndarray) -> np.ndarray:
-    """Extended below and to the right by a cross-fade from the mirror image of one end to that of the other."""
+    """Extend (colours, rows, columns) below and to the right, so that they wrap around smoothly.
+
+    The extension fades from the mirror image of one end to that of the other.
+    """
     for axis in (1, 2):
         size = planes.shape[axis]
         extra = fast_length(size + 2 * _PADDING) - size
@@ -26,12 +33,15 @@ def made_periodic(planes: np.ndarray) -> np.ndarray:
 
 
 def noise_over_signal(noise: float, contrast: float, shape: tuple[int, ...]) -> np.ndarray:
-    """Sn / Sx over the half spectrum, for white noise and the power law of natural scenes."""
+    """The ratio of power spectra `Sn / Sx` over the half spectrum, for white noise and a scene with `Sx ~ f^-2.6`."""
     return np.float32(0.04 * (noise / contrast) ** 2) * laplacian_spectrum(shape) ** 1.3
 
 
 def _filtered(problem: Problem, gain: Callable[[np.ndarray, tuple[int, ...]], np.ndarray]) -> np.ndarray:
-    """Apply `gain(D, shape)` to the frame; beyond it stands the blur of a smooth first estimate."""
+    """Filter the frame by `gain(H, shape)`, where `H` is the blur's transfer function.
+
+    Beyond the border and in gaps, the missing data are taken from the blur of a Tikhonov estimate.
+    """
     (view,), first = problem.views, tikhonov(problem)
     periodic = made_periodic(first)
     shape = periodic.shape[1:]
@@ -48,9 +58,10 @@ def inverse(
     problem: Problem,
     *,
     threshold: Annotated[
-        float | None, Between(1e-6, 1, "frequencies where |D| is lower are dropped; by default from the noise")
+        float | None, Between(1e-6, 1, "drop frequencies at which the blur's gain is lower; by default from the noise")
     ] = None,
 ) -> np.ndarray:
+    """The truncated inverse filter: `G = 1 / H` where `|H| >= threshold`, and zero elsewhere."""
     least = min(0.5, 0.35 * (problem.noise / problem.contrast) ** 0.8) if threshold is None else threshold
     return _filtered(
         problem, lambda blur, shape: np.divide(1, blur, out=np.zeros_like(blur), where=np.abs(blur) >= least * 0.9999)
@@ -64,6 +75,8 @@ def wiener(
         float | None, Between(1e-12, 1e3, "a constant Sn / Sx; by default it follows the noise and a natural spectrum")
     ] = None,
 ) -> np.ndarray:
+    """The Wiener filter: `G = conj(H) / (|H|^2 + Sn / Sx)`."""
+
     def gain(blur: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         damping = (
             noise_over_signal(problem.noise, problem.contrast, shape)

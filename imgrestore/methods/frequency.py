@@ -1,4 +1,9 @@
-"""Tsai and Huang's method: at each frequency of the frames, solve for the scene's frequencies that alias onto it."""
+"""Super-resolution in the frequency domain (Tsai and Huang, 1984), for pure shifts and whole scales.
+
+Sampling folds scale^2 frequencies of the scene onto each frequency of a frame, with phases that depend on the frame's
+shift. So `(A'WA + alpha D'D) x = A'W y`, where `D` is the gradient, separates into one system of scale^2 unknowns for
+each frequency of the frames.
+"""
 
 from typing import Annotated
 
@@ -10,6 +15,7 @@ from ..solve.priors.variation import laplacian
 from ..solve.problem import Problem
 
 _BORDER_ROUNDS = 8
+"""The number of rounds of iterative refinement, which correct for the scene not being periodic."""
 
 
 def _aliases(spectrum: np.ndarray, scale: int) -> np.ndarray:
@@ -19,7 +25,7 @@ def _aliases(spectrum: np.ndarray, scale: int) -> np.ndarray:
 
 
 def _systems(problem: Problem, shape: tuple[int, int], weight: float) -> np.ndarray:
-    """The regularised normal matrix of every frame frequency."""
+    """The regularised normal matrices, as (rows / scale, columns / scale, scale^2, scale^2) for a scene of `shape`."""
     scale, camera = round(problem.camera.scale), problem.camera
     down, across = (np.fft.fftfreq(size) for size in shape)
     roughness = _aliases(np.add.outer(4 * np.sin(np.pi * down) ** 2, 4 * np.sin(np.pi * across) ** 2), scale)
@@ -52,7 +58,7 @@ def frequency(
         float | None, Between(1e-9, 1e6, "the weight of the gradient penalty; by default from the noise")
     ] = None,
 ) -> np.ndarray:
-    """One solve is exact for a periodic scene. Repeating it on what is left unexplained settles the borders."""
+    """Solve the systems repeatedly for the residual, since one solve is exact only for a periodic scene."""
     scale, (_, rows, cols) = round(problem.camera.scale), problem.shape
     weight = np.float32(0.1 * (problem.noise / problem.contrast) ** 2 if alpha is None else alpha)
     shape = fast_length(-(-(rows + 16) // scale)) * scale, fast_length(-(-(cols + 16) // scale)) * scale

@@ -1,4 +1,4 @@
-"""Least mean squares (Elad and Feuer): one gradient step for each arriving frame, which is then let go."""
+"""Least mean squares (Elad and Feuer, 1999): `x += beta A_k'W (y_k - A_k x)`, for each frame k in turn."""
 
 from typing import Annotated
 
@@ -12,7 +12,7 @@ def lms(
     problem: Problem,
     *,
     gain: Annotated[
-        float | None, Between(0.001, 1.999, "the step, in units of 1 / |D'D|; by default from the noise")
+        float | None, Between(0.001, 1.999, "the step, in units of 1 / |A'A|; by default from the noise")
     ] = None,
     passes: Annotated[int, Between(1, 10_000, "how often the frames are played")] = 1,
 ) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""Outlier-rejecting fusion (O. Akbulut, 2006), for any motion and on any grid.
+"""Outlier-rejecting fusion (O. Akbulut, 2006), for any motion and scale. It does not deblur.
 
-The samples within a radius of an output pixel are weighed by `exp(-distance)`, and then again by
-`exp(-(v - first)^2 / 2s^2) / s` about that first mean.
+An output pixel is a weighted mean of the samples `v` within a radius, at distances `d` in input pixels. The weights
+`exp(-d)` give a first mean `m`. The weights `exp(-d) exp(-(v - m)^2 / (2 s^2)) / s` then give the result.
 """
 
 import itertools
@@ -17,7 +17,10 @@ from ..solve.problem import Problem, View
 
 
 def _samples(problem: Problem, radius: float) -> Iterator[tuple[View, np.ndarray, np.ndarray]]:
-    """For every frame and every neighbour that can lie within the radius: its values and their first weights."""
+    """Yield each view's neighbours of the output pixels, one offset at a time.
+
+    Their values are (colours, rows, columns), and their weights `exp(-d)` are (rows, columns).
+    """
     reach = math.ceil(radius)
     for view in problem.views:
         x, y = problem.positions_in(view)

@@ -1,4 +1,9 @@
-"""Projection onto convex sets: each sample's `|residual| <= delta` in turn, then the value range."""
+"""Projection onto convex sets (Stark and Oskoui, 1989).
+
+Each pixel i of each frame confines the scene to `|y_i - a_i . x| <= delta`, where `a_i` is its row of `A`. The
+projection onto that set is `x += a_i (r - clip(r, -delta, delta)) / |a_i|^2`, for the residual `r`. After each pass
+over the frames, the scene is clipped to the range of the pixel type.
+"""
 
 import itertools
 import math
@@ -12,10 +17,14 @@ from ..solve.iteration import Iterations, rounds
 from ..solve.problem import Problem, View
 
 _WIDEST_LATTICE = 6
+"""In input pixels: the greatest spacing of samples that are projected together. A pass costs its square."""
 
 
 def _lattice(problem: Problem, view: View) -> tuple[int, float]:
-    """The spacing at which samples hardly overlap and can be projected at once, and their squared norm."""
+    """The spacing, in input pixels, at which samples overlap so little that they can be projected together.
+
+    Also returns `|a_i|^2`, including what overlap remains.
+    """
     scale = problem.camera.scale
     spacing = min(_WIDEST_LATTICE, math.ceil((4 * view.frame.psf.width + scale) / scale))
     comb = np.zeros_like(view.weight)

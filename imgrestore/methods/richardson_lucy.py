@@ -1,11 +1,14 @@
-"""Richardson-Lucy: `x *= D'(y / Dx) / D'1`, the likeliest scene under photon noise."""
+"""Richardson (1972) and Lucy (1974): `x *= A'W (y / A x) / A'W 1`, the maximum-likelihood scene for Poisson noise."""
 
 import numpy as np
 
 from ..solve.iteration import Iterations, coverage, rounds
 from ..solve.problem import Problem
 
-_TINY, _GREATEST_RATIO = 1e-6, 100
+_TINY = 1e-6
+"""The least predicted light, in working values, by which the data are divided."""
+_GREATEST_RATIO = 100
+"""The cap on `y / A x`, which keeps one pixel with a dark prediction from dominating a step."""
 
 
 def richardson_lucy(problem: Problem, *, iterations: Iterations = None) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""Shift and add: drop every sample on the fine grid, fill the gaps, and deblur with a Wiener filter."""
+"""Shift and add, with the sample footprints of drizzle (Fruchter and Hook, 2002).
+
+Each sample is spread over a square on the output grid, and each output pixel is the weighted mean of what it receives.
+Gaps are interpolated. A Wiener filter then undoes the lens, the sensor and the square.
+"""
 
 import math
 from typing import Annotated
@@ -14,6 +18,7 @@ from ..solve.problem import Problem
 from .fourier import made_periodic, noise_over_signal
 
 _WIDEST_DROP = 7
+"""The greatest side of that square, in output pixels."""
 
 
 def shift_add(

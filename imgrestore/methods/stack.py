@@ -7,6 +7,7 @@ from ..solve.problem import Problem
 
 
 def mean(problem: Problem) -> np.ndarray:
+    """The weighted mean of the aligned frames."""
     total, weights = problem.zeros(), np.zeros(problem.window.shape, np.float32)
     for planes, weight in aligned(problem, problem.each_view()):
         total += planes * weight
@@ -15,5 +16,6 @@ def mean(problem: Problem) -> np.ndarray:
 
 
 def median(problem: Problem) -> np.ndarray:
+    """The median of the aligned frames."""
     middle, seen = median_of_views(problem, problem.each_view())
     return np.where(seen, middle, problem.start())

@@ -1,4 +1,7 @@
-"""Constrained least squares: minimise `|y - Dx|^2 + alpha |Lx|^2` with a Laplacian L."""
+"""Tikhonov regularisation, or constrained least squares (Hunt, 1973).
+
+Conjugate gradients minimise `|y - A x|^2_W + alpha |L x|^2`, where `L` is the five-point Laplacian.
+"""
 
 from typing import Annotated
 

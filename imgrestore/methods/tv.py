@@ -1,4 +1,7 @@
-"""Least squares with an edge-preserving (Huber total-variation) prior."""
+"""Total-variation regularisation (Rudin, Osher and Fatemi, 1992), with Huber's rounding near zero.
+
+ADMM minimises `|y - A x|^2_W / 2 + lambda sum huber(|D x|)`, where `D` is the gradient; see `solve/variation.py`.
+"""
 
 from typing import Annotated
 

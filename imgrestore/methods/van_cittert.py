@@ -1,4 +1,4 @@
-"""Van Cittert's iteration, `x += beta (y - Dx)`. It diverges where the blur's spectrum is negative."""
+"""Van Cittert's iteration (1931): `x += beta (y - A x)`. It diverges where the blur's transfer function is negative."""
 
 from typing import Annotated
 
@@ -9,6 +9,7 @@ from ..solve.iteration import Iterations, rounds
 from ..solve.problem import Problem
 
 _BOUND = 1e6
+"""In working values: a diverging scene is clipped here, so that it stays finite and fails the check of the result."""
 
 
 def van_cittert(

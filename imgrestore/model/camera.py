@@ -1,4 +1,9 @@
-"""The operator from a window of the scene to the pixels of one frame: `D B M`.
+"""The camera model: the linear operator from a window of the scene to the pixels of one frame.
+
+    y = D B M x
+
+`M` moves the scene `x`, `B` blurs it by the lens's PSF, and `D` samples it as the sensor does (Elad and Feuer, 1997;
+Farsiu et al., 2004). `x` is a plane of output pixels, and `y` a plane of input pixels.
 
 Between its samples the scene is a quintic spline. Beyond the window it is mirrored, never wrapped.
 """
@@ -20,8 +25,11 @@ from .psf import Psf
 
 SENSORS = ("box", "point")
 _FINE = 128
-"""Steps a pixel at which a footprint is tabulated."""
-_SPLINE_REACH, _TAIL = 12, 2e-4
+"""The number of steps in one output pixel at which a pixel's response is tabulated."""
+_SPLINE_REACH = 12
+"""In output pixels: the distance at which the cardinal spline is cut off."""
+_TAIL = 2e-4
+"""Taps at the ends of a pixel's response are dropped if they are below this share of the greatest."""
 _ONE = np.ones(1)
 
 
@@ -41,23 +49,25 @@ class Window(NamedTuple):
         return Window(self.top - margin, self.left - margin, self.rows + 2 * margin, self.cols + 2 * margin)
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
+        """The slices that cut this window from an array over `outer`."""
         top, left = self.top - outer.top, self.left - outer.left
         return slice(top, top + self.rows), slice(left, left + self.cols)
 
 
 class Footprint(NamedTuple):
-    """The part of a frame that looks at a window."""
+    """The bounding box of the pixels of a frame that depend only on the scene within a window."""
 
     rows: slice
     cols: slice
     inside: np.ndarray | None
-    """Which of those pixels do, if not all."""
+    """Which pixels of the box do so; None for a pure shift, where all do."""
     positions: tuple[np.ndarray, np.ndarray] | None
-    """Where they lie in the window, if that had to be worked out."""
+    """Their (x, y) within the window; None for a pure shift."""
 
 
 @cache
 def _cardinal() -> np.ndarray:
+    """The interpolating quintic spline's impulse response, tabulated at `_FINE` steps a pixel."""
     return spline(5).response(np.arange(-_SPLINE_REACH * _FINE, _SPLINE_REACH * _FINE + 1) / _FINE)
 
 
@@ -68,7 +78,10 @@ def spline_table(degree: int) -> PhaseTable:
 
 @lru_cache(maxsize=256)
 def _pixel_response(blur: tuple[float, ...], sensor: tuple[tuple[float, float], ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The weight of a scene sample against its distance from a pixel's centre, along one axis."""
+    """Along one axis: distances from an input pixel's centre, and the weight that it gives a scene sample there.
+
+    The response is the convolution of the cardinal spline, the `blur`'s taps and the `sensor`'s points.
+    """
     reach = _SPLINE_REACH + len(blur) // 2 + math.ceil(max(abs(offset) for offset, _ in sensor))
     distance, knots = np.arange(-reach * _FINE, reach * _FINE + 1) / _FINE, _cardinal()
     blurred = np.zeros(len(knots) + (len(blur) - 1) * _FINE)
@@ -94,6 +107,7 @@ class Camera:
 
     @property
     def phase(self) -> float:
+        """The fraction of an output pixel by which input pixels' centres lie off the output grid."""
         return self.centre % 1
 
     @property
@@ -114,7 +128,7 @@ class Camera:
         return psf.radius + max(abs(offset) for offset, _ in self.sensor_points)
 
     def power(self, psf: Psf, shape: tuple[int, ...]) -> np.ndarray:
-        """The squared gain of lens and sensor over the half spectrum of a window."""
+        """`|H|^2`, the squared transfer function of lens and sensor, over the half spectrum of a plane of `shape`."""
         if psf.grid:
             powers = np.array([self.power(each, shape) for each in psf.grid.kernels])
             return np.tensordot(psf.grid.shares.astype(np.float32), powers, 1)
@@ -157,15 +171,19 @@ class Camera:
         return project(matrix @ translation(cols.start, rows.start), x[None], y[:, None])
 
     def blurred(self, psf: Psf, window: Window, surround: int, taps: np.ndarray) -> Operator:
-        """What a pixel would read if centred on each point of the window and its surround, `phase` further on.
+        """The operator that applies lens and sensor without subsampling.
 
-        `taps` filter the result along both axes.
+        Its result covers the window and `surround` pixels around it. Each value is what an input pixel would record if
+        it were centred `phase` beyond that output pixel. `taps` then filter the result along both axes.
         """
         y, x = (np.arange(-surround, size + surround) + self.phase for size in window.shape)
         return self._on_grid(x, y, psf if len(taps) == 1 else psf.filtered(taps), window.shape)
 
     def operator(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
-        """`D B M`, from the scene in `window` to some pixels of a frame; as `D M B` where those two commute."""
+        """`D B M`, from the scene in `window` to these `rows` and `cols` of a frame.
+
+        Where blur and motion commute, the blur goes first, which is cheaper.
+        """
         if psf.grid:
             parts = [
                 (self.operator(motion, kernel, *area_within(box, (rows, cols)), window), box, weights)
@@ -197,7 +215,7 @@ class Camera:
         return Band.folded(*self.taps(positions, blur), size, "reflect")
 
     def _on_grid(self, x: np.ndarray, y: np.ndarray, psf: Psf, shape: tuple[int, int]) -> Operator:
-        """Blur, then read the sensor at every pairing of the positions x and y."""
+        """`D B`: blur a scene of `shape`, and sample it on the grid with the columns `x` and the rows `y`."""
         if psf.terms is not None:
             terms = [
                 Separable(self._band(y, down, shape[0]), self._band(x, across, shape[1])) for down, across in psf.terms
@@ -227,6 +245,7 @@ class Camera:
         )
 
     def _warped(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
+        """The operator for motion other than a pure shift."""
         if not motion.commutes_with(psf):
             return self._warped_then_blurred(motion, psf, rows, cols, window)
         # The blur goes first, so that only the frame's pixels are warped.
@@ -236,6 +255,7 @@ class Camera:
         return Chain(self.blurred(psf, window, 0, spline_prefilter(degree)), warp)
 
     def _warped_then_blurred(self, motion: Motion, psf: Psf, rows: slice, cols: slice, window: Window) -> Operator:
+        """`D B M` in its true order: warp the scene at full resolution, and then blur and sample it."""
         margin = math.ceil(self.reach(psf)) + 3
         down, across = (np.arange(span.stop - span.start) * self.scale + self.centre + margin for span in (rows, cols))
         fine_y, fine_x = (
@@ -249,6 +269,7 @@ class Camera:
 
 
 def spline_prefilter(degree: int) -> np.ndarray:
+    """The taps of the filter from samples to B-spline coefficients, without its negligible tails."""
     response = spline(degree).prefilter
     assert response is not None
     return response[np.abs(response) > 1e-5]

@@ -1,4 +1,4 @@
-"""From images to frames in working values."""
+"""Check images, and wrap them as `Frame`s that share one map to working values."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +12,7 @@ from .burst import Frame, Levels
 from .tone import Curve
 
 _FULL_SCALES = (255, 1023, 4095, 16383, 65535)
+"""The greatest values of converters of 8, 10, 12, 14 and 16 bits."""
 
 
 def require_alike(images: Sequence[np.ndarray], names: Sequence[str]) -> None:
@@ -37,6 +38,7 @@ def require_data(frame: Frame) -> None:
 
 
 def known_in(image: np.ndarray, alpha: bool) -> np.ndarray | None:
+    """Which pixels of (rows, columns, channels) are finite and not transparent; None if all are."""
     known = image[..., -1] > 0 if alpha else None
     if image.dtype.kind == "f" and not (np.isfinite(image.min()) and np.isfinite(image.max())):
         finite = np.isfinite(image).all(axis=2)
@@ -45,6 +47,7 @@ def known_in(image: np.ndarray, alpha: bool) -> np.ndarray | None:
 
 
 def _levels(colours: list[np.ndarray], known: list[np.ndarray | None]) -> Levels:
+    """The map that takes the frames' range, without its outliers, to 0..1. It is measured on a sample of them."""
     step = max(1, int(np.sqrt(colours[0].size / 30_000))) | 1
     chosen = list(zip(colours, known, strict=True))[:: len(colours) // 8 + 1]
     parts = [image[::step, ::step][... if mask is None else mask[::step, ::step]].ravel() for image, mask in chosen]
@@ -60,7 +63,10 @@ def _levels(colours: list[np.ndarray], known: list[np.ndarray | None]) -> Levels
 
 
 def _white(image: np.ndarray, limit: float) -> float:
-    """The type's greatest value, or the lower one at which a converter of 8 to 16 bits has clipped several pixels."""
+    """The value at which the image saturates.
+
+    That is a converter's full scale, if it is the image's maximum and at least four values reach it; otherwise `limit`.
+    """
     top = finite_range(image)[1]
     return top if top in _FULL_SCALES and np.count_nonzero(image == image.dtype.type(top)) >= 4 else limit
 
@@ -73,7 +79,7 @@ def as_frames(
     pattern: str | None = None,
     srgb: bool = False,
 ) -> list[Frame]:
-    """NaN, infinity and alpha 0 become unknown pixels."""
+    """One `Frame` for each image. Pixels that are NaN, infinite or wholly transparent are marked as unknown."""
     opacity, pixels = has_alpha(images[0], alpha), [with_channels(image) for image in images]
     colours, known = (
         [image[..., :-1] if opacity else image for image in pixels],

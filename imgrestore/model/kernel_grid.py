@@ -17,12 +17,13 @@ Kernel = TypeVar("Kernel")
 
 
 def _tents(span: slice, step: float, nodes: int) -> np.ndarray:
-    """(pixels, nodes): each node's weight. The outermost go on beyond the grid."""
+    """Linear interpolation weights, as (pixels, nodes). Beyond the grid, the outermost node has all the weight."""
     places = np.clip(np.arange(span.start, span.stop) / step, 0, nodes - 1)
     return np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0).astype(np.float32)
 
 
 def _reached(weights: ArrayLike) -> slice:
+    """The shortest slice that holds all the weights that are not zero."""
     places = np.flatnonzero(weights)
     return slice(int(places[0]), int(places[-1]) + 1) if len(places) else slice(0, 0)
 
@@ -36,7 +37,7 @@ class KernelGrid(NamedTuple, Generic[Kernel]):
 
     @property
     def shares(self) -> np.ndarray:
-        """Of the nodes, for each kernel."""
+        """For each kernel, the share of the nodes that have it."""
         return np.bincount(self.choice.ravel(), minlength=len(self.kernels)) / self.choice.size
 
     def parts(self, area: Area) -> Iterator[tuple[Kernel, Area, np.ndarray]]:

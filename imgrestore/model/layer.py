@@ -1,4 +1,4 @@
-"""The sensor's own layer: whatever stays put while the scene moves. All frames share one."""
+"""The fixed pattern of the sensor: whatever stays in place while the scene moves. All frames share one."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,7 @@ class SensorLayer:
     """Where bars, a mask or a caption hide the scene; the result keeps them too."""
 
     def undone(self, pixels: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:
+        """`(pixels - dark) / gain`, for the pixels of an `area` of a frame."""
         if self.dark is not None:
             pixels = pixels - self.dark[area]
         return pixels if self.gain is None else pixels / self.gain[area]

@@ -1,4 +1,4 @@
-"""How one frame is lit beside the reference: drifting shade, flicker, or a white balance of its own."""
+"""How a frame's illumination differs from the reference's: by drifting shade, flicker or white balance."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,14 @@ class Lighting:
     """`frame - zero = gain * (evenly lit frame - zero)` in working values, with a smooth gain for each colour."""
 
     gain: np.ndarray
-    """(rows, columns, colours), at every `step`-th pixel of `area`. Beyond that, the nearest holds."""
+    """(rows, columns, colours), sampled at every `step`-th pixel of `area`. Beyond it, the nearest sample applies."""
     area: Area
     step: int
     zero: float
     """The working value of no light."""
 
     def undone(self, values: np.ndarray, rows: range, cols: range) -> np.ndarray:
-        """`values` are (rows, columns, colours) of the frame."""
+        """Divide the gain out of `values`, the (rows, columns, colours) at these `rows` and `cols` of the frame."""
         y, x = (
             np.clip((np.array(axis, np.float32) - span.start) / self.step, 0, size - 1)
             for axis, span, size in zip((rows, cols), self.area, self.gain.shape, strict=False)

@@ -1,4 +1,4 @@
-"""How one frame of a sequence shows what another does: `frame(x) = gain * other(x + flow(x)) + offset`."""
+"""The optical flow and change of exposure between two frames: `frame(x) = gain * other(x + flow(x)) + offset`."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,12 +18,12 @@ class Link(NamedTuple):
     gain: float
     offset: float
     deviation: float
-    """Of one frame's grey, if all their difference is noise."""
+    """The standard deviation of one frame's noise in grey, if all of the aligned frames' difference is noise."""
     steps: tuple[float, float] = (1, 1)
-    """The frame's pixels in each of the flow's, down and across. Several links are held, and large ones are coarse."""
+    """The spacing of the flow's samples (down, across), in the frame's pixels. Large flows are kept coarse."""
 
     def over(self, area: Area) -> "Link":
-        """For a part of the frame, with a flow at every pixel."""
+        """The link for an area of the frame, with the flow interpolated to every pixel."""
         if self.steps == (1, 1):
             return self._replace(flow=self.flow[:, *area].copy())
         down, across = (
@@ -33,7 +33,7 @@ class Link(NamedTuple):
         return self._replace(flow=np.stack([apply_bands(plane, down, across) for plane in self.flow]), steps=(1, 1))
 
     def reach(self, area: Area) -> float:
-        """No pixel of an area moves further."""
+        """An upper bound on the flow along either axis within an area, in pixels."""
         rows, cols = (
             slice(max(int(span.start / step) - 1, 0), int(span.stop / step) + 2)
             for span, step in zip(area, self.steps, strict=True)
@@ -41,7 +41,7 @@ class Link(NamedTuple):
         return float(np.abs(self.flow[:, rows, cols]).max())
 
     def inverse(self) -> "Link":
-        """The other frame's link to this one. Where things hide each other, its flow is wrong."""
+        """The link from the other frame to this one, to first order. Its flow is wrong at occlusions."""
         x, y = grid_of((slice(0, self.flow.shape[1]), slice(0, self.flow.shape[2])))
         x, y = x - self.flow[0] / self.steps[1], y - self.flow[1] / self.steps[0]
         flow = -sample_planes(self.flow, x, y, LINEAR)

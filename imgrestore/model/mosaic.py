@@ -1,11 +1,15 @@
-"""The colour filter over a sensor: each pixel records one colour, and demosaicing guesses the other two."""
+"""The Bayer colour filter array: each pixel records one colour, and demosaicing interpolates the other two."""
 
 import numpy as np
 
 from ..resample.filters import correlate
 
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
-_SAME, _TENT, _GREEN = np.ones(1), np.array([0.5, 1, 0.5]), np.array([-1, 2, 2, 2, -1]) / 8
+_SAME = np.ones(1)
+_TENT = np.array([0.5, 1, 0.5])
+"""The taps of linear interpolation between every second pixel."""
+_GREEN = np.array([-1, 2, 2, 2, -1]) / 8
+"""Half the taps for green at a red or blue pixel: its neighbours' mean, less a quarter of its second difference."""
 
 
 def sites(pattern: str, rows: slice, cols: slice) -> np.ndarray:
@@ -19,12 +23,12 @@ def sites(pattern: str, rows: slice, cols: slice) -> np.ndarray:
 
 
 def pattern_from(pattern: str, top: int, left: int) -> str:
-    """The pattern of an area whose corner lies there."""
+    """The pattern of a crop whose first pixel is at row `top` and column `left` of a mosaic with `pattern`."""
     return "".join(np.roll(np.array(list(pattern)).reshape(2, 2), (top, left), (0, 1)).ravel())
 
 
 def mosaic(image: np.ndarray, pattern: str) -> np.ndarray:
-    """What the sensor records of (rows, columns, 3)."""
+    """Sample an RGB image of (rows, columns, 3) to a mosaic of (rows, columns)."""
     values = np.empty(image.shape[:2], image.dtype)
     for index, colour in enumerate(pattern):
         site = np.s_[index // 2 :: 2, index % 2 :: 2]
@@ -38,9 +42,11 @@ def _filtered(plane: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.nda
 
 
 def demosaic(values: np.ndarray, pattern: str, *, follow_edges: bool = False) -> np.ndarray:
-    """Float32 (rows, columns, 3): green corrected by the other colours' curvature, then bilinear colour differences.
+    """Interpolate a mosaic of (rows, columns) to float32 (rows, columns, 3), after Hamilton and Adams (1997).
 
-    With `follow_edges`, green is interpolated mostly along the direction in which the picture changes least.
+    Green is interpolated along rows and columns, and corrected by the second difference of the pixel's own colour. Red
+    and blue are interpolated bilinearly, as differences from green. With `follow_edges`, the direction in which the
+    picture changes less gets more weight in green; otherwise the two count equally, and the result is linear.
     """
     plane = np.ascontiguousarray(values, np.float32)
     red, green, blue = sites(pattern, slice(0, plane.shape[0]), slice(0, plane.shape[1]))

@@ -1,4 +1,4 @@
-"""How the scene lies in a frame, in input pixels whose centres have whole coordinates."""
+"""The motion of a frame relative to the reference. Coordinates are in input pixels, whose centres are whole numbers."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from .psf import Psf
 
 
 def project(matrix: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Apply a 3x3 matrix to points."""
+    """Apply a 3x3 homography to the points (x, y)."""
     (a, b, c), (d, e, f), (g, h, i) = (matrix / matrix[2, 2]).tolist()
     u, v = a * x + (b * y + c), d * x + (e * y + f)
     if g == h == 0:
@@ -45,7 +45,7 @@ class Motion:
     matrix: np.ndarray = field(default_factory=lambda: np.eye(3))
     flow: np.ndarray | None = None
     flow_step: int = 1
-    """The flow is given at every so many pixels of the frame."""
+    """The spacing of the flow's samples, in the frame's pixels."""
 
     @classmethod
     def shift(cls, dx: float, dy: float) -> "Motion":
@@ -53,6 +53,7 @@ class Motion:
 
     @property
     def kind(self) -> str:
+        """The simplest model that holds this motion: shift, affine, homography or flow."""
         if self.flow is not None:
             return "flow"
         if np.abs(self.matrix[2, :2]).max() > 1e-14:
@@ -66,7 +67,7 @@ class Motion:
         return bool(np.abs(linear - np.rint(linear)).max() < 1e-9 and np.abs(self.matrix[2, :2]).max() <= 1e-14)
 
     def commutes_with(self, psf: Psf) -> bool:
-        """Whether it makes no visible difference to blur before moving: the blur is round, or hardly turned."""
+        """Whether blurring before moving gives nearly the same result: the PSF is isotropic, or is barely rotated."""
         turn = float(np.abs(self.matrix[:2, :2] / self.matrix[2, 2] - np.eye(2)).max())
         return not psf.grid and (psf.is_round or turn * psf.lens.width < 0.05)
 

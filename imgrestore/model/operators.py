@@ -13,17 +13,20 @@ from ..resample.warp import PhaseTable, sample
 
 
 class Operator(Protocol):
+    """A linear map `y = A x` from a plane of `source_shape` to a plane of samples."""
+
     @property
     def source_shape(self) -> tuple[int, int]: ...
 
     def forward(self, plane: np.ndarray) -> np.ndarray:
-        """A new array."""
+        """Return `A plane` as a new array."""
 
     def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> None:
-        """Add the adjoint of `samples` to `total`: sums over frames are its main use."""
+        """`total += A' samples`, in place, since adjoints are mostly summed over frames."""
 
 
 def adjoint(operator: Operator, samples: np.ndarray) -> np.ndarray:
+    """Return `A' samples` as a new array."""
     total = np.zeros(operator.source_shape, np.float32)
     operator.add_adjoint(samples, total)
     return total
@@ -37,7 +40,7 @@ def fast_length(length: int) -> int:
 
 
 def otf(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The half spectrum of an odd-sided kernel whose centre is moved to the origin."""
+    """The optical transfer function: the half spectrum, for planes of `shape`, of a centred kernel with odd sides."""
     plane = np.zeros(shape, np.float32)
     rows, cols = ((np.arange(size) - size // 2) % length for size, length in zip(kernel.shape, shape, strict=True))
     np.add.at(plane, np.ix_(rows, cols), kernel)
@@ -45,6 +48,7 @@ def otf(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def laplacian_spectrum(shape: tuple[int, ...]) -> np.ndarray:
+    """The half spectrum of the negative five-point Laplacian: `4 sin^2(pi fy) + 4 sin^2(pi fx)`."""
     down, across = np.fft.fftfreq(shape[-2])[:, None], np.fft.rfftfreq(shape[-1])
     return (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2).astype(np.float32)
 
@@ -83,7 +87,7 @@ class Separable:
 
 
 class Convolution:
-    """`y = crop(h * x)`: true convolution, kept over an area in which the kernel lies wholly within the source."""
+    """`y = crop(h * x)`, by FFT. The kernel must lie wholly within the source at every pixel that is `kept`."""
 
     def __init__(self, kernel: np.ndarray, source_shape: tuple[int, int], kept: tuple[slice, ...]) -> None:
         self.source_shape, self._valid = source_shape, kept
@@ -153,7 +157,10 @@ class Sum:
 
 
 class Blend:
-    """`y = sum of w_k . (A_k x)`, where each operator gives only the box of the result in which its weights lie."""
+    """`y = sum of w_k . (A_k x)`, with a plane of weights `w_k` for each operator: a spatially varying blur.
+
+    Each part is an operator, the box of the result that it computes, and its weights over that box.
+    """
 
     def __init__(self, shape: tuple[int, int], parts: Sequence[tuple[Operator, Area, np.ndarray]]) -> None:
         self._shape, self._parts, self.source_shape = shape, parts, parts[0][0].source_shape

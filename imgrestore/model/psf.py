@@ -14,25 +14,29 @@ FORMS = (
     "none, auto, gaussian:SIGMA, box:N, disk:RADIUS, motion:LENGTH,ANGLE, unsharp:SIGMA,AMOUNT,RADIUS or an image file"
 )
 _LARGEST = 500
+"""The greatest radius of a kernel, in pixels."""
 _SUBSAMPLES = 16
+"""The number of steps in one pixel at which a disk or a streak is integrated."""
 SHARPENING_RADIUS = 1.0
 """The sigma of a camera's unsharp mask, in its own pixels."""
 MOST_TERMS = 6
-"""Up to this many separable filters are quicker than the FFT."""
+"""The most separable terms for which filtering by them is quicker than the FFT."""
 
 
 @dataclass(frozen=True, eq=False)
 class Psf:
-    """`kernel` has odd sides and sums to one; `label` is its spec, or says where it came from."""
+    """A point-spread function. `kernel` has odd sides and sums to one; `label` is its spec, or names its origin."""
 
     label: str
     kernel: np.ndarray
     unsharpened: "Psf | None" = None
     """If the kernel's negative lobes come from an unsharp mask in the camera: the blur that went before it."""
     sharpening: float = 0.0
+    """The amount of that unsharp mask."""
     sharpening_radius: float = 0.0
+    """Its sigma, in output pixels."""
     sigma: float | None = None
-    """If the kernel is a sampled Gaussian."""
+    """The sigma, if the kernel is a sampled Gaussian."""
     grid: "KernelGrid[Psf] | None" = None
     """If the blur changes across the frame. `kernel` is then its mean."""
     volume: np.ndarray | None = None
@@ -40,12 +44,12 @@ class Psf:
 
     @property
     def lens(self) -> "Psf":
-        """The part that acts on light."""
+        """The optical blur alone, without the camera's sharpening."""
         return self.unsharpened or self
 
     @cached_property
     def terms(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
-        """A few pairs of taps, down and across, whose products add up to the kernel, if there are such."""
+        """The kernel as a sum of up to `MOST_TERMS` outer products of taps (down, across), if it is one."""
         if self.factors is not None:
             return [self.factors]
         if max(self.kernel.shape) > 65:
@@ -72,7 +76,7 @@ class Psf:
 
     @cached_property
     def radius(self) -> int:
-        """Half the side of the central square that holds all but a trace of the weight."""
+        """Half the side, in pixels, of the central square that holds all but 0.001 of the kernel's absolute weight."""
         if self.grid:
             return max(each.radius for each in self.grid.kernels)
         rows, cols = (np.abs(np.arange(size) - size // 2) for size in self.kernel.shape)
@@ -92,7 +96,7 @@ class Psf:
         return self.lens.is_gaussian
 
     def filtered(self, taps: np.ndarray) -> "Psf":
-        """Followed by a filter along both axes."""
+        """This PSF convolved with `taps` along both axes, normalised to sum to one."""
         if self.factors is None:
             return Psf(self.label, _convolved(self.kernel, np.outer(taps, taps) / taps.sum() ** 2))
         return Psf(self.label, np.outer(*(np.convolve(factor, taps / taps.sum()) for factor in self.factors)))
@@ -102,7 +106,7 @@ NONE = Psf("none", np.ones((1, 1)))
 
 
 def from_array(values: np.ndarray, label: str = "custom") -> Psf:
-    """Any non-negative scale will do. The centre of an even side of n pixels is pixel n // 2."""
+    """Normalise any plane with a positive sum to a PSF. The centre of a side of n pixels is pixel n // 2."""
     kernel = np.asarray(values, float)
     if kernel.ndim != 2 or not kernel.size or not np.isfinite(kernel).all() or kernel.sum() <= 0:
         raise InputError(f"{label}: a PSF must be one plane of finite values with a positive sum")
@@ -112,11 +116,12 @@ def from_array(values: np.ndarray, label: str = "custom") -> Psf:
 
 
 def padded(kernel: np.ndarray, side: int) -> np.ndarray:
-    """In the middle of an odd square."""
+    """Pad a kernel with zeros to a square of this odd `side`, keeping it centred."""
     return np.pad(kernel, [((side - size) // 2,) * 2 for size in kernel.shape])
 
 
 def varying(grid: KernelGrid[Psf], label: str) -> Psf:
+    """A spatially varying PSF. Its `kernel` is the mean over the grid's nodes."""
     side = max(max(each.kernel.shape) for each in grid.kernels)
     mean = np.tensordot(grid.shares, [padded(each.kernel, side) for each in grid.kernels], 1)
     return Psf(label, mean, grid=grid)
@@ -142,7 +147,7 @@ def box(size: float) -> Psf:
 
 
 def disk(radius: float) -> Psf:
-    """Each pixel weighs the share of it that the disk covers."""
+    """A uniform disk, as defocus makes. Each pixel's weight is the share of its area that the disk covers."""
     reach = math.ceil(radius - 0.5)
     if reach <= 0:
         return NONE
@@ -153,7 +158,7 @@ def disk(radius: float) -> Psf:
 
 
 def motion(length: float, degrees: float) -> Psf:
-    """A straight streak, counter-clockwise from horizontal; each pixel weighs the length that crosses it."""
+    """A straight streak, counter-clockwise from horizontal. Each pixel's weight is the length that crosses it."""
     count, reach = max(1, math.ceil(length * _SUBSAMPLES)) * 4, math.ceil(length / 2)
     along = ((np.arange(count) + 0.5) / count - 0.5) * length
     x, y = along * math.cos(math.radians(degrees)), -along * math.sin(math.radians(degrees))
@@ -168,21 +173,21 @@ def _convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def combined(first: Psf, second: Psf, label: str) -> Psf:
-    """One blur after the other."""
+    """The convolution of two PSFs."""
     return (
         second if first.is_sharp else first if second.is_sharp else Psf(label, _convolved(first.kernel, second.kernel))
     )
 
 
 def simplified(blur: Psf) -> Psf:
-    """The nearest kernel that is the sum of a few separable ones."""
+    """A low-rank approximation of the kernel, by SVD, which can be applied as a few separable filters."""
     down, sizes, across = np.linalg.svd(blur.kernel)
     rank = min(int(np.count_nonzero(sizes > 0.02 * sizes[0])), MOST_TERMS)
     return from_array((down[:, :rank] * sizes[:rank]) @ across[:rank], blur.label)
 
 
 def sharpened(lens: Psf, amount: float, radius: float) -> Psf:
-    """`lens`, and then an unsharp mask whose sigma is `radius`."""
+    """`lens` convolved with the unsharp mask `(1 + amount) delta - amount gaussian(radius)`."""
     if not amount or not radius:
         return lens
     mask = -amount * gaussian(radius).kernel
@@ -198,7 +203,7 @@ def unsharp(sigma: float, amount: float, radius: float) -> Psf:
 
 
 def shake(length: float, random: np.random.Generator) -> Psf:
-    """A hand's path: it drifts with a velocity that wanders. `length` is its greatest extent."""
+    """A random camera shake: a path whose velocity is a random walk. `length` is its greatest extent, in pixels."""
     velocity = random.normal(0, 1, 2) + np.cumsum(random.normal(0, 0.2, (64, 2)), axis=0)
     # A long path takes smaller steps, or it would be dotted.
     path = np.cumsum(velocity.repeat(1 + int(length) // 40, axis=0), axis=0)

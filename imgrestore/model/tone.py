@@ -1,4 +1,4 @@
-"""How a picture's values relate to light."""
+"""Tone curves: the relation between a picture's values and linear light."""
 
 import math
 from dataclasses import dataclass
@@ -34,24 +34,28 @@ class Curve:
 
     @classmethod
     def srgb(cls, black: float, white: float) -> "Curve":
+        """The sRGB curve, for values that run from `black` to `white`."""
         return cls(black - 0.055 * (white - black), 1.055 * (white - black), 0.0893, 2.4)
 
     @classmethod
     def square_root(cls, pedestal: float) -> "Curve":
-        """Evens out noise whose variance is in proportion to `light + pedestal`; 0 and 1 stay where they are."""
+        """The variance-stabilising transform for noise whose variance is proportional to `light + pedestal`.
+
+        It is a generalised Anscombe transform, scaled so that it maps 0 to 0 and 1 to 1.
+        """
         low, high = math.sqrt(pedestal), math.sqrt(1 + pedestal)
         return cls(-low / (high - low), 1 / (high - low), low / 2, 2.0, -pedestal)
 
     def light(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The light, and its derivative."""
+        """Convert values to light. Also returns the derivative of the light by the value."""
         return _power_law(values, self.origin, 1 / self.span, self.knee, self.power, 1, self.floor)
 
     def grey_light(self, planes: np.ndarray) -> np.ndarray:
-        """The mean of the light of (colours, rows, columns). A kernel blurs that, and not the values."""
+        """The mean light of (colours, rows, columns) over the colours. Blur is linear in this, not in the values."""
         return reduce(np.add, (self.light(plane)[0] for plane in planes)) / np.float32(len(planes))
 
     def typical_slope(self, values: np.ndarray) -> float:
-        """What noise in these values is multiplied by in their light."""
+        """The root mean square derivative at these values: the factor by which their noise grows in light."""
         return root_mean_square(self.light(thinned(values))[1])
 
     def values(self, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

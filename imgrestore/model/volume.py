@@ -9,7 +9,10 @@ from .psf import Psf
 
 
 def measured(slices: np.ndarray | list[np.ndarray], label: str) -> Psf:
-    """Any scale will do, and negative values count as zero. The centre of an even side of n voxels is voxel n // 2."""
+    """A 3-D PSF from (slices, rows, columns), which is normalised; negative values count as zero.
+
+    The centre of a side of n voxels is voxel n // 2.
+    """
     kernel = np.asarray(slices, float) if len({np.shape(each) for each in slices}) == 1 else np.empty(0)
     if kernel.ndim != 3 or not np.isfinite(kernel).all() or not (kernel > 0).any():
         raise InputError(f"{label}: a 3-D PSF must be grey slices of one size, with finite values and some light")

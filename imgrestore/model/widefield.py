@@ -11,12 +11,21 @@ from ..core.errors import UsageError
 Voxel = tuple[float, float, float]
 """The distances between slices, rows and columns, in nanometres."""
 FORM = "widefield:na=APERTURE,wavelength=NANOMETRES,index=IMMERSION"
-_REACH_ALONG, _REACH_ACROSS = 24, 48
-"""How far the kernel reaches from the focus: in distances to the first dark point on the axis, and in Abbe's limits."""
-_ANGLES, _RADII, _SUBSAMPLES = 400, 800, 5
+_REACH_ALONG = 24
+"""The kernel's half depth, as a multiple of the distance from the focus to the first zero on the optical axis."""
+_REACH_ACROSS = 48
+"""The kernel's radius, as a multiple of Abbe's limit, `wavelength / (2 na)`."""
+_ANGLES = 400
+"""The number of aperture angles in the integral."""
+_RADII = 800
+"""The number of radii at which it is evaluated, and between which it is interpolated."""
+_SUBSAMPLES = 5
+"""The number of points along each side of a pixel over which it is averaged."""
 
 
 class Widefield(NamedTuple):
+    """The optics of a microscope; `na` is the objective's numerical aperture."""
+
     na: float
     wavelength: float
     """Of the emitted light, in nanometres."""
@@ -53,7 +62,7 @@ class Widefield(NamedTuple):
 
 
 def voxel_of(sides: Sequence[float] | None) -> Voxel | None:
-    """From (x, y, z) or (xy, z), as people give them."""
+    """Convert (x, y, z) or (xy, z), as users give it, to the arrays' order (z, y, x)."""
     if sides is not None and np.shape(sides) not in ((2,), (3,)):
         raise UsageError(f"voxel must be X,Y,Z or XY,Z in nanometres, not {sides!r}")
     return None if sides is None else (float(sides[-1]), float(sides[-2]), float(sides[0]))

@@ -23,17 +23,24 @@ Alpha = Annotated[float, Between(0, 1, "how much less a sample on a steep gradie
 
 
 class Enlarger(NamedTuple):
+    """An adaptive method. `fill(values, luma, rows, cols, out)` writes one strip of the result into `out`."""
+
     fill: Callable[[np.ndarray, np.ndarray, Axis, Axis, np.ndarray], None]
 
 
 def _four_taps(kernel: kernels.Kernel, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each position: the index of the first of its four nearest samples, and the kernel's weights for them."""
     first = np.floor(positions).astype(np.int32) - 1
     phases, phase_of = np.unique(np.round(first - positions, 9), return_inverse=True)
     return first, kernel.response(phases[:, None] + np.arange(4)).astype(np.float32)[phase_of]
 
 
 def _gates(steps: np.ndarray, axis: int, alpha: float) -> np.ndarray:
-    """For each cell, the weights of its two sides along `axis`, from the summed steps beyond them."""
+    """For each cell between samples, the factors for the weights on its two sides along `axis`.
+
+    A side's factor is `1 / sqrt(1 + alpha * step)`, where `step` is the summed absolute luma difference beyond that
+    side.
+    """
     smoothness = 1 / np.sqrt(1 + np.float32(alpha) * steps)
     before, after = (smoothness[:-2], smoothness[2:]) if axis == 0 else (smoothness[:, :-2], smoothness[:, 2:])
     # Scaled to mean one: unscaled, the cubic's negative outer weights can cancel the inner ones.
@@ -45,6 +52,8 @@ def _gates(steps: np.ndarray, axis: int, alpha: float) -> np.ndarray:
 
 
 def _gated(kernel: kernels.Kernel, alpha: float) -> Enlarger:
+    """Interpolation by a kernel whose weights are multiplied by the `_gates`, so that the smoother side counts more."""
+
     def fill(values: np.ndarray, luma: np.ndarray, rows: Axis, cols: Axis, out: np.ndarray) -> None:
         down, across = np.abs(np.diff(luma, axis=0)), np.abs(np.diff(luma, axis=1))
         gates = _gates(down[:, 1:-2] + down[:, 2:-1], 0, alpha), _gates(across[1:-2] + across[2:-1], 1, alpha)
@@ -69,7 +78,12 @@ def adaptive_cubic(*, alpha: Alpha = 0.02) -> Enlarger:
 
 
 def _between_rows(values: np.ndarray, k: float) -> np.ndarray:
-    """The point below each row, by the edge-sensitive rule; the last channel is luma."""
+    """Interpolate halfway between each row `b` and the next, `c`. The last channel is luma.
+
+    With the rows `a` before and `d` after them, the result is `m b + (1 - m) c`, where in luma
+
+        m = (k (c - d)^2 + 1) / (k (a - b)^2 + k (c - d)^2 + 2).
+    """
     padded = np.pad(values, ((1, 2), (0, 0), (0, 0)), "edge")
     steps = np.float32(k) * np.diff(padded[..., -1:], axis=0) ** 2
     share = (steps[2:] + 1) / (steps[:-2] + steps[2:] + 2)
@@ -90,6 +104,8 @@ def _doubled(values: np.ndarray, k: float) -> np.ndarray:
 
 
 def edge_sensitive(*, k: Annotated[float, Between(0, 100, "edge sensitivity; 0 is linear")] = 0.0005) -> Enlarger:
+    """Double the size by `_between_rows` as often as needed, and interpolate linearly to the exact size."""
+
     def fill(values: np.ndarray, luma: np.ndarray, rows: Axis, cols: Axis, out: np.ndarray) -> None:
         doublings = max(1, math.ceil(-math.log2(min(rows.step, cols.step)) - 1e-9))
         fine = np.dstack([values, luma])

@@ -28,7 +28,7 @@ class Band(NamedTuple):
 
     @classmethod
     def folded(cls, first: np.ndarray, weights: np.ndarray, inputs: int, border: Border) -> "Band":
-        """A band from windows that may reach beyond the input."""
+        """Build a band from windows that may reach beyond the input, folding those weights back by `border`."""
         reach = weights.shape[1]
         taps = min(reach, inputs)
         start, table = first.astype(np.int32), weights[:, :taps].astype(np.float32, order="C")
@@ -47,6 +47,7 @@ class Band(NamedTuple):
         return cls.folded(first, np.broadcast_to(taps, (len(first), len(taps))), inputs, border)
 
     def transposed(self) -> "Band":
+        """The transposed matrix, which is the adjoint operator."""
         outputs, taps = self.weights.shape
         everywhere = np.arange(self.inputs)
         # Running extremes bound each input's readers even where mirroring makes `first` turn back.

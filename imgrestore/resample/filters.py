@@ -8,6 +8,7 @@ from .._native import loops
 from .bands import Band, Border, apply_bands, fold
 
 _FEW_GAPS = 0.002
+"""Below this share of unknown pixels, it is quicker to fill each from its own neighbours than to filter the image."""
 
 
 def gaussian_taps(sigma: float) -> np.ndarray:
@@ -92,13 +93,13 @@ def places_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def widened(mask: np.ndarray, reach: int) -> np.ndarray:
-    """True within a square of that reach around every true pixel."""
+    """Binary dilation by a square of side `2 * reach + 1`."""
     box = np.ones(2 * reach + 1)
     return correlate(mask, box, box) > 0.5 if reach else mask
 
 
 def fill_gaps(image: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """A float32 copy in which values that are not `known` are smooth averages of the nearest that are.
+    """A float32 copy in which the values that are not `known` are filled by normalised convolution, coarse to fine.
 
     `known` is one plane, or has the image's shape.
     """

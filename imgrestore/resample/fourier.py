@@ -7,16 +7,20 @@ import numpy as np
 from .kernels import Kernel
 
 _STEPS = 256
+"""The number of points in one pixel at which a kernel is sampled for integration."""
 
 
 class Figures(NamedTuple):
     interpolates: bool
+    """Whether the kernel is one at zero, and zero at every other whole distance."""
     sum_error: float
     """Greatest departure of the raw weights' sum from one."""
     passband_deviation: float
     """Greatest departure of the gain from one below a quarter of the sampling rate."""
     cutoff_gain: float
+    """The gain at the Nyquist frequency, half a cycle a sample."""
     cutoff_slope: float
+    """The gain's derivative there."""
     side_lobe: float
     """Greatest gain at or above the sampling rate."""
 

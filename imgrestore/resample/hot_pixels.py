@@ -9,15 +9,16 @@ from ..core.statistics import inner_range
 from .filters import around
 
 _SAMPLES = 20_000
+"""About how many values are sampled to measure a picture's range."""
 
 
 def many_impulses(pixels: np.ndarray) -> float:
-    """From this number up, lone values are a picture's noise and no longer its outliers."""
+    """The number of isolated extreme values from which they count as impulse noise, and no longer as hot pixels."""
     return max(20, 5e-4 * pixels.size)
 
 
 def exceeded_bounds(pixels: np.ndarray, widths: float) -> tuple[np.float64, np.float64] | None:
-    """A picture's `inner_range`, extended at each end by so many times its width, if any value lies outside that."""
+    """The picture's `inner_range`, extended at each end by `widths` times its width; None if no value lies outside."""
     stride = math.isqrt(pixels.size // _SAMPLES) | 1
     sample = pixels[::stride, ::stride].astype(float)
     if not (sample := sample[np.isfinite(sample)]).size:
@@ -28,11 +29,11 @@ def exceeded_bounds(pixels: np.ndarray, widths: float) -> tuple[np.float64, np.f
 
 
 def without_hot_pixels(pixels: np.ndarray, height: float = 10) -> np.ndarray:
-    """(rows, columns, colours) with each such value replaced by its neighbours' median; the same array if it has none.
+    """Replace each hot pixel of (rows, columns, colours) by its neighbours' median; without any, return the same array.
 
-    A value is far outside if it lies more than the width of `inner_range` beyond either end of that range. It is
-    lone if its distance from its eight neighbours is `height` times their own range. The core of a star is not, since
-    its light reaches the pixels beside it more than those at its corners.
+    A value is hot if it lies more than the width of `inner_range` outside that range, and differs from the median of
+    its eight neighbours by more than `height` times their range. The core of a star fails the second test, because its
+    light reaches the pixels beside it more than those at its corners.
     """
     if (bounds := exceeded_bounds(pixels, 1)) is None:
         return pixels

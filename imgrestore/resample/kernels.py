@@ -14,6 +14,8 @@ Normalize = Annotated[bool, Between(0, 1, "divide the weights by their sum")]
 
 
 class Kernel(NamedTuple):
+    """A separable interpolation kernel: `profile(x)` is the weight at distance x, over a support of `taps` samples."""
+
     profile: Profile
     taps: int
     normalize: bool = True
@@ -75,6 +77,7 @@ def nearest(
 
 
 def area() -> Kernel:
+    """The mean of the input over each output pixel, with input pixels taken as uniform squares."""
     return Kernel(lambda x: boxes(x, [1]), 1, covers_pixel=True)
 
 
@@ -83,14 +86,17 @@ def linear() -> Kernel:
 
 
 def quadratic(a: float) -> Kernel:
+    """Dodgson's (1997) quadratics: `a = 1` interpolates, and `a = 0.5` is the B-spline."""
     return _piecewise(3, (-2 * a, 0, (a + 1) / 2), (a, -2 * a - 0.5, 3 * (a + 1) / 4))
 
 
 def cubic2() -> Kernel:
+    """The two-point cubic `2 |x|^3 - 3 |x|^2 + 1`, which has zero slope at the samples."""
     return _piecewise(2, (2, -3, 0, 1))
 
 
 def cubic(*, a: Annotated[float, Between(-1, 0, "slope at distance 1; OpenCV uses -0.75")] = -0.5) -> Kernel:
+    """Keys's (1981) cubic convolution. With `a = -0.5` it reproduces quadratics exactly."""
     return _piecewise(4, (a + 2, -a - 3, 0, 1), (a, -5 * a, 8 * a, -4 * a))
 
 
@@ -103,14 +109,18 @@ def cubic8() -> Kernel:
 
 
 def mitchell() -> Kernel:
+    """Mitchell and Netravali's (1988) cubic, with B = C = 1/3."""
     return _piecewise(4, (21, -36, 0, 16), (-7, 36, -60, 32), divisor=18)
 
 
 def bspline(degree: int) -> Kernel:
+    """The B-spline basis function: `degree + 1` unit boxes, convolved. Above degree 1 it blurs, unless prefiltered."""
     return Kernel(lambda x: boxes(x, [1] * (degree + 1)), degree + 1, stepped=degree == 0)
 
 
 def lagrange(taps: int) -> Kernel:
+    """The polynomial of degree `taps - 1` through the nearest `taps` samples."""
+
     def profile(x: np.ndarray) -> np.ndarray:
         # The sample of interest is node 0; the others are the rest of the `taps` nearest to x.
         first, weight = np.ceil(x - taps / 2), np.ones(np.shape(x))
@@ -126,6 +136,8 @@ def sinc(taps: int, *, normalize: Normalize = True) -> Kernel:
 
 
 def blackman_harris(*, normalize: Normalize = True) -> Kernel:
+    """The sinc under a three-term Blackman-Harris window, six samples wide."""
+
     def profile(x: np.ndarray) -> np.ndarray:
         turn = 2 * np.pi * x / 6
         return np.sinc(x) * (0.42323 + 0.49755 * np.cos(turn) + 0.07922 * np.cos(2 * turn))
@@ -134,4 +146,5 @@ def blackman_harris(*, normalize: Normalize = True) -> Kernel:
 
 
 def lanczos(lobes: int) -> Kernel:
+    """`sinc(x) sinc(x / lobes)`, for `|x| < lobes`."""
     return Kernel(lambda x: np.sinc(x) * np.sinc(x / lobes), 2 * lobes)

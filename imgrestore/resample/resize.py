@@ -11,8 +11,10 @@ from .bands import apply_bands
 from .grid import Axis, kernel_band
 from .working import Working
 
-_DIRECT_STRIP, _CONVERTED_STRIP = 3_000_000, 600_000
-"""Values in a strip: the loop tiles direct ones itself, while converted ones should stay near the cache."""
+_DIRECT_STRIP = 3_000_000
+"""The number of values in a strip that the compiled loop reads directly. That loop does its own tiling."""
+_CONVERTED_STRIP = 600_000
+"""The number of values in a strip that is converted to float32 first, and so should about fit in the cache."""
 
 
 def resize(
@@ -47,7 +49,7 @@ def half_size(shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def resize_planes(planes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """(planes, rows, columns), by Lanczos's kernel."""
+    """Resize each of (planes, rows, columns) to `shape` with the Lanczos kernel of three lobes."""
     return np.stack([resize(np.ascontiguousarray(plane), shape, kernels.lanczos(3)) for plane in planes])
 
 
@@ -90,7 +92,7 @@ def _adapt(working: Working, rows: Axis, cols: Axis, method: Enlarger, result: n
 
 
 def _restore_gaps(missing: np.ndarray, value: float, rows: Axis, cols: Axis, result: np.ndarray) -> None:
-    """The value that marks a gap returns wherever more than half of an output pixel had no data."""
+    """Set to `value` each output pixel of which more than half lies over `missing` input."""
     down, across = kernel_band(kernels.area(), rows), kernel_band(kernels.area(), cols)
     for strip in _strips(result, rows, cols, _CONVERTED_STRIP):
         read, part = down.part(strip)

@@ -1,4 +1,10 @@
-"""A cubic B-spline read at fixed, scattered places, again and again, and the transpose of that."""
+"""The operator `S` that evaluates a cubic B-spline at fixed, scattered positions, and products with its adjoint.
+
+    (S c)_i = sum over nodes j of  B(p_i - j) c_j
+
+`c` is a plane of spline coefficients, and `p_i` the position of sample i. The positions are sorted once, because a
+solver applies `S` many times.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,21 +19,21 @@ _CUBICS = PhaseTable.of(kernels.bspline(3)).cubics
 
 
 class Places(NamedTuple):
-    """Each frame's samples lie at `(x + offset, y + offset)` among the nodes."""
+    """The positions of each frame's samples, `(x + offset, y + offset)`, in units of the spline's nodes."""
 
     x: Sequence[np.ndarray]
     y: Sequence[np.ndarray]
     offset: float = 0.0
 
     def tally(self, weights: Sequence[np.ndarray], fineness: float, totals: np.ndarray) -> None:
-        """Add each sample's weight to the nearest point of `totals`, which has `fineness` points to a node's step."""
+        """Add each sample's weight to the nearest point of `totals`, a grid with `fineness` points for each node."""
         loops.tally(*self, weights, fineness, totals)
 
 
 class Scattered:
-    """The samples are sorted into slots, in which the loops take a vector of them at a time.
+    """`S` for a plane of `shape`. The samples are sorted into slots, which the compiled loops take a vector at a time.
 
-    `slots` has each sample's. Those whose taps would leave the plane share one that is never read or spread.
+    `slots` holds each sample's slot. Samples whose taps would leave the plane share one last slot, which is ignored.
     """
 
     def __init__(self, places: Places, shape: tuple[int, int]) -> None:
@@ -41,25 +47,22 @@ class Scattered:
         self._layout = starts, fractions, _CUBICS
 
     def place(self, frames: Sequence[np.ndarray], slotted: np.ndarray) -> None:
-        """Put each sample's values in its slot: from planes for each frame, into (planes, slots)."""
+        """Copy each frame's planes of per-sample values into `slotted`, which is (planes, slots)."""
         loops.into_slots(self.slots, frames, slotted)
 
     def read(self, plane: np.ndarray, values: np.ndarray) -> None:
-        """Overwrite `values`, which has one for each sample."""
+        """`values[:] = S plane`, in the samples' original order."""
         slotted = np.empty(self.size, np.float32)
         slotted[-1] = 0
         loops.read_slots(*self._layout, plane, slotted)
         loops.from_slots(self.slots, self._ends, slotted, values)
 
     def normal(self, plane: np.ndarray, weights: np.ndarray, target: np.ndarray) -> None:
-        """Overwrite `target` with the transpose of `read`, applied to `weights * read(plane)`.
-
-        `weights` are in slots, and the empty ones must weigh zero.
-        """
+        """`target[:] = S' (weights * S plane)`. The `weights` are in slots, and must be zero in the empty ones."""
         self.gradient(plane, weights, np.empty((0, self.size), np.float32), np.empty(0, np.float32), target)
 
     def energy(self, plane: np.ndarray, weights: np.ndarray) -> float:
-        """The sum of `weights * read(plane)**2`."""
+        """`sum(weights * (S plane)^2)`."""
         sums = np.empty(len(plane), np.float32)
         loops.square_slots(*self._layout, plane, weights, sums)
         return float(sums.sum(dtype=float))
@@ -67,5 +70,5 @@ class Scattered:
     def gradient(
         self, plane: np.ndarray, weights: np.ndarray, data: np.ndarray, mixture: np.ndarray, target: np.ndarray
     ) -> None:
-        """As `normal`, for `read(plane) - mixture @ data`."""
+        """`target[:] = S' (weights * (S plane - mixture @ data))`, where `data` is (planes, slots)."""
         loops.weigh_slots(*self._layout, plane, weights, data, mixture, target)

@@ -1,4 +1,4 @@
-"""The size of a result: by a scale, a width, a height, or both of those."""
+"""The size of a result, given as a scale, a width, a height, or a width and a height."""
 
 import math
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Sizing:
             raise UsageError(f"{name} must be a positive {'number' if name == 'scale' else 'whole number'}")
 
     def factors_for(self, shape: tuple[int, ...]) -> tuple[float, float]:
-        """Across and down, for an image of this shape."""
+        """The scale factors (across, down) for an image of this shape."""
         if self.size:
             return self.size[0] / shape[1], self.size[1] / shape[0]
         factor = self.width / shape[1] if self.width else (self.height or 0) / shape[0]

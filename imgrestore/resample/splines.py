@@ -1,4 +1,4 @@
-"""B-spline interpolation: a prefilter turns samples into the coefficients that the spline weighs."""
+"""B-spline interpolation (Unser, 1999): a prefilter turns the samples into the coefficients of the basis functions."""
 
 from functools import lru_cache
 from typing import Annotated
@@ -13,6 +13,7 @@ from .filters import correlate
 from .kernels import Kernel, bspline
 
 _NEGLIGIBLE = 2e-8
+"""The prefilter's impulse response is cut off below this value, which float32 could not resolve beside one."""
 
 
 @lru_cache(maxsize=64)

@@ -16,6 +16,7 @@ from .working import Working
 
 CANVASES = ("expand", "same", "inside")
 _TILE = 448
+"""The greatest side, in output pixels, of the tiles that are rotated one at a time."""
 
 
 def _cos_sin(degrees: float) -> tuple[float, float]:
@@ -42,11 +43,14 @@ def canvas_shape(shape: tuple[int, ...], degrees: float, canvas: str) -> tuple[i
 
 
 class _Placement(NamedTuple):
-    """The 2x3 matrix from output (x, y) to source (x, y), and the source's outline."""
+    """Where the source lies on the output."""
 
     matrix: np.ndarray
+    """The 2x3 matrix from output (x, y) to source (x, y)."""
     outline: np.ndarray
+    """The source's left, top, right and bottom edges."""
     softness: float
+    """The width, in pixels, over which the source fades into the background at those edges."""
 
     def draw(self, source: np.ndarray, out: np.ndarray, table: PhaseTable, background: np.ndarray) -> None:
         edge = [*self.outline, self.softness]
@@ -112,7 +116,7 @@ def _paste_centred(image: np.ndarray, background: np.ndarray, result: np.ndarray
 
 
 def _copy_nearest(image: np.ndarray, placement: _Placement, background: np.ndarray, result: np.ndarray) -> None:
-    """By indexing, so that every value of every type arrives unchanged."""
+    """Nearest-neighbour rotation by indexing, which leaves values of every type exact."""
     rows, cols = image.shape[:2]
     pixels, across = image.reshape(rows * cols, -1), np.arange(result.shape[1])
 

@@ -8,6 +8,7 @@ from .._native import loops
 from .kernels import Kernel, cubic, cubic6, linear
 
 _PHASES = 512
+"""The number of steps in one pixel at which a kernel's weights are tabulated."""
 
 
 class PhaseTable(NamedTuple):
@@ -35,7 +36,7 @@ LINEAR, CUBIC, CUBIC6 = PhaseTable.of(linear()), PhaseTable.of(cubic()), PhaseTa
 
 
 def sample_planes(planes: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -> np.ndarray:
-    """As `sample`, for float32 (planes, rows, columns) and a kernel of cubic pieces. They share each one's weights."""
+    """As `sample`, for float32 (planes, rows, columns) and a piecewise cubic kernel. The planes share the weights."""
     assert table.cubics is not None
     values, step = np.empty((len(planes), x.size), np.float32), loops.MOST_PLANES
     for first in range(0, len(planes), step):
@@ -44,7 +45,11 @@ def sample_planes(planes: np.ndarray, x: np.ndarray, y: np.ndarray, table: Phase
 
 
 def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray, table: PhaseTable) -> np.ndarray:
-    """Float32 values at float32 positions of one or two axes; beyond the border the image is mirrored."""
+    """Interpolate an image at the float32 positions (x, y), which have one or two axes.
+
+    The result is float32, and has the positions' shape followed by the image's channels. Beyond its border the image is
+    mirrored.
+    """
     if table.cubics is not None and image.ndim == 2 and image.dtype == np.float32 and image.strides[0] > 0:
         return sample_planes(image[None], x, y, table)[0]
     columns, rows = np.atleast_2d(x, y)

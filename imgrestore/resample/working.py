@@ -17,6 +17,7 @@ def to_linear(encoded: np.ndarray) -> np.ndarray:
 
 
 def from_linear(light: np.ndarray) -> np.ndarray:
+    """Apply the sRGB curve: the inverse of `to_linear`."""
     return np.where(light <= 0.0031308, light * 12.92, 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055)
 
 
@@ -43,7 +44,7 @@ class Working:
         self.gap_value = math.nan
         """What marks the gaps in a result: the image's own fill value, if all of its gaps have one."""
         if image.dtype.kind == "f":
-            self._tame_floats()
+            self._normalise_floats()
         # A transparent pixel keeps a trace of weight, so that its colour survives where all around is clear too.
         self.trace = 1e-6 * (finite_range(self.pixels[..., -1])[1] or 1) if self.alpha else 0.0
         self.direct = self.pixels.dtype in _LOOP_TYPES and self.dtype in _LOOP_TYPES
@@ -53,7 +54,7 @@ class Working:
     def _is_scaled(self) -> bool:
         return bool((self.units != 1).any())
 
-    def _tame_floats(self) -> None:
+    def _normalise_floats(self) -> None:
         """Bring extreme magnitudes within float32 by an exact factor, and fill in the gaps."""
         self.missing = gaps_in(self.pixels)
         if self.missing is not None:

@@ -16,6 +16,7 @@ _PUBLISHED = {
     "cma": (4.46, 2.46, 1.65, 1.19, 0.88, 0.80, 0.57, 0.24),
     "cma-complex": (4.38, 4.30, 4.29, 4.10, 4.00, 3.82, 3.55, 3.26),
 }
+"""The published ISNRs in dB, for images of 1 to 8 bits."""
 _OFFSETS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
 _TAPS, _SWEEPS, _SNR = 3, 10, 40
 Mapping = Callable[[np.ndarray, int], np.ndarray]

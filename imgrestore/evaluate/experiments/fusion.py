@@ -17,16 +17,19 @@ from ..bakeoff import centre_crop
 from ..metrics import score
 
 _OUTLIER = ((43.09, 44.35), (38.90, 43.37), (34.37, 41.67), (28.45, 39.19), (23.94, 35.76), (18.21, 31.41))
+"""The published PSNRs in dB: that of the noisy frames, and that of their fusion."""
 _BACK_PROJECTION = {"cubic": 27.125, "ibp": 30.33, "edge-ibp": 31.85}
-"""The means over the source's four images."""
+"""The published PSNRs in dB, averaged over the source's four images."""
 _EXACT = (
     ("11 frames, 19x19 filters", 11, 19, None, 0.0), ("10 frames", 10, 19, None, 9.9), ("9 frames", 9, 19, None, 156),
     ("15x15 filters", 11, 15, None, 11), ("11x11 filters", 11, 11, None, 35), ("one dependent blur", 11, 19, None, 43),
     ("noise at 60 dB", 11, 19, 60, 22), ("noise at 40 dB", 11, 19, 40, 1474),
 )  # fmt: skip
+"""Each case's name, number of frames, filter side, SNR in dB if it is noisy, and published mean squared error."""
 
 
-def _told(made: Degraded, how: Degradation, method: str, *, deblur: bool = True) -> Restored:
+def _solved_with_truth(made: Degraded, how: Degradation, method: str, *, deblur: bool = True) -> Restored:
+    """Run a method with the true motion and noise and, if it is to `deblur`, the true PSF."""
     options = Options(
         method=SUPERRES.method(method),
         scale=how.scale,
@@ -48,7 +51,11 @@ def outlier(images: Sequence[np.ndarray]) -> Table:
         how = Degradation(frames=16, shift=0.5, noise=255 / 10 ** (before / 20))
         bursts = [(image, simulate(image, how)) for image in images]
         measured, plain = (
-            float(np.mean([_psnr(image, _told(made, how, method, deblur=False).image) for image, made in bursts]))
+            float(
+                np.mean(
+                    [_psnr(image, _solved_with_truth(made, how, method, deblur=False).image) for image, made in bursts]
+                )
+            )
             for method in ("outlier", "mean")
         )
         rows.append({"input": before, "published": published, "measured": measured, "mean": plain})
@@ -67,7 +74,7 @@ def back_projection(images: Sequence[np.ndarray]) -> Table:
     rows = []
     for method, iterations in (("cubic", None), ("ibp", 20), ("edge-ibp", 20), ("ibp", 100), ("edge-ibp", 100)):
         figures = [
-            _psnr(image, _told(made, how, f"{method}:iterations={iterations}").image)
+            _psnr(image, _solved_with_truth(made, how, f"{method}:iterations={iterations}").image)
             for image, made in bursts
             if iterations
         ]
@@ -111,7 +118,7 @@ def exact_recovery(images: Sequence[np.ndarray]) -> Table:
             made = Degraded(
                 [frame + random.normal(0, noise, frame.shape) for frame in clean], [Motion()] * count, [noise]
             )
-            result = _told(made, how, f"fir:size={size}")
+            result = _solved_with_truth(made, how, f"fir:size={size}")
             errors.append(score(scene, result.image, border=min(15, min(scene.shape) // 3)).mse)
         rows.append(
             {
