@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 OUT_OF_MEMORY = "not enough memory; try a lower --jobs, or less of the input with --roi or --range"
+TRUNCATED = "the file is truncated; copy or download it again"
 _ALLOCATION_FAILURES = (
     "failed to map segment|cannot map zero-fill pages|paging file is too small"  # Loading a library
     "|can't start new thread|bad_alloc|bad allocation|insufficient memory|out of memory|(failed to|cannot) allocate"

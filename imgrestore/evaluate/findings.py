@@ -86,7 +86,7 @@ def _frames(result: Restored, inspection: Inspection, scale: float) -> list[str]
         for index, frame in enumerate(result.frames)
     ]
     remark = (
-        "Shifts are in the frames' pixels. Sharpness is the steepness of strong edges, beside the sharpest frame's."
+        "Shifts are in the frames' pixels. Sharpness is the steepness of strong edges, relative to the sharpest frame."
     )
     return [
         "<h2>Frames</h2><p>The square is one pixel of the reference, and its cells are the result's pixels. Detail "

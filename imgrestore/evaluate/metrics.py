@@ -89,7 +89,9 @@ class Pair:
         images = [with_channels(image) for image in (reference, result)]
         colours = [image.shape[2] - has_alpha(image, alpha) for image in images]
         if reference.shape[:2] != result.shape[:2] or (colours[0] != colours[1] and set(colours) != {1, 3}):
-            raise InputError(f"the reference is {describe(reference)} and the result is {describe(result)}")
+            raise InputError(
+                f"the reference is {describe(reference)} and the result is {describe(result)}; they must match"
+            )
         if border < 0 or not isinstance(border, int | np.integer):
             raise UsageError(f"border must be a whole number, 0 or more, not {border}")
         if 2 * border >= min(reference.shape[:2]):

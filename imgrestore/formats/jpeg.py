@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import TRUNCATED, InputError
 from ..metadata import iptc
 from ..metadata.exif import exif_for
 from ..model.compression import BLOCK, Compression
@@ -119,7 +119,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     data = stream.read()
     if (end := _layout(data)[1]) is None:
         # The decoder would fill in grey.
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
     if has_zeroed_stretch(data[:end]):
         request.warnings.append("it is damaged: a stretch of it holds only zeros, so part of the picture is spoilt")
     if mode == "CMYK":

@@ -72,7 +72,8 @@ class Memory(NamedTuple):
     def require(self, needed: float) -> None:
         if needed > self.amount:
             limit = f"{_in_words(self.amount)} {self.whose}"
-            raise InputError(f"it needs about {_in_words(needed)} of memory, above the limit of {limit}")
+            remedy = "free some memory, or process less at once"
+            raise InputError(f"it needs about {_in_words(needed)} of memory, above the limit of {limit}; {remedy}")
 
 
 class Limits(NamedTuple):

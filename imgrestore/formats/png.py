@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import TRUNCATED, InputError
 from ..core.parallel import run_all, spans
 from ..core.pixels import with_channels
 from ..metadata import png_text
@@ -72,7 +72,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         return picture
     request.admit_still(Header(rows, cols, _CHANNELS.get(colour_type, 3) + (b"tRNS" in found), 1 + (bits == 16)))
     if b"IEND" not in found:
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
     import imagecodecs
 
     page = imagecodecs.png_decode(stream.read())

@@ -6,7 +6,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import TRUNCATED, InputError
 from ..core.pixels import cast
 from .picture import Header, Picture
 from .request import Request
@@ -42,7 +42,7 @@ def _next_image(stream: BinaryIO, at: int) -> _Image | None:
         rest = re.sub(rb"#.*", lambda comment: b" " * len(comment[0]), stream.read())
         length = len(rest.partition(b"P")[0])
     if start + length > stream.seek(0, io.SEEK_END):
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
     return _Image(kind, header, peak, start, length)
 
 
@@ -55,7 +55,7 @@ def _decoded(stream: BinaryIO, image: _Image) -> np.ndarray:
     if kind in _PLAIN:
         words = re.findall(rb"[01]" if kind == "1" else rb"\S+", re.sub(rb"#.*", b"", data))
         if len(words) < rows * cols * channels:
-            raise InputError("the file is truncated")
+            raise InputError(TRUNCATED)
         values = np.array(words[: rows * cols * channels], int)
     elif kind == "4":
         values = np.unpackbits(np.frombuffer(data, np.uint8).reshape(rows, -1), axis=1, count=cols)

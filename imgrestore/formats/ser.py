@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import TRUNCATED, InputError
 from ..metadata.colour import LINEAR
 from ..metadata.record import Metadata
 from .picture import Header, Picture
@@ -41,7 +41,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     frame = Header(rows, cols, 3 if colours >= _RGB else 1, 1 + (bits > 8))
     present = (stream.seek(0, io.SEEK_END) - _HEADER.size) // frame.bytes
     if not present:
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
     if present < stated:
         request.warnings.append(f"the file is cut short: it holds {present} of its {stated} frames")
     # A recording that was broken off may still say that it has no frames.

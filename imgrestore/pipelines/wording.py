@@ -9,8 +9,8 @@ _AS_A_BURST = "--bracket none fuses them as an ordinary burst"
 _LEAVE_OUT = "--range, to leave it out"
 _PRIORS = {
     "learned": "a neural network (the learned prior)",
-    "nonlocal": "comparing similar patches (the nonlocal prior, which is not learned)",
-    "total variation": "smoothing that keeps edges (the total-variation prior)",
+    "nonlocal": "a filter over similar patches (the nonlocal prior, which is not learned)",
+    "total variation": "edge-preserving smoothing (the total-variation prior)",
 }
 
 
@@ -137,7 +137,7 @@ def _note(finding: findings.Finding) -> Note:
             sentence = f"method {method} cannot work on a Bayer mosaic, so each frame was demosaiced first"
             return Note(f"{sentence}; the default method keeps more detail", demosaiced_first=True)
         case findings.Prior(name):
-            return Note(f"noise was reduced by {_PRIORS.get(name, name)}", prior=name)
+            return Note(f"the denoiser was {_PRIORS.get(name, name)}", prior=name)
         case findings.FilterBank(side, exact=True):
             return Note(f"fir: recovery is exact with {side}x{side} filters, away from the border and apart from noise")
         case findings.FilterBank(side, _, residual, frames, phases):

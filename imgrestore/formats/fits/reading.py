@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...core.errors import InputError, import_extra
+from ...core.errors import TRUNCATED, InputError, import_extra
 from ...core.parallel import spans
 from ...metadata import fits_cards
 from ...metadata.colour import LINEAR
@@ -142,10 +142,10 @@ def _require_whole(hdus: Any, size: int) -> None:
     last = hdus.fileinfo(len(hdus) - 1)
     end = last["datLoc"] + last["datSpan"]
     if size <= end - _BLOCK_BYTES:
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
     last["file"].seek(min(end, size))
     if last["file"].read(8) == b"XTENSION":
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
 
 
 def read(stream: BinaryIO, request: Request) -> Picture:

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import TRUNCATED, InputError
 from ...metadata.exif import MAKE
 
 DESCRIPTION, XMP, IPTC = 270, 700, 33723
@@ -30,7 +30,7 @@ class _Complaints(logging.Handler):
             sign in record.getMessage()
             for sign in ("invalid page offset", "invalid offset to first page", "corrupted tag list")
         ):
-            raise InputError("the file is truncated")
+            raise InputError(TRUNCATED)
 
 
 _COMPLAINTS = _Complaints()
@@ -130,7 +130,7 @@ def planes_of(tiff: Any) -> list[Plane]:
     packed = {series.keyframe.offset: series for series in every if series.is_truncated}
     stated = (tiff.imagej_metadata or {}).get("images", 1)
     if len(planes) == 1 < stated and not packed:
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
     spread: list[Plane] = []
     for plane in planes:
         if (series := packed.get(plane.page.offset)) and plane.page.is_final:

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import TRUNCATED, InputError
 from ...core.pixels import cast, finite_range, white_level
 from ...metadata import exif, geotiff, imagej, iptc
 from ...metadata.geometry import made_upright, swaps_axes, upright
@@ -79,7 +79,7 @@ def _require_whole(plane: Plane) -> None:
     page = plane.page
     pieces = [(plane.offset, page.nbytes)] if plane.offset else zip(page.dataoffsets, page.databytecounts, strict=False)
     if any(offset + count > page.parent.filehandle.size for offset, count in pieces):
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
 
 
 def _samples(plane: Plane, volumes: dict[int, np.ndarray]) -> np.ndarray:
