@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 OUT_OF_MEMORY = "not enough memory; try a lower --jobs, or less of the input with --roi or --range"
+TRUNCATED = "the file is truncated; copy or download it again"
 _ALLOCATION_FAILURES = (
     "failed to map segment|cannot map zero-fill pages|paging file is too small"  # Loading a library
     "|can't start new thread|bad_alloc|bad allocation|insufficient memory|out of memory|(failed to|cannot) allocate"
@@ -17,15 +18,15 @@ _ALLOCATION_FAILURES = (
 
 
 class ImgRestoreError(ValueError):
-    """Base of every error whose message is meant for the user."""
+    """The base class of `UsageError` and `InputError`. Its message is a sentence for the user."""
 
 
 class UsageError(ImgRestoreError):
-    """An option is wrong, whatever the images hold."""
+    """An option is wrong, or conflicts with another, whatever the images hold. The command exits with status 2."""
 
 
 class InputError(ImgRestoreError):
-    """An image or file cannot be read, processed or written."""
+    """An image or file cannot be read, processed or written. The command exits with status 1."""
 
 
 class WriteError(InputError):

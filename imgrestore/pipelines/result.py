@@ -25,7 +25,35 @@ from .wording import worded
 
 
 class FrameReport(NamedTuple):
-    """What was found about one frame. (dx, dy) is the shift at the centre of the restored region."""
+    """What was found about one input frame.
+
+    Attributes
+    ----------
+    name : str
+        Its file's name, the name that was given for it, or else "frame 0" and so on.
+    dx, dy : float
+        Its shift at the centre of the restored region, in its own pixels: what the reference shows at (x, y), this
+        frame shows at (x + dx, y + dy).
+    used : bool
+        Whether it went into the result.
+    reason : str or None
+        Why it was left out, if it was.
+    motion : Motion
+        Its whole motion: a 3x3 `matrix` from the reference to this frame, and perhaps a `flow`.
+    gain : float
+        Its brightness relative to the reference's.
+    psf : Psf
+        Its point-spread function.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import imgrestore
+    >>> frame = np.random.default_rng(0).integers(0, 256, (24, 32), np.uint8)
+    >>> repeat = imgrestore.superres([frame, frame], scale=1, method="mean").frames[1]
+    >>> repeat.used, repeat.reason
+    (False, 'it repeats frame 0')
+    """
 
     name: str
     dx: float
@@ -46,7 +74,41 @@ class Inspection(NamedTuple):
 
 
 class Restored(NamedTuple):
-    """The image, and what was estimated on the way. `noise` is in the frames' own units."""
+    """The result of `restore` or `superres`. `numpy.asarray` converts it to its image.
+
+    Attributes
+    ----------
+    image : numpy.ndarray
+        In the input's type and units, unless a note says that it holds floats.
+    noise : float
+        The standard deviation of the input's noise, in its units, as it was estimated or given.
+    psf : Psf
+        The reference frame's point-spread function, with its `label`, its `kernel`, and its `width` as a standard
+        deviation in pixels.
+    frames : list of FrameReport
+        One for each input frame, in order.
+    reference : int
+        The index of the frame whose view the image shows.
+    coverage : float
+        The share of the sub-pixel positions that the frames sample, from 0 to 1.
+    warnings : list of str
+        Reasons why the result may disappoint.
+    notes : list of str
+        What was found and done.
+    found : dict
+        The facts in the notes, under the keys of the command's JSON report.
+    shifts : numpy.ndarray
+        Of shape (frames, 2): each frame's (dx, dy).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import imgrestore
+    >>> frame = np.random.default_rng(0).integers(0, 256, (24, 32), np.uint8)
+    >>> result = imgrestore.restore(frame, method="wiener", psf="box:3", noise=2)
+    >>> np.asarray(result).shape, result.noise, result.psf.label
+    ((24, 32), 2.0, 'box:3')
+    """
 
     image: np.ndarray
     noise: float
@@ -54,7 +116,6 @@ class Restored(NamedTuple):
     frames: list[FrameReport]
     reference: int
     coverage: float
-    """The share of the sub-pixel positions that the frames sample."""
     warnings: list[str]
     notes: list[str]
 

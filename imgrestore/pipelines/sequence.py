@@ -52,7 +52,26 @@ _TAKEN = ("method", "scale", "sizing", "effort", "noise", "roi", "fields", "movi
 
 
 class RestoredFrame(NamedTuple):
-    """One result of a sequence. `noise` is the deviation that was found, in the frames' own units."""
+    """One result of `restore_sequence` or `superres_sequence`. `numpy.asarray` converts it to its image.
+
+    Attributes
+    ----------
+    image : numpy.ndarray
+        The restored frame.
+    noise : float
+        The standard deviation of the input frame's noise, in its units.
+    starts_shot : bool
+        Whether it is the first frame, or follows a cut.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import imgrestore
+    >>> frame = np.random.default_rng(0).integers(0, 256, (24, 32), np.uint8)
+    >>> (result,) = imgrestore.restore_sequence([frame], effort="fast")
+    >>> result.image.shape, result.starts_shot
+    ((24, 32), True)
+    """
 
     image: np.ndarray
     noise: float

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import TRUNCATED, InputError
 from ...core.pixels import cast, finite_range, white_level
 from ...metadata import exif, geotiff, imagej, iptc
 from ...metadata.geometry import made_upright, swaps_axes, upright
@@ -79,7 +79,7 @@ def _require_whole(plane: Plane) -> None:
     page = plane.page
     pieces = [(plane.offset, page.nbytes)] if plane.offset else zip(page.dataoffsets, page.databytecounts, strict=False)
     if any(offset + count > page.parent.filehandle.size for offset, count in pieces):
-        raise InputError("the file is truncated")
+        raise InputError(TRUNCATED)
 
 
 def _samples(plane: Plane, volumes: dict[int, np.ndarray]) -> np.ndarray:
@@ -187,7 +187,7 @@ def read(stream: BinaryIO, request: Request) -> Picture:
     planes = request.once("planes", lambda: planes_of(tiff))
     first, metadata = planes[0].page, request.once("metadata", lambda: _metadata(stream, tiff, planes[0].page))
     if first.dtype is None or first.dtype.kind == "c":
-        raise InputError("its sample format is not supported")
+        raise InputError("its pixel type is not supported; save it with 8 or 16 bits, or as floats")
     if is_one_array_of_channels(tiff, planes):
         request.admit_still(Header(len(planes), first.imagelength, first.imagewidth, first.dtype.itemsize))
         return Picture([tiff.asarray(maxworkers=1)], False, replace(metadata, resolutions=(_resolution(first),)))
