@@ -15,7 +15,7 @@ from .fusion import fused
 from .networks.layers import Block, project
 
 _HALF = ".half"
-_CONDITIONED = ("condition.", "hear.weight", "weigh.weight")
+_CONDITIONED = ("condition.", "hear.weight", "weigh.weight", "filters.0.")
 
 
 def _halve_weights(graph):

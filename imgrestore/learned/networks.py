@@ -1,7 +1,7 @@
 """The networks as functions of planes, and the tiling that the U-Nets share."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -58,17 +58,15 @@ def corrected(
     run: Network,
     pictures: list[np.ndarray],
     level: np.ndarray,
-    conditioning: Callable[[np.ndarray], Sequence[np.ndarray]],
     origin: tuple[int, int] = (0, 0),
     *,
     turned: bool = False,
 ) -> np.ndarray:
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
-    `level` is a plane in their units; `conditioning` turns a piece of it, (1, rows, columns) at half size, into the
-    network's other inputs.
-    `origin` is where the pictures' corner lies in the whole that they are part of. A network that sees them
-    `turned` over errs differently.
+    `level` is a plane in their units. `run` gets each tile's planes, and its piece of `level` at half size. `origin` is
+    where the pictures' corner lies in the whole that they are part of. A network that sees them `turned` over errs
+    differently.
     """
     result, turn = pictures[0].copy(), turned_over if turned else np.asarray
 
@@ -78,7 +76,7 @@ def corrected(
         if is_flat(pieces[0], levels):
             return
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
-        phases = run(turn(planes), *conditioning(turn(halved(levels))))[0]
+        phases = run(turn(planes), turn(halved(levels)))[0]
         change = from_opponent(turn(pixel_shuffle(phases[: 4 * count])))
         result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
 

@@ -8,12 +8,15 @@ from ..core.parallel import run_all, spans
 from ..estimate.motion.check import belief_in_fusion
 from ..estimate.survey import survey_of
 from ..estimate.texture import busiest_area
+from ..learned.restorer import scale_for
+from ..learned.tiles import cell_counts
 from ..model.burst import Burst
+from ..model.compression import corner_of
+from ..model.noise_map import NoiseMap
 from ..resample.filters import gaussian
 from ..resample.warp import CUBIC6, LINEAR, sample, sample_planes
 from ..solve.cleaning import Faults, cleaned
 from ..solve.options import Options
-from ..solve.priors.denoiser import denoise, deviations
 from .solving import Solution
 
 _WIDEST_LENS = 0.75
@@ -27,14 +30,15 @@ _NEGLIGIBLE, _WORTH_SAYING = 0.1, 0.01
 
 
 def _alone(burst: Burst, area: Area, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The reference cleaned and enlarged, at some of its places within an area."""
-    frame = burst.reference
+    """The reference cleaned and enlarged by the picture network, at some of its places within an area."""
+    frame, scale = burst.reference, 1 if burst.camera.scale == 1 else scale_for(burst.camera.scale)
     area = grown_area(area, _CONTEXT, frame.shape)
-    planes, x, y = frame.planes(area), x - area[1].start, y - area[0].start
-    planes = denoise(planes, deviations(planes, burst.noise), burst.noise.shares, (area[0].start, area[1].start))
-    if burst.camera.scale > 1:
-        planes, x, y = cleaned(planes, Faults(), 2), 2 * x + np.float32(0.5), 2 * y + np.float32(0.5)
-    return sample_planes(planes, x, y, CUBIC6)
+    planes, corner = frame.planes(area), (area[0].start, area[1].start)
+    compression = frame.compression and frame.compression.scaled(1 / frame.levels.unit).from_corner(*corner)
+    cells = np.zeros(cell_counts(planes.shape[1:], corner_of(compression)), np.float32)
+    faults = Faults(NoiseMap.even(burst.noise, cells, len(planes)), compression, frame.lossy, frame.lossy)
+    x, y = (scale * (axis - start) + np.float32((scale - 1) / 2) for axis, start in zip((x, y), corner[::-1], strict=True))
+    return sample_planes(cleaned(planes, faults, scale), x, y, CUBIC6)
 
 
 def _own_noise(burst: Burst, options: Options) -> float:

@@ -1,6 +1,6 @@
 """The default's iteration: a data step, and then the learned prior."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -8,26 +8,53 @@ import numpy as np
 from ..learned.networks import Network, corrected
 from .conditioning import camera_facts, error_levels, uncertainty_map
 from .quadratic import proximal_step
-from .robust import reweighed
+from .robust import FINAL_SLACK, enlarged_reference, reweighed
 from .variation import Fit
 
 _COUPLING = 0.05
-_SLACK = 0.05
+"""The data step's weight `rho`, over (noise / the scene's uncertainty)^2."""
 JUDGE=[1]
 
 def is_turned(stage: int) -> bool:
-    """Every other pass sees the scene turned over, so that the prior's errors do not add up."""
+    """Every other pass sees the scene mirrored, so that the prior's errors do not add up."""
     return stage % 2 == 1
 
 
+def prior_step(
+    prior: Network,
+    scene: np.ndarray,
+    change: np.ndarray,
+    reference: np.ndarray,
+    uncertainty: np.ndarray,
+    given: Sequence[np.ndarray],
+    origin: tuple[int, int],
+    *,
+    turned: bool = False,
+) -> np.ndarray:
+    """The scene as the network corrects it. Of the reference, it reads only luma."""
+
+    def run(planes: np.ndarray, piece: np.ndarray) -> list[np.ndarray]:
+        return prior(planes[:-2], piece, *given)
+
+    return corrected(run, [scene, change, reference - scene], uncertainty, origin, turned=turned)
+
+
 def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
+    """Plug-and-play (Venkatakrishnan et al., 2013), on a scene `x` of (colours, rows, columns). Each pass yields
+
+        z = argmin |A z - y|^2_W + rho |z - x|^2        x <- x + prior(x, z - x, reference - x, conditioning)
+
+    with `steps` of conjugate gradients. `rho` is small, so `z - x` is all that the frames have to add, with much of
+    their noise.
+    """
     problem, scene = start
-    weight = _COUPLING * (problem.noise / problem.uncertainty) ** 2
+    weight, reference = _COUPLING * (problem.noise / problem.uncertainty) ** 2, enlarged_reference(problem)
     for stage in count():
-        local = reweighed(problem, scene, _SLACK) if stage < JUDGE[0] or len(problem.burst.frames) == 1 else problem.at(scene)
+        local = reweighed(problem, scene, FINAL_SLACK) if stage < JUDGE[0] or problem.has_bounds else problem.at(scene)
         problem, change = local.problem, proximal_step(local, weight, steps) - scene
+        del local
         if stage == 0:
             uncertainty = uncertainty_map(problem)
-        given = lambda piece: (piece, error_levels(problem), camera_facts(problem, stage))
-        scene = corrected(prior, [scene, change], uncertainty, given, problem.window[:2], turned=is_turned(stage))
+        given, origin = (error_levels(problem), camera_facts(problem, stage)), problem.window[:2]
+        scene = prior_step(prior, scene, change, reference, uncertainty, given, origin, turned=is_turned(stage))
         yield Fit(problem, scene)

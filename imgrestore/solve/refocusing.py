@@ -18,8 +18,8 @@ def widths_over(grid: KernelGrid[Psf], area: Area) -> np.ndarray:
 def refocused(scene: np.ndarray, grid: KernelGrid[Psf], area: Area) -> np.ndarray:
     """For (colours, rows, columns) without noise, over that area of the frame. What has no blur stays as it is."""
 
-    def conditioning(piece: np.ndarray) -> list[np.ndarray]:
-        return [np.concatenate([np.full_like(piece, BYTE_STEP), piece / BYTE_STEP])]
+    def run(planes: np.ndarray, widths: np.ndarray) -> list[np.ndarray]:
+        return network("refocuser")(planes, np.concatenate([np.full_like(widths, BYTE_STEP), widths / BYTE_STEP]))
 
-    change = corrected(network("refocuser"), [scene], BYTE_STEP * widths_over(grid, area), conditioning) - scene
+    change = corrected(run, [scene], BYTE_STEP * widths_over(grid, area)) - scene
     return scene + change * grid.spread(np.array([not each.is_sharp for each in grid.kernels]), area)

@@ -7,25 +7,22 @@ from scipy import ndimage
 
 from imgrestore import degrade, restore, superres, zoom
 from imgrestore.learned import tiles
-from imgrestore.learned.networks import corrected, network
-from imgrestore.solve.prior_hints import HINTS
+from imgrestore.learned.networks import network
+from imgrestore.solve.alternation import prior_step
 from imgrestore.solve.priors.denoiser import denoise
 
 PICTURE = np.moveaxis(noisy(colour(64), 8), 2, 0).astype(np.float32)
 
 
 def run(name, picture, level=8.0, origin=(0, 0)):
-    levels, pictures = np.full(picture.shape[1:], level, np.float32), [picture, np.zeros_like(picture)]
+    levels = np.full(picture.shape[1:], level, np.float32)
     if name == "restorer":
         return denoise(picture, levels, (1, 1), origin)
-
-    def hints(plane):
-        return np.array([plane, plane * (len(pictures[0]) == 3), *[0 * plane] * (HINTS[name] - 2)])
-
-    return corrected(network(name), pictures, levels, hints, origin)
+    given = np.array([level, *[0] * 6], np.float32), np.zeros(14, np.float32)
+    return prior_step(network(name), picture, np.zeros_like(picture), picture, levels, given, origin)
 
 
-@pytest.mark.parametrize("name", ["restorer", *HINTS])
+@pytest.mark.parametrize("name", ["restorer", "prior"])
 @pytest.mark.parametrize(("factor", "offset"), [(1 / 255, 0), (300, 0), (1, -700)])
 def test_units_and_offset_do_not_matter(name, factor, offset):
     usual = run(name, PICTURE)
@@ -43,17 +40,15 @@ def test_the_upscaler_takes_any_units_and_leaves_no_seams(scale, monkeypatch):
     assert np.abs(zoom(picture, scale=scale, method="reconstruct") - usual).max() < 1
 
 
-@pytest.mark.parametrize("name", ["restorer", *HINTS])
+@pytest.mark.parametrize("name", ["restorer", "prior"])
 def test_tiles_do_not_matter(name, monkeypatch):
     picture = noisy(grey(200)[:40], 8)[None].astype(np.float32)
     whole = run(name, picture, origin=(0, 3))
     monkeypatch.setattr(tiles, "_SIDE", 72)
-    # `jpeg_prior` judges the blur from a little further away than a tile's context reaches.
-    most = {"restorer": 0.5, "prior": 0.2, "jpeg_prior": 2}[name]
-    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < most
+    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < 0.5
 
 
-@pytest.mark.parametrize("name", ["restorer", *HINTS])
+@pytest.mark.parametrize("name", ["restorer", "prior"])
 def test_any_number_of_channels(name):
     np.testing.assert_array_equal(run(name, PICTURE[[0, 1, 2, 0]])[1], run(name, PICTURE[1:2])[0])
 

@@ -11,7 +11,6 @@ from scipy import ndimage
 
 from imgrestore import InputError, UsageError, degrade, restore, superres, zoom
 from imgrestore.estimate import imaging
-from imgrestore.methods import auto
 from imgrestore.solve import alternation
 
 SCENE = grey()
@@ -76,16 +75,6 @@ def test_a_jpeg_burst_gains_from_its_tables(tmp_path, subsampling):
     pixels = [np.asarray(Image.open(path)) for path in paths]
     told, untold = (psnr(scene, superres(each, scale=2, psf="gaussian:0.8").image) for each in (paths, pixels))
     assert told > untold + 0.05
-
-
-@pytest.mark.parametrize(
-    ("told", "name"),
-    [({}, "jpeg_prior"), ({"transfer": "linear"}, "prior"), ({"psf": ["none"] * 5 + ["motion:5,0"]}, "prior")],
-)
-def test_the_jpeg_prior_is_spared_what_it_has_not_learned(tmp_path, monkeypatch, told, name):
-    monkeypatch.setattr(auto, "network", network := Mock(wraps=auto.network))
-    superres(jpeg_frames(tmp_path, burst(colour(64))[0]), scale=2, **told)
-    network.assert_called_once_with(name)
 
 
 @pytest.mark.parametrize("subsampling", [0, 2])

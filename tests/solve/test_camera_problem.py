@@ -17,6 +17,7 @@ from imgrestore.solve import accumulation
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.data_terms import AccumulatedTerm, PooledTerm
 from imgrestore.solve.problem import Problem
+from imgrestore.solve.robust import reweighed
 
 SCENE = ndimage.gaussian_filter(colour(48).astype(float), (0.6, 0.6, 0))
 CAMERAS = {
@@ -35,12 +36,9 @@ def burst_of(count, rotate=1.0, **options):
     return Burst(tuple(frames), Camera(2), Noise(0.01), 0.05)
 
 
-def posed(burst, kind=CameraProblem):
+def posed(burst, kind=CameraProblem.of):
     truth = np.moveaxis(burst.levels.working(SCENE), 2, 0)
-    problem = kind(burst, Window(0, 0, 48, 48))
-    if kind is CameraProblem:
-        problem.set_weights(problem.views)
-    return problem, np.ascontiguousarray(truth, np.float32)
+    return kind(Problem(burst, Window(0, 0, 48, 48))), np.ascontiguousarray(truth, np.float32)
 
 
 @pytest.mark.parametrize("count", [2, 5], ids=["direct", "pooled"])
@@ -48,11 +46,11 @@ def posed(burst, kind=CameraProblem):
 def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
     problem, truth = posed(burst_of(count, **CAMERAS[camera]))
     assert isinstance(problem.terms[0], PooledTerm) == (count == 5)
-    for view, predict in problem.predictions(problem.forward(truth)):
+    for view, predict in problem.at(truth).predictions():
         assert np.abs((view.recorded(predict()) - view.data) * view.validity)[:, 2:-2, 2:-2].max() < 0.012
 
     def misfit(scene):
-        pairs = problem.predictions(problem.forward(scene))
+        pairs = problem.at(scene).predictions()
         return sum(
             (np.square(view.recorded(call()) - view.data, dtype=float) * view.weight).sum() for view, call in pairs
         )
@@ -62,16 +60,27 @@ def test_the_truth_predicts_the_frames_and_the_adjoint_is_exact(camera, count):
     assert np.vdot(problem.back_projection(scene), step) == pytest.approx(
         (misfit(scene - step) - misfit(scene + step)) / 4, rel=0.02
     )
-    assert np.vdot(problem.normal(a), b) == pytest.approx(np.vdot(a, problem.normal(b)), rel=1e-3, abs=1e-4)
-    assert problem.curvature(a) == pytest.approx(np.vdot(a, problem.normal(a)), rel=1e-4)
+    local = problem.at(scene)
+    assert np.vdot(local.normal(a), b) == pytest.approx(np.vdot(a, local.normal(b)), rel=1e-3, abs=1e-4)
+    assert local.curvature(a) == pytest.approx(np.vdot(a, local.normal(a)), rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [2, 5], ids=["direct", "pooled"])
+def test_new_weights_and_other_scenes_leave_a_problem_and_its_linearisations_as_they_were(count):
+    problem, truth = posed(burst_of(count, **CAMERAS["curved"]))
+    local = problem.at(truth / 2)
+    before = local.back_projection(), local.normal(truth)
+    doubted = reweighed(problem, truth[:, ::-1].copy(), 0.05).problem
+    assert doubted.coverage().mean() < 0.9 * problem.coverage().mean()
+    np.testing.assert_array_equal((local.back_projection(), local.normal(truth)), before)
 
 
 @pytest.mark.parametrize("camera", ["plain", "mosaic"])
 def test_pooled_frames_act_as_each_frame_does(camera):
     burst = burst_of(5, **CAMERAS[camera])
-    (pooled, truth), (plain, _) = posed(burst), posed(burst, Problem)
+    (pooled, truth), (plain, _) = posed(burst), posed(burst, replace)
     np.testing.assert_allclose(pooled.back_projection(truth / 2), plain.back_projection(truth / 2), atol=2e-3)
-    np.testing.assert_allclose(pooled.normal(truth), plain.normal(truth), atol=2e-3)
+    np.testing.assert_allclose(pooled.at(truth).normal(truth), plain.at(truth).normal(truth), atol=2e-3)
 
 
 @pytest.mark.parametrize("camera", CAMERAS)

@@ -14,7 +14,8 @@ from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.clipping import undo_clipping
 from imgrestore.solve.outliers import bad_reference_pixels
 from imgrestore.solve.rejections import rejections
-from imgrestore.solve.robust import FINAL_SLACK, reweigh
+from imgrestore.solve.robust import FINAL_SLACK, reweighed
+from imgrestore.solve.problem import Problem
 from imgrestore.solve.saturation import without_saturated_streaks
 
 SCENE, WINDOW = 40 + 0.5 * grey(96), Window(0, 0, 96, 96)
@@ -38,8 +39,8 @@ def test_a_speck_is_bad_unless_the_other_frames_show_it_too():
 
 
 def test_robust_weights_reject_only_what_moved(with_a_passer_by):
-    problem = CameraProblem(with_a_passer_by, WINDOW)
-    reweigh(problem, as_scene(SCENE, with_a_passer_by), FINAL_SLACK)
+    problem = CameraProblem.of(Problem(with_a_passer_by, WINDOW))
+    problem = reweighed(problem, as_scene(SCENE, with_a_passer_by), FINAL_SLACK).problem
     assert problem.views[2].weight[18:30, 18:30].max() < 0.01
     assert problem.views[1].weight[4:-4, 4:-4].mean() > 0.95
 
@@ -62,7 +63,7 @@ def test_a_lamps_streak_is_set_aside_and_the_lamp_is_put_back_at_its_centre():
     scene[40, 50] = 8000
     posed = burst_of([to_bytes(ndimage.convolve(scene, streak.kernel))], [(0, 0)], scale=1)
     posed = replace(posed, frames=(replace(posed.reference, psf=streak),))
-    problem, relit = without_saturated_streaks(CameraProblem(posed, WINDOW.grown(8)))
+    problem, relit = without_saturated_streaks(CameraProblem.of(Problem(posed, WINDOW.grown(8))))
     assert not problem.views[0].validity[40, 45:56].any()
     assert problem.views[0].validity.mean() > 0.98
     np.testing.assert_allclose(np.argwhere(relit(problem.zeros())[0]) - 8, [[40, 50]], atol=1)

@@ -33,7 +33,7 @@ from .recipe import Recipe
 
 _SIDE, _RINGS = 144, 28
 _KINDS = {
-    "prior": {"linear": 23, "camera": 18, "phone": 13, "reduced": 7, "video": 6, "coded": 13, "raw": 5, "shaken": 3, "picture": 12},
+    "prior": {"linear": 21, "camera": 18, "phone": 13, "reduced": 7, "video": 6, "coded": 15, "raw": 5, "shaken": 3, "sky": 2, "picture": 10},
     "blur": {"linear": 31, "camera": 16, "phone": 11, "reduced": 17, "video": 4, "coded": 18, "raw": 3},
 }
 _JPEG_SHARES = {"linear": 0.15, "camera": 0.5, "phone": 0.75, "reduced": 0.5, "video": 0.2, "shaken": 0.3}
@@ -93,7 +93,7 @@ def _prior_samples(scenes, random):
             return [np.zeros((12, *uncertainty.shape[1:]), np.float32)]
         return network("prior")(planes, uncertainty, errors, facts)
 
-    start = robust_variation(problem, round(log_uniform(random, 4, 14)))
+    start = robust_variation(problem, round(log_uniform(random, 4, 12)))
     is_compressed = burst.reference.lossy or burst.reference.compression
     count = pick(random, {1: 0.6, 2: 0.4} if is_compressed else {2: 0.6, 3: 0.3, 4: 0.1})
     list(islice(passes(start, prior, int(random.integers(2, 6))), count))

@@ -26,6 +26,9 @@ from imgrestore.model.simulator.degradation import Degradation, simulate
 from imgrestore.model.simulator.processing import as_levels
 from imgrestore.model.simulator.steps import run, sometimes
 from imgrestore.resample.filters import gaussian
+from imgrestore.resample.warp import CUBIC6, sample_planes
+
+from .. import drawn
 
 SCALES = {2: 0.6, 3: 0.14, 4: 0.19, 1.5: 0.03, 1: 0.04}
 _SHARPENED_SHARES = {"camera": 0.1, "phone": 0.9, "reduced": 0.65, "video": 0.65, "coded": 0.35}
@@ -87,6 +90,7 @@ def _camera(random, kind, scale):
         "reduced": {"transfer": "srgb"},
         "video": {"transfer": "srgb", "frames": int(random.integers(9, 36)), "shift": log_uniform(random, 0.2, 2)},
         "coded": _pan(random),
+        "sky": {"noise": log_uniform(random, 1e-4, 3e-3), "photons": log_uniform(random, 1e4, 1e6)},
     }[kind]
     return lens, {"frames": max(int(count), 3), "seed": int(random.integers(2**32))} | options
 
@@ -99,19 +103,47 @@ def _measured(burst):
     return (burst, pilot) if even is None else _measured(even)
 
 
+def _scene(scenes, random, kind, side):
+    grey = random.random() < {"picture": 0.8, "linear": 0.7, "sky": 0.8, "phone": 0, "raw": 0}.get(kind, 0.2)
+    # What people want from a video is often small print.
+    if kind == "sky" or (kind in ("coded", "video") and random.random() < 0.2):
+        scene = (drawn.stars if kind == "sky" else drawn.print_page)(random)[:side, :side].astype(np.float32)
+        if kind != "sky":
+            inside = 1 - drawn.outline(random, side, 25)
+            scene = inside * random.uniform(0.4, 1) * scene + (1 - inside) * scenes.crop(random, side, 3)
+        return (luma(scene)[..., None] if grey else scene).clip(0, 1)
+    scene = scenes.through_a_lens(random, side, 1 if grey else 3, soft_share=0.1, blurred_share=0.03)[0]
+    scene = run(sometimes(random, 0.35, cameras.grain(random, 1, 2.5)), [scene], random)[0].clip(0, 1)
+    return scene**2.2 if kind == "raw" else scene
+
+
+def _swaying(images, random):
+    """Part of the scene moves in a way that registration does not follow."""
+    side, reach = len(images[0]), log_uniform(random, 0.1, 1.2)
+    inside, size = gaussian(drawn.outline(random, side, side / 5)[..., 0], 1.5), log_uniform(random, 2, 12)
+
+    def moved(image):
+        y, x = np.indices((side, side), np.float32)
+        x, y = (axis + reach * inside * drawn.clouds(random, size, side) for axis in (x, y))
+        planes = np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
+        return np.moveaxis(sample_planes(planes, x, y, CUBIC6), 0, 2)
+
+    return [images[0], *map(moved, images[1:])]
+
+
 def captured(scenes, random, kind, scale, side, jpeg_share):
     """`kind` is a key of `_camera`'s options."""
-    grey = random.random() < {"picture": 0.8, "linear": 0.7, "phone": 0, "raw": 0}.get(kind, 0.2)
-    truth = scenes.through_a_lens(random, side, 1 if grey else 3, soft_share=0.1, blurred_share=0.03)[0]
-    truth = run(sometimes(random, 0.35, cameras.grain(random, 1, 2.5)), [truth], random)[0].clip(0, 1)
-    truth, (lens, options) = truth**2.2 if kind == "raw" else truth, _camera(random, kind, scale)
-    how = Degradation(scale=scale, psfs=(lens,), **options)
+    truth, (lens, options) = _scene(scenes, random, kind, side), _camera(random, kind, scale)
+    # The air blurs each frame of a sky a little differently.
+    seeing = (psf.gaussian(round(lens.width * random.lognormal(0, 0.15), 2)) for _ in range(options["frames"]))
+    how = Degradation(scale=scale, psfs=tuple(seeing) if kind == "sky" else (lens,), **options)
     made, radius = simulate(truth, how), log_uniform(random, 0.6, 1.7)
     finish = cameras.sharpening(random, log_uniform(random, 0.4, 2.5) / radius, radius)
     images = run(sometimes(random, _SHARPENED_SHARES.get(kind, 0), *finish), made.frames, random)
     first = made.frames[0]
     detail, halos = (luma(first - each) for each in (gaussian(first, radius), images[0]))
     amount = max(-float((halos * detail).sum() / (np.square(detail).sum() + 1e-12)), 0)
+    images = _swaying(images, random) if kind != "raw" and random.random() < 0.1 else images
     # Noise that comes last does not betray the sharpening: the camera has denoised the frames, or they were reduced.
     steps = sometimes(random, kind in ("reduced", "video"), cameras.grain(random, 3, 6))
     steps += sometimes(random, 0.7 * (kind == "video"), histories.random_video(random))
@@ -119,7 +151,7 @@ def captured(scenes, random, kind, scale, side, jpeg_share):
     steps += sometimes(random, jpeg_share * (kind not in ("raw", "picture", "coded")), jpeg)
     images = run(steps, images, random)
     images, fresh = _coded(images, random) if kind == "coded" else (images, np.ones(how.frames))
-    images = [255 * each if kind == "raw" else as_levels(each) for each in images]
+    images = [255 * each if kind in ("raw", "sky") else as_levels(each) for each in images]
     # Many files do not say that they are sRGB, and the solver leaves a video's curve alone.
     srgb = how.transfer == "srgb" and random.random() < (0.7 if kind != "coded" else 0.6 * (fresh.min() == 1))
     compression = stated_compression(steps, truth.shape[2])
