@@ -90,3 +90,17 @@ def test_an_array_that_is_likelier_pages_gets_a_warning_at_the_callers_line(shap
 def test_spectral_images_get_none(shape):
     with warnings.catch_warnings(action="error"):
         assert imgrestore.zoom(np.zeros(shape), scale=2).shape[2] == shape[2]
+
+
+def test_degrade_follows_a_files_tone_curve_as_the_command_does(cli):
+    cli(f"degrade {save('plain.png', colour(32))} -o tagged.png --transfer srgb")
+    cli("degrade tagged.png -o blurred.png --psf gaussian:2")
+    blurred = imgrestore.degrade("tagged.png", psf="gaussian:2").frames[0]
+    np.testing.assert_array_equal(blurred, imgrestore.read("blurred.png"))
+    assert not np.array_equal(blurred, imgrestore.degrade("plain.png", psf="gaussian:2").frames[0])
+
+
+def test_a_range_beyond_the_files_is_an_error(tmp_path):
+    paths = [save(str(tmp_path / f"{index}.png"), colour(8)) for index in range(2)]
+    with pytest.raises(imgrestore.InputError, match="picks none of the 2 files"):
+        imgrestore.read_frames(*paths, range=slice(5, 6))

@@ -26,6 +26,7 @@ def _options():
     add("--minutes", type=float, required=True, help="stop this long after the command began; 0 only exports")
     add("--steps", type=int, help="end at this step, and lower the learning rate to zero over the last half of them")
     add("--start", type=Path, action="append", default=[], help="an ONNX file whose weights a new run starts from")
+    add("--only-new", action="store_true", help="train only the weights of inputs that the start file lacks")
     add("--mix", type=Path, help="an earlier export of this run, which gets a quarter's share in the exported weights")
     add("--rate", type=float, help="the learning rate; lower it when starting from a trained network")
     add("--batch", type=int, default=48 if on_gpu else 1, help="multiplies the network's batch (default %(default)s)")

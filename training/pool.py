@@ -135,4 +135,8 @@ class Pool:
             spans = (slice(at * values.shape[-1] // side, (at + patch) * values.shape[-1] // side) for at in corner)
             return values[:, :, *spans] if values.ndim == 4 else values
 
-        return {name: turned(name, cut(values)[chosen].float(), turn) for name, values in self.samples.items()}
+        batch = {name: turned(name, cut(values)[chosen].float(), turn) for name, values in self.samples.items()}
+        for name, deviation in (self.recipe.jitter or {}).items():
+            shape = (*batch[name].shape[:2], 1, 1)[: batch[name].ndim]
+            batch[name] = batch[name] * (deviation * torch.randn(shape, generator=generator, device=self.device)).exp()
+        return batch

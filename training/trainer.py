@@ -27,6 +27,7 @@ class Trainer:
         self.network = network.to(options.device, memory_format=torch.channels_last)
         self.average = copy.deepcopy(network).requires_grad_(False)
         weights = list(network.named_parameters())
+        self.is_new = [each == 0 for _, each in weights] if options.only_new else None
         groups = [
             {
                 "params": [each for name, each in weights if ("answer" in name) == last],
@@ -51,6 +52,8 @@ class Trainer:
             loss, _ = self.loss(self.network, batch)
         self.optimiser.zero_grad()
         loss.backward()
+        for each, is_new in zip(weights, self.is_new, strict=True) if self.is_new else ():
+            each.grad *= is_new
         torch.nn.utils.clip_grad_norm_(weights, 1.0)
         self.optimiser.step()
         project(self.network)

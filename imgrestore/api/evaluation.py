@@ -1,11 +1,12 @@
 """`degrade` and `compare`: make test data with a known truth, and score results against it."""
 
+from dataclasses import replace
+
 from ..core.parallel import threads
 from ..evaluate.changes import Comparison, changes
 from ..evaluate.metrics import score
-from ..formats.inputs.images import (
-    one_picture,
-)
+from ..formats.convert.transfer import is_developed
+from ..formats.inputs.images import one_picture
 from ..formats.inputs.psfs import applied_psfs
 from ..model.simulator.degradation import Degradation, Degraded, simulate
 from .annotations import Image, Psfs
@@ -74,7 +75,7 @@ def degrade(
         of that medium, such as repeated compression, row jitter or grain. "tape" needs the `video` extra.
     transfer : {"auto", "linear", "srgb"}, default "auto"
         With "srgb", the curve is undone first and applied again later, so that blur and photon noise act on light.
-        "auto" follows `camera`, and otherwise takes the values as they are.
+        "auto" follows `camera` or a file's colour tags, and otherwise takes the values as they are.
     photons : float, optional
         Add photon (Poisson) noise, with this many photons in a white pixel.
     shake : float, default 0
@@ -126,6 +127,8 @@ def degrade(
     )
     with threads(jobs):
         picture = one_picture(image, alpha)
+        if how.transfer == "auto" and is_developed(picture):
+            how = replace(how, transfer="srgb")
         return simulate(picture.pages[0], how, alpha=picture.alpha)
 
 

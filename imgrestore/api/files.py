@@ -4,16 +4,12 @@ import os
 
 import numpy as np
 
-from ..core.errors import UsageError, require_choice
+from ..core.errors import InputError, UsageError, require_choice
 from ..formats.atomic import refuse_existing
 from ..formats.catalogue import extension_of, format_for
 from ..formats.convert.depth import DEPTHS
 from ..formats.convert.gaps import with_masks_as_alpha
-from ..formats.inputs.images import (
-    one_picture,
-    read_and_warn,
-    warn,
-)
+from ..formats.inputs.images import one_picture, read_and_warn, warn
 from ..formats.inputs.paths import frame_files
 from ..formats.limits import MAX_PIXELS
 from ..formats.picture import ALL_PAGES, Picture
@@ -115,6 +111,8 @@ def read_frames(*inputs: PathLike, range: slice = ALL_PAGES, max_pixels: float =
         raise UsageError(f"range must be a slice, not {range!r}")
     paths = frame_files([os.fspath(given) for given in inputs])
     files, pages = (ALL_PAGES, range) if len(paths) == 1 else (range, ALL_PAGES)
+    if not paths[files]:
+        raise InputError(f"the range picks none of the {len(paths)} files")
     return [
         page
         for path in paths[files]

@@ -123,7 +123,8 @@ def superres(
         Register and restore only this (x, y, width, height) of the reference frame.
     transfer : {"auto", "linear", "srgb"}, default "auto"
         How the values relate to light. With "srgb", blur is undone in linear light, and the curve is applied again
-        afterwards. "auto" follows a file's colour tags, and takes arrays and untagged files as they are.
+        afterwards. "auto" follows a file's colour tags, and takes arrays, untagged files and compressed video as they
+        are.
     bayer : {"RGGB", "BGGR", "GRBG", "GBRG"}, optional
         Says that the input is a Bayer mosaic with this pattern in its top left 2x2 pixels. The result is then RGB.
         Raw, FITS and SER files state their own pattern.

@@ -99,8 +99,8 @@ def _in_whole_frames(result: Restored, window: Crop) -> Restored:
     left, top = window.cols.start, window.rows.start
     frames = [frame._replace(motion=_moved(frame.motion, left, top)) for frame in result.frames]
     remark = warning(
-        f"only {window.margin} pixels around the region were kept of so many frames, and some move further; "
-        "fewer frames (--range) get a wider margin",
+        f"to save memory, only {window.margin} pixels around the region were read, and some frames move further than "
+        "that; choose fewer frames with --range to get a wider margin",
         "--range START:STOP",
     )
     return result._replace(

@@ -1,4 +1,9 @@
-"""The default: the whole camera model, robust total variation and then, at full effort, a stronger prior."""
+"""The default method: robust data steps under the whole camera, in turn with a prior.
+
+The prior is total variation at first, and then a network. `--effort fast` stops before the network.
+"""
+
+from itertools import islice
 
 import numpy as np
 
@@ -6,7 +11,7 @@ from ..core.findings import Prior
 from ..estimate.sky.photometry import with_light_kept
 from ..learned.networks import network
 from ..solve.accumulation import under_whole_camera
-from ..solve.alternation import passes
+from ..solve.alternation import passes, passes_needed
 from ..solve.camera_problem import CameraProblem
 from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
 from ..solve.problem import Problem
@@ -18,16 +23,25 @@ _DEMOSAICED = 1.3, 0.7
 """What demosaicing makes of white noise, in luma and chroma."""
 
 
-import os, itertools
-S=list(map(eval, os.environ.get("S", "8,0,2,4").split(",")))
+_FIRST_ITERATIONS, _ITERATIONS_A_PASS = 2, 3
+"""Of total variation: so many, and so many more for each pass of the network that the problem needs."""
+_START_SHARE = 0.3
+"""Of the progress bar, for total variation."""
+
+
+def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
+    problem, relit = without_saturated_streaks(problem)
+    count = passes_needed(problem)
+    fit = start = robust_variation(problem, _FIRST_ITERATIONS + _ITERATIONS_A_PASS * count, _START_SHARE if learned else 1)
+    if learned:
+        for done, fit in enumerate(islice(passes(start, network("prior"), count + 1), count), 1):
+            fit.problem.advance(_START_SHARE + (1 - _START_SHARE) * done / count)
+    return with_light_kept(fit.problem, relit(fit.scene))
+
+
 def fast(plain: Problem) -> np.ndarray:
     plain.report(Prior("total variation"))
-    problem = under_whole_camera(plain)
-    # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
-    start = least_squares(problem).scene if problem.has_nothing_to_undo and len(plain.burst.frames) > 1 else None
-    problem, relit = without_saturated_streaks(problem)
-    problem, scene = robust_variation(problem, S[0], S[1], start=start)
-    return with_light_kept(problem, relit(scene))
+    return _solved(under_whole_camera(plain), learned=False)
 
 
 def full(plain: Problem) -> np.ndarray:
@@ -37,9 +51,7 @@ def full(plain: Problem) -> np.ndarray:
     problem = under_whole_camera(plain)
     if problem.has_nothing_to_undo or _only_a_mosaic(problem):
         return with_light_kept(*_denoised(problem))
-    problem, relit = without_saturated_streaks(problem)
-    *_, (problem, scene) = itertools.islice(passes(robust_variation(problem, S[0], S[1]), network("prior"), S[3]), S[2])
-    return with_light_kept(problem, relit(scene))
+    return _solved(problem, learned=True)
 
 
 def _only_a_mosaic(problem: CameraProblem) -> bool:

@@ -139,7 +139,8 @@ def _note(finding: findings.Finding) -> Note:
         case findings.Prior(name):
             return Note(f"the denoiser was {_PRIORS.get(name, name)}", prior=name)
         case findings.FilterBank(side, exact=True):
-            return Note(f"fir: recovery is exact with {side}x{side} filters, away from the border and apart from noise")
+            sentence = f"fir: recovery is exact with {side}x{side} filters, away from the border and apart from noise"
+            return Note(sentence, exact_filters=True)
         case findings.FilterBank(side, _, residual, frames, phases):
             need = (
                 f"more than {phases} frames"

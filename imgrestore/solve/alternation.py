@@ -1,5 +1,6 @@
 """The default's iteration: a data step, and then the learned prior."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import count
 
@@ -7,13 +8,28 @@ import numpy as np
 
 from ..learned.networks import Network, corrected
 from .conditioning import camera_facts, error_levels, uncertainty_map
+from .problem import Problem
 from .quadratic import proximal_step
 from .robust import FINAL_SLACK, enlarged_reference, reweighed
 from .variation import Fit
 
 _COUPLING = 0.05
 """The data step's weight `rho`, over (noise / the scene's uncertainty)^2."""
-JUDGE=[1]
+_ONE_PASS, _MOST_PASSES = 0.55, 4
+"""The ratio in `passes_needed` at which one pass is right, and the most that still pay."""
+
+
+def passes_needed(problem: Problem) -> int:
+    """One more each time that the scene's uncertainty doubles against the frames' own errors.
+
+    Uncertainty beyond those errors comes from blur and sparse sampling, which repeated passes work down. The errors
+    themselves, of noise and compression, are the same at every pass. All tiles of a picture get the same answer.
+    """
+    tables = problem.burst.reference.compression
+    rounding = problem.burst.levels.deviation(tables.typical_error) if tables else 0
+    ratio = problem.uncertainty / (problem.noise + rounding)
+    return min(max(1 + round(math.log2(ratio / _ONE_PASS)), 1), _MOST_PASSES)
+
 
 def is_turned(stage: int) -> bool:
     """Every other pass sees the scene mirrored, so that the prior's errors do not add up."""
@@ -50,7 +66,7 @@ def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
     problem, scene = start
     weight, reference = _COUPLING * (problem.noise / problem.uncertainty) ** 2, enlarged_reference(problem)
     for stage in count():
-        local = reweighed(problem, scene, FINAL_SLACK) if stage < JUDGE[0] or problem.has_bounds else problem.at(scene)
+        local = reweighed(problem, scene, FINAL_SLACK) if stage == 0 or problem.has_bounds else problem.at(scene)
         problem, change = local.problem, proximal_step(local, weight, steps) - scene
         del local
         if stage == 0:

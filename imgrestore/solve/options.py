@@ -111,7 +111,7 @@ class Options:
         if self.keep is not None:
             kept_count(self.keep, 100)
         if self.fields in ("top", "bottom") and self.bayer:
-            raise UsageError("a mosaic has no fields")
+            raise UsageError("a raw mosaic is never interlaced; leave out --fields or --bayer")
         require_choice("motion", self.motion, MOTIONS)
         require_choice("sensor", self.sensor, SENSORS)
         if not 1 <= self.scale <= LARGEST_SCALE:
@@ -125,7 +125,7 @@ class Options:
         if WHOLE_SCALE in method.traits and self.scale % 1:
             raise UsageError(f"method {method.name} needs a whole scale, not {self.scale:g}")
         if SHIFTS_ONLY in method.traits and self.motion not in ("auto", "none", "shift"):
-            raise UsageError(f"method {method.name} serves pure shifts only, not {self.motion} motion")
+            raise UsageError(f"method {method.name} can follow only shifts, and not {self.motion} motion")
         if not method.whole_camera and (self.local_psf or any(psf.grid for psf in self.psfs or ())):
             raise UsageError(f"method {method.name} takes one PSF for the whole frame; auto and nonlocal take more")
         if self.local_psf and self.bayer:

@@ -28,8 +28,6 @@ Part = TypeVar("Part")
 THREADED_PIXELS = 100_000
 _LEAST_NOISE = 3e-4
 """Even without noise, no camera follows the model more closely than this."""
-_ROUGH = 0.4
-"""A kernel's error counts from this share of the noise."""
 _FEW_CLIPPED, _MOST_CLIPPED, _CLIPPED_REACH = 0.02, 0.8, 1.5
 """The share of clipped values that is negligible in a view, and that which silences a neighbourhood of this sigma."""
 
@@ -221,13 +219,6 @@ class Problem:
     def has_nothing_to_undo(self) -> bool:
         """Whether the reference differs from the scene by noise alone."""
         return self.camera.scale == 1 and self.burst.reference.psf.is_sharp and not self.burst.reference.pattern
-
-    @property
-    def has_rough_kernel(self) -> bool:
-        """Whether this is one colour picture whose kernel's error limits the result, so that more work is wasted."""
-        burst = self.burst
-        is_picture = len(burst.frames) == 1 and self.camera.scale == 1 and burst.reference.pixels.shape[2] == 3
-        return is_picture and burst.noise.model_error > _ROUGH * burst.noise.deviation
 
     @cached_property
     def uncertainty(self) -> float:

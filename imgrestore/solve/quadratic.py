@@ -34,8 +34,6 @@ class ConjugateGradients:
 
     def __init__(self, problem: Problem, scene: np.ndarray, penalty: Penalty) -> None:
         self.problem, self.scene = problem, scene.copy()
-        self.decrease = 0.0
-        """By how much the last `solve` lowered twice its objective."""
         self._carried: tuple[Linearisation, np.ndarray] | None = None
         self.set_penalty(penalty)
 
@@ -62,7 +60,7 @@ class ConjugateGradients:
         if self._carried is None:
             self.restart(self.problem.at(self.scene))
         assert self._carried is not None
-        (local, known), self.decrease = self._carried, 0.0
+        local, known = self._carried
         residual = known + right_side
         residual -= self._penalty.apply(self.scene)
         direction, previous, first = residual, 0.0, 0.0
@@ -80,7 +78,6 @@ class ConjugateGradients:
             curvature = local.curvature(direction) if data_part is None else _dot(direction, data_part)
             step_size = np.float32(error / max(curvature + _dot(direction, penalty_part), 1e-30))
             self.scene += step_size * direction
-            self.decrease += float(step_size) * error
             if data_part is None:
                 break
             data_part *= step_size

@@ -164,13 +164,15 @@ class Prior(UNet):
     """
 
     def __init__(self):
-        super().__init__(7, 22, share=0.12, down=(1, 1, 3))
+        super().__init__(7, 24, share=0.12, down=(1, 1, 3))
         self.inputs = {"planes": (7, 32, 32), "uncertainty": (1, 16, 16), "errors": (7,), "facts": (14,)}
 
     def forward(self, planes, uncertainty, errors, facts):
         energy, errors = local_energy(planes[:, :1]) + 1e-14, errors[:, :, None, None]
         unit, contrast, black = (uncertainty.square() + self.share**2 * energy).sqrt(), energy.sqrt(), errors[:, 6:]
         depth = 3 * black.abs().sign() * contrast / (contrast + (avg_pool2d(planes[:, :1], 2) + black).relu())
-        errors, facts = errors.expand(-1, -1, *unit.shape[2:]), facts[:, :, None, None] * unit
-        hints = torch.cat([uncertainty, errors[:, :3], facts, errors[:, 3:6], depth * unit], 1)
+        errors, facts = errors.expand(-1, -1, *unit.shape[2:]), facts[:, :, None, None]
+        # Measured facts fade at bold edges, where they would let the network tell its samples apart and learn them.
+        measured, kinds = facts[:, :9] * uncertainty, torch.cat([facts[:, :1], facts[:, 3:4], facts[:, 9:]], 1) * unit
+        hints = torch.cat([uncertainty, errors[:, :3], measured, kinds, errors[:, 3:6], depth * unit], 1)
         return self.answer(self.features(planes, hints, unit)[0]) * unit

@@ -56,7 +56,7 @@ def _calibrated(capture, random):
     """With its PSFs as a user gives them, with errors, or as the shipped network reads them."""
     burst, pilot, is_given = capture.burst, capture.pilot, random.random() < 0.55
     burst = burst.with_noise(shared_error=shared_error(pilot, burst.noise)) if pilot else burst
-    if pilot and random.random() < (0.7 if burst.reference.lossy or burst.reference.compression else 0.5):
+    if pilot and random.random() < (0.7 if burst.reference.lossy or burst.reference.compression else 0.3):
         return with_lens(burst, read_lens(evidence(pilot, residuals_of(pilot))))
     lens = capture.lens if is_given else _with_errors(capture.lens, random)
     amount = capture.sharpening * capture.radius**1.3 * (1 if is_given else random.lognormal(-0.1, 0.3))
@@ -72,7 +72,7 @@ def _prior_samples(scenes, random):
     """What the real solver hands the prior in its first pass and in a later one. The shipped network makes those before."""
     kind = pick(random, _KINDS["prior"])
     scale = 1 if kind == "picture" else pick(random, {2: 0.3, 3: 0.35, 4: 0.35} if kind == "coded" else SCALES)
-    capture = captured(scenes, random, kind, scale, _SIDE, _JPEG_SHARES.get(kind, 0))
+    capture = captured(scenes, random, kind, scale, _SIDE, _JPEG_SHARES.get(kind, 0), soft_share=0.3)
     burst = _calibrated(capture, random)
     # Frames that were saved again do not state their tables.
     if random.random() < 0.1:
@@ -96,14 +96,14 @@ def _prior_samples(scenes, random):
     start = robust_variation(problem, round(log_uniform(random, 4, 12)))
     is_compressed = burst.reference.lossy or burst.reference.compression
     count = pick(random, {1: 0.6, 2: 0.4} if is_compressed else {2: 0.6, 3: 0.3, 4: 0.1})
-    list(islice(passes(start, prior, int(random.integers(2, 6))), count))
+    list(islice(passes(start, prior, int(random.integers(*((2, 5) if is_compressed else (3, 8))))), count))
     return seen[:1] + seen[1:][-1:]
 
 
 def _lens_samples(scenes, random):
     """The reader's inputs, and the spectra from which the cost of a wrong answer is worked out."""
     kind, scale = pick(random, _KINDS["blur"]), pick(random, SCALES)
-    capture = captured(scenes, random, kind, scale, round(72 * scale), 0.4 * (kind != "linear"))
+    capture = captured(scenes, random, kind, scale, round(72 * scale), 0.4 * (kind != "linear"), soft_share=0.1)
     burst, pilot = capture.burst, pilot_solve(capture.burst, _whole(capture.burst))
     planes, facts = evidence(pilot, residuals_of(pilot))
     scene = burst.reference.as_solved(burst.levels.working(capture.truth)).mean(axis=2)
@@ -144,8 +144,9 @@ def _lens_loss(network, batch):
     return (lost + misses).mean() + 2 * surprise.mean(), {"dB lost": lost.detach()}
 
 
+_JITTER = {"uncertainty": 0.12, "errors": 0.25, "facts": 0.15}
 _prior_loss = partial(correction_loss, floor=0.25, least=0.5)
 RECIPES = {
-    "prior": Recipe(Prior, _prior_samples, _prior_loss, _SIDE, 64, batch=24, uses=20, rate=0.007),
+    "prior": Recipe(Prior, _prior_samples, _prior_loss, _SIDE, 64, batch=24, uses=30, rate=0.007, jitter=_JITTER),
     "blur": Recipe(partial(LensReader, FACTS), _lens_samples, _lens_loss, 144, 128, batch=16, uses=12, rate=0.01),
 }

@@ -103,7 +103,7 @@ def _measured(burst):
     return (burst, pilot) if even is None else _measured(even)
 
 
-def _scene(scenes, random, kind, side):
+def _scene(scenes, random, kind, side, soft_share):
     grey = random.random() < {"picture": 0.8, "linear": 0.7, "sky": 0.8, "phone": 0, "raw": 0}.get(kind, 0.2)
     # What people want from a video is often small print.
     if kind == "sky" or (kind in ("coded", "video") and random.random() < 0.2):
@@ -112,7 +112,7 @@ def _scene(scenes, random, kind, side):
             inside = 1 - drawn.outline(random, side, 25)
             scene = inside * random.uniform(0.4, 1) * scene + (1 - inside) * scenes.crop(random, side, 3)
         return (luma(scene)[..., None] if grey else scene).clip(0, 1)
-    scene = scenes.through_a_lens(random, side, 1 if grey else 3, soft_share=0.1, blurred_share=0.03)[0]
+    scene = scenes.through_a_lens(random, side, 1 if grey else 3, soft_share=soft_share, blurred_share=0.03)[0]
     scene = run(sometimes(random, 0.35, cameras.grain(random, 1, 2.5)), [scene], random)[0].clip(0, 1)
     return scene**2.2 if kind == "raw" else scene
 
@@ -131,9 +131,9 @@ def _swaying(images, random):
     return [images[0], *map(moved, images[1:])]
 
 
-def captured(scenes, random, kind, scale, side, jpeg_share):
+def captured(scenes, random, kind, scale, side, jpeg_share, soft_share):
     """`kind` is a key of `_camera`'s options."""
-    truth, (lens, options) = _scene(scenes, random, kind, side), _camera(random, kind, scale)
+    truth, (lens, options) = _scene(scenes, random, kind, side, soft_share), _camera(random, kind, scale)
     # The air blurs each frame of a sky a little differently.
     seeing = (psf.gaussian(round(lens.width * random.lognormal(0, 0.15), 2)) for _ in range(options["frames"]))
     how = Degradation(scale=scale, psfs=tuple(seeing) if kind == "sky" else (lens,), **options)
@@ -143,7 +143,7 @@ def captured(scenes, random, kind, scale, side, jpeg_share):
     first = made.frames[0]
     detail, halos = (luma(first - each) for each in (gaussian(first, radius), images[0]))
     amount = max(-float((halos * detail).sum() / (np.square(detail).sum() + 1e-12)), 0)
-    images = _swaying(images, random) if kind != "raw" and random.random() < 0.1 else images
+    images = _swaying(images, random) if kind != "raw" and random.random() < 0.05 else images
     # Noise that comes last does not betray the sharpening: the camera has denoised the frames, or they were reduced.
     steps = sometimes(random, kind in ("reduced", "video"), cameras.grain(random, 3, 6))
     steps += sometimes(random, 0.7 * (kind == "video"), histories.random_video(random))

@@ -27,6 +27,9 @@ class Recipe(NamedTuple):
     """If it is exported more than once: each file's name, and its arguments to `forward`."""
     pictures: int = 1
     """How many pictures a sample holds."""
+    jitter: dict | None = None
+    """By an input's name, the relative deviation by which its values are varied at each use. Exact values would
+    identify a sample."""
 
 
 def planes_of(frame):

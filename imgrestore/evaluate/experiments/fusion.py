@@ -125,7 +125,7 @@ def exact_recovery(images: Sequence[np.ndarray]) -> Table:
                 "case": case,
                 "published": published,
                 "measured": float(np.mean(errors)),
-                "exact": "not exact" not in result.notes[0],
+                "exact": "exact_filters" in result.found,
             }
         )
     columns = (
