@@ -1,4 +1,4 @@
-"""What the reference alone shows, against the other frames' median."""
+"""Transients: what only the reference shows, found against the median of the other frames."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,13 +15,16 @@ from ..resample.warp import LINEAR, sample
 from ..solve.options import Options
 from .motion.burst import Registration, refined
 
-_FEWEST_VOTES, _THICKEST_TRAIL = 2, 5
+_FEWEST_VOTES = 2
+"""The number of other frames that must cover a pixel for it to be judged."""
+_THICKEST_TRAIL = 5
+"""In pixels: the greatest half-width of a satellite's trail or a cosmic ray."""
 _GREATEST_SHARE = 0.7
-"""If more of the reference than this is outvoted, it shows another scene and nothing is passing."""
+"""If more of the reference than this differs from the other frames, it shows another scene and is left whole."""
 
 
-def _against_the_others(frames: Sequence[Frame], noise: float, slack: float) -> np.ndarray:
-    """How far the reference lies from the others' median, in deviations; a share of the contrast is forgiven."""
+def _outlier_score(frames: Sequence[Frame], noise: float, slack: float) -> np.ndarray:
+    """`(reference - median) / (smoothed noise + slack * local contrast)`, at each pixel of the reference."""
     reference, *others = evenly_spaced(frames, 10)
     greys = run_all(lambda frame: (gaussian(frame.grey(), 0.8) - frame.offset) / frame.gain, [reference, *others])
     rows, cols = reference.shape
@@ -44,15 +47,15 @@ def _against_the_others(frames: Sequence[Frame], noise: float, slack: float) -> 
 
 
 def outvoted(frames: Sequence[Frame], noise: float, *, only_streaks: bool) -> tuple[np.ndarray, int]:
-    """Where the reference differs from most frames, and in how many places. Streaks are thin and bright."""
+    """The mask of transients, by hysteresis thresholding, and their number. Streaks are the thin, bright ones."""
     from scipy import ndimage
 
-    # The air changes a star's peak from frame to frame.
-    surprise = _against_the_others(frames, noise, 0.4 if only_streaks else 0.06)
-    surprise = surprise if only_streaks else np.abs(surprise)
-    labels, count = ndimage.label(surprise > 2.5, np.ones((3, 3)))
+    # Seeing changes a star's peak from frame to frame.
+    score = _outlier_score(frames, noise, 0.4 if only_streaks else 0.06)
+    score = score if only_streaks else np.abs(score)
+    labels, count = ndimage.label(score > 2.5, np.ones((3, 3)))
     chosen = np.zeros(count + 1, bool)
-    chosen[labels[surprise > 5.5]] = True
+    chosen[labels[score > 5.5]] = True
     if only_streaks:
         chosen[labels[~widened(labels == 0, _THICKEST_TRAIL)]] = False
     chosen[0] = False
@@ -63,7 +66,7 @@ def outvoted(frames: Sequence[Frame], noise: float, *, only_streaks: bool) -> tu
 def without_transients(
     registration: Registration, options: Options, *, sky: bool
 ) -> tuple[Registration, Sequence[Finding]]:
-    """Where the other frames outvote the reference, it counts as holding no data. Unasked, only trails on a sky go."""
+    """Mark the reference's transients as unknown, and register again. By default only streaks on a sky count."""
     burst, only_streaks = registration.burst, options.moving == "auto"
     if len(registration.matches) < 2 or options.moving == "keep" or (only_streaks and not sky):
         return registration, []

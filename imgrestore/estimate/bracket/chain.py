@@ -29,6 +29,11 @@ class Preview(NamedTuple):
         grey = gaussian(frame.grey(), 0.4 * step, step) if level else frame.grey()
         return cls(grey, None if frame.known is None else frame.known[::step, ::step], level)
 
+    def halved(self) -> "Preview":
+        return Preview(
+            gaussian(self.grey, 1.0, 2), None if self.known is None else self.known[::2, ::2], self.level + 1
+        )
+
 
 def equalised(first: Preview, second: Preview) -> tuple[Preview, Preview]:
     """Two exposures with the histogram of their mean, both cut off where either is black or clipped."""
@@ -49,7 +54,7 @@ def matrix_between(first: Preview, second: Preview, model: str) -> np.ndarray | 
     """The motion from the first to the second, in the previews' pixels; None if they show different scenes."""
     area = slice(0, first.grey.shape[0]), slice(0, first.grey.shape[1])
     ours, theirs = (Pyramid(each.grey, each.known, depth_for(area)) for each in (first, second))
-    aligner = Aligner(ours, area, model, 1)
+    aligner = Aligner(ours, area, model)
     matrix = aligner.align(theirs, np.eye(3))
     if aligner.score(theirs, matrix) >= _SAME_SCENE:
         return matrix

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.motion import project
+from ..motion.pyramid import at_level
 from .chain import Preview, matrix_between
 
 _SIDE, _MOST_ACROSS = 24, 20
@@ -44,10 +45,11 @@ def softer_share(previews: Sequence[Preview]) -> float:
     """For the best frame: the share of the textured patches in which another frame is clearly sharper."""
     if min(previews[0].grey.shape) < 3 * _SIDE:
         return 0.0
+    # Patches are cut at whole pixels, so it is enough to register at half the size.
     matrices, kept = [np.eye(3)], [previews[0]]
     for preview in previews[1:]:
-        if (matrix := matrix_between(kept[-1], preview, "affine")) is not None:
-            matrices.append(matrix @ matrices[-1])
+        if (matrix := matrix_between(kept[-1].halved(), preview.halved(), "affine")) is not None:
+            matrices.append(at_level(matrix, -1) @ matrices[-1])
             kept.append(preview)
     spectra, means = map(np.array, zip(*map(_spectra, kept, matrices), strict=True))
     down, across = np.meshgrid(*[np.fft.fftfreq(_SIDE)] * 2, indexing="ij")

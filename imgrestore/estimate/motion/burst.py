@@ -1,4 +1,4 @@
-"""Find every frame's motion and exposure against the reference, and which frames are of no use."""
+"""Registration of a burst: every frame's motion and exposure against the reference, and the frames to leave out."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -26,52 +26,49 @@ from ...model.frames import require_data
 from ...model.motion import Motion
 from ...model.noise import Noise
 from ...solve.options import SHIFTS_ONLY, Options
-from ..light.exposure import clipping_level
+from ..light.exposure import OTHER_EXPOSURE, clipping_level
 from ..noise.statistics import first_noise
 from ..selection import sharpest
 from ..sensor.fixed_pattern import Candidates, hidden_from_registration
 from .registration import Match, Registrar
 
-_OTHER_SCENE, _FOLLOWED = 0.35, 0.5
-"""Agreements: below the first a frame shows something else, and above the second its motion guides the next one's."""
-_UNCOVERED, _SHARE_OF_BEST, _USUAL_BEST = 0.68, 0.75, 0.85
-"""A frame counts as covered if it agrees less than the first, and less than a share of the best frame's agreement; a
-lone frame is held against the third."""
+_OTHER_SCENE = 0.35
+"""A frame whose `Match.agreement` is below this shows another scene."""
+_COVERED = 2 / 3
+"""A frame is partly covered if its agreement is below this share of the best frame's, or of one if it is alone."""
 _BLANK = 0.05
-"""Of the reference's contrast."""
-_BRIGHTER, _BELOW_CLIPPING = 1.25, 0.01
-"""A frame with this multiple of the least gain yields its highlights, from so far below white in working values."""
-_TRUSTS = 0.01, 4
-"""The least and the most weight that exposure gives a frame."""
+"""An unmatched frame is reported as blank if its standard deviation is below this share of the reference's."""
+_BELOW_CLIPPING = 0.01
+"""In working values: pixels this near to the level at which a frame clips count as clipped."""
 _NEARLY_A_SHIFT = 0.3
-"""In pixels, at the corners."""
+"""In pixels: how far the corners may depart from a pure shift, for the methods that know no other motion."""
 
 
 class Registration(NamedTuple):
-    """Where the frames lie. It holds what it was made from, so that it can be refined."""
+    """A registered burst, with the frames that it was made from, so that it can be refined."""
 
     frames: Sequence[Frame]
-    """All that were offered, without their motion."""
+    """Every input frame, without its motion."""
     burst: Burst
-    """Those of use, in their places."""
+    """The frames that are used, each with its motion and exposure."""
     matches: Mapping[int, Match]
     """By index, for all but the reference; empty if there is no texture to match by."""
     left_out: Mapping[Frame, Exclusion]
     cautions: Sequence[Caution]
 
 
-class _Relations(NamedTuple):
-    """The frames as they lie against one choice of reference."""
+class _Trial(NamedTuple):
+    """The frames registered on one choice of reference."""
 
     reference: Frame
     noise: Noise
     matches: dict[Frame, Match]
-    """For the others that are of use."""
+    """For the other frames that are used."""
     left_out: dict[Frame, Exclusion]
     textured: bool = True
 
     @property
-    def supporters(self) -> int:
+    def matched_count(self) -> int:
         return len(self.matches) if self.textured and self.reference not in self.left_out else 0
 
 
@@ -91,7 +88,7 @@ def _blanks_and_repeats(frames: Sequence[Frame], reference: Frame) -> dict[Frame
 def _register_all(
     others: Sequence[Frame], before: int, registrar: Registrar, earlier: Mapping[int, Match]
 ) -> dict[Frame, Match]:
-    """So many of the others were taken `before` the reference."""
+    """Match the frames other than the reference; the first `before` of them were taken before it."""
     # Each chain walks away from the reference, so that a frame can start from its neighbour's motion.
     chains = [side[first::2] for side in (others[:before][::-1], others[before:]) for first in (0, 1)]
 
@@ -100,7 +97,7 @@ def _register_all(
         for frame in chain:
             known = earlier.get(frame.index)
             matches[frame] = match = registrar.register(frame, neighbour, known.motion if known else None)
-            neighbour = match.motion if match.agreement > _FOLLOWED else neighbour
+            neighbour = match.motion if match.agreement > _OTHER_SCENE else neighbour
         return matches
 
     matches = {frame: match for part in run_all(follow, filter(None, chains)) for frame, match in part.items()}
@@ -109,13 +106,13 @@ def _register_all(
 
 def _mismatches(matches: dict[Frame, Match], reference: Frame) -> dict[Frame, Exclusion]:
     """The frames that do not show the reference's scene."""
-    best = max(match.agreement for match in matches.values())
+    best = max(match.agreement for match in matches.values()) if len(matches) > 1 else 1.0
     reasons: dict[Frame, Exclusion] = {}
     for frame, match in matches.items():
         if match.agreement < _OTHER_SCENE:
             blank = float(frame.grey().std()) < _BLANK * float(reference.grey().std())
             reasons[frame] = Blank() if blank else OtherScene()
-        elif match.agreement < min(_UNCOVERED, _SHARE_OF_BEST * (best if len(matches) > 1 else _USUAL_BEST)):
+        elif match.agreement < _COVERED * best:
             reasons[frame] = Covered(1 - match.agreement)
     return reasons
 
@@ -124,13 +121,13 @@ def _placed(frame: Frame, match: Match) -> Frame:
     return replace(frame, motion=match.motion, gain=match.gain, offset=match.offset)
 
 
-def _relations(
+def _try_reference(
     frames: Sequence[Frame],
     reference: Frame,
     options: Options,
     candidates: Candidates | None,
     earlier: Mapping[int, Match],
-) -> _Relations:
+) -> _Trial:
     if options.motions:
         anchor = options.motions[reference.index]
         frames = [
@@ -142,18 +139,18 @@ def _relations(
     noise = first_noise(reference, area)
     others = [frame for frame in frames if frame is not reference and frame not in left_out]
     if not others:
-        return _Relations(reference, noise, {}, left_out)
+        return _Trial(reference, noise, {}, left_out)
     rigid = SHIFTS_ONLY in options.method.traits and options.motion == "auto"
     model = "given" if options.motions else "rigid" if rigid else options.motion
     hidden = candidates and hidden_from_registration(candidates)
-    registrar = Registrar(reference, noise.greatest, area, model, hidden, len(others))
+    registrar = Registrar(reference, noise.greatest, area, model, hidden)
     matches = _register_all(
         others, sum(frame not in left_out for frame in frames[: frames.index(reference)]), registrar, earlier
     )
     mismatches = _mismatches(matches, reference)
     left_out |= {_placed(frame, matches[frame]): reason for frame, reason in mismatches.items()}
     kept = {_placed(frame, match): match for frame, match in matches.items() if frame not in mismatches}
-    return _Relations(reference, noise, kept, left_out, registrar.textured)
+    return _Trial(reference, noise, kept, left_out, registrar.textured)
 
 
 def register(
@@ -164,17 +161,18 @@ def register(
     candidates: Candidates | None = None,
     earlier: Mapping[int, Match] | None = None,
 ) -> Registration:
-    """The frame whose index is `reference` is that, unless it proves useless.
+    """Register the frames on the one whose index is `reference`.
 
-    `candidates` are painted over. A frame with an `earlier` match against that reference starts from there.
+    If fewer than a quarter match it, the sharpest other frame is tried as the reference. The fixed pattern in
+    `candidates` is inpainted first. A frame with an `earlier` match against that reference starts from that motion.
     """
     first = next((frame for frame in frames if frame.index == reference), frames[0])
-    found, area = _relations(frames, first, options, candidates, earlier or {}), options.area_in(first)
+    found, area = _try_reference(frames, first, options, candidates, earlier or {}), options.area_in(first)
     cautions: list[Caution] = []
-    if options.may_replace_reference and len(frames) > 2 and 4 * found.supporters < len(frames) - 1:
+    if options.may_replace_reference and len(frames) > 2 and 4 * found.matched_count < len(frames) - 1:
         rivals = [frame for frame in frames if frame.name != first.name]
-        other = _relations(frames, sharpest(rivals or frames, area), options, candidates, {})
-        if other.supporters > found.supporters and any(frame.index == first.index for frame in other.left_out):
+        other = _try_reference(frames, sharpest(rivals or frames, area), options, candidates, {})
+        if other.matched_count > found.matched_count and any(frame.index == first.index for frame in other.left_out):
             cautions.append(ReferenceReplaced(first.name, other.reference.name))
             found = other
     require_data(found.reference)
@@ -183,34 +181,33 @@ def register(
     used = _with_ceilings([found.reference, *found.matches])
     if SHIFTS_ONLY in options.method.traits:
         used = [_only_shifted(frame, area, options.method.name) for frame in used]
-    # A brighter frame has less noise once scaled back.
-    trusts = {
-        frame.index: float(np.clip(frame.gain**2, _TRUSTS[0], np.clip(frame.gain, 1, _TRUSTS[1]))) for frame in used
-    }
+    # Inverse variances at the reference's exposure, for read noise in a darker frame and photon noise in a brighter.
+    trusts = {frame.index: min(frame.gain**2, frame.gain) for frame in used}
     burst = Burst(tuple(used), options.camera, replace(found.noise, trusts=trusts))
     matches = {frame.index: match for frame, match in found.matches.items() if found.textured}
     return Registration(frames, burst, matches, found.left_out, cautions)
 
 
 def refined(earlier: Registration, frames: Sequence[Frame], options: Options) -> Registration:
-    """From the motions already found, once more is known of how the same frames show the scene."""
+    """Register the same frames again from their earlier motions, after their masks or their lighting have changed."""
     found = register(frames, earlier.burst.reference.index, options, earlier=earlier.matches)
     replaced = [each for each in earlier.cautions if isinstance(each, ReferenceReplaced)]
     return found._replace(cautions=[*replaced, *found.cautions])
 
 
 def _with_ceilings(frames: Sequence[Frame]) -> list[Frame]:
-    """A bright frame's clipped pixels are better seen in a darker one."""
+    """Mark the clipped pixels of the brighter frames as unusable, since a darker frame shows those places better."""
     darkest = min(frame.gain for frame in frames)
     return [
         replace(frame, ceiling=clipping_level(frame.pixels) - _BELOW_CLIPPING * frame.levels.unit)
-        if frame.gain > _BRIGHTER * darkest
+        if frame.gain > OTHER_EXPOSURE * darkest
         else frame
         for frame in frames
     ]
 
 
 def _only_shifted(frame: Frame, area: Area, method: str) -> Frame:
+    """With its motion reduced to the shift at the area's centre; an error if that is not nearly all of it."""
     shift = frame.motion.shift_at(*area_centre(area))
     corners = [
         frame.motion.shift_at(x, y) for y in (area[0].start, area[0].stop) for x in (area[1].start, area[1].stop)

@@ -15,7 +15,9 @@ from ...resample.warp import CUBIC6, LINEAR, sample
 from .pyramid import Pyramid, at_level
 
 _WORKING_SIDE = 150
+"""In pixels: frames are enlarged to about this shorter side for DIS flow."""
 _LOCAL_PIXELS = 400_000
+"""Lucas-Kanade flow stops at the first level of the pyramid that has at most so many pixels."""
 
 
 def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Motion:
@@ -40,13 +42,15 @@ def dense_motion(reference: np.ndarray, frame: np.ndarray, motion: Motion) -> Mo
     solver.setPatchStride(4)
     found = resize(solver.calc(*pair, None), frame.shape, kernels.area(), alpha=False) / factor
     ours, theirs = gaussian(frame, 0.8), gaussian(moved, 0.8)
-    found *= _where_it_pays(ours - theirs, ours - sample(theirs, x + found[..., 0], y + found[..., 1], CUBIC6), 2.0)
+    found *= _flow_weight(ours - theirs, ours - sample(theirs, x + found[..., 0], y + found[..., 1], CUBIC6), 2.0)
     shown = motion.to_reference(x + found[..., 0], y + found[..., 1])
     return Motion(motion.matrix, np.dstack([shown[0] - u, shown[1] - v]).astype(np.float32))
 
 
-def _where_it_pays(rigid: np.ndarray, dense: np.ndarray, reach: float) -> np.ndarray:
-    """Flow is noisier than a matrix, so it counts only where its residual is clearly the smaller."""
+def _flow_weight(rigid: np.ndarray, dense: np.ndarray, reach: float) -> np.ndarray:
+    """(rows, columns, 1), from zero to one. Flow is noisier than a matrix, so it counts only where its residual `dense`
+    has clearly less energy than `rigid`, in Gaussian windows of sigma `reach`.
+    """
     ratio = gaussian(np.square(rigid), reach) / (gaussian(np.square(dense), reach) + 1e-12)
     return gaussian(np.clip((ratio - 1.2) / 0.8, 0, 1), reach / 2)[..., None]
 
@@ -69,5 +73,5 @@ def local_motion(reference: Pyramid, frame: Pyramid, motion: Motion, gain: float
             flow += flow_correction(gx, gy, residual, valid, deviation(residual), most=0.7)
             flow = gaussian(flow, 1.5)
     moved, valid = reference.read(finest, u + flow[..., 0], v + flow[..., 1])
-    flow *= _where_it_pays((seen - reference.read(finest, u, v)[0]) * valid, (seen - moved) * valid, 5.0)
+    flow *= _flow_weight((seen - reference.read(finest, u, v)[0]) * valid, (seen - moved) * valid, 5.0)
     return Motion(motion.matrix, flow * np.float32(2**finest), 2**finest)

@@ -8,38 +8,44 @@ from ...model.burst import Frame, evenly_spaced
 from ...resample.filters import correlate, gradients
 from ..texture import busiest_area
 
-_SIDE, _BLOCK, _CONVINCING = 256, 16, 0.3
+_SIDE, _BLOCK = 256, 16
+"""In pixels: the square that is examined, and the blocks that each get one shift."""
+_LEAST_EXPLAINED = 0.3
+"""Frames are interlaced if shifts between their fields explain this share of the combing's energy."""
 _SAME, _SMOOTH, _COMB = np.ones(1), np.array([0.25, 0.5, 0.25]), np.array([1, -4, 6, -4, 1]) / 16
 
 
-def _sums(plane: np.ndarray) -> np.ndarray:
+def _block_sums(plane: np.ndarray) -> np.ndarray:
     rows, cols = (size // _BLOCK for size in plane.shape)
     return plane[: rows * _BLOCK, : cols * _BLOCK].reshape(rows, _BLOCK, cols, _BLOCK).sum(axis=(1, 3))
 
 
 def _comb(grey: np.ndarray) -> np.ndarray:
-    """Half of what the even lines show beyond the odd ones."""
+    """The combing: half of the even field less the odd field, at every pixel."""
     comb = correlate(grey, _COMB, _SAME, "mirror")
     comb[1::2] *= -1
     return correlate(comb, _SMOOTH, _SMOOTH)
 
 
 def _explained_by_motion(grey: np.ndarray, change: np.ndarray) -> float:
+    """The share of the combing that `comb = gradient . shift` explains, with a shift for each block. `change` is the
+    next frame less this one.
+    """
     comb, (gx, gy) = _comb(grey), gradients(correlate(grey, _SMOOTH, _SMOOTH))
-    xx, yy, xy, xc, yc, cc = map(_sums, (gx * gx, gy * gy, gx * gy, gx * comb, gy * comb, comb * comb))
+    xx, yy, xy, xc, yc, cc = map(_block_sums, (gx * gx, gy * gy, gx * gy, gx * comb, gy * comb, comb * comb))
     damping = 0.02 * (xx + yy) + 1e-12
     xx, yy = xx + damping, yy + damping
     explained = (yy * xc**2 - 2 * xy * xc * yc + xx * yc**2) / (xx * yy - xy**2)
-    # What combs must also change from one frame to the next.
-    moves = _sums(change * change) > 2 * cc
+    # Motion between fields implies more motion between frames; static horizontal lines show none.
+    moves = _block_sums(change * change) > 2 * cc
     xc, explained = xc * moves, explained * moves
-    # One level edge mimics a vertical motion, so that counts only if most of the picture shows it.
+    # One horizontal edge mimics a vertical motion, so that counts only if most of the picture shows it.
     busy = xx + yy >= np.median(xx + yy)
     return max(float((xc**2 / xx).sum() / (cc.sum() + 1e-12)), 0.7 * float(np.median((explained / (cc + 1e-12))[busy])))
 
 
 def first_field(frames: Sequence[Frame]) -> str | None:
-    """top or bottom, if the difference between the two sets of lines is what a small motion would make."""
+    """ "top" or "bottom", whichever field was taken first; None if the frames are progressive."""
     if min(frames[0].shape) < 3 * _BLOCK:
         return None
     rows, cols = busiest_area(frames[0].grey(), _SIDE)
@@ -48,7 +54,7 @@ def first_field(frames: Sequence[Frame]) -> str | None:
     greys = [frame.grey(area) for frame in chosen]
     following = [frames[frames.index(frame) + 1].grey(area) for frame in chosen]
     ahead = [correlate(change, _SMOOTH, _SAME) for change in np.subtract(following, greys)]
-    if np.median(list(map(_explained_by_motion, greys, ahead))) < _CONVINCING:
+    if np.median(list(map(_explained_by_motion, greys, ahead))) < _LEAST_EXPLAINED:
         return None
     # The later field has already changed towards the next frame.
     combs = [_comb(grey) for grey in greys]

@@ -1,6 +1,8 @@
-"""Register the frames again, against what a pilot predicts of them: that is aliased as they are.
+"""Refine each frame's motion against the pilot solve's prediction of that frame.
 
-The scene may have drifted towards the other frames. The reference's own correction says how far, and is taken off.
+The prediction is aliased as the frame is, so aliasing does not bias the fit as it does between two frames. The pilot's
+scene may have drifted from the reference; the correction that the reference itself would get measures that drift, and
+is subtracted from every other frame's.
 """
 
 import math
@@ -21,8 +23,9 @@ from ..pilot import PilotSolve
 from .alignment import PARAMETERS, Basis
 
 Slopes = Mapping[View, Callable[[], np.ndarray]]
+"""For each view, a function that gives the x and y derivatives of its prediction."""
 Step = tuple[Motion, float]
-"""A frame's new motion, and how far that is from its old one."""
+"""A frame's new motion, and its distance in pixels from the old one."""
 
 
 def realigned(pilot: PilotSolve, *, whole: bool) -> tuple[dict[int, Motion], float]:
@@ -38,14 +41,14 @@ def realigned(pilot: PilotSolve, *, whole: bool) -> tuple[dict[int, Motion], flo
 
 
 def _compared(pilot: PilotSolve, view: View) -> tuple[np.ndarray, np.ndarray]:
-    """The prediction in grey, and what the frame differs from it by."""
+    """A view's prediction and its residual, both averaged over the colours."""
     predicted = view.recorded(pilot.predicted[view]).mean(axis=0)
     return predicted, view.target().mean(axis=0) - predicted
 
 
 def _matrix_steps(pilot: PilotSolve, slopes: Slopes, whole: bool) -> dict[View, Step]:
     views, basis = [view for view in pilot.problem.views if view.frame.motion.flow is None], Basis(pilot.area)
-    # Overshoot, because the scene has already given way to each frame a little.
+    # Over-relaxation: the scene was fitted to these frames, and so has absorbed a part of each one's error.
     overshoot = 1 + min(0.3, 5 / len(pilot.burst.frames))
 
     def correction(view: View) -> np.ndarray:
@@ -65,7 +68,7 @@ def _matrix_steps(pilot: PilotSolve, slopes: Slopes, whole: bool) -> dict[View, 
 
 
 def _flow_steps(pilot: PilotSolve, slopes: Slopes) -> dict[View, Step]:
-    """For the flows that are known at every pixel."""
+    """One Lucas-Kanade step for the frames that have a flow vector at every pixel."""
     reference, *others = pilot.problem.views
     views = [view for view in others if view.frame.motion.flow is not None and view.frame.motion.flow_step == 1]
     if not views:

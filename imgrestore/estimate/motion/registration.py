@@ -1,4 +1,4 @@
-"""How a frame relates to the reference: its motion, exposure, blur and agreement."""
+"""Registration of one frame on the reference: its motion, exposure, relative blur, noise and agreement."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +12,8 @@ from ...model.burst import Frame
 from ...model.motion import Motion
 from ...resample.filters import fill_gaps, gaussian, gradients, places_of, widened
 from ...solve.outliers import despeckled
-from ..light.exposure import clipping_level, exposure, extra_blur
+from ..light.exposure import FEWEST_PIXELS, OTHER_EXPOSURE, clipping_level, exposure, extra_blur
+from ..noise.statistics import PLAIN_SHARE
 from ..sky.detection import is_sky, without_trails
 from ..sky.photometry import sky_exposure
 from ..texture import busiest_area
@@ -20,55 +21,53 @@ from .alignment import Aligner
 from .flow import dense_motion, local_motion
 from .pyramid import Pyramid, area_at, depth_for
 
-_SMALLEST_SIDE, _SAMPLE_SIDE, _BLOCK = 10, 192, 6
-"""In pixels: the least that can be registered, where blur and noise are compared, and where agreement is judged."""
-_FEWEST_BLOCKS, _FEWEST_PLAIN, _CLIPPING_ROUNDS = 20, 20, 4
-_TEXTURED_WHOLE, _TEXTURED_BLOCK, _STRONG_BLOCK = 3, 5, 10
-"""In variances of the noise at the pyramid's top."""
+_SMALLEST_SIDE = 10
+"""In pixels: a narrower area is not registered."""
+_SAMPLE_SIDE = 192
+"""In pixels: the square on which two frames' blur and noise are compared."""
+_BLOCK, _FEWEST_BLOCKS = 6, 20
+"""Agreement is judged in blocks of this side at the pyramid's top, as a share of at least so many blocks."""
+_TEXTURED = 5
+"""A block has texture if its variance is this multiple of the noise's."""
 _AGREEING = 0.5
-"""Of a block's variance: what its difference from the reference may have, beside the noise."""
-_OTHER_EXPOSURE, _GREATEST_GAIN = 0.15, 40
-"""The logarithm of the gain from which two frames clip unlike; and the gain beyond which a fit is nonsense."""
-_PLAIN_SHARE = 0.4
-"""Of the pixels, the flattest, in which noise is measured."""
+"""A block agrees if its difference from the reference has at most this share of its variance, beside the noise."""
 
 
 class Match(NamedTuple):
-    """What an aligned frame shows beside the reference."""
+    """How an aligned frame relates to the reference: `frame(motion(p)) = gain * reference(p) + offset`."""
 
     motion: Motion
     gain: float
     offset: float
     agreement: float
-    """The share of the reference's textured blocks that it repeats."""
+    """The share of the reference's textured blocks that the frame also shows."""
     extra_blur: float
+    """The variance, in squared pixels, of the blur that it has beyond the reference's; negative if it is sharper."""
     noise: float
-    """The deviation of one frame's noise, judged by their difference in plain regions."""
+    """The deviation of one frame's noise, in working values, from the two frames' difference in plain regions."""
 
 
 def _blocks(plane: np.ndarray) -> np.ndarray:
+    """A plane cut into square blocks, as (blocks, pixels)."""
     side = max(2, min(_BLOCK, min(plane.shape) // 4))
     rows, cols = (size // side for size in plane.shape)
     return plane[: rows * side, : cols * side].reshape(rows, side, cols, side).swapaxes(1, 2).reshape(-1, side * side)
 
 
 class Registrar:
-    """Registers frames on an area of the reference. `model` is one of MOTIONS, "given", or "rigid" for auto without
-    flow. `hidden` is what to paint over in every frame, and the part of that to ignore afterwards."""
+    """Registers frames on an area of the reference, whose noise has the deviation `noise`.
+
+    `model` is one of `MOTIONS`, "given" if the frames carry their motion, or "rigid" for "auto" without optical flow.
+    `hidden` holds two masks of fixed pattern: the pixels to inpaint in every frame, and those of them to ignore too.
+    """
 
     def __init__(
-        self,
-        reference: Frame,
-        noise: float,
-        area: Area,
-        model: str,
-        hidden: tuple[np.ndarray, np.ndarray] | None,
-        frames: int,
+        self, reference: Frame, noise: float, area: Area, model: str, hidden: tuple[np.ndarray, np.ndarray] | None
     ) -> None:
-        self._deviation, self._area, self._model, self._hidden, self._frames = noise, area, model, hidden, frames
+        self._deviation, self._area, self._model, self._hidden = noise, area, model, hidden
         self._depth = depth_for(area)
         self._sky = is_sky(reference.grey(area))
-        self._grey, self._known = self._seen(reference)
+        self._grey, self._known = self._luma(reference)
         self._pyramid = Pyramid(self._grey, self._known, self._depth)
         self._clips_at = clipping_level(self._grey)
         self._sample = area_within(busiest_area(self._grey[area], _SAMPLE_SIDE), area)
@@ -76,15 +75,13 @@ class Registrar:
         self._top_variance = (0.3 * noise / 2**self._pyramid.top) ** 2 + 1e-10
         values, valid = self._pyramid.through(np.eye(3), self._pyramid.top, area_at(area, self._pyramid.top))
         large = min(span.stop - span.start for span in area) >= _SMALLEST_SIDE
-        self._blocks_in_all = int(self._textured_blocks(values, valid).sum()) if large else 0
-        # A few stars are texture enough, although they hardly raise the variance of the whole.
-        strong = self._blocks_in_all and (_blocks(values).var(axis=1) > _STRONG_BLOCK * self._top_variance).sum() >= 2
-        self.textured = bool(strong or (self._blocks_in_all and values.var() > _TEXTURED_WHOLE * self._top_variance))
+        self._textured_count = int(self._textured_blocks(values, valid).sum()) if large else 0
+        self.textured = self._textured_count >= 2
         searches = self.textured and model not in ("none", "given")
         self._aligner = self._aligner_for(self._pyramid) if searches else None
 
-    def _seen(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
-        """A frame's grey, and where that shows the scene. Small gaps are as good as filled."""
+    def _luma(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
+        """A frame's despeckled luma, and the mask of its valid pixels, in which small gaps count as valid."""
         grey, known = frame.grey(), frame.known
         if self._sky:
             grey = without_trails(grey, self._deviation)
@@ -96,15 +93,13 @@ class Registrar:
         return despeckled(grey, self._deviation), None if known is None or known.all() else known
 
     def _aligner_for(self, reference: Pyramid) -> Aligner:
-        return Aligner(reference, self._area, "auto" if self._model in ("flow", "rigid") else self._model, self._frames)
+        return Aligner(reference, self._area, "auto" if self._model in ("flow", "rigid") else self._model)
 
     def _textured_blocks(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        return (_blocks(values).var(axis=1) > _TEXTURED_BLOCK * self._top_variance) & (
-            _blocks(valid).mean(axis=1) > 0.6
-        )
+        return (_blocks(values).var(axis=1) > _TEXTURED * self._top_variance) & (_blocks(valid).mean(axis=1) > 0.6)
 
-    def _pair(self, ours: Pyramid, theirs: Pyramid, motion: Motion, level: int, area: Area) -> list[np.ndarray]:
-        """The reference, the frame laid over it, and where both hold data."""
+    def _overlaid(self, ours: Pyramid, theirs: Pyramid, motion: Motion, level: int, area: Area) -> list[np.ndarray]:
+        """At one level: the reference, the frame warped onto it, and the mask of where both hold data."""
         reference, known = ours.over(level, area := area_at(area, level))
         if motion.flow is None:
             frame, valid = theirs.through(motion.matrix, level, area)
@@ -115,7 +110,7 @@ class Registrar:
 
     def register(self, frame: Frame, neighbour: Motion, earlier: Motion | None = None) -> Match:
         """`neighbour` is the motion of a frame taken at nearly the same time, and `earlier` this one's, if known."""
-        grey, known = self._seen(frame)
+        grey, known = self._luma(frame)
         ours, theirs = self._pyramid, Pyramid(grey, known, self._depth)
         if self._aligner and earlier:
             frame = replace(frame, motion=Motion(self._aligner.refine(theirs, earlier.matrix, neighbour.matrix)))
@@ -124,7 +119,7 @@ class Registrar:
         clips_at = clipping_level(grey)
         if self.textured:
             frame = self._with_exposure(frame, theirs, clips_at)
-        if min(self._clips_at, clips_at) < np.inf and abs(np.log(frame.gain)) > _OTHER_EXPOSURE:
+        if min(self._clips_at, clips_at) < np.inf and max(frame.gain, 1 / frame.gain) > OTHER_EXPOSURE:
             frame, ours, theirs = self._register_clipped(frame, grey, known, clips_at)
         if self._aligner and self._model == "flow":
             frame = replace(frame, motion=dense_motion(self._grey, (grey - frame.offset) / frame.gain, frame.motion))
@@ -139,24 +134,19 @@ class Registrar:
     def _register_clipped(
         self, frame: Frame, grey: np.ndarray, known: np.ndarray | None, clips_at: float
     ) -> tuple[Frame, Pyramid, Pyramid]:
-        """Clipped alike, two exposures show the same edges and highlights; where that is depends on the gain."""
-        for attempt in range(_CLIPPING_ROUNDS):
-            ceiling = min(self._clips_at, (clips_at - frame.offset) / frame.gain)
-            ours = Pyramid(np.minimum(self._grey, ceiling), self._known, self._depth)
-            theirs = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), known, self._depth)
-            if self._aligner and attempt in (0, _CLIPPING_ROUNDS - 1):
-                frame = replace(frame, motion=Motion(self._aligner_for(ours).align(theirs, frame.motion.matrix)))
-            reference, moved, valid = self._pair(ours, theirs, frame.motion, max(ours.top - 1, 0), self._area)
-            dark = valid & (
-                reference + (moved - frame.offset) / frame.gain < 2 * ceiling - 0.2 * (ceiling - reference.min())
-            )
-            gain, offset = exposure(reference, moved, dark if dark.sum() > 50 else valid)
-            frame = replace(frame, gain=gain, offset=offset)
-        return frame, ours, theirs
+        """Fit the motion and the exposure again with both frames clipped at the same light, so that they show the same
+        edges. Returns the frame, and the clipped pyramids of the reference and of the frame."""
+        ceiling = min(self._clips_at, (clips_at - frame.offset) / frame.gain)
+        ours = Pyramid(np.minimum(self._grey, ceiling), self._known, self._depth)
+        theirs = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), known, self._depth)
+        if self._aligner:
+            frame = replace(frame, motion=Motion(self._aligner_for(ours).align(theirs, frame.motion.matrix)))
+        return self._with_exposure(frame, theirs, ceiling * frame.gain + frame.offset), ours, theirs
 
     def _with_exposure(self, frame: Frame, theirs: Pyramid, clips_at: float) -> Frame:
+        """With its gain and offset, fitted away from the clipped pixels of either frame."""
         level = max(theirs.top - 1, min(theirs.top, 1))
-        reference, moved, valid = self._pair(self._pyramid, theirs, frame.motion, level, self._area)
+        reference, moved, valid = self._overlaid(self._pyramid, theirs, frame.motion, level, self._area)
         for values, top in ((reference, self._clips_at), (moved, clips_at)):
             if top < np.inf:
                 valid &= gaussian(values > top - 0.05 * (top - values.min()), 1.0) < 0.05
@@ -164,17 +154,16 @@ class Registrar:
         return replace(frame, gain=gain, offset=offset)
 
     def _match(self, frame: Frame, grey: np.ndarray, ours: Pyramid, theirs: Pyramid) -> Match:
-        reference, moved, valid = self._pair(ours, theirs, frame.motion, ours.top, self._area)
+        reference, moved, valid = self._overlaid(ours, theirs, frame.motion, ours.top, self._area)
         agreement = 1.0
         if self.textured:
             textured = self._textured_blocks(reference, valid)
             difference = _blocks(((moved - frame.offset) / frame.gain - reference) * valid).var(axis=1)
             agrees = difference < _AGREEING * _blocks(reference).var(axis=1) + 2 * self._top_variance
             # A few blocks can agree by chance, so a small overlap counts as if the rest disagreed.
-            fewest = min(_FEWEST_BLOCKS, self._blocks_in_all / 2)
+            fewest = min(_FEWEST_BLOCKS, self._textured_count / 2)
             agreement = float(agrees[textured].sum() / max(textured.sum(), fewest))
-            agreement *= 1 / _GREATEST_GAIN < frame.gain < _GREATEST_GAIN
-        reference, moved, valid = self._pair(ours, theirs, frame.motion, 0, self._sample)
+        reference, moved, valid = self._overlaid(ours, theirs, frame.motion, 0, self._sample)
         moved = (moved - frame.offset) / frame.gain
         blur, noise = extra_blur(reference, moved, valid), self._noise(frame, grey, valid)
         return Match(frame.motion, frame.gain, frame.offset, agreement, blur, noise)
@@ -184,12 +173,12 @@ class Registrar:
         """Which of the sample's pixels lie in the reference's plainer parts."""
         values, known = self._pyramid.over(0, self._sample)
         steepness = gaussian(np.hypot(*gradients(values)), 1.5)
-        return steepness <= np.quantile(steepness[known], _PLAIN_SHARE) if known.any() else known
+        return steepness <= np.quantile(steepness[known], PLAIN_SHARE) if known.any() else known
 
     def _noise(self, frame: Frame, grey: np.ndarray, valid: np.ndarray) -> float:
-        """From the nearest pixels, because interpolation would smooth the noise away."""
+        """`deviation(frame - reference) / sqrt(2)` at equal gains, by nearest pixels: interpolation would smooth it."""
         rows, cols = places_of(valid & self._plain)
-        if len(rows) < _FEWEST_PLAIN:
+        if len(rows) < FEWEST_PIXELS:
             return 0.0
         rows, cols = rows + self._sample[0].start, cols + self._sample[1].start
         places = frame.motion.to_frame(cols.astype(np.float32), rows.astype(np.float32))

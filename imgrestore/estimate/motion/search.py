@@ -1,4 +1,8 @@
-"""The first, coarse guess at a frame's motion: normalised correlation at every offset."""
+"""The first, coarse guess at a frame's motion.
+
+Offsets come from masked normalised cross-correlation by FFT (Padfield, 2012), and angles from the correlation of
+amplitude spectra in polar coordinates (Reddy and Chatterji, 1996).
+"""
 
 import numpy as np
 
@@ -9,11 +13,14 @@ from ...resample.filters import gaussian
 from ...resample.warp import LINEAR, sample
 from .pyramid import Pyramid, area_at, at_level
 
-_LEAST_OVERLAP, _DIRECTIONS = 0.12, 180
+_LEAST_OVERLAP = 0.12
+"""The share of the reference's area that a frame must cover for its correlation to count."""
+_DIRECTIONS = 180
+"""The angles, over half a turn, at which a spectrum is sampled."""
 
 
 def detail(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Without its broad shading, and with strong edges tempered so that no single object decides."""
+    """A plane high-pass filtered over its valid pixels, and compressed by tanh so that no single object dominates."""
     fine = (values - gaussian(values * valid, 4.0) / np.maximum(gaussian(valid, 4.0), 1e-6)) * valid
     typical = np.sqrt(np.square(fine).sum() / max(1, valid.sum()))
     return np.tanh(fine / (1.5 * typical + 1e-7))
@@ -53,7 +60,7 @@ class Search:
         return float(correlation * overlap**0.15) if overlap >= _LEAST_OVERLAP else 0.0
 
     def likely_angles(self, frame: Pyramid) -> list[float]:
-        """The turns, in degrees, that best take the reference's spectrum to the frame's; it repeats every half turn."""
+        """Candidate rotations in degrees. A spectrum repeats every half turn, so each peak gives two."""
         theirs = detail(*frame.through(np.eye(3), self._level, self._area))
         ours, theirs = (np.fft.rfft(_polar_spectrum(each)) for each in (self._detail, theirs))
         likeness = np.fft.irfft((ours.conj() * theirs).sum(axis=0))

@@ -1,4 +1,4 @@
-"""Salt and pepper in a lone picture."""
+"""Salt-and-pepper noise in a single picture, replaced by the 3x3 median."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,6 +13,7 @@ from ...resample.hot_pixels import many_impulses
 from ...solve.options import Options
 
 _MOST_EXAMINED = 20_000
+"""The number of extreme values whose neighbourhoods are examined."""
 
 
 def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, int]:
@@ -39,7 +40,7 @@ def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, 
 
 
 def _lone_share(pixels: np.ndarray, marked: np.ndarray, span: float) -> float:
-    """Of some marked values, those far from their neighbours, as clipped noise and highlights are not."""
+    """The share of the marked values that lie far from their neighbours. Clipped noise and highlights do not."""
     places = np.flatnonzero(marked)
     rows, cols, colours = np.unravel_index(places[:: len(places) // _MOST_EXAMINED + 1], pixels.shape)
     square = around(pixels, rows, cols, 2)[:, np.arange(len(rows)), colours].astype(float).reshape(5, 5, -1)
@@ -53,7 +54,7 @@ def _lone_share(pixels: np.ndarray, marked: np.ndarray, span: float) -> float:
 
 
 def without_impulses(frames: Sequence[Frame], options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
-    """Of several frames, the robust weights reject them. The classical methods take values as they are."""
+    """Repair a single frame. In a burst the robust weights reject impulses, and classical methods keep them."""
     if len(frames) > 1 or not options.method.whole_camera or options.bayer:
         return frames, []
     pixels, count = repaired(frames[0].pixels, frames[0].known)

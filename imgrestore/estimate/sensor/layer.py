@@ -1,4 +1,4 @@
-"""The sensor's own layer: as dark, flat and mask frames tell it, and as the burst itself shows it."""
+"""The sensor's offset, gain and mask: from given dark, flat and mask frames, or estimated from the burst."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,11 +16,13 @@ from .fixed_pattern import FixedPattern, by_kind
 from .shading import sensor_gain
 
 _DEAD = 0.05
-"""A pixel whose flat is below this share of the usual holds no data."""
+"""A pixel whose flat is below this share of the mean holds no data."""
 
 
 def _combined(images: Sequence[np.ndarray], name: str, frame: Frame) -> np.ndarray:
-    """The mean without each pixel's extremes, which hold the cosmic rays."""
+    """A master dark or flat: the mean without each pixel's least and greatest value, which rejects cosmic rays. For
+    masks, the pixels that are white in all of them.
+    """
     colours = frame.pixels.shape[2]
     stack = []
     for image in map(with_channels, images):
@@ -38,7 +40,7 @@ def _combined(images: Sequence[np.ndarray], name: str, frame: Frame) -> np.ndarr
 
 
 def _as_gain(flat: np.ndarray, frame: Frame) -> np.ndarray:
-    """Each colour averages one, so that the light under which the flat was taken tints nothing."""
+    """A flat, in place, with each colour scaled to a mean of one, so that the colour of its lamp tints nothing."""
     for site in [np.s_[y::2, x::2] for y in (0, 1) for x in (0, 1)] if frame.pattern else [np.s_[:, :]]:
         usual = flat[site].mean(axis=(0, 1))
         if (usual <= 0).any():
@@ -47,7 +49,8 @@ def _as_gain(flat: np.ndarray, frame: Frame) -> np.ndarray:
     return flat
 
 
-def _hiding(frames: Sequence[Frame], hidden: np.ndarray | None, layer: SensorLayer) -> list[Frame]:
+def _masked(frames: Sequence[Frame], hidden: np.ndarray | None, layer: SensorLayer) -> list[Frame]:
+    """The frames with this layer, and with the `hidden` pixels marked as unknown."""
     shown = None if hidden is None or not hidden.any() else ~hidden
 
     def known(frame: Frame) -> np.ndarray | None:
@@ -57,6 +60,7 @@ def _hiding(frames: Sequence[Frame], hidden: np.ndarray | None, layer: SensorLay
 
 
 def with_told_layer(frames: Sequence[Frame], given: SensorFrames) -> tuple[list[Frame], Sequence[Finding]]:
+    """The frames with the given darks, flats and masks applied: `(pixels - dark) / gain`, where the mask is white."""
     if not any(map(len, given)):
         return list(frames), []
     first, hidden, layer = frames[0], np.zeros(frames[0].shape, bool), SensorLayer()
@@ -74,13 +78,13 @@ def with_told_layer(frames: Sequence[Frame], given: SensorFrames) -> tuple[list[
     if hidden.any() and (overlay := by_kind(hidden)[1]).any():
         layer = replace(layer, overlay=overlay)
     applied = [SensorFramesApplied(kind, len(images)) for kind, images in given._asdict().items() if len(images)]
-    return _hiding(frames, hidden, layer), applied
+    return _masked(frames, hidden, layer), applied
 
 
 def with_found_layer(
     frames: Sequence[Frame], burst: Burst, pattern: FixedPattern | None
 ) -> tuple[list[Frame], Sequence[Finding]]:
-    """`burst` is the same frames, registered. There are findings only if anything was found."""
+    """The frames with the fixed pattern masked and the estimated gain applied. `burst` holds them registered."""
     layer, hidden = frames[0].layer, None
     findings: list[Finding] = []
     if pattern:
@@ -92,7 +96,7 @@ def with_found_layer(
             share = float(overlay.mean())
             layer = replace(layer, overlay=overlay if layer.overlay is None else overlay | layer.overlay)
             findings.append(Overlay(share))
-    shading, dust = sensor_gain(_hiding(burst.frames, hidden, layer))
+    shading, dust = sensor_gain(_masked(burst.frames, hidden, layer))
     for gain in (shading, dust):
         if gain is not None:
             layer = replace(layer, gain=gain[..., None] if layer.gain is None else gain[..., None] * layer.gain)
@@ -102,4 +106,4 @@ def with_found_layer(
     if dust is not None:
         depth = 1 - float(dust.min())
         findings.append(Dust(depth))
-    return _hiding(frames, hidden, layer), findings
+    return _masked(frames, hidden, layer), findings

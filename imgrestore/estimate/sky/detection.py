@@ -1,4 +1,4 @@
-"""A sky's ground, whether a picture is a sky, and the trails that cross it."""
+"""Skies: the background and its noise, whether a picture is a sky, and the trails that cross it."""
 
 import math
 
@@ -10,24 +10,26 @@ from ...resample.filters import fill_gaps, gaussian, widened
 from ...solve.options import Options
 
 GROUND_REACH = 8.0
-"""A sigma, in pixels: anything broader is the ground."""
-_PLAIN, _DARK, _BRIGHT = 4, -4.5, 8
-"""Heights over the ground, in deviations of the noise."""
-_PLAIN_SHARE, _EVEN = 0.8, 0.55
-"""Of a sky, this share is plain, and its smoothed ground varies by at most so many deviations."""
+"""The sigma, in pixels, of the Gaussian that separates the background from the stars."""
+STAR_HEIGHT = 8
+"""In deviations of the noise: a pixel this far above the background belongs to a star."""
+_PLAIN, _PLAIN_SHARE = 4.5, 0.8
+"""Within so many deviations of the background a pixel is plain; and this share of a sky's pixels are."""
+_EVEN = 0.55
+"""The most that a sky's smoothed background varies, in deviations of the noise."""
 _LEAST_NOISE = 1e-20
-"""In working values: heights over any less could overflow."""
+"""In working values: dividing by a smaller deviation could overflow."""
 _SHORTEST_TRAIL, _THIN = 30, 0.15
-"""In pixels; and a trail's greatest width over its length."""
+"""A trail is at least so many pixels long, and its width is at most this share of its length."""
 
 
 def ground_noise(plane: np.ndarray) -> float:
-    """From pixels far enough apart that smoothing has not tied them together."""
+    """The noise's deviation, from differences three pixels apart, where smoothing has not correlated it."""
     return deviation(plane[:, 3:] - plane[:, :-3]) / 2**0.5
 
 
 def ground_of(plane: np.ndarray, noise: float, reach: float) -> np.ndarray:
-    """The plane's broad shading, unmoved by what is brighter than it."""
+    """The background: a Gaussian mean of sigma `reach`, with brighter pixels clipped ever nearer to it."""
     ground = np.full_like(plane, np.median(thinned(plane)))
     for allowed in (8, 4, 2):
         ground = gaussian(np.minimum(plane, ground + np.float32(allowed * noise)), reach)
@@ -42,15 +44,15 @@ def is_sky(grey: np.ndarray) -> bool:
     if min(small.shape) < 24 or noise < _LEAST_NOISE:
         return False
     above = (small - ground_of(small, noise, GROUND_REACH)) / np.float32(noise)
-    plain, dark, bright = np.abs(above) < _PLAIN, above < _DARK, above > _BRIGHT
+    plain, dark, bright = np.abs(above) < _PLAIN, above < -_PLAIN, above > STAR_HEIGHT
     even = deviation(gaussian(np.clip(above, -3, 3), 2.0)) < _EVEN
-    # Dark things on a plain ground pull it down, and then their surroundings seem bright.
+    # Dark objects lower the background, so that their surroundings seem bright. The skewness tells them from stars.
     marks_are_bright = np.power(small - gaussian(small, 3.0), 3).sum() > 0
     return bool(plain.mean() > _PLAIN_SHARE and even and marks_are_bright and bright.sum() > 3 + 5 * dark.sum())
 
 
 def without_trails(grey: np.ndarray, noise: float) -> np.ndarray:
-    """Long, thin, bright things are painted over: they would outweigh all the stars in a registration."""
+    """With long, thin, bright objects inpainted, since a trail would outweigh all the stars in a registration."""
     from scipy import ndimage
 
     smooth = gaussian(grey, 1.0)
@@ -62,5 +64,5 @@ def without_trails(grey: np.ndarray, noise: float) -> np.ndarray:
 
 
 def shows_a_sky(reference: Frame, options: Options) -> bool:
-    """To the solver. The classical methods know no sky, though their frames are registered as one's."""
+    """Whether the solver is to treat the scene as a sky. The classical methods never do."""
     return options.method.whole_camera and is_sky(reference.grey(options.area_in(reference)))

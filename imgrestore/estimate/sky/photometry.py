@@ -1,4 +1,4 @@
-"""On a sky the marks are measured: their light gives each frame's exposure, and the result must keep it."""
+"""Photometry of a sky: the stars' flux gives each frame's exposure, and the result must keep that flux."""
 
 import math
 
@@ -8,20 +8,25 @@ from ...core.statistics import deviation
 from ...resample.filters import gaussian, widened
 from ...solve.camera_problem import CameraProblem
 from ..light.exposure import FEWEST_PIXELS, exposure
-from .detection import GROUND_REACH, ground_noise, ground_of
+from .detection import GROUND_REACH, STAR_HEIGHT, ground_noise, ground_of
 
-_SPREAD, _BROAD = 1.1, 3.0
-"""In the frames' pixels: the blur beyond which a mark's light is the data's, and that of broad things."""
-_FAINTEST, _MEASURABLE, _RINGING = 0.7, 6, 12
-"""In deviations of the noise: a smoothed mark that counts, one that gives the exposure, and one that a prior rings."""
-_RING_REACH, _DEEPEST_RING = 5, 0.3
-"""So many of the frames' pixels around such a mark may lie so many deviations below the ground."""
+_APERTURE, _BROAD = 1.1, 3.0
+"""Gaussian sigmas in the frames' pixels: over which a star's flux is restored, and beyond which it is no star."""
+_FAINTEST = 0.7
+"""In deviations of the noise: the least smoothed height of a star whose flux is restored."""
+_RINGING, _RING_REACH, _DEEPEST_RING = 12, 5, 0.3
+"""A prior draws a dark ring around a star of the first height, in deviations of the noise. Within the second, in the
+frames' pixels, the scene may lie at most the third, in deviations, below the background."""
 _LEAST_CHANGE = 0.02
-"""Of the exposure's logarithm, beside its error."""
+"""The logarithm of the least gain that is applied, beyond two standard errors of its estimate."""
 
 
 def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
-    """A prior shrinks faint marks and rings bright ones. On a sky, that is put right."""
+    """A sky's (colours, rows, columns) scene with its stars' flux restored; any other scene as it is.
+
+    A prior shrinks faint stars and rings bright ones. Rings are clipped, and on each star the smoothed back-projection
+    of the residual is added back.
+    """
     if not problem.burst.sky:
         return scene
     scale = problem.camera.scale
@@ -32,23 +37,23 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     scene = np.where(beside_bright, np.maximum(scene, ground - np.float32(_DEEPEST_RING * noise)), scene)
     for _ in range(2):
         back_projection = problem.back_projection(scene)
-        cover = np.maximum(gaussian(problem.coverage(), _SPREAD * scale), 0.2 * problem.density)
-        missing = np.stack([gaussian(plane, _SPREAD * scale) for plane in back_projection]) / cover
-        marks = gaussian(height, _SPREAD * scale) + missing.mean(axis=0) > _FAINTEST * noise
+        cover = np.maximum(gaussian(problem.coverage(), _APERTURE * scale), 0.2 * problem.density)
+        missing = np.stack([gaussian(plane, _APERTURE * scale) for plane in back_projection]) / cover
+        marks = gaussian(height, _APERTURE * scale) + missing.mean(axis=0) > _FAINTEST * noise
         scene = scene + missing * gaussian(widened(marks, round(scale)), 0.7 * scale)
     return scene
 
 
 def with_light_of(given: np.ndarray, cleaned: np.ndarray, noise: float) -> np.ndarray:
-    """As `with_light_kept`, for one picture that was only cleaned. Broad things lose no light by that."""
-    grey = gaussian(given.mean(axis=0), _SPREAD)
+    """As `with_light_kept`, for a denoised picture: on each star, the smoothed `given - cleaned` is added back."""
+    grey = gaussian(given.mean(axis=0), _APERTURE)
     marks = gaussian(grey - gaussian(grey, _BROAD) > _FAINTEST * noise, 0.7)
-    marks = np.minimum(2 * gaussian(marks, _SPREAD), 1)
-    return cleaned + marks * np.stack([gaussian(plane, _SPREAD) for plane in given - cleaned])
+    marks = np.minimum(2 * gaussian(marks, _APERTURE), 1)
+    return cleaned + marks * np.stack([gaussian(plane, _APERTURE) for plane in given - cleaned])
 
 
 def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tuple[float, float]:
-    """As `exposure`, by the light of the stars: a fit to all pixels would follow the ground, which is not theirs."""
+    """As `exposure`, with the gain as the weighted median of the stars' flux ratios."""
     from scipy import ndimage
 
     noises = [ground_noise(reference), ground_noise(frame)]
@@ -57,7 +62,7 @@ def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) ->
     heights = [
         plane - ground_of(plane, noise, GROUND_REACH) for plane, noise in zip((reference, frame), noises, strict=True)
     ]
-    bright = np.minimum(heights[0] / noises[0], heights[1] / noises[1]) > _MEASURABLE
+    bright = np.minimum(heights[0] / noises[0], heights[1] / noises[1]) > STAR_HEIGHT
     labels, count = ndimage.label(widened(bright, 2) & valid)
     ours, theirs = (np.bincount(labels.ravel(), height.ravel(), count + 1)[1:] for height in heights)
     if not (lit := (ours > 0) & (theirs > 0)).any():
