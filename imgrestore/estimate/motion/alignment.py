@@ -21,12 +21,12 @@ PARAMETERS = {"shift": 2, "affine": 6, "homography": 8}
 _NUISANCES = 5
 """The parameters that are fitted beside the motion so that they do not bias it: a gain, an offset, a relative blur,
 and the two slopes of the brightness ramp that moving under vignetting gives."""
-_POINTS = 12_000
-"""The pixels at which the finest level is fitted. Each coarser level takes half as many."""
+_POINTS = 14_000
+"""The pixels at which the finest level is fitted. Each coarser level takes a quarter as many."""
 _CERTAIN_SCORE, _GOOD_SCORE = 0.95, 0.75
 """Normalised correlations. Above the first no other offset is tried, and above the second no other angle."""
-_LEAST_IMPROVEMENT = 0.15
-"""A later candidate must remove this share of `1 - correlation`, because a periodic pattern matches in many places."""
+_LEAST_IMPROVEMENT = 0.03
+"""A later candidate must raise the correlation by this much, because a periodic pattern matches in many places."""
 _SCALE_RANGE = 0.4, 2.5
 """A fit whose singular values leave this range has diverged."""
 _SIGNIFICANT = 40.0
@@ -176,7 +176,7 @@ Scored = tuple[float, np.ndarray]
 
 
 def _better(best: Scored, candidate: Scored) -> Scored:
-    return candidate if 1 - candidate[0] < (1 - _LEAST_IMPROVEMENT) * (1 - best[0]) else best
+    return candidate if candidate[0] > best[0] + _LEAST_IMPROVEMENT else best
 
 
 class Aligner:
@@ -186,7 +186,7 @@ class Aligner:
         self._search, self._centre = Search(reference, area), area_centre(area)
         self._radius = max(span.stop - span.start for span in area) / 2
         levels = range(reference.top + 1)
-        self._levels = run_all(lambda level: _Points(reference, level, area, _POINTS >> level), levels)[::-1]
+        self._levels = run_all(lambda level: _Points(reference, level, area, _POINTS // 4**level), levels)[::-1]
         self._fewest, self._most = (2, 8) if model == "auto" else (PARAMETERS[model],) * 2
 
     def align(self, frame: Pyramid, neighbour: np.ndarray) -> np.ndarray:

@@ -141,7 +141,12 @@ class Registrar:
         theirs = Pyramid(np.minimum(grey, ceiling * frame.gain + frame.offset), known, self._depth)
         if self._aligner:
             frame = replace(frame, motion=Motion(self._aligner_for(ours).align(theirs, frame.motion.matrix)))
-        return self._with_exposure(frame, theirs, ceiling * frame.gain + frame.offset), ours, theirs
+        reference, moved, valid = self._overlaid(ours, theirs, frame.motion, max(ours.top - 1, 0), self._area)
+        # Pixels near the ceiling would only confirm the first gain. Choosing by the mean of both frames biases neither.
+        mean = (reference + (moved - frame.offset) / frame.gain) / 2
+        dark = valid & (mean < ceiling - 0.1 * (ceiling - reference.min()))
+        gain, offset = exposure(reference, moved, dark if dark.sum() >= FEWEST_PIXELS else valid)
+        return replace(frame, gain=gain, offset=offset), ours, theirs
 
     def _with_exposure(self, frame: Frame, theirs: Pyramid, clips_at: float) -> Frame:
         """With its gain and offset, fitted away from the clipped pixels of either frame."""
