@@ -1,8 +1,9 @@
-"""Whether a deblurred picture is to be believed, region by region.
+"""The check of a deblurred picture, region by region.
 
-Three things speak against it, each as the logarithm of a ratio: the kernel explains the region at a greater cost than
-no blur does; the result varies more than the input, as ringing makes it; and the input holds detail that the kernel
-would have erased.
+    doubt = log(cost with the kernel / cost with no blur) + weight * log(result's gradient / input's gradient)
+
+The cost is `shake.cost_map`. The first term shows a kernel that does not fit the region, and the second ringing. Belief
+falls from one to zero as the doubt rises, and is the weight of the result against the picture left blurred.
 """
 
 from typing import NamedTuple
@@ -17,24 +18,26 @@ from ...model.psf import Psf
 from ...resample import kernels
 from ...resample.filters import gaussian
 from ...resample.resize import resize
-from .imprint import REGION_STEP, squared_slopes, unerased
+from .imprint import REGION_STEP, squared_slopes
 from .shake import BlurPyramid, cost_map, level_for, shrunk, spanning
 
 _KERNEL_SIDE, _LONGEST_SIDE = 32, 860
-"""The check is made on a picture so reduced that the kernel, and its own mean side, are at most so long."""
+"""In pixels: the picture is reduced until the kernel's side and its own mean side are at most these."""
 _REGION = 16.0
-"""In that picture's pixels: the sigma of a region."""
-_RINGING, _STRUCTURE, _USUAL_EXCESS = 0.3, 0.25, 2.5
-"""The weights of the second and third doubt, beside the first; and the ratio from which the third counts."""
+"""The sigma of a region, in the reduced picture's pixels."""
+_RINGING = 0.3
+"""The weight of the gradients' log ratio, beside that of the costs."""
 _DOUBTED = 0.25, 0.45
-"""A region fades from the result to the plain picture as the sum of the doubts rises between these."""
+"""A region fades from the result to the plain picture as its doubt rises between these."""
 _BELIEVED_SHARES = 0.5, 0.7
-"""Nothing is kept unless this much of the picture's detail is believed: the kernel is then not the whole frame's."""
+"""The whole result fades in as the believed share of the picture's detail rises between these."""
 _FEWEST_SHARP, _SHARP_BELIEVED = 6, (0.2, 0.5)
-"""Nor if so many regions look sharp, and are believed less than this: the blur elsewhere is then meant."""
+"""If so many cells look sharp, it also fades in as the belief there rises between these: blur around a sharp subject
+is intended."""
 _LOCAL_BELIEF = 0.65
+"""The greatest belief under `--psf local`, whose kernels are rough."""
 _LEAST_COST, _LEAST_SLOPE = 1e-5, 0.002
-"""What plain regions have, on 0..1."""
+"""The cost and the mean gradient of a plain region, on 0..1. They keep the ratios finite."""
 
 
 class Belief(NamedTuple):
@@ -49,7 +52,7 @@ def _pooled(plane: np.ndarray) -> np.ndarray:
 
 
 def _doubts(given: np.ndarray, result: np.ndarray, blur: Psf, noise: float) -> tuple[np.ndarray, ...]:
-    """Their weighted sum; and each region's mean gradient, in the input and in the result."""
+    """For each region: the doubt, the input's mean gradient, and the result's."""
     level_index = max(level_for(2 * blur.radius + 1, _KERNEL_SIDE), level_for(given.size**0.5, _LONGEST_SIDE))
     small, change = (BlurPyramid(plane, noise).plane(level_index) for plane in (given, result - given))
     noise *= len(small) / len(given)
@@ -58,12 +61,9 @@ def _doubts(given: np.ndarray, result: np.ndarray, blur: Psf, noise: float) -> t
     before, after = squared_slopes(given), squared_slopes(result)
     detail, new_detail = _pooled(np.sqrt(before)), _pooled(np.sqrt(after))
     doubts = _RINGING * np.log((new_detail + _LEAST_SLOPE) / (detail + _LEAST_SLOPE))
-    if blur.grid:
-        return doubts, detail, new_detail
-    kernel = shrunk(blur.kernel, level_index)
-    doubts += _STRUCTURE * np.log(np.maximum(gaussian(unerased(given, before, kernel, noise), 1.0) / _USUAL_EXCESS, 1))
     # Any Gaussian makes edges cheaper, whether it is the true one or not.
-    if not blur.is_gaussian:
+    if not blur.grid and not blur.is_gaussian:
+        kernel = shrunk(blur.kernel, level_index)
         ours, none = run_all(lambda each: _pooled(cost_map(given, each, noise)), [kernel, np.ones((1, 1), np.float32)])
         doubts += np.log((ours + _LEAST_COST) / (none + _LEAST_COST))
     return doubts, detail, new_detail
@@ -74,7 +74,7 @@ def _stretched(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _local_belief(grid: KernelGrid[Psf], area: Area, shape: tuple[int, ...]) -> np.ndarray:
-    """None where there is no blur to undo; and never all, since a region's kernel is a rough one."""
+    """The greatest belief in each region under a grid of kernels: zero where its kernel is no blur."""
     blurred = np.array([not each.is_sharp for each in grid.kernels])
     return _LOCAL_BELIEF * _stretched(grid.spread(blurred, area), shape)
 
@@ -82,7 +82,7 @@ def _local_belief(grid: KernelGrid[Psf], area: Area, shape: tuple[int, ...]) -> 
 def belief_by_region(
     given: np.ndarray, result: np.ndarray, blur: Psf, noise: float, sharp: np.ndarray | None, area: Area
 ) -> Belief:
-    """For two grey planes over an area of the frame. `sharp` marks the cells that looked so from the start."""
+    """For the grey input and result over an area of the frame. `sharp` marks the cells that the network read so."""
     doubts, detail, new_detail = _doubts(given, result, blur, noise)
     belief = np.interp(doubts, _DOUBTED, [1, 0]).astype(np.float32)
     share = float(np.average(belief, weights=detail + 1e-9))

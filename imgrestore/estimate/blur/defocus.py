@@ -10,27 +10,31 @@ from ...model import psf
 from ...model.psf import Psf
 from ..texture import busiest_area
 
-_SIDE, _LEAST_RADIUS, _RADIUS_STEP, _SMALLEST = 384, 1.8, 1.02, 64
+_SMALLEST, _SIDE = 64, 384
+"""In pixels: the least and the greatest side of the square whose spectrum is taken."""
 _RANGE = 1.2, 5.0
-"""The radii that are tried, in widths that the picture shows. A disc's is two, but print looks sharper than it is."""
-_RINGS, _LOWEST, _HIGHEST, _ORDER = 110, 0.015, 0.4, 4
-"""The spectrum is averaged in rings between these frequencies, and the scene's logarithm is a polynomial over them."""
+"""The radii that are tried, as multiples of the blur's apparent width. A disc's is two, but print looks sharper."""
+_LEAST_RADIUS, _RADIUS_STEP = 1.8, 1.02
+"""The least radius that is tried, in pixels, and the ratio of each radius to the last."""
+_LOWEST, _HIGHEST = 0.015, 0.4
+"""The frequencies that are fitted, in cycles a pixel."""
+_ORDER = 4
+"""The degree of the polynomial in log frequency that models the scene's log power."""
 _FILLED = 0.015
-"""The share of the neighbouring lobes' power that leaks into a ring, in any real picture."""
+"""The share of the neighbouring lobes' power that leaks into a dark ring in a real picture."""
 _ROUGHNESS = 0.12
-"""How far the logarithm of a scene's spectrum strays from a smooth curve."""
-_CLEAR = 0.6
-"""The rings must explain all but this share of what a smooth spectrum leaves unexplained, and more than chance."""
-_LEAST_EVIDENCE = 40.0
+"""The deviation of a scene's log power about that polynomial."""
+_CLEAR = 0.5
+"""A disc is accepted if its misfit is below this share of the best misfit without rings."""
 
 
 def _profile(region: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Frequencies, the logarithm of the typical power at each, and the weight of that."""
+    """The radial spectrum: each ring's frequency, its mean log power, and the inverse variance of that."""
     window = np.outer(*map(np.hanning, region.shape))
     logs = np.log(np.abs(np.fft.rfft2((region - region.mean()) * window)) ** 2 + 1e-12).ravel()
     radius = np.hypot(np.fft.rfftfreq(region.shape[1]), np.fft.fftfreq(region.shape[0])[:, None]).ravel()
     inside = (radius > _LOWEST) & (radius < _HIGHEST)
-    rings = (radius[inside] * (min(_RINGS, min(region.shape) // 2.5) / _HIGHEST)).astype(int)
+    rings = (radius[inside] * (min(region.shape) // 2.5 / _HIGHEST)).astype(int)
     counts, frequencies, means = (np.bincount(rings, each) for each in (None, radius[inside], logs[inside]))
     used = counts > 0
     # A window ties about four frequencies together, and the logarithm of each has a variance of 1.64.
@@ -38,7 +42,7 @@ def _profile(region: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _misfits(frequencies: np.ndarray, logs: np.ndarray, weights: np.ndarray, passed: np.ndarray) -> np.ndarray:
-    """For each row of `passed`, the weighted squares that the best smooth scene and noise leave; by Gauss-Newton."""
+    """For each row of `passed`, an `|H|^2`: the weighted squared residual of the best scene and noise."""
     basis = np.polynomial.legendre.legvander(
         np.interp(np.log(frequencies), np.log(frequencies[[0, -1]]), [-1, 1]), _ORDER
     )
@@ -76,4 +80,4 @@ def clear_disc(grey: np.ndarray, width: float) -> Psf | None:
     if min(grey.shape) < _SMALLEST:
         return None
     radius, with_rings, without = disc_evidence(grey, width)
-    return psf.disk(round(radius, 2)) if with_rings < min(_CLEAR * without, without - _LEAST_EVIDENCE) else None
+    return psf.disk(round(radius, 2)) if with_rings < _CLEAR * without else None

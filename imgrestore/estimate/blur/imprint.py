@@ -1,4 +1,4 @@
-"""What a blur leaves in a picture's spectrum: dips, at the frequencies that it all but erases."""
+"""Tests of a kernel against a picture's spectrum, which must be nearly empty where the kernel's gain is zero."""
 
 import math
 
@@ -12,11 +12,12 @@ from ..texture import busiest_area
 
 REGION_STEP, _REGION = 8, 5.0
 """In pixels: the distance between two regions, and the sigma of each."""
-_SMALLEST = 48
+SMALLEST_SIDE = 48
+"""In pixels: a smaller picture says too little of its blur."""
 _ERASED = 0.1
-"""A blur's gain below which it has erased a frequency."""
+"""A blur has erased the frequencies at which its gain is below this."""
 _OVER_FLOOR, _LEAK = 2.0, 0.01
-"""What is left there all the same: this multiple of the typical region's, and this share of the squared slope."""
+"""The power that may remain there: this multiple of the median region's, plus this share of the squared gradient."""
 
 
 def squared_slopes(plane: np.ndarray) -> np.ndarray:
@@ -25,8 +26,9 @@ def squared_slopes(plane: np.ndarray) -> np.ndarray:
 
 
 def unerased(grey: np.ndarray, slopes: np.ndarray, kernel: np.ndarray, noise: float) -> np.ndarray:
-    """For each region: its power at the frequencies that a kernel erases, over what noise and that kernel's errors
-    explain. `slopes` are the squared ones. Far above one, the region is sharper than the kernel allows."""
+    """For each region: its power at the frequencies that a kernel erases, over what noise and the kernel's errors
+    explain. Far above one, the region is sharper than the kernel allows. `slopes` is `squared_slopes(grey)`.
+    """
     rim = len(kernel) // 2 + 4
     shape = tuple(fast_length(size + 2 * rim) for size in grey.shape)
     padded = np.pad(
@@ -58,13 +60,13 @@ def unexplained(grey: np.ndarray, blur: Psf) -> float:
     That is the noise if the blur is exact, and more if it is not. Zero if the blur erases too little to tell.
     """
     region = grey[busiest_area(grey, 384)]
-    if min(region.shape) < max(_SMALLEST, 3 * len(blur.kernel)):
+    if min(region.shape) < max(SMALLEST_SIDE, 3 * len(blur.kernel)):
         return 0.0
     seen, passed = _powers(region, blur)
     frequency = np.hypot(np.fft.rfftfreq(region.shape[1]), np.fft.fftfreq(len(region))[:, None])
     bands = [(frequency > low) & (frequency < high) for low, high in ((0.06, 0.25), (0.1, 0.35))]
-    telling = [band for band in bands if np.quantile(passed[band], 0.05) < 0.02]
-    return max((_floor(seen[band], passed[band] / frequency[band] ** 2.5) for band in telling), default=0.0)
+    with_zeros = [band for band in bands if np.quantile(passed[band], 0.05) < 0.02]
+    return max((_floor(seen[band], passed[band] / frequency[band] ** 2.5) for band in with_zeros), default=0.0)
 
 
 def _floor(seen: np.ndarray, expected: np.ndarray) -> float:

@@ -8,17 +8,17 @@ from ...learned.tiles import CELL
 from ...model import psf
 from ...model.kernel_grid import KernelGrid
 from ...model.psf import Psf
-from ...resample.filters import gaussian
 from ...resample.warp import LINEAR, sample
 from .regions import BlurMap
 
 _MOST_NODES, _LEAST_STEP = 64, 2 * CELL
-"""Of a grid of kernels, along the picture's longer side; and in pixels."""
+"""The grid of kernels has at most so many nodes along the longer side, at least so many pixels apart."""
 _LOCAL_WIDTHS = (0.0, 0.6, 0.9, 1.3, 1.9, 2.8, 4.0)
+"""The widths, in pixels, to which each node's is rounded."""
 _RIM_SHARE = 0.4
-"""The kernels' widths in pixels, and the share of each that its soft rim has."""
-_LOCAL_SHARE, _LOCAL_REACH = 0.25, 1.5
-"""Too wide a kernel is far worse than too narrow, so a region's is this quantile, smoothed over so many cells."""
+"""The width of a disc's soft rim, as a share of the kernel's."""
+_LOCAL_SHARE = 0.25
+"""Too wide a kernel is far worse than too narrow, so a region's width is this quantile of its distribution."""
 
 
 def _defocus(width: float) -> Psf:
@@ -31,10 +31,8 @@ def _defocus(width: float) -> Psf:
 
 def local_psf(regions: BlurMap, corner: tuple[int, int], shape: tuple[int, int]) -> Psf:
     """`corner` is where the first cell begins in the frame."""
-    widths, step = (
-        gaussian(regions.width(_LOCAL_SHARE), _LOCAL_REACH),
-        max(_LEAST_STEP, math.ceil(max(shape) / _MOST_NODES)),
-    )
+    widths = regions.width(_LOCAL_SHARE).astype(np.float32)
+    step = max(_LEAST_STEP, math.ceil(max(shape) / _MOST_NODES))
     y, x = (
         np.clip((np.arange(0, size + step - 1, step) - start + 0.5) / CELL - 0.5, 0, cells - 1).astype(np.float32)
         for size, start, cells in zip(shape, corner, widths.shape, strict=True)

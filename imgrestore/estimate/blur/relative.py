@@ -1,4 +1,4 @@
-"""One frame's own blur, measured against a scene that sharper frames have shown."""
+"""One frame's blur kernel, by non-negative least squares against a scene that was solved from sharper frames."""
 
 import math
 
@@ -10,11 +10,11 @@ from ...model.psf import Psf
 from ...resample.warp import CUBIC, sample
 
 _SMOOTHING, _SUM_WEIGHT = 2e-4, 10
-"""The penalties on a kernel's roughness and on its sum's distance from one, over the data's mean curvature."""
+"""The penalties on a kernel's roughness and on its sum's distance from one, over the normal matrix's mean diagonal."""
 _FAINT = 0.03
 """Values below this share of a kernel's peak are noise."""
 _ELONGATED = 1.5
-"""The ratio of its variances from which a kernel is a shake's."""
+"""From this ratio of its variances along and across, a kernel is a shake and not a round blur."""
 
 
 def _non_negative(normal: np.ndarray, right_side: np.ndarray, side: int) -> np.ndarray:
@@ -30,6 +30,7 @@ def _non_negative(normal: np.ndarray, right_side: np.ndarray, side: int) -> np.n
 
 
 def _on_output_grid(kernel: np.ndarray, spacing: float) -> np.ndarray:
+    """A kernel whose taps are `spacing` output pixels apart, interpolated linearly and cropped."""
     reach = len(kernel) // 2
     places = np.arange(-math.ceil((reach + 1) * spacing), math.ceil((reach + 1) * spacing) + 1)
     tents = np.maximum(1 - np.abs(places[:, None] / spacing - np.arange(-reach, reach + 1)), 0)
@@ -41,7 +42,10 @@ def _on_output_grid(kernel: np.ndarray, spacing: float) -> np.ndarray:
 def own_blur(
     scene: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, weights: np.ndarray, scale: float, guess: Psf
 ) -> Psf:
-    """The blur of `scene` that gives `values` at (x, y), if it is elongated as shake is; else the round `guess`."""
+    """The kernel `k` in `values = (k * scene)(x, y)`, if it is elongated as a shake is; else the round `guess`.
+
+    `scene` is a plane in output pixels, `scale` of them to a frame's pixel. The other arrays have one entry a sample.
+    """
     spacing = max(1, scale / 2)
     reach = min(8, math.ceil(3 + 2.2 * guess.width / spacing))
     down, across = (spacing * axis.ravel() for axis in np.mgrid[-reach : reach + 1, -reach : reach + 1])
@@ -58,7 +62,7 @@ def own_blur(
         residuals = (values - seen @ free.astype(np.float32)) * np.sqrt(weights)
         trust = inlier_weights(residuals, 1.5 * deviation(residuals))
 
-    # Aliasing in the scene roughens a free form, so a formula is better wherever one will do.
+    # Aliasing in the scene roughens a free form, so a Gaussian is better wherever it fits.
     narrow, wide = np.linalg.eigvalsh(np.cov([down, across], aweights=free, bias=True))
     if wide < _ELONGATED * narrow + 0.1 * scale**2:
         return guess

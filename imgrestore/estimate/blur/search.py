@@ -1,7 +1,8 @@
-"""Which of several kernels explains a picture best, and a shake whose length is unknown.
+"""The search for a camera shake of unknown length, and the comparison of kernels by their cost.
 
-A descent that is allowed too long a kernel may fill it with the scene's own shapes, and one that is allowed too short
-a kernel cannot succeed. So descents with many bounds go part of the way, and only the best are finished.
+A descent of the pyramid needs a bound on the kernel's side. With too long a bound it may fill the kernel with the
+scene's shapes, and with too short a one it cannot succeed. So descents with many bounds go part of the way, and only
+the best are finished.
 """
 
 import itertools
@@ -14,15 +15,17 @@ import numpy as np
 from ...core.parallel import run_all
 from .shake import BlurPyramid, KernelSearch, cost_map, level_for, shrunk
 
-LONGEST = 160
-"""In pixels. Nor may a kernel take more than a quarter of the picture's side."""
-_SHORTEST_BOUND, _COMPARED_SIDE, _JUDGED_SIDE = 21, 24, 48
-"""In a level's pixels, for the last two: the kernels' side when the descents are compared, and as they are judged."""
+_SHORTEST, _LONGEST = 21, 160
+"""In pixels: the range of the bounds on a kernel's side. None exceeds a quarter of the picture's side."""
 _SPARSE, _DENSE, _CHEAP = 1.6, 1.2, 200**2
-"""The ratio between bounds; long ones, which fail most often, lie denser where they are compared on few pixels."""
+"""The ratio between two bounds. Long ones, whose descents fail most often, take the second where they are compared on
+fewer pixels than the third."""
+_COMPARED_SIDE, _JUDGED_SIDE = 24, 48
+"""In a level's pixels: the bound up to which every descent is run, and the greatest side at which a cost is taken."""
 
 
 def _costs(pyramid: BlurPyramid, candidates: Sequence[np.ndarray], level_index: int) -> list[float]:
+    """The mean `cost_map` of each full-size kernel, on the busiest region of one level."""
     region, noise = pyramid.region(level_index, _JUDGED_SIDE)
     rim = min(_JUDGED_SIDE // 2, min(region.shape) // 8)
     inner = np.s_[rim:-rim, rim:-rim]
@@ -38,7 +41,7 @@ def advantage(pyramid: BlurPyramid, kernel: np.ndarray, rivals: Sequence[np.ndar
 def _best_of(
     pyramid: BlurPyramid, searches: Sequence[KernelSearch], level_of: Callable[[KernelSearch], int]
 ) -> KernelSearch:
-    """From fine levels to coarse, the best so far meets the others at theirs."""
+    """A knockout from fine levels to coarse: the winner so far is compared with each search at `level_of` that."""
     best: list[KernelSearch] = []
     for level_index, alike in itertools.groupby(sorted(searches, key=level_of), level_of):
         best += alike
@@ -52,21 +55,22 @@ def _level_for_length(search: KernelSearch) -> int:
 
 
 def _bounds(shape: tuple[int, ...]) -> list[int]:
-    bounds = [float(min(LONGEST, min(shape) // 4))]
-    while bounds[-1] > _SHORTEST_BOUND * _DENSE:
+    """The bounds to try on a picture of this shape, from the longest to the shortest."""
+    bounds = [float(min(_LONGEST, min(shape) // 4))]
+    while bounds[-1] > _SHORTEST * _DENSE:
         is_cheap = math.prod(shape) * (_COMPARED_SIDE / bounds[-1]) ** 2 < _CHEAP and bounds[-1] > 2 * _JUDGED_SIDE
-        bounds.append(max(bounds[-1] / (_DENSE if is_cheap else _SPARSE), _SHORTEST_BOUND))
+        bounds.append(max(bounds[-1] / (_DENSE if is_cheap else _SPARSE), _SHORTEST))
     return list(map(round, bounds))
 
 
-def shake_kernel(pyramid: BlurPyramid, longest: int = LONGEST) -> np.ndarray:
-    """An odd, square kernel for a plane of at least 24 pixels a side. No descent starts with a bound over `longest`."""
+def shake_kernel(pyramid: BlurPyramid) -> np.ndarray:
+    """The best free-form kernel, odd and square, for a plane of at least 24 pixels a side."""
     bounds = _bounds(pyramid.plane(0).shape)
     candidates = run_all(
         lambda bound: KernelSearch.within(bound).descended(pyramid, level_for(bound, _COMPARED_SIDE)),
-        [bound for bound in bounds if bound <= longest],
+        bounds,
     )
-    # Judged in detail, a long kernel that is still rough loses; judged at its own level, one that is wrong may win.
+    # A fine level penalises a long kernel that is still rough, and a coarse one may favour a wrong kernel. Use both.
     first, second = run_all(
         partial(_best_of, pyramid, candidates), [_level_for_length, lambda search: search.level_index]
     )

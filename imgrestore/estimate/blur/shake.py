@@ -1,9 +1,9 @@
-"""A free-form blur from one picture, coarse to fine (after Cho and Lee, 2009, and Xu, Zheng and Jia, 2013).
+"""Blind deconvolution of one picture, coarse to fine (after Cho and Lee, 2009, and Xu, Zheng and Jia, 2013).
 
     minimise |k * x - y|^2 + edge_weight * |D x|_0    over a latent image x and a kernel k >= 0
 
-The two are found in turn. The kernel begins as a point in a picture so small that its bound is a few pixels, and is
-re-centred after each round.
+The two are solved for in turn. The kernel starts as a point, on a level so coarse that its bound is a few pixels, and
+is centred again after each round.
 """
 
 import math
@@ -20,25 +20,37 @@ from ...resample.grid import Axis, kernel_band
 from ...resample.resize import resize
 from ..texture import busiest_area
 
-_RATIO, _ROUNDS, _SMALL_ROUNDS, _SMALL = math.sqrt(2), 5, 10, 150**2
-"""Between levels; and the rounds at each, which are more where a level has few pixels."""
+_RATIO = math.sqrt(2)
+"""The ratio of the sides of two neighbouring levels."""
+_ROUNDS, _SMALL_ROUNDS, _SMALL = 5, 10, 150**2
+"""The alternations of scene and kernel at each level; and at a level with fewer pixels than the third."""
 _FIRST_SIDE, _FINEST_SIDE = 5, 64
-"""In a level's pixels: the longest kernel at the coarsest, and the one beyond which no finer level is solved."""
-_LEAST_REGION, _POLISHED_REGION, _REGION_IN_KERNELS, _GREATEST_REGION = 256, 480, 7, 520
-"""The side of the part of each level that is used."""
+"""In a level's pixels: the bound on the kernel at the coarsest level, and beyond which no finer level is solved."""
+_LEAST_REGION, _GREATEST_REGION, _REGION_IN_KERNELS = 256, 520, 7
+"""A level is solved on a square whose side, between the first two in pixels, is this multiple of the kernel's."""
+_POLISHED_REGION = 480
+"""The least side of that square in the last rounds."""
 _PENALTY_GROWTH, _GREATEST_PENALTY_WEIGHT = 3.0, 30
+"""Half-quadratic splitting multiplies its penalty weight by the first, until that reaches the second."""
 _FIRST_EDGE_WEIGHT, _LAST_EDGE_WEIGHT, _POLISHING_EDGE_WEIGHT = 1.2e-2, 8e-4, 2e-4
-"""What an edge pixel costs: dear at first, so that only the boldest edges lead the kernel."""
-_FAINT, _FAINT_AT_LAST, _FAINT_TRAIL, _SPECK = 0.1, 0.06, 0.03, 0.04
-"""Dropped from a kernel: values below these shares of its typical one, and lone parts below this share of its sum."""
-_DAMPING, _SMOOTHING, _KERNEL_STEPS = 0.02, 0.05, 30
-"""The penalties on a kernel's size and on its gradient, over the data's mean curvature."""
+"""The weight of the L0 term, for values on 0..1: at the coarsest level, where only the strongest edges are to count,
+at the finest, and in the last rounds."""
+_FAINT, _FAINT_AT_FINEST, _FAINT_TRAIL = 0.1, 0.06, 0.03
+"""A kernel's values below these shares of its typical one are dropped: on the coarser levels, on the finest, and in
+the last rounds."""
+_SPECK = 0.04
+"""A kernel's separate parts below this share of its sum are dropped."""
+_DAMPING, _SMOOTHING = 0.02, 0.05
+"""The weights of `|k|^2` and `|D k|^2`, over the mean eigenvalue of the data term."""
+_KERNEL_STEPS = 30
+"""The projected gradient steps for one kernel."""
 _SCENE_SOFTNESS, _THINNING_STEPS = 0.7, 12
-"""The first is a sigma, in pixels."""
+"""The sigma, in pixels, of a sharp scene's edges; and the Richardson-Lucy steps that take it out of a kernel."""
 _ROOM, _RIM = 1.2, 2
+"""A finished kernel's bound is the first multiple of its extent, plus so many pixels on each side."""
 _SPREAD_CREDIT = 0.04
-"""The cost of edges favours no blur, as a sharper scene shows more of them. So each nat of a kernel's
-entropy takes this share off."""
+"""The share of the cost that each nat of a kernel's entropy takes off. The L0 term alone favours no blur, since a
+sharper scene shows more edges."""
 
 
 def _gradient(plane: np.ndarray) -> np.ndarray:
@@ -88,7 +100,7 @@ class _Level:
             spectrum += data_side
             spectrum *= 1 / (power + np.float32(penalty_weight) * self.roughness)
             scene, penalty_weight = irfft2(spectrum.copy(), self.shape), penalty_weight * _PENALTY_GROWTH
-        # The margin takes on what the scene implies, so that the border leaves no ripples.
+        # The unknown margin is replaced by the blurred scene, so that the border causes no ringing.
         implied, (rows, cols) = irfft2(spectrum * blur, self.shape), self.size
         self.observed[rows:], self.observed[:, cols:] = implied[rows:], implied[:, cols:]
         return scene
@@ -117,14 +129,14 @@ class _Level:
         return kernel if kernel.sum() > 1e-6 else start
 
     def refined(self, kernel: np.ndarray, edge_weight: float, faint: float, side: int) -> np.ndarray:
-        """One round, for a kernel of at most that side."""
+        """One alternation: the latent image for this kernel, and then a kernel of at most that side for the image."""
         rim = side // 2 - len(kernel) // 2
         kernel = np.pad(kernel, rim) if rim >= 0 else kernel[-rim:rim, -rim:rim] + np.float32(1e-9)
         kernel /= kernel.sum()
         return _cleaned(self.kernel_for(_gradient(self.latent_image(kernel, edge_weight)), kernel), faint)
 
 
-def _about(kernel: np.ndarray, centre: np.ndarray) -> np.ndarray:
+def _cropped_about(kernel: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """The smallest odd square about a pixel that holds all of the kernel."""
     places = np.argwhere(kernel) - centre
     reach = np.abs(places).max()
@@ -142,12 +154,12 @@ def _cleaned(kernel: np.ndarray, faint: float) -> np.ndarray:
     masses = np.bincount(labels.ravel(), kernel.ravel())
     kernel = kernel * (masses >= min(_SPECK * kernel.sum(), masses.max()))[labels]
     places = np.argwhere(kernel)
-    return _about(kernel, (places.min(axis=0) + places.max(axis=0)) // 2)
+    return _cropped_about(kernel, (places.min(axis=0) + places.max(axis=0)) // 2)
 
 
 def _centred(kernel: np.ndarray) -> np.ndarray:
     """About its centre of mass, so that deblurring leaves the scene where it was."""
-    return _about(kernel, np.rint(np.tensordot(np.indices(kernel.shape), kernel, 2)).astype(int))
+    return _cropped_about(kernel, np.rint(np.tensordot(np.indices(kernel.shape), kernel, 2)).astype(int))
 
 
 def _magnified(kernel: np.ndarray, factor: float) -> np.ndarray:
@@ -158,9 +170,10 @@ def _magnified(kernel: np.ndarray, factor: float) -> np.ndarray:
 
 
 def thinned_path(kernel: np.ndarray) -> np.ndarray:
-    """The latent image's edges are perfectly sharp and no real scene's are, so the kernel has taken on their softness.
+    """The kernel with the softness of the scene's own edges deconvolved from it, by Richardson-Lucy.
 
-    Richardson-Lucy takes that out again. A long kernel, found at a smaller size, has more of it.
+    The latent image has perfect steps and no real scene does, so the kernel has absorbed the difference. A long kernel,
+    which is found on a coarser level, has absorbed more.
     """
     kernel = np.pad(kernel, 3)
     path, sigma = kernel.copy(), _SCENE_SOFTNESS * max(len(kernel) / _FINEST_SIDE, 1) ** 0.5
@@ -170,6 +183,7 @@ def thinned_path(kernel: np.ndarray) -> np.ndarray:
 
 
 def _last_edge_weight(noise: float, least: float = _LAST_EDGE_WEIGHT) -> float:
+    """The weight of the L0 term, raised so that noise of this deviation makes no edges."""
     return min(max(least, 4 * noise**2), _FIRST_EDGE_WEIGHT)
 
 
@@ -194,7 +208,7 @@ class BlurPyramid:
         return self._planes[level_index]
 
     def region(self, level_index: int, side: int, least: int = _LEAST_REGION) -> tuple[np.ndarray, float]:
-        """The part of a level that says most of a kernel of that side, made to span 0..1; and its noise."""
+        """The busiest square of a level, for a kernel of that side, stretched to 0..1; and its noise's deviation."""
         plane = self.plane(level_index)
         region, factor = spanning(
             plane[busiest_area(plane, int(np.clip(_REGION_IN_KERNELS * side, least, _GREATEST_REGION)))]
@@ -223,7 +237,7 @@ class KernelSearch(NamedTuple):
         return _centred(_magnified(self.kernel, _RATIO**self.level_index) if self.level_index else self.kernel)
 
     def with_room(self, most: int) -> "KernelSearch":
-        """With the bound that its kernel has turned out to need: an empty rim, and no more."""
+        """With the bound, up to `most`, that leaves only a narrow empty rim around its kernel."""
         extent = len(self.kernel) * _RATIO**self.level_index
         return self._replace(bound=min(round(_ROOM * extent) + 2 * _RIM, most))
 
@@ -231,6 +245,7 @@ class KernelSearch(NamedTuple):
         return math.ceil(self.bound * _RATIO**-level_index) | 1
 
     def descended(self, pyramid: BlurPyramid, to: int) -> "KernelSearch":
+        """Solved on each level down to `to`, with an edge weight that falls geometrically."""
         kernel, top = self.kernel, max(level_for(self.bound, _FIRST_SIDE) + 1, self.level_index)
         for level_index in range(self.level_index - 1, to - 1, -1):
             side, kernel = self._side(level_index), _magnified(kernel, _RATIO)
@@ -241,12 +256,12 @@ class KernelSearch(NamedTuple):
                     done / (top - self.finest)
                 )
                 kernel = level.refined(
-                    kernel, edge_weight, _FAINT if level_index > self.finest else _FAINT_AT_LAST, side
+                    kernel, edge_weight, _FAINT if level_index > self.finest else _FAINT_AT_FINEST, side
                 )
         return self._replace(level_index=min(to, self.level_index), kernel=kernel)
 
     def finished(self, pyramid: BlurPyramid) -> "KernelSearch":
-        """At the finest level, and fitted to faint edges too, with the faint trails that a quick hand leaves."""
+        """Solved down to the finest level, and then with faint edges and the kernel's faint parts included."""
         kernel = self.descended(pyramid, self.finest).kernel
         region, noise = pyramid.region(self.finest, side := self._side(self.finest), _POLISHED_REGION)
         level = _Level(region, side)
@@ -270,7 +285,7 @@ def shrunk(kernel: np.ndarray, level_index: int) -> np.ndarray:
 
 
 def cost_map(region: np.ndarray, kernel: np.ndarray, noise: float) -> np.ndarray:
-    """What it takes to explain each pixel of a plane that spans 0..1: the misfit, and the latent edges' penalty."""
+    """The objective at each pixel of a plane on 0..1, for this kernel and its best latent image."""
     level, edge_weight, inside = (
         _Level(region, len(kernel)),
         _last_edge_weight(noise),
