@@ -9,8 +9,9 @@ from ..core.statistics import inner_range
 from ..resample.filters import gaussian
 
 _SAMPLED_PIXELS = 256**2
+"""About so many pixels are examined."""
 _GREATEST_RATIO = 20
-"""The range of all the channels over that of the faintest. Colours that are solved together share their errors."""
+"""Channels are solved apart if their joint range is this multiple of the faintest's, which their errors would swamp."""
 _MOST_INCOMPLETE = 0.01
 """The share of the pixels that may lack some of their channels, which are then interpolated."""
 _LEAST_STRUCTURE = 1 / 3

@@ -1,6 +1,6 @@
 """A JPEG's grid and tables from its pixels, once it has been cropped, saved as something else, or saved again.
 
-On the true grid, and on no other, the blocks' cosines lie on multiples of the table's steps (Fan and de Queiroz, 2003).
+Only on the true grid do the blocks' DCT coefficients lie on multiples of the table's steps (Fan and de Queiroz, 2003).
 """
 
 import math
@@ -29,23 +29,25 @@ _STANDARD_CHROMA = np.pad(
 )
 """The tables of T.81, annex K, which most encoders scale."""
 _COARSEST = 255
+"""The greatest step that a baseline JPEG's table can hold."""
 _PATCHES_FOR_GRID, _BLOCKS_FOR_TABLE, _FEWEST_BLOCKS = 400, 3000, 9
+"""The patches that are sampled for the grid, the blocks that are for the table, and the least that a picture needs."""
 _JITTER = 0.75
-"""In levels: how far rounding, and saving again at a high quality, move a cosine."""
+"""In levels: the deviation that rounding, and saving again at a high quality, add to a coefficient."""
 _STRAY_SHARE = 0.08
-"""Of cosines that clipping has moved off their multiples."""
+"""The share of the coefficients that clipping is taken to have moved off their multiples."""
 _SURE_STEP, _FEWEST_SURE = 9.0, 2
-"""The log odds at which one step is believed, and how many such make a table."""
+"""A step is accepted from these log odds, and a table needs so many accepted steps."""
 _LEAST_AGREEMENT = 0.6
-"""The share of the non-zero cosines that the finished table must explain."""
+"""The share of the non-zero coefficients that the finished table must explain."""
 _CLEAR_GRID = 4.0
-"""How far the true grid's sparsity stands out from that of the grids which share no line with it, in deviations."""
+"""In standard deviations: how much sparser the true grid is than the grids that share no line with it."""
 _EARLIER = 1.5
-"""A table this much coarser than the file's own is that of an earlier saving."""
+"""A table that is coarser than the file's own by this factor is that of an earlier saving."""
 
 
-def _cosines(blocks: np.ndarray) -> np.ndarray:
-    """(..., 8, 8) pixels as (..., 64) cosines."""
+def _dct(blocks: np.ndarray) -> np.ndarray:
+    """(..., 8, 8) pixels as (..., 64) DCT coefficients."""
     basis = np.kron(dct_basis(BLOCK), dct_basis(BLOCK))
     return (blocks.reshape(-1, BLOCK**2) @ basis.T).reshape(*blocks.shape[:-2], BLOCK**2)
 
@@ -68,40 +70,43 @@ def _level_of(values: np.ndarray) -> float | None:
 
 
 def _in_levels(squares: np.ndarray, level: float) -> np.ndarray:
-    """(Y or YCbCr, squares, side, side)."""
+    """(squares, colours, side, side) as (Y or YCbCr, squares, side, side), in units of one 8-bit level."""
     values = np.moveaxis((squares - float(squares.min())) / level, 1, 0).astype(np.float32)
     return np.tensordot(TO_YCC, values, 1) if len(values) == 3 else values
 
 
 def _grid(patches: np.ndarray) -> tuple[int, int] | None:
-    """The offset at which the cosines of some 15x15 patches are sparsest, if one stands out."""
-    cosines = _cosines(sliding_window_view(patches, (BLOCK, BLOCK), (1, 2)))[..., 1:]
-    sizes = np.log(np.abs(cosines) + np.float32(_JITTER)).mean(axis=(0, 3))
+    """The offset at which the DCTs of some 15x15 patches are sparsest, if one stands out."""
+    coefficients = _dct(sliding_window_view(patches, (BLOCK, BLOCK), (1, 2)))[..., 1:]
+    sizes = np.log(np.abs(coefficients) + np.float32(_JITTER)).mean(axis=(0, 3))
     top, left = map(int, np.unravel_index(sizes.argmin(), sizes.shape))
     others = np.delete(np.delete(sizes, top, 0), left, 1)
     return (top, left) if others.mean() - sizes[top, left] > _CLEAR_GRID * others.std() else None
 
 
-def _misses(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _distances(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The distance to the nearest multiple other than zero, in units of the jitter."""
     return (values - steps * np.maximum(np.rint(values / steps), 1)) / np.float32(_JITTER)
 
 
-def _likeliest_step(cosines: np.ndarray) -> tuple[int, float]:
-    """With its log odds against no rounding at all. Zeros say nothing: any step explains them."""
-    sizes, counts = np.unique(np.rint(4 * np.abs(cosines[np.abs(cosines) > 3.5 * _JITTER])) / 4, return_counts=True)
+def _likeliest_step(coefficients: np.ndarray) -> tuple[int, float]:
+    """The maximum-likelihood step, and its log odds against no quantisation. Zeros fit any step and are ignored."""
+    sizes, counts = np.unique(
+        np.rint(4 * np.abs(coefficients[np.abs(coefficients) > 3.5 * _JITTER])) / 4, return_counts=True
+    )
     steps = np.arange(2, _COARSEST + 1, dtype=np.float32)[:, None]
     # Without rounding, small values are common too, so a step earns no more than the size of the value that it fits.
-    density = np.exp(-0.5 * np.square(_misses(sizes, steps))) / (_JITTER * math.sqrt(2 * math.pi))
+    density = np.exp(-0.5 * np.square(_distances(sizes, steps))) / (_JITTER * math.sqrt(2 * math.pi))
     odds = np.log(_STRAY_SHARE + (1 - _STRAY_SHARE) * np.minimum(steps, sizes / 1.5) * density) @ counts
     return int(steps[odds.argmax(), 0]), float(odds.max())
 
 
-def _explains(table: np.ndarray, cosines: np.ndarray) -> bool:
-    sizes, steps = np.abs(cosines[:, 1:]), table.ravel()[1:]
-    # The larger half of a step, since clipping leaves many small strays.
+def _explains(table: np.ndarray, coefficients: np.ndarray) -> bool:
+    """Whether most of the (blocks, 64) coefficients that are not zero lie near multiples of the table's steps."""
+    sizes, steps = np.abs(coefficients[:, 1:]), table.ravel()[1:]
+    # Small coefficients are ignored, since clipping makes many.
     counted = sizes > np.maximum(3.5 * _JITTER, steps / 4)
-    near = np.abs(_misses(sizes, steps)) < 2 + steps / 30
+    near = np.abs(_distances(sizes, steps)) < 2 + steps / 30
     return bool(counted.sum() >= _FEWEST_BLOCKS and near[counted].mean() > _LEAST_AGREEMENT)
 
 
@@ -109,10 +114,10 @@ def _scaled(standard: np.ndarray, factor: float) -> np.ndarray:
     return np.clip(np.floor(standard * factor + 0.5), 1, _COARSEST)
 
 
-def _luma_table(cosines: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """Steps that left only zeros are filled in from the standard table; its factor comes back too."""
+def _luma_table(coefficients: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The table, and its scale relative to the standard one, which supplies the steps that left only zeros."""
     # A picture's offset is unknown, but it cancels between blocks.
-    columns = [np.diff(cosines[:, 0]), *cosines.T[1:]]
+    columns = [np.diff(coefficients[:, 0]), *coefficients.T[1:]]
     steps, odds = np.reshape(np.transpose([_likeliest_step(column) for column in columns]), (2, BLOCK, BLOCK))
     sure = odds > _SURE_STEP
     if sure.ravel()[1:].sum() < _FEWEST_SURE:
@@ -123,7 +128,7 @@ def _luma_table(cosines: np.ndarray) -> tuple[np.ndarray, float] | None:
         fits.append((np.abs(ratios - np.median(ratios)).mean(), float(np.median(ratios)), standard))
     _, factor, standard = min(fits, key=lambda fit: fit[0])
     table = np.where(sure, steps, _scaled(standard, factor))
-    return (table, factor) if _explains(table, cosines) else None
+    return (table, factor) if _explains(table, coefficients) else None
 
 
 def _from_pixels(pixels: np.ndarray) -> Compression | None:
@@ -137,12 +142,12 @@ def _from_pixels(pixels: np.ndarray) -> Compression | None:
     if (level := _level_of(blocks)) is None:
         return None
     clipped = ((blocks == blocks.min()) | (blocks == blocks.max())).any(axis=(1, 2, 3))
-    cosines = _cosines(_in_levels(blocks if clipped.mean() > 0.9 else blocks[~clipped], level))
-    if (found := _luma_table(cosines[0])) is None:
+    coefficients = _dct(_in_levels(blocks if clipped.mean() > 0.9 else blocks[~clipped], level))
+    if (found := _luma_table(coefficients[0])) is None:
         return None
     chroma = _scaled(_STANDARD_CHROMA, found[1]) if colours == 3 else None
     # Only chroma that was not reduced shares luma's blocks.
-    step = 1 if chroma is None or _likeliest_step(cosines[1:, :, [1, BLOCK]].ravel())[1] > _SURE_STEP else 2
+    step = 1 if chroma is None or _likeliest_step(coefficients[1:, :, [1, BLOCK]].ravel())[1] > _SURE_STEP else 2
     return Compression(found[0], chroma, (step, step), origin, stated=False).scaled(level)
 
 

@@ -1,4 +1,4 @@
-"""What the networks read in each 8x8 pixels of one picture. Their cells lie on the compression's blocks."""
+"""The noise and focus networks' readings for each 8x8 cell of a picture. Cells lie on the JPEG blocks, if any."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,22 +14,24 @@ from ..model.compression import Compression, codec_hints, corner_of
 from ..resample.filters import gaussian
 
 _SIDE, _NOISE_CONTEXT, _FOCUS_CONTEXT = 768, 24, 56
+"""In pixels: a tile's side, and the margin that each of the two networks needs around it."""
 _FINE = 2.0
 """The sigma, in pixels, of the blur that removes what counts as fine detail."""
 _OVER_QUIETEST = 8.0
-"""A cell's noise is at most this many times the steps along its quietest line."""
+"""A cell's deviation is at most this multiple of the root mean square step along its quietest row or column."""
 _LEAST_LOG, _GREATEST_LOG = -20, 5
-"""The logarithm of a deviation. Training covered far less than this range, so a reading outside it says nothing."""
+"""Bounds on the logarithm of a deviation. Training covered far less, so a reading outside them counts as unknown."""
 
 
 class NoiseReading(NamedTuple):
     """Each is (count, cell rows, cell columns), in the picture's units."""
 
     logs: np.ndarray
-    """Of the noise's deviation in luma and in chroma."""
+    """The logarithm of the noise's deviation, in luma and in chroma."""
     errors: np.ndarray
-    """The mean error of each."""
+    """The mean absolute error that the network expects of each logarithm."""
     means: np.ndarray
+    """Each colour's mean."""
     spread: np.ndarray
     """Each colour's standard deviation."""
     usable: np.ndarray
@@ -56,7 +58,7 @@ def _quietest_lines(plane: np.ndarray) -> np.ndarray:
 
 
 def read_noise(colours: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> NoiseReading:
-    """Of one colour or three, (colours, rows, columns), that span about 0..1."""
+    """Run the noise network on one colour or three, (colours, rows, columns), that span about 0..1."""
     codec = codec_hints(compression, len(colours))
 
     def read(tile: Tile) -> Sequence[np.ndarray]:
@@ -85,6 +87,7 @@ class BlurReading(NamedTuple):
 
 
 def read_blur(planes: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> BlurReading:
+    """Run the focus network on the mean of (colours, rows, columns)."""
     colours = 3 if len(planes) == 3 else 1
     codec = codec_hints(compression, colours)
 

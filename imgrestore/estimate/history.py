@@ -6,7 +6,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..core.statistics import thinned
 from ..model.burst import Frame
 
-_BYTE_LEVELS, _SAMPLED_ROWS = 256, 200
+_BYTE_LEVELS = 256
+"""A picture with more distinct values has not been through an 8-bit codec."""
+_SAMPLED_ROWS = 200
+"""About so many rows are searched for edges."""
 _EDGE, _FLAT_RUN = 0.1, 4
 """An edge is a step of this share of the picture's range. A flat run is so many steps of exactly zero."""
 _EXACT_SHARE = 0.1
@@ -14,7 +17,7 @@ _EXACT_SHARE = 0.1
 
 
 def _has_exact_edges(frame: Frame) -> bool:
-    """Every lossy codec leaves ripples beside edges."""
+    """Whether many edges border on exactly flat runs. Every lossy codec leaves ripples there."""
     rows = frame.values(np.s_[:: frame.shape[0] // _SAMPLED_ROWS + 1, :])
     steps = np.abs(np.diff(rows, axis=1)).max(axis=2)
     if not np.any(edges := steps > _EDGE):

@@ -1,4 +1,4 @@
-"""The noise and blur of a picture that has no other frames to be compared with, as the solver needs them."""
+"""The noise and blur of a single picture, in the form that the solver needs."""
 
 from dataclasses import replace
 
@@ -22,31 +22,25 @@ from .survey import Survey, survey_of
 from .texture import contrast
 
 _FAINT_GRAIN = 0.4
-"""As a share of the mean gradient."""
+"""Noise whose deviation is below this share of the mean gradient may be blurred texture."""
 _MEASURED_ERROR, _ESTIMATED_ERROR = 0.3, 0.4
-"""What an inexact kernel leaves unexplained, as a share of the root mean square gradient."""
+"""The deviation of what a measured or an estimated PSF leaves unexplained, over the root mean square gradient."""
 _EXACT_KERNEL = 1.0, 1.25
-"""A told kernel is taken as exact, or as inexact, if what it cannot explain is these multiples of the noise."""
-_AGREEMENT = 0.7, 1.1
-"""White noise's statistics are believed between these shares of what the gauge reads."""
-_WHITE_SHARE = 0.75
-"""Of the noise's visible strength, the least that a pixel of white noise has."""
-_LEFT_OF_COMPRESSION = 1.6
-"""The error that a JPEG keeps, over what cleaning has changed."""
+"""A given PSF turns from exact to inexact between these ratios of what it cannot explain to the noise."""
 _NEGLIGIBLE = 0.5
-"""Compression that errs by less than this share of the noise and the kernel's error is left to the solver."""
+"""Compression whose error is below this share of the noise and the PSF's error is left to the solver."""
 _UNALIASED = 0.55
-"""A lone frame's aliased detail passes for noise, and smoothing all of it would lose more than enlarging gains."""
+"""The share of a single frame's estimated deviation that the classical methods smooth; the rest is aliased detail."""
 
 
 def psf_error(blur: Psf, grey: np.ndarray, noise: float, *, estimated: bool) -> float:
-    """A measured or estimated PSF is never exact, and its errors ring unless they are counted as noise."""
+    """The deviation of the model error that an inexact PSF causes. Unless it is counted as noise, the result rings."""
     if blur.is_sharp:
         return 0.0
     if estimated or blur.grid:
         return _ESTIMATED_ERROR * contrast(grey, power=2)
-    doubt = ramp(unexplained(grey, blur) / max(noise, 1e-9), _EXACT_KERNEL)
-    return _MEASURED_ERROR * contrast(grey, power=2) * float(doubt)
+    inexact = ramp(unexplained(grey, blur) / max(noise, 1e-9), _EXACT_KERNEL)
+    return _MEASURED_ERROR * contrast(grey, power=2) * float(inexact)
 
 
 def lone_burst(frame: Frame, camera: Camera, area: Area) -> Burst:
@@ -56,20 +50,11 @@ def lone_burst(frame: Frame, camera: Camera, area: Area) -> Burst:
 
 
 def _noise(burst: Burst, survey: Survey | None, options: Options) -> Noise:
+    """The survey's noise; or the burst's own, if it is Poisson noise, is given as zero, or there is no survey."""
     if survey is None or options.noise == 0 or burst.noise.quantum:
         return burst.noise
     read = replace(noise_summary(survey, white=bool(burst.reference.pattern)), trusts=burst.noise.trusts)
-    # Where the noise is white and even, its statistics are more exact than the network, and agree with it.
-    is_white = (
-        read.is_even and min(read.shares) > _WHITE_SHARE and burst.noise.deviation > _AGREEMENT[0] * read.deviation
-    )
-    if options.noise is None:
-        return (
-            replace(burst.noise, deviation=min(burst.noise.deviation, _AGREEMENT[1] * read.deviation))
-            if is_white
-            else read
-        )
-    return read if read.deviation else burst.noise
+    return read if read.deviation or options.noise is None else burst.noise
 
 
 def with_planes(frame: Frame, planes: np.ndarray, extent: Area) -> Frame:
@@ -84,9 +69,9 @@ def with_planes(frame: Frame, planes: np.ndarray, extent: Area) -> Frame:
 
 
 def _with_white_noise_only(burst: Burst, white: Noise, survey: Survey) -> tuple[Burst, list[Finding]]:
-    """Compression and correlated noise look like blurred detail, and deblurring would raise them; so they go first.
+    """Remove compression, bands and correlated noise before deblurring, which would amplify them.
 
-    What is left of them lies where deblurring gains most, and counts for as much as before.
+    The deviation stays at least that of what was removed, since the remainder lies where deblurring amplifies most.
     """
     noise, planes = burst.noise, survey.planes
     # Blurred texture looks like faint grain, and removing that first would take what deblurring needs.
@@ -99,7 +84,6 @@ def _with_white_noise_only(burst: Burst, white: Noise, survey: Survey) -> tuple[
     ):
         planes = survey.cleaned()
         left = root_mean_square(thinned(planes) - thinned(survey.planes))
-        left *= _LEFT_OF_COMPRESSION if noise.spectrum is None else 1
         noise = replace(noise, deviation=max(noise.deviation, left), spectrum=None, growth=None)
     elif any(survey.bands):
         survey = survey._replace(compression=None)
@@ -131,7 +115,7 @@ def imaging_of(burst: Burst, survey: Survey | None, blur: Psf, options: Options)
 
 
 def survey_and_blur(burst: Burst, options: Options) -> tuple[Survey | None, Blur]:
-    """Of the reference. Only the methods that model the whole camera can use a survey."""
+    """The reference's survey and blur. Only the methods that model the whole camera get a survey."""
     frame, area = burst.reference, options.area_in(burst.reference)
     survey = survey_of(frame, area, burst.noise, options.noise) if options.method.whole_camera else None
     if not options.estimates_psf:

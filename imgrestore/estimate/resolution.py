@@ -12,8 +12,9 @@ from ..resample.resize import half_size, resize
 from .texture import busiest_area
 
 _GREATEST_FACTOR, _FEWEST_LEVELS = 4, 64
-"""Larger blocks, or fewer distinct values, are those of pixel art, a chart or a bar code, and are meant."""
+"""Larger blocks, or fewer distinct values, are those of pixel art, a chart or a bar code, and are intended."""
 _SAMPLED_LINES, _SAMPLED_SIDE = 16, 384
+"""The columns that are first checked for repeats; and the side, in pixels, of the square whose octaves are compared."""
 _OCTAVE_RATIOS = 0.35, 0.45
 """The root mean square of the finest octave over that of the next. Photographs have 0.5 to 1, and those that were
 enlarged by half or more have 0.3 or less."""

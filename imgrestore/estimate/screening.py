@@ -17,7 +17,7 @@ from ..resample.hot_pixels import exceeded_bounds, without_hot_pixels
 from .hatching import hatched_pixels
 
 _HEIGHT_BEYOND_STARS = 100
-"""For `without_hot_pixels`. A burst's hot pixels are not put back, so they must be sharper than any star can be."""
+"""The height that `without_hot_pixels` requires in a burst, where nothing is put back and so no star may qualify."""
 
 
 class Screened(NamedTuple):

@@ -18,7 +18,7 @@ from .motion.interlace import first_field
 
 
 def sharpness(frames: Sequence[Frame], area: Area) -> np.ndarray:
-    """How steep each frame's strong edges are for their height; zero for a frame with hardly any content."""
+    """For each frame, its strong edges' gradient at a fine scale over that at a coarse one; zero if it is blank."""
 
     def measure(frame: Frame) -> tuple[float, float]:
         grey = despeckled(frame.grey(area), 0.02)
@@ -39,13 +39,13 @@ class Selection(NamedTuple):
     frames: list[Frame]
     """In the order in which they were taken."""
     reference: int
-    """Its index."""
+    """The reference's `Frame.index`."""
     left_out: dict[Frame, Exclusion]
     findings: list[Finding]
 
 
 def reference_index(names: Sequence[str], choice: int | str) -> int:
-    """Of a frame that is given by its name or its number."""
+    """The index of the frame that is given by its name or its number."""
     if choice in names:
         return names.index(choice)
     if not isinstance(choice, int | np.integer) or not 0 <= choice < len(names):
@@ -62,7 +62,7 @@ def _named_reference(frames: Sequence[Frame], options: Options) -> Frame:
 
 
 def _only_sharpest(frames: Sequence[Frame], reference: Frame, options: Options) -> Selection:
-    """The reference gives way to the sharpest frame, unless the user relies on it."""
+    """The frames that `--keep` asks for. The sharpest replaces a reference that is not among them, if it may."""
     if options.keep is None or (count := kept_count(options.keep, len(frames))) == len(frames):
         return Selection(list(frames), reference.index, {}, [])
     ranked = [frames[index] for index in np.argsort(-sharpness(frames, options.area_in(reference)), kind="stable")]

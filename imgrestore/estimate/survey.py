@@ -18,18 +18,18 @@ from .compression import compression_in, quality_of
 from .gauge import read_noise
 from .noise.banding import remove_bands
 from .noise.colours import unlike_noise
-from .noise.maps import as_told, noise_map
+from .noise.maps import noise_map, with_deviation
 from .noise.statistics import WHITE_PATCHES, patch_spectra, white_in_chroma
 
 _CONTEXT = 32
 """Pixels around the wanted area that are surveyed and cleaned with it."""
-_LEAST_SPAN = 0.25
-"""In working values. One of three colours that spans less is amplified for the networks."""
-_BANDS_IN_STEPS, _BANDS_IN_NOISE = 0.3, 0.15
-"""Fainter bands are left: as a share of the file's step, and of the noise."""
-_GREATEST_GAIN = 1e4
+_LEAST_SPAN, _GREATEST_GAIN = 0.25, 1e4
+"""One of three colours that spans less than the first, in working values, is amplified for the networks; unless it
+spans less than the inverse of the second, and so is flat."""
+_FAINTEST_BANDS = 0.3
+"""Bands whose deviation is below this share of the file's quantisation step are left."""
 _UNLIKE = 1.5
-"""Colours whose noise differs by this factor are listed one by one."""
+"""Colours whose noise differs by this factor are reported one by one."""
 
 
 class Colours(NamedTuple):
@@ -41,11 +41,11 @@ class Colours(NamedTuple):
     noise: NoiseMap
     """After the gains."""
     shares: np.ndarray | None = None
-    """(colours, 1, 1): if these colours have been listed before, how far this cleaning replaces that."""
+    """(colours, 1, 1): for a second cleaning of the previous group's colours, its weight in their blend."""
 
     @property
     def deviations(self) -> np.ndarray:
-        """The typical one in each colour, in working values."""
+        """The noise's typical deviation in each colour, in working values."""
         return self.noise.per_pixel / self.gains.ravel()
 
 
@@ -64,11 +64,11 @@ class Survey(NamedTuple):
     """The deviation of the offsets that the rows had, and the columns."""
     groups: tuple[Colours, ...]
     lossy: bool
-    """As the frame's file says."""
+    """Whether the file says that a lossy codec other than JPEG made it."""
 
     @property
     def deviations(self) -> np.ndarray:
-        """The noise's typical one in each colour."""
+        """The noise's typical deviation in each colour."""
         return np.concatenate([group.deviations for group in self.groups if group.shares is None])
 
     @property
@@ -77,7 +77,7 @@ class Survey(NamedTuple):
         return root_mean_square(self.deviations)
 
     def findings(self, levels: Levels) -> Iterator[Finding]:
-        """What `cleaned` is rid of, beside plain noise."""
+        """What `cleaned` removes, beside plain noise."""
         if self.compression is not None:
             yield Compressed(quality_of(self.compression), self.compression.stated)
         if any(self.bands):
@@ -87,7 +87,7 @@ class Survey(NamedTuple):
             yield NoiseByColour(tuple(deviations.tolist()))
 
     def without_noise(self) -> "Survey":
-        """Such that cleaning removes only the compression."""
+        """A survey whose `cleaned` removes only the compression."""
         return self._replace(groups=tuple(group._replace(noise=group.noise.scaled(0)) for group in self.groups))
 
     def cleaned(
@@ -121,7 +121,7 @@ def _gains(planes: np.ndarray, least_span: float) -> np.ndarray:
 
 
 def _binned(frame: Frame, area: Area) -> tuple[Frame, Area]:
-    """A mosaic as a colour picture of half its size, whose values are all its own; and the area in that."""
+    """A mosaic as a colour picture of half its size, without interpolation; and the area in that picture."""
     assert frame.pattern
     rows, cols = (size // 2 * 2 for size in frame.shape)
     sites = [np.s_[index // 2 : rows : 2, index % 2 : cols : 2] for index in map(frame.pattern.index, "RGB")]
@@ -134,44 +134,42 @@ def _binned(frame: Frame, area: Area) -> tuple[Frame, Area]:
     )
 
 
-def survey_of(frame: Frame, area: Area, first: Noise, told: float | None) -> Survey:
-    """`first` is the noise that the frame's statistics show, and `told` a deviation in the file's units."""
+def survey_of(frame: Frame, area: Area, first: Noise, given: float | None) -> Survey:
+    """`first` is the noise that the frame's statistics show, and `given` a deviation in the file's units."""
     frame, area = _binned(frame, area) if frame.pattern else (frame, area)
-    counted, told = first if first.quantum else None, told and frame.levels.deviation(told)
+    photons, given = first if first.quantum else None, given and frame.levels.deviation(given)
     extent = grown_area(area, _CONTEXT, frame.shape)
     planes, usable, compression = frame.planes(extent), frame.usable(extent), compression_in(frame)
     compression = compression and compression.from_corner(extent[0].start, extent[1].start)
     bands = (
         (0.0, 0.0)
-        if told == 0 or counted
-        else remove_bands(
-            planes, max(_BANDS_IN_STEPS * frame.levels.step / frame.levels.unit, _BANDS_IN_NOISE * first.deviation)
-        )
+        if given == 0 or photons
+        else remove_bands(planes, _FAINTEST_BANDS * frame.levels.step / frame.levels.unit)
     )
 
     def read(indices: slice, gains: np.ndarray, known: float | None) -> Colours:
         reading = read_noise(colours := _amplified(planes[indices], gains), usable, compression)
         brightness = reading.means.mean(axis=0)
-        if counted and gains.max() == 1:
-            noise = NoiseMap.even(counted, brightness, len(gains))
+        if photons and gains.max() == 1:
+            noise = NoiseMap.even(photons, brightness, len(gains))
         else:
             own = white_in_chroma(patch_spectra(colours, usable, WHITE_PATCHES))
             noise = noise_map(
                 reading, first.deviation * gains.min(), own, compression.typical_error if compression else 0
             )
         if known is not None:
-            noise = as_told(noise, NoiseMap.even(Noise(known), brightness, len(gains)))
+            noise = with_deviation(noise, NoiseMap.even(Noise(known), brightness, len(gains)))
         return Colours(indices, gains, noise)
 
     def groups_for(indices: slice) -> list[Colours]:
         colours = planes[indices]
-        # Compression and a told deviation tie three colours' units together.
-        tied = compression is not None or len(planes) == 1 or (told is not None and len(colours) == 3)
+        # A compression's tables and a given deviation hold for all three colours, which must then keep one scale.
+        tied = compression is not None or len(planes) == 1 or (given is not None and len(colours) == 3)
         gains = _gains(colours, 0 if tied else _LEAST_SPAN if len(colours) == 3 else 1)
-        usual = read(indices, gains, told and told * gains.max())
+        usual = read(indices, gains, given and given * gains.max())
         if tied or len(colours) == 1 or (own := unlike_noise(colours, usable, usual.deviations)) is None:
             return [usual]
-        # With even noise the cleaner colours keep their detail; as they are, they guide the noisier ones best.
+        # Two cleanings are blended: scaled to equal noise for the cleaner colours, and unscaled for the noisier ones.
         even = (1 / own / (_spans(colours) / own).max()).astype(np.float32)[:, None, None]
         noisiness = np.log(own * gains.ravel() / (own * gains.ravel()).min() + 1e-6).clip(0)
         shares = np.square(noisiness / (noisiness.max() + 1e-6)).astype(np.float32)[:, None, None]

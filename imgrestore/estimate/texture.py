@@ -1,4 +1,4 @@
-"""How busy a picture is, and which region of it says most."""
+"""A picture's contrast, and the regions of it that suit an estimator best."""
 
 import math
 
@@ -11,6 +11,7 @@ from ..model.burst import Frame
 from ..resample.filters import gaussian, gradients
 
 _COLOUR_SAMPLES = 100_000
+"""The number of pixels on which the colours' contrast is measured."""
 
 
 def contrast(grey: np.ndarray, power: int = 1) -> float:
@@ -46,17 +47,21 @@ def _box_sums(plane: np.ndarray, height: int, width: int) -> np.ndarray:
 
 
 def busiest_area(grey: np.ndarray, side: int) -> Area:
-    """The square, at most `side` wide, with the most strong edges running in all directions."""
+    """The square, at most `side` wide, with the most strong edges running in all directions.
+
+    It maximises about the smaller eigenvalue of the structure tensor. Gradients are compressed first, so that one
+    strong edge does not decide.
+    """
     rows, cols = (min(side, size) for size in grey.shape)
     if (rows, cols) == grey.shape:
         return slice(0, rows), slice(0, cols)
     step = max(2, min(side // 64, 4), math.isqrt(grey.size // 400_000))
     gx, gy = gradients(gaussian(grey, step * 0.6, step))
-    calming = 1 / np.sqrt(np.sqrt(gx * gx + gy * gy) + 1e-9)
+    compression = 1 / np.sqrt(np.sqrt(gx * gx + gy * gy) + 1e-9)
     height, width = max(1, rows // step), max(1, cols // step)
-    xx, yy, xy = (_box_sums(product * calming, height, width) for product in (gx * gx, gy * gy, gx * gy))
-    weaker_direction = xx + yy - 0.9 * np.sqrt((xx - yy) ** 2 + 4 * xy**2)
-    row, col = np.unravel_index(weaker_direction.argmax(), weaker_direction.shape)
+    xx, yy, xy = (_box_sums(product * compression, height, width) for product in (gx * gx, gy * gy, gx * gy))
+    cornerness = xx + yy - 0.9 * np.sqrt((xx - yy) ** 2 + 4 * xy**2)
+    row, col = np.unravel_index(cornerness.argmax(), cornerness.shape)
     top, left = min(int(row) * step, grey.shape[0] - rows), min(int(col) * step, grey.shape[1] - cols)
     return slice(top, top + rows), slice(left, left + cols)
 

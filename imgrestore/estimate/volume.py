@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -10,15 +11,14 @@ from ..resample.filters import gaussian
 
 _SAMPLED_ROWS = 128
 """Noise is measured in a band of so many rows."""
-_CELL, _DARKEST_SHARE, _DARKEST_DEVIATIONS = 5, 0.001, 3.1
-"""The background is read from the means of cubes of this side: from the darkest share of them, which noise has
-lowered by so many of its deviations."""
+_CELL, _DARKEST_SHARE = 5, 0.001
+"""The background is this quantile of the means of cubes of this side, corrected for their noise."""
 _FEWEST_SLICES, _GRADUAL = 8, 0.4
-"""Pages are slices if there are so many, and neighbours differ by less than this share of what pages three apart do."""
+"""Pages are slices if there are so many, and neighbours' squared difference is below this share of that at lag 3."""
 
 
 def noise_of(stack: np.ndarray) -> float:
-    """The typical deviation, from second differences along all three axes, which blur has left to the noise."""
+    """The noise's deviation in (slices, rows, columns), from second differences along all three axes."""
     top = max((stack.shape[1] - _SAMPLED_ROWS) // 2, 0)
     residual = stack[:, top : top + _SAMPLED_ROWS]
     for axis in np.flatnonzero(np.array(residual.shape) > 2):
@@ -35,12 +35,13 @@ def background_of(stack: np.ndarray, noise: float) -> float:
     cubes = whole.reshape([n for size, side in zip(whole.shape, sides, strict=True) for n in (size // side, side)])
     means = cubes.mean(axis=(1, 3, 5))
     means = means[np.isfinite(means)] if np.isfinite(means).any() else stack[np.isfinite(stack)]
-    darkest = np.quantile(means, _DARKEST_SHARE) + _DARKEST_DEVIATIONS * noise / math.sqrt(math.prod(sides))
+    bias = NormalDist().inv_cdf(_DARKEST_SHARE) * noise / math.sqrt(math.prod(sides))
+    darkest = np.quantile(means, _DARKEST_SHARE) - bias
     return float(min(darkest, np.median(means)))
 
 
 def change_gradually(pages: Sequence[np.ndarray]) -> bool:
-    """As the slices of a specimen do, and unlike a document's pages or a burst's frames."""
+    """Whether pages change gradually, as a specimen's slices do and a document's pages or a burst's frames do not."""
     if len(pages) < _FEWEST_SLICES or any(page.shape != pages[0].shape for page in pages):
         return False
     step = max(max(pages[0].shape) // 128, 2)

@@ -15,11 +15,13 @@ from ...model.burst import Frame
 
 Response = Callable[[np.ndarray], np.ndarray]
 """From values to light, as a new array."""
-_UNCLIPPED, _LEAST_LIGHT = 0.95, 1e-6
-"""Values below the first are clear of clipping. The second keeps the ratio of two blacks finite."""
+CLIPPED = 0.9
+"""From this value up a pixel may have been clipped: compression and interpolation ripple below white."""
+_LEAST_LIGHT = 1e-6
+"""Keeps the ratio of two blacks finite."""
 _SHARES = (np.arange(1000) + 0.5) / 1000
 VALUES = np.linspace(0, 1, 2**16, dtype=np.float32)
-"""Those for which a look-up table has entries."""
+"""The values for which a look-up table has entries."""
 
 
 def quantiles(values: np.ndarray) -> np.ndarray:
@@ -57,7 +59,7 @@ def gain_between(first: np.ndarray, second: np.ndarray, response: Response) -> f
     """
     # Choosing by the darker frame's values too would favour the noise that brightens them.
     brighter = max(first, second, key=lambda values: float(values.mean()))
-    if (usable := brighter < _UNCLIPPED).any():
+    if (usable := brighter < CLIPPED).any():
         middle, top = np.quantile(brighter[usable], [0.5, 0.995])
         usable &= brighter >= max(middle, top - abs(top) / 2)
     pairs = (each[usable] if usable.any() else each.mean(keepdims=True) for each in (first, second))

@@ -18,10 +18,13 @@ _COARSE, _FINE = (0.03, 0.1), (0.1, 0.3)
 _ALIKE, _SHARPER = 0.8, 2.0
 """The least correlation of the coarse frequencies, and the least ratio of fine power in every direction."""
 _DIRECTIONS = 4
+"""The sectors in which fine power is compared. A shake softens only some of them."""
 _FLICKER = 0.2
 """Blur keeps a patch's mean. Where that differs by more than this share, lost detail is put down to exposure."""
-_PLAINEST, _FEWEST_TEXTURED = 0.1, 30
-"""The share of the patches that is taken to hold only noise; and the count as which fewer textured ones are taken."""
+_PLAINEST = 0.1
+"""The share of the patches that is taken to hold only noise."""
+_FEWEST_TEXTURED = 30
+"""The least denominator of `softer_share`, so that a few textured patches decide nothing."""
 
 
 def _spectra(preview: Preview, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,14 +7,12 @@ from ...core.statistics import thinned
 from ...resample import kernels
 from ...resample.filters import gaussian
 from ...resample.resize import resize
-from .exposures import VALUES, looked_up, quantiles, transfer
+from .exposures import CLIPPED, VALUES, looked_up, quantiles, transfer
 
-_SLACK, _RELATIVE_SLACK = 0.025, 0.1
-"""How far a value may stray without having moved: as a share of white in either frame, and as a share of itself."""
-_CLIPPED = 0.9
-"""From this value up a pixel may have been clipped: compression and interpolation ripple below white."""
+_TOLERANCE, _RELATIVE_TOLERANCE = 0.025, 0.1
+"""How far a value may differ from its prediction: as a share of white in either frame, and as a share of itself."""
 _MOVED = 0.04
-"""The local mean of the excess over that slack, as a share of white, from which a place counts as moved."""
+"""The local mean of the excess over that tolerance, as a share of white, from which a place counts as moved."""
 _CELLS, _CELL = 400, 3
 """Movement is judged in cells: at least so many along the longer side, with so many samples along each of theirs."""
 
@@ -32,14 +30,14 @@ def compared(earlier: np.ndarray, planes: np.ndarray, valid: np.ndarray) -> tupl
         before, now = earlier[colour], planes[colour]
         source, target = (quantiles(thinned(each)[sample]) for each in (before, now))
         table = transfer(source, target)
-        low = looked_up(table, np.minimum(VALUES, _CLIPPED) - _SLACK) * (1 - _RELATIVE_SLACK)
-        high = looked_up(table, VALUES + _SLACK) * (1 + _RELATIVE_SLACK)
-        low = np.where(source[0] < VALUES - _SLACK, low - _SLACK, -np.inf).astype(np.float32)
-        high = np.where(min(source[-1] - _SLACK, _CLIPPED) > VALUES, high + _SLACK, np.inf).astype(np.float32)
+        low = looked_up(table, np.minimum(VALUES, CLIPPED) - _TOLERANCE) * (1 - _RELATIVE_TOLERANCE)
+        high = looked_up(table, VALUES + _TOLERANCE) * (1 + _RELATIVE_TOLERANCE)
+        low = np.where(source[0] < VALUES - _TOLERANCE, low - _TOLERANCE, -np.inf).astype(np.float32)
+        high = np.where(min(source[-1] - _TOLERANCE, CLIPPED) > VALUES, high + _TOLERANCE, np.inf).astype(np.float32)
         before, now = np.ascontiguousarray(before[few]), now[few]
         excess = now - np.minimum(np.maximum(now, looked_up(low, before)), looked_up(high, before))
         # Noise and a slight misregistration give excesses of both signs, which cancel here.
-        return looked_up(table, np.minimum(VALUES, _CLIPPED)), np.abs(gaussian(excess * valid[few], _CELL, _CELL))
+        return looked_up(table, np.minimum(VALUES, CLIPPED)), np.abs(gaussian(excess * valid[few], _CELL, _CELL))
 
     tables, excesses = zip(*run_all(compare, range(len(planes))), strict=True)
     moved = (4 * gaussian(np.max(excesses, axis=0) > _MOVED, 2.0) - 0.5).clip(0, 1)

@@ -1,4 +1,4 @@
-"""Lay a bracket's frames over the reference, one at a time and outwards from it."""
+"""Warp a bracket's frames onto the reference, one at a time and outwards from it, and fill their gaps."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -24,12 +24,12 @@ from .exposures import Response, gain_between, looked_up
 from .ghosts import compared
 
 _PREVIEW_PIXELS, _STRIP_PIXELS = 3.2e6, 200_000
-"""Frames are registered at no more than the first, and warped in strips of the second."""
+"""In pixels: frames are reduced to at most the first for registration, and warped in strips of the second."""
 _FEATHER = 3.0
 """The sigma, in pixels, over which a frame gives way to its neighbour before its edge."""
 _LANCZOS = PhaseTable.of(kernels.lanczos(4))
 _SHADING_CELLS, _CELL = 40, 6
-"""Neighbours may be lit differently in each of so many cells along the longer side; the samples along a cell's side."""
+"""Neighbours' difference in light is measured in so many cells along the longer side, each so many samples wide."""
 
 
 def _planes_of(frame: Frame) -> np.ndarray:
@@ -65,9 +65,9 @@ def _warped(frame: Frame, motion: Motion, area: Area) -> tuple[np.ndarray, np.nd
 
 
 def _patch(plane: np.ndarray, earlier: np.ndarray, valid: np.ndarray, predict: Response) -> None:
-    """As far as a plane is not valid, it takes what `predict` makes of the earlier frame's.
+    """Blend a plane, in place and by the weight `1 - valid`, with what `predict` makes of the earlier frame's.
 
-    The smooth part of their difference is continued into the patch, so that it leaves no seam.
+    The smooth part of their difference is extrapolated into the patch, so that it leaves no seam.
     """
     step = max(max(valid.shape) // (_SHADING_CELLS * _CELL), 1)
     few = np.s_[::step, ::step]
@@ -116,7 +116,7 @@ class Layers:
                 if motion is None or not thinned(inside).any():
                     self.left_out[index] = OtherScene()
                     continue
-                layer = self._continued(index, planes, inside, neighbour, earlier, valid)
+                layer = self._completed(index, planes, inside, neighbour, earlier, valid)
                 self.motions[index], self.gains[index] = motion, layer.gain
                 neighbour, its_preview, earlier = index, preview, layer.planes.copy()
                 yield layer
@@ -134,15 +134,16 @@ class Layers:
         return None if matrix is None else Motion(at_level(matrix, -preview.level) @ self.motions[neighbour].matrix)
 
     def _applied(self, motion: Motion) -> Motion:
-        """Exposure fusion takes fine detail from one frame at each place, so on a tripod it loses less by a slip of
-        under a pixel than by interpolation."""
+        """The motion by which to warp. Exposure fusion takes fine detail from one frame at each place, so a frame that
+        moved by less than a pixel loses less by staying as it is than by interpolation.
+        """
         if not self._response or self._options.linear_output or self._options.motion != "auto" or self._options.motions:
             return motion
         rows, cols = self._reference.shape
         slips = [motion.shift_at(x, y) for x in (0, cols) for y in (0, rows)]
         return Motion() if np.abs(slips).max() < 1 else motion
 
-    def _continued(
+    def _completed(
         self, index: int, planes: np.ndarray, inside: np.ndarray, neighbour: int, earlier: np.ndarray, seen: np.ndarray
     ) -> Layer:
         """Where the frame has no data, or differs from its neighbour by movement, the neighbour stands in.

@@ -19,11 +19,13 @@ _STRAY_SHARE = 1 / 6
 _SOFTER_SHARE = 0.08
 """The `softer_share` from which frames are a focus bracket. Bursts with shake, or with moving things, give half."""
 _METERED, FOCUSED = 15, 5
-"""How many frames are consulted about exposure, and about focus."""
+"""The number of frames that are examined for exposure, and for focus."""
 _PREVIEW_PIXELS = 5e5
+"""They are reduced to at most so many pixels."""
 
 
 def _range_of(stops: Sequence[float]) -> float:
+    """The greatest exposure less the least, without the strays."""
     strays, ranked = int(_STRAY_SHARE * len(stops)), sorted(stops)
     return ranked[-1 - strays] - ranked[strays]
 

@@ -1,11 +1,11 @@
-"""An offset for each row or column, as a sensor's readout or a scanner's elements leave it.
+"""Banding: an offset for each row or column, from a sensor's readout or a scanner's elements.
 
-With `s[r]` the median step from row r to the next, the offsets minimise
+With `s[r]` the median step from row r to the next and `e[r]` its variance, the offsets `b` minimise
 
-    `sum (s[r] - b[r+1] + b[r])^2 / e[r] + b[r]^2 / v`.
+    sum (s[r] - b[r+1] + b[r])^2 / e[r] + b[r]^2 / v
 
-A scene's own lines seldom run through the whole picture at one strength, so `v` is what all parts of it share, and
-`e[r]` grows where they disagree.
+A scene's own lines seldom cross the whole picture at one strength. So the offsets' variance `v` is the covariance of
+the steps in distant parts of the width, and `e[r]` is large where the parts disagree.
 """
 
 import numpy as np
@@ -13,15 +13,23 @@ import numpy as np
 from ...core.statistics import deviation, ramp
 from ...resample.filters import gaussian
 
-_PARTS, _MOST_SAMPLES, _FEWEST_SAMPLES, _FEWEST_LINES = 4, 96, 12, 48
+_PARTS, _MOST_SAMPLES = 4, 96
+"""The width is cut into so many parts, and at most so many columns of each are sampled."""
+_SMALLEST_SIDE = 48
+"""In pixels: a smaller plane says too little of its offsets."""
 _SIGNIFICANCE = 3.0
-"""The shared variance is lowered by this many times its standard error."""
+"""The offsets' variance is lowered by so many of its standard errors."""
 _MOST_OVER_NOISE, _MOST_OVER_COLUMNS = 2.0, 1.2
-"""Stripes that are this much bolder than the noise along them are the scene's."""
+"""Stripes are the scene's, as in print or a bar code, if their deviation exceeds the first multiple of the noise's
+along the rows; or the second of that along the columns, all of which show real offsets."""
+_CALMER = 0.15
+"""The noise is measured along each line, and this quantile of the lines is taken."""
 _SHADING = 8.0
-"""In rows: the sigma beyond which steps are the scene's shading."""
-_STRETCH, _MOST_STRETCHES, _EVERYWHERE = 40, 8, (0.3, 0.5)
-_ROUNDS, _CALMER = 3, 0.15
+"""A sigma, in rows: steps that vary more slowly are the scene's shading."""
+_STRETCH, _MOST_STRETCHES = 40, 8
+"""The rows are cut into stretches of about the first number, or into the second number of longer ones."""
+_EVERYWHERE = 0.3, 0.5
+"""The correction fades in between these ratios of the offsets' deviation in the calmest stretch to that in all."""
 
 
 def _steps(plane: np.ndarray) -> np.ndarray:
@@ -34,13 +42,13 @@ def _steps(plane: np.ndarray) -> np.ndarray:
 
 
 def _quietest_noise(plane: np.ndarray) -> float:
-    """Along the calmer rows. Noise and offsets are in all of them, and a printed pattern is not."""
+    """The noise's deviation along the calmer rows, from second differences. Lines of print have blank rows between."""
     bends = np.diff(plane[:: len(plane) // 64 + 1], 2)
     return float(np.quantile(np.median(np.abs(bends), axis=1), _CALMER)) * 1.4826 / 6**0.5
 
 
 def _shared_variance(steps: np.ndarray, plane: np.ndarray) -> float:
-    """Of white offsets, whose third differences have twenty times their variance."""
+    """`v`, from the steps' second differences, in which independent offsets have twenty times their variance."""
     fine = np.diff(steps, 2)
     variances = np.array(
         [
@@ -49,26 +57,22 @@ def _shared_variance(steps: np.ndarray, plane: np.ndarray) -> float:
         ]
     )
     shared = (variances[0] - variances[1]).min() - _SIGNIFICANCE * variances[1].max() * 4 / len(plane) ** 0.5
-    # Offsets show in every column, however calm, and are not far bolder than the noise along the rows.
     most = min(_MOST_OVER_NOISE * _quietest_noise(plane), _MOST_OVER_COLUMNS * _quietest_noise(plane.T))
     return float(max(shared, 0) * np.interp(max(shared, 0) ** 0.5, [most, 1.5 * most + 1e-12], [1, 0]))
 
 
-def _solved(steps: np.ndarray, variance: float) -> np.ndarray:
+def _offsets(steps: np.ndarray, variance: float) -> np.ndarray:
+    """The minimiser `b`, by one tridiagonal solve."""
     from scipy.linalg import solveh_banded
 
     step = np.median(steps, axis=0)
     step = step - gaussian(step[:, None], _SHADING)[:, 0]
     scatter = steps.var(axis=0, ddof=1) / _PARTS
     errors = np.maximum(scatter, np.median(scatter)) + 1e-3 * variance
-    offsets = np.zeros(len(step) + 1)
-    # An edge across the whole picture is a step far bolder than the offsets' own.
-    errors = errors + np.maximum(np.square(step) - 18 * variance, 0)
-    for _ in range(_ROUNDS):
-        weights = 1 / (errors + 0.25 * np.maximum(np.square(step - np.diff(offsets)) - 9 * errors, 0) * offsets.any())
-        bands = np.array([np.r_[0, -weights], np.r_[weights, 0] + np.r_[0, weights] + 1 / variance])
-        offsets = solveh_banded(bands, -np.diff(np.r_[0, weights * step, 0]))
-    return offsets
+    # An edge across the whole picture is a step beyond three deviations of the offsets' own, and gets little weight.
+    weights = 1 / (errors + np.maximum(np.square(step) - 18 * variance, 0))
+    bands = np.array([np.r_[0, -weights], np.r_[weights, 0] + np.r_[0, weights] + 1 / variance])
+    return np.asarray(solveh_banded(bands, -np.diff(np.r_[0, weights * step, 0])))
 
 
 def _share_everywhere(steps: np.ndarray, variance: float) -> float:
@@ -81,20 +85,20 @@ def _share_everywhere(steps: np.ndarray, variance: float) -> float:
 
 
 def row_offsets(plane: np.ndarray) -> np.ndarray:
-    """One for each row of a plane; all zero unless its rows clearly have any."""
-    if len(plane) < _FEWEST_LINES or plane.shape[1] < _PARTS * _FEWEST_SAMPLES:
+    """The offset of each row of a plane; all zero unless they are significant."""
+    if min(plane.shape) < _SMALLEST_SIDE:
         return np.zeros(len(plane), np.float32)
     steps = _steps(plane)
     variance = _shared_variance(steps, plane)
     if not variance:
         return np.zeros(len(plane), np.float32)
-    return (_solved(steps, variance) * _share_everywhere(steps, variance)).astype(np.float32)
+    return (_offsets(steps, variance) * _share_everywhere(steps, variance)).astype(np.float32)
 
 
 def remove_bands(planes: np.ndarray, least: float) -> tuple[float, float]:
-    """From each of (colours, rows, columns), in place, unless their deviation is under `least`.
+    """Subtract the offsets from (colours, rows, columns) in place, unless their deviation is below `least`.
 
-    Returns that deviation in rows, and in columns.
+    Returns the deviation of what was subtracted from the rows, and from the columns.
     """
     squares = np.zeros((len(planes), 2))
     for plane, found in zip(planes, squares, strict=True):

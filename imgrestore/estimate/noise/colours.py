@@ -1,7 +1,7 @@
-"""Three colours' own noise, from the covariance of their finest cosines.
+"""The noise of each of three colours, from the covariance `C` of their high-frequency DCT coefficients.
 
-Fine detail is the same in all colours but for its strength, so that covariance is `s s' + diag(noise^2)`; and then
-`noise_i^2 = C_ii - C_ij C_ik / C_jk` (Spearman's one-factor model).
+Fine detail is the same in all colours but for its strength `s`, so `C = s s' + diag(noise^2)`, and `noise_i^2 = C_ii -
+C_ij C_ik / C_jk` (Spearman's one-factor model).
 """
 
 import math
@@ -13,15 +13,18 @@ from ...core.statistics import ramp
 from ...model.noise import DCT_ORDER
 from .statistics import patch_spectra, white_noise
 
-_FEWEST_PATCHES, _FINE = 200, 7
+_FEWEST_PATCHES = 200
+"""With fewer 8x8 patches the covariance is too uncertain."""
+_FINE = 7
+"""The DCT coefficients that are used: those whose two frequency indices sum to at least this."""
 _UNLIKE, _MOST_UNLIKE = (1.4, 2.0), 20.0
-"""Differences count in full once the noisiest colour has the second multiple of the cleanest's noise."""
+"""Ratios of the noisiest colour's deviation to the cleanest's: between which a difference fades in, and its bound."""
 _LEAST_NOISE = 1.5 / 255
-"""In working values. Fainter noise is hardly removed anyway."""
+"""In working values: in fainter noise, a difference between the colours is the scene's."""
 _INDEPENDENT = 0.7
-"""The share of its noise that the noisiest colour must have to itself: demosaicing leaves them all much in common."""
+"""The share of its deviation that the noisiest colour must have to itself. Demosaiced colours share most of theirs."""
 _WHITE_SHARES = 0.5, 0.75
-"""The finest cosines speak for the noise as they hold these shares of it; a camera's blotches lie in coarser ones."""
+"""The result fades in between these ratios to the network's reading: correlated noise hardly shows in fine detail."""
 
 
 def unlike_noise(colours: np.ndarray, usable: np.ndarray | None, gauged: np.ndarray) -> np.ndarray | None:
@@ -33,7 +36,7 @@ def unlike_noise(colours: np.ndarray, usable: np.ndarray | None, gauged: np.ndar
     fine = spectra[:, :, DCT_ORDER >= _FINE].reshape(3, -1).astype(float)
     covariance = fine @ fine.T / fine.shape[1]
     others = covariance[[1, 0, 0], [2, 2, 1]]
-    # Where the colours share next to nothing, that quotient is noise over noise.
+    # Where the colours share next to nothing, the quotient is unstable, so its denominator is regularised.
     variances = covariance.diagonal()
     shared = others.prod() / (
         np.square(others) + 25 * variances[[1, 0, 0]] * variances[[2, 2, 1]] / fine.shape[1] + 1e-60

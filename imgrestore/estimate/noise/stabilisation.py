@@ -1,4 +1,7 @@
-"""A variance-stabilising transform for photon noise, so that shadows and highlights are each solved at their own."""
+"""A variance-stabilising transform for Poisson-Gaussian noise (the generalised Anscombe transform).
+
+If `variance = base + slope * light`, then `sqrt(light + base / slope)` has the same variance at every brightness.
+"""
 
 import math
 from dataclasses import replace
@@ -10,9 +13,12 @@ from ...model.burst import Burst
 from ...model.tone import Curve
 from ..texture import contrast
 
-_LEAST_RATIO, _FEWEST_PHOTONS, _LEAST_PEDESTAL = 4.0, 9, 0.004
+_LEAST_RATIO = 4.0
+"""Noise is stabilised if its variance in the highlights is this multiple of that in the shadows."""
+_FEWEST_PHOTONS, _LEAST_PEDESTAL = 9, 0.004
+"""The pedestal under the square root is at least so many photons, and so much in working values."""
 _MOST_OVER_LINE = 2.0
-"""By this factor the brighter half's variance may exceed the line through it all."""
+"""The factor by which the variance in the brighter half may exceed the fitted line."""
 
 
 def stabilised(burst: Burst, area: Area) -> Burst | None:
@@ -20,7 +26,7 @@ def stabilised(burst: Burst, area: Area) -> Burst | None:
     growth, levels = burst.noise.growth, burst.levels
     if levels.curve or burst.noise.quantum or growth is None:
         return None
-    # Clipping at black quiets the shadows too; but then the highlights are no worse than usual.
+    # Clipping at black also lowers the shadows' variance, so the highlights' must exceed the typical one too.
     if growth.variance[-2:].mean() < max(_LEAST_RATIO * growth.variance[:2].mean(), 1.7):
         return None
     slope, base = np.polyfit(*growth, 1, w=1 / growth.variance).tolist()
@@ -28,7 +34,7 @@ def stabilised(burst: Burst, area: Area) -> Burst | None:
     is_over = growth.variance > _MOST_OVER_LINE * np.abs(base + slope * growth.brightness)
     if slope <= 0 or is_over[len(is_over) // 2 :].any():
         return None
-    # A square root straightens the noise of a few photons too much, and would bias their mean.
+    # Without a pedestal, the square root would bias the mean of a few photons.
     curve = Curve.square_root(max(base / slope, _FEWEST_PHOTONS * slope * burst.noise.per_pixel**2, _LEAST_PEDESTAL))
     steepness = curve.values(growth.brightness.astype(np.float32))[1]
     factor = math.sqrt(float(np.median(steepness**2 * growth.variance)))

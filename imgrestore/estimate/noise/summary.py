@@ -1,4 +1,4 @@
-"""A survey's maps as one `Noise`, for the solver, which knows one deviation, its growth and its spectrum."""
+"""A survey's noise maps reduced to the solver's `Noise`: one deviation, a noise level function and a spectrum."""
 
 import numpy as np
 
@@ -10,17 +10,20 @@ from ...model.compression import corner_of
 from ...model.noise import DCT_ORDER, Noise, NoiseLevelFunction
 from ...solve.cleaning import Faults
 from ..survey import Survey
-from .statistics import colour_of, spectra_of, visible_strength
+from .statistics import GROWING, colour_of, spectra_of, visible_strength
 
-_PIECE, _PIECES, _FEWEST_CELLS = 160, 3, 30
-_WHITE, _ALIKE_IN_CHROMA = 0.8, (0.7, 1.4)
-"""Noise is white if its finest cosines have this share of its deviation, and its chroma these of its luma."""
-_UNEVEN = 1.25**2
-"""Variances at different brightnesses that are nearer than this are taken as one."""
+_PIECE, _PIECES = 160, 3
+"""The spectrum is measured on squares of this side in pixels, and on so many."""
+_FEWEST_CELLS = 30
+"""With fewer plain 8x8 cells, the noise is taken as white."""
+_WHITE = 0.8
+"""Noise is white if its highest frequencies have this share of its deviation."""
+_ALIKE_IN_CHROMA = 0.7, 1.4
+"""Between these ratios of chroma's deviation to luma's, the two are taken as equal."""
 
 
-def _removed(survey: Survey) -> np.ndarray:
-    """The cosines of what cleaning takes from the plainer cells of a few pieces: (luma and chroma, cells, 8, 8)."""
+def _denoising_residual(survey: Survey) -> np.ndarray:
+    """The DCTs of what the restorer removes from plain cells of a few squares: (luma and chroma, cells, 8, 8)."""
     indices, gains, noise, _ = survey.groups[0]
     tiles, parts = tiles_of(survey.planes.shape[1:], corner_of(survey.compression), _PIECE, CELL), []
     for index in np.unique(np.linspace(0, len(tiles) - 1, _PIECES + 2)[1:-1].round().astype(int)):
@@ -36,11 +39,11 @@ def _removed(survey: Survey) -> np.ndarray:
     return np.concatenate(parts, axis=1)
 
 
-def _spectrum(removed: np.ndarray, chroma: float) -> np.ndarray | None:
-    """Over a pixel's deviation in luma; None for white noise."""
-    shape = np.ones((len(removed), CELL, CELL), np.float32)
-    if removed.shape[1] >= _FEWEST_CELLS and removed.any():
-        measured = colour_of(removed)[1]
+def _spectrum(residual: np.ndarray, chroma: float) -> np.ndarray | None:
+    """Each DCT coefficient's deviation over a luma pixel's; None for white noise. `chroma` is its ratio to luma."""
+    shape = np.ones((len(residual), CELL, CELL), np.float32)
+    if residual.shape[1] >= _FEWEST_CELLS and residual.any():
+        measured = colour_of(residual)[1]
         measured /= np.sqrt(np.square(measured).mean(axis=(1, 2), keepdims=True)) + 1e-12
         shape = measured if measured[0, DCT_ORDER >= 9].mean() < _WHITE else shape
     if (shape == 1).all() and (len(shape) == 1 or _ALIKE_IN_CHROMA[0] < chroma < _ALIKE_IN_CHROMA[1]):
@@ -50,7 +53,7 @@ def _spectrum(removed: np.ndarray, chroma: float) -> np.ndarray | None:
 
 
 def noise_summary(survey: Survey, *, white: bool) -> Noise:
-    """Of more than three colours, the first speaks for the others' growth and, unless known as `white`, spectrum."""
+    """The first group of colours gives the noise level function and, unless it is known as `white`, the spectrum."""
     deviation, first = survey.deviation, survey.groups[0]
     luma, chroma = first.noise.typical
     if not deviation or not luma:
@@ -59,8 +62,8 @@ def noise_summary(survey: Survey, *, white: bool) -> Noise:
     if growth is not None:
         typical = growth.variance / first.noise.variance.mean()
         growth = NoiseLevelFunction(growth.brightness / first.gains.mean(), typical)
-        growth = growth if typical.max() > _UNEVEN * typical.min() else None
-    if white or (spectrum := _spectrum(_removed(survey), chroma / luma)) is None:
+        growth = growth if typical.max() > GROWING * typical.min() else None
+    if white or (spectrum := _spectrum(_denoising_residual(survey), chroma / luma)) is None:
         return Noise(deviation, growth)
     spectrum = np.resize(spectrum, (len(survey.planes), CELL, CELL)) / visible_strength(spectrum)
     return Noise(deviation / root_mean_square(spectrum), growth, spectrum)
