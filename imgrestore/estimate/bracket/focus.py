@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.motion import project
+from ..motion.pyramid import at_level
 from .chain import Preview, matrix_between
 
 _SIDE, _MOST_ACROSS = 24, 20
@@ -17,10 +18,13 @@ _COARSE, _FINE = (0.03, 0.1), (0.1, 0.3)
 _ALIKE, _SHARPER = 0.8, 2.0
 """The least correlation of the coarse frequencies, and the least ratio of fine power in every direction."""
 _DIRECTIONS = 4
+"""The sectors in which fine power is compared. A shake softens only some of them."""
 _FLICKER = 0.2
 """Blur keeps a patch's mean. Where that differs by more than this share, lost detail is put down to exposure."""
-_PLAINEST, _FEWEST_TEXTURED = 0.1, 30
-"""The share of the patches that is taken to hold only noise; and the count as which fewer textured ones are taken."""
+_PLAINEST = 0.1
+"""The share of the patches that is taken to hold only noise."""
+_FEWEST_TEXTURED = 30
+"""The least denominator of `softer_share`, so that a few textured patches decide nothing."""
 
 
 def _spectra(preview: Preview, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,10 +48,11 @@ def softer_share(previews: Sequence[Preview]) -> float:
     """For the best frame: the share of the textured patches in which another frame is clearly sharper."""
     if min(previews[0].grey.shape) < 3 * _SIDE:
         return 0.0
+    # Patches are cut at whole pixels, so it is enough to register at half the size.
     matrices, kept = [np.eye(3)], [previews[0]]
     for preview in previews[1:]:
-        if (matrix := matrix_between(kept[-1], preview, "affine")) is not None:
-            matrices.append(matrix @ matrices[-1])
+        if (matrix := matrix_between(kept[-1].halved(), preview.halved(), "affine")) is not None:
+            matrices.append(at_level(matrix, -1) @ matrices[-1])
             kept.append(preview)
     spectra, means = map(np.array, zip(*map(_spectra, kept, matrices), strict=True))
     down, across = np.meshgrid(*[np.fft.fftfreq(_SIDE)] * 2, indexing="ij")
