@@ -25,7 +25,7 @@ def _orthogonal(matrices):
 class Muon(torch.optim.Optimizer):
     """`lr` is about the share of a unit-gain layer's size by which one step changes it."""
 
-    def __init__(self, parameters, lr, momentum=0.92, decay=0.025):
+    def __init__(self, parameters, lr, decay, momentum=0.92):
         super().__init__(parameters, {"lr": lr, "momentum": momentum, "decay": decay})
 
     @torch.no_grad()

@@ -10,6 +10,7 @@ from .networks.layers import project
 from .optimiser import Muon
 
 _WARM_UP_STEPS, _AVERAGED_STEPS, _REPORT_SECONDS = 100, 1000, 120
+_WEIGHT_DECAY = 0.025
 _OUTPUT_RATE = 0.5
 """The share of the learning rate that output layers get. They start near zero, and a full step would swamp them."""
 
@@ -35,7 +36,7 @@ class Trainer:
             }
             for last, share in ((False, 1), (True, _OUTPUT_RATE))
         ]
-        self.optimiser = Muon(groups, recipe.rate)
+        self.optimiser = Muon(groups, recipe.rate, decay=0 if options.only_new else _WEIGHT_DECAY)
         self.parts = {"network": self.network, "average": self.average, "optimiser": self.optimiser}
         self.loss = torch.compile(recipe.loss, dynamic=False) if options.compile else recipe.loss
         if state:

@@ -13,6 +13,7 @@ from ..learned.networks import network
 from ..solve.accumulation import under_whole_camera
 from ..solve.alternation import passes, passes_needed
 from ..solve.camera_problem import CameraProblem
+from ..solve.copies import softened_where_copied
 from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
 from ..solve.problem import Problem
 from ..solve.saturation import without_saturated_streaks
@@ -23,8 +24,9 @@ _DEMOSAICED = 1.3, 0.7
 """What demosaicing makes of white noise, in luma and chroma."""
 
 
-_FIRST_ITERATIONS, _ITERATIONS_A_PASS = 2, 3
-"""Of total variation: so many, and so many more for each pass of the network that the problem needs."""
+_WORK_A_PASS, _MOST_STEPS = 3, 7
+"""Each pass that a problem needs adds so many iterations of total variation, and so many steps of conjugate gradients
+to every data step, up to a limit."""
 _START_SHARE = 0.3
 """Of the progress bar, for total variation."""
 
@@ -32,11 +34,12 @@ _START_SHARE = 0.3
 def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
     problem, relit = without_saturated_streaks(problem)
     count = passes_needed(problem)
-    fit = start = robust_variation(problem, _FIRST_ITERATIONS + _ITERATIONS_A_PASS * count, _START_SHARE if learned else 1)
-    if learned:
-        for done, fit in enumerate(islice(passes(start, network("prior"), count + 1), count), 1):
-            fit.problem.advance(_START_SHARE + (1 - _START_SHARE) * done / count)
-    return with_light_kept(fit.problem, relit(fit.scene))
+    work = _WORK_A_PASS * count
+    fit = robust_variation(problem, work + 2, _START_SHARE if learned else 1)
+    later = islice(passes(fit, network("prior"), min(work - 1, _MOST_STEPS)), count) if learned else ()
+    for done, fit in enumerate(later, 1):
+        fit.problem.advance(_START_SHARE + (1 - _START_SHARE) * done / count)
+    return with_light_kept(fit.problem, relit(softened_where_copied(*fit)))
 
 
 def fast(plain: Problem) -> np.ndarray:

@@ -227,6 +227,10 @@ class Burst:
         return 1 - self.distinct_frames / len(self.frames)
 
     @property
+    def is_mostly_copied(self) -> bool:
+        return self.copied_share > 0.5
+
+    @property
     def is_clean(self) -> bool:
         """Whether rounding to the file's levels would explain the noise."""
         return self.noise.per_pixel < (0.4 * self.levels.step / self.levels.unit or 1e-4)

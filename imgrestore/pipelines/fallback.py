@@ -37,7 +37,9 @@ def _alone(burst: Burst, area: Area, x: np.ndarray, y: np.ndarray) -> np.ndarray
     compression = frame.compression and frame.compression.scaled(1 / frame.levels.unit).from_corner(*corner)
     cells = np.zeros(cell_counts(planes.shape[1:], corner_of(compression)), np.float32)
     faults = Faults(NoiseMap.even(burst.noise, cells, len(planes)), compression, frame.lossy, frame.lossy)
-    x, y = (scale * (axis - start) + np.float32((scale - 1) / 2) for axis, start in zip((x, y), corner[::-1], strict=True))
+    x, y = (
+        scale * (axis - start) + np.float32((scale - 1) / 2) for axis, start in zip((x, y), corner[::-1], strict=True)
+    )
     return sample_planes(cleaned(planes, faults, scale), x, y, CUBIC6)
 
 

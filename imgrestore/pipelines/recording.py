@@ -79,7 +79,9 @@ def screened_images(recording: Recording, options: Options) -> list[Screened]:
 def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
     """With the tone curve, mosaic, PSFs, dark, flat and mask that the user or the files gave."""
     # Compressed video has mostly been resized after its tone curve, so its blur does not act on light.
-    believed = options.transfer == "auto" and recording.developed and options.method.whole_camera and not recording.fresh
+    believed = (
+        options.transfer == "auto" and recording.developed and options.method.whole_camera and not recording.fresh
+    )
     frames = as_frames(
         recording.images,
         recording.names,

@@ -41,7 +41,9 @@ def under_whole_camera(plain: Problem) -> CameraProblem:
                 terms.append(term)
                 continue
             if term.grid.psf not in sums:
-                sums[term.grid.psf] = Accumulator(term.grid, weighed.on_grids[term.grid], 3 if burst.reference.pattern else 1)
+                sums[term.grid.psf] = Accumulator(
+                    term.grid, weighed.on_grids[term.grid], 3 if burst.reference.pattern else 1
+                )
             sums[term.grid.psf].add(term)
 
     for span in spans(len(frames), size):

@@ -15,7 +15,7 @@ from .variation import Fit
 
 _COUPLING = 0.05
 """The data step's weight `rho`, over (noise / the scene's uncertainty)^2."""
-_ONE_PASS, _MOST_PASSES = 0.55, 4
+_ONE_PASS, _MOST_PASSES = 0.45, 4
 """The ratio in `passes_needed` at which one pass is right, and the most that still pay."""
 
 

@@ -86,7 +86,9 @@ def _renewals(problem: CameraProblem, judged: Mapping[int, Renewal]) -> dict[int
 
 def joint_variation(problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0) -> Fit:
     """Total variation of all colours together, under robust weights that follow the scene."""
-    judged = dict.fromkeys(range(iterations) if problem.has_bounds else [_JUDGED], partial(reweighed, slack=_JUDGED_SLACK))
+    judged = dict.fromkeys(
+        range(iterations) if problem.has_bounds else [_JUDGED], partial(reweighed, slack=_JUDGED_SLACK)
+    )
     solver = minimise_variation(problem, start, iterations, renewals=_renewals(problem, judged), share=share)
     return Fit(cast(CameraProblem, solver.problem), solver.scene)
 

@@ -27,7 +27,9 @@ def test_key_frames_are_wholly_fresh_and_the_others_are_mostly_copied(tmp_path):
 
 @pytest.mark.parametrize("codec", ["libx264", "libx265", "mpeg4"])
 def test_copied_frames_add_no_coverage_and_that_is_said(tmp_path, codec):
-    write_clip(path := str(tmp_path / "clip.mp4"), [np.tile(each, (2, 2, 1)) for each in FRAMES], codec, crf=28, gop_size=250)
+    write_clip(
+        path := str(tmp_path / "clip.mp4"), [np.tile(each, (2, 2, 1)) for each in FRAMES], codec, crf=28, gop_size=250
+    )
     result = superres(path, scale=4, effort="fast", roi=(8, 8, 32, 32))
     assert result.coverage < 0.5
     assert "codec copied most of the 16 frames" in result.warnings[0]

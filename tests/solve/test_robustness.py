@@ -13,9 +13,9 @@ from imgrestore.model.camera import Window
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.clipping import undo_clipping
 from imgrestore.solve.outliers import bad_reference_pixels
+from imgrestore.solve.problem import Problem
 from imgrestore.solve.rejections import rejections
 from imgrestore.solve.robust import FINAL_SLACK, reweighed
-from imgrestore.solve.problem import Problem
 from imgrestore.solve.saturation import without_saturated_streaks
 
 SCENE, WINDOW = 40 + 0.5 * grey(96), Window(0, 0, 96, 96)

@@ -45,7 +45,9 @@ def batch_for(recipe, scenes, count):
 
 
 def trainer_for(recipe, network, device, mixed=False):
-    options = SimpleNamespace(device=torch.device(device), compile=False, mixed=mixed, rate=None, steps=None)
+    options = SimpleNamespace(
+        device=torch.device(device), compile=False, mixed=mixed, rate=None, steps=None, only_new=False
+    )
     return Trainer(recipe, network, options)
 
 

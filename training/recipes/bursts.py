@@ -33,7 +33,18 @@ from .recipe import Recipe
 
 _SIDE, _RINGS = 144, 28
 _KINDS = {
-    "prior": {"linear": 21, "camera": 18, "phone": 13, "reduced": 7, "video": 6, "coded": 15, "raw": 5, "shaken": 3, "sky": 2, "picture": 10},
+    "prior": {
+        "linear": 21,
+        "camera": 18,
+        "phone": 13,
+        "reduced": 7,
+        "video": 6,
+        "coded": 15,
+        "raw": 5,
+        "shaken": 3,
+        "sky": 2,
+        "picture": 10,
+    },
     "blur": {"linear": 31, "camera": 16, "phone": 11, "reduced": 17, "video": 4, "coded": 18, "raw": 3},
 }
 _JPEG_SHARES = {"linear": 0.15, "camera": 0.5, "phone": 0.75, "reduced": 0.5, "video": 0.2, "shaken": 0.3}

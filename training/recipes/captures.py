@@ -52,21 +52,29 @@ def _pan(random):
     blur acts on the values, and not on light."""
     frames, speed = int(log_uniform(random, 7, 32)), log_uniform(random, 0.02, 0.4) * (random.random() < 0.8)
     motion = {"frames": frames, "pan": speed, "shift": log_uniform(random, 0.05, 0.7), "rotate": 0.0}
-    return motion | {"transfer": pick(random, {"srgb": 0.4, "linear": 0.6}), "noise": log_uniform(random, 0.7, 7) * LEVEL}
+    motion["shake"] = random.uniform(3, 9) * (frames < 14 and random.random() < 0.4)
+    return motion | {
+        "transfer": pick(random, {"srgb": 0.25, "linear": 0.75}),
+        "noise": log_uniform(random, 0.7, 7) * LEVEL,
+    }
 
 
 def _coded(images, random):
     """The frames after a codec that the file names, and the share of each that was coded anew."""
     if random.random() < 0.12:
-        step = pick(random, {histories.random_jpeg(random, random.uniform(50, 95)): 1, Webp(int(random.integers(60, 95))): 1})
+        step = pick(
+            random, {histories.random_jpeg(random, random.uniform(50, 95)): 1, Webp(int(random.integers(60, 95))): 1}
+        )
         return run([step], images, random), np.ones(len(images))
     images = run(sometimes(random, 0.12, histories.random_video(random)), images, random)
     codec = histories.random_video(random)
     codec = replace(codec, rate_factor=int(random.integers(14))) if random.random() < 0.08 else codec
-    images, sizes = codec.coded(images, random)
+    # The reference need not be the key frame.
+    order = pick(random, {1: 0.6, -1: 0.4})
+    images, sizes = codec.coded(images[::order], random)
     # A region is copied more or less than its whole frame, and headers swell a small key frame.
     shares = np.minimum(np.divide(sizes, sizes[0]) * random.lognormal(0.2, 0.5), 1)
-    return images, np.r_[1, shares[1:]]
+    return images[::order], np.r_[1, shares[1:]][::order]
 
 
 def _camera(random, kind, scale):

@@ -29,7 +29,7 @@ def coverage_cautions(burst: Burst, coverage: float) -> list[Caution]:
     positions = coverage * math.ceil(scale - 1e-9) ** 2
     if count == 1:
         return [OneFrame()]
-    if burst.copied_share > 0.5 and burst.distinct_frames < max(0.5 * scale**2, 2):
+    if burst.is_mostly_copied and burst.distinct_frames < max(0.5 * scale**2, 2):
         return [CopiedFrames(count, burst.distinct_frames)]
     if scale > 1 and positions < 1.05:
         return [WholePixelShifts()]

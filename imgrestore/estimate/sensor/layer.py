@@ -97,6 +97,8 @@ def with_found_layer(
             layer = replace(layer, overlay=overlay if layer.overlay is None else overlay | layer.overlay)
             findings.append(Overlay(share))
     shading, dust = sensor_gain(_masked(burst.frames, hidden, layer))
+    # Blocks that a video codec has left as they were also stay in place while the scene moves.
+    dust = None if burst.is_mostly_copied else dust
     for gain in (shading, dust):
         if gain is not None:
             layer = replace(layer, gain=gain[..., None] if layer.gain is None else gain[..., None] * layer.gain)
