@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.colour import mean_of
 from ..core.parallel import run_all
+from ..model.burst import Frame
 from ..model.operators import Operator, adjoint
 from ..model.tone import Curve
 from .data_terms import AccumulatedTerm, DataTerm, Grid
@@ -59,7 +60,7 @@ class CameraLinearisation(Linearisation):
 
     def predictions(self) -> Iterator[tuple[View, Callable[[], np.ndarray]]]:
         """Each view, with the call that predicts all colours at its pixels."""
-        readers = {}
+        readers: dict[Frame, Callable[[View], np.ndarray]] = {}
         for term in self.problem.terms:
             if not isinstance(term, AccumulatedTerm):
                 readers |= dict.fromkeys((view.frame for view in term.views), term.reader(self.on_grids[term.grid]))

@@ -163,6 +163,15 @@ def test_faint_stars_keep_their_light_and_bright_ones_have_no_rings():
     assert result.image[6:-6, 6:-6].min() > 200 - 15
 
 
+@pytest.mark.parametrize("effort", ["fast", "full"])
+def test_a_saturated_star_has_no_dark_pixels_beside_it(effort):
+    random = np.random.default_rng(0)
+    places, fluxes = np.r_[[[48, 48]], random.uniform(5, 91, (30, 2))], np.r_[2e6, np.full(30, 600.0)]
+    shifts = np.r_[[[0, 0]], random.uniform(-2, 2, (7, 2))]
+    frames = [np.minimum(random.normal(stars(places + shift, fluxes, 0.8) + 350, 1.5), 4000) for shift in shifts]
+    assert superres(frames, scale=2, effort=effort).image[70:122, 70:122].min() > 340
+
+
 def test_stars_keep_their_light_while_the_air_and_the_sky_change():
     random = np.random.default_rng(5)
     places, fluxes = random.uniform(0, 96, (30, 2)), 10 ** random.uniform(3.3, 4.5, 30)

@@ -156,8 +156,9 @@ class Refocuser(UNet):
 
 
 class Prior(UNet):
-    """The burst's prior. `planes` are the scene so far, the data step's change to it, and in luma, what the enlarged
-    reference differs from it by. `uncertainty` is a plane at half size. `imgrestore.solve.conditioning` makes that, and the vectors `errors` and `facts`.
+    """The burst's prior. `planes` are the scene so far, the data step's change to it, and in luma, the enlarged
+    reference less the scene. `imgrestore.solve.conditioning` makes `uncertainty`, which is a plane at half size, and
+    the vectors `errors` and `facts`.
 
     Under a tone curve, blur hides dark detail more than bright. So the network is also shown the contrast as a share
     of the height above black.

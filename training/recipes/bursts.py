@@ -80,7 +80,7 @@ def _calibrated(capture, random):
 
 
 def _prior_samples(scenes, random):
-    """What the real solver hands the prior in its first pass and in a later one. The shipped network makes those before."""
+    """What the real solver hands the prior in the first pass and the last. The shipped network makes the passes."""
     kind = pick(random, _KINDS["prior"])
     scale = 1 if kind == "picture" else pick(random, {2: 0.3, 3: 0.35, 4: 0.35} if kind == "coded" else SCALES)
     capture = captured(scenes, random, kind, scale, _SIDE, _JPEG_SHARES.get(kind, 0), soft_share=0.3)

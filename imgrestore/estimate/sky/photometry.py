@@ -24,14 +24,18 @@ _LEAST_CHANGE = 0.02
 def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     """A sky's (colours, rows, columns) scene with its stars' flux restored; any other scene as it is.
 
-    A prior shrinks faint stars and rings bright ones. Rings are clipped, and on each star the smoothed back-projection
-    of the residual is added back.
+    A prior shrinks faint stars and rings bright ones. Rings are smoothed or clipped, and on each star the smoothed
+    back-projection of the residual is added back.
     """
     if not problem.burst.sky:
         return scene
     scale = problem.camera.scale
     noise = problem.scatter / np.sqrt(problem.density * scale**2)
     ground = np.stack([ground_of(plane, noise, GROUND_REACH * scale) for plane in scene])
+    # A saturated star has an edge sharper than any lens draws, and fitting that leaves rings far below the ground.
+    rings = (ground - scene).max(axis=0) > _RINGING * problem.scatter
+    ringing = gaussian(widened(rings, round(_RING_REACH * scale)), scale)
+    scene = scene + ringing * np.stack([gaussian(plane, 0.7 * scale) - plane for plane in scene])
     height = (scene - ground).mean(axis=0)
     beside_bright = widened(height > _RINGING * noise, round(_RING_REACH * scale))
     scene = np.where(beside_bright, np.maximum(scene, ground - np.float32(_DEEPEST_RING * noise)), scene)
@@ -40,7 +44,7 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
         cover = np.maximum(gaussian(problem.coverage(), _APERTURE * scale), 0.2 * problem.density)
         missing = np.stack([gaussian(plane, _APERTURE * scale) for plane in back_projection]) / cover
         marks = gaussian(height, _APERTURE * scale) + missing.mean(axis=0) > _FAINTEST * noise
-        scene = scene + missing * gaussian(widened(marks, round(scale)), 0.7 * scale)
+        scene = scene + (1 - ringing) * missing * gaussian(widened(marks, round(scale)), 0.7 * scale)
     return scene
 
 
