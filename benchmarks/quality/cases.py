@@ -116,6 +116,13 @@ def _clip(path, folder, random, scale=1, deviation=0, crf=None):
     return Trial(truths, given, imgrestore.read_frames(given), scale)
 
 
+def _still(path, folder, random):
+    truths = captures.panned(central(load(path), 272, 272))
+    frames = [noisy(resized(truth, 1 / 2), 2, random) for truth in truths]
+    given = captures.write_h264(folder / "given.mp4", frames, 23)
+    return Trial(truths[:1], given, imgrestore.read_frames(given, range=slice(1)), 2)
+
+
 _ALL, _COLOUR, _PHOTOS = "*.png", "[ac][so]*.png", "scenes/photo-*"
 _ZOOM, _NLM, _UNSHARP = "zoom --scale 2 --method reconstruct", peers.non_local_means, peers.unsharp_mask
 _noise = partial(_real, truths="clean")
@@ -206,6 +213,7 @@ TABLES = {
             peers.aligned_mean,
             samples=_COLOUR,
         ),
+        Case("20 frames of a pan, H.264", _PHOTOS, _still, "superres --scale 2", peers.lanczos, samples=_COLOUR),
         Case(
             "Real: 14 frames", "realbsr/*/", _real_burst, "superres --scale 4", peers.aligned_mean, scores.matched_psnr
         ),

@@ -34,20 +34,12 @@ from .recipe import Recipe
 _SIDE, _RINGS = 144, 28
 _KINDS = {
     "prior": {
-        "linear": 21,
-        "camera": 18,
-        "phone": 13,
-        "reduced": 7,
-        "video": 6,
-        "coded": 15,
-        "raw": 5,
-        "shaken": 3,
-        "sky": 2,
-        "picture": 10,
+        "linear": 17, "camera": 25, "phone": 19, "reduced": 6, "video": 4, "coded": 13, "raw": 5, "shaken": 2, "sky": 1,
+        "picture": 8,
     },
     "blur": {"linear": 31, "camera": 16, "phone": 11, "reduced": 17, "video": 4, "coded": 18, "raw": 3},
-}
-_JPEG_SHARES = {"linear": 0.15, "camera": 0.5, "phone": 0.75, "reduced": 0.5, "video": 0.2, "shaken": 0.3}
+}  # fmt: skip
+_JPEG_SHARES = {"linear": 0.15, "camera": 0.65, "phone": 0.9, "reduced": 0.6, "video": 0.2, "shaken": 0.3}
 
 
 def _whole(burst):
@@ -106,7 +98,7 @@ def _prior_samples(scenes, random):
 
     start = robust_variation(problem, round(log_uniform(random, 4, 12)))
     is_compressed = burst.reference.lossy or burst.reference.compression
-    count = pick(random, {1: 0.6, 2: 0.4} if is_compressed else {2: 0.6, 3: 0.3, 4: 0.1})
+    count = pick(random, {1: 0.8, 2: 0.2} if is_compressed else {2: 0.65, 3: 0.3, 4: 0.05})
     list(islice(passes(start, prior, int(random.integers(*((2, 5) if is_compressed else (3, 8))))), count))
     return seen[:1] + seen[1:][-1:]
 
@@ -155,8 +147,8 @@ def _lens_loss(network, batch):
     return (lost + misses).mean() + 2 * surprise.mean(), {"dB lost": lost.detach()}
 
 
-_JITTER = {"uncertainty": 0.12, "errors": 0.25, "facts": 0.15}
-_prior_loss = partial(correction_loss, floor=0.25, least=0.5)
+_JITTER = {"uncertainty": 0.06, "errors": 0.15, "facts": 0.15}
+_prior_loss = partial(correction_loss, floor=0.1, least=0.4)
 RECIPES = {
     "prior": Recipe(Prior, _prior_samples, _prior_loss, _SIDE, 64, batch=24, uses=30, rate=0.007, jitter=_JITTER),
     "blur": Recipe(partial(LensReader, FACTS), _lens_samples, _lens_loss, 144, 128, batch=16, uses=12, rate=0.01),
