@@ -15,7 +15,7 @@ from .fusion import fused
 from .networks.layers import Block, project
 
 _HALF = ".half"
-_CONDITIONED = ("condition.", "hear.weight", "weigh.weight", "filters.0.")
+_CONDITIONED = ("condition.", "hear.weight", "weigh.weight")
 
 
 def _halve_weights(graph):

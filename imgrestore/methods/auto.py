@@ -16,27 +16,38 @@ from ..solve.camera_problem import CameraProblem
 from ..solve.copies import softened_where_copied
 from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
 from ..solve.problem import Problem
+from ..solve.robust import robust_start
 from ..solve.saturation import without_saturated_streaks
 from ..solve.stacking import frames_worth, least_squares
-from ..solve.variation import Fit, robust_variation
+from ..solve.variation import Fit, joint_variation, robust_variation
 
 _DEMOSAICED = 1.3, 0.7
 """What demosaicing makes of white noise, in luma and chroma."""
 
 
-_WORK_A_PASS, _MOST_STEPS = 3, 7
-"""Each pass that a problem needs adds so many iterations of total variation, and so many steps of conjugate gradients
-to every data step, up to a limit."""
+_WORK_A_PASS, _MOST_WORK = 1.5, 14
+"""The iterations of total variation, and the steps of conjugate gradients in a data step, follow this number times the
+passes and the scale, since a finer grid converges more slowly; up to a limit."""
 _START_SHARE = 0.3
 """Of the progress bar, for total variation."""
+
+
+def _start(problem: CameraProblem, iterations: int, share: float, *, joint: bool) -> Fit:
+    """Total variation of luma alone is three times as quick. It blurs the edges of vivid things, which counts only
+    where noise or compression does not hide it."""
+    if joint:
+        return joint_variation(problem, robust_start(problem), iterations, share)
+    # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
+    is_stack = problem.has_nothing_to_undo and len(problem.burst.frames) > 1
+    return robust_variation(problem, iterations, share, least_squares(problem).scene if is_stack else None)
 
 
 def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
     problem, relit = without_saturated_streaks(problem)
     count = passes_needed(problem)
-    work = _WORK_A_PASS * count
-    fit = robust_variation(problem, work + 2, _START_SHARE if learned else 1)
-    later = islice(passes(fit, network("prior"), min(work - 1, _MOST_STEPS)), count) if learned else ()
+    work = min(round(_WORK_A_PASS * count * max(problem.camera.scale, 2)), _MOST_WORK)
+    fit = _start(problem, work + 2, _START_SHARE if learned else 1, joint=learned and count > 1)
+    later = islice(passes(fit, network("prior"), min(work - 1, _MOST_WORK // 2)), count) if learned else ()
     for done, fit in enumerate(later, 1):
         fit.problem.advance(_START_SHARE + (1 - _START_SHARE) * done / count)
     return with_light_kept(fit.problem, relit(softened_where_copied(*fit)))

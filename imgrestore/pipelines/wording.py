@@ -174,7 +174,7 @@ def _caution(finding: findings.Caution) -> Note:
         case findings.UnusedOption(option, condition):
             return warning(f"--{option} has no effect {condition}", f"leave out --{option}")
         case findings.OneFrame():
-            sentence = "only one frame is usable, so the result is that frame restored, with no detail from others"
+            sentence = "only one frame is usable, so the frames add no detail, and the result is that frame restored"
             return warning(f"{sentence}; if you gave more, try {_OTHER_REFERENCE}", _OTHER_REFERENCE)
         case findings.WholePixelShifts():
             sentence = "the frames differ by whole pixels only, so they reduce noise but add no detail"

@@ -28,7 +28,6 @@ def under_whole_camera(plain: Problem) -> CameraProblem:
         return CameraProblem.of(plain)
     few = CameraProblem.of(Problem(replace(burst, frames=tuple(evenly_spaced(burst.frames, size))), plain.window))
     scene = (least_squares(few) if few.has_nothing_to_undo else robust_variation(few, 7)).scene
-    reference = few.views[0]
     del few
     sums: dict[Psf, Accumulator] = {}
     terms: list[DataTerm] = []
@@ -49,4 +48,4 @@ def under_whole_camera(plain: Problem) -> CameraProblem:
     for span in spans(len(frames), size):
         take_in(CameraProblem.of_frames(burst, plain.window, frames[span]))
     terms[:0] = (each.total() for each in sums.values())
-    return CameraProblem(burst, plain.window, plain.advance, plain.report, [reference], terms, settled=scene)
+    return CameraProblem(burst, plain.window, plain.advance, plain.report, (), terms, settled=scene)

@@ -10,7 +10,7 @@ from ..learned.networks import Network, corrected
 from .conditioning import camera_facts, error_levels, uncertainty_map
 from .problem import Problem
 from .quadratic import proximal_step
-from .robust import FINAL_SLACK, enlarged_reference, reweighed
+from .robust import FINAL_SLACK, reweighed
 from .variation import Fit
 
 _COUPLING = 0.05
@@ -27,7 +27,8 @@ def passes_needed(problem: Problem) -> int:
     """
     tables = problem.burst.reference.compression
     rounding = problem.burst.levels.deviation(tables.typical_error) if tables else 0
-    ratio = problem.uncertainty / (problem.noise + rounding)
+    # What the tables round away is missing from every frame alike, so it does not average out.
+    ratio = problem.uncertainty / (problem.noise + rounding * math.sqrt(len(problem.burst.frames)))
     return min(max(1 + round(math.log2(ratio / _ONE_PASS)), 1), _MOST_PASSES)
 
 
@@ -36,41 +37,27 @@ def is_turned(stage: int) -> bool:
     return stage % 2 == 1
 
 
-def prior_step(
-    prior: Network,
-    scene: np.ndarray,
-    change: np.ndarray,
-    reference: np.ndarray,
-    uncertainty: np.ndarray,
-    given: Sequence[np.ndarray],
-    origin: tuple[int, int],
-    *,
-    turned: bool = False,
-) -> np.ndarray:
-    """The scene as the network corrects it. Of the reference, it reads only luma."""
-
-    def run(planes: np.ndarray, piece: np.ndarray) -> list[np.ndarray]:
-        return prior(planes[:-2], piece, *given)
-
-    return corrected(run, [scene, change, reference - scene], uncertainty, origin, turned=turned)
+def _conditioned(prior: Network, given: Sequence[np.ndarray]) -> Network:
+    return lambda planes, uncertainty: prior(planes, uncertainty, *given)
 
 
 def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
     """Plug-and-play (Venkatakrishnan et al., 2013), on a scene `x` of (colours, rows, columns). Each pass yields
 
-        z = argmin |A z - y|^2_W + rho |z - x|^2        x <- x + prior(x, z - x, reference - x, conditioning)
+        z = argmin |A z - y|^2_W + rho |z - x|^2        x <- x + prior(x, z - x, conditioning)
 
     with `steps` of conjugate gradients. `rho` is small, so `z - x` is all that the frames have to add, with much of
     their noise.
     """
     problem, scene = start
-    weight, reference = _COUPLING * (problem.noise / problem.uncertainty) ** 2, enlarged_reference(problem)
+    weight = _COUPLING * (problem.noise / problem.uncertainty) ** 2
     for stage in count():
-        local = reweighed(problem, scene, FINAL_SLACK) if stage == 0 or problem.has_bounds else problem.at(scene)
+        # Total variation has just set the weights. They are renewed once, by the first scene that the network makes.
+        local = reweighed(problem, scene, FINAL_SLACK) if stage == 1 or problem.has_bounds else problem.at(scene)
         problem, change = local.problem, proximal_step(local, weight, steps) - scene
         del local
         if stage == 0:
             uncertainty = uncertainty_map(problem)
-        given, origin = (error_levels(problem), camera_facts(problem, stage)), problem.window[:2]
-        scene = prior_step(prior, scene, change, reference, uncertainty, given, origin, turned=is_turned(stage))
+        run = _conditioned(prior, (error_levels(problem), camera_facts(problem, stage)))
+        scene = corrected(run, [scene, change], uncertainty, problem.window[:2], turned=is_turned(stage))
         yield Fit(problem, scene)

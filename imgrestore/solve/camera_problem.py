@@ -56,7 +56,7 @@ class CameraProblem(Problem):
     mixture: np.ndarray | None = None
     """If the scene's planes are sums of the colours, a row of weights for each: luma's, or the two of chroma."""
     settled: np.ndarray | None = None
-    """Once the frames are accumulated, and only the reference has a view: the scene by which they were weighed."""
+    """Once the frames are accumulated, and no views are left: the scene by which they were weighed."""
 
     @classmethod
     def of(cls, plain: Problem) -> Self:

@@ -50,7 +50,8 @@ def camera_facts(problem: CameraProblem, stage: int) -> np.ndarray:
         2 * (1 - min(chroma_share, 1.5)),
         2 * reference.psf.sharpening / (1 + reference.psf.sharpening),
         burst.psf_is_estimated,
-        burst.levels.told_linear,
+        # Only an untagged JPEG is likely to have a tone curve that nothing states.
+        burst.levels.told_linear or not (burst.levels.curve or reference.compression),
         reference.compression.halving if reference.compression else 0,
         reference.lossy,
         2 * (1 / math.sqrt(burst.distinct_frames) - 1 / math.sqrt(len(burst.frames))),

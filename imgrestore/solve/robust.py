@@ -39,24 +39,18 @@ def _unsharpened(planes: np.ndarray, psf: Psf, scale: float) -> np.ndarray:
     return planes + (calm - grey).astype(np.float32)
 
 
-def enlarged_reference(problem: CameraProblem) -> np.ndarray:
-    """Interpolated over the window, without its bad pixels and the camera's sharpening."""
-    reference = problem.views[0]
-    planes = reference.in_colour()
-    if reference.impulses is not None:
-        planes = np.stack([fill_gaps(plane, ~reference.impulses) for plane in planes])
-    return problem.enlarged(_unsharpened(planes, reference.frame.psf, problem.camera.scale), reference.area)
-
-
 def robust_start(problem: CameraProblem) -> np.ndarray:
-    """The enlarged reference, with its gaps filled from the other frames."""
+    """The reference enlarged, without its bad pixels, and with its gaps filled from the other frames."""
     if problem.settled is not None:
         return problem.settled
-    (reference, *others), scene = problem.views, enlarged_reference(problem)
-    usable = reference.frame.usable(reference.area)
+    reference, *others = problem.views
+    planes, usable = reference.in_colour(), reference.frame.usable(reference.area)
     gaps = np.zeros(reference.validity.shape, bool) if usable is None else ~usable
+    if reference.impulses is not None:
+        planes = np.stack([fill_gaps(plane, ~reference.impulses) for plane in planes])
     if reference.frame.field is not None:
         gaps = ~widened(~gaps, 1)
+    scene = problem.enlarged(_unsharpened(planes, reference.frame.psf, problem.camera.scale), reference.area)
     # A few specks are as well filled from their neighbours.
     if others and gaps.any() and (gaps.mean() > _FEW_GAPS or not widened(~gaps, 2).all()):
         usual, seen = median_of_views(problem, others[:: len(others) // _MOST_FILLING + 1])

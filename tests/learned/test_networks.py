@@ -7,8 +7,7 @@ from scipy import ndimage
 
 from imgrestore import degrade, restore, superres, zoom
 from imgrestore.learned import tiles
-from imgrestore.learned.networks import network
-from imgrestore.solve.alternation import prior_step
+from imgrestore.learned.networks import corrected, network
 from imgrestore.solve.priors.denoiser import denoise
 
 PICTURE = np.moveaxis(noisy(colour(64), 8), 2, 0).astype(np.float32)
@@ -19,7 +18,7 @@ def run(name, picture, level=8.0, origin=(0, 0)):
     if name == "restorer":
         return denoise(picture, levels, (1, 1), origin)
     given = np.array([level, *[0] * 6], np.float32), np.zeros(14, np.float32)
-    return prior_step(network(name), picture, np.zeros_like(picture), picture, levels, given, origin)
+    return corrected(lambda *planes: network(name)(*planes, *given), [picture, np.zeros_like(picture)], levels, origin)
 
 
 @pytest.mark.parametrize("name", ["restorer", "prior"])
@@ -101,7 +100,8 @@ def test_sharpening_that_crushes_dark_halos_is_found_and_eased():
 def test_many_sharpened_frames_keep_their_brightness():
     frames = degrade(to_bytes(grey(96)), frames=50, scale=4, camera="video", sharpen=2).frames
     result = superres(frames, scale=4, transfer="srgb", psf="unsharp:2,2,4")
-    assert result.image.mean() == pytest.approx(grey(96).mean(), abs=2.5)
+    # The frames are brighter than the scene, because their dark halos are clipped.
+    assert grey(96).mean() - 2 < result.image.mean() < np.mean(frames) - 2
 
 
 def test_pixel_art_and_clean_photographs_are_left_alone():

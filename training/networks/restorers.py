@@ -156,17 +156,16 @@ class Refocuser(UNet):
 
 
 class Prior(UNet):
-    """The burst's prior. `planes` are the scene so far, the data step's change to it, and in luma, the enlarged
-    reference less the scene. `imgrestore.solve.conditioning` makes `uncertainty`, which is a plane at half size, and
-    the vectors `errors` and `facts`.
+    """The burst's prior. `planes` are the scene so far and the data step's change to it. `solve/conditioning.py` makes
+    `uncertainty`, which is a plane at half size, and the vectors `errors` and `facts`.
 
     Under a tone curve, blur hides dark detail more than bright. So the network is also shown the contrast as a share
     of the height above black.
     """
 
     def __init__(self):
-        super().__init__(7, 24, share=0.12, down=(1, 1, 3))
-        self.inputs = {"planes": (7, 32, 32), "uncertainty": (1, 16, 16), "errors": (7,), "facts": (14,)}
+        super().__init__(6, 24, share=0.12, down=(1, 1, 3))
+        self.inputs = {"planes": (6, 32, 32), "uncertainty": (1, 16, 16), "errors": (7,), "facts": (14,)}
 
     def forward(self, planes, uncertainty, errors, facts):
         energy, errors = local_energy(planes[:, :1]) + 1e-14, errors[:, :, None, None]

@@ -22,8 +22,9 @@ from imgrestore.resample.filters import gaussian
 from imgrestore.solve.alternation import is_turned, passes
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.problem import Problem
+from imgrestore.solve.robust import robust_start
 from imgrestore.solve.tiling import margin, window_over
-from imgrestore.solve.variation import robust_variation
+from imgrestore.solve.variation import joint_variation, robust_variation
 
 from ..networks.estimators import LensReader
 from ..networks.restorers import Prior
@@ -96,7 +97,12 @@ def _prior_samples(scenes, random):
             return [np.zeros((12, *uncertainty.shape[1:]), np.float32)]
         return network("prior")(planes, uncertainty, errors, facts)
 
-    start = robust_variation(problem, round(log_uniform(random, 4, 12)))
+    iterations, is_joint = round(log_uniform(random, 4, 14)), random.random() < 0.3
+    start = (
+        joint_variation(problem, robust_start(problem), iterations)
+        if is_joint
+        else robust_variation(problem, iterations)
+    )
     is_compressed = burst.reference.lossy or burst.reference.compression
     count = pick(random, {1: 0.8, 2: 0.2} if is_compressed else {2: 0.65, 3: 0.3, 4: 0.05})
     list(islice(passes(start, prior, int(random.integers(*((2, 5) if is_compressed else (3, 8))))), count))

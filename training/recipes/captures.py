@@ -48,15 +48,11 @@ class Capture(NamedTuple):
 
 
 def _pan(random):
-    """A hand-held or slowly panning video camera. Most video has been resized after its tone curve, so that much of its
-    blur acts on the values, and not on light."""
+    """A hand-held or slowly panning video camera."""
     frames, speed = int(log_uniform(random, 7, 32)), log_uniform(random, 0.02, 0.4) * (random.random() < 0.8)
     motion = {"frames": frames, "pan": speed, "shift": log_uniform(random, 0.05, 0.7), "rotate": 0.0}
     motion["shake"] = random.uniform(3, 9) * (frames < 14 and random.random() < 0.4)
-    return motion | {
-        "transfer": pick(random, {"srgb": 0.25, "linear": 0.75}),
-        "noise": log_uniform(random, 0.7, 7) * LEVEL,
-    }
+    return motion | {"transfer": "srgb", "noise": log_uniform(random, 0.7, 7) * LEVEL}
 
 
 def _coded(images, random):
@@ -142,6 +138,11 @@ def _swaying(images, random):
 def captured(scenes, random, kind, scale, side, jpeg_share, soft_share):
     """`kind` is a key of `_camera`'s options."""
     truth, (lens, options) = _scene(scenes, random, kind, side, soft_share), _camera(random, kind, scale)
+    is_jpeg, is_tagged = random.random() < jpeg_share * (kind not in ("raw", "picture", "coded")), random.random() < 0.7
+    is_tagged &= kind != "coded" or random.random() < 0.1
+    # Video, and files that have lost their tags, were mostly resized after the tone curve, so blur acts on their values.
+    if not (is_tagged or is_jpeg):
+        options["transfer"] = "linear"
     # The air blurs each frame of a sky a little differently.
     seeing = (psf.gaussian(round(lens.width * random.lognormal(0, 0.15), 2)) for _ in range(options["frames"]))
     how = Degradation(scale=scale, psfs=tuple(seeing) if kind == "sky" else (lens,), **options)
@@ -156,12 +157,11 @@ def captured(scenes, random, kind, scale, side, jpeg_share, soft_share):
     steps = sometimes(random, kind in ("reduced", "video"), cameras.grain(random, 3, 6))
     steps += sometimes(random, 0.7 * (kind == "video"), histories.random_video(random))
     jpeg = histories.random_jpeg(random, random.triangular(50, 90, 100))
-    steps += sometimes(random, jpeg_share * (kind not in ("raw", "picture", "coded")), jpeg)
+    steps += sometimes(random, is_jpeg, jpeg)
     images = run(steps, images, random)
     images, fresh = _coded(images, random) if kind == "coded" else (images, np.ones(how.frames))
     images = [255 * each if kind in ("raw", "sky") else as_levels(each) for each in images]
-    # Many files do not say that they are sRGB, and the solver leaves a video's curve alone.
-    srgb = how.transfer == "srgb" and random.random() < (0.7 if kind != "coded" else 0.6 * (fresh.min() == 1))
+    srgb = how.transfer == "srgb" and is_tagged
     compression = stated_compression(steps, truth.shape[2])
     error = log_uniform(random, 0.003, 0.025 if kind in ("linear", "raw", "camera") else 0.15)
     shifts = made.shifts + random.normal(0, error, made.shifts.shape) * (np.arange(how.frames) > 0)[:, None]

@@ -38,14 +38,15 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     scene = scene + ringing * np.stack([gaussian(plane, 0.7 * scale) - plane for plane in scene])
     height = (scene - ground).mean(axis=0)
     beside_bright = widened(height > _RINGING * noise, round(_RING_REACH * scale))
-    scene = np.where(beside_bright, np.maximum(scene, ground - np.float32(_DEEPEST_RING * noise)), scene)
+    floor = np.where(beside_bright, ground - np.float32(_DEEPEST_RING * noise), np.float32(-np.inf))
+    scene = np.maximum(scene, floor)
     for _ in range(2):
         back_projection = problem.back_projection(scene)
         cover = np.maximum(gaussian(problem.coverage(), _APERTURE * scale), 0.2 * problem.density)
         missing = np.stack([gaussian(plane, _APERTURE * scale) for plane in back_projection]) / cover
         marks = gaussian(height, _APERTURE * scale) + missing.mean(axis=0) > _FAINTEST * noise
         scene = scene + (1 - ringing) * missing * gaussian(widened(marks, round(scale)), 0.7 * scale)
-    return scene
+    return np.maximum(scene, floor)
 
 
 def with_light_of(given: np.ndarray, cleaned: np.ndarray, noise: float) -> np.ndarray:
