@@ -27,7 +27,8 @@ def _options():
     add("--steps", type=int, help="end at this step, and lower the learning rate to zero over the last half of them")
     add("--start", type=Path, action="append", default=[], help="an ONNX file whose weights a new run starts from")
     add("--only-new", action="store_true", help="train only the weights of inputs that the start file lacks")
-    add("--mix", type=Path, help="an earlier export of this run, which gets a quarter's share in the exported weights")
+    add("--mix", type=Path, help="an earlier export of this run, or its start, to mix into the exported weights")
+    add("--share", type=float, default=0.25, help="that file's share in them (default %(default)s)")
     add("--rate", type=float, help="the learning rate; lower it when starting from a trained network")
     add("--batch", type=int, default=48 if on_gpu else 1, help="multiplies the network's batch (default %(default)s)")
     add("--reuse", type=float, default=4 if on_gpu else 1, help="multiplies a sample's uses (default %(default)s)")
@@ -60,7 +61,7 @@ def main():
         with Pool(recipe, Scenes.split(options.pictures), options, trainer.drawn) as pool:
             trainer.train(pool, BEGAN + 60 * options.minutes, checkpoint)
     if options.mix:
-        export.mix_in(trainer.average.cpu(), options.mix)
+        export.mix_in(trainer.average.cpu(), options.mix, options.share)
     for name, arguments in (recipe.files or {options.name: {}}).items():
         export.save(trainer.average.cpu(), options.folder / f"{name}.onnx", **arguments)
         print("wrote", options.folder / f"{name}.onnx")

@@ -91,7 +91,7 @@ def load_into(network, paths):
         print(f"{path} fits {shared / sum(map(torch.numel, weights.values())):.0%} of the weights")
 
 
-def mix_in(network, path, share=0.25):
+def mix_in(network, path, share):
     """Moves the weights this share of the way to those of a file from the same run (Izmailov et al., 2018)."""
     other = copy.deepcopy(network)
     load_into(other, [path])

@@ -11,9 +11,10 @@ from ..core.findings import Prior
 from ..estimate.sky.photometry import with_light_kept
 from ..learned.networks import network
 from ..solve.accumulation import under_whole_camera
-from ..solve.alternation import passes, passes_needed
+from ..solve.alternation import pass_in_luma, passes, passes_needed, suits_jpeg_prior
 from ..solve.camera_problem import CameraProblem
 from ..solve.copies import softened_where_copied
+from ..solve.luma_alone import luma_suffices, luma_variation
 from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
 from ..solve.problem import Problem
 from ..solve.robust import robust_start
@@ -23,9 +24,7 @@ from ..solve.variation import Fit, joint_variation, robust_variation
 
 _DEMOSAICED = 1.3, 0.7
 """What demosaicing makes of white noise, in luma and chroma."""
-
-
-_WORK_A_PASS, _MOST_WORK = 1.5, 14
+_WORK_A_PASS, _MOST_WORK = 2, 14
 """The iterations of total variation, and the steps of conjugate gradients in a data step, follow this number times the
 passes and the scale, since a finer grid converges more slowly; up to a limit."""
 _START_SHARE = 0.3
@@ -44,12 +43,17 @@ def _start(problem: CameraProblem, iterations: int, share: float, *, joint: bool
 
 def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
     problem, relit = without_saturated_streaks(problem)
-    count = passes_needed(problem)
-    work = min(round(_WORK_A_PASS * count * max(problem.camera.scale, 2)), _MOST_WORK)
-    fit = _start(problem, work + 2, _START_SHARE if learned else 1, joint=learned and count > 1)
-    later = islice(passes(fit, network("prior"), min(work - 1, _MOST_WORK // 2)), count) if learned else ()
+    is_jpeg, share = suits_jpeg_prior(problem), _START_SHARE if learned else 1
+    count = 1 if is_jpeg else passes_needed(problem)
+    is_quick = is_jpeg or not learned
+    work = min(round(_WORK_A_PASS * (count if is_quick else max(count, 2)) * max(problem.camera.scale, 2)), _MOST_WORK)
+    iterations, steps = work + 1, min(work - 3, _MOST_WORK // 2)
+    if learned and is_jpeg and luma_suffices(problem):
+        return pass_in_luma(problem, luma_variation(problem, iterations, share), network("jpeg_prior"), steps)
+    fit = _start(problem, iterations, share, joint=count > 1 and not is_quick)
+    later = islice(passes(fit, network("jpeg_prior" if is_jpeg else "prior"), steps), count) if learned else ()
     for done, fit in enumerate(later, 1):
-        fit.problem.advance(_START_SHARE + (1 - _START_SHARE) * done / count)
+        fit.problem.advance(share + (1 - share) * done / count)
     return with_light_kept(fit.problem, relit(softened_where_copied(*fit)))
 
 

@@ -1,35 +1,46 @@
 """The default's iteration: a data step, and then the learned prior."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
+from ..core.colour import in_colour
 from ..learned.networks import Network, corrected
+from .camera_problem import CameraProblem
 from .conditioning import camera_facts, error_levels, uncertainty_map
-from .problem import Problem
+from .luma_alone import mean_chroma
+from .problem import Linearisation, Problem
 from .quadratic import proximal_step
 from .robust import FINAL_SLACK, reweighed
 from .variation import Fit
 
 _COUPLING = 0.05
 """The data step's weight `rho`, over (noise / the scene's uncertainty)^2."""
-_ONE_PASS, _MOST_PASSES = 0.45, 4
+_ONE_PASS, _MOST_PASSES = 0.34, 4
 """The ratio in `passes_needed` at which one pass is right, and the most that still pay."""
 
 
 def passes_needed(problem: Problem) -> int:
     """One more each time that the scene's uncertainty doubles against the frames' own errors.
 
-    Uncertainty beyond those errors comes from blur and sparse sampling, which repeated passes work down. The errors
-    themselves, of noise and compression, are the same at every pass. All tiles of a picture get the same answer.
+    Uncertainty beyond those errors comes from blur and sparse sampling, which repeated passes work down. The noise and
+    the model's error are the same at every pass. All tiles of a picture get the same answer.
     """
-    tables = problem.burst.reference.compression
-    rounding = problem.burst.levels.deviation(tables.typical_error) if tables else 0
-    # What the tables round away is missing from every frame alike, so it does not average out.
-    ratio = problem.uncertainty / (problem.noise + rounding * math.sqrt(len(problem.burst.frames)))
+    # The model errs alike in every frame, so that does not average out.
+    shared = problem.burst.noise.model_error * math.sqrt(len(problem.burst.frames))
+    ratio = problem.uncertainty / (problem.noise + shared)
     return min(max(1 + round(math.log2(ratio / _ONE_PASS)), 1), _MOST_PASSES)
+
+
+def suits_jpeg_prior(problem: Problem) -> bool:
+    """That network has learned one pass over a camera's steady JPEG frames, and gains 0.2 to 0.4 dB on those."""
+    burst = problem.burst
+    if not burst.reference.compression or burst.reference.pattern or burst.levels.told_linear:
+        return False
+    is_steady = problem.fills_the_grid and all(frame.psf.is_round for frame in burst.frames)
+    return is_steady and (problem.shape[0] == 3 or problem.camera.scale < 3)
 
 
 def is_turned(stage: int) -> bool:
@@ -37,8 +48,25 @@ def is_turned(stage: int) -> bool:
     return stage % 2 == 1
 
 
-def _conditioned(prior: Network, given: Sequence[np.ndarray]) -> Network:
-    return lambda planes, uncertainty: prior(planes, uncertainty, *given)
+def _data_step(local: Linearisation, steps: int) -> np.ndarray:
+    """`z - x`."""
+    weight = _COUPLING * (local.problem.noise / local.problem.uncertainty) ** 2
+    return proximal_step(local, weight, steps) - local.scene
+
+
+def _prior_step(
+    problem: CameraProblem, prior: Network, pictures: list[np.ndarray], uncertainty: np.ndarray, stage: int
+) -> np.ndarray:
+    given, origin = (error_levels(problem), camera_facts(problem, stage)), problem.window[:2]
+    return corrected(lambda *planes: prior(*planes, *given), pictures, uncertainty, origin, turned=is_turned(stage))
+
+
+def pass_in_luma(problem: CameraProblem, grey: Fit, prior: Network, steps: int) -> np.ndarray:
+    """The first of `passes`, with the data step made in luma alone."""
+    change = _data_step(grey.problem.at(grey.scene), steps)
+    chroma, detail = mean_chroma(problem, grey.problem)
+    pictures = [in_colour(grey.scene, chroma), in_colour(change, detail)]
+    return _prior_step(problem, prior, pictures, uncertainty_map(problem, grey.problem.coverage()), 0)
 
 
 def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
@@ -50,14 +78,12 @@ def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
     their noise.
     """
     problem, scene = start
-    weight = _COUPLING * (problem.noise / problem.uncertainty) ** 2
     for stage in count():
         # Total variation has just set the weights. They are renewed once, by the first scene that the network makes.
         local = reweighed(problem, scene, FINAL_SLACK) if stage == 1 or problem.has_bounds else problem.at(scene)
-        problem, change = local.problem, proximal_step(local, weight, steps) - scene
+        problem, change = local.problem, _data_step(local, steps)
         del local
         if stage == 0:
-            uncertainty = uncertainty_map(problem)
-        run = _conditioned(prior, (error_levels(problem), camera_facts(problem, stage)))
-        scene = corrected(run, [scene, change], uncertainty, problem.window[:2], turned=is_turned(stage))
+            uncertainty = uncertainty_map(problem, problem.coverage())
+        scene = _prior_step(problem, prior, [scene, change], uncertainty, stage)
         yield Fit(problem, scene)

@@ -9,6 +9,7 @@ The tone curve acts on each point alone, so it can stand between the blur and th
 compression then stay as even as the camera left them, and the frames need no conversion.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -90,7 +91,7 @@ class CameraProblem(Problem):
 
     @property
     def noise(self) -> float:
-        return super().noise * (1 if self.mixture is None else float(np.linalg.norm(self.mixture[0])))
+        return super().noise / math.sqrt(self.burst.reference.colours if self.shape[0] == 1 else 1)
 
     @property
     def is_chroma(self) -> bool:

@@ -10,9 +10,9 @@ _MOST_TRAINED = 40
 """Frames. The prior was trained on no more, and is told no more."""
 
 
-def uncertainty_map(problem: CameraProblem) -> np.ndarray:
+def uncertainty_map(problem: CameraProblem, coverage: np.ndarray) -> np.ndarray:
     """The expected error at each pixel, which grows with the cube root of how thinly the trusted data lie there."""
-    coverage = np.maximum(problem.coverage() / np.float32(problem.density), 1 / 30)
+    coverage = np.maximum(coverage / np.float32(problem.density), 1 / 30)
     # NumPy's cube root takes ten times as long.
     return np.float32(problem.uncertainty) * np.exp(np.log(coverage) / -3)
 

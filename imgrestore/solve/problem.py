@@ -62,6 +62,12 @@ class View:
         validity = self.validity * ~pixels
         return replace(self, validity=validity, weight=validity)
 
+    def in_grey(self) -> "View":
+        """The mean of its colours, in which clipping is no bound."""
+        other = replace(self, data=mean_of(self.data)[None])
+        vars(other).update(clipped=None)
+        return other
+
     @property
     def area(self) -> tuple[slice, slice]:
         return self.footprint.rows, self.footprint.cols

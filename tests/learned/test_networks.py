@@ -21,7 +21,7 @@ def run(name, picture, level=8.0, origin=(0, 0)):
     return corrected(lambda *planes: network(name)(*planes, *given), [picture, np.zeros_like(picture)], levels, origin)
 
 
-@pytest.mark.parametrize("name", ["restorer", "prior"])
+@pytest.mark.parametrize("name", ["restorer", "prior", "jpeg_prior"])
 @pytest.mark.parametrize(("factor", "offset"), [(1 / 255, 0), (300, 0), (1, -700)])
 def test_units_and_offset_do_not_matter(name, factor, offset):
     usual = run(name, PICTURE)
@@ -39,15 +39,15 @@ def test_the_upscaler_takes_any_units_and_leaves_no_seams(scale, monkeypatch):
     assert np.abs(zoom(picture, scale=scale, method="reconstruct") - usual).max() < 1
 
 
-@pytest.mark.parametrize("name", ["restorer", "prior"])
+@pytest.mark.parametrize("name", ["restorer", "prior", "jpeg_prior"])
 def test_tiles_do_not_matter(name, monkeypatch):
     picture = noisy(grey(200)[:40], 8)[None].astype(np.float32)
     whole = run(name, picture, origin=(0, 3))
     monkeypatch.setattr(tiles, "_SIDE", 72)
-    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < 0.5
+    assert np.abs(run(name, picture, origin=(0, 3)) - whole).max() < (2 if name == "jpeg_prior" else 0.5)
 
 
-@pytest.mark.parametrize("name", ["restorer", "prior"])
+@pytest.mark.parametrize("name", ["restorer", "prior", "jpeg_prior"])
 def test_any_number_of_channels(name):
     np.testing.assert_array_equal(run(name, PICTURE[[0, 1, 2, 0]])[1], run(name, PICTURE[1:2])[0])
 

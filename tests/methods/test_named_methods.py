@@ -53,7 +53,7 @@ def test_colour_with_rotation(name):
 def test_a_method_says_what_it_cannot_serve():
     with pytest.raises(UsageError, match="whole scale"):
         superres(FRAMES, scale=1.5, method="frequency")
-    with pytest.raises(UsageError, match="pure shifts"):
+    with pytest.raises(UsageError, match="only shifts"):
         superres(FRAMES, scale=2, method="fir", motion="affine")
     with pytest.raises(InputError, match=r"pure shifts.*frame 1"):
         superres([capture(SCENE), capture(SCENE, degrees=3)], scale=2, method="frequency")

@@ -162,7 +162,7 @@ def test_a_mix_lies_between_the_weights_and_a_file_s():
     shipped, network = RECIPES["refocuser"].network(), RECIPES["refocuser"].network()
     export.load_into(shipped, [LEARNED / "refocuser.onnx"])
     expected = 0.75 * network.answer.weight + 0.25 * shipped.answer.weight
-    export.mix_in(network, LEARNED / "refocuser.onnx")
+    export.mix_in(network, LEARNED / "refocuser.onnx", 0.25)
     torch.testing.assert_close(network.answer.weight, expected)
 
 

@@ -1,5 +1,7 @@
 """The networks that restore one picture, or a burst's scene. Their cells lie on JPEG's blocks."""
 
+from types import MappingProxyType
+
 import numpy as np
 import torch
 from torch import nn
@@ -163,16 +165,32 @@ class Prior(UNet):
     of the height above black.
     """
 
+    HINTS, BLOCKS = 24, MappingProxyType({"down": (1, 1, 3)})
+
     def __init__(self):
-        super().__init__(6, 24, share=0.12, down=(1, 1, 3))
+        super().__init__(6, self.HINTS, share=0.12, **self.BLOCKS)
         self.inputs = {"planes": (6, 32, 32), "uncertainty": (1, 16, 16), "errors": (7,), "facts": (14,)}
+
+    def _hints(self, facts, uncertainty, unit, rounding, depth):
+        # Measured facts fade at bold edges, where they would let the network tell its samples apart and learn them.
+        kinds = torch.cat([facts[:, :1], facts[:, 3:4], facts[:, 9:]], 1)
+        return facts[:, :9] * uncertainty, kinds * unit, rounding, depth
 
     def forward(self, planes, uncertainty, errors, facts):
         energy, errors = local_energy(planes[:, :1]) + 1e-14, errors[:, :, None, None]
         unit, contrast, black = (uncertainty.square() + self.share**2 * energy).sqrt(), energy.sqrt(), errors[:, 6:]
         depth = 3 * black.abs().sign() * contrast / (contrast + (avg_pool2d(planes[:, :1], 2) + black).relu())
-        errors, facts = errors.expand(-1, -1, *unit.shape[2:]), facts[:, :, None, None]
-        # Measured facts fade at bold edges, where they would let the network tell its samples apart and learn them.
-        measured, kinds = facts[:, :9] * uncertainty, torch.cat([facts[:, :1], facts[:, 3:4], facts[:, 9:]], 1) * unit
-        hints = torch.cat([uncertainty, errors[:, :3], measured, kinds, errors[:, 3:6], depth * unit], 1)
+        errors = errors.expand(-1, -1, *unit.shape[2:])
+        others = self._hints(facts[:, :, None, None], uncertainty, unit, errors[:, 3:6], depth * unit)
+        hints = torch.cat([uncertainty, errors[:, :3], *others], 1)
         return self.answer(self.features(planes, hints, unit)[0]) * unit
+
+
+class JpegPrior(Prior):
+    """A smaller prior with the same inputs, for one pass over JPEG frames."""
+
+    HINTS, BLOCKS = 19, MappingProxyType({"up": (1, 1)})
+
+    def _hints(self, facts, uncertainty, unit, rounding, depth):
+        halving = facts[:, 11:12]
+        return torch.cat([facts[:, :9], halving, halving.sign()], 1) * unit, depth, rounding

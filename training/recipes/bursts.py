@@ -19,15 +19,16 @@ from imgrestore.learned.tiles import CELL
 from imgrestore.model import psf
 from imgrestore.model.simulator.cameras import log_uniform, pick
 from imgrestore.resample.filters import gaussian
-from imgrestore.solve.alternation import is_turned, passes
+from imgrestore.solve.alternation import is_turned, pass_in_luma, passes, suits_jpeg_prior
 from imgrestore.solve.camera_problem import CameraProblem
+from imgrestore.solve.luma_alone import luma_suffices, luma_variation
 from imgrestore.solve.problem import Problem
 from imgrestore.solve.robust import robust_start
 from imgrestore.solve.tiling import margin, window_over
 from imgrestore.solve.variation import joint_variation, robust_variation
 
 from ..networks.estimators import LensReader
-from ..networks.restorers import Prior
+from ..networks.restorers import JpegPrior, Prior
 from .captures import SCALES, captured
 from .pictures import correction_loss
 from .recipe import Recipe
@@ -38,6 +39,7 @@ _KINDS = {
         "linear": 17, "camera": 25, "phone": 19, "reduced": 6, "video": 4, "coded": 13, "raw": 5, "shaken": 2, "sky": 1,
         "picture": 8,
     },
+    "jpeg_prior": {"linear": 15, "camera": 28, "phone": 34, "reduced": 20, "video": 3},
     "blur": {"linear": 31, "camera": 16, "phone": 11, "reduced": 17, "video": 4, "coded": 18, "raw": 3},
 }  # fmt: skip
 _JPEG_SHARES = {"linear": 0.15, "camera": 0.65, "phone": 0.9, "reduced": 0.6, "video": 0.2, "shaken": 0.3}
@@ -72,11 +74,11 @@ def _calibrated(capture, random):
     return burst.with_each("psf", {n: psf.sharpened(each, amount, burst.camera.scale) for n, each in blurs.items()})
 
 
-def _prior_samples(scenes, random):
+def _prior_samples(name, scenes, random):
     """What the real solver hands the prior in the first pass and the last. The shipped network makes the passes."""
-    kind = pick(random, _KINDS["prior"])
+    kind = pick(random, _KINDS[name])
     scale = 1 if kind == "picture" else pick(random, {2: 0.3, 3: 0.35, 4: 0.35} if kind == "coded" else SCALES)
-    capture = captured(scenes, random, kind, scale, _SIDE, _JPEG_SHARES.get(kind, 0), soft_share=0.3)
+    capture = captured(scenes, random, kind, scale, _SIDE, 1 if name == "jpeg_prior" else _JPEG_SHARES.get(kind, 0), soft_share=0.3)
     burst = _calibrated(capture, random)
     # Frames that were saved again do not state their tables.
     if random.random() < 0.1:
@@ -84,6 +86,8 @@ def _prior_samples(scenes, random):
     # A whole picture is busier or plainer than any one piece of it.
     burst = replace(burst, contrast=burst.contrast * random.lognormal(0, 0.3))
     problem = CameraProblem.of(Problem(burst, window_over(burst, _whole(burst)).grown(margin(burst))))
+    if name == "jpeg_prior" and not suits_jpeg_prior(problem):
+        return []
     truth = luma_and_chroma(burst.reference.as_solved(np.moveaxis(burst.levels.working(capture.truth), 2, 0)))
     unit, first = 1 if burst.levels.stabilised else burst.levels.unit / 255, math.ceil(margin(burst) / CELL) * CELL
     pixels, cells, seen = slice(first, first + _SIDE), slice(first // 2, (first + _SIDE) // 2), []
@@ -95,17 +99,17 @@ def _prior_samples(scenes, random):
         seen[-1]["facts"] = facts
         if len(seen) == count:
             return [np.zeros((12, *uncertainty.shape[1:]), np.float32)]
-        return network("prior")(planes, uncertainty, errors, facts)
+        return network(name)(planes, uncertainty, errors, facts)
 
-    iterations, is_joint = round(log_uniform(random, 4, 14)), random.random() < 0.3
-    start = (
-        joint_variation(problem, robust_start(problem), iterations)
-        if is_joint
-        else robust_variation(problem, iterations)
-    )
-    is_compressed = burst.reference.lossy or burst.reference.compression
+    is_compressed, iterations = burst.reference.lossy or burst.reference.compression, round(log_uniform(random, 4, 14))
     count = pick(random, {1: 0.8, 2: 0.2} if is_compressed else {2: 0.65, 3: 0.3, 4: 0.05})
-    list(islice(passes(start, prior, int(random.integers(*((2, 5) if is_compressed else (3, 8))))), count))
+    count, steps = (1, random.integers(1, 6)) if name == "jpeg_prior" else (count, random.integers(2, 8))
+    if name == "jpeg_prior" and luma_suffices(problem):
+        pass_in_luma(problem, luma_variation(problem, iterations, 1), prior, steps)
+    elif random.random() < 0.3:
+        list(islice(passes(joint_variation(problem, robust_start(problem), iterations), prior, steps), count))
+    else:
+        list(islice(passes(robust_variation(problem, iterations), prior, steps), count))
     return seen[:1] + seen[1:][-1:]
 
 
@@ -153,9 +157,14 @@ def _lens_loss(network, batch):
     return (lost + misses).mean() + 2 * surprise.mean(), {"dB lost": lost.detach()}
 
 
-_JITTER = {"uncertainty": 0.06, "errors": 0.15, "facts": 0.15}
-_prior_loss = partial(correction_loss, floor=0.1, least=0.4)
+def _prior(name, architecture):
+    loss, samples = partial(correction_loss, floor=0.1, least=0.4), partial(_prior_samples, name)
+    jitter = {"uncertainty": 0.06, "errors": 0.15, "facts": 0.15}
+    return Recipe(architecture, samples, loss, _SIDE, 64, batch=24, uses=30, rate=0.007, jitter=jitter)
+
+
 RECIPES = {
-    "prior": Recipe(Prior, _prior_samples, _prior_loss, _SIDE, 64, batch=24, uses=30, rate=0.007, jitter=_JITTER),
+    "prior": _prior("prior", Prior),
+    "jpeg_prior": _prior("jpeg_prior", JpegPrior),
     "blur": Recipe(partial(LensReader, FACTS), _lens_samples, _lens_loss, 144, 128, batch=16, uses=12, rate=0.01),
 }

@@ -140,7 +140,7 @@ def captured(scenes, random, kind, scale, side, jpeg_share, soft_share):
     truth, (lens, options) = _scene(scenes, random, kind, side, soft_share), _camera(random, kind, scale)
     is_jpeg, is_tagged = random.random() < jpeg_share * (kind not in ("raw", "picture", "coded")), random.random() < 0.7
     is_tagged &= kind != "coded" or random.random() < 0.1
-    # Video, and files that have lost their tags, were mostly resized after the tone curve, so blur acts on their values.
+    # Video and untagged files were mostly resized after the tone curve, so blur acts on their values.
     if not (is_tagged or is_jpeg):
         options["transfer"] = "linear"
     # The air blurs each frame of a sky a little differently.
