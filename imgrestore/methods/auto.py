@@ -25,10 +25,15 @@ from ..solve.variation import Fit, joint_variation, robust_variation
 _DEMOSAICED = 1.3, 0.7
 """What demosaicing makes of white noise, in luma and chroma."""
 _WORK_A_PASS, _MOST_WORK = 2, 14
-"""The iterations of total variation, and the steps of conjugate gradients in a data step, follow this number times the
-passes and the scale, since a finer grid converges more slowly; up to a limit."""
+"""Iterations for each pass and each unit of the scale, and the most in all."""
 _START_SHARE = 0.3
 """Of the progress bar, for total variation."""
+
+
+def _work(passes: int, scale: float) -> tuple[int, int]:
+    """The iterations of total variation, and the steps in each later data step. A finer grid converges more slowly."""
+    work = min(round(_WORK_A_PASS * passes * max(scale, 2)), _MOST_WORK)
+    return work + 1, min(work - 3, _MOST_WORK // 2)
 
 
 def _start(problem: CameraProblem, iterations: int, share: float, *, joint: bool) -> Fit:
@@ -44,13 +49,11 @@ def _start(problem: CameraProblem, iterations: int, share: float, *, joint: bool
 def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
     problem, relit = without_saturated_streaks(problem)
     is_jpeg, share = suits_jpeg_prior(problem), _START_SHARE if learned else 1
-    count = 1 if is_jpeg else passes_needed(problem)
-    is_quick = is_jpeg or not learned
-    work = min(round(_WORK_A_PASS * (count if is_quick else max(count, 2)) * max(problem.camera.scale, 2)), _MOST_WORK)
-    iterations, steps = work + 1, min(work - 3, _MOST_WORK // 2)
+    count, is_thorough = 1 if is_jpeg else passes_needed(problem), learned and not is_jpeg
+    iterations, steps = _work(max(count, 2) if is_thorough else count, problem.camera.scale)
     if learned and is_jpeg and luma_suffices(problem):
         return pass_in_luma(problem, luma_variation(problem, iterations, share), network("jpeg_prior"), steps)
-    fit = _start(problem, iterations, share, joint=count > 1 and not is_quick)
+    fit = _start(problem, iterations, share, joint=is_thorough and count > 1)
     later = islice(passes(fit, network("jpeg_prior" if is_jpeg else "prior"), steps), count) if learned else ()
     for done, fit in enumerate(later, 1):
         fit.problem.advance(share + (1 - share) * done / count)

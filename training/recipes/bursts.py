@@ -78,7 +78,9 @@ def _prior_samples(name, scenes, random):
     """What the real solver hands the prior in the first pass and the last. The shipped network makes the passes."""
     kind = pick(random, _KINDS[name])
     scale = 1 if kind == "picture" else pick(random, {2: 0.3, 3: 0.35, 4: 0.35} if kind == "coded" else SCALES)
-    capture = captured(scenes, random, kind, scale, _SIDE, 1 if name == "jpeg_prior" else _JPEG_SHARES.get(kind, 0), soft_share=0.3)
+    capture = captured(
+        scenes, random, kind, scale, _SIDE, 1 if name == "jpeg_prior" else _JPEG_SHARES.get(kind, 0), soft_share=0.3
+    )
     burst = _calibrated(capture, random)
     # Frames that were saved again do not state their tables.
     if random.random() < 0.1:
