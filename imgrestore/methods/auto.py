@@ -53,7 +53,7 @@ def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
     iterations, steps = _work(max(count, 2) if is_thorough else count, problem.camera.scale)
     if learned and is_jpeg and luma_suffices(problem):
         return pass_in_luma(problem, luma_variation(problem, iterations, share), network("jpeg_prior"), steps)
-    fit = _start(problem, iterations, share, joint=is_thorough and count > 1)
+    fit = _start(problem, iterations, share, joint=is_thorough and (count > 1 or len(problem.burst.frames) > 1))
     later = islice(passes(fit, network("jpeg_prior" if is_jpeg else "prior"), steps), count) if learned else ()
     for done, fit in enumerate(later, 1):
         fit.problem.advance(share + (1 - share) * done / count)

@@ -18,7 +18,7 @@ from .variation import Fit
 
 _COUPLING = 0.05
 """The data step's weight `rho`, over (noise / the scene's uncertainty)^2."""
-_ONE_PASS, _MOST_PASSES = 0.34, 4
+_ONE_PASS, _MOST_PASSES = 0.24, 4
 """The ratio in `passes_needed` at which one pass is right, and the most that still pay."""
 
 
@@ -28,8 +28,8 @@ def passes_needed(problem: Problem) -> int:
     Uncertainty beyond those errors comes from blur and sparse sampling, which repeated passes work down. The noise and
     the model's error are the same at every pass. All tiles of a picture get the same answer.
     """
-    # The model errs alike in every frame, so that does not average out.
-    shared = problem.burst.noise.model_error * math.sqrt(len(problem.burst.frames))
+    # The model's error is repeated in every further frame and colour, and does not average out.
+    shared = problem.burst.noise.model_error * math.sqrt(len(problem.burst.frames) * problem.shape[0] - 1)
     ratio = problem.uncertainty / (problem.noise + shared)
     return min(max(1 + round(math.log2(ratio / _ONE_PASS)), 1), _MOST_PASSES)
 

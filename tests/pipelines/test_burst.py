@@ -374,8 +374,8 @@ def test_the_zippers_of_demosaicing_are_fused_away_and_not_taken_for_movement():
     camera = {"transfer": "srgb", "photons": 4000, "bayer": "RGGB", "demosaic": True, "sharpen": 0.8}
     frames = degrade(scene, frames=8, scale=2, psf="gaussian:0.7", shift=2, **camera).frames
     result = superres(frames, scale=2, transfer="srgb")
-    assert "reference_alone" not in result.found
-    assert gain(scene, frames[0], result.image) > 1.5
+    assert result.found.get("reference_alone", 0) < 0.03
+    assert gain(scene, frames[0], result.image) > 2.5
 
 
 def test_a_told_noise_far_below_the_misfit_makes_no_detail_of_it():

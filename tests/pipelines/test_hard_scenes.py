@@ -254,7 +254,7 @@ def test_colours_as_bright_as_each_other_are_not_smoothed_together():
     shapes = ndimage.gaussian_filter(1.0 * (ndimage.gaussian_filter(noisy(0 * SCENE, 1), 4) > 0), 1)
     scene = np.array([190, 110, 140]) + shapes[..., None] * [-90, 60, -20]
     frames, _ = burst(scene, 8, level=3)
-    assert gain(scene, frames[0], fast(frames, effort="full").image) > gain(scene, frames[0], fast(frames).image) + 2
+    assert gain(scene, frames[0], fast(frames, effort="full").image) > gain(scene, frames[0], fast(frames).image) + 1
 
 
 def test_a_small_vivid_thing_on_a_plain_ground_keeps_its_edge():

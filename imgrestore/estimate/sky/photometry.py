@@ -31,11 +31,12 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
         return scene
     scale = problem.camera.scale
     noise = problem.scatter / np.sqrt(problem.density * scale**2)
-    ground = np.stack([ground_of(plane, noise, GROUND_REACH * scale) for plane in scene])
+    smooth = np.stack([gaussian(plane, 0.7 * scale) for plane in scene])
+    ground = np.stack([ground_of(plane, noise, GROUND_REACH * scale) for plane in smooth])
     # A saturated star has an edge sharper than any lens draws, and fitting that leaves rings far below the ground.
     rings = (ground - scene).max(axis=0) > _RINGING * problem.scatter
     ringing = gaussian(widened(rings, round(_RING_REACH * scale)), scale)
-    scene = scene + ringing * np.stack([gaussian(plane, 0.7 * scale) - plane for plane in scene])
+    scene = scene + ringing * (smooth - scene)
     height = (scene - ground).mean(axis=0)
     beside_bright = widened(height > _RINGING * noise, round(_RING_REACH * scale))
     floor = np.where(beside_bright, ground - np.float32(_DEEPEST_RING * noise), np.float32(-np.inf))
