@@ -38,7 +38,7 @@ def _work(passes: int, scale: float) -> tuple[int, int]:
 
 def _start(problem: CameraProblem, iterations: int, share: float, *, joint: bool) -> Fit:
     """Total variation of luma alone is three times as quick. It blurs the edges of vivid things, which counts only
-    where noise or compression does not hide it."""
+    where compression or the model's error does not hide it."""
     if joint:
         return joint_variation(problem, robust_start(problem), iterations, share)
     # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
@@ -50,10 +50,11 @@ def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
     problem, relit = without_saturated_streaks(problem)
     is_jpeg, share = suits_jpeg_prior(problem), _START_SHARE if learned else 1
     count, is_thorough = 1 if is_jpeg else passes_needed(problem), learned and not is_jpeg
-    iterations, steps = _work(max(count, 2) if is_thorough else count, problem.camera.scale)
+    iterations, steps = _work(max(count, 2) if is_thorough else min(count, 2), problem.camera.scale)
     if learned and is_jpeg and luma_suffices(problem):
         return pass_in_luma(problem, luma_variation(problem, iterations, share), network("jpeg_prior"), steps)
-    fit = _start(problem, iterations, share, joint=is_thorough and (count > 1 or len(problem.burst.frames) > 1))
+    noise = problem.burst.noise
+    fit = _start(problem, iterations, share, joint=is_thorough and noise.model_error < noise.deviation)
     later = islice(passes(fit, network("jpeg_prior" if is_jpeg else "prior"), steps), count) if learned else ()
     for done, fit in enumerate(later, 1):
         fit.problem.advance(share + (1 - share) * done / count)

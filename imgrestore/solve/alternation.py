@@ -18,7 +18,7 @@ from .variation import Fit
 
 _COUPLING = 0.05
 """The data step's weight `rho`, over (noise / the scene's uncertainty)^2."""
-_ONE_PASS, _MOST_PASSES = 0.24, 4
+_ONE_PASS, _MOST_PASSES = 0.3, 4
 """The ratio in `passes_needed` at which one pass is right, and the most that still pay."""
 
 
@@ -66,7 +66,9 @@ def pass_in_luma(problem: CameraProblem, grey: Fit, prior: Network, steps: int) 
     change = _data_step(grey.problem.at(grey.scene), steps)
     chroma, detail = mean_chroma(problem, grey.problem)
     pictures = [in_colour(grey.scene, chroma), in_colour(change, detail)]
-    return _prior_step(problem, prior, pictures, uncertainty_map(problem, grey.problem.coverage()), 0)
+    scene = _prior_step(problem, prior, pictures, uncertainty_map(problem, grey.problem.coverage()), 0)
+    problem.advance(1)
+    return scene
 
 
 def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
