@@ -100,10 +100,12 @@ def test_a_shipped_network_beats_an_untrained_one_on_its_recipes_samples(name, s
     assert recipe.loss(network, batch)[0] < untrained - 0.02
 
 
-@pytest.mark.parametrize("kind", ["picture", "linear", "raw", "camera", "shaken", "phone", "reduced", "video"])
+@pytest.mark.parametrize(
+    "kind", ["picture", "linear", "raw", "camera", "shaken", "phone", "reduced", "video", "coded", "sky"]
+)
 def test_every_kind_of_burst_shows_its_truth(kind, scenes):
     scale = 1 if kind == "picture" else 2
-    capture = captured(scenes, np.random.default_rng(1), kind, scale, 96, jpeg_share=0.5)
+    capture = captured(scenes, np.random.default_rng(1), kind, scale, 96, jpeg_share=0.5, soft_share=0.1)
     assert capture.burst.reference.shape == (96 // scale,) * 2
     assert capture.burst.reference.pixels.mean() == pytest.approx(capture.truth.mean(), rel=0.15)
 
