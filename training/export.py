@@ -92,7 +92,7 @@ def load_into(network, paths):
 
 
 def mix_in(network, path, share):
-    """Moves the weights this share of the way to those of a file from the same run (Izmailov et al., 2018)."""
+    """Moves the weights this share of the way to those of the run's start or an earlier export (Izmailov, 2018)."""
     other = copy.deepcopy(network)
     load_into(other, [path])
     for ours, theirs in zip(network.parameters(), other.parameters(), strict=True):

@@ -35,7 +35,12 @@ from ..solve.options import Options, SensorFrames
 def frames_of(pictures: Sequence[Picture]) -> list[Picture]:
     """Each page as a picture of its own."""
     return [
-        replace(picture, pages=[page], metadata=as_one_image(picture.metadata, index), fresh=picture.fresh[index:][:1])
+        replace(
+            picture,
+            pages=[page],
+            metadata=as_one_image(picture.metadata, index),
+            fresh=picture.fresh[index : index + 1],
+        )
         for picture in pictures
         for index, page in enumerate(picture.pages)
     ]

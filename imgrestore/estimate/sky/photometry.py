@@ -41,11 +41,12 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     beside_bright = widened(height > _RINGING * noise, round(_RING_REACH * scale))
     floor = np.where(beside_bright, ground - np.float32(_DEEPEST_RING * noise), np.float32(-np.inf))
     scene = np.maximum(scene, floor)
+    cover = np.maximum(gaussian(problem.coverage(), _APERTURE * scale), 0.2 * problem.density)
+    smooth_height = gaussian(height, _APERTURE * scale)
     for _ in range(2):
         back_projection = problem.back_projection(scene)
-        cover = np.maximum(gaussian(problem.coverage(), _APERTURE * scale), 0.2 * problem.density)
         missing = np.stack([gaussian(plane, _APERTURE * scale) for plane in back_projection]) / cover
-        marks = gaussian(height, _APERTURE * scale) + missing.mean(axis=0) > _FAINTEST * noise
+        marks = smooth_height + missing.mean(axis=0) > _FAINTEST * noise
         scene = scene + (1 - ringing) * missing * gaussian(widened(marks, round(scale)), 0.7 * scale)
     return np.maximum(scene, floor)
 
