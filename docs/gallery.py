@@ -41,7 +41,7 @@ ASTRONAUT, CAMERA, COFFEE, TEXT = (f"sample_images/{name}.png" for name in ("ast
 EXHIBITS = (
     Exhibit(
         "Burst",
-        "Eight frames from a simulated phone: demosaiced, sharpened and compressed.",
+        "The eight frames come from a simulated phone, which has demosaiced, sharpened and compressed them.",
         ("superres sample_images/burst -o fused.png --scale 2",),
         "sample_images/burst/frame_00.png",
         ASTRONAUT,
@@ -56,9 +56,17 @@ EXHIBITS = (
         (250, 120),
     ),
     Exhibit(
+        "From the web",
+        "The picture was compressed, resized and compressed again, so the file's tables explain little of the damage.",
+        (f"degrade {ASTRONAUT} -o shared.png --camera web --seed 1", "restore shared.png -o mended.png"),
+        "shared.png",
+        ASTRONAUT,
+        (140, 50),
+    ),
+    Exhibit(
         "Noise",
-        "Noise that grows with the light, as a camera's does.",
-        (f"degrade {ASTRONAUT} -o noisy.png --photons 60 --transfer srgb", "restore noisy.png -o calm.png"),
+        "The noise grows with the light, as a camera's does.",
+        (f"degrade {ASTRONAUT} -o noisy.png --photons 60 --transfer srgb", "restore noisy.png -o clean.png"),
         "noisy.png",
         ASTRONAUT,
         (140, 50),
@@ -84,7 +92,7 @@ EXHIBITS = (
     ),
     Exhibit(
         "Video",
-        "A noisy hand-held clip in H.264, at twice its size. One frame is shown.",
+        "A noisy hand-held clip in H.264 is enlarged to twice its size. One frame is shown.",
         (
             f"degrade {CAMERA} -o frames.tif --frames 12 --scale 2 --noise 6",
             "zoom frames.tif -o clip.mp4 --scale 1",
@@ -93,6 +101,29 @@ EXHIBITS = (
         "clip.mp4",
         CAMERA,
         (170, 80),
+    ),
+    Exhibit(
+        "A still",
+        "All the frames of an H.264 clip are fused into one picture.",
+        (
+            f"degrade {COFFEE} -o pan.tif --frames 16 --scale 2 --noise 3",
+            "zoom pan.tif -o pan.mp4 --scale 1",
+            "superres pan.mp4 -o still.png --scale 2",
+        ),
+        "pan.mp4",
+        COFFEE,
+        (250, 120),
+    ),
+    Exhibit(
+        "Tape",
+        "A simulated tape has combing, jittering rows, stripes and noise. Its softness stays. One frame is shown.",
+        (
+            f"degrade {ASTRONAUT} -o tape.mkv --camera tape --frames 24 --shift 3 --codec ffv1",
+            "restore tape.mkv -o tape-restored.mp4",
+        ),
+        "tape.mkv",
+        ASTRONAUT,
+        (140, 50),
     ),
     Exhibit(
         "A failure",
@@ -109,8 +140,8 @@ EXHIBITS = (
 INTRODUCTION = """# Gallery
 
 `make gallery` makes this page from the [samples](../sample_images/README.md). In each block the last command is the
-job, told nothing but the scale, and those before it make its input. The figures are PSNR against the original; a
-smaller input is enlarged by bicubic interpolation. [Quality](quality.md) has figures for real captures.
+job, which is given nothing but the scale, and those before it make its input. The figures are PSNR against the
+original; a smaller input is enlarged by bicubic interpolation. [Quality](quality.md) has figures for real captures.
 The brackets and the z-stack are simulated by [the page's script](gallery.py).
 """
 

@@ -62,9 +62,8 @@ def main():
             trainer.train(pool, BEGAN + 60 * options.minutes, checkpoint)
     if options.mix:
         export.mix_in(trainer.average.cpu(), options.mix, options.share)
-    for name, arguments in (recipe.files or {options.name: {}}).items():
-        export.save(trainer.average.cpu(), options.folder / f"{name}.onnx", **arguments)
-        print("wrote", options.folder / f"{name}.onnx")
+    export.save(trainer.average.cpu(), checkpoint.with_suffix(".onnx"))
+    print("wrote", checkpoint.with_suffix(".onnx"))
 
 
 main()

@@ -5,7 +5,7 @@ import string
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from imgrestore.model.simulator.cameras import pick
+from imgrestore.model.simulator.cameras import log_uniform, pick
 from imgrestore.resample.filters import gaussian
 
 SIDE, _FINER = 320, 3
@@ -44,6 +44,19 @@ def print_page(random):
         top += int(size * random.uniform(1.05, 1.7))
     image = image.rotate(random.normal(0, 4) * random.integers(2), Image.Resampling.BICUBIC, fillcolor=paper)
     return _reduced(image, random) * (1 - 0.04 * np.abs(clouds(random, 50)))[..., None]
+
+
+def captions(random, side):
+    """(side, side, 4): lines of print with their opacity, as over a video. Most are bright, with a dark outline."""
+    size = log_uniform(random, 9, 9 + side / 4) * _FINER
+    ink, rim = _colour(random, 200, 300, pick(random, {0: 0.7, 60: 0.3})), _colour(random, -50, 40, 5)
+    ink, rim = (rim, ink) if random.random() < 0.15 else (ink, rim)
+    image, outline = Image.new("RGBA", (side * _FINER,) * 2), round(size * random.choice([0, 0.05, 0.08, 0.11]))
+    draw, font = ImageDraw.Draw(image), ImageFont.load_default(size)
+    for top in np.arange(random.uniform(0, size), image.height, size * random.uniform(1.3, 3)):
+        text = "".join(random.choice(_LETTERS, int(2.5 * image.width / size)))
+        draw.text((0, top), text, ink, font, stroke_width=outline, stroke_fill=rim)
+    return np.asarray(image.resize((side, side), Image.Resampling.BOX), np.float32) / 255
 
 
 def screenshot(random):

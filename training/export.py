@@ -9,13 +9,13 @@ import onnx
 import torch
 from onnx import helper, numpy_helper
 
-from imgrestore.learned.rewrite import KEY, recorded
+from imgrestore.learned.rewrite import KEY, label, recorded
 
 from .fusion import fused
 from .networks.layers import Block, project
 
 _HALF = ".half"
-_CONDITIONED = ("condition.", "hear.weight", "weigh.weight")
+_CONDITIONED = ("condition.", "hear.weight", "weigh.weight", "relate.weight")
 
 
 def _halve_weights(graph):
@@ -48,22 +48,45 @@ def _pad_channels(graph):
             graph.node.insert(index, pads)
 
 
-def save(network, path, **arguments):
-    """For one picture of any size. `network.inputs` gives each input's shape, and `arguments` go to its `forward`."""
+def _with_first_outputs(model, count):
+    """A copy without the nodes and inputs that its first outputs do not need. It keeps all the weights."""
+    model = copy.deepcopy(model)
+    graph = model.graph
+    del graph.output[count or len(graph.output) :]
+    needed = {each.name for each in graph.output}
+    for index, node in reversed(list(enumerate(graph.node))):
+        if needed.isdisjoint(node.output):
+            del graph.node[index]
+        else:
+            needed.update(node.input)
+    for unused in [each for each in graph.input if each.name not in needed]:
+        graph.input.remove(unused)
+    return model
+
+
+def save(network, path):
+    """For one picture of any size.
+
+    `network.inputs` gives each input's shape. `network.exits`, if there is one, holds the numbers of first outputs that
+    can be had without the rest.
+    """
     project(network.eval().requires_grad_(False))
     examples = {name: torch.ones(1, *shape) for name, shape in network.inputs.items()}
     axes = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name, each in examples.items() if each.ndim == 4}
     options = {"opset_version": 17, "dynamo": False}
     with warnings.catch_warnings(action="ignore"):
-        inputs, stream = (*examples.values(), arguments), io.BytesIO()
+        inputs, stream = tuple(examples.values()), io.BytesIO()
         torch.onnx.export(network, inputs, stream, input_names=list(examples), dynamic_axes=axes, **options)
-    model = onnx.load_from_string(stream.getvalue())
-    _halve_weights(model.graph)
-    _shorten_names(model.graph)
-    for_cpu = fused(model, network.inputs)
-    _pad_channels(model.graph)
-    parts = model, for_cpu, onnx.GraphProto(initializer=model.graph.initializer)
-    helper.set_model_props(model, {KEY: recorded(*(part.SerializeToString() for part in parts))})
+    whole, graphs = onnx.load_from_string(stream.getvalue()), {}
+    _halve_weights(whole.graph)
+    _shorten_names(whole.graph)
+    for count in (*getattr(network, "exits", ()), None):
+        model = _with_first_outputs(whole, count)
+        graphs[label(count, for_cpu=True)] = fused(model, network.inputs).SerializeToString()
+        _pad_channels(model.graph)
+        graphs[label(count, for_cpu=False)] = model.SerializeToString()
+    weights = onnx.GraphProto(initializer=model.graph.initializer).SerializeToString()
+    helper.set_model_props(model, {KEY: recorded(graphs.pop(label(None, for_cpu=False)), graphs, weights)})
     onnx.save(model, path)
 
 

@@ -1,4 +1,4 @@
-"""A sequence as a chain of linked frames: where shots begin, what noise each has, and which frames stand aside."""
+"""A sequence as a chain of frames joined by optical flow, with its cuts, flashes, repeats and noise levels."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -15,15 +15,18 @@ from .motion.links import link_between
 from .noise.frames import frame_noise, grain_between, with_grain, within_differences
 from .screening import Screened
 
-_FLASH, _RETURNED = 0.35, 0.4
-"""A flash is brighter than both neighbours by this share of their spread, and they differ by this share of that."""
-_MOST_ASIDE = 100
-"""So many repeats in a row are held at once."""
-_READ_EVERY, _NEW_READING, _CHANGED = 5, 0.4, 1.5
-"""The noise is read every so many frames and moves that share of the way; at once, if the frames' difference changes
-by the last factor."""
+_FLASH = 0.35
+"""A flash is brighter than both its neighbours by this share of their standard deviation."""
+_RETURNED = 0.4
+"""The neighbours of a flash differ from each other in mean by at most this share of its rise."""
+_MOST_REPEATS = 100
+"""The greatest number of repeated frames that are held back at once."""
+_ESTIMATE_EVERY, _NEW_ESTIMATE = 5, 0.4
+"""The noise is estimated every so many frames, and the running estimate moves this share of the way to the new one."""
+_CHANGED = 1.5
+"""If the difference between aligned frames changes by this factor, the noise is estimated again at once."""
 _LEAST_CHANGE = 1 / 255
-"""In working values. A codec's frames differ by less than this from one kind to the next."""
+"""In working values: smaller changes of that difference are ignored, since a codec's frame types alone cause them."""
 
 
 class Shown(NamedTuple):
@@ -38,13 +41,15 @@ class Shown(NamedTuple):
 
 
 class Step(NamedTuple):
+    """A frame that enters the recurrence, with what has been estimated for it."""
+
     shown: Shown
     link: Link | None
-    """To the step before, unless a shot begins here."""
+    """The flow to the previous frame of the chain, or None where a shot begins."""
     noises: tuple[FrameNoise, ...]
-    """For each group of colours."""
+    """The noise in each group of colours."""
     asides: tuple["Step | None", ...] = ()
-    """What follows it and adds nothing to the history: flashes, and None for each repeat of the frame before."""
+    """The following frames that do not enter the history: flashes, and None for each repeat of the frame before."""
 
 
 def _has_gaps(shown: Shown) -> bool:
@@ -66,7 +71,7 @@ def _is_flash(before: Shown, shown: Shown, after: Shown) -> bool:
 def without_repeats(frames: Iterable[Shown]) -> Iterator[Shown]:
     held = None
     for shown in frames:
-        if held and held.repeats < _MOST_ASIDE and shown.source.equals(held.source):
+        if held and held.repeats < _MOST_REPEATS and shown.source.equals(held.source):
             held = held._replace(repeats=held.repeats + 1)
             continue
         if held:
@@ -90,25 +95,31 @@ def _groups(frame: Frame) -> list[np.ndarray]:
     return [planes[group] for group in colour_groups(len(planes))]
 
 
-def _noises(frame: Frame, told: float | None) -> tuple[FrameNoise, ...]:
-    if told is None:
+def _noises(frame: Frame, given_noise: float | None) -> tuple[FrameNoise, ...]:
+    if given_noise is None:
         return tuple(frame_noise(each, frame.known) for each in _groups(frame))
-    return tuple(FrameNoise(told, told * (len(each) == 3)) for each in _groups(frame))
+    return tuple(FrameNoise(given_noise, given_noise * (len(each) == 3)) for each in _groups(frame))
 
 
-def _followed(last: Step, frame: Frame, link: Link, has_changed: bool) -> tuple[Step, tuple[FrameNoise, ...]]:
-    """The last step, and this frame's noise after a new reading. A shot's first frame learns its grain only now."""
+def _updated_noise(last: Step, frame: Frame, link: Link, has_changed: bool) -> tuple[Step, tuple[FrameNoise, ...]]:
+    """The previous frame, and this frame's noise after a new estimate.
+
+    Grain is measured between two frames, so the first frame of a shot gets its grain here too.
+    """
     grains = [grain_between(*pair, link) for pair in zip(_groups(frame), _groups(last.shown.frame), strict=True)]
     if last.link is None:
         last = last._replace(noises=tuple(map(with_grain, last.noises, grains)))
     return last, tuple(
-        new if has_changed and _differ(old.luma, new.luma) else old.mixed(new, _NEW_READING)
+        new if has_changed and _differ(old.luma, new.luma) else old.mixed(new, _NEW_ESTIMATE)
         for old, new in zip(last.noises, map(with_grain, _noises(frame, None), grains), strict=True)
     )
 
 
-def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Iterator[Step]:
-    """The frames are `without_repeats`. `told` is the noise's deviation in working values."""
+def steps_of(frames: Iterable[Shown], given_noise: float | None, *, quick: bool) -> Iterator[Step]:
+    """Estimate the flow, cuts, flashes and noise of frames that have been through `without_repeats`.
+
+    `given_noise` is the noise's standard deviation in working values, if the user has stated it.
+    """
     last: Step | None = None
     last_grey, age, difference = np.empty(0), 0, 0.0
     for shown, following in itertools.pairwise(itertools.chain(frames, [None])):
@@ -120,14 +131,18 @@ def steps_of(frames: Iterable[Shown], told: float | None, *, quick: bool) -> Ite
                 last = last._replace(asides=(*last.asides, Step(shown, link, last.noises), *repeats))
                 continue
             link = link if is_same_scene else None
-        noises = last.noises if last and link else _noises(shown.frame, told)
-        if last and link and told is None:
+        noises = last.noises if last and link else _noises(shown.frame, given_noise)
+        if last and link and given_noise is None:
             has_changed = _differ(link.deviation, difference)
-            if has_changed or age >= _READ_EVERY or last.link is None:
-                (last, noises), age, difference = _followed(last, shown.frame, link, has_changed), 0, link.deviation
+            if has_changed or age >= _ESTIMATE_EVERY or last.link is None:
+                (last, noises), age, difference = (
+                    _updated_noise(last, shown.frame, link, has_changed),
+                    0,
+                    link.deviation,
+                )
         if last:
-            yield last if told is not None else _bounded(last, link)
+            yield last if given_noise is not None else _bounded(last, link)
         last, last_grey, age = Step(shown, link, noises, repeats), grey, age + 1
         difference *= link is not None
     if last:
-        yield last if told is not None else _bounded(last, None)
+        yield last if given_noise is not None else _bounded(last, None)

@@ -19,34 +19,38 @@ _FLAT = 0.01
 """A picture that varies by no more than this share of its noise is left as it is."""
 BYTE_STEP = 1 / 255
 """In working values: the rounding that `restorer` and `refocuser` were trained to expect."""
-_runners: dict[str, Runner] = {}
+_runners: dict[tuple[str, int | None], Runner] = {}
 _loading = threading.Lock()
 
 Network = Callable[..., list[np.ndarray]]
 
 
-def _runner(name: str) -> Runner:
+def _runner(name: str, outputs: int | None) -> Runner:
     with _loading:
-        if name not in _runners:
+        if (name, outputs) not in _runners:
             model = Path(__file__).with_name(f"{name}.onnx").read_bytes()
-            _runners[name] = Runner(name, model, rewritten(model))
-        return _runners[name]
+            _runners[name, outputs] = Runner(name, rewritten(model, outputs, for_cpu=False), rewritten(model, outputs))
+        return _runners[name, outputs]
 
 
-def named_network(name: str) -> Callable[[Mapping[str, np.ndarray]], list[np.ndarray]]:
-    """A function from one picture's inputs, of which the network takes those it knows by name, to its outputs."""
+def named_network(name: str, outputs: int | None = None) -> Callable[[Mapping[str, np.ndarray]], list[np.ndarray]]:
+    """A function from one picture's inputs, of which the network takes those it knows by name, to its outputs.
+
+    With a number of `outputs`, only the layers that those first ones need are run.
+    """
 
     def run(inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-        runner = _runner(name)
+        runner = _runner(name, outputs)
         feed = {each: np.ascontiguousarray(inputs[each], np.float32)[None] for each in runner.inputs}
         return [output[0] for output in runner(feed)]
 
     return run
 
 
-def network(name: str) -> Network:
-    """Likewise, with the inputs in order: the picture's planes, and whatever the network is told."""
-    return lambda *inputs: named_network(name)(dict(zip(_runner(name).inputs, inputs, strict=True)))
+def network(name: str, outputs: int | None = None) -> Network:
+    """Likewise, with the inputs in order: the picture's planes, and then its conditioning."""
+    run = named_network(name, outputs)
+    return lambda *inputs: run(dict(zip(_runner(name, outputs).inputs, inputs, strict=True)))
 
 
 def is_flat(piece: np.ndarray, noise: np.ndarray | float) -> bool:
@@ -64,9 +68,9 @@ def corrected(
 ) -> np.ndarray:
     """The first of some pictures, each (colours, rows, columns), as a U-Net corrects it after seeing them all.
 
-    `level` is a plane in their units. `run` gets each tile's planes, and its piece of `level` at half size. `origin` is
-    where the pictures' corner lies in the whole that they are part of. A network that sees them `turned` over errs
-    differently.
+    `level` is the expected error, as a plane in their units. `run` gets each tile's planes, and its piece of `level` at
+    half size. `origin` is where the pictures' corner lies in the whole that they are part of. With `turned`, the
+    network sees them mirrored, and so makes different errors.
     """
     result, turn = pictures[0].copy(), turned_over if turned else np.asarray
 

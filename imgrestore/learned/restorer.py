@@ -1,7 +1,7 @@
 """The picture network on one tile: `x = y + correction(y)`, or at 2x and 4x, `x = cubic(y + correction(y)) + detail`.
 
 A piece is (colours, rows, columns) in working values, with one colour or three, and sides that are multiples of 8.
-`restorer` gives the correction. `upscaler` is the same network with a few more layers, which give the detail.
+The network's first output is the correction. Its last layers give the detail, and are run only to enlarge.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from .networks import BYTE_STEP, is_flat, network
 from .planes import luma_and_chroma, pixel_shuffle
 
 SCALES = (2, 4)
-"""Those that `upscaler` gives directly."""
+"""Those that the network gives directly."""
 _SHORTFALL = 1.15
 """The greatest factor that interpolation adds to a doubling. Beyond it, the fourfold result is reduced instead."""
 
@@ -59,14 +59,14 @@ def correction(piece: np.ndarray, given: Conditioning) -> np.ndarray:
     has_faults = given.blind or given.compression or np.any(given.noise)
     if not has_faults or is_flat(piece, np.atleast_1d(given.noise)[0]):
         return np.zeros_like(piece)
-    return _as_colours(network("restorer")(*_inputs(piece, given))[0], piece, 2)
+    return _as_colours(network("restorer", 1)(*_inputs(piece, given))[0], piece, 2)
 
 
 def enlarged(piece: np.ndarray, given: Conditioning, scale: int) -> np.ndarray:
     """The piece without its faults, at one of `SCALES`. Enlarging is always blind."""
     if is_flat(piece, 0):
         return piece.repeat(scale, 1).repeat(scale, 2)
-    change, *details = network("upscaler")(*_inputs(piece, given._replace(blind=True)))
+    change, *details = network("restorer")(*_inputs(piece, given._replace(blind=True)))
     result = _as_colours(details[SCALES.index(scale)], piece, scale)
     down, across = (
         kernel_band(kernels.cubic(), Axis.between(size, scale * size, "centres")) for size in piece.shape[1:]

@@ -1,4 +1,8 @@
-"""`--sequence`: frames in, and for each of them a cleaner or larger one out, helped by its neighbours."""
+"""The `--sequence` pipeline, which gives a cleaner or larger result for each frame with the help of its neighbours.
+
+Frames stream through four steps: jitter, stripes and specks are repaired; flow, cuts and noise are estimated; the
+recurrent network fuses each frame with its history; and the result is checked against the frame.
+"""
 
 import itertools
 from collections import deque
@@ -33,22 +37,22 @@ from ..solve.clipping import undo_clipping
 from ..solve.discrepancy import held_to_frame
 from ..solve.history import History
 from ..solve.options import Options
-from ..solve.recurrence import Exposure, Fuser, fused
+from ..solve.recurrence import Observation, SequenceNetwork, fused
 from .output import as_image
 from .photometry import with_light_of_frames
 
 LARGEST_SCALE = 4
 _WARM_UP = {False: 6, True: 3}
-"""A shot's first frames are run backwards first; so many, by whether that must be quick."""
+"""The number of frames that are run backwards to give a shot's first frame a history, by whether effort is fast."""
 _FINEST_STEP = 1e-3
-"""As a share of a frame's range: the networks have met no finer levels."""
+"""The least quantisation step that the networks are given, as a share of a frame's range. Training had none finer."""
 _GREATEST_RATIO = 1e4
-"""Between the ranges of two frames that share their working values."""
+"""The greatest ratio between the ranges of two frames that share one normalisation, as single precision allows."""
 _BRIGHTEST = 30
-"""As a multiple of a frame's range. The networks' errors grow with a highlight, and at 1000 they spoil the frame."""
+"""Highlights beyond this multiple of a frame's range bypass the networks, whose errors grow with the values."""
 _CODEC_ERROR = 3 / 255
-"""As a share of what the file can hold: the deviation by which the networks may correct a frame for its codec."""
-_TAKEN = ("method", "scale", "sizing", "effort", "noise", "roi", "fields", "moving", "psfs")
+"""The standard deviation of the correction that is allowed for a codec's errors, as a share of the file's range."""
+_SUPPORTED_OPTIONS = ("method", "scale", "sizing", "effort", "noise", "roi", "fields", "moving", "psfs")
 
 
 class RestoredFrame(NamedTuple):
@@ -104,25 +108,25 @@ def require_scale(scale: float) -> None:
 
 
 def require_sequence(options: Options) -> None:
-    """Raise for whatever a sequence would have to ignore."""
+    """Raise a usage error for any option that a sequence would have to ignore."""
     if not options.method.is_default:
         raise UsageError(f"method {options.method.name} cannot run as a sequence; only auto can")
     require_scale(options.scale)
     if options.local_psf or any(not psf.is_sharp for psf in options.psfs or ()):
         raise UsageError("a sequence undoes no lens blur; leave out --psf")
     for each in fields(Options):
-        if each.name not in _TAKEN and getattr(options, each.name) != each.default:
+        if each.name not in _SUPPORTED_OPTIONS and getattr(options, each.name) != each.default:
             raise UsageError(f"a sequence does not take --{each.name.replace('_', '-')}")
 
 
 def _fits(levels: Levels, extent: float, low: float, high: float) -> bool:
-    """Whether a frame's values are neither huge beside the `extent` of the working values so far, nor nearly equal."""
+    """Whether `levels` suit values from `low` to `high`. `extent` is the range of the working values so far."""
     is_huge = max(levels.black - low, high - levels.black) > _GREATEST_RATIO * extent * levels.unit
     return not is_huge and not 0 < high - low < levels.unit / _GREATEST_RATIO
 
 
 def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[Shown]:
-    """All in the first one's working values, until one comes that single precision could not hold in those."""
+    """The images as frames. They share the first one's normalisation, until one comes that does not fit it."""
     levels: Levels | None = None
     least, greatest = 0.0, 1.0
     for index, whole in enumerate(images):
@@ -137,42 +141,42 @@ def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -
         yield Shown(without_hatching(frame, source.hatched), source, greatest - least)
 
 
-def _exposures(step: Step) -> list[Exposure]:
+def _observations(step: Step, form: Form) -> list[Observation]:
     frame = step.shown.frame
     planes = frame.planes()
     level = max(frame.levels.step / frame.levels.unit, _FINEST_STEP * float(np.ptp(planes[:, ::8, ::8])))
     groups = (planes[group] for group in colour_groups(len(planes)))
     return [
-        Exposure(luma_and_chroma(each), len(each), noise, level)
+        Observation(luma_and_chroma(each), len(each), noise, level, form.lossy)
         for each, noise in zip(groups, step.noises, strict=True)
     ]
 
 
 def _advance(
-    fuser: Fuser,
-    frames: Sequence[Exposure],
+    network: SequenceNetwork,
+    frames: Sequence[Observation],
     past: tuple[Sequence[History], Link] | None,
-    ahead: tuple[Sequence[Exposure], Link] | None = None,
+    ahead: tuple[Sequence[Observation], Link] | None = None,
 ) -> tuple[list[np.ndarray], list[History]]:
-    """For each group of colours."""
+    """One step of the recurrence: the scene and the new history for each group of colours."""
     results = [
-        fused(fuser, frame, past and (past[0][index], past[1]), ahead and (ahead[0][index], ahead[1]))
+        fused(network, frame, past and (past[0][index], past[1]), ahead and (ahead[0][index], ahead[1]))
         for index, frame in enumerate(frames)
     ]
     return [scene for scene, _ in results], [history for _, history in results]
 
 
-def _warmed_up(fuser: Fuser, window: Sequence[Step]) -> tuple[Sequence[History], Link] | None:
-    """A history for the first step, from those that follow it in its shot."""
+def _warmed_up(network: SequenceNetwork, window: Sequence[Step], form: Form) -> tuple[Sequence[History], Link] | None:
+    """A history for the first frame in the window, made by running backwards over the following frames of its shot."""
     past = None
     for step in reversed(list(itertools.takewhile(lambda step: step.link, itertools.islice(window, 1, None)))):
         assert step.link
-        past = _advance(fuser, _exposures(step), past)[1], step.link.inverse()
+        past = _advance(network, _observations(step, form), past)[1], step.link.inverse()
     return past
 
 
 def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
-    """In place."""
+    """Remove, in place, the bias that clipping the noise at black and white has left in the mean."""
     levels = step.shown.frame.levels
     for group, noise in zip(colour_groups(len(scene)), step.noises, strict=True):
         deviation = float(per_colour(noise.luma, noise.chroma, len(scene[group])))  # type: ignore[arg-type]
@@ -183,14 +187,14 @@ def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
 
 
 def _result(
-    fuser: Fuser, options: Options, form: Form, extent: float, step: Step, scenes: list[np.ndarray]
+    network: SequenceNetwork, options: Options, form: Form, extent: float, step: Step, scenes: list[np.ndarray]
 ) -> RestoredFrame:
     frame, source = step.shown.frame, step.shown.source
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
-    burst, window = Burst((frame,), Camera(fuser.scale), Noise()), Window(0, 0, *scene.shape[1:])
+    burst, window = Burst((frame,), Camera(network.scale), Noise()), Window(0, 0, *scene.shape[1:])
     if form.counts:
         scene = with_light_of_frames(burst, scene, window)
-    elif fuser.scale == 1:
+    elif network.scale == 1:
         scene = _unclipped(scene, step)
     dtype = np.dtype(np.float32) if form.unrounded or form.counts else source.image.dtype
     result = as_image(burst, scene, window, [source.image], dtype, extent)
@@ -202,7 +206,10 @@ def _result(
 
 
 def _repaired(frames: Iterable[Shown], options: Options, form: Form, repairs: Repairs) -> Iterator[Shown]:
-    """Without repeats. Lone photons would pass for any of the faults, and a picture's bands count as noise."""
+    """The frames without repeats, jitter, stripes and, on request, specks.
+
+    Single photons would be mistaken for jitter or stripes, so counts keep those. `--noise 0` keeps stripes too.
+    """
     frames = without_repeats(frames)
     if not form.counts:
         frames = without_jitter(frames, repairs)
@@ -218,20 +225,20 @@ def _restored(images: Iterable[np.ndarray], options: Options, form: Form, repair
 def _with_shared_levels(
     shown: Iterator[Shown], levels: Levels, options: Options, form: Form
 ) -> Iterator[RestoredFrame]:
-    quick, told = options.effort == "fast", options.noise and levels.deviation(options.noise)
-    fuser, histories = Fuser.for_scale(options.scale, quick=quick), list[History]()
+    quick, given_noise = options.effort == "fast", options.noise and levels.deviation(options.noise)
+    network, histories = SequenceNetwork.for_scale(options.scale, quick=quick), list[History]()
     codec_error = form.lossy * _CODEC_ERROR * min((levels.limits[1] - levels.limits[0]) / levels.unit, 255)
-    result_of = partial(_result, fuser, options, form)
-    steps, window = steps_of(shown, told, quick=quick), deque[Step]()
+    result_of = partial(_result, network, options, form)
+    steps, window = steps_of(shown, given_noise, quick=quick), deque[Step]()
 
     def read_until(count: int) -> None:
         """Estimates motion, cuts and noise. Only the caller's thread may read the caller's frames."""
         window.extend(itertools.islice(steps, max(count - len(window), 0)))
 
     def solve(
-        extent: float, step: Step, frames: Sequence[Exposure], *evidence: Any
+        extent: float, step: Step, frames: Sequence[Observation], *neighbours: Any
     ) -> tuple[RestoredFrame, list[History]]:
-        scenes, histories = _advance(fuser, frames, *evidence)
+        scenes, histories = _advance(network, frames, *neighbours)
         scenes = [
             held_to_frame(scene, history.pictures, frame, codec_error)
             for scene, history, frame in zip(scenes, histories, frames, strict=True)
@@ -242,13 +249,13 @@ def _with_shared_levels(
     ahead = None
     while window:
         # Solve from the past and the next frame, while a further frame is read.
-        step, frames = window[0], ahead[0] if ahead else _exposures(window[0])
+        step, frames = window[0], ahead[0] if ahead else _observations(window[0], form)
         if step.link is None:
             read_until(_WARM_UP[quick] + 1)
-            past, ahead = _warmed_up(fuser, window), None
+            past, ahead = _warmed_up(network, window, form), None
         else:
             past, link = (histories, step.link), window[1].link if len(window) > 1 and not quick else None
-            ahead = link and (_exposures(window[1]), link.inverse())
+            ahead = link and (_observations(window[1], form), link.inverse())
         extent = window[-1].shown.extent
         result, histories = beside(partial(solve, extent, step, frames, past, ahead), partial(read_until, 3))
 
@@ -256,7 +263,9 @@ def _with_shared_levels(
             # A repeat takes this result again, and by then the caller may have changed it.
             yield result._replace(image=result.image.copy())
             if aside and aside.link:
-                result = solve(max(extent, aside.shown.extent), aside, _exposures(aside), (histories, aside.link))[0]
+                result = solve(
+                    max(extent, aside.shown.extent), aside, _observations(aside, form), (histories, aside.link)
+                )[0]
             result = result._replace(starts_shot=False)
         yield result
         window.popleft()
@@ -271,7 +280,7 @@ def _alike(first: np.ndarray, others: Iterable[np.ndarray]) -> Iterator[np.ndarr
 def restore_sequence(
     images: Iterable[np.ndarray], options: Options, form: Form, repairs: Repairs
 ) -> Iterator[RestoredFrame]:
-    """Reads a few frames ahead of what it yields, and holds no more. Results keep the images' units.
+    """Yield a result for each image, in the images' units. Only a few frames are read ahead and held.
 
     The faults that are taken out of the frames are added to `repairs`.
     """

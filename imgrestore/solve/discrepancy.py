@@ -9,7 +9,7 @@ import numpy as np
 
 from ..resample.filters import correlate, gaussian
 from .history import rescaled
-from .recurrence import Exposure, growth_of
+from .recurrence import Observation, relative_variance
 
 _REACH = 3.0
 """In pixels: the sigma over which the residual is pooled."""
@@ -20,17 +20,17 @@ _SHARPENING = np.array([-0.25, 1.5, -0.25])
 
 
 def _excess(residual: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """Of (planes, rows, columns) that share their noise."""
+    """The part of a residual, (planes, rows, columns), that exceeds the `allowed` variance. The planes are pooled."""
     energy = gaussian(np.einsum("prc,prc->rc", residual, residual), _REACH)
     return residual * (1 - len(residual) * allowed / np.maximum(energy, len(residual) * allowed))
 
 
-def held_to_frame(scene: np.ndarray, reduced: np.ndarray, frame: Exposure, other_error: float) -> np.ndarray:
-    """A copy of the scene's luma and chroma. `reduced` is the scene at the frame's size.
+def held_to_frame(scene: np.ndarray, reduced: np.ndarray, frame: Observation, other_error: float) -> np.ndarray:
+    """A copy of the scene's luma and chroma with the excess put back. `reduced` is the scene at the frame's size.
 
-    `other_error` is the deviation of what is wrong with each of the frame's values, beside noise and rounding.
+    `other_error` is the standard deviation of the frame's errors other than noise and rounding, such as a codec's.
     """
-    residual, growth = frame.planes[: frame.colours] - reduced[: frame.colours], growth_of(frame)
+    residual, growth = frame.planes[: frame.colours] - reduced[: frame.colours], relative_variance(frame)
     other = np.float32(frame.colours * other_error**2 + frame.step**2 / 4 + 1e-20)
     luma, chroma = (
         np.float32(_TOLERANCE * noise**2) * growth + other for noise in (frame.noise.luma, frame.noise.chroma)

@@ -1,6 +1,6 @@
-"""What a sequence has shown so far, carried along the motion onto the next frame.
+"""The recurrent state of a sequence, and its warping along the optical flow onto the next frame.
 
-All planes are luma and chroma in working values, and grey has two planes of zeros.
+All planes are luma and chroma in working values. Grey frames have two planes of zeros for chroma.
 """
 
 from functools import lru_cache
@@ -17,36 +17,35 @@ from ..resample.filters import gaussian, gradients
 from ..resample.grid import Axis, kernel_band
 from ..resample.warp import CUBIC, CUBIC6, LINEAR, sample, sample_planes
 
-_STILL_REACH, _MOVED = 4.0, 1.03
-"""In a window of this sigma, the scene stands still unless that misses the frame by this factor more than flow does."""
-_UNCHANGED, _SETTLING = 1.6, 3.0
-"""A place is as it was while it differs by less than this multiple of what noise gives. Its detail settles over about
-so many frames."""
+_STILL_WINDOW = 4.0
+"""In pixels: the sigma of the window in which a place is judged to stand still."""
+_MOVED = 1.03
+"""A place has moved if the mean squared residual without the flow is this many times that with it."""
+_UNCHANGED = 1.6
+"""A place is unchanged while its mean squared difference is under this multiple of what noise alone would give."""
+_SETTLING = 3.0
+"""The number of frames over which the detail of an unchanged place stops being updated."""
 
 
 class History(NamedTuple):
+    """What the earlier frames of a shot pass on to the next."""
+
     pictures: np.ndarray
-    """(3 or 6, rows, columns): the last result as a frame would show it and, for some networks, a running mean."""
-    doubt: np.ndarray
-    """(rows, columns): from zero to one, how little that is to be trusted."""
+    """(3 or 6, rows, columns): the previous result at the frame's size, and for the full network a running mean."""
+    variance: np.ndarray
+    """(rows, columns): their error's variance, as a share of one frame's. It is one where there is no history."""
     luma: np.ndarray | None
-    """The last result's, if it is larger than a frame."""
+    """(2 rows, 2 columns): the previous result's luma, if the sequence is enlarged."""
     stillness: "Stillness | None" = None
 
 
 class Stillness(NamedTuple):
-    """Each is (rows, columns)."""
+    """For how long each place has stood still. Both are (rows, columns)."""
 
     since: np.ndarray
-    """The frame's luma, when each place last changed."""
+    """The frame's luma at the time when the place last changed."""
     frames: np.ndarray
-    """For how many it has not."""
-
-
-class Carried(NamedTuple):
-    history: History
-    known: np.ndarray
-    """One where the earlier frame reaches, and zero elsewhere."""
+    """The number of frames since then."""
 
 
 @lru_cache(maxsize=512)
@@ -55,19 +54,19 @@ def _band(size: int, wanted: int) -> Band:
 
 
 def rescaled(plane: np.ndarray, factor: float) -> np.ndarray:
-    """By cubic interpolation, which in reducing is the filter that the networks expect."""
+    """The plane at `factor` times its size, by cubic interpolation, with the antialiasing that the networks expect."""
     down, across = (_band(size, round(size * factor)) for size in plane.shape)
     return plane if factor == 1 else apply_bands(np.ascontiguousarray(plane), down, across)
 
 
-def places(flow: np.ndarray, scale: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """(x, y) in the other frame of each pixel of this one, both at `scale` times their size."""
+def source_positions(flow: np.ndarray, scale: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The position (x, y) in the other frame of each pixel of this one, with both at `scale` times their size."""
     y, x = np.indices((flow.shape[1] * scale, flow.shape[2] * scale), np.float32, sparse=True)
     return x + rescaled(flow[0] * np.float32(scale), scale), y + rescaled(flow[1] * np.float32(scale), scale)
 
 
 def relit(planes: np.ndarray, link: Link, colours: int) -> np.ndarray:
-    """Sets of three planes, or luma alone, under the light of the link's own frame."""
+    """The other frame's planes with this frame's gain and offset. They come in sets of three, or are luma alone."""
     if (link.gain, link.offset) == (1, 0):
         return planes
     planes = planes * np.float32(link.gain)
@@ -75,54 +74,63 @@ def relit(planes: np.ndarray, link: Link, colours: int) -> np.ndarray:
     return planes
 
 
-def moved(planes: np.ndarray, x: np.ndarray, y: np.ndarray, colours: int, *, luma: bool = True) -> np.ndarray:
-    """Sets of three planes, read at other places. Repeated cubics would soften luma, if that is wanted."""
+def flow_warp(planes: np.ndarray, x: np.ndarray, y: np.ndarray, colours: int, *, first_luma: bool = True) -> np.ndarray:
+    """Sets of three planes, interpolated at (x, y). Without `first_luma`, the first plane is left zero.
+
+    Luma gets a six-tap kernel, since it is warped again at every frame and a plain cubic would soften it.
+    """
     result = np.zeros((len(planes), *x.shape), np.float32)
-    if luma:
-        result[::3] = sample_planes(planes[::3], x, y, CUBIC6)
+    if (lumas := planes[0 if first_luma else 3 :: 3]).size:
+        result[0 if first_luma else 3 :: 3] = sample_planes(lumas, x, y, CUBIC6)
     for first in range(1, len(planes) * (colours == 3), 3):
         result[first : first + 2] = sample_planes(planes[first : first + 2], x, y, CUBIC)
     return result
 
 
-def _refined(history: History, luma: np.ndarray, flow: np.ndarray, noise: float) -> np.ndarray:
-    """Against the last result, which has less noise and aliasing than its frame had."""
-    x, y = places(flow)
+def _refined_flow(history: History, luma: np.ndarray, flow: np.ndarray, noise: float) -> np.ndarray:
+    """The flow after a Lucas-Kanade step against the previous result, which has less noise and aliasing than a frame.
+
+    Where no motion explains the frame as well as the flow does, the step starts from zero.
+    """
+    x, y = source_positions(flow)
     if history.luma is None:
-        seen = sample(history.pictures[0], x, y, CUBIC)
+        predicted = sample(history.pictures[0], x, y, CUBIC)
     else:
         scale = len(history.luma) // len(luma)
-        seen = rescaled(sample(history.luma, *places(flow, scale), CUBIC), 1 / scale)
-    misses = (gaussian(np.square(luma - each), _STILL_REACH) for each in (history.pictures[0], seen))
-    moves = gaussian(next(misses) > np.float32(_MOVED) * next(misses), 1.0)
-    seen = history.pictures[0] + moves * (seen - history.pictures[0])
-    correction = flow_correction(*gradients(seen), luma - seen, on_pixels(x, y, x.shape), noise)
+        predicted = rescaled(sample(history.luma, *source_positions(flow, scale), CUBIC), 1 / scale)
+    errors = (gaussian(np.square(luma - each), _STILL_WINDOW) for each in (history.pictures[0], predicted))
+    moves = gaussian(next(errors) > np.float32(_MOVED) * next(errors), 1.0)
+    predicted = history.pictures[0] + moves * (predicted - history.pictures[0])
+    correction = flow_correction(*gradients(predicted), luma - predicted, on_pixels(x, y, x.shape), noise)
     return moves * flow + np.moveaxis(correction, 2, 0)
 
 
-def carried(history: History, luma: np.ndarray, link: Link, colours: int, *, refine: bool) -> Carried:
-    """Onto the frame whose luma this is, and whose link to the last frame."""
-    fine = None if history.luma is None else relit(history.luma[None], link, colours)[0]
-    history = History(relit(history.pictures, link, colours), history.doubt, fine)
-    flow = _refined(history, luma, link.flow, link.deviation * colours**0.5) if refine else link.flow
-    x, y = places(flow)
-    pictures, doubt = moved(history.pictures, x, y, colours, luma=fine is None), sample(history.doubt, x, y, LINEAR)
-    if fine is not None:
-        scale = len(fine) // len(luma)
-        fine = sample(fine, *places(flow, scale), CUBIC6 if refine else CUBIC)
-        pictures[0] = rescaled(fine, 1 / scale)
-    return Carried(History(pictures, doubt, fine), on_pixels(x, y, x.shape))
+def warped_history(
+    history: History, luma: np.ndarray, link: Link, colours: int, *, refine: bool
+) -> tuple[History, np.ndarray]:
+    """The history on the grid of the frame with this `luma`, and the mask of where the previous frame reaches."""
+    enlarged = None if history.luma is None else relit(history.luma[None], link, colours)[0]
+    history = History(relit(history.pictures, link, colours), history.variance, enlarged)
+    flow = _refined_flow(history, luma, link.flow, link.deviation * colours**0.5) if refine else link.flow
+    x, y = source_positions(flow)
+    pictures = flow_warp(history.pictures, x, y, colours, first_luma=enlarged is None)
+    if enlarged is not None:
+        scale = len(enlarged) // len(luma)
+        enlarged = sample(enlarged, *source_positions(flow, scale), CUBIC6 if refine else CUBIC)
+        pictures[0] = rescaled(enlarged, 1 / scale)
+    return History(pictures, sample(history.variance, x, y, LINEAR), enlarged), on_pixels(x, y, x.shape)
 
 
 def settled(old: History, new: History, luma: np.ndarray, variance: np.ndarray) -> History:
-    """A place that stands still shows no new detail, and a network that went on refining its own guess would drift.
+    """The new history, with the old one's fine detail kept where the scene has stood still for some frames.
 
-    `luma` is the new frame's, and `variance` its noise's.
+    Such frames show nothing new, and a network that went on refining its own output would drift. `luma` is the new
+    frame's, and `variance` is that of its noise.
     """
     if old.luma is None or new.luma is None:
         return new
     since, frames = old.stillness or (old.pictures[0], np.float32(0))
-    is_still = gaussian(np.square(luma - since), _STILL_REACH) < np.float32(2 * _UNCHANGED) * variance
+    is_still = gaussian(np.square(luma - since), _STILL_WINDOW) < np.float32(2 * _UNCHANGED) * variance
     stillness = Stillness(np.where(is_still, since, luma), (frames + 1) * is_still)
     if not is_still.any():
         return new._replace(stillness=stillness)

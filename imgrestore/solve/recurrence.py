@@ -1,133 +1,150 @@
-"""One frame of a sequence, fused with its history and the next frame by a network.
+"""One frame of a sequence, fused with the previous result and the next frame by a recurrent network.
 
-x_t = cubic(y_t + calming) + detail,    (calming, detail) = network(y_t, warp(x_t-1), warp(y_t+1), noise)
+    x_t = cubic(y_t + correction) + detail,    (correction, detail) = network(y_t, warp(x_t-1), warp(y_t+1), noise)
+
+This is frame-recurrent super-resolution (Sajjadi et al., 2018) with one frame of lookahead. Large frames go in tiles.
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.area import Area, area_from, grown_area, on_pixels
 from ..core.parallel import run_all
-from ..core.statistics import ramp
 from ..learned.networks import named_network
 from ..learned.tiles import Tile, tiles_of
 from ..model.link import Link
 from ..model.noise import FrameNoise
 from ..resample.filters import gaussian
 from ..resample.warp import CUBIC, sample
-from .history import History, carried, moved, places, relit, rescaled, settled
+from .history import History, flow_warp, relit, rescaled, settled, source_positions, warped_history
 
 _SIDE, _CONTEXT = 384, 24
+"""In pixels: the greatest side of a tile's core, and the margin that the network sees around it."""
 _SAMPLER_REACH = 4
+"""In pixels: how far interpolation reads beyond the position that it is given."""
 _DIFFERENCE_IN_NOISE = 0.6
-"""Real frames differ by more than their noise, as water and leaves change, and a network that is told so smooths too
-much. So it is told at most this share of the frame's own noise."""
-_RESTRAINT, _PLAIN_NOISE = 0.4, (5.0, 15.0)
-"""For the same reason an enlarger takes too much of a frame's neighbours for what its codec lost. This share is taken
-back, unless luma's noise, in the file's steps, rises between the second two and explains the difference."""
+"""The network is told by how much aligned frames differ, up to this share of the frame's noise. A greater difference
+comes from a change in the scene, such as moving water, and must not be smoothed away."""
 
 
-class Fuser(NamedTuple):
-    """One of the networks."""
+class SequenceNetwork(NamedTuple):
+    """One of the two networks, run as far as one scale needs."""
 
     scale: int
     quick: bool
 
     @classmethod
-    def for_scale(cls, scale: float, *, quick: bool) -> "Fuser":
-        """Interpolation makes up a small shortfall, and all of it if the work must be quick."""
+    def for_scale(cls, scale: float, *, quick: bool) -> "SequenceNetwork":
+        """Interpolation makes up a small shortfall, and all beyond 2x if the work must be quick."""
         return cls(1 if scale == 1 else 2 if quick or scale < 2.3 else 4, quick)
-
-    @property
-    def name(self) -> str:
-        return f"sequence-{'quick-' * self.quick}{self.scale}"
 
     @property
     def pictures(self) -> int:
         """How many planes its history holds."""
-        return 6 if self.scale == 1 and not self.quick else 3
+        return 3 if self.quick else 6
+
+    def __call__(self, inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        """The history's pictures and variance, and then the detail that each doubling adds."""
+        outputs = {1: 2, 2: None if self.quick else 3, 4: None}[self.scale]
+        return named_network("quick_sequence" if self.quick else "sequence", outputs)(inputs)
 
 
-class Exposure(NamedTuple):
+class Observation(NamedTuple):
     """A frame, as the networks read it."""
 
     planes: np.ndarray
-    """Luma and chroma."""
+    """(3, rows, columns): luma and chroma."""
     colours: int
     noise: FrameNoise
     step: float
-    """Between the file's levels."""
+    """The quantisation step between the file's levels."""
+    is_lossy: bool = False
+    """Whether the file states a lossy codec."""
 
-    def over(self, area: Area) -> "Exposure":
+    def over(self, area: Area) -> "Observation":
         return self._replace(planes=np.ascontiguousarray(self.planes[:, *area]))
 
 
-def growth_of(frame: Exposure) -> np.ndarray:
+Past = tuple[History, Link] | None
+Ahead = tuple[Observation, Link] | None
+
+
+def relative_variance(frame: Observation) -> np.ndarray:
     """The noise's variance at each pixel, as a multiple of the frame's."""
     if frame.noise.growth is None:
         return np.ones((1, 1), np.float32)
     return frame.noise.growth.at(gaussian(frame.planes[0], 2.0) / np.float32(frame.colours**0.5))
 
 
-def _noise_maps(frame: Exposure) -> np.ndarray:
-    maps = np.array(frame.noise[:2], np.float32)[:, None, None] * np.sqrt(growth_of(frame))
+def _noise_maps(frame: Observation) -> np.ndarray:
+    maps = np.array(frame.noise[:2], np.float32)[:, None, None] * np.sqrt(relative_variance(frame))
     return np.broadcast_to(maps, (2, *frame.planes.shape[1:]))
 
 
-def evidence(
-    fuser: Fuser, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
-) -> dict[str, np.ndarray]:
-    """A network's inputs by name. Each link is this frame's to the other; what is not known is zero."""
-    planes, colours, scale = frame.planes, frame.colours, fuser.scale
-    shape, sources = planes.shape[1:], 1 if fuser.quick else 2
-    misses = np.zeros((fuser.pictures + 3 * (sources - 1), *shape), np.float32)
-    details = np.zeros((sources, shape[0] * scale, shape[1] * scale), np.float32)
-    facts, levels = np.zeros((3, *shape), np.float32), np.array([frame.step, 0, 0], np.float32)
-    facts[0] = 1
+def network_inputs(network: SequenceNetwork, frame: Observation, past: Past, ahead: Ahead) -> dict[str, np.ndarray]:
+    """The inputs by name. Each link leads from this frame to the other, and whatever is not known is zero.
+
+    `differences` are the warped history's pictures and the warped next frame, each minus this frame. `details` are the
+    history's luma and the next frame's at 2x, minus their cubic interpolation. `validity` is the history's variance,
+    and masks of where the history and the next frame reach. `levels` are the quantisation step and the deviations
+    between the frames. `flags` say whether the file is lossy, and whether the result is enlarged.
+    """
+    planes, colours, enlarges = frame.planes, frame.colours, network.scale > 1
+    shape, sources = planes.shape[1:], 1 if network.quick else 2
+    differences = np.zeros((network.pictures + 3 * (sources - 1), *shape), np.float32)
+    details = np.zeros((sources, 2 * shape[0], 2 * shape[1]), np.float32)
+    validity, levels = np.zeros((3, *shape), np.float32), np.array([frame.step, 0, 0], np.float32)
+    validity[0] = 1
     if past:
-        (pictures, doubt, luma, _), known = carried(past[0], planes[0], past[1], colours, refine=not fuser.quick)
-        misses[: len(pictures)] = (pictures.reshape(-1, 3, *shape) - planes).reshape(pictures.shape) * known
-        facts[0], facts[1], levels[1] = 1 + known * (doubt - 1), known, past[1].deviation * colours**0.5
-        if luma is not None:
-            details[0] = luma - rescaled(pictures[0], scale)
-    if ahead and not fuser.quick:
-        link, (x, y) = ahead[1], places(ahead[1].flow)
-        theirs = relit(ahead[0].planes, link, colours)
-        facts[2], levels[2] = on_pixels(x, y, x.shape), link.deviation * colours**0.5
-        misses[-3:] = (moved(theirs, x, y, colours) - planes) * facts[2]
-        if scale > 1:
-            x, y = ((axis + np.float32(0.5)) / np.float32(scale) - np.float32(0.5) for axis in places(link.flow, scale))
-            details[1] = sample(theirs[0], x, y, CUBIC) - rescaled(planes[0], scale)
+        history, known = warped_history(past[0], planes[0], past[1], colours, refine=not network.quick)
+        differences[: network.pictures] = (history.pictures.reshape(-1, 3, *shape) - planes).reshape(-1, *shape) * known
+        validity[0], validity[1] = 1 + known * (history.variance - 1), known
+        levels[1] = past[1].deviation * colours**0.5
+        if history.luma is not None:
+            details[0] = history.luma - rescaled(history.pictures[0], 2)
+    if ahead and not network.quick:
+        link, (x, y) = ahead[1], source_positions(ahead[1].flow)
+        following = relit(ahead[0].planes, link, colours)
+        validity[2], levels[2] = on_pixels(x, y, x.shape), link.deviation * colours**0.5
+        differences[-3:] = (flow_warp(following, x, y, colours) - planes) * validity[2]
+        if enlarges:
+            x, y = (axis * np.float32(0.5) - np.float32(0.25) for axis in source_positions(link.flow, 2))
+            details[1] = sample(following[0], x, y, CUBIC) - rescaled(planes[0], 2)
     levels[1:] = np.minimum(levels[1:], _DIFFERENCE_IN_NOISE * frame.noise.luma + frame.step)
     return {
         "planes": planes,
-        "misses": misses,
-        "details": details,
-        "facts": facts,
+        "differences": differences,
+        "validity": validity,
         "noise": _noise_maps(frame),
+        "details": details,
         "levels": levels,
+        "flags": np.array([frame.is_lossy, enlarges], np.float32),
     }
 
 
-def concluded(
-    fuser: Fuser, colours: int, pictures: np.ndarray, doubt: np.ndarray, detail: np.ndarray | None = None
+def result_and_history(
+    colours: int,
+    pictures: np.ndarray,
+    variance: np.ndarray,
+    detail: np.ndarray | None = None,
+    finer: np.ndarray | None = None,
 ) -> tuple[np.ndarray, History]:
-    """The result and the next history, from a network's outputs."""
+    """From a network's outputs. `detail` is that at 2x, and `finer` is luma's at 4x."""
     pictures.reshape(-1, 3, *pictures.shape[1:])[:, colours:] = 0
     if detail is None:
-        return pictures[:colours], History(pictures, doubt[0], None)
-    scene = np.stack([rescaled(calm, fuser.scale) for calm in pictures[:colours]])
-    for plane, more, calm in zip(scene, detail, pictures, strict=False):
+        return pictures[:colours], History(pictures, variance[0], None)
+    scene = np.stack([rescaled(cleaned, 2) for cleaned in pictures[:colours]])
+    for plane, more, cleaned in zip(scene, detail, pictures, strict=False):
         plane += more
-        calm[...] = rescaled(plane, 1 / fuser.scale)
-    return scene, History(pictures, doubt[0], scene[0])
-
-
-def _restraint(frame: Exposure) -> float:
-    """The share of the calming that is taken back."""
-    return _RESTRAINT * (1 - ramp(frame.noise.luma / (frame.step + 1e-12), _PLAIN_NOISE))
+        cleaned[...] = rescaled(plane, 0.5)
+    history = History(pictures, variance[0], scene[0])
+    if finer is not None:
+        scene = np.stack([rescaled(plane, 2) for plane in scene])
+        scene[0] += finer[0]
+    return scene, history
 
 
 def _scaled(area: Area, factor: int) -> tuple[slice, ...]:
@@ -135,47 +152,44 @@ def _scaled(area: Area, factor: int) -> tuple[slice, ...]:
 
 
 def _fused_tile(
-    fuser: Fuser, tile: Tile, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
+    network: SequenceNetwork, tile: Tile, frame: Observation, past: Past, ahead: Ahead
 ) -> tuple[np.ndarray, History]:
-    """From as much around the tile as the motion reaches."""
+    """Reads as far around the tile as the motion reaches."""
     reach = max((each[1].reach(tile.area) for each in (past, ahead) if each), default=0)
     area = grown_area(tile.area, math.ceil(reach) + _SAMPLER_REACH, frame.planes.shape[1:])
     if past:
-        pictures, doubt, luma, _ = past[0]
-        luma = None if luma is None else np.ascontiguousarray(luma[_scaled(area, fuser.scale)])
-        past = History(np.ascontiguousarray(pictures[:, *area]), doubt[area].copy(), luma), past[1].over(area)
-    inputs = evidence(fuser, frame.over(area), past, ahead and (ahead[0].over(area), ahead[1].over(area)))
+        pictures, variance, luma, _ = past[0]
+        luma = None if luma is None else np.ascontiguousarray(luma[_scaled(area, 2)])
+        past = History(np.ascontiguousarray(pictures[:, *area]), variance[area].copy(), luma), past[1].over(area)
+    inputs = network_inputs(network, frame.over(area), past, ahead and (ahead[0].over(area), ahead[1].over(area)))
     for name, planes in inputs.items():
         if planes.ndim == 3:
-            factor = fuser.scale if name == "details" else 1
+            factor = 2 if name == "details" else 1
             inputs[name] = tile.padded(planes[:, *_scaled(area_from(tile.area, area), factor)], factor)
-    pictures, *others = named_network(fuser.name)(inputs)
-    if fuser.scale > 1 and not fuser.quick:
-        pictures += np.float32(_restraint(frame)) * (inputs["planes"] - pictures)
-    return concluded(fuser, frame.colours, pictures, *others)
+    return result_and_history(frame.colours, *network(inputs))
 
 
-def fused(
-    fuser: Fuser, frame: Exposure, past: tuple[History, Link] | None, ahead: tuple[Exposure, Link] | None
-) -> tuple[np.ndarray, History]:
-    """Luma and chroma, or grey alone, at the fuser's scale; and the history for the next frame."""
-    (rows, cols), scale = frame.planes.shape[1:], fuser.scale
-    pictures, doubt = np.empty((fuser.pictures, rows, cols), np.float32), np.empty((rows, cols), np.float32)
+def fused(network: SequenceNetwork, frame: Observation, past: Past, ahead: Ahead) -> tuple[np.ndarray, History]:
+    """Luma and chroma, or grey alone, at the network's scale; and the history for the next frame."""
+    (rows, cols), scale = frame.planes.shape[1:], network.scale
+    pictures, variance = np.empty((network.pictures, rows, cols), np.float32), np.empty((rows, cols), np.float32)
+    luma = None if scale == 1 else np.empty((2 * rows, 2 * cols), np.float32)
     scene = (
         pictures[: frame.colours] if scale == 1 else np.empty((frame.colours, rows * scale, cols * scale), np.float32)
     )
 
     def run(tile: Tile) -> None:
-        piece, history = _fused_tile(fuser, tile, frame, past, ahead)
+        piece, history = _fused_tile(network, tile, frame, past, ahead)
         pictures[:, *tile.in_picture()] = history.pictures[:, *tile.in_piece()]
-        doubt[tile.in_picture()] = history.doubt[tile.in_piece()]
-        if scale > 1:
+        variance[tile.in_picture()] = history.variance[tile.in_piece()]
+        if luma is not None and history.luma is not None:
             scene[:, *tile.in_picture(scale)] = piece[:, *tile.in_piece(scale)]
+            luma[tile.in_picture(2)] = history.luma[tile.in_piece(2)]
 
     run_all(run, tiles_of((rows, cols), (0, 0), _SIDE, _CONTEXT))
-    history = History(pictures, doubt, scene[0] if scale > 1 else None)
+    history = History(pictures, variance, luma)
     if past and scale > 1:
-        growth = np.maximum(growth_of(frame), 1)
-        variance = frame.colours * past[1].deviation ** 2 * growth + frame.step**2
-        history = settled(past[0], history, frame.planes[0], variance)
+        growth = np.maximum(relative_variance(frame), 1)
+        noise_variance = frame.colours * past[1].deviation ** 2 * growth + frame.step**2
+        history = settled(past[0], history, frame.planes[0], noise_variance)
     return scene, history

@@ -20,11 +20,11 @@ def stock_session(model):
     return runtime().InferenceSession(model, devices._session_options(), providers=["CPUExecutionProvider"])
 
 
-def feed_for(name, session):
+def feed_for(session):
     """Random values, in planes of 40 by 56 pixels."""
     random, feed = np.random.default_rng(0), {}
     for each in session.get_inputs():
-        factor = {"hints": 0.5, "uncertainty": 0.5, "details": 4 if name == "sequence-4" else 2}.get(each.name, 1)
+        factor = {"hints": 0.5, "uncertainty": 0.5, "details": 2}.get(each.name, 1)
         shape = (1, each.shape[1], int(40 * factor), int(56 * factor))[: len(each.shape)]
         feed[each.name] = random.random(shape, np.float32) * np.float32(1 if each.name == "planes" else 0.1)
     return feed
@@ -34,7 +34,7 @@ def assert_same_as_stock(name, device, tolerance):
     model = FILES[name].read_bytes()
     stock = stock_session(model)
     with on_device(device):
-        found = Runner(name, model, rewritten(model))(feed := feed_for(name, stock))
+        found = Runner(name, model, rewritten(model))(feed := feed_for(stock))
     for ours, theirs in zip(found, stock.run(None, feed), strict=True):
         assert np.linalg.norm(ours - theirs) < tolerance * np.linalg.norm(theirs)
 
@@ -46,6 +46,18 @@ def test_the_files_are_small():
 @pytest.mark.parametrize("name", sorted(FILES))
 def test_a_stock_runtime_loads_each_file_and_the_cpu_rewrite_changes_nothing(name):
     assert_same_as_stock(name, "cpu", 1e-5)
+
+
+@pytest.mark.parametrize("for_cpu", [False, True])
+@pytest.mark.parametrize(
+    ("name", "outputs"), [("restorer", 1), ("sequence", 2), ("sequence", 3), ("quick_sequence", 2)]
+)
+def test_a_shortened_graph_gives_the_first_outputs_of_the_whole(name, outputs, for_cpu):
+    whole = stock_session(model := FILES[name].read_bytes())
+    feed, short = feed_for(whole), Runner(name, rewritten(model, outputs, for_cpu=for_cpu))
+    found = short({each: feed[each] for each in short.inputs})
+    for ours, theirs in zip(found, whole.run(None, feed)[:outputs], strict=True):
+        assert np.linalg.norm(ours - theirs) < 1e-5 * np.linalg.norm(theirs)
 
 
 @pytest.mark.parametrize("name", sorted(FILES))
@@ -87,7 +99,7 @@ def gpu(monkeypatch):
 
 def gpu_calls_in(count, gpu, device):
     runner = Runner("noise", model := FILES["noise"].read_bytes())
-    feed = feed_for("noise", stock_session(model))
+    feed = feed_for(stock_session(model))
     with on_device(device):
         for _ in range(count):
             runner(feed)

@@ -7,8 +7,8 @@ from scenes import grey, noisy
 from imgrestore.model.link import Link
 from imgrestore.model.noise import FrameNoise
 from imgrestore.solve.discrepancy import held_to_frame
-from imgrestore.solve.history import History, carried
-from imgrestore.solve.recurrence import Exposure, Fuser, fused
+from imgrestore.solve.history import History, rescaled, warped_history
+from imgrestore.solve.recurrence import Observation, SequenceNetwork, fused
 
 SIGMA = 0.06
 
@@ -18,10 +18,10 @@ def panned(time):
     return np.pad(unit(grey()[None, :64, 2 * time : 2 * time + 64]), [(0, 2), (0, 0), (0, 0)])
 
 
-def exposure(planes, sigma, seed=0):
+def observation(planes, sigma, seed=0):
     planes = planes.copy()
     planes[0] = noisy(planes[0], sigma, seed)
-    return Exposure(planes, 1, FrameNoise(sigma, 0), 1 / 255)
+    return Observation(planes, 1, FrameNoise(sigma, 0), 1 / 255)
 
 
 def link(gain=1.0):
@@ -29,7 +29,7 @@ def link(gain=1.0):
 
 
 def test_the_history_is_warped_and_relit_onto_the_next_frame():
-    history, known = carried(
+    history, known = warped_history(
         History(panned(0), np.zeros((64, 64), np.float32), None), panned(1)[0], link(1.5), 1, refine=False
     )
     np.testing.assert_allclose(history.pictures[..., :62], 1.5 * panned(1)[..., :62], atol=1e-4)
@@ -37,18 +37,26 @@ def test_the_history_is_warped_and_relit_onto_the_next_frame():
 
 
 def test_earlier_frames_lower_the_noise_of_a_later_one():
-    fuser, history = Fuser.for_scale(1, quick=True), None
+    network, history = SequenceNetwork.for_scale(1, quick=True), None
     for time in range(6):
-        frame = exposure(panned(time), SIGMA, time)
-        scene, history = fused(fuser, frame, history and (history, link()), None)
-    alone, _ = fused(fuser, frame, None, None)
+        frame = observation(panned(time), SIGMA, time)
+        scene, history = fused(network, frame, history and (history, link()), None)
+    alone, _ = fused(network, frame, None, None)
     assert rms(scene - panned(5)[0]) < 0.9 * rms(alone - panned(5)[0])
     assert rms(scene - panned(5)[0]) < 0.7 * SIGMA
+
+
+def test_a_fourfold_result_leaves_the_history_of_a_twofold_one():
+    frame = observation(panned(0), 0.01)
+    (twofold, history), (fourfold, same) = (fused(SequenceNetwork(scale, False), frame, None, None) for scale in (2, 4))
+    np.testing.assert_allclose(same.luma, history.luma, atol=1e-5)
+    assert fourfold.shape == (1, 256, 256)
+    assert rms(rescaled(fourfold[0], 0.5) - twofold[0]) < 0.02
 
 
 def test_what_a_result_lost_beyond_the_noise_is_put_back():
     smoothed, sparkling = panned(0)[:1], panned(0)
     sparkling[0, 30:34, 30:34] += 0.3
-    held = held_to_frame(smoothed, smoothed, exposure(sparkling, 0.01), 0)
+    held = held_to_frame(smoothed, smoothed, observation(sparkling, 0.01), 0)
     np.testing.assert_allclose(held[0, 30:34, 30:34], sparkling[0, 30:34, 30:34], atol=0.04)
     assert rms((held - smoothed)[0, :16]) < 0.001

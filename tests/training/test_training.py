@@ -44,9 +44,14 @@ def batch_for(recipe, scenes, count):
     return {name: turned(name, values, 5) for name, values in stacked.items()}
 
 
-def trainer_for(recipe, network, device, mixed=False):
+def first_of(batch, name):
+    """A sample that holds several pictures has a suffix on the names of each."""
+    return batch[next(name + end for end in ("", "1a", "2", "1") if name + end in batch)][:1].contiguous()
+
+
+def trainer_for(recipe, network, device, mixed=False, only_new=False):
     options = SimpleNamespace(
-        device=torch.device(device), compile=False, mixed=mixed, rate=None, steps=None, only_new=False
+        device=torch.device(device), compile=False, mixed=mixed, rate=None, steps=None, only_new=only_new
     )
     return Trainer(recipe, network, options)
 
@@ -57,7 +62,7 @@ def train(line, *more, python=(sys.executable,), **options):
 
 
 def test_every_shipped_network_has_a_recipe():
-    assert set(SHIPPED) <= {file for name, recipe in RECIPES.items() for file in recipe.files or [name]}
+    assert set(SHIPPED) == set(RECIPES)
 
 
 @pytest.mark.parametrize("name", RECIPES)
@@ -73,7 +78,7 @@ def test_a_few_steps_lower_the_loss_and_the_export_computes_the_same(name, scene
     network, path = recipe.network().requires_grad_(False), tmp_path / "network.onnx"
     export.save(trainer.average, path)
     export.load_into(network, [path])
-    feed = {key: batch.get(key, batch.get(f"{key}1a"))[:1].contiguous() for key in network.inputs}
+    feed = {key: first_of(batch, key) for key in network.inputs}
     expected, runner = network(*feed.values()), Runner(name, model := path.read_bytes(), rewritten(model))
     feed = {key: feed[key].numpy() for key in runner.inputs}
     for found in (runner(feed), runtime().InferenceSession(path).run(None, feed)):
@@ -96,7 +101,7 @@ def test_a_shipped_network_beats_an_untrained_one_on_its_recipes_samples(name, s
     recipe = RECIPES[name]
     network, batch = recipe.network().requires_grad_(False), batch_for(recipe, scenes, 12)
     untrained = recipe.loss(network, batch)[0]
-    export.load_into(network, [LEARNED / f"{file}.onnx" for file in recipe.files or [name]])
+    export.load_into(network, [LEARNED / f"{name}.onnx"])
     assert recipe.loss(network, batch)[0] < untrained - 0.02
 
 
@@ -134,7 +139,7 @@ def test_the_restorer_trains_from_a_pack_and_a_shipped_network_without_the_exten
     bare = {"python": (sys.executable, "-S"), "cwd": tmp_path, "env": os.environ | {"PYTHONPATH": "libraries"}}
     output = train("restorer pack.zip --minutes 9 --steps 2 --start imgrestore/learned/restorer.onnx", **bare)
     assert float(output.split("dB at 1x ")[1].split()[0]) > 1
-    assert list(Runner("upscaler", (tmp_path / "build/training/upscaler.onnx").read_bytes()).inputs) == [
+    assert list(Runner("restorer", (tmp_path / "build/training/restorer.onnx").read_bytes()).inputs) == [
         "planes",
         "hints",
         "codec",
@@ -160,6 +165,16 @@ def test_jpegs_tables_turn_with_the_patch():
     assert len({tuple(turned("planes", planes, turn).flatten().tolist()) for turn in range(8)}) == 8
 
 
+def test_only_new_leaves_the_weights_that_a_file_gave(scenes):
+    recipe = RECIPES["quick_sequence"]
+    network = recipe.network()
+    network.relate.weight.detach()[:, -2:] = 0
+    before = network.relate.weight.detach().clone()
+    trainer_for(recipe, network, "cpu", only_new=True).learn(batch_for(recipe, scenes, 1))
+    torch.testing.assert_close(network.relate.weight[:, :-2], before[:, :-2], rtol=0, atol=1e-7)
+    assert network.relate.weight[:, -2:].any()
+
+
 def test_a_mix_lies_between_the_weights_and_a_file_s():
     shipped, network = RECIPES["refocuser"].network(), RECIPES["refocuser"].network()
     export.load_into(shipped, [LEARNED / "refocuser.onnx"])
@@ -169,11 +184,12 @@ def test_a_mix_lies_between_the_weights_and_a_file_s():
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
-def test_a_compiled_step_has_the_gradients_of_a_plain_one(scenes):
+@pytest.mark.parametrize("name", ["restorer", "sequence"])
+def test_a_compiled_step_has_the_gradients_of_a_plain_one(name, scenes):
     """torch.compile has lost those of whole levels before, without any error."""
-    recipe, gradients = RECIPES["restorer"], []
+    recipe, gradients = RECIPES[name], []
     network, batch = recipe.network().to(memory_format=torch.channels_last), batch_for(recipe, scenes, 1)
-    export.load_into(network, [LEARNED / "upscaler.onnx"])
+    export.load_into(network, [LEARNED / f"{name}.onnx"])
     for loss in (recipe.loss, torch.compile(recipe.loss, dynamic=False)):
         with torch.autocast("cpu", torch.bfloat16):
             value = loss(network, batch)[0]

@@ -78,19 +78,16 @@ def cubic(planes, scale):
 
 
 class CubicPhases(nn.Module):
-    """`pixel_unshuffle(cubic(planes, scale), scale)` for three planes, as one convolution, which is much faster.
+    """`pixel_unshuffle(cubic(planes, scale), scale)` as one convolution, which is much faster."""
 
-    It leaves a rim of two pixels zero.
-    """
-
-    def __init__(self, scale):
+    def __init__(self, scale, planes=3):
         super().__init__()
-        impulses = functional.pad(torch.eye(3)[:, :, None, None], (4,) * 4)
+        impulses = functional.pad(torch.eye(planes)[:, :, None, None], (4,) * 4)
         responses = functional.pixel_unshuffle(cubic(impulses, scale), scale)[:, :, 2:-2, 2:-2]
         self.filters = constant(responses.flip(2, 3).transpose(0, 1).contiguous().numpy())
 
     def forward(self, planes):
-        return functional.pad(exact_conv(planes, self.filters), (2,) * 4)
+        return exact_conv(planes, self.filters, margin=2)
 
 
 def compressed(features):
@@ -107,7 +104,11 @@ def _repeated(planes):
 
 
 def doubled(planes):
-    return functional.interpolate(planes, scale_factor=2.0, mode="bilinear")
+    """Bilinear interpolation to twice the size."""
+    if not torch.compiler.is_compiling():
+        return functional.interpolate(planes, scale_factor=2.0, mode="bilinear")
+    # The same values, without the slow scatter that torch.compile makes of that function's gradient.
+    return avg_pool2d(avg_pool2d(_with_edge_repeated(_repeated(planes), 1), 2, 1), 2, 1)
 
 
 def local_mean(planes, side):

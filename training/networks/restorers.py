@@ -82,8 +82,10 @@ class Restorer(UNet):
 
     `hints` are the noise's deviation in luma and chroma; the step between the file's levels; one where the picture may
     have unknown faults, and zero where the noise and the tables are all; and one where the file says that a lossy codec
-    other than JPEG made it. It returns the correction's phases, and if it `enlarges`, those of the detail at 2x and 4x.
+    other than JPEG made it. It returns the correction's phases, and those of the detail at 2x and 4x.
     """
+
+    exits = (1,)
 
     def __init__(self):
         super().__init__(3, 7, 0.03, (48, 80, 96), (1, 1, 3), (2, 3))
@@ -110,37 +112,10 @@ class Restorer(UNet):
         unit = doubled((hints[:, 2:3].square() + 0.25**2 * colour_energy(cleaned.detach()) + 1e-14).sqrt())
         return self.refine(self.fine_filters(cleaned) / unit + pixel_shuffle(self.lift(fine), 2)), unit
 
-    def forward(self, planes, hints, codec, enlarges=True):
+    def forward(self, planes, hints, codec):
         change, fine = self.clean(planes, hints, codec)
-        if not enlarges:
-            return change
         features, unit = self.fine_features(planes + pixel_shuffle(change, 2), hints, fine)
         return change, *(answer(features) * unit for answer in self.answers)
-
-
-class Enlarger(UNet):
-    """What cubic interpolation to twice the size lacks: the four phases of three planes, at the picture's own size.
-
-    A light U-Net takes in the surroundings and the compression; a few layers at full size then place the edges.
-    """
-
-    def __init__(self, depth=3):
-        super().__init__(3, 3, 0.25, (48, 64, 80), up=(1, 1))
-        self.inputs |= {"hints": (1, 16, 16), "codec": CODEC}
-        self.cosines, self.from_cosines = Cosines(48, 80), conv(4, 128, 1, gain=0.5)
-        self.rise, self.fine_filters = conv(48, 128, 1, gain=0.5), Differences(3, 32, 5, 1)
-        self.refine, self.answer = Blocks(32, depth), conv(32, 12, gain=0.1)
-
-    def forward(self, planes, hints, codec):
-        """`hints` is the step of the picture's levels, at half size."""
-        energy = colour_energy(planes)
-        unit = (hints.square() + self.share**2 * energy + 0.25 * _squared_error(codec, energy) + 1e-14).sqrt()
-        extras, room = self.cosines.read(planes, codec, unit)
-        hints = torch.cat([_bounded(hints, unit), _chroma_hints(codec, unit)], 1)
-        fine, coarse = self.features(planes, hints, unit, extras)
-        risen = self.rise(fine) + self.from_cosines(self.cosines.write(coarse, room) / unit)
-        unit = doubled(unit)
-        return self.answer(self.refine(self.fine_filters(planes) / unit + pixel_shuffle(risen, 2))) * unit
 
 
 class Refocuser(UNet):

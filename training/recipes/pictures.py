@@ -233,11 +233,8 @@ def _restorer_loss(network, batch):
     return total / 3.5, scores
 
 
-_FILES = {"restorer": {"enlarges": False}, "upscaler": {"enlarges": True}}
 RECIPES = {
-    "restorer": Recipe(
-        Restorer, _restorer_samples, _restorer_loss, _SIDE, 80, batch=3, uses=4, files=_FILES, pictures=len(_KINDS)
-    ),
+    "restorer": Recipe(Restorer, _restorer_samples, _restorer_loss, _SIDE, 80, batch=3, uses=4, pictures=len(_KINDS)),
     "refocuser": Recipe(
         Refocuser, _refocuser_samples, partial(correction_loss, floor=0.3, least=3), _SIDE, 64, batch=12, uses=4
     ),

@@ -23,8 +23,6 @@ class Recipe(NamedTuple):
     uses: float
     """The number of patches cut from one sample on a CPU: enough that making samples costs less than learning."""
     rate: float = 0.005
-    files: dict | None = None
-    """If it is exported more than once: each file's name, and its arguments to `forward`."""
     pictures: int = 1
     """How many pictures a sample holds."""
     jitter: dict | None = None

@@ -1,80 +1,150 @@
-"""The networks for sequences. Each learns one frame at a time, from the history that the shipped network left."""
+"""The networks for video. Each learns one frame at a time, from the history that the shipped network left."""
 
 from functools import partial
 
 import numpy as np
-from torch.nn.functional import pad
+import torch
+from torch.nn.functional import pad, pixel_unshuffle
 
 from imgrestore.core.pixels import luma
 from imgrestore.estimate.motion.links import link_between
-from imgrestore.estimate.noise.frames import frame_noise
-from imgrestore.learned.networks import named_network
+from imgrestore.estimate.noise.frames import frame_noise, grain_between, with_grain, within_differences
 from imgrestore.model.simulator import cameras, histories
-from imgrestore.model.simulator.cameras import LEVEL, pick
-from imgrestore.model.simulator.processing import Resize, SubsampleChroma
+from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
+from imgrestore.model.simulator.processing import LowPass, Resize, SubsampleChroma
 from imgrestore.model.simulator.sensor import Quantise
 from imgrestore.model.simulator.steps import run, sometimes
-from imgrestore.solve.recurrence import Exposure, Fuser, concluded, evidence
+from imgrestore.solve.recurrence import Observation, SequenceNetwork, network_inputs, result_and_history
 
-from ..networks.layers import cubic
-from ..networks.sequences import FourfoldEnlarger, QuickFuser, SequenceDenoiser, SequenceEnlarger
+from ..networks.layers import CubicPhases
+from ..networks.sequences import QuickSequenceRestorer, SequenceRestorer
+from ..pool import CHUNK
 from .recipe import Recipe, planes_of, restoration_loss
 
-_SIDE = 80
+_SIDE, _FRAMES = 80, 13
+_SCALES = {False: (1, 1, 2, 2, 4), True: (1, 2)}
+"""The scale of each clip in a sample, by whether the network is the quick one."""
 
 
-def _samples(fuser, scenes, random):
+def _encodes(random, scale):
+    """One codec, or two with a change of size between them, as a video gets that is shared."""
+    if random.random() < {1: 0.5, 2: 0.3, 4: 0.7}[scale]:
+        return []
+    between = [Resize((round(_SIDE * log_uniform(random, 0.9, 1.5)),) * 2, "cubic")] * (random.random() < 0.6)
+    earlier = [*between, histories.random_video(random), Resize((_SIDE, _SIDE), "cubic")]
+    return [*sometimes(random, 0.2, *earlier), histories.random_video(random)]
+
+
+def _noise_reading(images, clean, link, random):
+    """As the pipeline reads it; or the true noise of the `clean` frames, if they are given, as `--noise` does."""
+    first, second = (np.ascontiguousarray(np.moveaxis(each, 2, 0), np.float32) for each in images[:2])
+    found = with_grain(frame_noise(second), grain_between(second, first, link))
+    found = within_differences(found, [link], len(first))
+    luma, chroma = found.luma, found.chroma
+    if clean:
+        error = planes_of(images[1] - clean[1])
+        luma, chroma = float(error[0].std()), float(error[1:].std())
+    factor = float(random.lognormal(0, 0.1))
+    return found._replace(luma=luma * factor, chroma=chroma * factor)
+
+
+def _clip(network, scenes, random):
+    """Yields the inputs and the truth for `CHUNK` of a clip's frames, mostly later ones."""
     from ..footage import filmed
 
-    colours, count = 1 if random.random() < 0.12 else 3, pick(random, {5: 0.3, 14: 0.7})
+    scale, colours = network.scale, 1 if random.random() < 0.12 else 3
     # Nearly all video's true chroma is halved. A network that never meets that overdraws colour.
-    truths = list(filmed(scenes, random, _SIDE * fuser.scale, colours, count))
-    truths = run(sometimes(random, 0.75, SubsampleChroma()), truths, random)
-    noise = pick(random, {cameras.white_noise: 0.65, cameras.camera_noise: 0.2, cameras.grain: 0.15})
-    noise = noise(random, colours, 40 if fuser.scale == 1 else pick(random, {5: 0.85, 20: 0.15}))
-    codecs = sometimes(random, 0.3 if fuser.scale == 4 else 0.55, histories.random_video(random))
-    codecs += sometimes(random, 0.15 * len(codecs), histories.random_video(random))
+    softening = sometimes(random, 0.75, SubsampleChroma())
+    softening += sometimes(random, 0.07, LowPass((10, random.uniform(0.2, 0.35) / scale), 4))
+    truths = run(softening, list(filmed(scenes, random, _SIDE * scale, colours, _FRAMES)), random)
     reduced = Resize((_SIDE, _SIDE), pick(random, {"cubic": 0.8, "area": 0.12, "linear": 0.08}))
-    images = run([reduced, *sometimes(random, 0.95 / fuser.scale**0.6, noise), *codecs, Quantise()], truths, random)
-    found = frame_noise(np.ascontiguousarray(np.moveaxis(images[1], 2, 0), np.float32))
-    error, greys = float(random.lognormal(0, 0.15)), [luma(image) for image in images]
-    found = found._replace(luma=found.luma * error, chroma=found.chroma * error)
-    frames, history = [Exposure(planes_of(image), colours, found, LEVEL) for image in images], None
-    links = [None] + [link_between(new, old, quick=fuser.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
+    noise = pick(random, {cameras.white_noise: 0.55, cameras.camera_noise: 0.2, cameras.grain: 0.25})
+    most = 40 if scale == 1 and noise is cameras.white_noise else pick(random, {5: 0.8 * (scale > 1), 18: 0.2})
+    noise = sometimes(random, {1: 0.93, 2: 0.65, 4: 0.3}[scale], noise(random, colours, most))
+    clean, encodes = run([reduced], truths, random), _encodes(random, scale)
+    images = run([*noise, *encodes, Quantise()], clean, random)
+
+    greys = [luma(image) for image in images]
+    links = [link_between(new, old, quick=network.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
+    found = _noise_reading(images, not encodes and random.random() < 0.5 and clean, links[0], random)
+    # Frames that were exported from a video do not state their codec, and a file may state one that did no harm.
+    is_lossy = random.random() < (0.88 if encodes else 0.05)
+    frames, history = [Observation(planes_of(image), colours, found, LEVEL, is_lossy) for image in images], None
+    odds = np.linspace(0.5, 1.5, _FRAMES)
+    wanted = random.choice(_FRAMES, CHUNK, replace=False, p=odds / odds.sum())
     for index, frame in enumerate(frames):
         # A network that always has neighbours forgets how to restore a frame alone.
-        ahead = (frames[index + 1], links[index + 1].inverse()) if index + 1 < count and random.random() > 0.2 else None
-        inputs = evidence(fuser, frame, history and (history, links[index]), ahead)
-        history = concluded(fuser, colours, *named_network(fuser.name)(inputs))[1]
-        if index == 0 or random.random() < 0.5:
-            yield inputs | {"truth": planes_of(truths[index])}
+        looks_ahead = index + 1 < _FRAMES and random.random() > 0.15
+        ahead = (frames[index + 1], links[index].inverse()) if looks_ahead else None
+        inputs = network_inputs(network, frame, history and (history, links[index - 1]), ahead)
+        history = result_and_history(colours, *network._replace(scale=min(scale, 2))(inputs))[1]
+        if index in wanted:
+            at_2x = Resize((min(scale, 2) * _SIDE,) * 2, "cubic").apply(truths[index], random)
+            sample = inputs | {"truth": planes_of(at_2x)}
+            if scale == 1 and not network.quick:
+                del sample["details"]
+            yield sample | ({"luma_4x": planes_of(truths[index])[:1]} if scale == 4 else {})
 
 
-def _loss(fuser, network, batch):
-    (pictures, _, *details), scale = network(*(batch[name] for name in network.inputs)), fuser.scale
-    result = cubic(pictures[:, :3], scale) + sum(pad(each, (0, 0, 0, 0, 0, 3 - each.shape[1])) for each in details)
-    judged = partial(restoration_loss, cubic(batch["planes"], scale), truth=batch["truth"], least=0.7, rim=3 * scale)
-    loss, gains = judged(result, floor=0.02 if scale == 1 else 0.1)
+def _samples(quick, scenes, random):
+    clips = [_clip(SequenceNetwork(scale, quick), scenes, random) for scale in _SCALES[quick]]
+    for frames in zip(*clips, strict=True):
+        yield {f"{name}{index}": each for index, frame in enumerate(frames) for name, each in frame.items()}
+
+
+def _gathered(batch, names, clips):
+    return [torch.cat([batch[f"{name}{index}"] for index in clips]) for name in names]
+
+
+def _loss_at_1x(planes, result, truth, floor=0.02):
+    return restoration_loss(planes, result, truth, floor=floor, least=0.7, rim=3)
+
+
+def _loss_at_2x(network, planes, cleaned, detail, truth):
+    plain, result = network.interpolation(planes), network.interpolation(cleaned) + detail
+    return restoration_loss(plain, result, pixel_unshuffle(truth, 2), floor=0.1, least=1, rim=3)
+
+
+def _loss(network, batch):
+    inputs = _gathered(batch, ("planes", "differences", "validity", "noise", "levels", "flags"), range(5))
+    (pictures, variance, fine), count = network.clean(*inputs), len(batch["planes0"])
+    planes, (truth,) = inputs[0][: 2 * count], _gathered(batch, ["truth"], (0, 1))
+    at_1x, gains_1x = _loss_at_1x(planes, pictures[: 2 * count, :3], truth)
     # The worth of a running mean would show only in later frames.
-    return loss + (0.15 * judged(pictures[:, 3:], floor=0)[0] if fuser.pictures > 3 else 0), {"dB": gains}
+    of_mean = _loss_at_1x(planes, pictures[: 2 * count, 3:], truth, floor=0)[0]
+
+    cleaned, *stage = (each[2 * count :] for each in (pictures[:, :3], variance, fine))
+    inputs = _gathered(batch, ("planes", "differences", "details", "validity", "noise", "levels"), (2, 3, 4))
+    detail, *stage = network.twofold(cleaned, *stage, *inputs)
+    at_2x, gains_2x = _loss_at_2x(network, inputs[0], cleaned, detail, *_gathered(batch, ["truth"], (2, 3, 4)))
+
+    luma, finer = network.fourfold(*(each[2 * count :] for each in (cleaned, detail, *stage)))
+    plain = network.cubic(torch.pixel_shuffle(network.cubic(batch["planes4"][:, :1]), 2))
+    results = plain, network.cubic(luma) + finer, pixel_unshuffle(batch["luma_4x4"], 2)
+    at_4x, gains_4x = restoration_loss(*(pad(each, (0, 0, 0, 0, 0, 8)) for each in results), floor=0.1, least=1, rim=6)
+    total = at_1x + 0.15 * of_mean + 2 * at_2x + 0.7 * at_4x
+    return total / 3.85, {"dB at 1x": gains_1x, "dB at 2x": gains_2x, "dB at 4x": gains_4x}
 
 
-def _recipe(fuser, architecture):
+def _quick_loss(network, batch):
+    cleaned, _, detail = network(*_gathered(batch, network.inputs, (0, 1)))
+    count = len(batch["planes0"])
+    at_1x, gains_1x = _loss_at_1x(batch["planes0"], cleaned[:count], batch["truth0"])
+    detail = pad(pixel_unshuffle(detail[count:], 2), (0, 0, 0, 0, 0, 8))
+    at_2x, gains_2x = _loss_at_2x(network, batch["planes1"], cleaned[count:], detail, batch["truth1"])
+    return (at_1x + 2 * at_2x) / 3, {"dB at 1x": gains_1x, "dB at 2x": gains_2x}
+
+
+def _recipe(architecture, loss, *, quick, batch):
     def network():
-        made, fine = architecture(), 32 * fuser.scale
-        planes = {"planes": 3, "misses": fuser.pictures + 3 * (not fuser.quick), "details": 0, "facts": 3, "noise": 2}
-        made.inputs = {name: (count, 32, 32) for name, count in planes.items()}
-        made.inputs |= {"details": (2 - fuser.quick, fine, fine), "levels": (3,)}
+        made = architecture()
+        made.interpolation = CubicPhases(2)
         return made
 
-    return Recipe(network, partial(_samples, fuser), partial(_loss, fuser), _SIDE, 48, batch=12, uses=8)
+    return Recipe(network, partial(_samples, quick), loss, _SIDE, 64, batch, uses=7, pictures=len(_SCALES[quick]))
 
 
-_ARCHITECTURES = {
-    Fuser(1, quick=False): SequenceDenoiser,
-    Fuser(2, quick=False): SequenceEnlarger,
-    Fuser(4, quick=False): FourfoldEnlarger,
-    Fuser(1, quick=True): partial(QuickFuser, 1),
-    Fuser(2, quick=True): partial(QuickFuser, 2),
+RECIPES = {
+    "sequence": _recipe(SequenceRestorer, _loss, quick=False, batch=2),
+    "quick_sequence": _recipe(QuickSequenceRestorer, _quick_loss, quick=True, batch=8),
 }
-RECIPES = {fuser.name: _recipe(fuser, architecture) for fuser, architecture in _ARCHITECTURES.items()}

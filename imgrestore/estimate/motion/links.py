@@ -1,4 +1,4 @@
-"""The motion and change of light between neighbours in a sequence, and whether they show one scene."""
+"""The optical flow and change of exposure between neighbouring frames, and the test for a cut between them."""
 
 import math
 from functools import lru_cache
@@ -17,22 +17,25 @@ from ...resample.grid import Axis, kernel_band
 from ...resample.warp import CUBIC, sample
 
 _FLOW_PIXELS = {False: 130_000, True: 60_000}
-"""The most at which flow is found, by whether that must be quick. The solver refines it at full size."""
-_LEAST_SIDE, _STRIP = 32, 128
-"""A smaller frame is taken to stand still; and so many rows are moved at once."""
+"""Frames are reduced to at most so many pixels to find the flow, by whether effort is fast. The solver refines it."""
+_LEAST_SIDE = 32
+"""In pixels: a frame with a shorter side is taken to stand still."""
+_STRIP = 128
+"""The number of rows that are warped at once."""
 _BAND = 1.5, 6.0
-"""The sigmas between which scenes are compared; they leave out noise, and shading."""
+"""In pixels: the sigmas of the band-pass filter through which scenes are compared. It removes noise and shading."""
 _NOISE_IN_BAND = 0.15
-"""The share of a noise's variance that is allowed for there. White noise has 0.03, and a camera's more."""
-_OTHER_SCENE = 0.22
-"""The share of two frames' energy in that band that their difference must have. Flow explains much even of two
-scenes, and a cut that is missed costs more than a false one."""
-_RELIT, _MOST_GAIN = 0.9, 4.0
-"""A gain and an offset count if they leave no more than this share of the smoothed difference."""
+"""The share of the noise's variance that is allowed for in that band. White noise has 0.03, and a camera's has more."""
+_CUT = 0.22
+"""At a cut, the aligned frames' difference has over this share of their energy in that band. It is low because flow
+can align much even of two different scenes, and a missed cut costs more than a false one."""
+_RELIT = 0.9
+"""A gain and an offset are used if they leave at most this share of the smoothed difference's deviation."""
+_MOST_GAIN = 4.0
 
 
 def _as_bytes(plane: np.ndarray) -> np.ndarray:
-    """By its own mean and spread, so that a change of light moves nothing."""
+    """The plane in 8 bits, normalised by its own mean and deviation so that a change of light is not taken for flow."""
     values = thinned(plane)
     scale = np.float32(45 / (float(values.std()) + 1e-12))
     return ((plane - values.mean()) * scale + 128).clip(0, 255).astype(np.uint8)
@@ -44,7 +47,7 @@ def _reduction(size: int, wanted: int) -> Band:
 
 
 def _flow(grey: np.ndarray, other: np.ndarray, quick: bool) -> np.ndarray:
-    """By dense inverse search (Kroeger et al., 2016); in the planes' pixels, on a grid that may be coarser."""
+    """The flow by dense inverse search (Kroeger et al., 2016), in the planes' pixels, on a grid that may be coarser."""
     cv2 = import_extra("cv2", "video", "a sequence")
     if min(grey.shape) < _LEAST_SIDE:
         return np.zeros((2, *grey.shape), np.float32)
@@ -67,15 +70,17 @@ def _flow(grey: np.ndarray, other: np.ndarray, quick: bool) -> np.ndarray:
     return np.ascontiguousarray(found * np.divide(grey.shape, shape)[::-1, None, None], np.float32)
 
 
-def _exposure(grey: np.ndarray, moved: np.ndarray) -> tuple[float, float]:
-    """Of smoothed values, from their quartiles, which things that move hardly sway."""
-    ours, theirs = (np.quantile(thinned(each, 5000), [0.2, 0.5, 0.8]).tolist() for each in (grey, moved))
+def _exposure(grey: np.ndarray, warped: np.ndarray) -> tuple[float, float]:
+    """The gain and offset between two smoothed planes, from quantiles, which moving objects hardly affect."""
+    ours, theirs = (np.quantile(thinned(each, 5000), [0.2, 0.5, 0.8]).tolist() for each in (grey, warped))
     gain = float(np.clip((ours[2] - ours[0] + 1e-9) / (theirs[2] - theirs[0] + 1e-9), 1 / _MOST_GAIN, _MOST_GAIN))
-    offset = float(np.median(thinned(grey - gain * moved, 5000)))
-    return (gain, offset) if deviation(grey - gain * moved - offset) < _RELIT * deviation(grey - moved) else (1.0, 0.0)
+    offset = float(np.median(thinned(grey - gain * warped, 5000)))
+    return (
+        (gain, offset) if deviation(grey - gain * warped - offset) < _RELIT * deviation(grey - warped) else (1.0, 0.0)
+    )
 
 
-def _moved(other: np.ndarray, link: Link, area: Area) -> np.ndarray:
+def _warped(other: np.ndarray, link: Link, area: Area) -> np.ndarray:
     (x, y), flow = grid_of(area), link.over(area).flow
     return sample(other, x + flow[0], y + flow[1], CUBIC)
 
@@ -83,15 +88,17 @@ def _moved(other: np.ndarray, link: Link, area: Area) -> np.ndarray:
 def link_between(
     grey: np.ndarray, other: np.ndarray, known: np.ndarray | None = None, *, quick: bool = False
 ) -> tuple[Link, bool]:
-    """Also says whether the two planes show one scene. `known` marks the pixels of the first that hold data."""
+    """The flow from `grey` to `other`, and whether they show one scene. `known` marks the pixels that hold data."""
     flow = _flow(grey, other, quick)
     link = Link(flow, 1, 0, 0, (len(grey) / flow.shape[1], grey.shape[1] / flow.shape[2]))
-    moved = np.concatenate([_moved(other, link, (rows, slice(0, grey.shape[1]))) for rows in spans(len(grey), _STRIP)])
-    ours, theirs = (gaussian(plane, _BAND[0], 2) for plane in (grey, moved))
+    warped = np.concatenate(
+        [_warped(other, link, (rows, slice(0, grey.shape[1]))) for rows in spans(len(grey), _STRIP)]
+    )
+    ours, theirs = (gaussian(plane, _BAND[0], 2) for plane in (grey, warped))
     gain, offset = _exposure(ours, theirs)
-    difference = thinned(grey) - gain * thinned(moved) - offset
+    difference = thinned(grey) - gain * thinned(warped) - offset
     noise = deviation(difference if known is None else difference[thinned(known)]) / math.sqrt(2)
     ours, theirs = (plane - gaussian(plane, _BAND[1] / 2) for plane in (ours, gain * theirs))
     energy = float(np.square(ours).mean() + np.square(theirs).mean()) + 2 * _NOISE_IN_BAND * noise**2
     link = link._replace(gain=gain, offset=offset, deviation=noise)
-    return link, float(np.square(ours - theirs).mean()) <= _OTHER_SCENE * energy
+    return link, float(np.square(ours - theirs).mean()) <= _CUT * energy

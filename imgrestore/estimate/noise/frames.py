@@ -1,4 +1,4 @@
-"""The noise of one frame of a sequence. Things move through the frame, so it goes by brightness and not by place."""
+"""The noise of one frame of a sequence. Objects move, so it is modelled by brightness and not by position."""
 
 import math
 from collections.abc import Iterable
@@ -16,9 +16,10 @@ from .maps import noise_map
 from .statistics import WHITE_PATCHES, patch_spectra, white_in_chroma, white_noise
 
 _PIECE = 160
-"""Of a larger frame, four squares of this side are read."""
+"""In pixels: a large frame's noise is estimated from four squares of this side."""
 _OVER_DIFFERENCE, _LEAST_KEPT = 1.2, 0.5
-"""Noise is at most that multiple of what frames differ by. A codec can freeze it, so a share of the reading is kept."""
+"""The estimate is capped at the first multiple of the deviation between aligned frames. A codec can copy noise from
+frame to frame, so at least the second share of the estimate is kept."""
 
 _PLAINEST = 0.1
 """The share of a frame's 8x8 cells in which grain is measured."""
@@ -37,7 +38,7 @@ def _pieces(planes: np.ndarray) -> np.ndarray:
 
 
 def frame_noise(colours: np.ndarray, known: np.ndarray | None = None) -> FrameNoise:
-    """For one colour or three, (colours, rows, columns), in any units. `known` marks the pixels that hold data."""
+    """Estimate the noise of (1 or 3, rows, columns), in its own units. `known` marks the pixels that hold data."""
     low, high = value_range(thinned(colours))
     if high == low:
         return FrameNoise(0.0, 0.0)
@@ -45,17 +46,19 @@ def frame_noise(colours: np.ndarray, known: np.ndarray | None = None) -> FrameNo
     usable = None if known is None else _pieces(known[None])[0]
     spectra = patch_spectra(pieces, usable, WHITE_PATCHES)
     white = white_noise(spectra[0]) if spectra.size else 0.0
-    read = noise_map(read_noise(pieces, usable, None), white, white_in_chroma(spectra), codec_error=np.inf)
-    growth = read.growth and NoiseLevelFunction(
-        low + span * read.growth.brightness, read.growth.variance / read.variance.mean()
+    estimate = noise_map(read_noise(pieces, usable, None), white, white_in_chroma(spectra), codec_error=np.inf)
+    growth = estimate.growth and NoiseLevelFunction(
+        low + span * estimate.growth.brightness, estimate.growth.variance / estimate.variance.mean()
     )
-    luma, chroma = (span * read.typical).tolist()
+    luma, chroma = (span * estimate.typical).tolist()
     return FrameNoise(luma, chroma, growth)
 
 
 def _plain_deviation(new: np.ndarray, shared: np.ndarray) -> float:
-    """From each cell's variance in two frames' difference and sum. Noise is independent in those, so to choose by the
-    sum does not favour weak noise."""
+    """The deviation in the flattest cells, from each cell's variance in two frames' difference and in their sum.
+
+    The noise in the sum is independent of that in the difference, so choosing cells by the sum adds no bias.
+    """
     # Flat cells are borders or clipped.
     new, shared = new[shared > 1e-9], shared[shared > 1e-9]
     if not new.size:
@@ -65,7 +68,7 @@ def _plain_deviation(new: np.ndarray, shared: np.ndarray) -> float:
 
 
 def grain_between(colours: np.ndarray, earlier: np.ndarray, link: Link) -> FrameNoise:
-    """What is new in a frame's plainest places. One frame cannot tell coarse grain from a surface, but two can."""
+    """The noise that differs between two aligned frames. In one frame, coarse grain looks like a surface's texture."""
     flow = link.over(area := (slice(0, colours.shape[1]), slice(0, colours.shape[2]))).flow
     rows, cols = (min(size, 2 * _PIECE) // 8 * 8 for size in colours.shape[1:])
     x, y = (_pieces((axis + shift)[None])[0, :rows, :cols] for axis, shift in zip(grid_of(area), flow, strict=True))
@@ -78,14 +81,16 @@ def grain_between(colours: np.ndarray, earlier: np.ndarray, link: Link) -> Frame
     return FrameNoise(luma, chroma * ramp(chroma / (luma + 1e-12), _COLOURED))
 
 
-def with_grain(read: FrameNoise, grain: FrameNoise) -> FrameNoise:
-    """The greater of the two. The growth with brightness counts as far as the reading explains the noise."""
-    luma, chroma = max(read.luma, grain.luma), max(read.chroma, grain.chroma)
-    share = read.luma / luma if luma else 1
-    return FrameNoise(luma, chroma, read.growth and read.growth._replace(variance=read.growth.variance**share))
+def with_grain(estimate: FrameNoise, grain: FrameNoise) -> FrameNoise:
+    """The greater of the two estimates. The dependence on brightness is kept in proportion to the first one's share."""
+    luma, chroma = max(estimate.luma, grain.luma), max(estimate.chroma, grain.chroma)
+    share = estimate.luma / luma if luma else 1
+    return FrameNoise(
+        luma, chroma, estimate.growth and estimate.growth._replace(variance=estimate.growth.variance**share)
+    )
 
 
 def within_differences(noise: FrameNoise, links: Iterable[Link | None], colours: int) -> FrameNoise:
-    """Texture can pass for noise in one frame, but it moves with the scene, and neighbours do not differ by it."""
+    """Cap the noise by the differences between aligned frames, since in one frame texture can be mistaken for noise."""
     most = _OVER_DIFFERENCE * colours**0.5 * max((link.deviation for link in links if link), default=np.inf)
     return noise._replace(luma=min(noise.luma, max(most, _LEAST_KEPT * noise.luma)))
