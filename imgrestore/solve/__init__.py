@@ -1,1 +1,1 @@
-"""What the methods share: the problem, iterations, robust weights, tiling and priors."""
+"""Parts that the reconstruction methods share: the inverse problem, solvers, robust weights, tiling and priors."""

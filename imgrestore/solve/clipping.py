@@ -1,6 +1,7 @@
-"""Noise that a file has clipped is lopsided, so what is left of it when it is averaged draws black and white to grey.
+"""Correct the bias of clipped noise, which makes averaging or denoising pull black and white towards grey.
 
-At `t` deviations inside a limit, the mean lies `t Phi(t) + phi(t)` inside it.
+If the true value lies `t` standard deviations inside a limit, the mean of the clipped values lies `t Phi(t) + phi(t)`
+inside it. `Phi` and `phi` are the standard normal distribution function and density.
 """
 
 import math
@@ -8,27 +9,27 @@ from functools import cache
 
 import numpy as np
 
-_REACH = 2.5
-"""In deviations. Further from a limit, the mean errs by under a five-hundredth of one."""
+_MAX_DISTANCE = 2.5
+"""The distance from a limit, in standard deviations, within which values are corrected. The bias there is 0.002."""
 
 
 @cache
-def _distances() -> tuple[np.ndarray, np.ndarray]:
-    """From a limit, in deviations: the mean's, and by how much that exceeds the true value's."""
-    true = np.linspace(0, _REACH, 26)
-    beyond = np.array([math.erfc(each / math.sqrt(2)) / 2 for each in true])
-    excess = np.exp(-(true**2) / 2) / math.sqrt(2 * math.pi) - true * beyond
-    return np.r_[0, true + excess], np.r_[0, excess]
+def _bias_table() -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate the clipped mean's distance from the limit, and its bias, both in standard deviations."""
+    distance = np.linspace(0, _MAX_DISTANCE, 26)
+    tail_probability = np.array([math.erfc(each / math.sqrt(2)) / 2 for each in distance])
+    bias = np.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi) - distance * tail_probability
+    return np.r_[0, distance + bias], np.r_[0, bias]
 
 
 def undo_clipping(means: np.ndarray, limit: float, deviation: float) -> None:
-    """Moves cleaned values to those whose clipped noise has these means.
+    """Replace denoised `means`, in place, by the true values whose clipped noisy versions have those means.
 
-    `deviation` is the noise's at the limit, and negative if that is an upper one.
+    `deviation` is the noise's standard deviation at `limit`. It is negated for an upper limit.
     """
     if not deviation or not math.isfinite(limit):
         return
-    edge = limit + _REACH * deviation
+    edge = limit + _MAX_DISTANCE * deviation
     near = np.flatnonzero(means < edge if deviation > 0 else means > edge)
     values = means.take(near)
-    means.put(near, values - deviation * np.interp((values - limit) / deviation, *_distances()))
+    means.put(near, values - deviation * np.interp((values - limit) / deviation, *_bias_table()))

@@ -1,4 +1,4 @@
-"""What a reconstruction is asked to do: one frozen value, from the command line to the solver."""
+"""The options of a reconstruction, as one immutable value that is passed from the command line to the solver."""
 
 import math
 from collections.abc import Sequence
@@ -25,13 +25,16 @@ MOVING = ("auto", "keep", "remove")
 BRACKETS = ("auto", "exposure", "focus", "none")
 MOTIONS = ("auto", "none", "shift", "affine", "homography", "flow")
 LARGEST_SCALE = 8
-IGNORES_PSF, SHIFTS_ONLY, WHOLE_SCALE, UNTILED = "takes no PSF", "pure shifts only", "whole scales only", "not tiled"
+IGNORES_PSF = "takes no PSF"
+SHIFTS_ONLY = "pure shifts only"
+WHOLE_SCALE = "whole scales only"
+UNTILED = "not tiled"
 IGNORES_NOISE = "takes no noise level"
-"""The traits of a method."""
+"""This and the four strings above are the values of `Method.traits`. Each names a limit of a method."""
 
 
 class SensorFrames(NamedTuple):
-    """Each is any number of images of the frames' size, to be combined."""
+    """Calibration images of the frames' size. Each field holds any number of images, which are combined."""
 
     mask: Sequence[np.ndarray] = ()
     dark: Sequence[np.ndarray] = ()
@@ -39,12 +42,12 @@ class SensorFrames(NamedTuple):
 
 
 def kept_count(keep: int | str, count: int) -> int:
-    """How many of `count` frames a number or a percentage asks for."""
+    """Return how many of `count` frames to keep. `keep` is a number of frames, or a percentage such as "20%"."""
     text = str(keep).strip()
     try:
-        wanted = math.ceil(float(text[:-1]) * count / 100 - 1e-9) if text.endswith("%") else int(text)
-        if wanted > 0 and (not text.endswith("%") or float(text[:-1]) <= 100):
-            return min(wanted, count)
+        kept = math.ceil(float(text[:-1]) * count / 100 - 1e-9) if text.endswith("%") else int(text)
+        if kept > 0 and (not text.endswith("%") or float(text[:-1]) <= 100):
+            return min(kept, count)
     except (ValueError, OverflowError):
         pass
     raise UsageError(f"keep must be a number of frames, or a share such as 20%, not {keep!r}")
@@ -53,7 +56,7 @@ def kept_count(keep: int | str, count: int) -> int:
 def scale_and_sizing(
     scale: float | None, size: tuple[int, int] | None, width: int | None, height: int | None
 ) -> tuple[float, Sizing | None]:
-    """For `Options`, from the one of these that is given."""
+    """Return the `scale` and `sizing` fields of `Options`, from whichever one of the arguments is given."""
     if scale is not None and size is width is height is None:
         return scale, None
     return 1, Sizing(None if scale is None else (scale, scale), size, width, height)
@@ -64,23 +67,23 @@ _NO_SENSOR_FRAMES = SensorFrames()
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `restore` and `superres`, checked. None means: estimate it."""
+    """The validated options of `restore` and `superres`. A PSF, noise level or motion that is None is estimated."""
 
     method: Method
     scale: float = 1.0
     sizing: Sizing | None = None
-    """A size that is wanted in place of a scale. `sized` finds the scale once the frames' size is known."""
+    """An output size that is given instead of a scale. `sized` finds the scale once the frames' size is known."""
     effort: str = "full"
     psfs: tuple[Psf, ...] | None = None
-    """One, or one a frame."""
+    """One PSF for all frames, or one for each frame."""
     local_psf: bool = False
     """Whether to estimate a kernel for each region."""
     noise: float | None = None
-    """In the files' units."""
+    """The noise's standard deviation, in the files' units."""
     sensor: str = "box"
     motion: str = "auto"
     motions: Sequence[Motion] | None = None
-    """One a frame."""
+    """One motion for each frame."""
     reference: int | str = 0
     roi: tuple[int, int, int, int] | None = None
     transfer: str = "auto"
@@ -91,11 +94,11 @@ class Options:
     sensor_frames: SensorFrames = _NO_SENSOR_FRAMES
     bracket: str = "auto"
     linear_output: bool = False
-    """Whether an exposure bracket is to give radiance. The curve of any result is undone afterwards."""
+    """Whether an exposure bracket is merged to radiance. Any result's tone curve is also undone afterwards."""
     volume: bool = False
-    """Whether the pages are said to be a z-stack."""
+    """Whether the user says that the pages are a z-stack."""
     volume_psfs: tuple[Psf | Widefield, ...] = ()
-    """In three dimensions: one, or one a channel."""
+    """Three-dimensional PSFs: one for all channels, or one for each channel."""
     voxel: Voxel | None = None
 
     def __post_init__(self) -> None:
@@ -148,7 +151,10 @@ class Options:
             raise UsageError("a volume's values are taken as light, so it takes neither --bayer nor --transfer srgb")
 
     def bracket_conflict(self) -> str | None:
-        """An option that only a plain burst can obey, if one was given. The frames are then taken as one."""
+        """Return the name of a given option that brackets do not support, or None.
+
+        With such an option, the frames are treated as an ordinary burst.
+        """
         given = {
             "--method": not self.method.is_default,
             "--keep": self.keep is not None,
@@ -175,14 +181,14 @@ class Options:
 
     @property
     def may_replace_reference(self) -> bool:
-        """Whether nothing that the user gave relies on which frame it is."""
+        """Whether another frame may become the reference, because no given option depends on which frame that is."""
         return self.reference == 0 and self.roi is None and self.motions is None
 
     def _region_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return self.roi[:1:-1] if self.roi else shape[:2]
 
     def sized(self, shape: tuple[int, ...], largest: float = LARGEST_SCALE) -> "Options":
-        """With the scale that gives frames of this shape at least the wanted size."""
+        """Return the options with the scale that enlarges frames of `shape` to at least the requested size."""
         if self.sizing is None:
             return self
         rows, cols = region = self._region_shape(shape)
@@ -192,17 +198,17 @@ class Options:
         return replace(self, scale=scale)
 
     def result_shape(self, shape: tuple[int, ...]) -> tuple[int, int]:
-        """(rows, columns), for frames of this shape."""
+        """Return the result's (rows, columns) for frames of `shape`."""
         region = self._region_shape(shape)
         return self.sizing.shape_for(region) if self.sizing else self.camera.output_shape(region)
 
     def result_factors(self, shape: tuple[int, ...]) -> tuple[float, float]:
-        """By how much frames of this shape are enlarged, across and down."""
+        """Return the horizontal and vertical factors by which frames of `shape` are enlarged."""
         (rows, cols), region = self.result_shape(shape), self._region_shape(shape)
         return (cols / region[1], rows / region[0]) if self.sizing else (self.scale, self.scale)
 
     def area_in(self, frame: Frame) -> Area:
-        """The part of the reference that is wanted."""
+        """Return the region of interest in the reference frame, which by default is all of it."""
         return self.area_of(frame.shape)
 
     def area_of(self, shape: tuple[int, ...]) -> Area:

@@ -1,4 +1,8 @@
-"""Shifted frames as the channels of a filter bank, whose outputs are the phases of the fine grid."""
+"""The polyphase form of shifted frames: each is an input channel of a filter bank that produces the output grid.
+
+At a whole scale `s`, the window is divided into cells of `s` by `s` output pixels, and each frame has one pixel for
+each cell.
+"""
 
 from typing import NamedTuple
 
@@ -13,13 +17,16 @@ class Channels(NamedTuple):
 
     samples: np.ndarray
     offsets: np.ndarray
-    """For each frame, (y, x) of that pixel's centre from the cell's first output pixel."""
+    """(frames, 2): the (y, x) of that pixel's centre from the cell's first output pixel, in output pixels."""
     inside: np.ndarray
-    """The cells in which every frame has a pixel of its own."""
+    """A mask of the cells in which no frame's pixel is mirrored."""
 
 
 def channels(problem: Problem, before: int, after: int) -> Channels:
-    """In float64, with the frames mirrored beyond their borders."""
+    """Return the frames as float64 channels, padded by `before` and `after` cells along both axes.
+
+    The frames are mirrored beyond their borders.
+    """
     scale, levels = round(problem.camera.scale), problem.burst.levels
     planes, offsets, inside = [], [], []
     for frame in problem.burst.frames:

@@ -1,6 +1,7 @@
-"""Blur that differs by region, undone in one pass of a network that is told each region's width.
+"""Remove spatially varying blur in one pass of a network that is given a map of the blur's width.
 
-Where a sharp thing stands before a soft one, no blend of kernels is true of the border, and solving for one rings.
+Where a sharp object stands in front of a blurred one, no blend of kernels describes the boundary, so deconvolution
+would ring there.
 """
 
 import numpy as np
@@ -11,15 +12,16 @@ from ..model.kernel_grid import KernelGrid
 from ..model.psf import Psf
 
 
-def widths_over(grid: KernelGrid[Psf], area: Area) -> np.ndarray:
+def blur_width_map(grid: KernelGrid[Psf], area: Area) -> np.ndarray:
+    """Return the PSF's standard deviation at each pixel of `area`, in pixels."""
     return grid.spread(np.array([each.width for each in grid.kernels]), area)
 
 
 def refocused(scene: np.ndarray, grid: KernelGrid[Psf], area: Area) -> np.ndarray:
-    """For (colours, rows, columns) without noise, over that area of the frame. What has no blur stays as it is."""
+    """Deblur a noise-free `scene` of (colours, rows, columns) that covers `area`. Sharp regions are unchanged."""
 
     def run(planes: np.ndarray, widths: np.ndarray) -> list[np.ndarray]:
         return network("refocuser")(planes, np.concatenate([np.full_like(widths, BYTE_STEP), widths / BYTE_STEP]))
 
-    change = corrected(run, [scene], BYTE_STEP * widths_over(grid, area)) - scene
+    change = corrected(run, [scene], BYTE_STEP * blur_width_map(grid, area)) - scene
     return scene + change * grid.spread(np.array([not each.is_sharp for each in grid.kernels]), area)

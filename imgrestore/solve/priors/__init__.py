@@ -1,1 +1,1 @@
-"""What a sharp, clean picture is expected to look like."""
+"""Image priors: total variation, non-local patches and a learned denoiser."""

@@ -1,4 +1,4 @@
-"""The picture network as a denoiser for the solver's scenes, whose noise is known at each pixel."""
+"""The single-picture network as a denoiser for estimates of the scene whose noise level is known at each pixel."""
 
 import numpy as np
 
@@ -9,27 +9,32 @@ from ...learned.tiles import Tile, tiles_of
 from ...model.noise import Noise
 from ...resample.filters import gaussian
 
-_BROAD = 10.0
-"""A sigma, in pixels, over which little of the noise is left."""
+_LOW_PASS_SIGMA = 10.0
+"""The sigma, in input pixels, of a Gaussian that is wide enough to average out nearly all noise."""
 
 
 def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
-    """At each pixel of one frame's planes."""
+    """Return the noise's standard deviation at each pixel of one frame's (colours, rows, columns)."""
     variance = noise.relative_variance(gaussian(planes.mean(axis=0), 2.0))
     return np.broadcast_to(np.float32(noise.deviation) * np.sqrt(variance, dtype=np.float32), planes.shape[1:])
 
 
-def with_counts_kept(given: np.ndarray, clean: np.ndarray, scale: float = 1) -> np.ndarray:
-    """The noise of a few photons is lopsided, and the network takes some of their light for it."""
-    return clean + np.stack([gaussian(plane, _BROAD * scale) for plane in given - clean])
+def with_counts_kept(noisy: np.ndarray, clean: np.ndarray, scale: float = 1) -> np.ndarray:
+    """Return `clean` with the local mean of `noisy`, so that denoising preserves the photon counts.
+
+    Poisson noise is skewed at low counts, and the network removes some of the light along with it. `scale` is the
+    number of output pixels for each input pixel.
+    """
+    return clean + np.stack([gaussian(plane, _LOW_PASS_SIGMA * scale) for plane in noisy - clean])
 
 
 def denoise(
     planes: np.ndarray, deviation: np.ndarray, shares: tuple[float, float], origin: tuple[int, int]
 ) -> np.ndarray:
-    """Any number of colours, whose `deviation` is a plane; `shares` say how luma and chroma share it.
+    """Denoise (colours, rows, columns) with any number of colours, given a map of the noise's standard `deviation`.
 
-    `origin` is where the planes' corner lies in the whole that they are part of.
+    `shares` holds the factors that turn `deviation` into that of luma and of chroma. `origin` is the (row, column) of
+    the planes' corner in the whole picture, which aligns the network's tiles.
     """
     result = planes.copy()
 

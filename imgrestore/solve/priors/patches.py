@@ -1,8 +1,8 @@
-"""A non-local denoiser after the idea of BM3D (Dabov, Foi, Katkovnik and Egiazarian, 2007).
+"""A non-local denoiser based on BM3D (Dabov, Foi, Katkovnik and Egiazarian, 2007).
 
-Similar 8x8 patches are stacked, and the stack's spectrum is shrunk: by a hard threshold first, then
-by the Wiener gains that the first result implies. Colour is filtered as luma and chroma, in groups
-found on luma.
+Similar 8x8 patches are stacked into groups, and each group's 3-D transform is shrunk: first by a hard threshold, and
+then by Wiener gains computed from the first result. Colour is filtered as luma and chroma, with the groups that block
+matching finds in luma.
 """
 
 from functools import cache
@@ -14,18 +14,24 @@ from ..._native import loops
 from ...core.colour import dct_basis, from_opponent, to_opponent
 from ...core.parallel import run_all, spans
 
-PATCH, THRESHOLD = 8, 2.7
-_SMALLEST = (PATCH, 39)
-"""The loops search a window of 32 columns."""
+PATCH = 8
+"""A patch's side, in pixels."""
+THRESHOLD = 2.7
+"""The first stage's hard threshold, in standard deviations of the noise."""
+_MIN_SHAPE = (PATCH, 39)
+"""Smaller planes are padded to these (rows, columns), because the compiled loops search 32 columns at once."""
 _BAND_ROWS = 160
+"""The greatest height, in pixels, of the band of reference patches that one task processes."""
 
 
 class _Band(NamedTuple):
-    """The groups whose anchors lie in one band of rows; offsets count from the first row that they reach."""
+    """The groups whose reference patches lie in one band of rows."""
 
     rows: slice
     offsets: np.ndarray
+    """(groups, patches): the flat index of each patch's corner, counted from the start of `rows`."""
     sizes: np.ndarray
+    """The number of patches that each group uses, which is a power of two."""
 
 
 @cache
@@ -36,7 +42,7 @@ def _window() -> np.ndarray:
 
 @cache
 def wavelet_basis() -> np.ndarray:
-    """Three periodic levels of the biorthogonal 1.5 wavelet, rows scaled to unit length, coarsest first."""
+    """Return the matrix of a three-level periodic biorthogonal 1.5 wavelet transform: unit rows, coarsest first."""
     smooth = np.eye(PATCH)
     details: list[np.ndarray] = []
     taps = np.array([3, -3, -22, 22, 128, 128, 22, -22, -3, 3])
@@ -50,42 +56,49 @@ def wavelet_basis() -> np.ndarray:
 
 
 def _padded(planes: np.ndarray) -> np.ndarray:
-    short = [(0, max(0, least - size)) for least, size in zip(_SMALLEST, planes.shape[1:], strict=True)]
+    padding = [(0, max(0, minimum - size)) for minimum, size in zip(_MIN_SHAPE, planes.shape[1:], strict=True)]
     return (
-        np.pad(planes, [(0, 0), *short], "symmetric")
-        if any(after for _, after in short)
+        np.pad(planes, [(0, 0), *padding], "symmetric")
+        if any(after for _, after in padding)
         else np.ascontiguousarray(planes)
     )
 
 
-def _anchors(size: int, step: int, phase: int) -> np.ndarray:
+def _reference_positions(size: int, step: int, phase: int) -> np.ndarray:
     return np.unique(np.r_[0, np.arange(phase % step, size - PATCH, step), size - PATCH]).astype(np.int32)
 
 
 class Groups:
-    """Which patches of a scene resemble each other. Finding them is the costly part, so they can be reused."""
+    """Groups of similar patches in `guide`. Block matching is the costly step, so the groups can be reused.
+
+    Reference patches lie `step` pixels apart, on a grid that is offset by `phase`. Each group holds up to `size`
+    patches from within `radius` pixels.
+    """
 
     def __init__(self, guide: np.ndarray, *, size: int = 16, step: int = 3, radius: int = 16, phase: int = 0) -> None:
         plane = _padded(guide.mean(axis=0, keepdims=True))[0]
-        rows, cols = (_anchors(length, step, phase) for length in plane.shape)
+        rows, cols = (_reference_positions(length, step, phase) for length in plane.shape)
 
         def match(part: slice) -> _Band:
-            reached = slice(max(0, rows[part][0] - radius), min(len(plane), rows[part][-1] + radius + PATCH))
-            anchors = ((rows[part, None] - reached.start) * plane.shape[1] + cols).ravel().astype(np.int32)
-            offsets, distances = np.empty((len(anchors), size), np.int32), np.empty((len(anchors), size), np.float32)
-            loops.match_patches(plane[reached], anchors, radius, offsets, distances)
-            last_of_each = 2 ** np.arange(1, size.bit_length()) - 1
-            doublings = np.isfinite(distances[:, last_of_each]).sum(axis=1)
-            return _Band(reached, offsets, (1 << doublings).astype(np.int32))
+            searched_rows = slice(max(0, rows[part][0] - radius), min(len(plane), rows[part][-1] + radius + PATCH))
+            references = ((rows[part, None] - searched_rows.start) * plane.shape[1] + cols).ravel().astype(np.int32)
+            offsets, distances = (
+                np.empty((len(references), size), np.int32),
+                np.empty((len(references), size), np.float32),
+            )
+            loops.match_patches(plane[searched_rows], references, radius, offsets, distances)
+            last_indices = 2 ** np.arange(1, size.bit_length()) - 1
+            doublings = np.isfinite(distances[:, last_indices]).sum(axis=1)
+            return _Band(searched_rows, offsets, (1 << doublings).astype(np.int32))
 
         self._bands = run_all(match, spans(len(rows), min(_BAND_ROWS // step, (len(rows) + 1) // 2)))
 
     def shrink(
         self, noisy: np.ndarray, noise: float | np.ndarray, pilot: np.ndarray | None = None, *, wavelets: bool = False
     ) -> np.ndarray:
-        """Threshold the groups' spectra or, given a cleaner `pilot`, apply its Wiener gains.
+        """Denoise by hard thresholding or, if a cleaner `pilot` estimate is given, by the Wiener gains that it implies.
 
-        `noise` is one deviation, or one for each 8x8 cosine of each luma-chroma plane.
+        `noise` is one standard deviation, or one for each 8x8 DCT coefficient of each luma-chroma plane.
         """
         planes = _padded(to_opponent(noisy))
         guides = None if pilot is None else _padded(to_opponent(pilot))
@@ -109,8 +122,8 @@ class Groups:
 
 
 def denoise(noisy: np.ndarray, noise: float | np.ndarray) -> np.ndarray:
-    """Both stages, on (colours, rows, columns)."""
-    # Another transform in the first stage keeps its errors from being confirmed by the second.
+    """Denoise (colours, rows, columns) by both stages: hard thresholding, and then Wiener filtering."""
+    # The first stage uses another transform if it can, so that the second does not reinforce its errors.
     white = np.ndim(noise) == 0 or bool((np.ptp(noise, axis=(1, 2)) == 0).all())
     basic = Groups(noisy).shrink(noisy, noise, wavelets=white)
     return Groups(basic, size=32, phase=1).shrink(noisy, 0.9 * noise, basic)
