@@ -1,7 +1,10 @@
-"""Richardson-Lucy in three dimensions: `x *= H'(y / (Hx + b)) / H'1`, for a stack `y` over a background `b`.
+"""Richardson-Lucy deconvolution in three dimensions.
 
-The scene is larger than the stack, and `H'1` says how much of each voxel's light the stack receives (Bertero and
-Boccacci, 2005). That keeps the borders open.
+    x <- x H'(y / (H x + b)) / H'1
+
+`y` is the recorded stack, `b` its background, and `H` the blur. The scene `x` is larger than the stack, so that light
+may cross the borders. The sensitivity `H'1` is the fraction of each voxel's light that reaches the stack (Bertero and
+Boccacci, 2005).
 """
 
 import itertools
@@ -15,85 +18,108 @@ import numpy as np
 from ..core.area import area_from
 from ..core.parallel import run_all
 from ..model.volume import VolumeBlur
-from .tiling import pieces
+from .tiling import overlapping_spans
 
-_LEAST_COVER = 0.01
-"""Voxels of which the stack receives less than this share of the light are changed in proportion."""
-_LEAST_FACTOR, _LEAST_LIGHT = 0.1, 1e-6
-"""What one step may leave of a voxel's light; and the least that it holds, over the mean, so that it can recover."""
-_DARK = 0.1
-"""The light, over the mean, below which roughness is judged by differences and not by ratios."""
-_TILE_VOXELS, _LEAST_OVERLAP, _MOST_OVERLAP = 8e6, 12, 40
-"""A tile's size, and the pixels by which it reaches into its neighbours: as far as the PSF, within these bounds."""
+_MIN_SENSITIVITY = 0.01
+"""The lower bound on the divisor `H'1`. Voxels with a lower sensitivity get proportionally smaller updates."""
+_MIN_UPDATE_FACTOR = 0.1
+"""The smallest factor by which one update may multiply a voxel."""
+_MIN_INTENSITY = 1e-6
+"""A voxel's lowest intensity, relative to the stack's mean. A multiplicative update could not recover from zero."""
+_DARK_INTENSITY = 0.1
+"""Below this intensity, relative to the stack's mean, the roughness penalty acts on differences instead of ratios."""
+_TILE_VOXELS = 8e6
+"""The number of voxels in a tile, without its overlap."""
+_MIN_OVERLAP = 12
+"""A tile extends into its neighbours by the PSF's radius, but by at least this many pixels."""
+_MAX_OVERLAP = 40
+"""A tile extends into its neighbours by at most this many pixels."""
 
 
 class Iteration(NamedTuple):
-    """What all tiles share, in units of the stack's mean light."""
+    """The settings that all tiles share. Intensities are relative to the stack's mean."""
 
     steps: int
     background: float
     smoothing: float = 0.0
-    """The regularisation weight. With any, the steps are accelerated, since they then have a limit worth reaching."""
+    """The regularisation weight. If it is positive, the iteration converges to a useful limit, so it is accelerated."""
 
 
-def _update(scene: np.ndarray, factor: np.ndarray, inverse_cover: np.ndarray, smoothing: float, index: int) -> None:
-    """One slice of `factor`, the back-projected relative residual, becomes that of the next scene.
+def _update(
+    scene: np.ndarray, factor: np.ndarray, inverse_sensitivity: np.ndarray, smoothing: float, index: int
+) -> None:
+    """Overwrite slice `index` of `factor`, the back-projected relative residual, with that slice of the next estimate.
 
-    Good's roughness adds `smoothing (u - x) / (u + x)` to the factor, where `u` is the mean of a voxel's neighbours.
+    Good's roughness penalty adds `smoothing (u - x) / (u + x)` to the update factor, where `u` is the mean of a voxel's
+    six neighbours.
     """
-    own, change = scene[index], factor[index]
-    change *= inverse_cover[index]
+    current, change = scene[index], factor[index]
+    change *= inverse_sensitivity[index]
     if smoothing:
-        around = scene[index - 1] + scene[(index + 1) % len(scene)]
+        neighbour_mean = scene[index - 1] + scene[(index + 1) % len(scene)]
         for shift, axis in itertools.product((1, -1), (0, 1)):
-            around += np.roll(own, shift, axis)
-        around *= np.float32(1 / 6)
-        change += np.float32(smoothing) * (around - own) / (around + own + np.float32(_DARK))
+            neighbour_mean += np.roll(current, shift, axis)
+        neighbour_mean *= np.float32(1 / 6)
+        change += (
+            np.float32(smoothing)
+            * (neighbour_mean - current)
+            / (neighbour_mean + current + np.float32(_DARK_INTENSITY))
+        )
     change += 1
-    np.maximum(own * np.maximum(change, _LEAST_FACTOR, out=change), _LEAST_LIGHT, out=change)
+    np.maximum(current * np.maximum(change, _MIN_UPDATE_FACTOR, out=change), _MIN_INTENSITY, out=change)
 
 
 def _extrapolate(latest: np.ndarray, previous: np.ndarray, momentum: float, index: int) -> None:
-    """Nesterov's step, into one slice of `previous`. It is the same for all tiles, so they agree where they meet."""
-    own = latest[index]
-    np.maximum(own + np.float32(momentum) * (own - previous[index]), np.float32(0.3) * own, out=previous[index])
+    """Overwrite slice `index` of `previous` with Nesterov's extrapolation from it through `latest`.
+
+    The momentum is the same in all tiles, so that they agree where they meet.
+    """
+    current = latest[index]
+    np.maximum(
+        current + np.float32(momentum) * (current - previous[index]), np.float32(0.3) * current, out=previous[index]
+    )
 
 
 def richardson_lucy(
-    stack: np.ndarray, kernel: np.ndarray, how: Iteration, advance: Callable[[float], None]
+    stack: np.ndarray, kernel: np.ndarray, settings: Iteration, advance: Callable[[float], None]
 ) -> np.ndarray:
-    """The scene behind a float32 (slices, rows, columns), without the background. NaN marks voxels without data."""
+    """Deconvolve a float32 `stack` of (slices, rows, columns), in which NaN marks missing voxels.
+
+    The result has the stack's shape, and does not include the background.
+    """
     blur, known = VolumeBlur(kernel, stack.shape), np.isfinite(stack)
     data, weights = np.where(known, stack, 0), known.astype(np.float32)
-    inverse_cover = 1 / np.maximum(blur.adjoint(weights), _LEAST_COVER)
-    scene, start = (np.ones(blur.scene_shape, np.float32) for _ in range(2))
-    for step in range(how.steps):
-        residual = np.maximum(blur.forward(start), 0)
-        residual += np.float32(how.background)
+    inverse_sensitivity = 1 / np.maximum(blur.adjoint(weights), _MIN_SENSITIVITY)
+    scene, extrapolated = (np.ones(blur.scene_shape, np.float32) for _ in range(2))
+    for step in range(settings.steps):
+        residual = np.maximum(blur.forward(extrapolated), 0)
+        residual += np.float32(settings.background)
         np.divide(data, residual, out=residual)
         residual -= weights
         previous, scene = scene, blur.adjoint(residual)
-        run_all(partial(_update, start, scene, inverse_cover, how.smoothing), range(len(scene)))
-        start = previous if how.smoothing else scene
-        if how.smoothing:
+        run_all(partial(_update, extrapolated, scene, inverse_sensitivity, settings.smoothing), range(len(scene)))
+        extrapolated = previous if settings.smoothing else scene
+        if settings.smoothing:
             run_all(partial(_extrapolate, scene, previous, (step + 1) / (step + 4)), range(len(scene)))
-        advance((step + 1) / how.steps)
+        advance((step + 1) / settings.steps)
     return scene[tuple(map(slice, stack.shape))]
 
 
 def overlap_for(kernel: np.ndarray) -> int:
-    return min(max(max(kernel.shape[1:]) // 2, _LEAST_OVERLAP), _MOST_OVERLAP)
+    return min(max(max(kernel.shape[1:]) // 2, _MIN_OVERLAP), _MAX_OVERLAP)
 
 
-def in_tiles(stack: np.ndarray, kernel: np.ndarray, how: Iteration, advance: Callable[[float], None]) -> np.ndarray:
-    """As `richardson_lucy`, in overlapping columns that are as deep as the stack."""
+def in_tiles(
+    stack: np.ndarray, kernel: np.ndarray, settings: Iteration, advance: Callable[[float], None]
+) -> np.ndarray:
+    """Run `richardson_lucy` on overlapping tiles that each span all slices, and blend the results."""
     overlap, scene = overlap_for(kernel), np.zeros(stack.shape, np.float32)
     side = max(math.isqrt(int(_TILE_VOXELS / len(stack))), 4 * overlap)
-    tiles = list(itertools.product(*(pieces(size, side, overlap) for size in stack.shape[1:])))
-    for index, ((rows, down), (cols, across)) in enumerate(tiles):
-        note_progress = partial(lambda before, done: advance((before + done) / len(tiles)), index)
-        solved = richardson_lucy(stack[:, rows, cols], kernel, how, note_progress)
-        for (high, of_rows), (wide, of_cols) in itertools.product(down, across):
-            weights = (1 if of_rows is None else of_rows[:, None]) * (1 if of_cols is None else of_cols)
-            scene[:, high, wide] += solved[:, *area_from((high, wide), (rows, cols))] * weights
+    tiles = list(itertools.product(*(overlapping_spans(size, side, overlap) for size in stack.shape[1:])))
+    for index, ((rows, row_parts), (cols, col_parts)) in enumerate(tiles):
+        tile_progress = partial(lambda before, done: advance((before + done) / len(tiles)), index)
+        solved = richardson_lucy(stack[:, rows, cols], kernel, settings, tile_progress)
+        for (part_rows, row_weights), (part_cols, col_weights) in itertools.product(row_parts, col_parts):
+            weights = (1 if row_weights is None else row_weights[:, None]) * (1 if col_weights is None else col_weights)
+            scene[:, part_rows, part_cols] += solved[:, *area_from((part_rows, part_cols), (rows, cols))] * weights
     return scene
