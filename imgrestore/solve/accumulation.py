@@ -1,4 +1,4 @@
-"""Many frames are passed over once, a batch at a time, so that memory and later steps do not grow with their number."""
+"""Accumulate a long burst in one pass, a batch at a time, so that memory and later steps do not grow with it."""
 
 from dataclasses import replace
 
@@ -16,36 +16,42 @@ from .variation import robust_variation
 
 
 def frames_at_once(burst: Burst) -> int:
-    """How many frames are held while a tile is solved."""
-    enough = int(np.clip(4 * burst.camera.scale**2, 12, 48))
-    return enough if len(burst.frames) > 2.5 * enough else len(burst.frames)
+    """Return the number of frames that are in memory at once while a tile is solved."""
+    batch_size = int(np.clip(4 * burst.camera.scale**2, 12, 48))
+    return batch_size if len(burst.frames) > 2.5 * batch_size else len(burst.frames)
 
 
-def under_whole_camera(plain: Problem) -> CameraProblem:
-    """The problem under the whole camera. Of many frames, a few give the scene by which all are weighed."""
-    burst, size = plain.burst, frames_at_once(plain.burst)
-    if size == len(burst.frames):
-        return CameraProblem.of(plain)
-    few = CameraProblem.of(Problem(replace(burst, frames=tuple(evenly_spaced(burst.frames, size))), plain.window))
-    scene = (least_squares(few) if few.has_nothing_to_undo else robust_variation(few, 7)).scene
-    del few
-    sums: dict[Psf, Accumulator] = {}
+def under_whole_camera(linear: Problem) -> CameraProblem:
+    """Convert a linear problem to a `CameraProblem`.
+
+    If there are more frames than `frames_at_once`, a few evenly spaced ones give a pilot estimate of the scene. All
+    frames then get their robust weights from that estimate, and those that can share a spline are summed.
+    """
+    burst, batch_size = linear.burst, frames_at_once(linear.burst)
+    if batch_size == len(burst.frames):
+        return CameraProblem.of(linear)
+    pilot = CameraProblem.of(
+        Problem(replace(burst, frames=tuple(evenly_spaced(burst.frames, batch_size))), linear.window)
+    )
+    scene = (least_squares(pilot) if pilot.has_nothing_to_undo else robust_variation(pilot, 7)).scene
+    del pilot
+    accumulators: dict[Psf, Accumulator] = {}
     terms: list[DataTerm] = []
     frames = sorted(burst.frames, key=lambda frame: frame.psf.width)
 
-    def take_in(batch: CameraProblem) -> None:
-        weighed = reweighed(batch, scene, FINAL_SLACK)
-        for term in weighed.problem.terms:
+    def accumulate(batch: CameraProblem) -> None:
+        linearisation = reweighed(batch, scene, FINAL_SLACK)
+        for term in linearisation.problem.terms:
             if not isinstance(term, PooledTerm):
                 terms.append(term)
                 continue
-            if term.grid.psf not in sums:
-                sums[term.grid.psf] = Accumulator(
-                    term.grid, weighed.on_grids[term.grid], 3 if burst.reference.pattern else 1
+            if term.grid.psf not in accumulators:
+                accumulators[term.grid.psf] = Accumulator(
+                    term.grid, linearisation.blurred_scenes[term.grid], 3 if burst.reference.pattern else 1
                 )
-            sums[term.grid.psf].add(term)
+            accumulators[term.grid.psf].add(term)
 
-    for span in spans(len(frames), size):
-        take_in(CameraProblem.of_frames(burst, plain.window, frames[span]))
-    terms[:0] = (each.total() for each in sums.values())
-    return CameraProblem(burst, plain.window, plain.advance, plain.report, (), terms, settled=scene)
+    for span in spans(len(frames), batch_size):
+        accumulate(CameraProblem.of_frames(burst, linear.window, frames[span]))
+    terms[:0] = (each.total() for each in accumulators.values())
+    return CameraProblem(burst, linear.window, linear.advance, linear.report, (), terms, pilot_scene=scene)

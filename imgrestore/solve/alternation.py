@@ -1,4 +1,4 @@
-"""The default's iteration: a data step, and then the learned prior."""
+"""The default method's plug-and-play iteration. Each pass is a data step followed by the learned prior."""
 
 import math
 from collections.abc import Iterator
@@ -9,33 +9,38 @@ import numpy as np
 from ..core.colour import in_colour
 from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
-from .conditioning import camera_facts, error_levels, uncertainty_map
+from .conditioning import camera_conditioning, error_levels, uncertainty_map
 from .luma_alone import mean_chroma
 from .problem import Linearisation, Problem
 from .quadratic import proximal_step
 from .robust import FINAL_SLACK, reweighed
 from .variation import Fit
 
-_COUPLING = 0.05
-"""The data step's weight `rho`, over (noise / the scene's uncertainty)^2."""
-_ONE_PASS, _MOST_PASSES = 0.3, 4
-"""The ratio in `passes_needed` at which one pass is right, and the most that still pay."""
+_PROXIMAL_FACTOR = 0.05
+"""The data step's proximal weight `rho`, as a multiple of (noise / `Problem.uncertainty`)^2."""
+_ONE_PASS_RATIO = 0.3
+"""The ratio of the scene's expected error to the frames' error for which one pass is enough."""
+_MAX_PASSES = 4
+"""The number of passes beyond which more gain too little for their time."""
 
 
 def passes_needed(problem: Problem) -> int:
-    """One more each time that the scene's uncertainty doubles against the frames' own errors.
+    """Return the number of passes, which grows by one whenever the scene's expected error doubles against the frames'.
 
-    Uncertainty beyond those errors comes from blur and sparse sampling, which repeated passes work down. The noise and
-    the model's error are the same at every pass. All tiles of a picture get the same answer.
+    Expected error beyond the frames' own comes from blur and sparse sampling, which further passes reduce. The noise
+    and the model error are the same in every pass. All tiles of a picture get the same number.
     """
-    # The model's error is repeated in every further frame and colour, and does not average out.
-    shared = problem.burst.noise.model_error * math.sqrt(len(problem.burst.frames) * problem.shape[0] - 1)
-    ratio = problem.uncertainty / (problem.noise + shared)
-    return min(max(1 + round(math.log2(ratio / _ONE_PASS)), 1), _MOST_PASSES)
+    # The model error repeats in every further frame and colour, so it does not average out.
+    systematic_error = problem.burst.noise.model_error * math.sqrt(len(problem.burst.frames) * problem.shape[0] - 1)
+    ratio = problem.uncertainty / (problem.noise + systematic_error)
+    return min(max(1 + round(math.log2(ratio / _ONE_PASS_RATIO)), 1), _MAX_PASSES)
 
 
 def suits_jpeg_prior(problem: Problem) -> bool:
-    """That network has learned one pass over a camera's steady JPEG frames, and gains 0.2 to 0.4 dB on those."""
+    """Whether the burst is a camera's JPEG frames without motion blur, on which the network `jpeg_prior` was trained.
+
+    That network runs for one pass, and gains 0.2 to 0.4 dB on such frames.
+    """
     burst = problem.burst
     if not burst.reference.compression or burst.reference.pattern or burst.levels.told_linear:
         return False
@@ -44,25 +49,30 @@ def suits_jpeg_prior(problem: Problem) -> bool:
 
 
 def is_turned(stage: int) -> bool:
-    """Every other pass sees the scene mirrored, so that the prior's errors do not add up."""
+    """Whether pass number `stage` sees the scene mirrored. Every other one does, so that errors do not accumulate."""
     return stage % 2 == 1
 
 
-def _data_step(local: Linearisation, steps: int) -> np.ndarray:
-    """`z - x`."""
-    weight = _COUPLING * (local.problem.noise / local.problem.uncertainty) ** 2
-    return proximal_step(local, weight, steps) - local.scene
+def _data_step(linearisation: Linearisation, steps: int) -> np.ndarray:
+    """Return the change `z - x` that the data step of `passes` makes to the scene."""
+    weight = _PROXIMAL_FACTOR * (linearisation.problem.noise / linearisation.problem.uncertainty) ** 2
+    return proximal_step(linearisation, weight, steps) - linearisation.scene
 
 
 def _prior_step(
     problem: CameraProblem, prior: Network, pictures: list[np.ndarray], uncertainty: np.ndarray, stage: int
 ) -> np.ndarray:
-    given, origin = (error_levels(problem), camera_facts(problem, stage)), problem.window[:2]
-    return corrected(lambda *planes: prior(*planes, *given), pictures, uncertainty, origin, turned=is_turned(stage))
+    conditioning, origin = (error_levels(problem), camera_conditioning(problem, stage)), problem.window[:2]
+    return corrected(
+        lambda *planes: prior(*planes, *conditioning), pictures, uncertainty, origin, turned=is_turned(stage)
+    )
 
 
 def pass_in_luma(problem: CameraProblem, grey: Fit, prior: Network, steps: int) -> np.ndarray:
-    """The first of `passes`, with the data step made in luma alone."""
+    """Run the first of `passes` with a data step in luma alone, from the luma estimate `grey`.
+
+    Chroma comes from `mean_chroma`. Returns the scene in colour.
+    """
     change = _data_step(grey.problem.at(grey.scene), steps)
     chroma, detail = mean_chroma(problem, grey.problem)
     pictures = [in_colour(grey.scene, chroma), in_colour(change, detail)]
@@ -72,19 +82,24 @@ def pass_in_luma(problem: CameraProblem, grey: Fit, prior: Network, steps: int) 
 
 
 def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
-    """Plug-and-play (Venkatakrishnan et al., 2013), on a scene `x` of (colours, rows, columns). Each pass yields
+    """Yield successive plug-and-play estimates (Venkatakrishnan et al., 2013) of the scene `x`. Each pass computes
 
         z = argmin |A z - y|^2_W + rho |z - x|^2        x <- x + prior(x, z - x, conditioning)
 
-    with `steps` of conjugate gradients. `rho` is small, so `z - x` is all that the frames have to add, with much of
-    their noise.
+    on (colours, rows, columns), with `steps` conjugate-gradient steps for `z`. Because `rho` is small, `z - x` holds
+    all that the frames can add to `x`, along with much of their noise.
     """
     problem, scene = start
     for stage in count():
-        # Total variation has just set the weights. They are renewed once, by the first scene that the network makes.
-        local = reweighed(problem, scene, FINAL_SLACK) if stage == 1 or problem.has_bounds else problem.at(scene)
-        problem, change = local.problem, _data_step(local, steps)
-        del local
+        # Total variation has just set the robust weights. They are updated once, from the network's first estimate, or
+        # in every pass for a single saturated frame.
+        linearisation = (
+            reweighed(problem, scene, FINAL_SLACK)
+            if stage == 1 or problem.is_single_saturated_frame
+            else problem.at(scene)
+        )
+        problem, change = linearisation.problem, _data_step(linearisation, steps)
+        del linearisation
         if stage == 0:
             uncertainty = uncertainty_map(problem, problem.coverage())
         scene = _prior_step(problem, prior, [scene, change], uncertainty, stage)

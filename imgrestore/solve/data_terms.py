@@ -1,12 +1,14 @@
-"""The data term `|S U P b - y|^2_W / 2`: how a blurred scene `b` is compared with the frames `y`.
+"""The data term `|S U P b - y|^2_W / 2`, which compares a blurred scene `b` with the frames `y`.
 
-A term is one frame, several that read one spline, or a sum of many. Each has a grid of its own, to which `optics`
-takes light. After the tone curve, `prefilter` (P) makes a spline's nodes of that, and `unsharp_mask` (U - I) is what
-sharpening adds. S reads the frames' pixels. For planes `p`, (colours, rows, columns) on the grid:
+A term covers one frame, several frames that sample one spline, or the accumulated sums of many frames. Each term has
+its own grid, onto which `blur_operator` maps the scene's linear light. The tone curve is applied there, and gives `b`.
+`P` is the `prefilter` from samples to B-spline coefficients. `U` is the camera's sharpening, and `unsharp_mask` is
+`U - I`. `S` samples the grid at the frames' pixels. For planes `p` of (colours, rows, columns) on the grid, a term
+gives
 
     normal(p) = S'W S p        curvature(p) = p' normal(p)        gradient(p) = S'W (S p - y)
 
-A `mixture` has a row for each plane, if those are sums of the colours.
+If the planes are linear combinations of the colours, `mixture` has a row of coefficients for each plane.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -26,19 +28,24 @@ from ..resample.filters import gaussian_taps
 from ..resample.scattered import Places, Scattered
 from .problem import View
 
-_SURROUND = 4
-"""The spline reads two nodes beyond the window, and pixels just outside it are still predicted."""
-_SAME = np.ones(1)
+_GRID_MARGIN = 4
+"""The nodes by which a spline's grid extends past the window. The spline reads two nodes beyond a sample, and pixels
+just outside the window are still predicted.
+"""
+_IDENTITY_TAPS = np.ones(1)
 
 
 @cache
 def _short_prefilter() -> np.ndarray:
-    """Enough for a picture that a sensor's pixels have blurred, which has little detail near the grid's limit."""
+    """Return seven taps that approximate the cubic B-spline prefilter, fitted mainly at low frequencies.
+
+    They suffice once the sensor's pixels have blurred the scene, which leaves little detail near the Nyquist frequency.
+    """
     frequencies = np.linspace(0, np.pi, 64)
     response, weights = (2 + np.cos(frequencies)) / 3, np.exp(-1.5 * frequencies)
-    waves = np.cos(np.outer(frequencies, np.arange(1, 4))) - 1
-    sides = np.linalg.lstsq(2 * waves * (response * weights)[:, None], (1 - response) * weights)[0]
-    return np.r_[sides[::-1], 1 - 2 * sides.sum(), sides]
+    cosines = np.cos(np.outer(frequencies, np.arange(1, 4))) - 1
+    side_taps = np.linalg.lstsq(2 * cosines * (response * weights)[:, None], (1 - response) * weights)[0]
+    return np.r_[side_taps[::-1], 1 - 2 * side_taps.sum(), side_taps]
 
 
 def _filter(shape: tuple[int, int], taps: np.ndarray, gain: float = 1.0) -> Operator:
@@ -46,7 +53,9 @@ def _filter(shape: tuple[int, int], taps: np.ndarray, gain: float = 1.0) -> Oper
 
 
 def _unsharp_mask(shape: tuple[int, int], amount: float, radius: float) -> Operator | None:
-    return Sum(_filter(shape, _SAME, amount), _filter(shape, gaussian_taps(radius), -amount)) if amount else None
+    return (
+        Sum(_filter(shape, _IDENTITY_TAPS, amount), _filter(shape, gaussian_taps(radius), -amount)) if amount else None
+    )
 
 
 def _mixed(planes: np.ndarray, mixture: np.ndarray | None) -> np.ndarray:
@@ -54,25 +63,25 @@ def _mixed(planes: np.ndarray, mixture: np.ndarray | None) -> np.ndarray:
 
 
 class FrameGrid:
-    """One frame's own pixels."""
+    """The grid of one frame's own pixels, on which `S` and `P` are the identity."""
 
     prefilter = None
 
     def __init__(self, view: View) -> None:
         self.shape, psf, camera = view.validity.shape, view.frame.psf, view.camera
-        self.optics = camera.operator(view.frame.motion, psf.lens, *view.area, view.window)
+        self.blur_operator = camera.operator(view.frame.motion, psf.lens, *view.area, view.window)
         self.unsharp_mask = _unsharp_mask(view.validity.shape, psf.sharpening, psf.sharpening_radius / camera.scale)
 
 
 class SplineGrid:
-    """The nodes of a spline through the blurred scene, which all frames with one PSF can read."""
+    """The nodes of a cubic spline through the blurred scene, which all frames with the same PSF can sample."""
 
     def __init__(self, psf: Psf, camera: Camera, window: Window, *, curved: bool) -> None:
-        self.psf, self.shape, self.offset = psf, window.grown(_SURROUND).shape, _SURROUND - camera.phase
+        self.psf, self.shape, self.offset = psf, window.grown(_GRID_MARGIN).shape, _GRID_MARGIN - camera.phase
         taps = _short_prefilter() if camera.scale >= 2 else spline_prefilter(3)
-        # With nothing between them, one filter does the work of two.
+        # Without a tone curve between them, a separable blur and the prefilter combine into one filter.
         merged = not curved and psf.lens.factors is not None
-        self.optics = camera.blurred(psf.lens, window, _SURROUND, taps if merged else _SAME)
+        self.blur_operator = camera.blurred(psf.lens, window, _GRID_MARGIN, taps if merged else _IDENTITY_TAPS)
         self.prefilter = None if merged else _filter(self.shape, taps)
         self.unsharp_mask = _unsharp_mask(self.shape, psf.sharpening, psf.sharpening_radius)
 
@@ -86,6 +95,8 @@ Grid = FrameGrid | SplineGrid
 
 @dataclass(frozen=True, eq=False)
 class FrameTerm:
+    """The data term of one frame, which has its own forward operator."""
+
     grid: FrameGrid
     views: tuple[View]
 
@@ -100,7 +111,8 @@ class FrameTerm:
     def _weights(self) -> np.ndarray:
         return self.views[0].colour_weights()
 
-    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+    def sampler(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+        """Return a function that gives `S planes` at a view's pixels."""
         return lambda view: planes
 
     def normal(self, planes: np.ndarray) -> np.ndarray:
@@ -113,14 +125,15 @@ class FrameTerm:
         return self.normal(planes - _mixed(self.views[0].target(), mixture))
 
 
-def _slotted(samples: Scattered, frames: Sequence[np.ndarray]) -> np.ndarray:
+def _in_slot_order(samples: Scattered, frames: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the frames' per-pixel values as (planes, slots), in the order in which `samples` stores them."""
     slotted = np.zeros((len(frames[0]), samples.size), np.float32)
     samples.place(frames, slotted)
     return slotted
 
 
 def _normal(samples: Scattered, weights: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    """`weights` are in slots: one row, or one for each colour of a mosaic."""
+    """Return `S'W S planes`. `weights` is in slot order, with one row, or one for each colour of a mosaic."""
     result = np.empty_like(planes)
     for plane, row, target in zip(planes, cycle(weights), result):
         samples.normal(plane, row, target)
@@ -129,7 +142,7 @@ def _normal(samples: Scattered, weights: np.ndarray, planes: np.ndarray) -> np.n
 
 @dataclass(frozen=True, eq=False)
 class _Pool:
-    """Some frames' pixels, sorted by the nodes of a spline. That takes time, so it waits until it is needed."""
+    """The pixels of several frames, sorted by the spline's nodes. Sorting is slow, so it is done on first use."""
 
     grid: SplineGrid
     views: Sequence[View]
@@ -140,18 +153,18 @@ class _Pool:
 
     @cached_property
     def data(self) -> np.ndarray:
-        return _slotted(self.samples, [view.data for view in self.views])
+        return _in_slot_order(self.samples, [view.data for view in self.views])
 
     @cached_property
     def spans(self) -> dict[Frame, slice]:
-        """Where each frame's pixels stand among the samples."""
+        """The range of each frame's pixels among the unsorted samples."""
         ends = pairwise(accumulate((view.validity.size for view in self.views), initial=0))
         return {view.frame: slice(*span) for view, span in zip(self.views, ends, strict=True)}
 
 
 @dataclass(frozen=True, eq=False)
 class PooledTerm:
-    """Frames with one PSF."""
+    """The data term of several frames with the same PSF, which share one blurred spline."""
 
     grid: SplineGrid
     views: Sequence[View]
@@ -166,11 +179,11 @@ class PooledTerm:
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        return _slotted(self.pool.samples, [view.colour_weights() for view in self.views])
+        return _in_slot_order(self.pool.samples, [view.colour_weights() for view in self.views])
 
     @cached_property
     def _data(self) -> np.ndarray:
-        """With the stand-ins for clipped values."""
+        """The data in slot order, with the saturated values replaced by their imputed ones."""
         imputed = [view for view in self.views if view.imputed is not None]
         data = self.pool.data.copy() if imputed else self.pool.data
         for view in imputed:
@@ -179,7 +192,8 @@ class PooledTerm:
             data[colours, self.pool.samples.slots[self.pool.spans[view.frame]][pixels]] = view.imputed
         return data
 
-    def reader(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+    def sampler(self, planes: np.ndarray) -> Callable[[View], np.ndarray]:
+        """Return a function that gives `S planes` at a view's pixels."""
         values = np.empty((len(planes), len(self.pool.samples.slots)), np.float32)
         for plane, target in zip(planes, values, strict=True):
             self.pool.samples.read(plane, target)
@@ -194,21 +208,24 @@ class PooledTerm:
     def gradient(self, planes: np.ndarray, mixture: np.ndarray | None = None) -> np.ndarray:
         result = np.empty_like(planes)
         for index, (plane, target) in enumerate(zip(planes, result, strict=True)):
-            own = self._data[index % len(self._data), None], np.ones(1, np.float32)
-            data, shares = own if mixture is None else (self._data, mixture[index])
-            self.pool.samples.gradient(plane, self._weights[index % len(self._weights)], data, shares, target)
+            same_colour = self._data[index % len(self._data), None], np.ones(1, np.float32)
+            data, coefficients = same_colour if mixture is None else (self._data, mixture[index])
+            self.pool.samples.gradient(plane, self._weights[index % len(self._weights)], data, coefficients, target)
         return result
 
 
 @dataclass(frozen=True, eq=False)
 class AccumulatedTerm:
-    """Any number of frames with one PSF, in the memory of four samples a node. Their weights are final."""
+    """The data term of any number of frames with the same PSF, stored as four samples for each node.
+
+    The individual frames are not kept, so their weights can no longer change.
+    """
 
     grid: SplineGrid
     samples: Scattered
     weights: np.ndarray
     weighted_data: np.ndarray
-    """`S'W y`."""
+    """`S'W y`, the back-projected data."""
 
     def reweighted(self, views: Mapping[Frame, View]) -> Self:
         return self
@@ -224,27 +241,29 @@ class AccumulatedTerm:
 
 
 class Accumulator:
-    """Adds up pooled terms with one PSF.
+    """Sums pooled terms with the same PSF into one `AccumulatedTerm`.
 
-    Their gradient at one scene, `on_grid`, is kept exactly. For a change of that scene, each sample counts as if it lay
-    on the nearest half node.
+    The sum's gradient is exact at `blurred_scene`. The normal operator is approximate: it moves each sample to the
+    nearest point of a grid with half the nodes' spacing.
     """
 
-    def __init__(self, grid: SplineGrid, on_grid: np.ndarray, weight_planes: int) -> None:
-        self._grid, self._on_grid, self._gradient = grid, on_grid, np.zeros_like(on_grid)
+    def __init__(self, grid: SplineGrid, blurred_scene: np.ndarray, weight_planes: int) -> None:
+        self._grid, self._blurred_scene, self._gradient = grid, blurred_scene, np.zeros_like(blurred_scene)
         self._weights = np.zeros((weight_planes, 2 * grid.shape[0], 2 * grid.shape[1]), np.float32)
 
     def add(self, term: PooledTerm) -> None:
         places = term.grid.places(term.views)
         for *planes, totals in zip(*(view.colour_weights() for view in term.views), self._weights, strict=True):
             places.tally(planes, 2, totals)
-        self._gradient += term.gradient(self._on_grid)
+        self._gradient += term.gradient(self._blurred_scene)
 
     def total(self) -> AccumulatedTerm:
         y, x = np.indices(self._weights.shape[1:], np.float32) / 2
         samples = Scattered(Places([x], [y]), self._grid.shape)
-        weights = _slotted(samples, [self._weights])
-        return AccumulatedTerm(self._grid, samples, weights, _normal(samples, weights, self._on_grid) - self._gradient)
+        weights = _in_slot_order(samples, [self._weights])
+        return AccumulatedTerm(
+            self._grid, samples, weights, _normal(samples, weights, self._blurred_scene) - self._gradient
+        )
 
 
 DataTerm = FrameTerm | PooledTerm | AccumulatedTerm

@@ -1,9 +1,9 @@
-"""Once JPEG has halved chroma, only luma is worth solving for, and chroma is a robust mean.
+"""A fast path for JPEG frames with subsampled chroma: only luma is solved for, and chroma is a robust mean.
 
     chroma = sum w_k warp(chroma_k) / sum w_k
 
-at the frames' own size, with an unsharp mask against its blur. `w_k` is luma's robust weight, lowered where a
-frame's colour is not the reference's.
+The mean is taken at the frames' resolution, and an unsharp mask compensates for its blur. `w_k` is luma's robust
+weight, reduced where frame k's chroma differs from the reference frame's.
 """
 
 import math
@@ -21,42 +21,52 @@ from .problem import View
 from .robust import robust_start
 from .variation import Fit, joint_variation
 
-_WIDEST_LENS = 0.6
-"""In the frames' pixels. A wider blur is more than an unsharp mask undoes."""
-_NEIGHBOURHOOD, _NOISE_LIMIT, _SLACK = 1.4, 10.0, 0.5
-"""Over this sigma, chroma may differ by so many times the noise's variance, and by this share of its local range."""
-_FALSE_COLOUR = 0.5
-"""Demosaicing tints edges differently in each frame, so this share of luma's range counts as chroma's."""
-_LEAST_WEIGHT = 1e-3
-"""The reference's, where no frame has data."""
+_MAX_LENS_SIGMA = 0.6
+"""The greatest standard deviation of the lens's PSF, in input pixels. An unsharp mask cannot undo a wider blur."""
+_NEIGHBOURHOOD_SIGMA = 1.4
+"""The Gaussian sigma, in input pixels, over which squared differences in chroma are averaged."""
+_NOISE_TOLERANCE = 10.0
+"""The squared difference in chroma that is tolerated, as a multiple of the noise's variance."""
+_RANGE_TOLERANCE = 0.5
+"""The further difference that is tolerated, as a fraction of chroma's local range."""
+_FALSE_COLOUR_FRACTION = 0.5
+"""This fraction of luma's local range counts towards chroma's, since demosaicing tints each frame's edges differently.
+"""
+_MIN_REFERENCE_WEIGHT = 1e-3
+"""A weight that is added to the reference frame's, so that the mean is defined where no frame has data."""
 
 
 def luma_suffices(problem: CameraProblem) -> bool:
-    """Whether these are several sharp JPEG frames with halved chroma, all held at once."""
-    burst, tables = problem.burst, problem.burst.reference.compression
-    if tables is None or not tables.halving:
+    """Whether the burst is several sharp JPEG frames with subsampled chroma, all of which are in memory."""
+    burst, compression = problem.burst, problem.burst.reference.compression
+    if compression is None or not compression.halving:
         return False
-    if problem.shape[0] != 3 or burst.reference.pattern or burst.sky or problem.settled is not None:
+    if problem.shape[0] != 3 or burst.reference.pattern or burst.sky or problem.pilot_scene is not None:
         return False
     widest = max(frame.psf.lens.width for frame in burst.frames)
-    return problem.fills_the_grid and widest <= _WIDEST_LENS * problem.camera.scale
+    return problem.fills_the_grid and widest <= _MAX_LENS_SIGMA * problem.camera.scale
 
 
 def _chroma_blur(problem: CameraProblem) -> float:
-    """A sigma, in the frames' pixels: of the lens, the sensor, and a file's halving of chroma."""
+    """Return the sigma, in input pixels, of chroma's blur by the lens, the sensor and the file's subsampling."""
     frame, scale = problem.burst.reference, problem.camera.scale
     halved = frame.compression.halving if frame.compression else 0
-    sensor = sum(weight * offset**2 for offset, weight in problem.camera.sensor_points)
-    return math.sqrt((frame.psf.lens.width**2 + sensor) / scale**2 + halved * HALVING_BLUR**2)
+    sensor_variance = sum(weight * offset**2 for offset, weight in problem.camera.sensor_points)
+    return math.sqrt((frame.psf.lens.width**2 + sensor_variance) / scale**2 + halved * HALVING_BLUR**2)
 
 
 def _mean_chroma(views: Sequence[View], weights: list[np.ndarray], variance: float) -> np.ndarray:
-    """On the first view's pixels."""
+    """Return the robust mean of the views' chroma, as (2, rows, columns) on the first view's pixels."""
     reference, (y, x) = views[0], (axis.astype(np.float32) for axis in np.ogrid[views[0].area])
-    own = np.tensordot(CHROMA, reference.data, 1)
-    ranges = sum(np.square(local_range(plane)) for plane in (*own, np.float32(_FALSE_COLOUR) * mean_of(reference.data)))
-    strictness = (reference.validity > 0) / (np.float32(_NOISE_LIMIT * variance) + np.float32(_SLACK**2) * ranges)
-    total, cover = np.zeros_like(own), weights[0] + np.float32(_LEAST_WEIGHT)
+    reference_chroma = np.tensordot(CHROMA, reference.data, 1)
+    squared_ranges = sum(
+        np.square(local_range(plane))
+        for plane in (*reference_chroma, np.float32(_FALSE_COLOUR_FRACTION) * mean_of(reference.data))
+    )
+    inverse_tolerance = (reference.validity > 0) / (
+        np.float32(_NOISE_TOLERANCE * variance) + np.float32(_RANGE_TOLERANCE**2) * squared_ranges
+    )
+    total, total_weight = np.zeros_like(reference_chroma), weights[0] + np.float32(_MIN_REFERENCE_WEIGHT)
     for view, weight in zip(views[1:], weights[1:], strict=True):
         u, v = (
             np.subtract(axis, span.start, dtype=np.float32)
@@ -64,23 +74,28 @@ def _mean_chroma(views: Sequence[View], weights: list[np.ndarray], variance: flo
         )
         inside = on_pixels(u, v, weight.shape)
         difference = sample_planes(np.tensordot(CHROMA, view.data, 1), u, v, CUBIC)
-        difference -= own
-        misfit = gaussian(np.einsum("cyx,cyx->yx", difference, difference) * strictness * inside, _NEIGHBOURHOOD)
+        difference -= reference_chroma
+        misfit = gaussian(
+            np.einsum("cyx,cyx->yx", difference, difference) * inverse_tolerance * inside, _NEIGHBOURHOOD_SIGMA
+        )
         weight = sample(weight, u, v, LINEAR) * inside / (1 + np.square(np.square(misfit)))
         difference *= weight
         total += difference
-        cover += weight
-    return own + total / cover
+        total_weight += weight
+    return reference_chroma + total / total_weight
 
 
 def luma_variation(problem: CameraProblem, iterations: int, share: float) -> Fit:
-    """Total variation of the colours' mean, as a problem of its own."""
-    grey = problem.with_views(map(View.in_grey, problem.views)).mixed(np.ones((1, 1), np.float32))
+    """Minimise total variation for the mean of the colours, as a separate grey problem."""
+    grey = problem.with_views(map(View.as_grey, problem.views)).mixed(np.ones((1, 1), np.float32))
     return joint_variation(grey, robust_start(grey), iterations, share)
 
 
 def mean_chroma(problem: CameraProblem, grey: CameraProblem) -> tuple[np.ndarray, np.ndarray]:
-    """Over the window, under the weights of the solved `grey`: the mean chroma, and what an unsharp mask would add."""
+    """Return the mean chroma, and the detail that an unsharp mask would add, both enlarged onto the window.
+
+    The mean uses the robust weights of `grey`, the solved luma problem.
+    """
     chroma = _mean_chroma(problem.views, [view.weight for view in grey.views], problem.scatter**2)
     detail = np.stack([plane - gaussian(plane, _chroma_blur(problem)) for plane in chroma])
     return problem.enlarged(chroma, problem.views[0].area), problem.enlarged(detail, problem.views[0].area)

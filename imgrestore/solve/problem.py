@@ -1,6 +1,10 @@
-"""One window of the scene and the frames' views of it: all that a method needs.
+"""The inverse problem for one window of the scene: the frames' data, weights and forward operators.
 
-A scene is float32 (colours, rows, columns), in working values.
+    y_k = A_k x + n_k
+
+`x` is the scene, a float32 array of (colours, rows, columns) in working values, which span about 0..1. `y_k` holds
+frame k's pixels, `A_k` is the camera model for that frame, and `n_k` is noise. Throughout this package, `A` stacks all
+`A_k`, `A'` is its adjoint, `W` is the diagonal matrix of the pixels' weights, and `|r|^2_W = r'W r`.
 """
 
 import math
@@ -25,45 +29,54 @@ from ..resample.bands import Band, apply_bands
 from ..resample.filters import gaussian
 
 Part = TypeVar("Part")
-THREADED_PIXELS = 100_000
-_LEAST_NOISE = 3e-4
-"""Even without noise, no camera follows the model more closely than this."""
-_FEW_CLIPPED, _MOST_CLIPPED, _CLIPPED_REACH = 0.02, 0.8, 1.5
-"""The share of clipped values that is negligible in a view, and that which silences a neighbourhood of this sigma."""
+MIN_PIXELS_FOR_THREADS = 100_000
+"""Arrays with fewer values than this are processed on one thread."""
+_MIN_NOISE = 3e-4
+"""The lowest standard deviation that is assumed, in working values. Even without noise, no camera follows the model
+more closely.
+"""
+_NEGLIGIBLE_CLIPPED_FRACTION = 0.02
+"""If less than this fraction of a view's values is clipped, `shows_noise` ignores the clipping."""
+_MAX_LOCAL_CLIPPED_FRACTION = 0.8
+"""A neighbourhood says nothing about the noise if at least this fraction of its values is clipped."""
+_CLIPPED_SIGMA = 1.5
+"""The Gaussian sigma of that neighbourhood, in input pixels."""
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The pixels of one frame that look at the window. A mosaic's data are one plane."""
+    """The pixels of one frame that depend only on the scene within the window, with their weights."""
 
     frame: Frame
     trust: float
+    """The frame's inverse noise variance, relative to the reference frame's."""
     camera: Camera
     window: Window
     footprint: Footprint
     data: np.ndarray
+    """(colours, rows, columns) in working values. A mosaic has one plane."""
     validity: np.ndarray
-    """Each pixel's weight before any is judged an outlier."""
+    """(rows, columns): each pixel's weight before outlier rejection. It is `trust`, or zero where there is no data."""
     weight: np.ndarray
-    """One plane, or one for each colour."""
+    """The current diagonal of `W`: (rows, columns), or (colours, rows, columns) if the colours' weights differ."""
     impulses: np.ndarray | None = None
-    """Pixels that hold data, but bad ones."""
+    """A mask of the pixels that were found to be impulse noise, such as hot pixels."""
     imputed: np.ndarray | None = None
-    """What the clipped values are taken to have been, if not what was recorded."""
+    """Estimates that replace the saturated values, in the order of `clipped`."""
 
     def reweighted(self, weight: np.ndarray, imputed: np.ndarray | None = None) -> "View":
-        """A copy that keeps what has been worked out of the geometry and the clipping."""
+        """Return a copy with new weights, which keeps the cached operator and list of saturated values."""
         other = copy(self)
         vars(other).update(weight=weight, imputed=self.imputed if imputed is None else imputed)
         return other
 
     def without(self, pixels: np.ndarray) -> "View":
-        """As if these held no data."""
+        """Return a copy in which the masked `pixels` count as missing."""
         validity = self.validity * ~pixels
         return replace(self, validity=validity, weight=validity)
 
-    def in_grey(self) -> "View":
-        """The mean of its colours, in which clipping is no bound."""
+    def as_grey(self) -> "View":
+        """Return a view of the mean over the colours. No value of that mean is treated as saturated."""
         other = replace(self, data=mean_of(self.data)[None])
         vars(other).update(clipped=None)
         return other
@@ -74,7 +87,7 @@ class View:
 
     @property
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
-        """(x, y) of the pixels within the window."""
+        """The (x, y) of the pixels' centres within the window, in output pixels."""
         return self.footprint.positions or self.camera.positions(self.frame.motion, *self.area, self.window)
 
     @cached_property
@@ -83,29 +96,29 @@ class View:
 
     @cached_property
     def sites(self) -> np.ndarray | None:
-        """For a mosaic, which pixels record each colour."""
+        """For a mosaic, a mask for each colour of the pixels that record it."""
         return mosaic.sites(self.frame.pattern, *self.area) if self.frame.pattern else None
 
     @cached_property
     def clipped(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The places in the flattened data of the clipped values, if there are any, and what was recorded there."""
+        """The saturated values' indices in the flattened `data`, and their recorded values; None if there are none."""
         levels, pixels = self.frame.levels, self.frame.pixels[self.area]
         if levels.white == np.inf or not len(found := np.flatnonzero(levels.is_white(pixels))):
             return None
         pixel, colour = np.divmod(found, pixels.shape[2])
-        places = colour * self.validity.size + pixel
-        return places, self.data.take(places)
+        indices = colour * self.validity.size + pixel
+        return indices, self.data.take(indices)
 
     def shows_noise(self) -> np.ndarray:
-        """False where the frame is clipped to black or white all around."""
+        """Return a mask that is False where most nearby values are clipped to black or white, which hides noise."""
         pixels, levels = self.frame.pixels[self.area], self.frame.levels
-        flat = levels.is_black(pixels) | levels.is_white(pixels)
-        if np.count_nonzero(flat) < _FEW_CLIPPED * flat.size:
+        is_clipped = levels.is_black(pixels) | levels.is_white(pixels)
+        if np.count_nonzero(is_clipped) < _NEGLIGIBLE_CLIPPED_FRACTION * is_clipped.size:
             return np.ones(self.validity.shape, bool)
-        return gaussian(mean_of(np.moveaxis(flat, 2, 0)), _CLIPPED_REACH) < _MOST_CLIPPED
+        return gaussian(mean_of(np.moveaxis(is_clipped, 2, 0)), _CLIPPED_SIGMA) < _MAX_LOCAL_CLIPPED_FRACTION
 
     def target(self) -> np.ndarray:
-        """The data, with the stand-ins for its clipped values."""
+        """Return the data, with the saturated values replaced by `imputed`."""
         if self.clipped is None or self.imputed is None:
             return self.data
         data = self.data.copy()
@@ -113,15 +126,15 @@ class View:
         return data
 
     def colour_weights(self) -> np.ndarray:
-        """(1 or colours, rows, columns); a mosaic is zeros in them."""
+        """Return the weights as (1 or colours, rows, columns). In a mosaic, unrecorded colours have weight zero."""
         return self.weight.reshape(-1, *self.validity.shape) if self.sites is None else self.weight * self.sites
 
     def recorded(self, colours: np.ndarray) -> np.ndarray:
-        """What the frame keeps of values in every colour."""
+        """Apply the colour filter array, if there is one, to (colours, rows, columns) at this view's pixels."""
         return colours if self.sites is None else (colours * self.sites).sum(axis=0, keepdims=True)
 
     def in_colour(self) -> np.ndarray:
-        """The data, demosaiced if need be."""
+        """Return the data, demosaiced if the frame is a mosaic."""
         if not self.frame.pattern:
             return self.data
         pattern = mosaic.pattern_from(self.frame.pattern, self.footprint.rows.start, self.footprint.cols.start)
@@ -136,7 +149,7 @@ class View:
         return self.data - self.predict(scene)
 
     def add_adjoint(self, samples: np.ndarray, total: np.ndarray) -> np.ndarray:
-        """Add the weighted adjoint of `samples` to `total`, and return that."""
+        """Add `A_k'W samples` to `total` in place, and return `total`."""
         for plane, target in zip(samples * self.colour_weights(), total, strict=True):
             self.operator.add_adjoint(plane, target)
         return total
@@ -144,16 +157,16 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Find the scene `x` over a window from the frames `y_k = A_k x + n_k`, whose pixels have the weights `W`."""
+    """The linear problem of finding the scene `x` in a window from the frames `y_k = A_k x + n_k`, with weights `W`."""
 
     burst: Burst
     window: Window
     advance: Callable[[float], None] = lambda done: None
-    """Is told what share of the method is done."""
+    """A progress callback, which receives the fraction of the method that is done."""
     report: Callable[[Finding], None] = lambda finding: None
-    """Is told what the method has to say to the user."""
+    """A callback that receives the method's findings for the user."""
     given_views: Sequence[View] | None = None
-    """In place of the frames' own."""
+    """Views to use instead of those that would be built from the burst's frames."""
 
     @property
     def camera(self) -> Camera:
@@ -165,27 +178,30 @@ class Problem:
 
     @property
     def scatter(self) -> float:
-        """The standard deviation of a sound pixel about the model."""
+        """The standard deviation of an inlier's residual: noise and model error, but at least the rounding error."""
         levels = self.burst.levels
-        return max(self.burst.noise.scatter, levels.step / levels.unit / math.sqrt(12), _LEAST_NOISE)
+        return max(self.burst.noise.scatter, levels.step / levels.unit / math.sqrt(12), _MIN_NOISE)
 
     @property
     def noise(self) -> float:
-        """The deviation of independent noise that would do the same harm: what a prior must be weighed against."""
+        """The standard deviation of independent noise that is equivalent to all errors in the data.
+
+        It includes the error that all frames share, which does not average out. Regularisation weights are set from it.
+        """
         return math.hypot(self.scatter, self.burst.noise.shared_error * math.sqrt(self.density))
 
     @property
     def contrast(self) -> float:
-        """The mean gradient of the reference's luma."""
+        """The mean gradient of the reference frame's luma, but at least a quarter of `noise`."""
         return max(self.burst.contrast, self.noise / 4)
 
     @property
     def colour_contrast(self) -> float:
-        """That of luma or chroma, whichever has more."""
+        """The mean gradient of luma or of chroma, whichever is greater."""
         return max(self.burst.contrast * self.burst.colour_excess, self.contrast)
 
     def each_view(self, frames: Sequence[Frame] | None = None) -> Iterator[View]:
-        """Build the views one at a time, the reference first; or those of some frames."""
+        """Yield a view of each of `frames` that overlaps the window; by default of all, with the reference first."""
         for frame in frames or self.burst.frames:
             footprint = self.camera.footprint(frame.motion, frame.psf, frame.shape, self.window)
             if footprint is None:
@@ -204,67 +220,70 @@ class Problem:
         return list(self.each_view()) if self.given_views is None else self.given_views
 
     def with_views(self, views: Iterable[View]) -> Self:
-        """The same problem, with other data or weights."""
+        """Return the same problem with other data or weights."""
         return replace(self, given_views=list(views))
 
-    def _samples(self, frame: Frame) -> float:
-        """The trusted samples that a frame gives each value of the scene."""
+    def _frame_density(self, frame: Frame) -> float:
+        """One frame's contribution to `density`."""
         return self.burst.noise.trust(frame.index) * frame.fill / self.camera.scale**2
 
     @cached_property
     def density(self) -> float:
-        """Trusted samples for each value of the scene, where all frames overlap."""
-        return sum(map(self._samples, self.burst.frames))
+        """The number of samples for each value of the scene where all frames overlap, weighted by inverse variance."""
+        return sum(map(self._frame_density, self.burst.frames))
 
     @property
     def sharpness(self) -> float:
-        """The share of white noise's power that lens and sensor pass."""
+        """The fraction of white noise's power that passes through the blur of the lens and the sensor."""
         return float(np.mean(self.power((32, 32)))) / self.density
 
     @property
     def has_nothing_to_undo(self) -> bool:
-        """Whether the reference differs from the scene by noise alone."""
+        """Whether the reference frame differs from the scene only by noise: no subsampling, blur or mosaic."""
         return self.camera.scale == 1 and self.burst.reference.psf.is_sharp and not self.burst.reference.pattern
 
     @cached_property
     def uncertainty(self) -> float:
-        """The error that a linear estimate would leave in a scene with a natural spectrum."""
+        """The root mean square error of a Wiener filter, in working values, for a scene with a power-law spectrum."""
         shape = (64, 64)
         precision = self.power(shape) / self.noise**2 + laplacian_spectrum(shape) ** 1.2 / self.colour_contrast**2
         return math.sqrt(float(np.mean(1 / precision)))
 
     @property
     def fills_the_grid(self) -> bool:
-        """Whether several frames share the finest detail, so that the normal operator is nearly a convolution."""
+        """Whether at least three frames are about as sharp as the sharpest, so that `A'W A` is nearly a convolution."""
         variances = np.array([frame.psf.lens.width**2 for frame in self.burst.frames]) / self.camera.scale**2
         return int(np.count_nonzero(variances < variances.min() + 0.3)) > 2
 
     def power(self, shape: tuple[int, ...]) -> np.ndarray:
-        """The half spectrum, for planes of `shape`, of the convolution that is closest to `normal`."""
-        shares: dict[Psf, float] = {}
+        """Return the transfer function of the convolution closest to `A'W A`, as a half spectrum for `shape`."""
+        densities: dict[Psf, float] = {}
         for frame in self.burst.frames:
-            shares[frame.psf] = shares.get(frame.psf, 0) + self._samples(frame)
-        return np.sum([self.camera.power(psf, shape) * np.float32(share) for psf, share in shares.items()], axis=0)
+            densities[frame.psf] = densities.get(frame.psf, 0) + self._frame_density(frame)
+        return np.sum(
+            [self.camera.power(psf, shape) * np.float32(density) for psf, density in densities.items()], axis=0
+        )
 
     def zeros(self) -> np.ndarray:
         return np.zeros(self.shape, np.float32)
 
     def at(self, scene: np.ndarray) -> "Linearisation":
+        """Return the data term linearised about `scene`."""
         return Linearisation(self, scene)
 
     def back_projection(self, scene: np.ndarray) -> np.ndarray:
-        """`A'W (y - A scene)`: the direction in which the data want the scene to move."""
+        """Return `A'W (y - A scene)`, the negative gradient of the data term."""
         return self.at(scene).back_projection()
 
     def rms_residual(self, scene: np.ndarray) -> float:
-        """The root mean square residual, which for the true scene is the noise."""
+        """Return the weighted root mean square of `y - A scene`. For the true scene, it equals the noise level."""
         squares = sum(float(np.vdot(residual := view.residual(scene), residual * view.weight)) for view in self.views)
         return math.sqrt(
             squares / max(1, self.shape[0] * sum(float(view.weight.sum()) / view.trust for view in self.views))
         )
 
     def enlarged(self, planes: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:
-        """Cubic interpolation, over the window, of planes that lie on `area` of the reference."""
+        """Resample planes that cover `area` of the reference frame onto the window, by cubic interpolation."""
         bands = []
         for edge, size, span in zip(self.window[:2], self.window.shape, area, strict=True):
             positions = (np.arange(edge, edge + size) - self.camera.centre) / self.camera.scale - span.start
@@ -274,12 +293,12 @@ class Problem:
         return np.stack([apply_bands(plane, bands[0], bands[1]) for plane in planes])
 
     def start(self) -> np.ndarray:
-        """The reference frame enlarged: where the classical iterations begin."""
+        """Return the enlarged reference frame, which is the classical methods' initial estimate."""
         reference = next(self.each_view())
         return self.enlarged(reference.in_colour(), reference.area)
 
     def positions_in(self, view: View) -> tuple[np.ndarray, np.ndarray]:
-        """(x, y) within a view's data of every pixel of the window."""
+        """Return the (x, y) within a view's data of every pixel of the window."""
         top, left, rows, cols = self.window
         y, x = (
             (axis - self.camera.centre) / self.camera.scale for axis in np.ogrid[top : top + rows, left : left + cols]
@@ -290,37 +309,40 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """The data term `|A x - y|^2_W / 2` about one scene: all that conjugate gradients need."""
+    """The data term `|A x - y|^2_W / 2` about one scene, with the gradient and Hessian for conjugate gradients."""
 
     problem: Problem
     scene: np.ndarray
 
     def _adjoint(self, samples_of: Callable[[View], np.ndarray]) -> np.ndarray:
-        def add_up(views: Sequence[View]) -> np.ndarray:
+        def partial_sum(views: Sequence[View]) -> np.ndarray:
             total = self.problem.zeros()
             for view in views:
                 view.add_adjoint(samples_of(view), total)
             return total
 
-        return summed_in_halves(add_up, self.problem.views, self.scene.size)
+        return parallel_sum(partial_sum, self.problem.views, self.scene.size)
 
     def back_projection(self) -> np.ndarray:
-        """`A'W (y - A scene)`, the negative gradient."""
+        """Return `A'W (y - A scene)`, the negative gradient."""
         return self._adjoint(lambda view: view.residual(self.scene))
 
     def normal(self, direction: np.ndarray) -> np.ndarray:
-        """`A'W A direction`."""
+        """Return `A'W A direction`, the normal operator applied to `direction`."""
         return self._adjoint(lambda view: view.predict(direction))
 
     def curvature(self, direction: np.ndarray) -> float:
-        """`direction' A'W A direction`."""
+        """Return `direction' A'W A direction`."""
         return float(np.vdot(direction, self.normal(direction)))
 
 
-def summed_in_halves(add_up: Callable[[Sequence[Part]], np.ndarray], parts: Sequence[Part], size: int) -> np.ndarray:
-    """Two threads share a sum of `size` values. The halves are fixed, so that rounding does not depend on threads."""
-    if len(parts) < 2 or size < THREADED_PIXELS:
-        return add_up(parts)
-    even, odd = run_all(add_up, [parts[::2], parts[1::2]])
+def parallel_sum(partial_sum: Callable[[Sequence[Part]], np.ndarray], parts: Sequence[Part], size: int) -> np.ndarray:
+    """Return `partial_sum(parts)`, an array of `size` values, on two threads if it is large.
+
+    The parts are always split in the same way, so that rounding does not depend on the number of threads.
+    """
+    if len(parts) < 2 or size < MIN_PIXELS_FOR_THREADS:
+        return partial_sum(parts)
+    even, odd = run_all(partial_sum, [parts[::2], parts[1::2]])
     even += odd
     return even

@@ -1,4 +1,4 @@
-"""With no blur to undo, robust least squares leaves noise of a known strength, and one denoising removes it."""
+"""Stack frames that have no blur by robust least squares, which leaves noise of a known level for a denoiser."""
 
 import numpy as np
 
@@ -8,26 +8,29 @@ from .quadratic import proximal_step
 from .robust import reweighed, robust_start
 from .variation import Fit
 
-_PENALTY_WEIGHT = 0.02
-"""In frames: enough to hold what no frame sees."""
-_SLACKS, _STEPS = (0.2, 0.05), 4
-"""Of `reweigh`, in each round; and the steps of conjugate gradients in one."""
+_PROXIMAL_WEIGHT = 0.02
+"""The proximal weight `rho`, relative to one frame's weight. It keeps pixels that no frame covers in place."""
+_CONTRAST_TOLERANCES = (0.2, 0.05)
+"""For each round, the fraction of the local contrast that the robust weights tolerate as a residual."""
+_STEPS = 4
+"""The number of conjugate-gradient steps in each round."""
 
 
 def least_squares(problem: CameraProblem) -> Fit:
-    """`x <- argmin |A z - y|^2_W + rho |z - x|^2`, from the reference, with W renewed each time."""
+    """Iterate `x <- argmin_z |A z - y|^2_W + rho |z - x|^2` from the reference frame, updating `W` each time."""
     scene = robust_start(problem)
-    for slack in _SLACKS:
-        local = reweighed(problem, scene, slack)
-        problem, scene = local.problem, proximal_step(local, _PENALTY_WEIGHT, _STEPS)
+    for contrast_tolerance in _CONTRAST_TOLERANCES:
+        linearisation = reweighed(problem, scene, contrast_tolerance)
+        problem, scene = linearisation.problem, proximal_step(linearisation, _PROXIMAL_WEIGHT, _STEPS)
     return Fit(problem, scene)
 
 
 def frames_worth(fit: Fit) -> tuple[np.ndarray, float]:
-    """How many frames' worth of data lies over each pixel, and the share of that which fine detail has."""
+    """Return the effective number of frames at each pixel, and the fraction of that number which fine detail gets."""
     problem = fit.problem
-    cover = np.maximum(gaussian(problem.coverage(), 2.0), 0.3)
-    # Shifted or softer frames say less about fine detail than their number suggests; a random scene shows how much.
+    coverage = np.maximum(gaussian(problem.coverage(), 2.0), 0.3)
+    # Shifted or blurred frames constrain fine detail less than their number suggests. The data term's curvature along
+    # white noise measures how much less.
     probe = np.random.default_rng(0).standard_normal(problem.shape, np.float32)
-    worth = problem.at(fit.scene).curvature(probe) / float(np.vdot(probe, probe * cover))
-    return cover, min(max(worth, 1 / max(problem.density, 1)), 1)
+    detail_fraction = problem.at(fit.scene).curvature(probe) / float(np.vdot(probe, probe * coverage))
+    return coverage, min(max(detail_fraction, 1 / max(problem.density, 1)), 1)

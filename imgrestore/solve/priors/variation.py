@@ -1,4 +1,4 @@
-"""Total variation: few large gradients are likelier than many small ones."""
+"""The total-variation prior, which favours a few large gradients over many small ones."""
 
 import numpy as np
 
@@ -7,37 +7,46 @@ from ...model.operators import laplacian_spectrum
 from ..quadratic import Penalty
 
 _RELAXATION = 1.6
+"""ADMM's over-relaxation factor, which speeds up convergence. Boyd et al. (2011) suggest 1.5 to 1.8."""
 
 
 def laplacian(scene: np.ndarray, weight: float = 1.0) -> np.ndarray:
-    """The negative five-point Laplacian, with mirrored borders: `D'D`, where `D` takes forward differences."""
+    """Return `weight D'D scene`, the negative five-point Laplacian with mirrored borders.
+
+    `D` takes forward differences.
+    """
     result = np.empty(scene.shape, np.float32)
     for plane, target in zip(scene, result, strict=True):
         loops.laplacian(plane, weight, target)
     return result
 
 
-def roughness(weight: float) -> Penalty:
-    """`weight * |D scene - target|^2`."""
+def gradient_penalty(weight: float) -> Penalty:
+    """Return `P = weight D'D`, for the penalty `weight |D x - target|^2`. The target belongs in the right-hand side."""
     return Penalty(lambda scene: laplacian(scene, weight), lambda shape: weight * laplacian_spectrum(shape))
 
 
 class Splitting:
-    """The prior's half of over-relaxed ADMM, for the Huber penalty on gradients.
+    """The shrinkage and dual updates of over-relaxed ADMM, for a Huber penalty on the gradient `D x`.
 
-    Each round takes `field = state + relaxation * D scene`, the first one just `D scene`. The penalty removes
-    `excess = share * field`, where `share = threshold / max(|field|, threshold + smoothing)`, and the next state is
-    `field - relaxation * (field - excess)`. Colours share one magnitude, so their edges stay together, and of three
-    colours chroma loses the greater share `1 - (1 - share)^5`.
+        v = state + relaxation D x        (v = D x in the first step)
+        u = f v,  z = v - u               where f = threshold / max(|v|, threshold + smoothing)
+        state <- v - relaxation z
+
+    `z` is the shrunk gradient, and `u` the scaled dual variable. All colours share one magnitude `|v|`, so that their
+    edges stay aligned. With three colours, chroma is shrunk by the greater fraction `1 - (1 - f)^5`.
     """
 
     def __init__(self, shape: tuple[int, ...], threshold: float, smoothing: float, penalty_weight: float) -> None:
-        self._state, self._pace = np.zeros((2, *shape), np.float32), 1.0
-        self._law = _RELAXATION, threshold, smoothing, penalty_weight
+        self._state, self._gradient_factor = np.zeros((2, *shape), np.float32), 1.0
+        self._parameters = _RELAXATION, threshold, smoothing, penalty_weight
 
     def step(self, scene: np.ndarray) -> np.ndarray:
-        """One round. Returns `rho D'(field - 2 excess)`, for a data step under `roughness(rho)`: the penalty weight."""
+        """Update the state, and return `rho D'(z - u)`, where `rho` is the penalty weight.
+
+        This is the right-hand side for a data step under `gradient_penalty(rho)`.
+        """
         result = np.empty(scene.shape, np.float32)
-        loops.shrink_gradients(scene, (self._pace, *self._law), self._state, result)
-        self._pace = _RELAXATION
+        loops.shrink_gradients(scene, (self._gradient_factor, *self._parameters), self._state, result)
+        self._gradient_factor = _RELAXATION
         return result
