@@ -1,7 +1,8 @@
-"""A user's own upscaling model, in the form that OpenModelDB's and chaiNNer's ONNX files have.
+"""Load and run a user's upscaling model, in the form that OpenModelDB's and chaiNNer's ONNX files have.
 
-Its one input is (1, channels, rows, columns) on 0..1, with three channels (RGB) or one. Its first output is the same,
-larger by a whole factor. The input's size may be free or fixed, and its numbers may have 32 bits or 16.
+The model has one input of (1, channels, rows, columns) on 0..1, with three channels (RGB) or one. Its first output has
+the same layout, and is larger by an integer factor. The input's size may be dynamic or fixed, and its type float32 or
+float16.
 """
 
 import threading
@@ -17,33 +18,37 @@ from .tiles import CELL
 
 _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
 _MULTIPLE = 32
-"""Pieces are padded to a multiple of so many pixels, which suits the strides and windows of the usual networks."""
-_loading = threading.Lock()
+"""Tiles are padded to a multiple of this many pixels, which suits the strides and attention windows of the usual
+networks."""
+_load_lock = threading.Lock()
 
 
 class Model(NamedTuple):
+    """A loaded upscaling model."""
+
     path: str
     runner: Runner
     channels: int
     fixed_shape: tuple[int, int] | None
+    """The (rows, columns) that its input must have, or None if the size is dynamic."""
     scale: int
 
     def _run(self, piece: np.ndarray) -> np.ndarray:
-        ((name, described),) = self.runner.inputs.items()
+        ((name, signature),) = self.runner.inputs.items()
         try:
-            return np.asarray(self.runner({name: np.ascontiguousarray(piece[None], _TYPES[described.type])})[0])
+            return np.asarray(self.runner({name: np.ascontiguousarray(piece[None], _TYPES[signature.type])})[0])
         except (InputError, MemoryError):
             raise
-        # The runtime's errors have no common base.
+        # The runtime's exceptions have no common base class.
         except Exception as error:
             raise InputError(f"{self.path}: the model failed ({_in_one_line(error)})") from error
 
     def __call__(self, piece: np.ndarray) -> np.ndarray:
-        """From (channels, rows, columns) on 0..1, within any fixed shape, to the same `scale` times as large."""
+        """Enlarge (channels, rows, columns) on 0..1 by `scale`. The tile must fit within any `fixed_shape`."""
         shape = np.array(piece.shape[1:])
-        lacking = self.fixed_shape - shape if self.fixed_shape else -shape % _MULTIPLE
-        result = self._run(np.pad(piece, [(0, 0), (0, lacking[0]), (0, lacking[1])], "symmetric"))
-        if result.shape != (1, self.channels, *(self.scale * (shape + lacking))):
+        padding = self.fixed_shape - shape if self.fixed_shape else -shape % _MULTIPLE
+        result = self._run(np.pad(piece, [(0, 0), (0, padding[0]), (0, padding[1])], "symmetric"))
+        if result.shape != (1, self.channels, *(self.scale * (shape + padding))):
             raise InputError(f"{self.path}: the model does not enlarge every picture {self.scale} times")
         result = result[0, :, : self.scale * shape[0], : self.scale * shape[1]].astype(np.float32)
         if not np.isfinite(result).all():
@@ -55,8 +60,8 @@ def _in_one_line(error: Exception) -> str:
     return " ".join(str(error).split())[:200]
 
 
-def _described(path: str, runner: Runner) -> Model:
-    """Its scale is not known yet."""
+def _from_signature(path: str, runner: Runner) -> Model:
+    """Check the model's input signature, and return a `Model` whose scale is 0 because it is not yet known."""
     inputs = list(runner.inputs.values())
     if (
         len(inputs) != 1
@@ -73,13 +78,14 @@ def _described(path: str, runner: Runner) -> Model:
 
 
 @lru_cache(maxsize=1)
-def _loaded(path: str, _version: tuple[int, ...]) -> Model:
+def _load_cached(path: str, _version: tuple[int, ...]) -> Model:
+    """Load a model, and find its scale by running it on a grey tile. `_version` serves only as the cache's key."""
     data = Path(path).read_bytes()
     try:
         runner = Runner(Path(path).name, data)
     except Exception as error:
         raise InputError(f"{path}: it is not an ONNX model in one file ({_in_one_line(error)})") from error
-    model = _described(path, runner)
+    model = _from_signature(path, runner)
     rows, cols = model.fixed_shape or (_MULTIPLE, _MULTIPLE)
     if min(rows, cols) < CELL:
         raise InputError(f"{path}: its input of {cols}x{rows} pixels is too small to enlarge a picture with")
@@ -93,10 +99,10 @@ def _loaded(path: str, _version: tuple[int, ...]) -> Model:
 
 
 def load_model(path: str) -> Model:
-    """The last one is kept until its file changes."""
+    """Load the ONNX model at `path`. The most recent model is cached until its file changes."""
     try:
         status = Path(path).stat()
-        with _loading:
-            return _loaded(path, (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns))
+        with _load_lock:
+            return _load_cached(path, (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
