@@ -1,4 +1,4 @@
-"""The classical methods know no mosaic and no tone curve, so those are undone around them."""
+"""Adapters for the classical methods, which model neither a Bayer mosaic nor a tone curve."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,7 +25,10 @@ Run = Callable[[Recording, Options], Restored]
 
 
 def _calibrated(recording: Recording, options: Options) -> tuple[Recording, Options, list[Note]]:
-    """Darks and flats are in the values that the sensor recorded, so they go before any change to those."""
+    """Apply dark-frame and flat-field correction, `(image - dark) / gain`, and drop both from the options.
+
+    Darks and flats hold the values that the sensor recorded, so they must be applied before demosaicing or linearising.
+    """
     dark, flat = options.sensor_frames.dark, options.sensor_frames.flat
     if not (len(dark) or len(flat)):
         return recording, options, []
@@ -41,26 +44,31 @@ def _calibrated(recording: Recording, options: Options) -> tuple[Recording, Opti
     return recording._replace(images=images), options, list(map(worded, applied))
 
 
-def demosaiced_first(run: Run, recording: Recording, options: Options) -> Restored:
+def run_demosaiced(run: Run, recording: Recording, options: Options) -> Restored:
+    """Demosaic each frame, and call `run` on the colour frames."""
     require_mosaic(recording.images[0], recording.names[0])
     recording, options, notes = _calibrated(recording, options)
     pattern = str(options.bayer)
-    colours = run_all(
+    demosaiced = run_all(
         lambda image: demosaic(with_channels(image)[..., 0], pattern, follow_edges=True), recording.images
     )
-    result = run(recording._replace(images=colours, compressions=()), replace(options, bayer=None))
+    result = run(recording._replace(images=demosaiced, compressions=()), replace(options, bayer=None))
     return result._replace(notes=[*notes, worded(DemosaicedFirst(options.method.name)), *result.notes])
 
 
-def linearised_first(run: Run, recording: Recording, options: Options) -> Restored:
+def run_linearised(run: Run, recording: Recording, options: Options) -> Restored:
+    """Convert the frames from sRGB to linear light, call `run`, and convert its result back.
+
+    The noise's standard deviation is converted by the slope of the sRGB curve at the first frame's median value.
+    """
     white = white_level(recording.images[0])
     recording, options, notes = _calibrated(recording, options)
     images, alpha = recording.images, recording.alpha
-    lights = run_all(lambda image: recoloured(image, to_linear, white, alpha), images)
-    usual = np.nan_to_num(np.median(np.nan_to_num(thinned(images[0])))) / white
-    slope = float(np.diff(to_linear(usual + np.array([0, 1e-3])))[0] / 1e-3)
+    linear_images = run_all(lambda image: recoloured(image, to_linear, white, alpha), images)
+    median = np.nan_to_num(np.median(np.nan_to_num(thinned(images[0])))) / white
+    slope = float(np.diff(to_linear(median + np.array([0, 1e-3])))[0] / 1e-3)
     result = run(
-        recording._replace(images=lights, dtype=lights[0].dtype, compressions=()),
+        recording._replace(images=linear_images, dtype=linear_images[0].dtype, compressions=()),
         replace(options, transfer="linear", noise=options.noise and options.noise * slope),
     )
     return result._replace(

@@ -1,4 +1,4 @@
-"""Channels that are not a photograph's colours are restored one at a time, each by its own levels and noise."""
+"""Restore unrelated channels, such as spectral bands, one at a time, each with its own value range and noise level."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,7 +15,9 @@ from .result import Restored
 from .wording import worded
 
 
-def _band_alone(recording: Recording, options: Options, index: int) -> tuple[Recording, Options]:
+def _select_band(recording: Recording, options: Options, index: int) -> tuple[Recording, Options]:
+    """Extract one band, with any alpha channel, from the images. Darks and flats give their matching band."""
+
     def sensor_band(images: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [image[..., index] if image.ndim == 3 and image.shape[2] >= count else image for image in images]
 
@@ -25,8 +27,11 @@ def _band_alone(recording: Recording, options: Options, index: int) -> tuple[Rec
     return recording._replace(images=images), replace(options, sensor_frames=sensor_frames)
 
 
-def _registered_as(first: Restored, recording: Recording, options: Options) -> tuple[Recording, Options]:
-    """The frames that the first band used, with the motion that it showed. Fields have motions of their own."""
+def _reuse_registration(first: Restored, recording: Recording, options: Options) -> tuple[Recording, Options]:
+    """Reuse the registration of the band that was restored `first`: keep the frames that it used, and their motions.
+
+    If the frames are interlaced, each field has its own motion, so only the reference and the field order are reused.
+    """
     if len(recording.images) == 1:
         return recording, options
     if "fields" in first.found:
@@ -39,8 +44,8 @@ def _registered_as(first: Restored, recording: Recording, options: Options) -> t
     return recording._replace(images=images, names=names, compressions=()), options
 
 
-def _strength(band: np.ndarray) -> float:
-    """The range of its data, or -1 if it has none."""
+def _value_range(band: np.ndarray) -> float:
+    """Return the range of a band's values without their outliers, or -1 if the band has no data."""
     gaps = gaps_in(band)
     data = band if gaps is None else band[~gaps]
     return float(np.ptp(inner_range(thinned(data).astype(float)))) if data.size else -1.0
@@ -49,22 +54,26 @@ def _strength(band: np.ndarray) -> float:
 def band_by_band(
     run: Callable[[Recording, Options, Progress], Restored], recording: Recording, options: Options, progress: Progress
 ) -> Restored:
-    """The strongest band registers the frames, and the result reports its noise and blur."""
-    colours = without_alpha(recording.images[0], recording.alpha)
-    strengths = [_strength(colours[..., index]) for index in range(colours.shape[2])]
-    lead = int(np.argmax(strengths))
-    first = run(*_band_alone(recording, options, lead), part_of(progress, 0, len(strengths)))
-    recording, options = _registered_as(first, recording, options)
+    """Call `run` on each band, and join the results into one image.
 
-    def restored(index: int) -> Restored:
-        band, band_options = _band_alone(recording, options, index)
-        if all(_strength(image[..., 0]) < 0 for image in band.images):
+    The band with the widest range of values goes first. It registers the frames for all bands, and the result reports
+    its noise and PSF.
+    """
+    colours = without_alpha(recording.images[0], recording.alpha)
+    ranges = [_value_range(colours[..., index]) for index in range(colours.shape[2])]
+    widest = int(np.argmax(ranges))
+    first = run(*_select_band(recording, options, widest), part_of(progress, 0, len(ranges)))
+    recording, options = _reuse_registration(first, recording, options)
+
+    def restore_band(index: int) -> Restored:
+        band, band_options = _select_band(recording, options, index)
+        if all(_value_range(image[..., 0]) < 0 for image in band.images):
             empty = first.image.copy()
             empty[..., 0] = band.images[0][0, 0, 0]
             return first._replace(image=empty, noise=0.0)
-        return run(band, band_options, part_of(progress, index + (index < lead), len(strengths)))
+        return run(band, band_options, part_of(progress, index + (index < widest), len(ranges)))
 
-    results = [first if index == lead else restored(index) for index in range(len(strengths))]
+    results = [first if index == widest else restore_band(index) for index in range(len(ranges))]
     return first._replace(
         image=joined([result.image for result in results]),
         warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),

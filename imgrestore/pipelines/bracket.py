@@ -1,4 +1,4 @@
-"""Frames that differ on purpose, in exposure or in focus, in; one picture that has the best of each out."""
+"""The pipeline for exposure and focus brackets, which merges the best exposed or sharpest parts of the frames."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -44,67 +44,80 @@ from .result import FrameReport, Inspect, Inspection, Restored
 from .wording import worded
 
 _LEAST_NOISE = 0.001
-"""In working values. Sharpness that differs by less is not believed, however clean the frames are."""
-_WORTH_SAYING = 0.005
-"""The share of the picture from which movement earns a note."""
+"""The least standard deviation of noise that focus stacking assumes, in working values. Smaller differences in
+sharpness are not significant, however clean the frames are."""
+_LEAST_REPORTED_SHARE = 0.005
+"""Moving objects are reported if they cover at least this share of the picture."""
 _VISIBLE_NOISE = 0.01
-"""The frames' deviation, as a share of the result's range, below which cleaning the result gains nothing."""
+"""Denoising the result gains nothing if the frames' noise is below this standard deviation, as a share of the result's
+range."""
 
 
-def _frames(recording: Recording, options: Options, *, metered: bool) -> tuple[Sequence[Frame], Sequence[Finding]]:
-    """Made on demand. If `metered`, and for mosaics, working values run from 0 at black to 1 where the frames clip."""
+def _frames(
+    recording: Recording, options: Options, *, to_saturation: bool
+) -> tuple[Sequence[Frame], Sequence[Finding]]:
+    """Return frames that are made on demand, and the findings from applying any dark, flat or mask.
+
+    With `to_saturation`, and always for mosaics, working values run from 0 at the black level to 1 at saturation.
+    """
     images, names, alpha = recording.images, recording.names, recording.alpha
 
-    def alone(index: int) -> Frame:
+    def load(index: int) -> Frame:
         image = screened_for_fusion(images[index], alpha, drop_hot_pixels=False).image
         require_alike([images[0], image], [names[0], names[index]])
         return as_frames([image], [names[index]], alpha, pattern=options.bayer)[0]
 
-    (model,), told = with_told_layer([replace(alone(0), known=None)], options.sensor_frames)
-    if metered or options.bayer:
-        black, white = recording.metering.black, white_level(model.pixels)
-        # Raw and developed frames clip at white. Others may come from a converter of fewer bits, or be floats.
-        if metered and not (black or _response(recording, options, trust_depth=True)):
+    (shared,), findings = with_told_layer([replace(load(0), known=None)], options.sensor_frames)
+    if to_saturation or options.bayer:
+        black, white = recording.metering.black, white_level(shared.pixels)
+        # Raw frames and frames with a tone curve saturate at the type's white level. Others may be floats, or come
+        # from an A/D converter with fewer bits than the type has, so their greatest value is used.
+        if to_saturation and not (black or _inverse_response(recording, options, srgb_if_8_bit=True)):
             white = max(finite_range(without_alpha(image, alpha))[1] for image in images)
-        levels = replace(model.levels, black=black, unit=white - black if white > black else 1)
-        model = replace(model, levels=levels, ceiling=white)
+        levels = replace(shared.levels, black=black, unit=white - black if white > black else 1)
+        shared = replace(shared, levels=levels, ceiling=white)
 
     def frame(index: int) -> Frame:
-        own = alone(index)
-        known = model.known if own.known is None else own.known & (True if model.known is None else model.known)
-        return replace(model, index=index, name=own.name, pixels=own.pixels, known=known)
+        own = load(index)
+        known = shared.known if own.known is None else own.known & (True if shared.known is None else shared.known)
+        return replace(shared, index=index, name=own.name, pixels=own.pixels, known=known)
 
-    return OnDemand(frame, len(images)), told
+    return OnDemand(frame, len(images)), findings
 
 
-def _response(recording: Recording, options: Options, *, trust_depth: bool) -> Response | None:
-    """From the frames' values to light, unless they hold light. A JPEG has a curve even if it does not say so, and with
-    `trust_depth` so has any other frame of 8 bits."""
+def _inverse_response(recording: Recording, options: Options, *, srgb_if_8_bit: bool) -> Response | None:
+    """Return the inverse camera response, which maps working values to linear light, or None if they are linear.
+
+    A JPEG is taken to be sRGB even if it is untagged. With `srgb_if_8_bit`, so is any other 8-bit frame.
+    """
     if options.transfer == "linear" or options.bayer:
         return None
     if (table := recording.metering.response) is not None:
         return partial(looked_up, table)
-    is_shallow = trust_depth and recording.images[0].dtype == np.uint8
-    return to_linear if options.transfer == "srgb" or any(recording.compressions) or is_shallow else None
+    assumes_srgb = srgb_if_8_bit and recording.images[0].dtype == np.uint8
+    return to_linear if options.transfer == "srgb" or any(recording.compressions) or assumes_srgb else None
 
 
 def bracket_in(recording: Recording, options: Options) -> str:
-    """Exposure, focus or none: what the options say, or else the frames show."""
+    """Return the kind of bracket: "exposure", "focus" or "none". It is detected unless the options state it."""
     if len(recording.images) < 2 or options.bracket_conflict():
         return "none"
     if options.bracket != "auto":
         return options.bracket
     options = replace(options, sensor_frames=SensorFrames(mask=options.sensor_frames.mask))
-    response = _response(recording, options, trust_depth=False) or np.array
-    if is_exposure_bracket(_frames(recording, options, metered=True)[0], response, recording.metering.stops):
+    response = _inverse_response(recording, options, srgb_if_8_bit=False) or np.array
+    if is_exposure_bracket(_frames(recording, options, to_saturation=True)[0], response, recording.metering.stops):
         return "exposure"
-    return "focus" if is_focus_bracket(_frames(recording, options, metered=False)[0]) else "none"
+    return "focus" if is_focus_bracket(_frames(recording, options, to_saturation=False)[0]) else "none"
 
 
-def _merged(
+def _merge_layers(
     recording: Recording, options: Options, layers: Iterator[Layer], response: Response, noise: float
 ) -> np.ndarray:
-    """In working values, under the frames' own tone curve."""
+    """Merge the aligned frames by radiance estimation, exposure fusion or focus stacking.
+
+    The result is (colours, rows, columns) in working values, with the same tone curve as the input frames.
+    """
     if options.bracket == "exposure" and options.linear_output:
         light, table = radiance(layers, response), recording.metering.response
         return light if table is None or options.bayer else np.interp(light, table, VALUES).astype(np.float32)
@@ -114,12 +127,13 @@ def _merged(
 
 
 def _findings(layers: Layers, options: Options) -> Iterator[Finding]:
+    """Yield the bracket's focus breathing, or else its range in stops and the share of the picture that moved."""
     if options.bracket == "focus":
-        sizes = [math.sqrt(abs(np.linalg.det(motion.matrix[:2, :2]))) for motion in layers.motions.values()]
-        yield FocusBracket(max(sizes) / min(sizes) - 1)
+        magnifications = [math.sqrt(abs(np.linalg.det(motion.matrix[:2, :2]))) for motion in layers.motions.values()]
+        yield FocusBracket(max(magnifications) / min(magnifications) - 1)
     else:
         yield ExposureBracket(math.log2(max(layers.gains.values()) / min(layers.gains.values())), options.linear_output)
-        if (share := float((layers.rejected > 0).mean())) >= _WORTH_SAYING:
+        if (share := float((layers.rejected > 0).mean())) >= _LEAST_REPORTED_SHARE:
             yield Moved(share)
 
 
@@ -138,48 +152,51 @@ def _reports(layers: Layers, names: Sequence[str], centre: tuple[float, float]) 
 
 
 def _merge(recording: Recording, options: Options, progress: Progress, inspect: Inspect) -> Restored:
+    """Register and merge the frames at their own size. The result's image holds floats."""
     is_exposure, count = options.bracket == "exposure", len(recording.images)
-    frames, told = _frames(recording, options, metered=is_exposure)
+    frames, calibration = _frames(recording, options, to_saturation=is_exposure)
     order = sorted(range(count), key=lambda index: ranks_of(frames[index]).mean() if is_exposure else index)
     middle = order[count // 2]
     reference = frames[middle if options.reference == "best" else reference_index(recording.names, options.reference)]
     require_data(reference)
     area = options.area_in(reference)
 
-    # Estimate each frame's motion and gain from its neighbour's, and add it to the result.
-    response = to_linear if options.bayer else _response(recording, options, trust_depth=True) or np.array
+    # Each frame is registered to its neighbour in exposure or focus, which is most like it, and is then merged.
+    response = to_linear if options.bayer else _inverse_response(recording, options, srgb_if_8_bit=True) or np.array
     layers = Layers(frames, order, reference, options, response if is_exposure else None)
     noise = first_noise(replace(frames[middle] if is_exposure else reference, ceiling=np.inf), area)
 
-    def counted() -> Iterator[Layer]:
+    def with_progress() -> Iterator[Layer]:
         for done, layer in enumerate(layers):
             progress("merging", done / count)
             yield layer
 
-    scene = _merged(recording, options, counted(), response, noise.deviation)
+    scene = _merge_layers(recording, options, with_progress(), response, noise.deviation)
+    # If no frame matches the reference, the reference may be the odd one out, so another is tried.
     if len(layers.motions) == 1 and options.may_replace_reference and count > 2:
         middle = [index for index in order if index][(count - 1) // 2]
         result = _merge(recording, replace(options, reference=middle), progress, inspect)
         replaced = worded(ReferenceReplaced(reference.name, recording.names[middle]))
         return result._replace(warnings=[replaced, *result.warnings])
     if inspect:
-        steepness = np.array([sharpness([frame], area)[0] for frame in frames])
-        inspect(Inspection(steepness, Rejections(layers.rejected, layers.moved)))
+        sharpnesses = np.array([sharpness([frame], area)[0] for frame in frames])
+        inspect(Inspection(sharpnesses, Rejections(layers.rejected, layers.moved)))
 
-    # Check. The other frames are needed only for exposure and gaps, so a long focus bracket is not read again.
+    # `as_image` needs the other frames only if they differ in exposure or fill the reference's gaps. Leaving them out
+    # otherwise saves reading a long focus bracket again.
     others = list(layers.motions)[1:] if is_exposure or reference.known is not None else []
-    placed = (replace(frames[index], motion=layers.motions[index]) for index in others)
-    burst = Burst((reference, *placed), Camera(1, "box"), noise)
-    floats = np.result_type(recording.images[0], np.float32)
+    registered = (replace(frames[index], motion=layers.motions[index]) for index in others)
+    burst = Burst((reference, *registered), Camera(1, "box"), noise)
+    float_type = np.result_type(recording.images[0], np.float32)
     return Restored(
-        image=as_image(burst, scene, window_over(burst, area), recording.images, floats),
+        image=as_image(burst, scene, window_over(burst, area), recording.images, float_type),
         noise=noise.deviation * reference.levels.unit,
         psf=NONE,
         frames=list(_reports(layers, recording.names, area_centre(area))),
         reference=reference.index,
         coverage=1.0,
         warnings=list(map(worded, _cautions(layers, options))),
-        notes=[*map(worded, _findings(layers, options)), *map(worded, told)],
+        notes=[*map(worded, _findings(layers, options)), *map(worded, calibration)],
     )
 
 
@@ -190,13 +207,16 @@ def merge_bracket(
     inspect: Inspect,
     restore: Callable[[Recording, Options, Progress], Restored],
 ) -> Restored:
-    """`options.bracket` says which kind it is. `restore` then cleans, deblurs or enlarges the merged picture."""
+    """Merge a bracket of the kind that `options.bracket` names.
+
+    If the merged picture is to be denoised, deblurred or enlarged, it is then passed to `restore`.
+    """
     merged = _merge(recording, options, part_of(progress, 0, 2), inspect)
     is_noisy = merged.noise > _VISIBLE_NOISE * np.ptp(finite_range(without_alpha(merged.image, recording.alpha)))
-    # Radiance is for measuring, so it is cleaned only on request.
+    # A radiance map is a measurement, so it is denoised only on request.
     is_for_viewing = options.effort == "full" and not (options.bracket == "exposure" and options.linear_output)
-    cleans = is_noisy and is_for_viewing if options.noise is None else options.noise > 0
-    if not (cleans or options.scale > 1 or any(not psf.is_sharp for psf in options.psfs or ())):
+    denoises = is_noisy and is_for_viewing if options.noise is None else options.noise > 0
+    if not (denoises or options.scale > 1 or any(not psf.is_sharp for psf in options.psfs or ())):
         return merged._replace(image=cast(merged.image, recording.dtype))
     picture = Recording([merged.image], ["the merged picture"], recording.dtype, recording.alpha, recording.developed)
     kept = {name: getattr(options, name) for name in ("method", "scale", "sensor", "effort", "noise", "transfer")}

@@ -1,6 +1,6 @@
-"""The check of every restored scene before it becomes an image: it is finite, and it has the light of its frames.
+"""Sanity checks of every restored scene: it must be finite, and have about the mean brightness of its frames.
 
-It comes before rounding, which would turn NaN into black.
+The checks come before rounding to integers, which would turn NaN into black.
 """
 
 import math
@@ -14,12 +14,13 @@ from ..model.burst import Burst
 from ..model.camera import Window
 
 _SAMPLED_ROWS = 16
+"""The first and cheapest comparison samples about this many rows of the reference."""
 _LEAST_TOLERANCE = 0.05
-"""What even a flat picture may gain or lose: this share of its light, and of the range of the frames' values."""
+"""The change of mean that is allowed even in a flat picture, as a share of its mean plus the frames' range."""
 
 
 def _area_under(burst: Burst, window: Window) -> Area:
-    """The reference's pixels that a window of the result covers; at least one."""
+    """Return the area of the reference that a window of the result covers. It holds at least one pixel."""
     scale = burst.camera.scale
     rows, cols = (
         slice(min(int(start / scale), size - 1), min(math.ceil((start + length) / scale), size))
@@ -28,10 +29,10 @@ def _area_under(burst: Burst, window: Window) -> Area:
     return rows, cols
 
 
-def _evidence(burst: Burst, area: Area) -> Iterator[np.ndarray]:
-    """Working values whose light the scene may have, the cheapest first.
+def _input_samples(burst: Burst, area: Area) -> Iterator[np.ndarray]:
+    """Yield samples of the input, in working values, with whose mean the scene's may agree. The cheapest comes first.
 
-    Blur and motion bring light into an area from outside it, so whole frames count too.
+    Blur and motion bring light into an area from outside it, so whole frames are included.
     """
     reference = burst.reference
     if reference.known is None:
@@ -42,7 +43,10 @@ def _evidence(burst: Burst, area: Area) -> Iterator[np.ndarray]:
 
 
 def finite_sum(scene: np.ndarray) -> float:
-    """Raises unless every value is finite, as it must be: gaps are marked later."""
+    """Return the scene's sum, or raise `ResultError` if it is not finite.
+
+    A valid scene holds no NaN at this point, because missing data is marked later.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         total = float(scene.sum())
     if not math.isfinite(total):
@@ -50,18 +54,20 @@ def finite_sum(scene: np.ndarray) -> float:
     return total
 
 
-def require_light(burst: Burst, window: Window, mean: float, extent: float) -> None:
-    """`mean` is that of the scene over the window, and `extent` the range of the frames, in working values.
+def require_mean_preserved(burst: Burst, window: Window, mean: float, extent: float) -> None:
+    """Raise `ResultError` if the scene's mean is too far from the input's.
 
-    Rejecting outliers moves a mean towards the median, and so by at most one standard deviation. More is a failure.
+    `mean` is the scene's mean over `window`, and `extent` is the range of the frames' values, both in working values.
+    Rejecting outliers moves a mean towards the median, which is at most one standard deviation away. So the tolerance
+    is one standard deviation, plus `_LEAST_TOLERANCE` and one quantisation step.
     """
     levels, low, high = burst.levels, math.inf, -math.inf
-    for values in _evidence(burst, area := _area_under(burst, window)):
-        own = float(values.mean(dtype=float))
-        least = _LEAST_TOLERANCE * (abs(own - levels.working(0)) + extent) + levels.step / levels.unit
-        tolerance = float(values.std(dtype=float)) + least
-        low, high = min(low, own - tolerance), max(high, own + tolerance)
+    for values in _input_samples(burst, area := _area_under(burst, window)):
+        input_mean = float(values.mean(dtype=float))
+        margin = _LEAST_TOLERANCE * (abs(input_mean - levels.working(0)) + extent) + levels.step / levels.unit
+        tolerance = float(values.std(dtype=float)) + margin
+        low, high = min(low, input_mean - tolerance), max(high, input_mean + tolerance)
         if low <= mean <= high:
             return
-    given, made = (levels.black + levels.unit * each for each in (burst.reference.values(area).mean(), mean))
-    raise ResultError(f"its mean is {made:.4g}, and that of {burst.reference.name} is {given:.4g}")
+    expected, found = (levels.black + levels.unit * each for each in (burst.reference.values(area).mean(), mean))
+    raise ResultError(f"its mean is {found:.4g}, and that of {burst.reference.name} is {expected:.4g}")

@@ -1,4 +1,4 @@
-"""`restore`: one picture in, the same picture without its compression, noise and blur out, at any scale."""
+"""The pipeline for `restore`, which removes one picture's compression artefacts, noise and blur, and can enlarge it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -33,59 +33,68 @@ from ..solve.options import Options
 from ..solve.priors.denoiser import with_counts_kept
 from ..solve.refocusing import refocused
 from ..solve.tiling import window_over
-from .output import unstabilised
-from .recording import Recording, frames_as_told
+from .output import undo_stabilisation
+from .recording import Recording, prepare_frames
 from .result import Inspect, Restored, as_restored, inspection
-from .solving import ESTIMATING, Solution, method_for, solve
+from .solving import ESTIMATION_SHARE, Solution, method_for, solve
 
-Attempt = tuple[Imaging, Solution]
+Candidate = tuple[Imaging, Solution]
+"""A restored scene, with the noise and blur that were assumed for it."""
 
 _NOISELESS = 0.4, 0.8
-"""In levels of 8 bits: a picture counts as free of noise below the first deviation, and as noisy above the second."""
-_FRESH_NOISE = 1.0
-"""Likewise: the deviation of white noise from which a picture is taken to come straight from a sensor."""
-_NEARLY_SURE = 0.75
-"""If every region is believed so far, a plain result to fade to is not worth its time."""
-_WORTH_SAYING, _WORTH_A_WARNING = 0.02, 0.25
-"""Shares of the picture in which blur was left."""
+"""Standard deviations in 8-bit levels. A picture is noise-free below the first, and noisy above the second."""
+_SENSOR_NOISE = 1.0
+"""A picture whose white noise exceeds this standard deviation, in 8-bit levels, is taken to come straight from a
+sensor."""
+_HIGH_CONFIDENCE = 0.75
+"""If every region has at least this confidence, the fallback without deblurring is not worth computing."""
+_NOTE_SHARE, _WARNING_SHARE = 0.02, 0.25
+"""The shares of the picture from which remaining blur earns a note, and a warning."""
 
 
-def _cleans_directly(burst: Burst, options: Options) -> bool:
-    """A mosaic needs the solver for its missing colours."""
+def _network_suffices(burst: Burst, options: Options) -> bool:
+    """Whether the network can run without the solver. A mosaic needs the solver for its missing colours."""
     return options.uses_learned_prior and not burst.reference.pattern
 
 
 def _noise_in_levels(burst: Burst, survey: Survey) -> tuple[float, float]:
-    """The lesser and the greater of its two estimates, in levels of 8 bits: by statistics, and by the network."""
+    """Return the statistical and the network's estimate of the noise, sorted, as deviations in 8-bit levels."""
     level = max(burst.levels.step / burst.levels.unit, BYTE_STEP)
     lesser, greater = sorted([burst.noise.deviation / level, survey.deviation / level])
     return lesser, greater
 
 
 def _is_blind(burst: Burst, survey: Survey, options: Options) -> bool:
-    """Whether the network may remove faults that only it sees. A given noise is taken as all that there is."""
+    """Whether to restore blindly: the network then also removes degradations that were not estimated or given.
+
+    If the user gives a noise level, it is taken to be the only such degradation.
+    """
     if options.noise is not None or burst.sky or burst.noise.quantum:
         return False
     # White noise does not survive compression, so a picture that still has it was not compressed before.
-    is_fresh = not (survey.compression or survey.lossy) and _noise_in_levels(burst, survey)[0] > _FRESH_NOISE
-    return not is_fresh and may_have_a_history(burst.reference)
+    is_from_sensor = not (survey.compression or survey.lossy) and _noise_in_levels(burst, survey)[0] > _SENSOR_NOISE
+    return not is_from_sensor and may_have_a_history(burst.reference)
 
 
-def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Progress, scale: int = 1) -> Attempt:
-    """With no blur undone. It is enlarged in the same pass by `scale`, where nothing has to follow the network."""
-    if survey is None or not _cleans_directly(burst, options):
+def _denoised(burst: Burst, survey: Survey | None, options: Options, progress: Progress, scale: int = 1) -> Candidate:
+    """Remove noise and compression artefacts, but no blur.
+
+    The network also enlarges by `scale` in the same pass, unless a later step has to correct the result's flux.
+    """
+    if survey is None or not _network_suffices(burst, options):
         return _deconvolved(burst, survey, NONE, options, progress)
     area, scale = options.area_in(burst.reference), 1 if burst.sky or burst.noise.quantum else scale
     blind = _is_blind(burst, survey, options)
     scene = survey.cleaned(
-        lambda done: progress("cleaning", ESTIMATING + (1 - ESTIMATING) * done), scale=scale, blind=blind
+        lambda done: progress("cleaning", ESTIMATION_SHARE + (1 - ESTIMATION_SHARE) * done), scale=scale, blind=blind
     )
     if blind and scale == 1 and (share := lacks_finest_octave(survey.planes)):
         clean_at_half_size(scene, share)
     imaging = Imaging.of(replace(burst, camera=Camera(scale), noise=Noise(survey.deviation)))._replace(
         findings=[*survey.findings(burst.levels)]
     )
-    # A colour camera's curve and clipping bias the mean of its noise, and the network rightly undoes that.
+    # The local mean is put back for photon counts and for channels other than RGB. In a colour camera's picture, the
+    # tone curve and clipping bias the noise's mean, so the network is right to change it.
     if burst.noise.quantum or (len(scene) != 3 and scale == 1 and not survey.compression):
         scene = with_counts_kept(survey.planes, scene)
     if burst.sky:
@@ -94,56 +103,74 @@ def _plain(burst: Burst, survey: Survey | None, options: Options, progress: Prog
     return imaging, Solution(scene[:, *window.within(whole)], window, [Prior("learned")])
 
 
-def _refocused(plain: Attempt, blur: Psf, options: Options) -> Attempt:
-    """Sharpened by a network that is told each region's blur."""
+def _refocused(denoised: Candidate, blur: Psf, options: Options) -> Candidate:
+    """Deblur a denoised result with the network that takes each region's PSF as conditioning."""
     assert blur.grid
-    imaging, solution = plain
+    imaging, solution = denoised
     frame = imaging.burst.reference
     scene = refocused(solution.scene, blur.grid, options.area_in(frame))
     return imaging._replace(burst=imaging.burst.with_each("psf", {frame.index: blur})), solution._replace(scene=scene)
 
 
-def _deconvolved(burst: Burst, survey: Survey | None, blur: Psf, options: Options, progress: Progress) -> Attempt:
+def _deconvolved(burst: Burst, survey: Survey | None, blur: Psf, options: Options, progress: Progress) -> Candidate:
+    """Run the chosen method on the one frame, with `blur` as its PSF."""
     imaging = imaging_of(burst, survey, blur, options)
     return imaging, solve(imaging.burst, options.area_in(burst.reference), method_for(options), progress)
 
 
-def _processed_share(burst: Burst, survey: Survey, options: Options) -> float:
-    """From zero to one. A camera's own picture has noise, and one that has been enlarged or smoothed has none."""
+def _processed_confidence(burst: Burst, survey: Survey, options: Options) -> float:
+    """Return the confidence, from 0 to 1, that software has enlarged or smoothed the picture.
+
+    Such a picture has no noise, whereas one from a camera has some.
+    """
     return (1 - ramp(_noise_in_levels(burst, survey)[1], _NOISELESS)) * _is_blind(burst, survey, options)
 
 
-def _soften(scene: np.ndarray, given: np.ndarray, plain: np.ndarray, share: float) -> None:
-    """Software that enlarges a picture often sharpens it too, and deblurring that again draws halos.
+def _weaken_deblurring(scene: np.ndarray, observed: np.ndarray, denoised: np.ndarray, weight: float) -> None:
+    """Weaken the deblurring of `scene` in place.
 
-    So for this `share` of the scene, the deblurring is halved and stays within the range of each 3x3 pixels.
+        b = clip(d + x - y, min d, max d)
+        x = (1 - weight) x + weight (b + d) / 2
+
+    `x` is the deblurred scene, `y` the input, and `d` the denoised input, whose extremes are taken over 3x3 pixels. So
+    at a weight of 1 the deblurring is halved and cannot overshoot. Software that enlarges a picture often sharpens it
+    too, and deblurring it again in full would cause halos.
     """
-    for sharp, before, clean in zip(scene, given, plain, strict=True):
-        bounded = (sharp - before + clean).clip(local_extreme(clean, np.minimum), local_extreme(clean, np.maximum))
-        sharp += np.float32(share) * ((bounded + clean) / 2 - sharp)
+    for sharp, original, clean in zip(scene, observed, denoised, strict=True):
+        bounded = (sharp - original + clean).clip(local_extreme(clean, np.minimum), local_extreme(clean, np.maximum))
+        sharp += np.float32(weight) * ((bounded + clean) / 2 - sharp)
 
 
-def _checked(
-    burst: Burst, blur: Blur, attempt: Attempt, make_plain: Callable[[], Attempt], processed: float, options: Options
+def _check_deblurring(
+    burst: Burst, blur: Blur, candidate: Candidate, denoise: Callable[[], Candidate], processed: float, options: Options
 ) -> tuple[Imaging, Solution, float]:
-    """Faded to the plain result where the kernel is not believed; also returns the share of the picture that is not."""
-    imaging, solution = attempt
-    frame, scene = imaging.burst.reference, unstabilised(imaging.burst, solution.scene)
-    given = frame.grey(area := options.area_in(frame))
-    belief = belief_by_region(given, luma(np.moveaxis(scene, 0, 2)), blur.psf, burst.noise.deviation, blur.sharp, area)
-    if not belief.regions.any():
-        return *make_plain(), 1.0
+    """Blend the deblurred result with the merely denoised one, in regions where confidence in the PSF is low.
+
+    `denoise` computes the latter on demand, and `processed` comes from `_processed_confidence`. The last value returned
+    is the share of the picture's detail whose deblurring was rejected.
+    """
+    imaging, solution = candidate
+    frame, scene = imaging.burst.reference, undo_stabilisation(imaging.burst, solution.scene)
+    observed = frame.grey(area := options.area_in(frame))
+    confidence = belief_by_region(
+        observed, luma(np.moveaxis(scene, 0, 2)), blur.psf, burst.noise.deviation, blur.sharp, area
+    )
+    if not confidence.regions.any():
+        return *denoise(), 1.0
     if processed:
-        _soften(scene, frame.planes(area), make_plain()[1].scene, processed)
-    if belief.regions.min() < _NEARLY_SURE:
-        scene = faded(scene, make_plain()[1].scene, belief)
+        _weaken_deblurring(scene, frame.planes(area), denoise()[1].scene, processed)
+    if confidence.regions.min() < _HIGH_CONFIDENCE:
+        scene = faded(scene, denoise()[1].scene, confidence)
     burst = imaging.burst.with_each("levels", {frame.index: burst.levels})
-    return imaging._replace(burst=burst), solution._replace(scene=scene), belief.doubted
+    return imaging._replace(burst=burst), solution._replace(scene=scene), confidence.doubted
 
 
-def _enlarged(attempt: Attempt, options: Options, progress: Progress) -> Attempt:
-    """At the scale of `options`. The network doubles or quadruples, unless it has; Lanczos does what is left."""
-    imaging, solution = attempt
+def _enlarged(candidate: Candidate, options: Options, progress: Progress) -> Candidate:
+    """Enlarge a result to `options.scale`.
+
+    The network enlarges by 2 or 4, unless it did so while denoising. Lanczos interpolation makes up the difference.
+    """
+    imaging, solution = candidate
     burst, scene = replace(imaging.burst, camera=options.camera), solution.scene
     if imaging.burst.camera.scale == 1 and options.uses_learned_prior:
         scene = cleaned(scene, Faults(), scale_for(options.scale), partial(progress, "enlarging"))
@@ -153,49 +180,55 @@ def _enlarged(attempt: Attempt, options: Options, progress: Progress) -> Attempt
     return imaging._replace(burst=burst), solution._replace(scene=scene, window=window)
 
 
-def _blur_left(share: float, blur: Blur, options: Options) -> Iterator[Finding]:
-    """A soft background is usually meant; shake is not, nor blur whose removal was asked for."""
+def _remaining_blur_findings(share: float, blur: Blur, options: Options) -> Iterator[Finding]:
+    """Yield the findings about blur that remains in this `share` of the picture.
+
+    A soft background is usually intended, so only camera shake, or blur that the user asked to remove, earns a warning.
+    """
     is_unwanted = blur.is_shaken or options.local_psf
-    if is_unwanted and share > _WORTH_A_WARNING:
+    if is_unwanted and share > _WARNING_SHARE:
         yield BlurKept(share, options.local_psf)
-    if share >= _WORTH_SAYING:
+    if share >= _NOTE_SHARE:
         yield LeftAlone(share, is_meant=not is_unwanted)
 
 
-def restore_picture(recording: Recording, wanted: Options, progress: Progress, inspect: Inspect) -> Restored:
-    # Blur is found and undone at the picture's own size.
-    options = replace(wanted, scale=1)
-    frames, told = frames_as_told(recording, options)
+def restore_picture(recording: Recording, requested: Options, progress: Progress, inspect: Inspect) -> Restored:
+    """Estimate one picture's degradations, remove them, check the deblurring, and enlarge the result if asked."""
+    # Blur is estimated and removed at the input's resolution.
+    options = replace(requested, scale=1)
+    frames, findings = prepare_frames(recording, options)
     (frame,), impulses = without_impulses(frames, options)
     area = options.area_in(frame)
 
-    # Estimate compression, bands, noise and blur, each by place.
+    # Estimate compression, banding, and maps of the noise and blur.
     progress("measuring noise and blur", 0)
     burst = replace(lone_burst(frame, options.camera, area), sky=shows_a_sky(frame, options))
     survey, blur = survey_and_blur(burst, options)
 
     # Solve.
-    is_direct = blur.psf.is_sharp or (options.local_psf and _cleans_directly(burst, options))
-    plain = cache(partial(_plain, burst, survey, options, progress if is_direct else no_progress))
+    skips_deconvolution = blur.psf.is_sharp or (options.local_psf and _network_suffices(burst, options))
+    denoise = cache(partial(_denoised, burst, survey, options, progress if skips_deconvolution else no_progress))
     if blur.psf.is_sharp:
-        imaging, solution = plain(scale_for(wanted.scale) if wanted.scale > 1 else 1)
-    elif is_direct:
-        imaging, solution = _refocused(plain(), blur.psf, options)
+        imaging, solution = denoise(scale_for(requested.scale) if requested.scale > 1 else 1)
+    elif skips_deconvolution:
+        imaging, solution = _refocused(denoise(), blur.psf, options)
     else:
         imaging, solution = _deconvolved(burst, survey, blur.psf, options, progress)
     if inspect:
         inspect(inspection([frame], area, imaging.burst, solution))
 
-    # Check a kernel that was not told, region by region.
-    doubted = 0.0
+    # Check an estimated PSF, region by region. One that the user gave is trusted.
+    rejected_share = 0.0
     if survey and options.estimates_psf and not blur.psf.is_sharp and not burst.sky:
         progress("checking", 1)
         is_gaussian = blur.psf.is_gaussian and not frame.pattern
-        processed = _processed_share(burst, survey, options) if is_gaussian else 0.0
-        imaging, solution, doubted = _checked(burst, blur, (imaging, solution), plain, processed, options)
-        told = [*told, *[SharpenedGently()] * (processed > 0.5 and doubted < 1)]
+        processed = _processed_confidence(burst, survey, options) if is_gaussian else 0.0
+        imaging, solution, rejected_share = _check_deblurring(
+            burst, blur, (imaging, solution), denoise, processed, options
+        )
+        findings = [*findings, *[SharpenedGently()] * (processed > 0.5 and rejected_share < 1)]
 
-    if wanted.scale > 1:
-        imaging, solution = _enlarged((imaging, solution), wanted, progress)
-    left = _blur_left(max(doubted, blur.kept), blur, options) if survey else ()
-    return as_restored(recording, options, imaging, solution, [*told, *impulses, *left])
+    if requested.scale > 1:
+        imaging, solution = _enlarged((imaging, solution), requested, progress)
+    remaining_blur = _remaining_blur_findings(max(rejected_share, blur.kept), blur, options) if survey else ()
+    return as_restored(recording, options, imaging, solution, [*findings, *impulses, *remaining_blur])

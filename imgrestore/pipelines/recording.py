@@ -1,4 +1,4 @@
-"""What a pipeline is given, and the way from that to frames in working values."""
+"""The input of a pipeline, and its conversion to frames in working values."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,47 +18,50 @@ from ..solve.options import Options
 
 
 class Metering(NamedTuple):
-    """What files say about the light that their values stand for."""
+    """The radiometric calibration that the files state: how their values relate to light."""
 
     black: float = 0.0
+    """The black level, in the images' units."""
     response: np.ndarray | None = None
-    """The light at even steps from black to white, if the files have a tone curve."""
+    """The inverse camera response, if the files have a tone curve: linear light at even steps from black to white."""
     stops: Sequence[float] = ()
-    """Each frame's exposure, if all state it."""
+    """Each frame's exposure in stops, if all frames state it."""
 
 
 _UNMETERED = Metering()
 
 
 class Recording(NamedTuple):
-    """Images, and what their files say of them."""
+    """The input images, with what their files state about them."""
 
     images: Sequence[np.ndarray]
     names: Sequence[str]
     dtype: np.dtype
-    """Of the result, which has the images' units."""
+    """The type of the result, which keeps the images' units."""
     alpha: bool | None = None
+    """Unless this is False, the last of two or four channels is opacity."""
     developed: bool = False
     """Whether the files say that they have a tone curve."""
     compressions: Sequence[Compression | None] = ()
-    """What each file states, if they are files."""
+    """Each file's JPEG quantisation tables, or None if it has none. It is empty for arrays."""
     counts: bool = False
-    """Whether the images count so few photons that most pixels have none, or one."""
+    """Whether the images are photon counts so low that most pixels hold 0 or 1."""
     lossy: bool = False
     """Whether the first file says that a lossy codec other than JPEG made it."""
     hatched: np.ndarray | None = None
-    """For a lone picture, the pixels that are to be taken as unknown because they hold one-pixel checks or lines."""
+    """For a single picture, a mask of the one-pixel checks or lines, which are treated as missing data."""
     metering: Metering = _UNMETERED
     fresh: Sequence[float] = ()
-    """If all are frames of lossy video, the share of each that the codec coded anew."""
+    """If all images are frames of lossy video, the share of each that the codec coded anew and did not copy."""
 
     @classmethod
     def of(cls, images: Sequence[np.ndarray], alpha: bool | None = None, *, developed: bool = False) -> "Recording":
-        """For arrays, which have no names."""
+        """Make a recording from arrays, which are named "frame 0", "frame 1" and so on."""
         return cls(images, [f"frame {index}" for index in range(len(images))], images[0].dtype, alpha, developed)
 
 
-def require_one_a_frame(options: Options, count: int) -> None:
+def require_one_per_frame(options: Options, count: int) -> None:
+    """Raise `UsageError` unless the given PSFs and shifts suit `count` frames. One PSF may serve them all."""
     for what, given, counts in (("PSF", options.psfs, (1, count)), ("shift", options.motions, (count,))):
         if given is not None and len(given) not in counts:
             raise UsageError(f"{counted(len(given), what)} for {counted(count, 'frame')}; give one for each frame")
@@ -67,19 +70,26 @@ def require_one_a_frame(options: Options, count: int) -> None:
 
 
 def screened_images(recording: Recording, options: Options) -> list[Screened]:
-    """The values of a mosaic, or of a frame that is still to be calibrated, have no place in the result as they are."""
+    """Hide the values that would mislead the estimators and networks, such as fill values and hot pixels.
+
+    A single picture gets them back in its result. A mosaic, or a frame that is still to be calibrated, does not,
+    because its raw values are not comparable with the result's.
+    """
     images, alpha = recording.images, recording.alpha
     is_raw = bool(options.bayer) or any(map(len, options.sensor_frames))
     if len(images) > 1 or is_raw:
-        drop = options.method.whole_camera and not is_raw
-        return run_all(lambda image: screened_for_fusion(image, alpha, drop_hot_pixels=drop), images)
+        drop_hot_pixels = options.method.whole_camera and not is_raw
+        return run_all(lambda image: screened_for_fusion(image, alpha, drop_hot_pixels=drop_hot_pixels), images)
     return [screened(images[0], alpha, for_networks=options.method.whole_camera)]
 
 
-def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
-    """With the tone curve, mosaic, PSFs, dark, flat and mask that the user or the files gave."""
-    # Compressed video has mostly been resized after its tone curve, so its blur does not act on light.
-    believed = (
+def prepare_frames(recording: Recording, options: Options) -> tuple[Sequence[Frame], Sequence[Finding]]:
+    """Convert the images to frames, with the tone curve, mosaic, PSFs, dark, flat and mask that were given.
+
+    The findings say which calibration frames were applied.
+    """
+    # Compressed video has usually been resized after its tone curve was applied, so its blur is not linear in light.
+    uses_stated_curve = (
         options.transfer == "auto" and recording.developed and options.method.whole_camera and not recording.fresh
     )
     frames = as_frames(
@@ -87,7 +97,7 @@ def frames_as_told(recording: Recording, options: Options) -> tuple[Sequence[Fra
         recording.names,
         recording.alpha,
         pattern=options.bayer,
-        srgb=believed or options.transfer == "srgb",
+        srgb=uses_stated_curve or options.transfer == "srgb",
     )
     frames[0] = without_hatching(frames[0], recording.hatched)
     if recording.lossy or recording.fresh:

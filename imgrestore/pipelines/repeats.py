@@ -1,4 +1,4 @@
-"""A picture whose pixels were repeated is restored from its real resolution, and then enlarged."""
+"""Restore a picture that was enlarged by pixel replication from its native resolution, and enlarge it again."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +13,10 @@ from .wording import worded
 
 
 def repeats_to_drop(recording: Recording, options: Options) -> Repeats | None:
-    """None if an option describes the picture's pixels as they are."""
+    """Detect pixel replication that should be undone, or return None.
+
+    Undoing it needs the network, and conflicts with options that refer to the picture's present pixels, such as a PSF.
+    """
     has_blur = options.local_psf or any(not psf.is_sharp for psf in options.psfs or ())
     if (
         not options.uses_learned_prior
@@ -26,9 +29,10 @@ def repeats_to_drop(recording: Recording, options: Options) -> Repeats | None:
     return repeats_in(recording.images[0])
 
 
-def from_real_resolution(
+def run_at_native_resolution(
     run: Callable[[Recording, Options], Restored], recording: Recording, options: Options, repeats: Repeats
 ) -> Restored:
+    """Call `run` on one pixel of each block, and resample its enlarged result to the requested size."""
     small = recording._replace(images=[repeats.dropped(recording.images[0])], compressions=())
     result = run(small, replace(options, scale=scale_for(repeats.factor * options.scale)))
     return result._replace(

@@ -1,4 +1,4 @@
-"""The options of `zoom`, and the choice between an interpolator and the pipeline in `zoom.py`."""
+"""The options of `zoom`, and the dispatch to an interpolator, the enlarging network or a user's model."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +19,8 @@ from ..resample.sizing import Sizing
 
 
 class Reconstruction(NamedTuple):
+    """The parameters of `--method reconstruct`."""
+
     blur: float
 
 
@@ -29,6 +31,8 @@ def reconstruction(
 
 
 class OwnModel(NamedTuple):
+    """The parameters of `--method onnx`."""
+
     file: str
 
 
@@ -52,7 +56,7 @@ ZOOM_METHODS = (
 
 @dataclass(frozen=True)
 class Zoom(Sizing):
-    """The options of `zoom`, checked."""
+    """The validated options of `zoom`."""
 
     method: str = "lanczos3"
     grid: str = "centres"
@@ -73,7 +77,8 @@ class Zoom(Sizing):
                 raise UsageError("method onnx needs a model: --method onnx:file=MODEL.onnx")
             if self.grid != "centres":
                 raise UsageError("a model aligns the pictures' outlines; leave out --grid")
-            # Imported here, as in `apply`. A faulty model is refused before any picture is read.
+            # The import is deferred so that a plain zoom starts quickly. Loading the model now refuses a faulty one
+            # before any picture is read.
             from ..learned.own_model import load_model
 
             load_model(method.file)
@@ -88,18 +93,18 @@ class Zoom(Sizing):
 
     @property
     def files(self) -> list[str]:
-        """Those that it reads beside the image."""
+        """The files that the method reads besides the image."""
         return [method.file] if isinstance(method := self.interpolator, OwnModel) else []
 
     def anchored(self) -> "Zoom":
-        """With an absolute path, for workers that have another working folder."""
+        """Return a copy whose model has an absolute path, for workers with another working directory."""
         return replace(self, method=f"onnx:file={Path(self.files[0]).absolute()}") if self.files else self
 
     def unused_options(self, shape: tuple[int, ...]) -> list[UnusedOption]:
-        """For an image of this shape."""
+        """List the options that have no effect on an image of this shape."""
         method, shrinks = self.interpolator, np.less(self.shape_for(shape), shape[:2]).any()
-        copies = isinstance(method, kernels.Kernel) and method.stepped and not (shrinks and method.antialias)
-        return [UnusedOption("linear", f"with method {self.method}")] * bool(self.linear and copies)
+        copies_samples = isinstance(method, kernels.Kernel) and method.stepped and not (shrinks and method.antialias)
+        return [UnusedOption("linear", f"with method {self.method}")] * bool(self.linear and copies_samples)
 
     def apply(
         self,
@@ -109,7 +114,11 @@ class Zoom(Sizing):
         compression: Compression | None = None,
         lossy: bool = False,
     ) -> np.ndarray:
-        """`compression` and `lossy` are what the image's file states: a JPEG's tables, or another lossy codec."""
+        """Resize an image.
+
+        `compression` and `lossy` are what the image's file states: a JPEG's tables, or that another lossy codec made
+        it.
+        """
         method, shape = self.interpolator, self.shape_for(image.shape)
         if isinstance(method, Reconstruction):
             # Imported here, because a plain zoom must start without the estimators and the solver.

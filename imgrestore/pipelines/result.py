@@ -1,4 +1,4 @@
-"""What `restore` and `superres` answer. Here findings become sentences."""
+"""The result of `restore` and `superres`: the image, the estimates, and the findings as sentences."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class FrameReport(NamedTuple):
     reason : str or None
         Why it was left out, if it was.
     motion : Motion
-        Its whole motion: a 3x3 `matrix` from the reference to this frame, and perhaps a `flow`.
+        Its full motion: a 3x3 `matrix` from the reference to this frame, and perhaps an optical `flow`.
     gain : float
         Its brightness relative to the reference's.
     psf : Psf
@@ -66,11 +66,12 @@ class FrameReport(NamedTuple):
 
 
 class Inspection(NamedTuple):
-    """What only a report needs, and takes another pass over the frames."""
+    """Diagnostics for the HTML report. They cost another pass over the frames, so they are computed on request."""
 
     sharpness: np.ndarray
-    """Of each frame."""
+    """Each frame's sharpness: its edges' gradient at a fine scale over that at a coarse scale."""
     rejections: Rejections
+    """The share of samples that the robust weights reject, by place and by frame."""
 
 
 class Restored(NamedTuple):
@@ -79,7 +80,7 @@ class Restored(NamedTuple):
     Attributes
     ----------
     image : numpy.ndarray
-        In the input's type and units, unless a note says that it holds floats.
+        The restored image, in the input's type and units, unless a note says that it holds floats.
     noise : float
         The standard deviation of the input's noise, in its units, as it was estimated or given.
     psf : Psf
@@ -98,7 +99,7 @@ class Restored(NamedTuple):
     found : dict
         The facts in the notes, under the keys of the command's JSON report.
     shifts : numpy.ndarray
-        Of shape (frames, 2): each frame's (dx, dy).
+        Each frame's (dx, dy) in input pixels, with the shape (frames, 2).
 
     Examples
     --------
@@ -126,7 +127,7 @@ class Restored(NamedTuple):
 
     @property
     def shifts(self) -> np.ndarray:
-        """(dx, dy) of each frame."""
+        """Each frame's (dx, dy) in input pixels, with the shape (frames, 2)."""
         return np.array([(frame.dx, frame.dy) for frame in self.frames])
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
@@ -137,6 +138,7 @@ class Restored(NamedTuple):
 
 
 Inspect = Callable[[Inspection], None] | None
+"""A callback that receives the diagnostics, or None if they are not wanted."""
 
 
 def inspection(frames: Sequence[Frame], area: Area, burst: Burst, solution: Solution) -> Inspection:
@@ -144,12 +146,15 @@ def inspection(frames: Sequence[Frame], area: Area, burst: Burst, solution: Solu
 
 
 def _reports(burst: Burst, left_out: Mapping[Frame, Exclusion], count: int, area: Area) -> list[FrameReport]:
-    """One for each frame that was given; of two fields, the earlier that is in use speaks for it."""
-    speaking: dict[int, Frame] = {}
+    """Return one report for each input frame.
+
+    An interlaced frame is represented by the earlier of its fields that is in use.
+    """
+    representatives: dict[int, Frame] = {}
     for frame in sorted([*burst.frames, *left_out], key=lambda each: (each in left_out, each.index)):
-        speaking.setdefault(frame.index % count, frame)
+        representatives.setdefault(frame.index % count, frame)
     reports = []
-    for frame in (speaking[index] for index in range(count)):
+    for frame in (representatives[index] for index in range(count)):
         dx, dy = frame.motion.shift_at(*area_centre(area))
         reason = worded(left_out[frame]) if frame in left_out else None
         reports.append(FrameReport(frame.name, dx, dy, reason is None, reason, frame.motion, frame.gain, frame.psf))
@@ -157,8 +162,9 @@ def _reports(burst: Burst, left_out: Mapping[Frame, Exclusion], count: int, area
 
 
 def _camera_findings(burst: Burst, options: Options) -> Iterator[Finding]:
-    if options.motion == "auto" and (bent := sum(frame.motion.flow is not None for frame in burst.frames)):
-        yield LocalMotion(bent)
+    """Yield a finding for each special case that the model covered: optical flow, a sky, a mosaic, a tone curve."""
+    if options.motion == "auto" and (with_flow := sum(frame.motion.flow is not None for frame in burst.frames)):
+        yield LocalMotion(with_flow)
     if burst.sky:
         yield Sky()
     if burst.reference.pattern:
@@ -176,7 +182,10 @@ def as_restored(
     left_out: Mapping[Frame, Exclusion] | None = None,
     coverage: float = 1.0,
 ) -> Restored:
-    """`findings` are those beside the imaging's and the solution's own."""
+    """Convert a solution to an image, and collect its estimates, notes and warnings.
+
+    `findings` are reported in addition to those that `imaging` and `solution` hold.
+    """
     burst, count = imaging.burst, len(recording.images)
     findings = [*imaging.findings, *findings, *_camera_findings(burst, options), *solution.findings]
     scene = solution.scene

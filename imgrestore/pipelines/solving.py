@@ -1,4 +1,4 @@
-"""Run a method over the wanted part of the scene."""
+"""Run a reconstruction method over the requested part of the scene."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,28 +17,34 @@ from ..solve.accumulation import frames_at_once
 from ..solve.options import UNTILED, Options
 from ..solve.tiling import solve_in_tiles, solve_whole, window_over
 
-ESTIMATING = 0.25
-"""The share of the progress bar that comes before the method."""
+ESTIMATION_SHARE = 0.25
+"""The share of the progress bar that estimation takes, before the method starts."""
 
 
 class Solution(NamedTuple):
+    """A restored scene, the window of output pixels that it covers, and the method's findings."""
+
     scene: np.ndarray
-    """(colours, rows, columns), in working values."""
+    """An array of (colours, rows, columns), in working values."""
     window: Window
     findings: Sequence[Finding]
 
 
 def solve(burst: Burst, area: Area, method: Method, progress: Progress) -> Solution:
+    """Solve for the scene under an `area` of the reference, in overlapping tiles if the method allows that."""
     window = window_over(burst, area)
-    held = frames_at_once(burst) if method.whole_camera else len(burst.frames)
-    run = solve_whole if UNTILED in method.traits else partial(solve_in_tiles, held=held)
+    frames_in_memory = frames_at_once(burst) if method.whole_camera else len(burst.frames)
+    run = solve_whole if UNTILED in method.traits else partial(solve_in_tiles, held=frames_in_memory)
     scene, findings = run(
-        burst, window, method.function, lambda done: progress("solving", ESTIMATING + (1 - ESTIMATING) * done)
+        burst,
+        window,
+        method.function,
+        lambda done: progress("solving", ESTIMATION_SHARE + (1 - ESTIMATION_SHARE) * done),
     )
     return Solution(scene, window, findings)
 
 
 def method_for(options: Options) -> Method:
-    """`--effort` chooses between the default method's two forms."""
+    """Return the method to run. `--effort fast` replaces the default method with its faster form."""
     method = options.method
     return method._replace(function=fast) if method.is_default and options.effort == "fast" else method

@@ -1,4 +1,4 @@
-"""Options that the chosen method, or the input, leaves without effect."""
+"""Find the options that have no effect with the chosen method or input, so that the user can be warned."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,14 @@ from ..core.findings import UnusedOption
 from ..solve.options import IGNORES_NOISE, Options
 
 _FEWEST_TO_OUTVOTE = 3
+"""The fewest frames in which a majority can reject a moving object."""
 
 
 def unused_options(options: Options, count: int) -> Iterator[UnusedOption]:
-    """For so many frames. Combinations that would give a wrong result are refused by `Options` instead."""
+    """Yield the options that have no effect on `count` frames.
+
+    Combinations that would give a wrong result are refused by `Options` instead.
+    """
     method = options.method
     if options.effort != "full" and not method.is_default:
         yield UnusedOption("effort", f"with method {method.name}")

@@ -1,4 +1,4 @@
-"""A z-stack and its PSF in, the deconvolved volume out."""
+"""The pipeline for z-stacks: Richardson-Lucy deconvolution with a given 3-D PSF."""
 
 import math
 from collections.abc import Callable
@@ -14,67 +14,72 @@ from ..solve.volume import Iteration, in_tiles, overlap_for
 from .check import finite_sum
 
 _STEPS = {"full": 70, "fast": 25}
-"""Accelerated steps, which go as far as several hundred plain ones."""
+"""The default method's number of accelerated iterations, by effort. They equal several hundred plain ones."""
 _PLAIN_STEPS = 50
-"""Those of the method richardson-lucy, unless its parameter says."""
-_SMOOTHING, _SMOOTHING_RANGE = 0.04, (1e-4, 0.1)
-"""The regularisation weight where the noise equals the mean light. It follows the noise's root, within this range."""
+"""The default number of iterations of `--method richardson-lucy`, which is not accelerated."""
+_REGULARISATION, _REGULARISATION_RANGE = 0.04, (1e-4, 0.1)
+"""The regularisation weight is `_REGULARISATION * sqrt(noise / mean signal)`, clipped to this range."""
 _PEDESTAL = 5
-"""The background is moved to so many deviations of the noise: a camera's offset holds no photons, and its read noise
-would otherwise reach below zero."""
+"""The background level that the iteration sees, in standard deviations of the noise. The measured background is
+replaced because a camera's offset holds no photons, and is kept above zero because read noise would go negative."""
 
 
 class Deconvolution(NamedTuple):
+    """A deconvolved volume, with the number of iterations, and the noise and background in the stack's units."""
+
     volume: np.ndarray
-    """Floats in the stack's units, with NaN where it has no data."""
+    """An array of floats in the stack's units, with NaN where the stack has no data."""
     steps: int
     noise: float
     background: float
 
 
 def _iteration(options: Options, noise: float) -> Iteration:
-    """`noise` is in units of the mean light."""
+    """Choose the iteration's settings. `noise` is a standard deviation in units of the mean signal."""
     background = _PEDESTAL * noise + 1e-4
     if not options.method.is_default:
         return Iteration(getattr(options.method.function, "keywords", {}).get("iterations", _PLAIN_STEPS), background)
     return Iteration(
-        _STEPS[options.effort], background, float(np.clip(_SMOOTHING * math.sqrt(noise), *_SMOOTHING_RANGE))
+        _STEPS[options.effort], background, float(np.clip(_REGULARISATION * math.sqrt(noise), *_REGULARISATION_RANGE))
     )
 
 
 def deconvolve(
     stack: np.ndarray, kernel: np.ndarray, options: Options, advance: Callable[[float], None]
 ) -> Deconvolution:
-    """`stack` is one channel at one time: (slices, rows, columns)."""
-    area, floats = options.area_of(stack.shape[1:]), np.result_type(stack, np.float32)
+    """Deconvolve one channel at one time point. `stack` and `kernel` are (slices, rows, columns).
+
+    The result keeps the stack's background level and mean. `advance` is called with the share of the work that is done.
+    """
+    area, dtype = options.area_of(stack.shape[1:]), np.result_type(stack, np.float32)
     extent = grown_area(area, overlap_for(kernel), stack.shape[1:])
-    stack, wanted = stack[:, *extent].astype(floats), np.s_[:, *area_from(area, extent)]
+    stack, wanted = stack[:, *extent].astype(dtype), np.s_[:, *area_from(area, extent)]
     if (gaps := gaps_in(stack)) is not None:
         stack[gaps] = np.nan
     low, high = finite_range(stack)
     if low == high:
         return Deconvolution(stack[wanted], 0, 0.0, low)
 
-    # Estimate, in values that span 0..1.
+    # Estimate the noise and the background, in values that are scaled to 0..1.
     values = ((stack - low) / (high - low)).astype(np.float32, copy=False)
     noise = noise_of(values) if options.noise is None else min(options.noise / (high - low), 1)
     background = background_of(values, noise)
     if -noise < background + low / (high - low) < 0:
-        # It has been subtracted already, and the result stays positive.
+        # A background just below zero has been subtracted already. Taking it as zero keeps the result positive.
         background = -low / (high - low)
     values -= np.float32(background)
-    light = float(np.nanmean(values, dtype=float))
-    unit = max(light, noise / 100, 1e-9)
+    mean_signal = float(np.nanmean(values, dtype=float))
+    unit = max(mean_signal, noise / 100, 1e-9)
 
     # Solve.
-    how = _iteration(options, noise / unit)
-    scene = in_tiles(np.maximum(values / np.float32(unit) + np.float32(how.background), 0), kernel, how, advance)
-
-    # Check. Light crosses the open borders both ways; one factor gives the result as much as the stack has.
-    finite_sum(scene)
-    gain = max(light, 0) / float(scene.mean(dtype=float, where=True if gaps is None else ~gaps))
-    volume = scene[wanted].astype(floats) * floats.type(gain * (high - low)) + floats.type(
-        low + background * (high - low)
+    iteration = _iteration(options, noise / unit)
+    scene = in_tiles(
+        np.maximum(values / np.float32(unit) + np.float32(iteration.background), 0), kernel, iteration, advance
     )
+
+    # Check. Light crosses the volume's borders in both directions, so one gain restores the stack's total flux.
+    finite_sum(scene)
+    gain = max(mean_signal, 0) / float(scene.mean(dtype=float, where=True if gaps is None else ~gaps))
+    volume = scene[wanted].astype(dtype) * dtype.type(gain * (high - low)) + dtype.type(low + background * (high - low))
     volume[np.isnan(stack[wanted])] = np.nan
-    return Deconvolution(volume, how.steps, noise * (high - low), low + background * (high - low))
+    return Deconvolution(volume, iteration.steps, noise * (high - low), low + background * (high - low))

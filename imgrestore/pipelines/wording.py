@@ -1,4 +1,4 @@
-"""The sentence for each finding, with the facts that `--json` gives or the flag that answers it."""
+"""The message for each finding. A note carries its facts for `--json`, and a warning the option that remedies it."""
 
 from ..core import findings
 from ..core.errors import counted
@@ -15,12 +15,14 @@ _PRIORS = {
 
 
 def worded(finding: findings.Finding) -> Note:
+    """Return the sentence that tells the user of a finding."""
     if isinstance(finding, findings.Caution):
         return _caution(finding)
     return _exclusion(finding) if isinstance(finding, findings.Exclusion) else _note(finding)
 
 
 def _were(count: int, noun: str, qualifier: str) -> str:
+    """Return a subject and its verb, such as "3 specks that lasted one frame were"."""
     return f"{counted(count, noun)} {qualifier} {'was' if count == 1 else 'were'}"
 
 
@@ -154,7 +156,7 @@ def _note(finding: findings.Finding) -> Note:
 
 
 def _caution(finding: findings.Caution) -> Note:
-    """The sentence gives its own advice, since only the HTML report shows the remedy beside it."""
+    """Word a warning. Its sentence includes the advice, since only the HTML report shows the remedy separately."""
     match finding:
         case findings.ReferenceReplaced(old, new):
             sentence = f"{old} does not match the other frames, so {new} is the reference; --reference chooses another"
@@ -198,6 +200,7 @@ def _caution(finding: findings.Caution) -> Note:
 
 
 def _exclusion(finding: findings.Exclusion) -> Note:
+    """Word the reason why a frame was left out."""
     match finding:
         case findings.NoData():
             return warning("it holds no data", _LEAVE_OUT)

@@ -1,4 +1,4 @@
-"""`zoom --method reconstruct`: one picture that software has reduced in, a larger one out."""
+"""`zoom --method reconstruct`: single-image super-resolution of a picture that software has downsampled."""
 
 import math
 from collections.abc import Sequence
@@ -28,25 +28,32 @@ from ..solve.cleaning import Faults, clean_by_tiles
 from ..solve.options import LARGEST_SCALE
 from .output import as_image
 
-_REDUCTION_ERROR = 0.1
-"""The picture's grain is kept: only the doubt about how it was reduced counts as noise, as a share of its contrast."""
+_DOWNSAMPLING_ERROR = 0.1
+"""The noise level that the solver assumes, as a share of the picture's mean gradient. It stands for the unknown
+downsampling kernel alone, because the picture's own grain is to be kept."""
 
 
-def _by_network(frame: Frame, image: np.ndarray, scale: int, progress: Progress) -> np.ndarray:
-    """Each tile becomes pixels of the image's type at once, so that the result is never held as floats."""
-    burst, faults = Burst((frame,), Camera(scale), Noise()), Faults(None, compression_in(frame), lossy=frame.lossy)
+def _enlarge_by_network(frame: Frame, image: np.ndarray, scale: int, progress: Progress) -> np.ndarray:
+    """Enlarge by 2 or 4 with the network.
+
+    Each tile is converted to the image's type at once, so that the whole result is never held as floats.
+    """
+    burst, degradations = (
+        Burst((frame,), Camera(scale), Noise()),
+        Faults(None, compression_in(frame), lossy=frame.lossy),
+    )
     result = np.empty((*burst.camera.output_shape(frame.shape), *image.shape[2:]), image.dtype)
 
     def store(area: Sequence[slice], core: np.ndarray) -> None:
         window = Window(area[0].start, area[1].start, *core.shape[1:])
         result[*area] = as_image(burst, core, window, [image], image.dtype)
 
-    clean_by_tiles(frame.planes(), faults, scale, store, partial(progress, "enlarging"))
+    clean_by_tiles(frame.planes(), degradations, scale, store, partial(progress, "enlarging"))
     return result
 
 
-def _by_solving(frame: Frame, image: np.ndarray, camera: Camera, progress: Progress) -> np.ndarray:
-    """For a lens or a grid that the enlarging network does not know."""
+def _enlarge_by_solver(frame: Frame, image: np.ndarray, camera: Camera, progress: Progress) -> np.ndarray:
+    """Enlarge by inverting the camera model, for a PSF or a sampling grid that the network was not trained on."""
     # Imported here, because most zooms need none of the solver.
     from ..estimate.noise.stabilisation import stabilised
     from ..estimate.picture import lone_burst, with_planes
@@ -59,7 +66,7 @@ def _by_solving(frame: Frame, image: np.ndarray, camera: Camera, progress: Progr
     if compression_in(frame):
         frame = with_planes(frame, survey_of(frame, area, Noise(), 0).cleaned(), area)
     burst = replace(lone_burst(frame, camera, area), contrast=contrast(frame.grey()))
-    burst = burst.with_noise(deviation=_REDUCTION_ERROR * burst.contrast)
+    burst = burst.with_noise(deviation=_DOWNSAMPLING_ERROR * burst.contrast)
     if not frame.psf.is_sharp:
         burst = stabilised(burst, area) or burst
     scene, window, _ = solve(burst, area, Method("reconstruct", auto.full, (), "", whole_camera=True), progress)
@@ -76,14 +83,18 @@ def enlarge(
     compression: Compression | None = None,
     lossy: bool = False,
 ) -> np.ndarray:
-    """Made at a whole scale near the wanted one, and resampled from there."""
+    """Enlarge an image to `shape`: reconstruct it at a nearby integer scale, and resample that by Lanczos.
+
+    `blur` is the standard deviation, in output pixels, of a Gaussian PSF to remove as well. `compression` and `lossy`
+    are what the image's file states: a JPEG's tables, or that another lossy codec made it.
+    """
     factors = shape[0] / image.shape[0], shape[1] / image.shape[1]
     if min(factors) < 1:
         raise UsageError("method reconstruct only enlarges; to shrink, choose a kernel such as lanczos3")
     if grid == "centres" and not blur and (repeats := repeats_in(image)):
         small, scale = repeats.dropped(image), scale_for(repeats.factor * max(factors))
-        whole = scale * len(small), scale * small.shape[1]
-        return repeats.fitted(enlarge(small, whole, blur, grid, alpha, progress), shape, alpha)
+        enlarged_shape = scale * len(small), scale * small.shape[1]
+        return repeats.fitted(enlarge(small, enlarged_shape, blur, grid, alpha, progress), shape, alpha)
     colours = without_alpha(image, alpha)
     if not (compression or lossy) and are_unrelated_bands(colours):
         count = colours.shape[2]
@@ -94,11 +105,11 @@ def enlarge(
     require_data(frame)
     frame = replace(without_hatching(frame, source.hatched), compression=compression, lossy=lossy)
     if grid == "centres" and not blur:
-        result = _by_network(frame, source.image, scale_for(max(factors)), progress)
+        result = _enlarge_by_network(frame, source.image, scale_for(max(factors)), progress)
     else:
         camera = Camera(min(math.ceil(max(factors)), LARGEST_SCALE), "box" if grid == "centres" else "point")
         frame = replace(frame, psf=psf.gaussian(blur * camera.scale / max(factors)))
-        result = _by_solving(frame, source.image, camera, progress)
+        result = _enlarge_by_solver(frame, source.image, camera, progress)
     if result.shape[:2] != shape:
         result = resize(result, shape, kernels.lanczos(3), grid=grid, alpha=alpha)
     source.put_back(result, grid=grid)
