@@ -1,1 +1,1 @@
-"""Measure what the user did not tell: a folder for each quantity."""
+"""Estimators of what the user has not given: motion, light, noise, blur, and the sensor's fixed pattern."""

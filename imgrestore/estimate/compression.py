@@ -160,7 +160,7 @@ def find_compression(pixels: np.ndarray, stated: Compression | None = None) -> C
 
 
 def compression_in(frame: Frame) -> Compression | None:
-    """In working values. A mosaic has none, and nor has a frame whose dark and flat have been taken out."""
+    """A frame's JPEG compression, in working values. A mosaic has none, nor has a frame with a dark or flat applied."""
     if frame.pattern or frame.layer.dark is not None or frame.layer.gain is not None:
         return None
     found = find_compression(frame.pixels, frame.compression)

@@ -31,7 +31,7 @@ def _has_exact_edges(frame: Frame) -> bool:
 
 
 def may_have_a_history(frame: Frame) -> bool:
-    """Not if it has more than 8 bits, as measurements do, or the exact edges of a screenshot or a chart."""
+    """False for a picture with more than 8 bits, such as a measurement, or with the exact edges of a screenshot."""
     if frame.lossy or frame.compression:
         return True
     return len(np.unique(thinned(frame.pixels))) <= _BYTE_LEVELS and not _has_exact_edges(frame)

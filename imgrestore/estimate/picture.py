@@ -58,7 +58,7 @@ def _noise(burst: Burst, survey: Survey | None, options: Options) -> Noise:
 
 
 def with_planes(frame: Frame, planes: np.ndarray, extent: Area) -> Frame:
-    """With other working values over `extent`. Clipped values stay clipped."""
+    """The frame with its working values over `extent` replaced by `planes`. Clipped values stay clipped."""
     levels, wide = frame.levels, np.float64 if frame.pixels.itemsize > 2 else np.float32
     pixels = frame.layer.undone(frame.pixels, EVERYWHERE).astype(wide)
     for index, plane in enumerate(planes):
@@ -94,7 +94,10 @@ def _with_white_noise_only(burst: Burst, white: Noise, survey: Survey) -> tuple[
 
 
 def imaging_of(burst: Burst, survey: Survey | None, blur: Psf, options: Options) -> Imaging:
-    """`burst` has the noise that its statistics show. Without a `survey`, as for the classical methods, that stays."""
+    """The solver's model of one picture, with this blur and the survey's noise.
+
+    Without a `survey`, as for the classical methods, `burst` keeps the noise that its statistics show.
+    """
     area = options.area_in(burst.reference)
     grey = burst.reference.grey(area)
     burst = with_told_noise(replace(burst, contrast=contrast(grey), psf_is_estimated=options.estimates_psf), options)
@@ -124,6 +127,6 @@ def survey_and_blur(burst: Burst, options: Options) -> tuple[Survey | None, Blur
 
 
 def estimate_picture(burst: Burst, options: Options) -> Imaging:
-    """From the reference alone, for a burst whose frames cannot be matched."""
+    """Estimate the noise and the blur from the reference alone, for a burst whose frames cannot be matched."""
     survey, blur = survey_and_blur(burst, options)
     return imaging_of(burst, survey, blur.psf, options)

@@ -1,4 +1,7 @@
-"""A quick solve of one telling window. What it fails to predict corrects the noise, the blur and the motion."""
+"""The pilot solve: a quick total-variation reconstruction of one textured area of a burst.
+
+Its residuals are used to estimate the noise and the blur, and to refine the motion.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,21 +17,22 @@ from ..solve.tiling import margin, window_over
 from ..solve.variation import robust_variation
 
 _VALIDATION_SHARE = 0.04
-"""Of each frame's pixels: enough to measure a deviation by, and too few to be missed."""
+"""The share of each frame's pixels that is held out: enough to measure a deviation, and too few to harm the scene."""
 _ITERATIONS = 7
-"""Of total variation. The residuals settle long before the edges do."""
+"""The number of total-variation iterations. The residuals converge long before the scene's edges do."""
 
 
 class PilotSolve(NamedTuple):
-    """Made without the validation pixels: a few, drawn at random, of every frame but the reference."""
+    """A scene that was solved without the validation pixels: a random few of every frame but the reference."""
 
     area: Area
     problem: CameraProblem
     scene: np.ndarray
-    """Over the problem's window, which has a margin around the area."""
+    """(colours, rows, columns) over the problem's window, which has a margin around the area."""
     predicted: Mapping[View, np.ndarray]
-    """All colours, at each of the problem's views."""
+    """For each view, the scene as that frame would record it. It has all colours, even for a mosaic."""
     validation: Mapping[View, np.ndarray]
+    """For each view but the reference's, the mask of its validation pixels."""
 
     @property
     def burst(self) -> Burst:
@@ -40,17 +44,19 @@ class PilotSolve(NamedTuple):
         return self.scene[:, *window_over(self.burst, self.area).within(self.problem.window)]
 
     def residual(self, view: View) -> np.ndarray:
+        """`y - A x` at all of a view's pixels, the validation pixels included."""
         return view.target() - view.recorded(self.predicted[view])
 
 
 def pilot_solve(burst: Burst, area: Area) -> PilotSolve:
+    """Solve an area of the reference. The seed is fixed, so the validation pixels are the same in every run."""
     problem = CameraProblem.of(Problem(burst, window_over(burst, area).grown(margin(burst))))
     start, random, (reference, *others) = robust_start(problem), np.random.default_rng(0), problem.views
-    held = [
+    held_out = [
         (random.random(view.validity.shape, np.float32) <= _VALIDATION_SHARE) & (view.validity > 0) for view in others
     ]
-    problem = problem.with_views([reference, *map(View.without, others, held)])
+    problem = problem.with_views([reference, *map(View.without, others, held_out)])
     del others
     problem, scene = robust_variation(problem, _ITERATIONS, start=start)
     predicted = {view: predict() for view, predict in problem.at(scene).predictions()}
-    return PilotSolve(area, problem, scene, predicted, dict(zip(problem.views[1:], held, strict=True)))
+    return PilotSolve(area, problem, scene, predicted, dict(zip(problem.views[1:], held_out, strict=True)))

@@ -1,4 +1,4 @@
-"""Faults that are taken out of a sequence's frames before they are fused: jitter, bands and specks."""
+"""Repairs of a sequence's frames before they are fused: line jitter, banding, and specks of dust."""
 
 import itertools
 from collections import deque
@@ -15,19 +15,23 @@ from .shots import Shown
 from .specks import remove_specks
 
 _LOOK_EVERY = 16
-"""In frames. Once a fault has been seen, every frame is examined for it, until so many in a row have lacked it."""
+"""In frames: the interval at which a fault is looked for. Once it is found, every frame is examined, until so many in a
+row have lacked it.
+"""
 _LEAST_BANDS = 0.3
-"""As a share of the file's step: fainter bands are left."""
-_FIXED = 0.2, 0.5
-"""Between these correlations of a frame's bands with their running mean, they come to count as fixed."""
+"""Banding whose deviation is below this share of the file's quantisation step is left."""
+_FIXED_PATTERN_CORRELATIONS = 0.2, 0.5
+"""Banding turns from random to a fixed pattern as its correlation with its running mean rises between these."""
 
 
 @dataclass
 class Repairs:
-    """What has been taken out so far. Deviations are the greatest, in pixels and in the file's units."""
+    """A record of what has been repaired so far, which the functions below update."""
 
     jitter: float = 0.0
+    """The greatest standard deviation of any frame's row shifts, in pixels."""
     bands: tuple[float, float] = (0.0, 0.0)
+    """The standard deviations of the row and column offsets in the worst frame, in the file's units."""
     specks: int = 0
 
     def findings(self) -> Iterator[Finding]:
@@ -40,6 +44,7 @@ class Repairs:
 
 
 def _with_planes(shown: Shown, planes: np.ndarray) -> Shown:
+    """The same frame with other (colours, rows, columns) working values, stored as floats in the file's units."""
     frame = shown.frame
     values: np.ndarray = np.moveaxis(planes, 0, 2).astype(
         np.float64 if frame.pixels.itemsize > 2 else np.float32, order="C"
@@ -58,12 +63,12 @@ def _with_neighbours(frames: Iterable[Shown], reach: int = 2) -> Iterator[tuple[
 
 
 def _is_due(since_seen: int) -> bool:
-    """For the number of frames since the fault was last seen; a sequence begins with `_LOOK_EVERY`."""
+    """Whether to examine a frame, so many frames after the fault was last seen. The count starts at `_LOOK_EVERY`."""
     return since_seen < _LOOK_EVERY or since_seen % _LOOK_EVERY == 0
 
 
 def without_jitter(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
-    """Each frame is compared with the one before, and the first with the second."""
+    """The frames with their rows realigned. Each is compared with the previous one, and the first with the second."""
     since_seen, frames = _LOOK_EVERY, iter(frames)
     opening = list(itertools.islice(frames, 2))
     for neighbour, shown in itertools.pairwise(itertools.chain(opening[-1:], opening, frames)):
@@ -77,7 +82,10 @@ def without_jitter(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]
 
 
 def without_bands(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
-    """Each frame's are read as a picture's are. Where they stay put, the running mean of the readings is surer."""
+    """The frames without their row and column offsets, which are estimated in each as in a single picture.
+
+    Where the offsets are a fixed pattern, their running mean is subtracted instead, since it is less noisy.
+    """
     since_seen, count, means = _LOOK_EVERY, 0, [np.zeros(()), np.zeros(())]
     for shown in frames:
         is_due, since_seen = _is_due(since_seen), since_seen + 1
@@ -98,13 +106,14 @@ def without_bands(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
             own, mean = bands.mean(axis=axis, keepdims=True), means[index] * (count > 1)
             own -= own.mean(axis=(1, 2), keepdims=True)
             size = np.linalg.norm(own) * np.linalg.norm(mean)
-            share = ramp((own * mean).sum() / size, _FIXED) if size else 1.0
+            share = ramp((own * mean).sum() / size, _FIXED_PATTERN_CORRELATIONS) if size else 1.0
             means[index] = mean + (own - mean) / count
             planes -= share * means[index] + (1 - share) * own
         yield _with_planes(shown, planes)
 
 
 def without_specks(frames: Iterable[Shown], repairs: Repairs, *, quick: bool) -> Iterator[Shown]:
+    """The frames with their specks filled in from their neighbours. `quick` chooses the faster optical flow."""
     for shown, others in _with_neighbours(frames):
         planes = shown.frame.planes()
         count = remove_specks(planes, (other.frame.planes() for other in others), quick=quick)

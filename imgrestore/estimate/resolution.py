@@ -68,12 +68,15 @@ def _edges(lines: np.ndarray) -> np.ndarray:
 
 
 def _period(edges: np.ndarray) -> int:
-    """Zero if there are fewer than two edges."""
+    """The spacing of the grid on which the edges lie; zero if there are fewer than two."""
     return int(np.gcd.reduce(np.diff(edges)))
 
 
 def repeats_in(image: np.ndarray) -> Repeats | None:
-    """For a photograph whose pixels form exact square blocks, which a crop may have cut."""
+    """The grid of exact square blocks in a photograph that was enlarged by repeating pixels; None if it has none.
+
+    A crop may have cut the outermost blocks.
+    """
     # A few columns rule out nearly every picture.
     if _period(_edges(image[:, :: image.shape[1] // _SAMPLED_LINES + 1])) == 1:
         return None

@@ -35,7 +35,7 @@ class Screened(NamedTuple):
         return is_same and (self.set_aside is other.set_aside or np.array_equal(self.given, other.given))
 
     def put_back(self, result: np.ndarray, area: Area = EVERYWHERE, grid: str = "centres") -> None:
-        """Into a result that covers this area of the image, at any scale."""
+        """Copy the values that were set aside into a result that covers this area of the image, at any scale."""
         if self.set_aside is None:
             return
         given, colours = self.given[area], with_channels(result)[..., : self.given.shape[2]]
@@ -59,7 +59,7 @@ def _with_colours(image: np.ndarray, colours: np.ndarray) -> np.ndarray:
 
 
 def _completed(colours: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """With NaN where a pixel has no colour. A colour that it alone lacks is interpolated."""
+    """The colours with NaN where a pixel lacks all of them, and interpolated where it lacks only some."""
     result, holes = np.where(gaps, np.nan, colours), gaps & ~gaps.all(axis=2, keepdims=True)
     for index in np.flatnonzero(holes.any(axis=(0, 1))):
         plane, known, wanted = result[..., index], ~gaps[..., index], holes[..., index]

@@ -1,4 +1,8 @@
-"""Dust and dropouts: small marks that one frame has, and that the two nearest frames agree in lacking."""
+"""Removal of dust and dropouts: small marks that one frame has and its two motion-compensated neighbours lack.
+
+A speck is found by hysteresis thresholding of the distance by which a pixel lies outside the range of the neighbours'
+values. The thresholds are multiples of a local uncertainty: the noise, plus a share of the neighbours' own difference.
+"""
 
 from collections.abc import Iterable
 
@@ -11,22 +15,33 @@ from ..resample.filters import gaussian, local_extreme, widened
 from ..resample.warp import CUBIC, sample_planes
 from .motion.links import link_between
 
-_SMOOTHING, _REACH = 0.6, 4.0
-"""Sigmas in pixels: of the frames before they are compared, and over which the other two's disagreement is pooled."""
-_FLICKER_REACH, _MOST_FLICKER = 8.0, 4.0
-"""Old film flickers unevenly. Its light is matched over this sigma in pixels, by at most so many times the noise."""
+_SMOOTHING = 0.6
+"""In pixels: the sigma of the Gaussian that smooths the frames before they are compared."""
+_POOLING_SIGMA = 4.0
+"""In pixels: the sigma over which the root mean square difference of the two neighbours is taken."""
+_FLICKER_SIGMA = 8.0
+"""In pixels: the sigma over which a neighbour's brightness is matched to the frame's. Old film flickers unevenly."""
+_MOST_FLICKER = 4.0
+"""The bound on that correction, in standard deviations of the noise."""
 _DISAGREEMENT = 0.5
-"""The share of that disagreement which is added to the noise, to give each place's doubt."""
-_CORE, _RIM = 4.5, 2.0
-"""In doubts: how far a speck lies outside the other frames' values at its boldest, and all over."""
-_FAINTEST = 0.02
-"""In working values: what a speck's core must stand out by besides."""
+"""The share of the neighbours' root mean square difference that is added to the noise to give the uncertainty."""
+_HIGH_THRESHOLD = 4.5
+"""The high threshold, in units of the uncertainty. At least one pixel of a speck must exceed it."""
+_LOW_THRESHOLD = 2.0
+"""The low threshold, in the same unit, which sets a speck's outline."""
+_LEAST_CONTRAST = 0.02
+"""In working values: a least contrast, which is added to the high threshold."""
 _MOST_PIXELS, _GREATEST_SHARE = 400, 0.002
-"""A mark that is larger than both, the second being a share of the frame, is a thing too fast to follow."""
+"""A mark that is larger than both so many pixels and this share of the frame is taken for an object that moves too fast
+for the optical flow.
+"""
 
 
 def _nearest_two(grey: np.ndarray, others: Iterable[np.ndarray], quick: bool) -> list[tuple[np.ndarray, Link]]:
-    """Those of the same shot, if there are two. Heavy dust on a plain scene can pass for a cut."""
+    """The two nearest frames of the same shot, each with its flow from `grey`.
+
+    If there are fewer, other frames make up the number, since heavy dust on a plain scene can pass for a cut.
+    """
     same, rest = list[tuple[np.ndarray, Link]](), list[tuple[np.ndarray, Link]]()
     for other in others:
         link, is_same_scene = link_between(grey, other.mean(axis=0), quick=quick)
@@ -37,7 +52,7 @@ def _nearest_two(grey: np.ndarray, others: Iterable[np.ndarray], quick: bool) ->
 
 
 def remove_specks(planes: np.ndarray, others: Iterable[np.ndarray], *, quick: bool) -> int:
-    """In place, by the median along the flow; returns how many there were.
+    """Replace specks, in place, by the median of three motion-compensated frames. Returns the number of specks.
 
     `planes` is (colours, rows, columns), and `others` yields those of the neighbouring frames, the nearest first.
     """
@@ -46,21 +61,28 @@ def remove_specks(planes: np.ndarray, others: Iterable[np.ndarray], *, quick: bo
     grey, area = planes.mean(axis=0), (slice(0, planes.shape[1]), slice(0, planes.shape[2]))
     if len(nearest := _nearest_two(grey, others, quick)) < 2:
         return 0
-    warped, is_seen = [], np.zeros(grey.shape, bool)
+    warped, is_covered = [], np.zeros(grey.shape, bool)
     for other, link in nearest:
         x, y = grid_of(area) + link.over(area).flow
-        seen = np.float32(link.gain) * sample_planes(other, x, y, CUBIC) + np.float32(link.offset)
-        difference, most = grey - seen.mean(axis=0), _MOST_FLICKER * link.deviation
-        warped.append(seen + gaussian(difference.clip(-most, most), _FLICKER_REACH))
-        is_seen |= on_pixels(x, y, grey.shape) > 0
+        aligned = np.float32(link.gain) * sample_planes(other, x, y, CUBIC) + np.float32(link.offset)
+        difference, bound = grey - aligned.mean(axis=0), _MOST_FLICKER * link.deviation
+        warped.append(aligned + gaussian(difference.clip(-bound, bound), _FLICKER_SIGMA))
+        is_covered |= on_pixels(x, y, grey.shape) > 0
     own, first, second = (gaussian(each.mean(axis=0), _SMOOTHING) for each in (planes, *warped))
-    doubt = deviation(own - (first + second) / 2) + _DISAGREEMENT * np.sqrt(gaussian((first - second) ** 2, _REACH))
+    uncertainty = deviation(own - (first + second) / 2) + _DISAGREEMENT * np.sqrt(
+        gaussian((first - second) ** 2, _POOLING_SIGMA)
+    )
     low, high = np.minimum(first, second), np.maximum(first, second)
-    labels, _ = ndimage.label(np.abs(own - own.clip(low, high)) > _RIM * doubt)
+    labels, _ = ndimage.label(np.abs(own - own.clip(low, high)) > _LOW_THRESHOLD * uncertainty)
     # The core must stand out even if the flow is wrong by a pixel.
     excess = np.abs(own - own.clip(local_extreme(low, np.minimum), local_extreme(high, np.maximum)))
     sizes = np.bincount(labels.ravel())
-    is_speck = np.bincount(labels[is_seen & (excess > _CORE * doubt + _FAINTEST)], minlength=len(sizes)) > 0
+    is_speck = (
+        np.bincount(
+            labels[is_covered & (excess > _HIGH_THRESHOLD * uncertainty + _LEAST_CONTRAST)], minlength=len(sizes)
+        )
+        > 0
+    )
     is_speck &= sizes <= max(_MOST_PIXELS, _GREATEST_SHARE * grey.size)
     is_speck[0] = False
     where = widened(is_speck[labels], 1)

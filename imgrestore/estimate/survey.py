@@ -1,4 +1,4 @@
-"""What one picture shows of its own faults: its compression, its bands, and its noise by place and colour."""
+"""The survey of one picture: estimates of its JPEG compression, its banding, and its noise by place and colour."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -22,26 +22,27 @@ from .noise.maps import noise_map, with_deviation
 from .noise.statistics import WHITE_PATCHES, patch_spectra, white_in_chroma
 
 _CONTEXT = 32
-"""Pixels around the wanted area that are surveyed and cleaned with it."""
-_LEAST_SPAN, _GREATEST_GAIN = 0.25, 1e4
-"""One of three colours that spans less than the first, in working values, is amplified for the networks; unless it
-spans less than the inverse of the second, and so is flat."""
-_FAINTEST_BANDS = 0.3
+"""In pixels: the margin around the wanted area that is surveyed and denoised with it."""
+_LEAST_SPAN = 0.25
+"""In working values: one of three colours with a smaller range is amplified to this range for the networks."""
+_GREATEST_GAIN = 1e4
+"""A colour whose range is below the inverse of this is flat, and is not amplified."""
+_LEAST_BANDS = 0.3
 """Bands whose deviation is below this share of the file's quantisation step are left."""
-_UNLIKE = 1.5
-"""Colours whose noise differs by this factor are reported one by one."""
+_REPORTED_RATIO = 1.5
+"""If the colours' noise levels differ by more than this factor, each is reported."""
 
 
 class Colours(NamedTuple):
-    """One colour, or three that the networks take together."""
+    """A group of one or three colours that the networks process together, with its noise."""
 
     indices: slice
     gains: np.ndarray
-    """(colours, 1, 1): what makes each span enough for the networks, or evens out their noise."""
+    """(colours, 1, 1): the factors that give each colour enough range for the networks, or equalise their noise."""
     noise: NoiseMap
-    """After the gains."""
+    """The noise of the colours after they are multiplied by the gains."""
     shares: np.ndarray | None = None
-    """(colours, 1, 1): for a second cleaning of the previous group's colours, its weight in their blend."""
+    """(colours, 1, 1), if this group denoises the previous group's colours again: its weight in their blend."""
 
     @property
     def deviations(self) -> np.ndarray:
@@ -54,14 +55,14 @@ def _amplified(planes: np.ndarray, gains: np.ndarray) -> np.ndarray:
 
 
 class Survey(NamedTuple):
-    """All in working values, over `extent` of the frame. A mosaic is surveyed at half its size."""
+    """A picture's estimated degradations, in working values, over `extent`. A mosaic is surveyed at half its size."""
 
     extent: Area
     planes: np.ndarray
-    """(colours, rows, columns), without their bands."""
+    """(colours, rows, columns), with the banding subtracted."""
     compression: Compression | None
     bands: tuple[float, float]
-    """The deviation of the offsets that the rows had, and the columns."""
+    """The standard deviations of the row offsets and of the column offsets that were subtracted."""
     groups: tuple[Colours, ...]
     lossy: bool
     """Whether the file says that a lossy codec other than JPEG made it."""
@@ -73,17 +74,17 @@ class Survey(NamedTuple):
 
     @property
     def deviation(self) -> float:
-        """Their root mean square."""
+        """The root mean square of `deviations`."""
         return root_mean_square(self.deviations)
 
     def findings(self, levels: Levels) -> Iterator[Finding]:
-        """What `cleaned` removes, beside plain noise."""
+        """The findings to report: compression, banding, and noise that differs between the colours."""
         if self.compression is not None:
             yield Compressed(quality_of(self.compression), self.compression.stated)
         if any(self.bands):
             yield Banding(*(levels.unit * each for each in self.bands))
         deviations = levels.unit * self.deviations.astype(float)
-        if deviations.max() > max(_UNLIKE * deviations.min(), levels.step):
+        if deviations.max() > max(_REPORTED_RATIO * deviations.min(), levels.step):
             yield NoiseByColour(tuple(deviations.tolist()))
 
     def without_noise(self) -> "Survey":
@@ -93,7 +94,11 @@ class Survey(NamedTuple):
     def cleaned(
         self, advance: Callable[[float], None] = lambda done: None, *, scale: int = 1, blind: bool = False
     ) -> np.ndarray:
-        """The planes without their noise and compression, and if `blind`, without whatever else the network finds."""
+        """The planes without their noise and compression artefacts, enlarged by `scale`, from the restoring network.
+
+        If `blind`, the network also removes any other degradation that it finds. `advance` is called with the share
+        done.
+        """
         parts: list[np.ndarray] = []
         for number, (indices, gains, noise, shares) in enumerate(self.groups):
 
@@ -111,10 +116,12 @@ class Survey(NamedTuple):
 
 
 def _spans(planes: np.ndarray) -> np.ndarray:
+    """The robust range of each plane."""
     return np.array([np.ptp(value_range(thinned(plane))) for plane in planes])
 
 
 def _gains(planes: np.ndarray, least_span: float) -> np.ndarray:
+    """(colours, 1, 1): the factor, at least one, that gives each plane a range of `least_span`; one if it is flat."""
     spans = _spans(planes)
     gains = np.where(spans * _GREATEST_GAIN > 1, least_span / np.maximum(spans, 1e-9), 1)
     return np.maximum(gains, 1).astype(np.float32)[:, None, None]
@@ -134,20 +141,24 @@ def _binned(frame: Frame, area: Area) -> tuple[Frame, Area]:
     )
 
 
-def survey_of(frame: Frame, area: Area, first: Noise, given: float | None) -> Survey:
-    """`first` is the noise that the frame's statistics show, and `given` a deviation in the file's units."""
+def survey_of(frame: Frame, area: Area, initial: Noise, given: float | None) -> Survey:
+    """Survey an area of a frame.
+
+    `initial` is the noise that `first_noise` estimates. `given` is the noise's standard deviation in the file's units,
+    if the user states it.
+    """
     frame, area = _binned(frame, area) if frame.pattern else (frame, area)
-    photons, given = first if first.quantum else None, given and frame.levels.deviation(given)
+    photons, given = initial if initial.quantum else None, given and frame.levels.deviation(given)
     extent = grown_area(area, _CONTEXT, frame.shape)
     planes, usable, compression = frame.planes(extent), frame.usable(extent), compression_in(frame)
     compression = compression and compression.from_corner(extent[0].start, extent[1].start)
     bands = (
         (0.0, 0.0)
         if given == 0 or photons
-        else remove_bands(planes, _FAINTEST_BANDS * frame.levels.step / frame.levels.unit)
+        else remove_bands(planes, _LEAST_BANDS * frame.levels.step / frame.levels.unit)
     )
 
-    def read(indices: slice, gains: np.ndarray, known: float | None) -> Colours:
+    def group_of(indices: slice, gains: np.ndarray, known: float | None) -> Colours:
         reading = read_noise(colours := _amplified(planes[indices], gains), usable, compression)
         brightness = reading.means.mean(axis=0)
         if photons and gains.max() == 1:
@@ -155,7 +166,7 @@ def survey_of(frame: Frame, area: Area, first: Noise, given: float | None) -> Su
         else:
             own = white_in_chroma(patch_spectra(colours, usable, WHITE_PATCHES))
             noise = noise_map(
-                reading, first.deviation * gains.min(), own, compression.typical_error if compression else 0
+                reading, initial.deviation * gains.min(), own, compression.typical_error if compression else 0
             )
         if known is not None:
             noise = with_deviation(noise, NoiseMap.even(Noise(known), brightness, len(gains)))
@@ -166,15 +177,15 @@ def survey_of(frame: Frame, area: Area, first: Noise, given: float | None) -> Su
         # A compression's tables and a given deviation hold for all three colours, which must then keep one scale.
         tied = compression is not None or len(planes) == 1 or (given is not None and len(colours) == 3)
         gains = _gains(colours, 0 if tied else _LEAST_SPAN if len(colours) == 3 else 1)
-        usual = read(indices, gains, given and given * gains.max())
+        usual = group_of(indices, gains, given and given * gains.max())
         if tied or len(colours) == 1 or (own := unlike_noise(colours, usable, usual.deviations)) is None:
             return [usual]
-        # Two cleanings are blended: scaled to equal noise for the cleaner colours, and unscaled for the noisier ones.
-        even = (1 / own / (_spans(colours) / own).max()).astype(np.float32)[:, None, None]
+        # Two results are blended: the cleaner colours are denoised at equalised noise, and the noisier ones without.
+        equalising = (1 / own / (_spans(colours) / own).max()).astype(np.float32)[:, None, None]
         noisiness = np.log(own * gains.ravel() / (own * gains.ravel()).min() + 1e-6).clip(0)
         shares = np.square(noisiness / (noisiness.max() + 1e-6)).astype(np.float32)[:, None, None]
-        plain = read(indices, gains, root_mean_square(own * gains.ravel()))
-        return [read(indices, even, own[0] * even.flat[0]), plain._replace(shares=shares)]
+        plain = group_of(indices, gains, root_mean_square(own * gains.ravel()))
+        return [group_of(indices, equalising, own[0] * equalising.flat[0]), plain._replace(shares=shares)]
 
     groups = tuple(group for indices in colour_groups(len(planes)) for group in groups_for(indices))
     return Survey(extent, planes, compression, bands, groups, frame.lossy)

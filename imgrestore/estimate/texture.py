@@ -37,7 +37,7 @@ def colour_excess(frame: Frame, area: Area) -> float:
 
 
 def _box_sums(plane: np.ndarray, height: int, width: int) -> np.ndarray:
-    """Over every box that fits. Running sums are quick only along rows, so the plane is turned between them."""
+    """The sum over every box that fits. Running sums are fast only along rows, so the plane is transposed."""
     for side in (width, height):
         table = np.zeros((len(plane), plane.shape[1] + 1))
         table[:, 1:] = plane

@@ -82,7 +82,10 @@ def _local_belief(grid: KernelGrid[Psf], area: Area, shape: tuple[int, ...]) -> 
 def belief_by_region(
     given: np.ndarray, result: np.ndarray, blur: Psf, noise: float, sharp: np.ndarray | None, area: Area
 ) -> Belief:
-    """For the grey input and result over an area of the frame. `sharp` marks the cells that the network read so."""
+    """The confidence in each region of a deblurred area, from the grey input and the grey result.
+
+    `sharp` marks the cells that the focus network read as sharp.
+    """
     doubts, detail, new_detail = _doubts(given, result, blur, noise)
     belief = np.interp(doubts, _DOUBTED, [1, 0]).astype(np.float32)
     share = float(np.average(belief, weights=detail + 1e-9))

@@ -76,7 +76,7 @@ def disc_evidence(grey: np.ndarray, width: float) -> tuple[float, float, float]:
 
 
 def clear_disc(grey: np.ndarray, width: float) -> Psf | None:
-    """For a plane that looks blurred by about `width`, if its spectrum has a disc's rings."""
+    """The disc PSF of a plane that looks blurred by about `width` pixels; None unless its spectrum has the rings."""
     if min(grey.shape) < _SMALLEST:
         return None
     radius, with_rings, without = disc_evidence(grey, width)

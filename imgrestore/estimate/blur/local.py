@@ -30,7 +30,7 @@ def _defocus(width: float) -> Psf:
 
 
 def local_psf(regions: BlurMap, corner: tuple[int, int], shape: tuple[int, int]) -> Psf:
-    """`corner` is where the first cell begins in the frame."""
+    """A grid of disc kernels for a frame of `shape`. `corner` is where the first cell of `regions` begins in it."""
     widths = regions.width(_LOCAL_SHARE).astype(np.float32)
     step = max(_LEAST_STEP, math.ceil(max(shape) / _MOST_NODES))
     y, x = (

@@ -109,7 +109,7 @@ def _best_kernel(
 
 
 def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, options: Options) -> Blur:
-    """`noise` is a deviation in working values. The kernel is in output pixels."""
+    """Estimate the blur of an area, as a kernel in output pixels. `noise` is a deviation in working values."""
     if min(span.stop - span.start for span in area) < SMALLEST_SIDE:
         return Blur(psf.NONE)
     if survey is None or frame.pattern:

@@ -81,7 +81,7 @@ class BlurMap(NamedTuple):
 
 
 def blur_map(reading: BlurReading, noise: float) -> BlurMap:
-    """`noise` is a standard deviation, rounding included, in the picture's units."""
+    """Pool the network's readings into regions. `noise` is a deviation, rounding included, in the picture's units."""
     pooled = np.exp(np.clip([gaussian(each, _REGION) for each in reading.logs], -60, 60))
     detail = np.sqrt(gaussian(reading.detail[0], _REGION))
     plain = min(float(np.quantile(detail, _PLAINEST_SHARE)), noise)

@@ -146,7 +146,7 @@ def _cropped_about(kernel: np.ndarray, centre: np.ndarray) -> np.ndarray:
 
 
 def _cleaned(kernel: np.ndarray, faint: float) -> np.ndarray:
-    """Without faint values and stray specks, summing to one, and cut to the square that its extent needs."""
+    """The kernel without weak values and stray specks, summing to one, and cropped to the square that holds it."""
     from scipy import ndimage
 
     kernel = kernel * (kernel >= faint * np.square(kernel).sum() / kernel.sum())
@@ -158,7 +158,7 @@ def _cleaned(kernel: np.ndarray, faint: float) -> np.ndarray:
 
 
 def _centred(kernel: np.ndarray) -> np.ndarray:
-    """About its centre of mass, so that deblurring leaves the scene where it was."""
+    """The kernel centred on its centre of mass, so that deblurring does not shift the scene."""
     return _cropped_about(kernel, np.rint(np.tensordot(np.indices(kernel.shape), kernel, 2)).astype(int))
 
 
@@ -188,7 +188,7 @@ def _last_edge_weight(noise: float, least: float = _LAST_EDGE_WEIGHT) -> float:
 
 
 def spanning(plane: np.ndarray) -> tuple[np.ndarray, float]:
-    """Stretched to span about 0..1, and the factor for that."""
+    """The plane stretched to span about 0..1, and the factor by which it was stretched."""
     low, high = value_range(plane[::2, ::2])
     factor = 1 / max(high - low, 1e-3)
     return (plane - np.float32(low)) * np.float32(factor), factor

@@ -33,7 +33,7 @@ _SHADING_CELLS, _CELL = 40, 6
 
 
 def _planes_of(frame: Frame) -> np.ndarray:
-    """A mosaic is demosaiced, and gets the sRGB curve under which it will be seen."""
+    """A frame's planes. A mosaic is demosaiced, and gets the sRGB curve under which it will be seen."""
     planes = frame.planes()
     if not frame.is_as_recorded:
         # Taking off a dark or dividing by a flat must not hide that a pixel was clipped.
@@ -80,9 +80,10 @@ def _patch(plane: np.ndarray, earlier: np.ndarray, valid: np.ndarray, predict: R
 
 
 class Layers:
-    """Iterating fills in `motions`, `gains`, `moved` and `left_out`, which go by the frames' indices.
+    """A bracket's frames, warped onto the reference one at a time as they are iterated over.
 
-    `order` lists the indices by exposure or by focus. `response` is that of an exposure bracket, and else None.
+    Iterating fills in `motions`, `gains`, `moved` and `left_out`, by frame index. `order` lists the indices by exposure
+    or by focus. `response` maps an exposure bracket's values to light, and is None for a focus bracket.
     """
 
     def __init__(

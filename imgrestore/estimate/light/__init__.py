@@ -1,1 +1,1 @@
-"""How each frame is lit and exposed, beside the reference."""
+"""Estimators of each frame's exposure and lighting, relative to the reference."""

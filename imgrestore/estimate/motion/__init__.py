@@ -1,1 +1,1 @@
-"""Where each frame lies against the reference."""
+"""Estimators of motion: the registration of frames on the reference, optical flow, interlacing and line jitter."""

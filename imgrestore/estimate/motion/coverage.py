@@ -1,4 +1,4 @@
-"""How well the frames' pixels interleave: new detail needs samples between the reference's own."""
+"""How well the frames' samples interleave. Super-resolution needs samples between those of the reference."""
 
 import math
 
@@ -10,21 +10,22 @@ from ...model.burst import Burst
 
 
 def subpixel_coverage(burst: Burst, area: Area) -> float:
-    """The share of the positions of output pixels within an input pixel that some frame's samples lie nearest to.
+    """The share of the sub-pixel positions that some frame samples, averaged over 7x7 points of the area.
 
-    Frames that a video codec has copied repeat another frame's samples, wherever they lie, and so add none.
+    An input pixel has `ceil(scale)^2` such positions, and each sample counts for the nearest. The result is bounded by
+    the number of distinct frames, since a frame that a video codec has copied only repeats another's samples.
     """
     cells = max(1, math.ceil(burst.camera.scale - 1e-9))
     y, x = (axis.ravel() for axis in np.meshgrid(*(np.linspace(span.start, span.stop - 1, 7).round() for span in area)))
-    hit = np.zeros((len(x), cells, cells), bool)
+    sampled = np.zeros((len(x), cells, cells), bool)
     for frame in burst.frames:
         across, down = (np.rint(axis * cells).astype(int) % cells for axis in frame.motion.to_frame(x, y))
-        hit[np.arange(len(x)), down, across] = True
-    return min(float(hit.mean()), burst.distinct_frames / cells**2)
+        sampled[np.arange(len(x)), down, across] = True
+    return min(float(sampled.mean()), burst.distinct_frames / cells**2)
 
 
 def coverage_cautions(burst: Burst, coverage: float) -> list[Caution]:
-    """Whether the frames hold less detail than the scale asks for."""
+    """A caution if the frames sample too few sub-pixel positions for the scale. `coverage` is `subpixel_coverage`."""
     scale, count = burst.camera.scale, len(burst.frames)
     positions = coverage * math.ceil(scale - 1e-9) ** 2
     if count == 1:

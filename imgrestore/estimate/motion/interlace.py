@@ -1,4 +1,4 @@
-"""Whether a frame's odd lines were taken at another time than its even ones."""
+"""Detection of interlacing in a burst: whether a frame's odd rows were taken at another time than its even ones."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,14 @@ from ...model.burst import Frame, evenly_spaced
 from ...resample.filters import correlate, gradients
 from ..texture import busiest_area
 
-_SIDE, _BLOCK = 256, 16
-"""In pixels: the square that is examined, and the blocks that each get one shift."""
+_SIDE = 256
+"""In pixels: the side of the square that is examined."""
+_BLOCK = 16
+"""In pixels: the side of the blocks, each of which is fitted with one shift between the fields."""
 _LEAST_EXPLAINED = 0.3
-"""Frames are interlaced if shifts between their fields explain this share of the combing's energy."""
-_SAME, _SMOOTH, _COMB = np.ones(1), np.array([0.25, 0.5, 0.25]), np.array([1, -4, 6, -4, 1]) / 16
+"""Frames are interlaced if shifts between their fields explain at least this share of the combing's energy."""
+_IDENTITY, _SMOOTH, _COMB = np.ones(1), np.array([0.25, 0.5, 0.25]), np.array([1, -4, 6, -4, 1]) / 16
+"""Filter taps: the identity, a low-pass filter, and a high-pass filter with a gain of one for alternating rows."""
 
 
 def _block_sums(plane: np.ndarray) -> np.ndarray:
@@ -21,15 +24,16 @@ def _block_sums(plane: np.ndarray) -> np.ndarray:
 
 
 def _comb(grey: np.ndarray) -> np.ndarray:
-    """The combing: half of the even field less the odd field, at every pixel."""
-    comb = correlate(grey, _COMB, _SAME, "mirror")
+    """The combing at every pixel: `(even field - odd field) / 2`, smoothed."""
+    comb = correlate(grey, _COMB, _IDENTITY, "mirror")
     comb[1::2] *= -1
     return correlate(comb, _SMOOTH, _SMOOTH)
 
 
 def _explained_by_motion(grey: np.ndarray, change: np.ndarray) -> float:
-    """The share of the combing that `comb = gradient . shift` explains, with a shift for each block. `change` is the
-    next frame less this one.
+    """The share of the combing's energy that `comb = gradient . shift` explains, by least squares in each block.
+
+    `change` is the next frame minus this one.
     """
     comb, (gx, gy) = _comb(grey), gradients(correlate(grey, _SMOOTH, _SMOOTH))
     xx, yy, xy, xc, yc, cc = map(_block_sums, (gx * gx, gy * gy, gx * gy, gx * comb, gy * comb, comb * comb))
@@ -40,12 +44,14 @@ def _explained_by_motion(grey: np.ndarray, change: np.ndarray) -> float:
     moves = _block_sums(change * change) > 2 * cc
     xc, explained = xc * moves, explained * moves
     # One horizontal edge mimics a vertical motion, so that counts only if most of the picture shows it.
-    busy = xx + yy >= np.median(xx + yy)
-    return max(float((xc**2 / xx).sum() / (cc.sum() + 1e-12)), 0.7 * float(np.median((explained / (cc + 1e-12))[busy])))
+    textured = xx + yy >= np.median(xx + yy)
+    return max(
+        float((xc**2 / xx).sum() / (cc.sum() + 1e-12)), 0.7 * float(np.median((explained / (cc + 1e-12))[textured]))
+    )
 
 
 def first_field(frames: Sequence[Frame]) -> str | None:
-    """ "top" or "bottom", whichever field was taken first; None if the frames are progressive."""
+    """The field that was taken first, "top" or "bottom"; None if the frames are progressive."""
     if min(frames[0].shape) < 3 * _BLOCK:
         return None
     rows, cols = busiest_area(frames[0].grey(), _SIDE)
@@ -53,10 +59,10 @@ def first_field(frames: Sequence[Frame]) -> str | None:
     chosen = evenly_spaced(frames[:-1], 5)
     greys = [frame.grey(area) for frame in chosen]
     following = [frames[frames.index(frame) + 1].grey(area) for frame in chosen]
-    ahead = [correlate(change, _SMOOTH, _SAME) for change in np.subtract(following, greys)]
-    if np.median(list(map(_explained_by_motion, greys, ahead))) < _LEAST_EXPLAINED:
+    changes = [correlate(change, _SMOOTH, _IDENTITY) for change in np.subtract(following, greys)]
+    if np.median(list(map(_explained_by_motion, greys, changes))) < _LEAST_EXPLAINED:
         return None
     # The later field has already changed towards the next frame.
     combs = [_comb(grey) for grey in greys]
-    agreement = np.vdot(combs, ahead) / (np.linalg.norm(combs) * np.linalg.norm(ahead) + 1e-12)
-    return "bottom" if agreement > 0.3 else "top"
+    correlation = np.vdot(combs, changes) / (np.linalg.norm(combs) * np.linalg.norm(changes) + 1e-12)
+    return "bottom" if correlation > 0.3 else "top"

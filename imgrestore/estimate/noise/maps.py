@@ -131,7 +131,7 @@ def _matched_to_chroma(read: NoiseMap, own: float) -> NoiseMap:
 
 
 def _fitted(reading: NoiseReading, weights: np.ndarray) -> NoiseMap:
-    """`weights` are the cells' precisions, in luma and in chroma."""
+    """Fit `f` and `g` to the readings. `weights` are the cells' precisions, in luma and in chroma."""
     brightness, colours = reading.means.mean(axis=0), len(reading.spread)
     leaning = reading.logs - np.float32(_LEAN) * np.maximum(reading.errors[0] - np.float32(_SURE), 0)
     knots, logs = _by_brightness(leaning[0], weights[0], brightness)

@@ -1,4 +1,7 @@
-"""A burst's noise, from a pilot solve's residuals: its strength, colour and growth, and the model's own error."""
+"""A burst's noise model from a pilot solve's residuals: its level, spectrum and noise level function.
+
+The residuals also give the model error, and a weight for each frame. All deviations are in working values.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,85 +21,100 @@ from ..pilot import PilotSolve
 from .statistics import colour_of, noise_growth, patch_spectra
 
 _MOST_FRAMES = 24
-"""Whose residuals are pooled."""
-_MOST_SAMPLES, _FEWEST_VALIDATED = 8000, 30
-"""Pixels: of each kind in one frame, and of validation pixels in all."""
-_PATCHES, _MOST_PATCHES, _SPARE_PATCHES, _FEWEST_PATCHES = 3000, 1000, 50, 300
-"""Of 8x8 pixels: shared among the frames, in one frame at most and beyond its share, and for a spectrum to count."""
-_OUTLIER = 5
-"""Deviations, beyond which a residual is no noise."""
-_TRUST_BLUR, _LEAST_TRUSTED = 1.5, 0.4
-"""A pixel counts if its neighbourhood, of this sigma in pixels, has kept this share of its weight."""
+"""The greatest number of frames whose residuals are pooled."""
+_MOST_SAMPLES = 8000
+"""About so many pixels of one frame are kept for each field of `_Samples`."""
+_FEWEST_VALIDATED = 30
+"""With fewer validation pixels than this in all frames together, the noise is not estimated."""
+_PATCHES, _SPARE_PATCHES, _MOST_PATCHES = 3000, 50, 1000
+"""The number of 8x8 patches that is divided among the frames; how many each gets besides; and the most for one."""
+_FEWEST_PATCHES = 300
+"""With fewer patches than this, the noise is taken as white."""
+_OUTLIER_DEVIATIONS = 5
+"""A residual beyond so many robust standard deviations is an outlier, and not noise."""
+_INLIER_SIGMA = 1.5
+"""The sigma, in pixels, of the neighbourhood over which the robust weights are averaged."""
+_LEAST_INLIER_WEIGHT = 0.4
+"""A pixel is an inlier if that average is above this share of what it would be without outliers."""
 _EDGE_QUANTILE = 0.75
-"""The steepest quarter of the pixels are edges. Misfit shows there, and must not pass for the growth of noise."""
-_CLEAR_RATIO = 1.25
-"""Deviations whose ratio is less than this may differ by chance."""
-_EDGE_EXCESS, _MISFIT_EXCESS = 1.2, 1.1
-"""The ratios that a sound frame's residual may have at edges: to the noise, and to the usual frame's."""
+"""Pixels above this quantile of the gradient's magnitude are edges. Model error shows there, so they are left out of
+the noise level function.
+"""
+_SIGNIFICANT_RATIO = 1.25
+"""Two deviations differ significantly if their ratio exceeds this. A smaller ratio may be chance."""
+_EDGE_EXCESS = 1.2
+"""The residual at edges may be this multiple of the noise before the rest counts as model error."""
+_MISFIT_EXCESS = 1.1
+"""A frame that fits badly is weighted so that its residual at edges becomes this multiple of the median frame's."""
 LEAST_TRUST = 0.02
-"""The weight of a frame that is to have next to no say."""
+"""The factor on a frame's weight that all but removes it from the solve."""
 _CHANCE_CORRELATION = 0.1
-"""Between two frames' residuals; the shared scene alone gives them about this much."""
+"""Fitting one scene to all frames correlates their residuals by about this much, so less is ignored."""
 _SHARED_MODEL_ERROR = 0.4
-"""The part of the model's error that is the same in every frame."""
+"""The share of the model error's deviation that is taken to be the same in every frame."""
 
 
 class _Samples(NamedTuple):
-    """Of a residual in luma, at the pixels that were fitted and at the validation pixels."""
+    """Flat samples of the luma residual, at the pixels that were fitted and at the validation pixels."""
 
     fitted: np.ndarray
-    fitted_on_plains: np.ndarray
+    fitted_off_edges: np.ndarray
     brightness: np.ndarray
-    """Of the last."""
+    """The predicted value at each sample of `fitted_off_edges`."""
     validated: np.ndarray
     fitted_at_edges: np.ndarray
     validated_at_edges: np.ndarray
     spectra: np.ndarray
-    """(patches, luma and chroma, 8, 8)."""
+    """The DCTs of the residual in plain patches: (patches, luma and chroma, 8, 8)."""
 
 
 class Residuals(NamedTuple):
+    """The statistics of a pilot solve's residuals, in every frame but the reference."""
+
     misfits: Mapping[int, float]
-    """By frame index, the deviation at edges."""
+    """By frame index, the residual's standard deviation at edges."""
     pooled: _Samples | None
-    """None if the validation pixels are too few."""
+    """The samples of several frames together; None if the validation pixels are too few."""
 
     @property
     def spectra(self) -> np.ndarray | None:
-        """As `patch_spectra` gives them."""
+        """The DCTs of the pooled patches: (luma and chroma, patches, 8, 8)."""
         return None if self.pooled is None else self.pooled.spectra.swapaxes(0, 1)
 
     @property
     def edge_excess(self) -> float:
-        """How many times greater they are at edges."""
+        """The residual's standard deviation at edges, over that at all pixels."""
         if self.pooled is None:
             return 1.0
         return _trimmed_deviation(self.pooled.fitted_at_edges) / (_trimmed_deviation(self.pooled.fitted) + 1e-9)
 
 
 def _trimmed_deviation(residual: np.ndarray) -> float:
-    """Counts the errors at edges, which a median would hide, but not outliers."""
-    kept = residual[np.abs(residual) <= _OUTLIER * deviation(residual)]
+    """The root mean square without outliers. Unlike a median, it responds to the errors at edges."""
+    kept = residual[np.abs(residual) <= _OUTLIER_DEVIATIONS * deviation(residual)]
     return root_mean_square(kept) if kept.size else 0.0
 
 
 def _samples(pilot: PilotSolve, view: View) -> _Samples:
+    """Sample one view's residual, scaled to the reference's noise, where it is neither an outlier nor clipped."""
     patches = min(_MOST_PATCHES, _PATCHES // len(pilot.predicted) + _SPARE_PATCHES)
     residual = pilot.residual(view) * np.float32(math.sqrt(view.trust))
     luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), view.recorded(pilot.predicted[view]).mean(axis=0)
     expected = view.validity / np.maximum(pilot.burst.noise.relative_variance(predicted), 1)
-    trusted = gaussian(view.weight, _TRUST_BLUR) > _LEAST_TRUSTED * gaussian(expected, _TRUST_BLUR)
-    trusted &= view.shows_noise()
-    fitted, validated = trusted & (view.validity > 0), trusted & pilot.validation[view]
-    steepness = np.hypot(*gradients(pilot.predicted[view].mean(axis=0)))
-    bold = np.quantile(thinned(steepness), _EDGE_QUANTILE)
-    plain, steep = steepness <= bold, steepness >= bold
-    spectra = patch_spectra(residual * (np.abs(luma) <= _OUTLIER * deviation(luma)), fitted | validated, patches)
-    # Only the plainer half, where a slight misalignment cannot pass for noise.
-    busy = np.abs(patch_spectra(steepness[None], fitted | validated, patches)[0, :, 0, 0])
-    spectra = spectra[:, np.argsort(busy)[: len(busy) // 2]]
+    inliers = gaussian(view.weight, _INLIER_SIGMA) > _LEAST_INLIER_WEIGHT * gaussian(expected, _INLIER_SIGMA)
+    inliers &= view.shows_noise()
+    fitted, validated = inliers & (view.validity > 0), inliers & pilot.validation[view]
+    gradient = np.hypot(*gradients(pilot.predicted[view].mean(axis=0)))
+    edge_threshold = np.quantile(thinned(gradient), _EDGE_QUANTILE)
+    plain, edges = gradient <= edge_threshold, gradient >= edge_threshold
+    spectra = patch_spectra(
+        residual * (np.abs(luma) <= _OUTLIER_DEVIATIONS * deviation(luma)), fitted | validated, patches
+    )
+    # Only the plainer half of the patches is kept, since a slight misalignment would pass for noise in the others.
+    texture = np.abs(patch_spectra(gradient[None], fitted | validated, patches)[0, :, 0, 0])
+    spectra = spectra[:, np.argsort(texture)[: len(texture) // 2]]
     parts = [luma[fitted], luma[fitted & plain], predicted[fitted & plain], luma[validated]]
-    parts += [luma[fitted & steep], luma[validated & steep]]
+    parts += [luma[fitted & edges], luma[validated & edges]]
     return _Samples._make([*(thinned(part, _MOST_SAMPLES) for part in parts), spectra.swapaxes(0, 1)])
 
 
@@ -112,22 +130,25 @@ def residuals_of(pilot: PilotSolve) -> Residuals:
 
 
 def frame_trusts(noise: Noise, residuals: Residuals) -> dict[int, float]:
-    """By index, for the frames that miss by more than the others, and so lose trust."""
+    """By index, lowered weights for the frames whose residual at edges is significantly above the median frame's."""
     if noise.quantum or residuals.pooled is None:
         return {}
     usual = float(np.median(list(residuals.misfits.values())))
     return {
         index: noise.trust(index) * max((_MISFIT_EXCESS * usual / misfit) ** 2, LEAST_TRUST)
         for index, misfit in residuals.misfits.items()
-        if misfit > _CLEAR_RATIO * usual > 0
+        if misfit > _SIGNIFICANT_RATIO * usual > 0
     }
 
 
 def residual_noise(burst: Burst, residuals: Residuals) -> Noise:
-    """Fitted pixels miss by less than the noise and validation pixels by more, in equal ratio.
+    """The noise model that the residuals show. With `s` for a residual's trimmed standard deviation:
 
-    What they miss by at edges, beyond that, is the model's error. Single photons are no outliers, so their noise stays
-    as counting gave it.
+        noise^2 = s(fitted) s(validation)
+        model error^2 = s(fitted at edges) s(validation at edges) - (1.2 noise)^2
+
+    Fitted pixels understate the noise and validation pixels overstate it by the same ratio, hence the geometric mean.
+    Noise of single photons keeps its first estimate, because trimming would drop the photons as outliers.
     """
     if burst.noise.quantum or (pooled := residuals.pooled) is None:
         return burst.noise
@@ -135,15 +156,15 @@ def residual_noise(burst: Burst, residuals: Residuals) -> Noise:
     level, spectrum = math.sqrt(fitted * _trimmed_deviation(pooled.validated)), None
     if len(pooled.spectra) >= _FEWEST_PATCHES and not burst.reference.pattern:
         strength, colour = colour_of(pooled.spectra.swapaxes(0, 1))
-        if strength > _CLEAR_RATIO * fitted > 0:
+        if strength > _SIGNIFICANT_RATIO * fitted > 0:
             level, spectrum = level * strength / fitted, colour
     error = math.sqrt(max(at_edges * _trimmed_deviation(pooled.validated_at_edges) - (_EDGE_EXCESS * level) ** 2, 0))
     trusts = dict(burst.noise.trusts) | frame_trusts(burst.noise, residuals)
-    return Noise(level, noise_growth(pooled.brightness, pooled.fitted_on_plains), spectrum, error, trusts=trusts)
+    return Noise(level, noise_growth(pooled.brightness, pooled.fitted_off_edges), spectrum, error, trusts=trusts)
 
 
 def _correlation(pilot: PilotSolve, *views: View) -> float:
-    """Of two frames' trusted residuals, pixel by pixel."""
+    """The normalised correlation of two views' weighted residuals, at equal pixel coordinates."""
     starts = np.max([[span.start for span in view.area] for view in views], axis=0)
     rows, cols = np.maximum(np.min([[span.stop for span in view.area] for view in views], axis=0) - starts, 0)
     overlaps = []
@@ -156,12 +177,15 @@ def _correlation(pilot: PilotSolve, *views: View) -> float:
 
 
 def shared_error(pilot: PilotSolve, noise: Noise, share: float = 1.0) -> float:
-    """What no number of frames averages out: some of the model's error, and whatever neighbours in time miss alike,
-    as where a codec repeats noise or a face turns. The pilot solve held this `share` of the frames."""
+    """The standard deviation of the error that is common to the frames, and so does not average out.
+
+    It is a part of the model error, plus the error that consecutive frames have in common, as where a codec repeats
+    noise or a face turns. `share` is the share of the burst's frames that the pilot solve held.
+    """
     views, density = pilot.problem.views[1:], pilot.problem.density
     pairs = list(pairwise(views))[:: len(views) // _MOST_FRAMES + 1]
     correlation = float(np.median([_correlation(pilot, *pair) for pair in pairs] or 0))
     repeats = 2 * correlation / max(1 - correlation, 1e-3) * (correlation > _CHANCE_CORRELATION)
-    # With no samples to spare, frames miss alike only because the pilot solve stopped early.
+    # With at most one sample for each unknown, residuals correlate only because the pilot solve stopped early.
     repeats = min(repeats, max(density - 1, 0))
     return math.hypot(_SHARED_MODEL_ERROR * noise.model_error, noise.scatter * math.sqrt(repeats / density * share))

@@ -1,1 +1,1 @@
-"""What stays put on the sensor while the scene moves."""
+"""Estimators of what is fixed on the sensor while the scene moves: defects, overlays, vignetting and dust."""

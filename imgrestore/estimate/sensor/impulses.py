@@ -17,9 +17,10 @@ _MOST_EXAMINED = 20_000
 
 
 def repaired(pixels: np.ndarray, known: np.ndarray | None) -> tuple[np.ndarray, int]:
-    """One picture (rows, columns, colours) without its salt and pepper, and how many values that was.
+    """A (rows, columns, colours) picture without its salt-and-pepper noise, and the number of values replaced.
 
-    With no other frame to ask, only lone values at the very ends of the range count, and only if they are many.
+    There is no other frame to compare with, so only the picture's least and greatest values count as impulses, and only
+    if many of them are isolated.
     """
     data = pixels if known is None else pixels[known]
     if min(pixels.shape[:2]) < 3 or not data.size:

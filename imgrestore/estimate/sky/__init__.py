@@ -1,1 +1,1 @@
-"""A few bright marks on a plain ground: how to tell such a scene, and how to keep its light."""
+"""Star fields: how to recognise one, and how to preserve the flux of its stars."""

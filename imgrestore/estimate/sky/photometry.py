@@ -10,15 +10,26 @@ from ...solve.camera_problem import CameraProblem
 from ..light.exposure import FEWEST_PIXELS, exposure
 from .detection import GROUND_REACH, STAR_HEIGHT, ground_noise, ground_of
 
-_APERTURE, _BROAD = 1.1, 3.0
-"""Gaussian sigmas in the frames' pixels: over which a star's flux is restored, and beyond which it is no star."""
-_FAINTEST = 0.7
+_APERTURE = 1.1
+"""In input pixels: the sigma of the Gaussian aperture over which a star's flux is restored."""
+_BACKGROUND_SIGMA = 3.0
+"""In input pixels: the sigma of the local mean that a star must stand out from. Broader light is no star."""
+_LEAST_HEIGHT = 0.7
 """In deviations of the noise: the least smoothed height of a star whose flux is restored."""
-_RINGING, _RING_REACH, _DEEPEST_RING = 12, 5, 0.3
-"""A prior draws a dark ring around a star of the first height, in deviations of the noise. Within the second, in the
-frames' pixels, the scene may lie at most the third, in deviations, below the background."""
+_RINGING = 12
+"""In deviations of the noise: the height from which a prior draws a dark ring around a star. A dip of this depth below
+the background marks the ringing of a saturated star.
+"""
+_RING_REACH = 5
+"""In input pixels: how far from a star its rings extend."""
+_DEEPEST_RING = 0.3
+"""In deviations of the noise: how far below the background the scene may lie within that distance."""
+_SMOOTHING = 0.7
+"""In input pixels: the sigma of a light Gaussian that removes pixel-sized detail but hardly widens a star. It smooths
+the scene where that rings, and softens the edges of the stars' masks.
+"""
 _LEAST_CHANGE = 0.02
-"""The logarithm of the least gain that is applied, beyond two standard errors of its estimate."""
+"""A gain is applied only if the magnitude of its logarithm exceeds this, plus two standard errors."""
 
 
 def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
@@ -31,36 +42,42 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
         return scene
     scale = problem.camera.scale
     noise = problem.scatter / np.sqrt(problem.density * scale**2)
-    smooth = np.stack([gaussian(plane, 0.7 * scale) for plane in scene])
-    ground = np.stack([ground_of(plane, noise, GROUND_REACH * scale) for plane in smooth])
-    # A saturated star has an edge sharper than any lens draws, and fitting that leaves rings far below the ground.
-    rings = (ground - scene).max(axis=0) > _RINGING * problem.scatter
+    smooth = np.stack([gaussian(plane, _SMOOTHING * scale) for plane in scene])
+    background = np.stack([ground_of(plane, noise, GROUND_REACH * scale) for plane in smooth])
+    # A saturated star has a sharper edge than any lens gives, and fitting it leaves rings far below the background.
+    rings = (background - scene).max(axis=0) > _RINGING * problem.scatter
     ringing = gaussian(widened(rings, round(_RING_REACH * scale)), scale)
     scene = scene + ringing * (smooth - scene)
-    height = (scene - ground).mean(axis=0)
+    height = (scene - background).mean(axis=0)
     beside_bright = widened(height > _RINGING * noise, round(_RING_REACH * scale))
-    floor = np.where(beside_bright, ground - np.float32(_DEEPEST_RING * noise), np.float32(-np.inf))
+    floor = np.where(beside_bright, background - np.float32(_DEEPEST_RING * noise), np.float32(-np.inf))
     scene = np.maximum(scene, floor)
     cover = np.maximum(gaussian(problem.coverage(), _APERTURE * scale), 0.2 * problem.density)
     smooth_height = gaussian(height, _APERTURE * scale)
     for _ in range(2):
         back_projection = problem.back_projection(scene)
         missing = np.stack([gaussian(plane, _APERTURE * scale) for plane in back_projection]) / cover
-        marks = smooth_height + missing.mean(axis=0) > _FAINTEST * noise
-        scene = scene + (1 - ringing) * missing * gaussian(widened(marks, round(scale)), 0.7 * scale)
+        stars = smooth_height + missing.mean(axis=0) > _LEAST_HEIGHT * noise
+        scene = scene + (1 - ringing) * missing * gaussian(widened(stars, round(scale)), _SMOOTHING * scale)
     return np.maximum(scene, floor)
 
 
 def with_light_of(given: np.ndarray, cleaned: np.ndarray, noise: float) -> np.ndarray:
-    """As `with_light_kept`, for a denoised picture: on each star, the smoothed `given - cleaned` is added back."""
+    """A denoised (colours, rows, columns) sky with its stars' flux restored. `noise` is the deviation in `given`.
+
+    On each star, the smoothed residual `given - cleaned` is added back.
+    """
     grey = gaussian(given.mean(axis=0), _APERTURE)
-    marks = gaussian(grey - gaussian(grey, _BROAD) > _FAINTEST * noise, 0.7)
-    marks = np.minimum(2 * gaussian(marks, _APERTURE), 1)
-    return cleaned + marks * np.stack([gaussian(plane, _APERTURE) for plane in given - cleaned])
+    stars = gaussian(grey - gaussian(grey, _BACKGROUND_SIGMA) > _LEAST_HEIGHT * noise, _SMOOTHING)
+    stars = np.minimum(2 * gaussian(stars, _APERTURE), 1)
+    return cleaned + stars * np.stack([gaussian(plane, _APERTURE) for plane in given - cleaned])
 
 
 def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) -> tuple[float, float]:
-    """As `exposure`, with the gain as the weighted median of the stars' flux ratios."""
+    """Gain and offset in `frame = gain * reference + offset`, for two aligned planes of a sky.
+
+    The gain is the weighted median of the stars' flux ratios. Without stars or noise, `exposure` fits both instead.
+    """
     from scipy import ndimage
 
     noises = [ground_noise(reference), ground_noise(frame)]
@@ -75,9 +92,9 @@ def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) ->
     if not (lit := (ours > 0) & (theirs > 0)).any():
         return exposure(reference, frame, valid)
     logs, weights = np.log(theirs[lit] / ours[lit]), (ours * theirs)[lit] ** 0.25
-    middle = float(np.quantile(logs, 0.5, weights=weights, method="inverted_cdf"))
+    median = float(np.quantile(logs, 0.5, weights=weights, method="inverted_cdf"))
     gain = (
-        math.exp(middle) if abs(middle) > _LEAST_CHANGE + 2 * deviation(logs - middle) / math.sqrt(len(logs)) else 1.0
+        math.exp(median) if abs(median) > _LEAST_CHANGE + 2 * deviation(logs - median) / math.sqrt(len(logs)) else 1.0
     )
     offset = float(np.median((frame - gain * reference)[valid]))
     return gain, offset * (gain != 1 or abs(offset) > 0.2 * noises[0])
