@@ -1,1 +1,1 @@
-"""Inputs to jobs, jobs to an executor, outcomes to a summary."""
+"""Batches of files: inputs are grouped into jobs, an executor runs them, and their outcomes are summarised."""

@@ -23,26 +23,28 @@ from .memory import MemoryBudget
 from .work import Divisible, FileOptions, Operation, Outcome, perform
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _CLOSE_SECONDS = 10, 30, 2
-"""A busy scheduler is slow to answer, but a wrong address or a lost one should not keep the user waiting."""
+"""The timeouts for connecting to the scheduler, for its answer, and for closing. A busy scheduler is slow to answer,
+but a wrong address or a lost connection should not keep the user waiting.
+"""
 _POLL_SECONDS, _QUIET_SECONDS = 0.2, 5
-"""How often the connection is looked at, and after how long a silence the scheduler is asked."""
+"""The interval at which the connection is checked, and the silence after which the scheduler is pinged."""
 _JOBS_IN_FLIGHT = 1000
-"""Enough for any cluster's threads, and few enough that a long batch costs no memory."""
+"""The most jobs that are submitted at once: enough for any cluster's threads, and few enough to bound the memory."""
 _FETCH_SECONDS, _FETCHES = 5, 24
-"""Two minutes in all, for a job whose worker died to be run again."""
+"""The timeout for fetching an outcome, and the number of tries. They allow two minutes to rerun a dead worker's job."""
 _JOBS_CLAIMED = 100
-"""Each video that the client owns keeps a file open, and some systems allow only 256."""
+"""The most videos that the client locks at once. Each lock is an open file, and some systems allow only 256."""
 _WORKER_SHARE = 0.9
-"""Of a worker's memory limit. At 0.95, Dask kills it."""
+"""The share of a worker's memory limit that may be used. At 0.95, Dask kills the worker."""
 
 
 class SchedulerError(InputError):
-    """The scheduler cannot be reached, or no longer."""
+    """The scheduler cannot be reached, or the connection to it was lost."""
 
 
 @functools.cache
 def _worker_budget() -> MemoryBudget:
-    """One for all the threads of the worker that calls it."""
+    """The memory budget that all threads of the calling worker share."""
     from distributed import get_worker
 
     worker = get_worker()
@@ -52,7 +54,7 @@ def _worker_budget() -> MemoryBudget:
 
 
 class _Task:
-    """Opaque to Dask, which would otherwise look inside the job's tuples for tasks of its own."""
+    """A job as a callable object. Dask would search plain tuples of arguments for tasks of its own."""
 
     def __init__(self, operation: Operation, job: Job, options: FileOptions, threads_each: int) -> None:
         self._arguments, self._threads = (operation, job.absolute(), options), threads_each
@@ -65,7 +67,7 @@ class _Task:
 
 def _connected(address: str) -> Any:
     distributed = import_extra("distributed", "cluster", "--scheduler")
-    # Dask would log pages of tracebacks about a connection of whose loss we tell in one line.
+    # Dask would log pages of tracebacks about a lost connection, which is reported here in one line.
     for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
@@ -76,7 +78,7 @@ def _connected(address: str) -> Any:
 
 
 def _answers(client: Any) -> bool:
-    """A machine that has gone silent closes no connection, so the scheduler is asked."""
+    """Whether the scheduler answers a request. A machine that has gone silent leaves its connections open."""
     with contextlib.suppress(Exception):
         return client.status == "running" and bool(
             client.sync(client.scheduler.identity, callback_timeout=_ANSWER_SECONDS)
@@ -85,7 +87,7 @@ def _answers(client: Any) -> bool:
 
 
 def _next_finished(client: Any, finished: queue.SimpleQueue) -> Any:
-    """None once the scheduler is lost."""
+    """Wait for the next finished future; None if the scheduler is lost."""
     heard = time.monotonic()
     while client.status == "running":
         with contextlib.suppress(queue.Empty):
@@ -104,7 +106,10 @@ def _fetched(client: Any, future: Any) -> Outcome:
 def run_on_cluster(
     operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, address: str, threads_each: int
 ) -> None:
-    """A job whose worker dies is run again elsewhere; since files appear whole or not at all, that is safe."""
+    """Run the jobs on the workers of the scheduler at `address`, and pass each outcome to `report`.
+
+    A job whose worker dies is run again elsewhere. That is safe because files are written atomically.
+    """
     client, waiting, running = _connected(address), iter(jobs), dict[Any, Job]()
     finished: queue.SimpleQueue = queue.SimpleQueue()
     fetches = collections.Counter[str]()
@@ -133,7 +138,7 @@ def run_on_cluster(
                     raise lost from error
                 fetches[future.key] += 1
                 if future.status not in ("error", "cancelled") and fetches[future.key] < _FETCHES:
-                    # Its worker died with the outcome in hand, and the scheduler is having it made again.
+                    # The worker died before its outcome was fetched, and the scheduler is running the job again.
                     future.add_done_callback(finished.put)
                     continue
                 outcome = Outcome(job, {}, [], f"{job.label}: the cluster could not run it: {error!r}")
@@ -147,7 +152,7 @@ def run_on_cluster(
 
 
 def _counting(show: Progress, total: int) -> Report:
-    """A part's failure is not reported: the job that it belongs to does it again."""
+    """A callback that only counts finished parts. A failed part is not reported, since its job will do it again."""
     count = itertools.count(1)
     return lambda outcome: show("segments", next(count) / total)
 
@@ -161,7 +166,7 @@ def share_on_cluster(
     address: str,
     threads_each: int,
 ) -> None:
-    """Where jobs can be divided, the workers first do their parts."""
+    """Run the jobs on a cluster. If they can be divided, the workers first do the parts, and then finish each job."""
     if not isinstance(operation, Divisible):
         run_on_cluster(operation, jobs, options, report, address, threads_each)
         return

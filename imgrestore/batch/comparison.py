@@ -33,7 +33,7 @@ class Pairing(NamedTuple):
 class Pairings(NamedTuple):
     pairs: list[Pairing]
     missing: list[str]
-    """Results that a reference calls for and that are not there."""
+    """The paths at which a reference's result was expected and not found."""
     unmatched: list[str]
     """Results with no reference."""
 
@@ -54,7 +54,7 @@ class _Folder:
 
 
 def pair_up(reference: str, results: Sequence[str], degraded: str | None, recursive: bool) -> Pairings:
-    # Videos count only where there are no stills, beside which cameras keep their clips.
+    # Cameras keep clips beside their stills, so videos are compared only if the folder has no stills.
     videos = Path(reference).is_dir() and not any(paths.images_in(reference, recursive=recursive))
     sources = _Folder(degraded, recursive, videos=videos) if degraded and Path(degraded).is_dir() else None
 
@@ -89,18 +89,18 @@ def pair_up(reference: str, results: Sequence[str], degraded: str | None, recurs
 
 @dataclass(frozen=True)
 class Scoring:
-    """`options` are those of `score`."""
+    """Reads pairs of files and scores them. `options` are the keyword arguments of `score`."""
 
     options: dict[str, Any]
     max_pixels: float
     piped: Digests | None = None
-    """If given, it gets the hashes of the inputs that are pipes."""
+    """If given, the hashes of the inputs that are pipes are stored in it."""
 
     def read(self, path: str, pages: slice = ALL_PAGES) -> Picture:
         return read_picture(path, Request(pages, self.max_pixels, digests=self.piped))
 
     def _in_step(self, paths: Sequence[str]) -> tuple[Iterator[Sequence[Any]], bool]:
-        """The frames of videos, of which only one each is held; and whether they have opacity."""
+        """An iterator of (reference, result, degraded or None) frames from videos, and whether they have opacity."""
         from ..formats.video.reading import grey_if_so
         from ..formats.video.source import VideoSource
 
@@ -132,7 +132,7 @@ class Scoring:
             yield *both, sources[index if len(sources) == pages else 0]
 
     def rows(self, pairing: Pairing, diff: str | None, reference: Picture | None = None) -> list[dict[str, Any]]:
-        """One row a page; the error maps go to `diff`."""
+        """A row of scores for each page. The error maps are written to the path `diff`, if that is given."""
         paths = [path for path in (pairing.reference, pairing.result, pairing.degraded) if path]
         triples, scores, changed, errors = None, [], [], []
         if not all(map(is_video_file, paths)):
@@ -164,7 +164,7 @@ class Scoring:
 
 
 def _write_maps(path: str, errors: list[np.ndarray]) -> None:
-    """The errors themselves where the format holds floats; else a heat map, white at the greatest."""
+    """Write the errors as they are if the format holds floats, and else as heat maps, white at the greatest error."""
     target = format_for(extension_of(path))
     if target.depths and "float32" not in target.depths:
         top = max(float(np.nan_to_num(error, posinf=0).max()) for error in errors)

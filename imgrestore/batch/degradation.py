@@ -27,7 +27,7 @@ from .work import Details, Files, Need
 
 @dataclass(frozen=True)
 class DegradeFiles:
-    """Several frames go into one multi-page file if the output names one, and else into a folder for each input."""
+    """Simulates frames. Several go into one multi-page file if the output names one, or a folder for each input."""
 
     how: Degradation
     several_inputs: bool
@@ -56,7 +56,7 @@ class DegradeFiles:
             raise InputError(f"it has {header.pages} pages, and a burst is made from one; pick it with --range")
         rows, cols = int(header.rows / self.how.scale), int(header.cols / self.how.scale)
         pages = header.pages * self.how.frames // len(self._frame_paths(job))
-        # A history holds all frames as floats, several times over.
+        # Simulating a history of processing holds several copies of all frames as floats.
         held = self.how.frames * (24 * header.pages if self.how.has_history else 4)
         return Need(rows, cols, pages, (40 * header.rows * header.cols + held * rows * cols) * header.channels)
 

@@ -1,4 +1,4 @@
-"""What `zoom`, `rotate`, `restore` and `superres` each do to a stream of frames."""
+"""Effects: what `zoom`, `rotate`, `restore` and `superres` each do to a stream of frames."""
 
 import itertools
 import math
@@ -29,50 +29,60 @@ if TYPE_CHECKING:
 Frames = Iterator[np.ndarray]
 
 _LEAD = 8
-"""Frames read on either side of a segment: they build up its history, and give its last frames their neighbours."""
+"""The number of extra frames read on either side of a segment. Those before it warm up the recurrent state, and those
+after it are its last frames' neighbours.
+"""
 _FUSING_BYTES, _FUSED_BYTES = 260, 70
-"""What a sequence holds for each pixel of a frame, and of a result; measured."""
+"""The bytes that restoring a sequence needs for each input pixel and for each output pixel, as measured."""
 
 
 class Effect(Protocol):
-    @property
-    def lead(self) -> int:
-        """How many frames on either side of a run it needs to see."""
+    """An operation that turns each frame of a stream into one result."""
 
     @property
-    def fields(self) -> str: ...
+    def lead(self) -> int:
+        """The number of extra frames that it needs on either side of a run of frames."""
+
+    @property
+    def fields(self) -> str:
+        """How interlaced frames are read: the value of `--fields`."""
 
     @property
     def settings(self) -> str:
-        """All that its results depend on beside the frames, in a form that is the same in every process."""
+        """Every setting that affects the results, as text that is the same in every process."""
 
-    def change(self, footage: Footage) -> Change: ...
+    def change(self, footage: Footage) -> Change:
+        """The change of geometry from a frame to its result."""
 
-    def pixel_shape(self, footage: Footage) -> Fraction: ...
+    def pixel_shape(self, footage: Footage) -> Fraction:
+        """The results' pixel aspect ratio."""
 
     def working_bytes(self, footage: Footage) -> float: ...
 
     def unused_options(self, footage: Footage) -> list[UnusedOption]: ...
 
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
-        """One result for each frame, of a `deeper` type if one is given. What it finds goes into `details`."""
+        """Yield one result for each frame, of the type `deeper` if given. Estimates are recorded in `details`."""
 
 
 def with_notes(details: Details, source: Source) -> Details:
-    """With the sentences and facts of what the source found, and of the `findings` that an effect has left."""
+    """`details` with its `findings`, and those of the source, turned into sentences (`notes`) and data (`found`)."""
     notes = [in_words(finding) for finding in (*source.findings, *details.get("findings", ()))]
     others = {key: value for key, value in details.items() if key != "findings"}
     return others | {"notes": list(map(str, notes)), "found": facts_in(notes)}
 
 
 def _pixel_shape_after(footage: Footage, change: Change) -> Fraction:
-    """Square pixels stay so, since a stretch is then meant. Others change so that the picture keeps its shape."""
+    """The pixel aspect ratio after a resize.
+
+    Square pixels stay square, since a stretch is then intended. Others change so that the picture keeps its shape.
+    """
     across, down = change.factors
     return footage.pixel_shape * (1 if footage.pixel_shape == 1 else Fraction(down / across))
 
 
 def _deepened(frame: np.ndarray, footage: Footage, dtype: np.dtype | None) -> np.ndarray:
-    """Before the work, so that the further bits hold something."""
+    """The frame converted to `dtype`, if given. That precedes the work, so that the extra bits hold information."""
     return converted([frame], dtype, footage.alpha)[0] if dtype else frame
 
 
@@ -115,7 +125,7 @@ class RotateFrames:
         return repr(self)
 
     def _upright_shape(self, footage: Footage) -> tuple[int, int]:
-        """Pixels that are not square would be sheared by any turn but a quarter, so they are made square first."""
+        """A frame's shape with square pixels, which do not shear when rotated. Quarter turns keep the pixels' shape."""
         rows, cols = footage.header[:2]
         return rows, round(cols * footage.pixel_shape) if self.how.angle % 90 else cols
 
@@ -144,7 +154,7 @@ class RotateFrames:
 class FuseFrames:
     options: "Options"
     counts: bool = False
-    """Whether the frames are faint counts, whose results stay unrounded."""
+    """Whether the frames are counts so low that their results must stay unrounded."""
     lead = _LEAD
 
     @property
@@ -174,7 +184,7 @@ class FuseFrames:
         return pixels * (_FUSED_BYTES * options.scale**2 + _FUSING_BYTES) + bytes_for_libraries()
 
     def unused_options(self, footage: Footage) -> list[UnusedOption]:
-        """None, since a sequence refuses what it would have to ignore."""
+        """There are none, since a sequence refuses the options that it would have to ignore."""
         return []
 
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:

@@ -9,10 +9,11 @@ from .work import FileOptions, Operation, Outcome, perform
 
 Report = Callable[[Outcome], None]
 Watch = Callable[[Job, str, float], None]
+"""A callback for progress. It takes the job, the name of its stage, and the share that is done."""
 
 
 def run_locally(operation: Operation, jobs: Sequence[Job], options: FileOptions, report: Report, watch: Watch) -> None:
-    """`report` and `watch` are called from several threads."""
+    """Run the jobs within one memory budget. `report` and `watch` are called from several threads."""
     budget = MemoryBudget()
 
     def run(index: int) -> None:

@@ -25,9 +25,9 @@ def size_of(picture: Picture) -> Details:
 
 
 def _deepened(picture: Picture, files: Files, *, in_own_units: bool) -> Picture:
-    """A deeper result is computed at that depth, or the extra bits would hold nothing.
+    """The picture in the type to compute in. A deeper output is computed at its depth, so its extra bits are real.
 
-    Faint counts stay unrounded until they are written, if the work is done `in_own_units` and so needs no white.
+    Low counts become floats until they are written, if the work is `in_own_units`: if it needs no white level.
     """
     if (files.dtype and files.keeps_units(picture)) or (in_own_units and holds_faint_counts(picture)):
         return as_floats(picture)

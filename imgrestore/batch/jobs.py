@@ -26,6 +26,8 @@ from ..formats.reading import STANDARD_STREAM, has_several_frames
 
 
 class Job(NamedTuple):
+    """One unit of a batch: the paths of its inputs, and that of its result."""
+
     sources: tuple[str, ...]
     target: str
     relative: str | None = None
@@ -33,7 +35,7 @@ class Job(NamedTuple):
 
     @property
     def label(self) -> str:
-        """What messages call it: its file, or its frames' folder."""
+        """The job's name in messages: its file, or the folder of its frames."""
         folder = PurePath(self.sources[0]).parent
         return str(folder) if len(self.sources) > 1 and folder.name else self.sources[0]
 
@@ -43,7 +45,7 @@ class Job(NamedTuple):
         return self.target.endswith(("/", os.sep))
 
     def absolute(self) -> "Job":
-        """For a process with another working folder."""
+        """A copy with absolute paths, for a process that has another working folder."""
         target = os.path.abspath(self.target) + os.sep * self.is_folder  # noqa: PTH100
         return self._replace(sources=tuple(map(os.path.abspath, self.sources)), target=target)
 
@@ -53,14 +55,14 @@ class Job(NamedTuple):
 
 
 class Destination(NamedTuple):
-    """`-o` and `--ext`."""
+    """Where the results go: the values of `-o` and `--ext`."""
 
     output: str
     ext: str | None = None
 
     @property
     def is_folder(self) -> bool:
-        """An existing folder, or a name that ends in a slash or has no extension; that of `run-1.5` is none."""
+        """Whether the output is an existing folder, ends in a slash, or has no extension (`run-1.5` has none)."""
         if self.output == STANDARD_STREAM or (Path(self.output).exists() and not Path(self.output).is_dir()):
             return False
         named = re.fullmatch(r"\.[a-z][a-z0-9]*", extension_of(self.output))
@@ -68,7 +70,7 @@ class Destination(NamedTuple):
 
     @property
     def video_extension(self) -> str | None:
-        """If the results are to be videos."""
+        """The results' extension if they are to be videos, and else None."""
         named = "" if self.is_folder else extension_of(self.output)
         extension = named or "." + (self.ext or "").lower().lstrip(".")
         return extension if extension in WRITTEN_VIDEOS else None
@@ -92,12 +94,12 @@ class Destination(NamedTuple):
 
 
 def _split(relative: str) -> tuple[str, str]:
-    """The stem, and the extension that a result keeps."""
+    """A path without its extension, and the extension that its result gets by default."""
     return stem_and_result_extension("stdin" if relative == STANDARD_STREAM else relative)
 
 
 class _FileJobs(Sequence[Job]):
-    """Keeps only each file's path, and makes its job on demand: a batch may hold very many."""
+    """One job for each file, made on demand. Only the paths are kept, because a batch may have very many."""
 
     def __init__(self, found: Iterable[paths.Found], to: Destination) -> None:
         self._to = to
@@ -129,7 +131,7 @@ def one_job_a_file(inputs: Sequence[str], to: Destination, recursive: bool) -> S
 
 
 def _fused_extension(first_frame: str) -> str:
-    """Lossless, and as deep as the frames."""
+    """The default extension of a fused result: that of a lossless format which holds the frames' bit depth."""
     usual = stem_and_result_extension(first_frame)[1].lower()
     own = format_for(usual).name in ("tiff", "pfm", "fits") and extension_of(first_frame) not in VIDEO_EXTENSIONS
     return usual if own else ".png"
@@ -161,7 +163,7 @@ def _bursts_in(
 
 
 def bursts_among(inputs: Sequence[str], to: Destination, recursive: bool) -> Iterator[tuple[tuple[str, ...], str]]:
-    """Every subfolder and multi-frame file, with the stem of its result; a folder with neither is itself a burst."""
+    """The files and the result's stem for each subfolder and multi-frame file. A folder with neither is one burst."""
     for given in inputs:
         places = paths.matches(given) if paths.is_pattern(given) else [given]
         found = [
@@ -191,13 +193,13 @@ def _refuse_shared_names(jobs: Sequence[Job], outputs: Callable[[Job], Iterable[
 def refuse_clashes(
     jobs: Sequence[Job], outputs: Callable[[Job], Iterable[str]], other_inputs: Iterable[str] = ()
 ) -> None:
-    """No result may replace an input or another result, whatever the flags."""
+    """Raise `UsageError` if an output would replace an input or another output, whatever the flags are."""
     hashes, existing = array("q"), {}
     for path in (path for job in jobs for path in outputs(job)):
         hashes.append(hash(real_name(path)))
         if path != STANDARD_STREAM and Path(path).exists():
             existing[identity(path)] = path
-    # Hashes cost a long batch no memory; only if one repeats are the names themselves compared.
+    # Hashes take far less memory than names, which are compared only if a hash repeats.
     if not np.diff(np.sort(hashes)).all():
         _refuse_shared_names(jobs, outputs)
     inputs = itertools.chain(other_inputs, (source for job in jobs for source in job.sources))
@@ -211,7 +213,10 @@ def refuse_clashes(
 def still_to_do(
     jobs: Sequence[Job], outputs: Callable[[Job], Sequence[str]], *, overwrite: bool, skip_existing: bool
 ) -> Sequence[Job]:
-    """A job's last output is written last, so it shows that the job is done."""
+    """The jobs to run; an error if one would replace a file without permission.
+
+    A job's last output is written last, so `skip_existing` skips the jobs whose last output exists.
+    """
     if overwrite and skip_existing:
         raise UsageError("give --overwrite or --skip-existing, not both")
     if skip_existing:
@@ -223,14 +228,14 @@ def still_to_do(
 
 
 def not_to_replace(outputs: Sequence[str], overwrite: bool, skip_existing: bool) -> list[str]:
-    """Of a job that is about to begin. One that is resumed may write again what it had left unfinished."""
+    """The outputs that a starting job must not replace. A resumed job may replace those of its unfinished run."""
     if overwrite:
         return []
     return [path for path in outputs if not (skip_existing and path != outputs[-1] and Path(path).exists())]
 
 
 def shard_of(jobs: Sequence[Job], shard: str | None) -> Sequence[Job]:
-    """Jobs are dealt out in their natural order, so every machine that sees the same inputs agrees."""
+    """Every N-th job from the I-th, for a `shard` of "I/N". Machines that see the same inputs agree on the order."""
     if shard is None:
         return jobs
     index, _, count = shard.partition("/")

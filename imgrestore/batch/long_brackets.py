@@ -13,15 +13,16 @@ from ..formats.picture import Picture, chosen_pages
 from .solving import Solver
 
 _MOST_HELD = 8
-"""Up to so many frames are simply held in memory."""
+"""A bracket of at most so many frames is read into memory at once."""
 
 
 def read_on_demand(
     paths: Sequence[str], pages: slice, read: Callable[[str, int], Picture], solver: Solver
 ) -> tuple[OnDemand[Picture], list[str]] | None:
-    """The frames and their names, if a few of them show that they are such a bracket.
+    """Lazily read frames and their names, if the files are a long focus bracket; else None.
 
-    `read` is called with a path and, for the first file, the number of frames that are held at once, or else 0.
+    Unless the options state the kind of bracket, a few frames are read to find it. `read` takes a path and a count. For
+    the first file, that is the number of frames to reserve memory for; for the others it is 0.
     """
     options = solver.options
     if len(paths) <= _MOST_HELD or options.bracket not in ("auto", "focus") or options.bracket_conflict():

@@ -1,4 +1,4 @@
-"""Lets only as many jobs run at once as fit in memory."""
+"""A memory budget, which lets only as many jobs run at once as fit."""
 
 import threading
 from functools import cached_property
@@ -6,14 +6,14 @@ from functools import cached_property
 from ..formats.limits import WORTH_CHECKING, Memory, available_memory
 
 _SHARE = 0.5
-"""Of the free memory. Needs are estimates, and other programs want some too."""
+"""The share of the free memory that concurrent jobs may reserve. Needs are estimates, and other programs run too."""
 
 
 class MemoryBudget:
-    """Jobs wait their turn within a share of the free memory; one that runs alone may use it all."""
+    """Makes jobs wait until they fit in a share of the free memory. A job that runs alone may use all of it."""
 
     def __init__(self, limit: Memory | None = None) -> None:
-        """`limit` counts where it is less than what is free."""
+        """`limit` applies if it is less than the free memory."""
         self.given = limit
         self._held: list[float] = []
         self._changed = threading.Condition()

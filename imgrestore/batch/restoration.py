@@ -38,13 +38,15 @@ from .volumes import deconvolved, only_denoised
 from .work import MOST_NAMED, Details, Files, Need
 
 _SOLVER_BYTES = 300e6
+"""The most memory, in bytes, that is reserved for the solver's tiles."""
 _VOLUME_BYTES = 24
-"""What deconvolving holds of each voxel, besides one tile."""
+"""The bytes that deconvolving a volume needs for each voxel, apart from the current tile."""
 _Solved = tuple[Restored, Picture, Callable[[Provenance], str] | None]
-"""With what makes the report, once the files are known."""
+"""A result, its picture, and a function that makes the HTML report from the files' hashes, if one is wanted."""
 
 
 def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
+    """What was estimated, as fields of the job's JSON document."""
     effort = {"effort": options.effort} if options.method.is_default else {}
     found = {
         "method": options.method.spec,
@@ -75,6 +77,7 @@ def _findings(result: Restored, options: Options, *, fused: bool) -> Details:
 
 
 def _fusion(result: Restored, options: Options) -> Fusion:
+    """The record of a fusion that goes into the result's metadata."""
     used = sum(frame.used for frame in result.frames)
     history = (
         f"imgrestore {__version__} fused {used} of {counted(len(result.frames), 'frame')}",
@@ -85,7 +88,7 @@ def _fusion(result: Restored, options: Options) -> Fusion:
 
 
 def _left_out(result: Restored) -> Iterator[Note]:
-    """A warning for each frame that was left out unasked; of many with one remedy, for the first few and the rest."""
+    """A warning for each frame that was rejected. Of many with the same remedy, only the first few are named."""
     by_remedy = defaultdict[str, list[FrameReport]](list)
     for frame in result.frames:
         if frame.reason and "remedy" in frame.reason.facts:
@@ -98,7 +101,10 @@ def _left_out(result: Restored) -> Iterator[Note]:
 
 @dataclass(frozen=True)
 class RestoreFiles:
-    """In a batch, the places to save to are folders, and `shifts` is sought beside each burst first."""
+    """The operation that restores a picture or fuses a burst.
+
+    In a batch, `save_shifts`, `save_psf` and `report` are folders, and `shifts` is first looked for beside each burst.
+    """
 
     pipeline: Pipeline
     options: Options
@@ -110,7 +116,7 @@ class RestoreFiles:
     report: str | None = None
 
     def anchored(self) -> "RestoreFiles":
-        """With absolute paths, for workers that have another working folder."""
+        """A copy with absolute paths, for workers that have another working folder."""
         shifts, save_shifts, save_psf, report = (
             path and str(Path(path).absolute()) for path in (self.shifts, self.save_shifts, self.save_psf, self.report)
         )
@@ -154,7 +160,7 @@ class RestoreFiles:
         return long or read_burst(sources, pages, read)
 
     def _solve(
-        self, frames: Sequence[Picture], names: list[str], files: Files, progress: Progress, *, shown: bool = True
+        self, frames: Sequence[Picture], names: list[str], files: Files, progress: Progress, *, reported: bool = True
     ) -> _Solved:
         motions = None
         if self.shifts:
@@ -173,7 +179,7 @@ class RestoreFiles:
         )
         inspections: list[Inspection] = []
         result, picture = solver.solve(
-            frames, names, motions, progress, inspections.append if self.report and shown else None
+            frames, names, motions, progress, inspections.append if self.report and reported else None
         )
         files.warnings += [*result.warnings, *_left_out(result)]
         if self.linear_output and "stops" in result.found and (files.dtype or frames[0].pages[0].dtype).kind != "f":
@@ -190,9 +196,9 @@ class RestoreFiles:
         return result, picture, partial(page, picture.alpha, encoded)
 
     def _restore_each(self, stack: Picture, names: list[str], files: Files, progress: Progress) -> _Solved:
-        """What was found in the first page, and all the pages with the metadata of their stack."""
+        """Restore each page alone. The estimates and the report that are returned are those of the first page."""
         solved = [
-            self._solve([frame], [name], files, part_of(progress, index, len(names)), shown=index == 0)
+            self._solve([frame], [name], files, part_of(progress, index, len(names)), reported=index == 0)
             for index, (frame, name) in enumerate(zip(frames_of([stack]), names, strict=True))
         ]
         (result, first, page), pages = solved[0], [picture.pages[0] for _, picture, _ in solved]
@@ -214,9 +220,9 @@ class RestoreFiles:
     def run(self, files: Files, progress: Progress) -> Details:
         progress("reading", 0)
         pictures, names = self._read_frames(files)
-        # Of frames that are read on demand, the first stands for all.
-        unread, pictures = (pictures, [pictures[0]]) if isinstance(pictures, OnDemand) else (None, pictures)
-        if holds_faint_counts(pictures[0]) and not unread:
+        # If the frames are read on demand, only the first is examined here.
+        lazy, pictures = (pictures, [pictures[0]]) if isinstance(pictures, OnDemand) else (None, pictures)
+        if holds_faint_counts(pictures[0]) and not lazy:
             # The result then stays unrounded until it is written.
             pictures = [replace(each, stored_type=each.stored_type or each.pages[0].dtype) for each in pictures]
         if not self.pipeline.fuses:
@@ -224,7 +230,7 @@ class RestoreFiles:
         else:
             for each in pictures:
                 refuse_mixed_channels(each, files.options.pages if len(files.job.sources) == 1 else ALL_PAGES)
-            result, picture, report = self._solve(unread or frames_of(pictures), names, files, progress)
+            result, picture, report = self._solve(lazy or frames_of(pictures), names, files, progress)
         picture = files.from_unrounded(picture, [page for each in pictures for page in each.pages])
         x, y, *_ = self.options.roi or (0, 0)
         options = self.options.sized(shape := pictures[0].pages[0].shape)

@@ -1,4 +1,4 @@
-"""The hidden folder in which a video's segments wait until all are there, and the lock that gives it one owner."""
+"""The hidden folder that holds a video's segments until they are joined, and the lock that keeps other runs out."""
 
 import contextlib
 import hashlib
@@ -22,7 +22,7 @@ def _home(target: str) -> Path:
 
 @contextlib.contextmanager
 def owning(target: str) -> Iterator[None]:
-    """Refuses if another run is making this video. The system frees the lock of a run that is killed."""
+    """Hold the lock on a video; an error if another run holds it. The system frees the lock of a killed run."""
     filelock, home = import_extra("filelock", "video", "writing a video"), _home(target)
     lock = filelock.FileLock(home / _LOCK, timeout=0)
     try:
@@ -45,20 +45,20 @@ def owning(target: str) -> Iterator[None]:
 
 
 class Receipt(NamedTuple):
-    """What a finished segment holds, and what was met in making it. Whoever joins the segments passes that on."""
+    """The record of a finished segment, with the events and warnings that are reported when the video is joined."""
 
     frames: int
-    """Fewer than usual where the source is damaged. A segment that has none has no file."""
+    """The number of frames, which is lower where the source is damaged. A segment without frames has no file."""
     checksum: str
     events: Events
     warnings: list[str]
 
 
 class Segments:
-    """Those of one video. Their folder is named for `facts`: all that they depend on."""
+    """One video's segments. Their folder is named by a hash of `settings`, which states all that they depend on."""
 
-    def __init__(self, target: str, facts: str, count: int) -> None:
-        self.folder = _home(target) / hashlib.sha256(facts.encode()).hexdigest()[:16]
+    def __init__(self, target: str, settings: str, count: int) -> None:
+        self.folder = _home(target) / hashlib.sha256(settings.encode()).hexdigest()[:16]
         self.paths = [self.folder / f"{index:06}.nut" for index in range(count)]
 
     def _checksum(self, index: int) -> str:
@@ -70,7 +70,7 @@ class Segments:
         write_text(str(self.paths[index].with_suffix(".json")), json.dumps(receipt._asdict()))
 
     def receipt(self, index: int) -> Receipt | None:
-        """None unless the segment was finished and is still as it was then."""
+        """A segment's receipt; None unless it was finished and its checksum still matches."""
         with contextlib.suppress(OSError, ValueError, TypeError):
             receipt = Receipt(**json.loads(self.paths[index].with_suffix(".json").read_bytes()))
             if not receipt.frames or receipt.checksum == self._checksum(index):
@@ -81,6 +81,6 @@ class Segments:
         return [index for index in range(len(self.paths)) if self.receipt(index) is None]
 
     def remove(self) -> None:
-        """Also those that runs with other settings have left."""
+        """Delete the segments, and any that runs with other settings have left."""
         for folder in (each for each in self.folder.parent.iterdir() if each.is_dir()):
             shutil.rmtree(folder, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Which inputs make up a sequence, and whether its results become a video, pages, or a folder of frames."""
+"""Group the inputs into sequences, and choose each one's output: a video, a multi-page file, or a folder of frames."""
 
 import itertools
 import os
@@ -13,11 +13,11 @@ from ..formats.reading import STANDARD_STREAM, has_several_frames, is_video_file
 from .jobs import Destination, Job, bursts_among
 
 Found = tuple[tuple[str, ...], str]
-"""A sequence's files, and the stem of its result."""
+"""A sequence's files, and the name of its result without an extension."""
 
 
 def _extension(sources: tuple[str, ...], to: Destination) -> str | None:
-    """Of the one file that holds all the results. None if each frame gets its own: stills stay stills."""
+    """The extension of the one file that holds all of a sequence's results; None if each frame gets its own file."""
     if to.video_extension or len(sources) > 1:
         return to.video_extension
     own = extension_of(sources[0])
@@ -42,7 +42,7 @@ def _in_folder(sources: tuple[str, ...], stem: str, to: Destination, *, alone: b
 
 
 def _among(files: Sequence[str], name: str, folder: Path) -> Iterator[Found]:
-    """The stills together under `name`, and each file of several frames by itself, in `folder`."""
+    """The sequences among some files: the stills together as `name`, and each multi-frame file alone in `folder`."""
     alone = [path for path in files if len(files) == 1 or paths.is_video(path)]
     stills = tuple(path for path in files if path not in alone)
     if len(stills) > 1 and not has_several_frames(stills[0]):
@@ -53,7 +53,7 @@ def _among(files: Sequence[str], name: str, folder: Path) -> Iterator[Found]:
 
 
 def _in_tree(root: str, recursive: bool, to: Destination) -> Iterator[Found]:
-    """In a folder that has videos, the stills are taken for posters and the like."""
+    """The sequences under a folder. Where a folder has videos, its stills are taken for posters and are skipped."""
     avoid = real_name(to.output)
     files = list(paths.images_in(root, recursive=recursive, videos=True, avoid=avoid))
     if not files:
@@ -101,7 +101,7 @@ def passed_over(inputs: Sequence[str], to: Destination, recursive: bool, jobs: S
 
 
 def sequence_jobs(inputs: Sequence[str], to: Destination, recursive: bool, *, each: bool) -> list[Job]:
-    """A folder's stills are the frames of one sequence, and a file that has several frames is a sequence by itself."""
+    """One job for each sequence. A folder's stills make one sequence, and so does each file with several frames."""
     found = list(bursts_among(inputs, to, recursive) if each else _sequences(inputs, recursive, to))
     if to.is_folder:
         return [_in_folder(sources, stem, to, alone=len(found) == 1 and not each) for sources, stem in found]

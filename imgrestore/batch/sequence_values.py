@@ -1,4 +1,4 @@
-"""What must be settled for all the frames of a sequence before the first is written: their scale and their type."""
+"""The range of values and the data type that a sequence's results share, chosen before the first is written."""
 
 from dataclasses import replace
 
@@ -13,10 +13,11 @@ from .effects import Effect, FuseFrames
 from .work import Files
 
 _SAMPLED_BYTES, _MOST_SAMPLED = 100e6, 200
+"""The most bytes, and the most frames, that are read as a sample of a sequence."""
 
 
 def _samples(source: Source, most: int) -> list[np.ndarray]:
-    """As many frames as fit in a little memory, evenly spread."""
+    """At most `most` evenly spaced frames: as many as fit in `_SAMPLED_BYTES`, or two if fewer would."""
     header = source.footage.header
     count = min(max(_SAMPLED_BYTES * header.pages // header.bytes, 2), header.pages, most)
     numbers = np.linspace(0, header.pages - 1, int(count)).round().astype(int).tolist()
@@ -24,14 +25,14 @@ def _samples(source: Source, most: int) -> list[np.ndarray]:
 
 
 def shared_span(source: Source) -> Span:
-    """Frames from all through the source set black and white for all."""
+    """The black and white levels for all frames, from a sample that spans the sequence."""
     return Span.of(_samples(source, _MOST_SAMPLED), source.footage.alpha)
 
 
 def keeping_light(effect: Effect, first: Picture, source: Source, files: Files, target: Format | None) -> Effect:
-    """The same effect, but giving floats if the frames are faint counts. `target` is None for a video.
+    """The effect, set to give floats if the frames are counts so low that rounding would change their total light.
 
-    The middle and the last frame have a say too, since a film may fade in from black.
+    The middle and the last frame are examined too, since a film may fade in from black. `target` is None for a video.
     """
     if not (isinstance(effect, FuseFrames) and first.pages and holds_faint_counts(first)):
         return effect

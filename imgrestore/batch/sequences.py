@@ -35,20 +35,23 @@ from .work import Details, Files, Need
 if TYPE_CHECKING:
     from ..formats.video.fields import FieldPlan
 
-_MOST_UNDER_WAY = 1000
-"""No effect has read more frames than this beyond the result that it gives."""
+_MOST_READ_AHEAD = 1000
+"""The number of frames whose metadata is kept. No effect reads further than this ahead of its results."""
 Results = Iterator[tuple[int, np.ndarray]]
-"""Each with its frame's number."""
+"""A stream of (frame number, result)."""
 
 
 def frame_paths(job: Job, pages: slice) -> list[str]:
-    """A range picks among a job's files if it has several."""
+    """The job's input files. If it has several, the range `pages` chooses among them."""
     sources = job.sources
     return [sources[index] for index in chosen_pages(len(sources), pages)]
 
 
 class Opened(contextlib.ExitStack):
-    """A job's frames. `picture` gives the metadata that goes with each, or with all of them if `whole` is set."""
+    """A job's opened input: `source` yields its frames, and `picture` or `picture_of_all` gives their metadata.
+
+    With `whole`, a multi-page file is read at once, so that its metadata covers all the pages.
+    """
 
     def __init__(
         self, files: Files, fields: str, progress: Progress, *, whole: bool = False, plan: "FieldPlan | None" = None
@@ -100,16 +103,16 @@ class Opened(contextlib.ExitStack):
                 names = [f"page {each}" if self._paged else self._paths[each] for each in (0, number)]
                 ours, theirs = (f"{describe(page)} of {page.dtype}" for page in (first, picture.pages[0]))
                 raise InputError(f"frames must be alike, but {names[0]} is {ours} and {names[1]} is {theirs}")
-            self._kept.pop(number - _MOST_UNDER_WAY, None)
+            self._kept.pop(number - _MOST_READ_AHEAD, None)
             self._kept[number] = replace(picture, pages=[])
             yield picture.pages[0]
 
     def picture(self, number: int) -> Picture:
-        """Without pages, for one frame."""
+        """One frame's metadata, as a picture without pages."""
         return self._kept.get(number) or replace(self.first, pages=[], metadata=as_one_image(self.first.metadata))
 
     def picture_of_all(self, numbers: Sequence[int]) -> Picture:
-        """Without pages, for these frames. In place of a video's frame that was lost, the one before lasts longer."""
+        """These frames' metadata, as a picture without pages. A video's lost frame prolongs the one before it."""
         metadata, source = self.first.metadata, self.source
         if not isinstance(source, StillSource):
             metadata = replace(
@@ -124,7 +127,7 @@ def _duration(seconds: float) -> str:
 
 
 class Pace:
-    """Tells the progress in frames a second and time left. So many frames were `done` before it began."""
+    """Reports progress as frames a second and time left. `done` is the number of frames finished by earlier runs."""
 
     def __init__(self, progress: Progress, total: int, done: int = 0) -> None:
         self._progress, self._total, self._earlier, self._count, self._start = (
@@ -149,7 +152,7 @@ class Pace:
 def results_of(
     source: Source, effect: Effect, span: range, details: Details, deepen: np.dtype | None = None
 ) -> Results:
-    """For a run of frames, by number. The results have the type `deepen`, if there is one."""
+    """The effect's results for the frame numbers in `span`, of the type `deepen` if that is given."""
     numbers: list[int] = []
 
     def frames() -> Iterator[np.ndarray]:
@@ -174,7 +177,7 @@ def deeper_type(files: Files, header: Header) -> np.dtype | None:
 
 @dataclass(frozen=True)
 class SequenceFiles:
-    """To the pages of one file or, if the job's target ends in a slash, to a file for each frame in that folder."""
+    """Writes a sequence as the pages of one file or, if the target ends in a slash, as a folder of frames."""
 
     effect: Effect
     pages: slice
@@ -193,7 +196,10 @@ class SequenceFiles:
         ]
 
     def outputs(self, job: Job) -> list[str]:
-        """How many frames a file holds is not known yet, so only the first is listed; it is written last."""
+        """The job's outputs. Of a multi-frame input, whose length is unknown, only the first frame is listed.
+
+        That frame is written last, so that it shows the job to be done.
+        """
         names = self._names(job, 1) if job.is_folder else [job.target]
         # A job counts as done if its last output exists.
         return sorted(names, key=lambda name: not Path(name).is_file())
@@ -213,7 +219,7 @@ class SequenceFiles:
         return {"width": cols, "height": rows, "pages": written} | with_notes(details, opened.source)
 
     def _settled(self, files: Files, opened: Opened) -> Effect:
-        """Gives all the results one type and, where each has a file of its own, one scale."""
+        """The effect, with the results' type chosen. For a folder, it also sets their shared black and white levels."""
         first, job = opened.first, files.job
         target = files.format_of(first, self._names(job, 1)[0] if job.is_folder else None)
         is_converted = bool(files.dtype or self.ext)

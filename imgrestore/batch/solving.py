@@ -1,4 +1,8 @@
-"""From the pictures of files to the solver and back: mosaics are developed, and windows are put back in the frame."""
+"""The bridge from decoded files to a pipeline and back.
+
+Raw frames are brought to one orientation and white balance, and their result is developed. Where only a window of the
+frames was read, coordinates are converted to it and back.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -50,31 +54,34 @@ def _kind(metadata: Metadata) -> str:
     return f"a{' raw' if metadata.sensor else ''} mosaic of pattern {metadata.bayer}" if metadata.bayer else "no mosaic"
 
 
-def _pattern(frames: Sequence[Picture], names: Sequence[str], told: str | None) -> str | None:
-    """What is told overrides a header, which is often wrong or missing; a raw file is never wrong."""
+def _pattern(frames: Sequence[Picture], names: Sequence[str], given: str | None) -> str | None:
+    """The frames' Bayer pattern. A `given` one overrides a header, which is often wrong, but never a raw file."""
     first = frames[0].metadata
     for frame, name in zip(frames, names, strict=True):
         other = frame.metadata
         is_unlike = other.bayer != first.bayer or (first.bayer and bool(other.sensor) != bool(first.sensor))
-        if is_unlike and (first.sensor or other.sensor or not told):
+        if is_unlike and (first.sensor or other.sensor or not given):
             raise InputError(f"frames must be alike, but {names[0]} is {_kind(first)} and {name} is {_kind(other)}")
-    if first.sensor and told not in (None, first.bayer):
-        raise InputError(f"{names[0]} is {_kind(first)}, not {told}; leave out --bayer")
-    return told or first.bayer
+    if first.sensor and given not in (None, first.bayer):
+        raise InputError(f"{names[0]} is {_kind(first)}, not {given}; leave out --bayer")
+    return given or first.bayer
 
 
 def _match_on_sensor(frames: Sequence[Picture], names: Sequence[str], reference: int | str) -> list[int | None]:
-    """Turn raw frames all alike, as the reference is if that is known yet. Returns how each had been turned."""
+    """Rotate raw frames, in place, to the reference's orientation, or to the first's if it is not chosen yet.
+
+    Returns each frame's original orientation.
+    """
     own = [frame.metadata.sensor_orientation for frame in frames]
-    lead = next((index for index, name in enumerate(names) if reference in (index, name)), 0)
+    leader = next((index for index, name in enumerate(names) if reference in (index, name)), 0)
     for frame in frames:
-        turned = developing.turned_to(frame, own[lead])
+        turned = developing.turned_to(frame, own[leader])
         frame.pages[0], frame.metadata = turned.pages[0], turned.metadata
     return own
 
 
 def _balance(frames: Sequence[Picture]) -> None:
-    """All take the first frame's white balance, which a camera may choose anew for each shot."""
+    """Give raw frames the first one's white balance, in place, since a camera may choose it anew for each shot."""
     first = frames[0].metadata.sensor
 
     def balance(frame: Picture) -> None:
@@ -84,10 +91,10 @@ def _balance(frames: Sequence[Picture]) -> None:
     run_all(balance, frames if first else ())
 
 
-def _made_like(first: Picture, frame: Picture, names: Sequence[str], told: str | None) -> Picture:
-    """For a frame that is read on demand: checked, turned and balanced as `Solver.solve` does for those in memory."""
+def _made_like(first: Picture, frame: Picture, names: Sequence[str], given_pattern: str | None) -> Picture:
+    """A frame checked against the first, with its orientation and white balance, as `Solver.solve` does in place."""
     frame = developing.turned_to(frame, first.metadata.sensor_orientation)
-    _pattern([first, frame], names, told)
+    _pattern([first, frame], names, given_pattern)
     if not (first.metadata.sensor and frame.metadata.sensor):
         return frame
     return replace(
@@ -101,6 +108,7 @@ def _moved(motion: Motion, dx: float, dy: float) -> Motion:
 
 
 def _in_whole_frames(result: Restored, window: Crop) -> Restored:
+    """The result with its motions in the whole frames' coordinates, and a warning if they exceed the margin read."""
     left, top = window.cols.start, window.rows.start
     frames = [frame._replace(motion=_moved(frame.motion, left, top)) for frame in result.frames]
     remark = warning(
@@ -115,17 +123,20 @@ def _in_whole_frames(result: Restored, window: Crop) -> Restored:
 
 @dataclass(frozen=True)
 class Solver:
+    """Runs a pipeline on decoded pictures."""
+
     pipeline: Pipeline
     options: Options
     linear_output: bool = False
     linear_mosaics: bool = False
-    """Whether the results of mosaics stay linear, if no others."""
+    """Whether a mosaic's result stays in linear light even without `linear_output`."""
     unrounded: bool = False
+    """Whether the result stays in floats, instead of being cast to the input's type."""
     sensor_pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
-    """By the names of `SensorFrames`."""
+    """The darks, flats and masks, keyed by the field names of `SensorFrames`."""
 
     def _sensor_frames(self, first: Picture) -> SensorFrames:
-        """In the same values, and of the same window, as the frames."""
+        """The darks, flats and masks, with the orientation, white balance and window of the `first` frame."""
         sensor, area = first.metadata.sensor, first.window[:2] if first.window else ()
 
         def pages(name: str, picture: Picture) -> list[np.ndarray]:
@@ -154,6 +165,7 @@ class Solver:
         )
 
     def _developed(self, image: np.ndarray, reference: Picture, first: Metadata) -> Picture:
+        """The image with the reference's metadata, and with the colour matrix and tone curve that a mosaic needs."""
         metadata, linear = reference.metadata, self.linear_output or self.linear_mosaics
         if metadata.sensor and first.sensor and metadata.bayer:
             own, used = (developing.colour_gains(sensor, metadata.bayer) for sensor in (metadata.sensor, first.sensor))
@@ -174,15 +186,17 @@ class Solver:
         )
 
     def bracket_in(self, frames: Sequence[Picture], names: Sequence[str]) -> str:
-        """The kind that `solve` would take these frames for. They are left as they are."""
-        first, told = frames[0], self.options.bayer
-        images = [_made_like(first, frames[n], [names[0], names[n]], told).pages[0] for n in range(len(frames))]
+        """The kind of bracket that `solve` would take these frames for. They are not modified."""
+        first, given_pattern = frames[0], self.options.bayer
+        images = [
+            _made_like(first, frames[n], [names[0], names[n]], given_pattern).pages[0] for n in range(len(frames))
+        ]
         recording = Recording(images, names, images[0].dtype, first.alpha, compressions=[first.compression])
-        options = replace(self.options, bayer=told or first.metadata.bayer)
+        options = replace(self.options, bayer=given_pattern or first.metadata.bayer)
         return bracket_in(recording._replace(metering=self._metering(frames)), options)
 
     def as_recorded(self, frames: Sequence[Picture], reference: int) -> np.ndarray:
-        """The region of one frame, developed as the result is and nothing more."""
+        """The wanted region of one frame, developed as the result is but not restored."""
         frame, pixels = frames[reference], frames[reference].pages[0]
         if pattern := self.options.bayer or frame.metadata.bayer:
             pixels = demosaic(pixels.reshape(pixels.shape[:2]), pattern)
@@ -200,13 +214,14 @@ class Solver:
         progress: Progress,
         inspect: Inspect = None,
     ) -> tuple[Restored, Picture]:
-        """Also returns the image with the reference's metadata. Raw frames are overwritten, to spare their memory.
+        """The pipeline's result, and its image as a picture with the reference's metadata.
 
-        Frames that are read on demand are a focus bracket, which is never in memory as a whole.
+        Raw frames are modified in place, to save memory. `OnDemand` frames are taken as a focus bracket, which is never
+        in memory as a whole.
         """
-        unread = frames if isinstance(frames, OnDemand) else None
-        if unread:
-            frames = [replace(unread[0], pages=[unread[0].pages[0].copy()])]
+        lazy = frames if isinstance(frames, OnDemand) else None
+        if lazy:
+            frames = [replace(lazy[0], pages=[lazy[0].pages[0].copy()])]
         orientations = _match_on_sensor(frames, names[: len(frames)], self.options.reference)
         first, window = frames[0], frames[0].window
         options = self.options.sized(first.pages[0].shape)
@@ -225,10 +240,10 @@ class Solver:
         images: Sequence[np.ndarray] = [frame.pages[0] for frame in frames]
         compressions, metering = [frame.compression for frame in frames], self._metering(frames)
         fresh = [share for frame in frames for share in frame.fresh]
-        if unread:
-            told, options = self.options.bayer, replace(options, bracket="focus")
-            frames = OnDemand(lambda at: _made_like(first, unread[at], [names[0], names[at]], told), len(unread))
-            images = OnDemand(lambda at: frames[at].pages[0], len(unread))
+        if lazy:
+            given_pattern, options = self.options.bayer, replace(options, bracket="focus")
+            frames = OnDemand(lambda at: _made_like(first, lazy[at], [names[0], names[at]], given_pattern), len(lazy))
+            images = OnDemand(lambda at: frames[at].pages[0], len(lazy))
         counts = denoising_needs_floats(first)
         recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts, first.lossy)
         recording = recording._replace(metering=metering, fresh=fresh if len(fresh) == len(images) else ())
@@ -236,7 +251,7 @@ class Solver:
         if options.sizing and (shape := options.result_shape(images[0].shape)) != result.image.shape[:2]:
             result = result._replace(image=resize(result.image, shape, kernels.lanczos(3), alpha=first.alpha))
         picture = self._developed(result.image, frames[result.reference], first.metadata)
-        own = unread[result.reference].metadata.sensor_orientation if unread else orientations[result.reference]
+        own = lazy[result.reference].metadata.sensor_orientation if lazy else orientations[result.reference]
         picture = developing.turned_to(picture, own)
         picture.pages = picture.pages if self.unrounded else [cast(picture.pages[0], source)]
         result = result._replace(image=picture.pages[0])

@@ -1,4 +1,4 @@
-"""What came of a batch."""
+"""The summary of a batch: its counts, its exit status and its JSON document."""
 
 import threading
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ class Summary:
         self.failed: list[Outcome] = []
         self.kept: list[Outcome] = []
         self.stopped_by: str | None = None
-        """What ended the batch before all its jobs were done."""
+        """The error that ended the batch before all its jobs were done, if any."""
         self._keep, self._lock = keep, threading.Lock()
 
     def add(self, outcome: Outcome) -> None:
@@ -30,7 +30,7 @@ class Summary:
 
     @property
     def status(self) -> int:
-        """2 only if nothing worked and every failure was the options' fault."""
+        """The exit status: 0 without failures; 2 if nothing worked and every failure was wrong usage; else 1."""
         if self.stopped_by:
             return 1
         return (
@@ -42,7 +42,7 @@ class Summary:
         return self.done + self.skipped + len(self.failed)
 
     def document(self, jobs: Sequence[Job]) -> Details:
-        """With the outcomes in the order of their jobs."""
+        """The batch's JSON document, with the outcomes in the order of their jobs."""
         order = {job.target: index for index, job in enumerate(jobs)}
         results, failed = (
             [outcome.document() for outcome in sorted(outcomes, key=lambda outcome: order[outcome.job.target])]

@@ -25,12 +25,12 @@ from .work import Details, FileOptions, Files, Shared
 
 @dataclass(frozen=True)
 class _SegmentFiles:
-    """One segment, on a worker. The job's `relative` is the video that it belongs to."""
+    """Encodes one segment on a worker. The job's `relative` is the path of the video that it belongs to."""
 
     video: "VideoFiles"
 
     def outputs(self, job: Job) -> list[str]:
-        """None that would have to be kept from being replaced."""
+        """No paths, since a segment may always be replaced."""
         return []
 
     def run(self, files: Files, progress: Progress) -> Details:
@@ -44,13 +44,14 @@ class VideoFiles:
     effect: Effect
     codec: str | None = None
     claimed: dict[str, tuple[Fingerprint, FieldPlan | None]] = field(default_factory=dict)
-    """By absolute path, the videos whose locks a cluster's client holds, each with its input as the client saw it."""
+    """The videos that a cluster's client has locked, by absolute path, with each input's fingerprint and field plan."""
 
     def outputs(self, job: Job) -> list[str]:
         return [job.target]
 
     @contextlib.contextmanager
     def planned(self, files: Files, target: str, progress: Progress = no_progress) -> Iterator[VideoPlan]:
+        """Open the job's input, and yield the plan for writing the video `target`."""
         paths, (known, fields) = frame_paths(files.job, files.options.pages), self.claimed.get(target, (None, None))
         fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths, files.known_digest)
         try:
@@ -61,7 +62,7 @@ class VideoFiles:
             # A segment's hidden name would say nothing to the user.
             raise WriteError(target, error.cause) from error
         except InputError:
-            # A file that has changed explains whatever else went wrong.
+            # If the input has changed, that is the likely cause, and is raised instead.
             fingerprint.confirmed(paths)
             raise
 
@@ -90,7 +91,7 @@ class VideoFiles:
 
 @dataclass(frozen=True)
 class VideosAndStills:
-    """For a batch of sequences in which some results are videos. The others, as in a mixed tree, stay stills."""
+    """The operation for a batch of sequences in which some results are videos and the others are stills."""
 
     videos: VideoFiles
     stills: SequenceFiles
@@ -103,7 +104,7 @@ class VideosAndStills:
 
     @contextlib.contextmanager
     def shared(self, jobs: Sequence[Job], options: FileOptions) -> Iterator[Shared]:
-        """Whatever fails here fails again, with its message, when the job is run."""
+        """Lock each video, and list its missing segments. Errors are ignored here, since they recur when a job runs."""
         parts, claimed = [], {}
         with contextlib.ExitStack() as locks:
             for job in (each for each in jobs if each.is_video):

@@ -1,4 +1,4 @@
-"""A sequence into a video. It is encoded in segments, which wait in a hidden folder until all are there."""
+"""Write a sequence as a video. It is encoded in segments, which are kept in a hidden folder and joined at the end."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -26,13 +26,13 @@ from .sequences import Pace, frame_paths, results_of
 from .work import Details, Files
 
 SEGMENT = 250
-"""Frames: the usual distance between key frames, and so no loss."""
+"""The number of frames in a segment. It is the usual interval of key frames, so the cuts cost no compression."""
 _ENCODER_BYTES, _MOST_LOOKAHEAD_BYTES = 170, 500e6
-"""What an encoder holds for each pixel, and what its looking ahead adds at most."""
+"""The bytes that an encoder needs for each pixel of a frame, and the most that its look-ahead takes in all."""
 
 
 class VideoPlan:
-    """A job's source, encoding and segments."""
+    """The steps that write one video, with its source, its encoding and its segments."""
 
     def __init__(
         self, effect: Effect, codec: str | None, files: Files, target: str, source: Source, fingerprint: Fingerprint
@@ -54,14 +54,15 @@ class VideoPlan:
         require_encoder(self.encoding)
         self.deepen = np.dtype(np.uint16) if self.encoding.bits > 8 * footage.header.itemsize else None
         files.limits.require_result(header, target, None)
-        facts = repr((__version__, fingerprint.content, self.effect.settings, self.encoding, files.options.pages))
-        self.segments = Segments(target, facts, -(-footage.header.pages // SEGMENT))
+        settings = repr((__version__, fingerprint.content, self.effect.settings, self.encoding, files.options.pages))
+        self.segments = Segments(target, settings, -(-footage.header.pages // SEGMENT))
         self.joiner = Joiner(CONTAINERS[extension], self.encoding, source, change.only_scales, files.options.strip)
 
     def frames_in(self, indices: Sequence[int]) -> range:
         return range(indices[0] * SEGMENT, min((indices[-1] + 1) * SEGMENT, self.source.footage.header.pages))
 
     def confirm_input(self) -> None:
+        """Raise an error if the input has changed since the job began."""
         self.fingerprint = self.fingerprint.confirmed(frame_paths(self.files.job, self.files.options.pages))
 
     def reserve_memory(self) -> None:
@@ -70,6 +71,7 @@ class VideoPlan:
         self.files.reserve(self.effect.working_bytes(self.source.footage) + encoder)
 
     def rehearse(self) -> None:
+        """Try the encoder and the muxer on a blank frame, so that a failure comes before the work."""
         self.reserve_memory()
         self.joiner.rehearse(self.segments.folder / "trial.nut")
 
@@ -78,11 +80,11 @@ class VideoPlan:
         self.segments.finish(index, frames, self.source.events, self.files.warnings)
 
     def encode(self, indices: Sequence[int], details: Details, pace: Pace) -> None:
-        """Segments that follow each other, with one history."""
+        """Encode consecutive segments in one run, so that the effect's state carries over from each to the next."""
         results = results_of(self.source, self.effect, self.frames_in(indices), details, self.deepen)
-        shown = _as_shown(prefetched(results, budget()), self.source, self.encoding, self.files.warnings, pace)
+        encodable = _encodable(prefetched(results, budget()), self.source, self.encoding, self.files.warnings, pace)
         empty = set(indices)
-        for index, frames in itertools.groupby(shown, lambda numbered: numbered[0] // SEGMENT):
+        for index, frames in itertools.groupby(encodable, lambda numbered: numbered[0] // SEGMENT):
             self._finish(index, write_segment(str(self.segments.paths[index]), frames, self.encoding))
             empty.remove(index)
         for index in empty:
@@ -93,7 +95,7 @@ class VideoPlan:
         self.encode([index], {}, Pace(progress, SEGMENT))
 
     def encode_missing(self, details: Details, progress: Progress) -> int:
-        """Returns the number of frames that were there already."""
+        """Encode the unfinished segments. Returns the number of frames that were finished already."""
         total, missing = self.source.footage.header.pages, self.segments.missing()
         earlier = total - sum(len(self.frames_in([index])) for index in missing)
         pace = Pace(progress, total, earlier)
@@ -102,7 +104,7 @@ class VideoPlan:
         return earlier
 
     def receipts(self, details: Details, progress: Progress) -> list[Receipt]:
-        """One for each segment. A segment that has been spoilt or removed since it was made is made again, once."""
+        """Every segment's receipt. A segment that was damaged or removed after encoding is encoded again, once."""
         for is_last_try in (False, True):
             receipts = [self.segments.receipt(index) for index in range(len(self.segments.paths))]
             if all(receipts):
@@ -140,10 +142,10 @@ class VideoPlan:
             yield f"{codec} needs an even width and height, so the edge was repeated to make {cols}x{rows}"
 
 
-def _as_shown(
+def _encodable(
     results: Iterator[tuple[int, np.ndarray]], source: Source, encoding: Encoding, warnings: list[str], pace: Pace
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Opaque, and of the encoder's depth."""
+    """The numbered results as the encoder takes them: of its bit depth, and without transparency."""
     dtype, alpha = np.dtype(np.uint8 if encoding.bits == 8 else np.uint16), source.footage.alpha
     spans: dict[np.dtype, Span] = {}
     for number, page in results:
@@ -154,8 +156,8 @@ def _as_shown(
             span = spans[page.dtype]
             if not has_own_range(page.dtype):
                 scaled = f"its values were scaled so that {span.black:g} is black and {span.white:g} white"
-                told = scaled, *span.clipping_warning([page], opacity, dtype)
-                warnings += [each for each in told if each not in warnings]
+                messages = scaled, *span.clipping_warning([page], opacity, dtype)
+                warnings += [each for each in messages if each not in warnings]
             page = rescaled(page, span, dtype, opacity)
         if opacity:
             warnings += {"a video holds no transparency, so it was laid over white"} - set(warnings)

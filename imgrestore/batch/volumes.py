@@ -30,7 +30,7 @@ _NO_STACK = "a z-stack (volume) must be one file with several slices for each ch
 
 
 def _volumes(picture: Picture, chosen: slice) -> dict[tuple[int, int], list[int]]:
-    """The pages of each (channel, time), by depth. Where a file states no depths, each channel is one volume."""
+    """For each (channel, time), its pages' indices in order of depth. Without depths, each channel is one volume."""
     count, metadata = len(picture.pages), picture.metadata
     channels = metadata.page_channels[chosen] or [0] * count
     depths = metadata.page_depths[chosen] if any(metadata.page_depths) else range(count)
@@ -42,7 +42,10 @@ def _volumes(picture: Picture, chosen: slice) -> dict[tuple[int, int], list[int]
 
 
 def only_denoised(picture: Picture, chosen: slice, options: Options) -> Note | None:
-    """For a z-stack without a PSF, the note that says so. Its slices are blurred by each other, and never by shake."""
+    """If the picture is a z-stack without a PSF, the note that its slices are only denoised; else None.
+
+    A slice's blur comes from the other slices and never from shake, so no 2-D PSF is estimated for it.
+    """
     metadata = picture.metadata
     if options.volume and len(picture.pages) < 2:
         raise InputError(_NO_STACK)
@@ -59,7 +62,10 @@ def only_denoised(picture: Picture, chosen: slice, options: Options) -> Note | N
 def deconvolved(
     picture: Picture, chosen: slice, names: list[str], options: Options, progress: Progress, *, unrounded: bool = False
 ) -> tuple[Restored, Picture]:
-    """What was found in the first volume, and all the pages. Opacity is kept, and marks the voxels without data."""
+    """Deconvolve every volume. Returns the estimates for the first one, and a picture with all the pages.
+
+    `chosen` is the range of the file's pages that was read. Opacity is kept, and marks the voxels without data.
+    """
     require_alike(picture.pages, names)
     volumes, pages = _volumes(picture, chosen), [with_channels(page) for page in picture.pages]
     if min(map(len, volumes.values())) < 2:
@@ -113,7 +119,7 @@ def deconvolved(
 
 
 def restored_volume(picture: Picture, solver: Solver, progress: Progress) -> Restored:
-    """For the Python functions: its image has all the pages along its first axis."""
+    """Restore a z-stack for the Python API. The result's image has the pages along its first axis."""
     names, options = [f"slice {index}" for index in range(len(picture.pages))], solver.options
     is_faint, source = holds_faint_counts(picture), picture.pages[0].dtype
     if options.volume_psfs:

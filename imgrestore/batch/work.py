@@ -1,4 +1,4 @@
-"""One job from its files to its outcome, wherever it runs."""
+"""Run one job, on any executor: read and write its files, and turn its result or its error into an outcome."""
 
 import os
 import time
@@ -32,12 +32,13 @@ from .jobs import Job, not_to_replace
 from .memory import MemoryBudget
 
 Details = dict[str, Any]
+"""The fields of a job's JSON document."""
 MOST_NAMED = 3
-"""Of a job's frames that earn the same warning, so many are named."""
+"""The most frames of one job that are named in the same warning."""
 
 
 def in_words(finding: Finding) -> str:
-    # Imported here, because most plain zooms have nothing to tell.
+    # Imported here, because most plain zooms have no findings, and should start quickly.
     from ..pipelines.wording import worded
 
     return worded(finding)
@@ -54,11 +55,11 @@ class FileOptions:
     skip_existing: bool = False
     strip: bool = False
     provenance: Provenance | None = None
-    """If files are to be hashed: the command's options, and the inputs that all its jobs share."""
+    """Set if files are to be hashed. It holds the command's options, and the hashes of the inputs that jobs share."""
 
 
 class Need(NamedTuple):
-    """What an operation makes of an input: the result's size and pages, and the bytes it works in besides."""
+    """What an operation needs memory for: its result's size and number of pages, and further `working` bytes."""
 
     rows: int
     cols: int
@@ -67,7 +68,7 @@ class Need(NamedTuple):
 
 
 class Files:
-    """A job's reading and writing, which holds its share of memory and gathers its warnings."""
+    """Reads and writes one job's files, holds its reservation of memory, and gathers its warnings."""
 
     def __init__(self, job: Job, options: FileOptions, budget: MemoryBudget) -> None:
         self.job, self.options, self._budget = job, options, budget
@@ -75,7 +76,7 @@ class Files:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.span: Span | None = None
-        """The black and white that all of the job's files share, where their type changes."""
+        """The black and white levels that all of the job's outputs share, if they are converted to another type."""
         self._warned_of = defaultdict[str, set[str]](set)
         self.written = 0
         self.limits = Limits(options.max_pixels, budget.given)
@@ -89,12 +90,12 @@ class Files:
             self.provenance.inputs.update(digests_of(paths))
 
     def known_digest(self, path: str) -> str | None:
-        """That of an input which has been hashed, and has not changed since."""
+        """The hash of an input, if it has been hashed and has not changed since."""
         is_known = path in self._stamps and self._stamps[path] == stamp_of(path)
         return self.provenance.inputs[path] if self.provenance and is_known else None
 
     def hash_outputs(self, paths: Iterable[str]) -> None:
-        """Those that have been written, and not yet hashed."""
+        """Hash those of the paths that have been written and are not yet hashed."""
         if known := self.provenance:
             known.outputs.update(
                 digests_of(path for path in paths if path not in known.outputs and Path(path).is_file())
@@ -110,7 +111,7 @@ class Files:
         )
 
     def format_of(self, picture: Picture, path: str | None = None) -> Format:
-        """That of the result; on standard output, the input's unless another is named."""
+        """The result's format. On standard output it is the input's, unless `--ext` names another."""
         return self._format(path or self.job.target) or FORMATS[picture.format]
 
     def keeps_units(self, picture: Picture) -> bool:
@@ -118,7 +119,7 @@ class Files:
         return bool(picture.stored_type) or calibration.survives(picture.metadata, self.format_of(picture).keeps)
 
     def from_unrounded(self, picture: Picture, sources: list[np.ndarray]) -> Picture:
-        """Ready for `write`, from results in the units of `sources` that were left unrounded for another depth."""
+        """Prepare for `write` the results that were left as floats, in the units of `sources`, for another depth."""
         if self.dtype is None:
             return picture
         if self.keeps_units(picture):
@@ -126,20 +127,20 @@ class Files:
         return with_depth(picture, self.dtype, sources)
 
     def reserve(self, amount: float) -> None:
-        """Refuse the job if it cannot have so many bytes, and else wait until it fits beside the others."""
+        """Wait until so many bytes fit beside the other jobs; an error if they never can."""
         self.close()
         self._budget.acquire(amount)
         self._held = amount
 
     def admit(self, source: Header, need: Need) -> None:
-        """Refuse from the header a job that is too large, and wait until it fits beside the others."""
+        """Check the result's size against the limits and reserve the job's memory, from the input's header alone."""
         depth = max(source.itemsize, self.dtype.itemsize if self.dtype else 0)
         result, target = Header(need.rows, need.cols, source.channels, depth, need.pages), self._format(self.job.target)
         self.limits.require_result(result, self.job.target, target)
         self.reserve(bytes_for_job(source, result, target) + need.working)
 
     def read(self, path: str, need: Callable[[Header], Need] | None = None, request: Request | None = None) -> Picture:
-        """With `need`, the job is admitted from the file's header."""
+        """Read a picture. With `need`, `admit` is called on its header before any pixels are decoded."""
         check = (lambda header: self.admit(header, need(header))) if need else None
         request = request or Request(self.options.pages)
         request = replace(request, max_pixels=self.limits.pixels, max_memory=self.limits.memory, check=check)
@@ -148,7 +149,7 @@ class Files:
         return with_gaps_as_nan(with_flags_aside(replace(picture, warnings=[])))
 
     def _named(self, path: str, warning: str) -> str:
-        """A warning about one of several inputs. Repeated sentences are dropped when the job ends."""
+        """A warning, prefixed with its file's name if the job has several. Repeats are dropped when the job ends."""
         if len(self.job.sources) == 1:
             return warning
         if len(named := self._warned_of[warning]) < MOST_NAMED:
@@ -156,7 +157,10 @@ class Files:
         return f"{display_name(path) if path in named else 'further files'}: {warning}"
 
     def keeps_counts_as_floats(self, source: np.dtype, target: Format | None) -> bool:
-        """For counts that rounding would lose: true unless a depth is asked for. `target` is None for a video."""
+        """Whether to write floats for counts whose light rounding would lose: yes, unless `--depth` is given.
+
+        It is an error if the `target` format, which is None for a video, cannot hold floats.
+        """
         if self.dtype:
             if self.dtype.kind != "f" and self.dtype.itemsize <= source.itemsize:
                 self.warnings.append("it is so faint that rounding has lost light; --depth float would keep it")
@@ -171,7 +175,7 @@ class Files:
         return True
 
     def with_light_kept(self, picture: Picture, path: str | None = None) -> Picture:
-        """To be written as floats, if rounding its unrounded pages would lose their light."""
+        """The picture, marked to be written as floats if rounding would change its total light."""
         source = picture.stored_type
         is_lossy = source and holds_faint_counts(picture) and rounding_loses_light(picture.pages, source)
         if source and is_lossy and self.keeps_counts_as_floats(source, self.format_of(picture, path)):
@@ -181,7 +185,7 @@ class Files:
     def write(
         self, picture: Picture, path: str | None = None, *, before_naming: Callable[[], None] | None = None
     ) -> None:
-        """At the wanted depth. `before_naming` is called when the file is complete and hashed, but not yet in place."""
+        """Write at the wanted depth. `before_naming` runs once the file is complete and hashed, before its rename."""
         name, target = path or self.job.target, self.format_of(picture, path)
         picture = replace(self.with_light_kept(picture, name), span=self.span)
         if self.options.strip:
@@ -205,14 +209,16 @@ class Files:
 
 
 class Operation(Protocol):
+    """What a subcommand does to one job."""
+
     def outputs(self, job: Job) -> list[str]:
-        """Every file that the job writes, in that order."""
+        """Every file that the job writes, in the order of writing."""
 
     def run(self, files: Files, progress: Progress) -> Details: ...
 
 
 class Shared(NamedTuple):
-    """Work that a cluster's workers can do apart, and the operation that then finds it done."""
+    """Divided jobs: workers run `part` on each of `parts`, and then `whole` finishes each job from their results."""
 
     part: Operation
     parts: list[Job]
@@ -222,7 +228,7 @@ class Shared(NamedTuple):
 @runtime_checkable
 class Divisible(Protocol):
     def shared(self, jobs: Sequence[Job], options: FileOptions) -> AbstractContextManager[Shared]:
-        """The jobs' outputs belong to the caller until the block ends."""
+        """Divide the jobs into parts. The caller holds the locks on their outputs until the block ends."""
 
 
 class Outcome(NamedTuple):
@@ -233,7 +239,7 @@ class Outcome(NamedTuple):
     wrong_usage: bool = False
 
     def naming(self, copy: str, given: str) -> "Outcome":
-        """As if the job had read the pipe that was `given`, and not its temporary copy."""
+        """The outcome with the path of a pipe's temporary `copy` replaced by the path that was `given`."""
         inputs = [file | {"path": given} for file in self.details.get("inputs", ()) if file["path"] == copy]
         shown = display_name(given)
         return self._replace(
@@ -255,7 +261,7 @@ def perform(
     budget: MemoryBudget | None = None,
     progress: Progress = no_progress,
 ) -> Outcome:
-    """A job's failure is its outcome, and never stops the others."""
+    """Run one job. An error becomes its outcome, so that it does not stop the other jobs."""
     files, start = Files(job, options, budget or MemoryBudget()), time.perf_counter()
     try:
         with protecting(not_to_replace(operation.outputs(job), options.overwrite, options.skip_existing)):
