@@ -26,7 +26,7 @@ def test_the_gallery_s_commands_do_what_it_shows(cli):
     run_the_commands_in("docs/gallery.md", cli)
     for truth, before, after in (
         ("coffee", "poor.jpg", "deblocked.png"),
-        ("astronaut", "noisy.png", "calm.png"),
+        ("astronaut", "noisy.png", "clean.png"),
         ("camera", "shaken.png", "steady.png"),
         ("astronaut", "half.png", "doubled.png"),
         ("camera", "clip.mp4", "clip-2x.mp4"),

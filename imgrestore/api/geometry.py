@@ -15,7 +15,7 @@ from ..formats.inputs.images import (
 from ..formats.limits import MAX_PIXELS, require_pixels
 from ..learned.devices import on_device
 from ..pipelines.resizing import Zoom
-from ..pipelines.wording import worded
+from ..pipelines.wording import message_for
 from ..resample.rotation import Colour, Rotation
 from .annotations import Image
 
@@ -186,4 +186,4 @@ def rotate(
 
 def _warn_of(findings: Iterable[Finding]) -> None:
     for finding in findings:
-        warn(worded(finding))
+        warn(message_for(finding))

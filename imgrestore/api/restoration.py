@@ -38,7 +38,7 @@ from ..model.motion import Motion
 from ..model.widefield import voxel_of
 from ..pipelines.registry import SUPERRES, Pipeline, restoring
 from ..pipelines.result import Restored
-from ..pipelines.wording import worded
+from ..pipelines.wording import message_for
 from ..solve.options import Options
 from .annotations import PathLike, Psfs, Shifts
 from .checks import checked_noise, checked_roi, checked_sizing
@@ -485,5 +485,5 @@ def _fuse(
         is_faint = holds_faint_counts(frames[0])
         result = replace(solver, unrounded=is_faint).solve(frames, labels, _motions(shifts, names), progress)[0]
     if is_faint and rounding_loses_light([result.image], frames[0].stored_type or frames[0].pages[0].dtype):
-        return result._replace(notes=[*result.notes, worded(FaintCounts())])
+        return result._replace(notes=[*result.notes, message_for(FaintCounts())])
     return result._replace(image=cast(result.image, frames[0].pages[0].dtype))

@@ -201,8 +201,8 @@ def _restored_frames(
     """If the first frame holds faint counts, all results are floats."""
     for first, is_lossy in itertools.islice(frames, 1):
         counts = denoising_needs_floats(Picture([first], has_alpha(first, alpha)))
-        images, form = (
+        images, value_format = (
             itertools.chain([first], (image for image, _ in frames)),
-            sequence.Form(alpha, counts=counts, lossy=is_lossy),
+            sequence.ValueFormat(alpha, counts=counts, lossy=is_lossy),
         )
-        yield from sequence.restore_sequence(images, options, form, Repairs())
+        yield from sequence.restore_sequence(images, options, value_format, Repairs())

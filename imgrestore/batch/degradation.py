@@ -19,10 +19,10 @@ from ..metadata.change import Change
 from ..metadata.geometry import as_one_image
 from ..metadata.pieces import followed
 from ..model.simulator.degradation import Degradation, simulate_pages
-from ..pipelines.wording import worded
+from ..pipelines.wording import message_for
 from .geometry import size_of
 from .jobs import Job
-from .work import Details, Files, Need
+from .work import Details, Files, MemoryNeed
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,14 @@ class DegradeFiles:
             str(Path(paths[0]).with_name("shifts.csv") if job.relative else Path(job.target).with_suffix(".csv")),
         ]
 
-    def _need(self, header: Header, job: Job) -> Need:
+    def _need(self, header: Header, job: Job) -> MemoryNeed:
         if header.pages > 1 and self.how.frames > 1:
             raise InputError(f"it has {header.pages} pages, and a burst is made from one; pick it with --range")
         rows, cols = int(header.rows / self.how.scale), int(header.cols / self.how.scale)
         pages = header.pages * self.how.frames // len(self._frame_paths(job))
         # Simulating a history of processing holds several copies of all frames as floats.
         held = self.how.frames * (24 * header.pages if self.how.has_history else 4)
-        return Need(rows, cols, pages, (40 * header.rows * header.cols + held * rows * cols) * header.channels)
+        return MemoryNeed(rows, cols, pages, (40 * header.rows * header.cols + held * rows * cols) * header.channels)
 
     def run(self, files: Files, progress: Progress) -> Details:
         picture = in_colour(files.read(files.job.sources[0], lambda header: self._need(header, files.job)))
@@ -82,7 +82,7 @@ class DegradeFiles:
         if developed and not (is_developed(picture) and "icc" in files.format_of(picture).keeps):
             files.warnings.append("this format cannot mark the frames as sRGB; restore them with --transfer srgb")
         if how.sensor != "box" and how.scale == 1:
-            files.warnings.append(worded(UnusedOption("sensor", "at scale 1")))
+            files.warnings.append(message_for(UnusedOption("sensor", "at scale 1")))
         if len(paths) == 1:
             files.write(picture)
             names = page_names(Path(paths[0]).name, self.how.frames, ALL_PAGES)

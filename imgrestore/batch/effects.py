@@ -189,15 +189,15 @@ class FuseFrames:
 
     def apply(self, frames: Frames, footage: Footage, details: Details, deeper: np.dtype | None) -> Frames:
         from ..estimate.repairs import Repairs
-        from ..pipelines.sequence import Form, restore_sequence
+        from ..pipelines.sequence import ValueFormat, restore_sequence
 
         options, total = self._sized(footage), 0.0
         details |= {"method": options.method.spec, "effort": options.effort, "scale": options.scale, "shots": 0}
         frames = prefetched(frames)
         if (first := next(frames, None)) is None:
             return
-        form = Form(footage.alpha, footage.developed, self.counts, bool(deeper), footage.lossy)
-        results = restore_sequence(itertools.chain([first], frames), options, form, repairs := Repairs())
+        value_format = ValueFormat(footage.alpha, footage.developed, self.counts, bool(deeper), footage.lossy)
+        results = restore_sequence(itertools.chain([first], frames), options, value_format, repairs := Repairs())
         for count, result in enumerate(results, 1):
             total += result.noise
             details |= {"noise": total / count, "shots": details["shots"] + result.starts_shot}

@@ -13,7 +13,7 @@ from ..formats.picture import Header, Picture
 from ..metadata.change import Change
 from ..metadata.pieces import followed
 from .jobs import Job
-from .work import Details, Files, Need, in_words
+from .work import Details, Files, MemoryNeed, in_words
 
 if TYPE_CHECKING:
     from ..pipelines.resizing import Zoom
@@ -43,10 +43,10 @@ class ZoomFiles:
     def outputs(self, job: Job) -> list[str]:
         return [job.target]
 
-    def _need(self, header: Header) -> Need:
+    def _need(self, header: Header) -> MemoryNeed:
         rows, cols = self.how.shape_for((header.rows, header.cols))
         working = 4 * rows * cols * header.channels + bytes_for_libraries() if self.how.uses_a_network else 0
-        return Need(rows, cols, header.pages, working)
+        return MemoryNeed(rows, cols, header.pages, working)
 
     def _change(self, before: tuple[int, ...], after: tuple[int, ...]) -> Change:
         factors = after[1] / before[1], after[0] / before[0]
@@ -80,7 +80,8 @@ class RotateFiles:
 
     def run(self, files: Files, progress: Progress) -> Details:
         picture = files.read(
-            files.job.sources[0], lambda header: Need(*self.how.shape_for((header.rows, header.cols)), header.pages)
+            files.job.sources[0],
+            lambda header: MemoryNeed(*self.how.shape_for((header.rows, header.cols)), header.pages),
         )
         picture = in_colour(picture) if self.how.angle % 360 else picture
         how, source = self.how, picture.pages[0]

@@ -34,7 +34,7 @@ def read_on_demand(
     if options.bracket == "auto":
         chosen = np.linspace(0, len(paths) - 1, FOCUSED).round().astype(int).tolist()
         sample = [first, *run_all(lambda index: read(paths[index], 0), chosen[1:])]
-        if solver.bracket_in(sample, [names[index] for index in chosen]) != "focus":
+        if solver.detect_bracket(sample, [names[index] for index in chosen]) != "focus":
             return None
 
     def frame(index: int) -> Picture:

@@ -35,7 +35,7 @@ from .jobs import Job
 from .long_brackets import read_on_demand
 from .solving import Solver, frames_of
 from .volumes import deconvolved, only_denoised
-from .work import MOST_NAMED, Details, Files, Need
+from .work import MOST_NAMED, Details, Files, MemoryNeed
 
 _SOLVER_BYTES = 300e6
 """The most memory, in bytes, that is reserved for the solver's tiles."""
@@ -115,7 +115,7 @@ class RestoreFiles:
     sensor_pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
     report: str | None = None
 
-    def anchored(self) -> "RestoreFiles":
+    def with_absolute_paths(self) -> "RestoreFiles":
         """A copy with absolute paths, for workers that have another working folder."""
         shifts, save_shifts, save_psf, report = (
             path and str(Path(path).absolute()) for path in (self.shifts, self.save_shifts, self.save_psf, self.report)
@@ -131,7 +131,7 @@ class RestoreFiles:
         sides = ((self.save_shifts, ".csv"), (self.save_psf, ".psf.tif"), (self.report, ".html"))
         return [*(self._side_file(place, job, extension) for place, extension in sides if place), job.target]
 
-    def _need(self, header: Header, files: int) -> Need:
+    def _need(self, header: Header, files: int) -> MemoryNeed:
         rows, cols = self.options.sized(header[:2]).result_shape(header[:2])
         flow = 8 * header.rows * header.cols * header.pages * files if self.options.motion == "flow" else 0
         working = (
@@ -141,7 +141,7 @@ class RestoreFiles:
             + 40 * header.rows * header.cols
             + (_VOLUME_BYTES * rows * cols * header.pages * header.channels if self.options.volume_psfs else 0)
         )
-        return Need(
+        return MemoryNeed(
             rows,
             cols,
             1 if self.pipeline.fuses else header.pages,

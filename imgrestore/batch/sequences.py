@@ -30,7 +30,7 @@ from ..metadata.record import Metadata
 from .effects import Effect, with_notes
 from .jobs import Job
 from .sequence_values import keeping_light, shared_span
-from .work import Details, Files, Need
+from .work import Details, Files, MemoryNeed
 
 if TYPE_CHECKING:
     from ..formats.video.fields import FieldPlan
@@ -209,7 +209,7 @@ class SequenceFiles:
             footage, details = opened.source.footage, Details()
             change, count = self.effect.change(footage), footage.header.pages
             rows, cols = change.after[:2]
-            need = Need(rows, cols, 1 if files.job.is_folder else count, self.effect.working_bytes(footage))
+            need = MemoryNeed(rows, cols, 1 if files.job.is_folder else count, self.effect.working_bytes(footage))
             files.admit(footage.header._replace(pages=opened.held), need)
             effect = self._settled(files, opened)
             results = results_of(opened.source, effect, range(count), details, deeper_type(files, footage.header))

@@ -26,11 +26,11 @@ from ..metadata.geometry import as_one_image
 from ..metadata.record import Metadata
 from ..model.mosaic import demosaic
 from ..model.motion import Motion, translation
-from ..pipelines.bracket import bracket_in
-from ..pipelines.recording import Metering, Recording
+from ..pipelines.bracket import detect_bracket
+from ..pipelines.recording import Radiometry, Recording
 from ..pipelines.registry import Pipeline
 from ..pipelines.result import Inspect, Restored
-from ..pipelines.wording import worded
+from ..pipelines.wording import message_for
 from ..resample import kernels
 from ..resample.resize import resize
 from ..solve.options import Options, SensorFrames
@@ -43,7 +43,7 @@ def frames_of(pictures: Sequence[Picture]) -> list[Picture]:
             picture,
             pages=[page],
             metadata=as_one_image(picture.metadata, index),
-            fresh=picture.fresh[index : index + 1],
+            coded_shares=picture.coded_shares[index : index + 1],
         )
         for picture in pictures
         for index, page in enumerate(picture.pages)
@@ -154,11 +154,11 @@ class Solver:
     def _has_curve(self, frame: Picture) -> bool:
         return self.options.transfer == "srgb" or (self.options.transfer == "auto" and is_developed(frame))
 
-    def _metering(self, frames: Sequence[Picture]) -> Metering:
+    def _radiometry(self, frames: Sequence[Picture]) -> Radiometry:
         if not self.pipeline.fuses:
-            return Metering()
+            return Radiometry()
         stops = [stop for frame in frames if (stop := stops_in(frame.metadata.exif)) is not None]
-        return Metering(
+        return Radiometry(
             black=developing.PEDESTAL if frames[0].metadata.sensor else 0,
             response=developing.light_at(VALUES, frames[0]) if self._has_curve(frames[0]) else None,
             stops=stops if len(stops) == len(frames) else (),
@@ -185,7 +185,7 @@ class Solver:
             else picture
         )
 
-    def bracket_in(self, frames: Sequence[Picture], names: Sequence[str]) -> str:
+    def detect_bracket(self, frames: Sequence[Picture], names: Sequence[str]) -> str:
         """The kind of bracket that `solve` would take these frames for. They are not modified."""
         first, given_pattern = frames[0], self.options.bayer
         images = [
@@ -193,7 +193,7 @@ class Solver:
         ]
         recording = Recording(images, names, images[0].dtype, first.alpha, compressions=[first.compression])
         options = replace(self.options, bayer=given_pattern or first.metadata.bayer)
-        return bracket_in(recording._replace(metering=self._metering(frames)), options)
+        return detect_bracket(recording._replace(radiometry=self._radiometry(frames)), options)
 
     def as_recorded(self, frames: Sequence[Picture], reference: int) -> np.ndarray:
         """The wanted region of one frame, developed as the result is but not restored."""
@@ -238,15 +238,17 @@ class Solver:
         floats = np.result_type(source, np.float32)
         dtype = floats if self.unrounded or self.linear_output or first.metadata.bayer else source
         images: Sequence[np.ndarray] = [frame.pages[0] for frame in frames]
-        compressions, metering = [frame.compression for frame in frames], self._metering(frames)
-        fresh = [share for frame in frames for share in frame.fresh]
+        compressions, radiometry = [frame.compression for frame in frames], self._radiometry(frames)
+        coded_shares = [share for frame in frames for share in frame.coded_shares]
         if lazy:
             given_pattern, options = self.options.bayer, replace(options, bracket="focus")
             frames = OnDemand(lambda at: _made_like(first, lazy[at], [names[0], names[at]], given_pattern), len(lazy))
             images = OnDemand(lambda at: frames[at].pages[0], len(lazy))
         counts = denoising_needs_floats(first)
         recording = Recording(images, names, dtype, first.alpha, is_developed(first), compressions, counts, first.lossy)
-        recording = recording._replace(metering=metering, fresh=fresh if len(fresh) == len(images) else ())
+        recording = recording._replace(
+            radiometry=radiometry, coded_shares=coded_shares if len(coded_shares) == len(images) else ()
+        )
         result = self.pipeline.run(recording, replace(options, motions=motions), progress, inspect)
         if options.sizing and (shape := options.result_shape(images[0].shape)) != result.image.shape[:2]:
             result = result._replace(image=resize(result.image, shape, kernels.lanczos(3), alpha=first.alpha))
@@ -257,5 +259,5 @@ class Solver:
         result = result._replace(image=picture.pages[0])
         has_effect = first.metadata.bayer or result.found.get("bracket") == "exposure"
         if self.linear_output and not has_effect and not self._has_curve(frames[result.reference]):
-            result.warnings.append(worded(UnusedOption("linear-output", "without a tone curve (see --transfer)")))
+            result.warnings.append(message_for(UnusedOption("linear-output", "without a tone curve (see --transfer)")))
         return _in_whole_frames(result, window) if window else result, picture

@@ -12,7 +12,7 @@ from ..formats.atomic import refuse_existing
 from ..formats.inputs.fingerprints import Fingerprint
 from ..formats.video.fields import FieldPlan
 from ..formats.video.source import VideoSource
-from ..pipelines.wording import worded
+from ..pipelines.wording import message_for
 from .effects import Effect, with_notes
 from .jobs import Job
 from .memory import MemoryBudget
@@ -56,6 +56,7 @@ class VideoFiles:
         fingerprint = known.confirmed(paths) if known else Fingerprint.of(paths, files.known_digest)
         try:
             with Opened(files, self.effect.fields, progress, plan=fields) as opened:
+                # A video cannot hold floats, so only the warning about low counts applies.
                 keeping_light(self.effect, opened.first, opened.source, files, None)
                 yield VideoPlan(self.effect, self.codec, files, target, opened.source, fingerprint)
         except WriteError as error:
@@ -78,7 +79,10 @@ class VideoFiles:
             progress("joining", 1)
             plan.join(receipts)
         files.written += Path(target).stat().st_size
-        files.warnings += [*map(worded, self.effect.unused_options(plan.source.footage)), *plan.encoding_warnings()]
+        files.warnings += [
+            *map(message_for, self.effect.unused_options(plan.source.footage)),
+            *plan.encoding_warnings(),
+        ]
         (rows, cols), count = plan.encoding.shape, sum(receipt.frames for receipt in receipts)
         return {
             "width": cols,

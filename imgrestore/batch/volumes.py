@@ -22,7 +22,7 @@ from ..model.volume import measured
 from ..model.widefield import Widefield
 from ..pipelines.result import FrameReport, Restored
 from ..pipelines.volume import deconvolve
-from ..pipelines.wording import worded
+from ..pipelines.wording import message_for
 from ..solve.options import Options
 from .solving import Solver, frames_of
 
@@ -56,7 +56,7 @@ def only_denoised(picture: Picture, chosen: slice, options: Options) -> Note | N
     if options.local_psf or not (options.volume or is_stack):
         return None
     volumes = _volumes(picture, chosen)
-    return worded(SlicesDenoised(len(volumes), max(map(len, volumes.values()))))
+    return message_for(SlicesDenoised(len(volumes), max(map(len, volumes.values()))))
 
 
 def deconvolved(
@@ -98,13 +98,16 @@ def deconvolved(
             np.copyto(results[index][..., colour], plane, where=~np.isnan(plane) if picture.alpha else True)
 
     psf, slices, steps, noise, background = found[0]
-    notes, source = [worded(Deconvolved(len(tasks), slices, steps, background))], picture.stored_type or pages[0].dtype
+    notes, source = (
+        [message_for(Deconvolved(len(tasks), slices, steps, background))],
+        picture.stored_type or pages[0].dtype,
+    )
     if (
         not unrounded
         and source.kind != "f"
         and max(finite_range(page)[1] for page in results) > np.iinfo(source).max + 1
     ):
-        notes.append(worded(BeyondIntegers()))
+        notes.append(message_for(BeyondIntegers()))
         picture = replace(picture, stored_type=picture.stored_type and floats)
     elif not unrounded:
         results = [cast(page, pages[0].dtype) for page in results]
@@ -115,7 +118,7 @@ def deconvolved(
     )
     picture = replace(picture, pages=[page.reshape(*page.shape[:2], *picture.pages[0].shape[2:]) for page in results])
     frames = [FrameReport(name, 0.0, 0.0, True, None, Motion(), 1.0, psf) for name in names]
-    return Restored(picture.pages[0], noise, psf, frames, 0, 1.0, list(map(worded, unused)), [*notes]), picture
+    return Restored(picture.pages[0], noise, psf, frames, 0, 1.0, list(map(message_for, unused)), [*notes]), picture
 
 
 def restored_volume(picture: Picture, solver: Solver, progress: Progress) -> Restored:
@@ -139,5 +142,5 @@ def restored_volume(picture: Picture, solver: Solver, progress: Progress) -> Res
     if is_faint and (
         rounding_loses_light([image], source) or np.nanmax(image) > np.iinfo(picture.stored_type or source).max
     ):
-        return result._replace(image=image, notes=[*result.notes, worded(FaintCounts())])
+        return result._replace(image=image, notes=[*result.notes, message_for(FaintCounts())])
     return result._replace(image=cast(image, source) if is_faint else image)

@@ -39,9 +39,9 @@ MOST_NAMED = 3
 
 def in_words(finding: Finding) -> str:
     # Imported here, because most plain zooms have no findings, and should start quickly.
-    from ..pipelines.wording import worded
+    from ..pipelines.wording import message_for
 
-    return worded(finding)
+    return message_for(finding)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class FileOptions:
     """Set if files are to be hashed. It holds the command's options, and the hashes of the inputs that jobs share."""
 
 
-class Need(NamedTuple):
+class MemoryNeed(NamedTuple):
     """What an operation needs memory for: its result's size and number of pages, and further `working` bytes."""
 
     rows: int
@@ -132,14 +132,16 @@ class Files:
         self._budget.acquire(amount)
         self._held = amount
 
-    def admit(self, source: Header, need: Need) -> None:
+    def admit(self, source: Header, need: MemoryNeed) -> None:
         """Check the result's size against the limits and reserve the job's memory, from the input's header alone."""
         depth = max(source.itemsize, self.dtype.itemsize if self.dtype else 0)
         result, target = Header(need.rows, need.cols, source.channels, depth, need.pages), self._format(self.job.target)
         self.limits.require_result(result, self.job.target, target)
         self.reserve(bytes_for_job(source, result, target) + need.working)
 
-    def read(self, path: str, need: Callable[[Header], Need] | None = None, request: Request | None = None) -> Picture:
+    def read(
+        self, path: str, need: Callable[[Header], MemoryNeed] | None = None, request: Request | None = None
+    ) -> Picture:
         """Read a picture. With `need`, `admit` is called on its header before any pixels are decoded."""
         check = (lambda header: self.admit(header, need(header))) if need else None
         request = request or Request(self.options.pages)

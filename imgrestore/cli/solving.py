@@ -229,4 +229,4 @@ def solve(
     also_read = filter(
         None, [fusing.shifts, *(solving.psf or ()), *(frame_files([*sensor_paths.values()]) if sensor_paths else ())]
     )
-    return run_batch(operation.anchored() if batch.scheduler else operation, jobs, batch, list(also_read))
+    return run_batch(operation.with_absolute_paths() if batch.scheduler else operation, jobs, batch, list(also_read))

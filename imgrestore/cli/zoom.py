@@ -58,7 +58,7 @@ def zoom(
         linear,
     )
     require_fields(fields, batch)
-    how = how.anchored() if batch.scheduler else how
+    how = how.with_absolute_paths() if batch.scheduler else how
     with networks_on(device, batch):
         if writes_video(batch):
             from ..batch.effects import ZoomFrames

@@ -10,7 +10,7 @@ from ..core.parallel import run_all
 from ..learned.networks import network
 from ..learned.planes import cell_means, doubled, luma_and_chroma
 from ..learned.tiles import CELL, Tile, tiles_of
-from ..model.compression import Compression, codec_hints, corner_of
+from ..model.compression import Compression, codec_conditioning, corner_of
 from ..resample.filters import gaussian
 
 _SIDE, _NOISE_CONTEXT, _FOCUS_CONTEXT = 768, 24, 56
@@ -57,9 +57,9 @@ def _quietest_lines(plane: np.ndarray) -> np.ndarray:
     return np.sqrt(np.minimum(across.min(axis=1), down.min(axis=2)) / (CELL - 1))
 
 
-def read_noise(colours: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> NoiseReading:
+def predict_noise(colours: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> NoiseReading:
     """Run the noise network on one colour or three, (colours, rows, columns), that span about 0..1."""
-    codec = codec_hints(compression, len(colours))
+    codec = codec_conditioning(compression, len(colours))
 
     def read(tile: Tile) -> Sequence[np.ndarray]:
         piece = tile.cut(colours)
@@ -86,10 +86,10 @@ class BlurReading(NamedTuple):
     """(1, cell rows, cell columns): the mean square of the fine detail, noise included."""
 
 
-def read_blur(planes: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> BlurReading:
+def predict_blur(planes: np.ndarray, usable: np.ndarray | None, compression: Compression | None) -> BlurReading:
     """Run the focus network on the mean of (colours, rows, columns)."""
     colours = 3 if len(planes) == 3 else 1
-    codec = codec_hints(compression, colours)
+    codec = codec_conditioning(compression, colours)
 
     def read(tile: Tile) -> Sequence[np.ndarray]:
         grey = mean_of(tile.cut(planes))

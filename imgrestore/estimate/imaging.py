@@ -17,10 +17,10 @@ from ..model.psf import NONE, Psf
 from ..resample.filters import widened
 from ..solve.options import Options
 from .blur.burst import own_blurs, softer_frames, softness_cautions, with_lens
-from .blur.lens import Lens, evidence, read_lens
+from .blur.lens import Lens, estimate_lens, lens_inputs
 from .motion.refinement import realigned
 from .motion.registration import Match
-from .noise.residuals import LEAST_TRUST, Residuals, frame_trusts, residual_noise, residuals_of, shared_error
+from .noise.residuals import LEAST_FRAME_WEIGHT, Residuals, frame_weights_of, residual_noise, residuals_of, shared_error
 from .noise.stabilisation import stabilised
 from .pilot import PilotSolve, pilot_solve
 from .texture import busiest_area, clear_area, colour_excess, contrast
@@ -74,7 +74,7 @@ class Imaging(NamedTuple):
         return self if burst is None else Imaging(burst, self.noise, [*self.findings, PhotonNoise()])
 
 
-def with_told_noise(burst: Burst, options: Options) -> Burst:
+def with_given_noise(burst: Burst, options: Options) -> Burst:
     """The burst with the noise's standard deviation set to `options.noise`, if that is given."""
     if options.noise is None:
         return burst
@@ -108,8 +108,10 @@ def _groups(frames: Sequence[Frame], leading: Collection[int]) -> list[list[Fram
 
 def _with_own_kernels(burst: Burst, area: Area, softer: Mapping[int, Psf]) -> Burst:
     """Fit a kernel to each of the `softer` frames, against a scene in which they have almost no weight."""
-    trusts = dict(burst.noise.trusts) | {index: LEAST_TRUST * burst.noise.trust(index) for index in softer}
-    return burst.with_each("psf", own_blurs(pilot_solve(burst.with_noise(trusts=trusts), area), softer))
+    frame_weights = dict(burst.noise.frame_weights) | {
+        index: LEAST_FRAME_WEIGHT * burst.noise.frame_weight(index) for index in softer
+    }
+    return burst.with_each("psf", own_blurs(pilot_solve(burst.with_noise(frame_weights=frame_weights), area), softer))
 
 
 def _with_excess_residual(burst: Burst, measured: float, options: Options) -> Burst:
@@ -117,7 +119,7 @@ def _with_excess_residual(burst: Burst, measured: float, options: Options) -> Bu
 
     Otherwise the solver would fit that residual as detail. The classical methods keep the level as it is given.
     """
-    given = (burst := with_told_noise(burst, options)).noise.deviation
+    given = (burst := with_given_noise(burst, options)).noise.deviation
     excess = math.sqrt(max(measured**2 - (_GIVEN_NOISE_TOLERANCE * given) ** 2, 0))
     return burst.with_noise(deviation=math.hypot(given, excess)) if options.method.whole_camera else burst
 
@@ -179,7 +181,9 @@ def _with_group(burst: Burst, group: Sequence[Frame], area: Area, options: Optio
     if options.estimates_motion or options.noise is None:
         pilot = pilot_solve(part, area)
         if options.noise is None:
-            part = part.with_noise(trusts={**part.noise.trusts, **frame_trusts(part.noise, residuals_of(pilot))})
+            part = part.with_noise(
+                frame_weights={**part.noise.frame_weights, **frame_weights_of(part.noise, residuals_of(pilot))}
+            )
         if options.estimates_motion:
             part = part.with_each("motion", realigned(pilot, whole=area == options.area_in(burst.reference))[0])
     return replace(part, frames=(*burst.frames, *part.frames[1:]))
@@ -214,7 +218,7 @@ def estimate_imaging(burst: Burst, matches: Mapping[int, Match], options: Option
     first, *further = _groups(others, softer)
 
     imaging, pilot, residuals = _refined_in_turn(replace(burst, frames=(reference, *first)), area, softer, options)
-    lens = read_lens(evidence(pilot, residuals)) if options.estimates_psf else None
+    lens = estimate_lens(lens_inputs(pilot, residuals)) if options.estimates_psf else None
     burst = imaging.burst.with_noise(shared_error=shared_error(pilot, imaging.burst.noise, len(first) / len(others)))
     del pilot, residuals
     for group in further:

@@ -15,7 +15,7 @@ from ..model.psf import Psf
 from ..solve.options import Options
 from .blur.imprint import unexplained
 from .blur.picture import Blur, picture_blur
-from .imaging import Imaging, with_told_noise
+from .imaging import Imaging, with_given_noise
 from .noise.statistics import first_noise
 from .noise.summary import noise_summary
 from .survey import Survey, survey_of
@@ -53,7 +53,7 @@ def _noise(burst: Burst, survey: Survey | None, options: Options) -> Noise:
     """The survey's noise; or the burst's own, if it is Poisson noise, is given as zero, or there is no survey."""
     if survey is None or options.noise == 0 or burst.noise.quantum:
         return burst.noise
-    read = replace(noise_summary(survey, white=bool(burst.reference.pattern)), trusts=burst.noise.trusts)
+    read = replace(noise_summary(survey, white=bool(burst.reference.pattern)), frame_weights=burst.noise.frame_weights)
     return read if read.deviation or options.noise is None else burst.noise
 
 
@@ -100,7 +100,7 @@ def imaging_of(burst: Burst, survey: Survey | None, blur: Psf, options: Options)
     """
     area = options.area_in(burst.reference)
     grey = burst.reference.grey(area)
-    burst = with_told_noise(replace(burst, contrast=contrast(grey), psf_is_estimated=options.estimates_psf), options)
+    burst = with_given_noise(replace(burst, contrast=contrast(grey), psf_is_estimated=options.estimates_psf), options)
     if options.estimates_psf:
         burst = burst.with_each("psf", {frame.index: blur for frame in burst.frames})
     white, burst = burst.noise, replace(burst, noise=_noise(burst, survey, options))

@@ -12,9 +12,9 @@ from ..core.area import Area
 from ..model.burst import Burst
 from ..solve.camera_problem import CameraProblem
 from ..solve.problem import Problem, View
-from ..solve.robust import robust_start
+from ..solve.robust import robust_initial_estimate
 from ..solve.tiling import margin, window_over
-from ..solve.variation import robust_variation
+from ..solve.variation import robust_total_variation
 
 _VALIDATION_SHARE = 0.04
 """The share of each frame's pixels that is held out: enough to measure a deviation, and too few to harm the scene."""
@@ -51,12 +51,12 @@ class PilotSolve(NamedTuple):
 def pilot_solve(burst: Burst, area: Area) -> PilotSolve:
     """Solve an area of the reference. The seed is fixed, so the validation pixels are the same in every run."""
     problem = CameraProblem.of(Problem(burst, window_over(burst, area).grown(margin(burst))))
-    start, random, (reference, *others) = robust_start(problem), np.random.default_rng(0), problem.views
+    start, random, (reference, *others) = robust_initial_estimate(problem), np.random.default_rng(0), problem.views
     held_out = [
         (random.random(view.validity.shape, np.float32) <= _VALIDATION_SHARE) & (view.validity > 0) for view in others
     ]
     problem = problem.with_views([reference, *map(View.without, others, held_out)])
     del others
-    problem, scene = robust_variation(problem, _ITERATIONS, start=start)
+    problem, scene = robust_total_variation(problem, _ITERATIONS, start=start)
     predicted = {view: predict() for view, predict in problem.at(scene).predictions()}
     return PilotSolve(area, problem, scene, predicted, dict(zip(problem.views[1:], held_out, strict=True)))

@@ -10,16 +10,14 @@ import numpy as np
 from ..core.findings import Banding, Finding, RowJitter, SpecksRemoved
 from ..core.statistics import ramp
 from .motion.jitter import row_shifts, shifted_back
-from .noise.banding import remove_bands
-from .shots import Shown
+from .noise.banding import LEAST_BANDS, remove_bands
+from .shots import SourceFrame
 from .specks import remove_specks
 
 _LOOK_EVERY = 16
 """In frames: the interval at which a fault is looked for. Once it is found, every frame is examined, until so many in a
 row have lacked it.
 """
-_LEAST_BANDS = 0.3
-"""Banding whose deviation is below this share of the file's quantisation step is left."""
 _FIXED_PATTERN_CORRELATIONS = 0.2, 0.5
 """Banding turns from random to a fixed pattern as its correlation with its running mean rises between these."""
 
@@ -43,7 +41,7 @@ class Repairs:
             yield SpecksRemoved(self.specks)
 
 
-def _with_planes(shown: Shown, planes: np.ndarray) -> Shown:
+def _with_planes(shown: SourceFrame, planes: np.ndarray) -> SourceFrame:
     """The same frame with other (colours, rows, columns) working values, stored as floats in the file's units."""
     frame = shown.frame
     values: np.ndarray = np.moveaxis(planes, 0, 2).astype(
@@ -52,9 +50,9 @@ def _with_planes(shown: Shown, planes: np.ndarray) -> Shown:
     return shown._replace(frame=replace(frame, pixels=values * frame.levels.unit + frame.levels.black))
 
 
-def _with_neighbours(frames: Iterable[Shown], reach: int = 2) -> Iterator[tuple[Shown, list[Shown]]]:
+def _with_neighbours(frames: Iterable[SourceFrame], reach: int = 2) -> Iterator[tuple[SourceFrame, list[SourceFrame]]]:
     """Each frame, and those within `reach` of it, the nearest first."""
-    window = deque[Shown | None]([None] * (2 * reach), maxlen=2 * reach + 1)
+    window = deque[SourceFrame | None]([None] * (2 * reach), maxlen=2 * reach + 1)
     for shown in itertools.chain(frames, [None] * reach):
         window.append(shown)
         if own := window[reach]:
@@ -67,7 +65,7 @@ def _is_due(since_seen: int) -> bool:
     return since_seen < _LOOK_EVERY or since_seen % _LOOK_EVERY == 0
 
 
-def without_jitter(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
+def without_jitter(frames: Iterable[SourceFrame], repairs: Repairs) -> Iterator[SourceFrame]:
     """The frames with their rows realigned. Each is compared with the previous one, and the first with the second."""
     since_seen, frames = _LOOK_EVERY, iter(frames)
     opening = list(itertools.islice(frames, 2))
@@ -81,7 +79,7 @@ def without_jitter(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]
         yield _with_planes(shown, shifted_back(shown.frame.planes(), shifts))
 
 
-def without_bands(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
+def without_bands(frames: Iterable[SourceFrame], repairs: Repairs) -> Iterator[SourceFrame]:
     """The frames without their row and column offsets, which are estimated in each as in a single picture.
 
     Where the offsets are a fixed pattern, their running mean is subtracted instead, since it is less noisy.
@@ -94,7 +92,7 @@ def without_bands(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
             continue
         planes, levels = shown.frame.planes(), shown.frame.levels
         levelled = planes.copy()
-        if any(found := remove_bands(levelled, _LEAST_BANDS * levels.step / levels.unit)):
+        if any(found := remove_bands(levelled, LEAST_BANDS * levels.step / levels.unit)):
             since_seen = 0
             repairs.bands = max(repairs.bands, (levels.unit * found[0], levels.unit * found[1]), key=sum)
         elif since_seen >= _LOOK_EVERY:
@@ -112,7 +110,7 @@ def without_bands(frames: Iterable[Shown], repairs: Repairs) -> Iterator[Shown]:
         yield _with_planes(shown, planes)
 
 
-def without_specks(frames: Iterable[Shown], repairs: Repairs, *, quick: bool) -> Iterator[Shown]:
+def without_specks(frames: Iterable[SourceFrame], repairs: Repairs, *, quick: bool) -> Iterator[SourceFrame]:
     """The frames with their specks filled in from their neighbours. `quick` chooses the faster optical flow."""
     for shown, others in _with_neighbours(frames):
         planes = shown.frame.planes()

@@ -9,9 +9,9 @@ import numpy as np
 from ..core.statistics import thinned
 from ..learned.planes import colour_groups
 from ..model.burst import Frame
-from ..model.link import Link
+from ..model.flow import Flow
 from ..model.noise import FrameNoise
-from .motion.links import link_between
+from .motion.neighbours import flow_between
 from .noise.frames import frame_noise, grain_between, with_grain, within_differences
 from .screening import Screened
 
@@ -29,7 +29,7 @@ _LEAST_CHANGE = 1 / 255
 """In working values: smaller changes of that difference are ignored, since a codec's frame types alone cause them."""
 
 
-class Shown(NamedTuple):
+class SourceFrame(NamedTuple):
     """A frame, with the image that it was made from."""
 
     frame: Frame
@@ -40,24 +40,24 @@ class Shown(NamedTuple):
     """How many of the following frames are the same."""
 
 
-class Step(NamedTuple):
+class TrackedFrame(NamedTuple):
     """A frame that enters the recurrence, with what has been estimated for it."""
 
-    shown: Shown
-    link: Link | None
+    shown: SourceFrame
+    flow: Flow | None
     """The flow to the previous frame of the chain, or None where a shot begins."""
     noises: tuple[FrameNoise, ...]
     """The noise in each group of colours."""
-    asides: tuple["Step | None", ...] = ()
+    skipped: tuple["TrackedFrame | None", ...] = ()
     """The following frames that do not enter the history: flashes, and None for each repeat of the frame before."""
 
 
-def _has_gaps(shown: Shown) -> bool:
+def _has_gaps(shown: SourceFrame) -> bool:
     known, hatched = shown.frame.known, shown.source.hatched
     return known is not None and (hatched is None or not (known | hatched).all())
 
 
-def _is_flash(before: Shown, shown: Shown, after: Shown) -> bool:
+def _is_flash(before: SourceFrame, shown: SourceFrame, after: SourceFrame) -> bool:
     first, own, last = (
         thinned(each.frame.pixels).astype(float) / shown.frame.levels.unit for each in (before, shown, after)
     )
@@ -68,7 +68,7 @@ def _is_flash(before: Shown, shown: Shown, after: Shown) -> bool:
     return bool(rise > _FLASH * first.std() and abs(first.mean() - last.mean()) < _RETURNED * rise)
 
 
-def without_repeats(frames: Iterable[Shown]) -> Iterator[Shown]:
+def without_repeats(frames: Iterable[SourceFrame]) -> Iterator[SourceFrame]:
     held = None
     for shown in frames:
         if held and held.repeats < _MOST_REPEATS and shown.source.equals(held.source):
@@ -85,9 +85,9 @@ def _differ(first: float, second: float) -> bool:
     return max(first, second) > _CHANGED * min(first, second) + _LEAST_CHANGE
 
 
-def _bounded(step: Step, following: Link | None) -> Step:
-    colours, links = 3 if step.shown.frame.colours == 3 else 1, (step.link, following)
-    return step._replace(noises=tuple(within_differences(each, links, colours) for each in step.noises))
+def _bounded(step: TrackedFrame, following: Flow | None) -> TrackedFrame:
+    colours, flows = 3 if step.shown.frame.colours == 3 else 1, (step.flow, following)
+    return step._replace(noises=tuple(within_differences(each, flows, colours) for each in step.noises))
 
 
 def _groups(frame: Frame) -> list[np.ndarray]:
@@ -101,13 +101,15 @@ def _noises(frame: Frame, given_noise: float | None) -> tuple[FrameNoise, ...]:
     return tuple(FrameNoise(given_noise, given_noise * (len(each) == 3)) for each in _groups(frame))
 
 
-def _updated_noise(last: Step, frame: Frame, link: Link, has_changed: bool) -> tuple[Step, tuple[FrameNoise, ...]]:
+def _updated_noise(
+    last: TrackedFrame, frame: Frame, flow: Flow, has_changed: bool
+) -> tuple[TrackedFrame, tuple[FrameNoise, ...]]:
     """The previous frame, and this frame's noise after a new estimate.
 
     Grain is measured between two frames, so the first frame of a shot gets its grain here too.
     """
-    grains = [grain_between(*pair, link) for pair in zip(_groups(frame), _groups(last.shown.frame), strict=True)]
-    if last.link is None:
+    grains = [grain_between(*pair, flow) for pair in zip(_groups(frame), _groups(last.shown.frame), strict=True)]
+    if last.flow is None:
         last = last._replace(noises=tuple(map(with_grain, last.noises, grains)))
     return last, tuple(
         new if has_changed and _differ(old.luma, new.luma) else old.mixed(new, _NEW_ESTIMATE)
@@ -115,34 +117,34 @@ def _updated_noise(last: Step, frame: Frame, link: Link, has_changed: bool) -> t
     )
 
 
-def steps_of(frames: Iterable[Shown], given_noise: float | None, *, quick: bool) -> Iterator[Step]:
+def tracked_frames(frames: Iterable[SourceFrame], given_noise: float | None, *, quick: bool) -> Iterator[TrackedFrame]:
     """Estimate the flow, cuts, flashes and noise of frames that have been through `without_repeats`.
 
     `given_noise` is the noise's standard deviation in working values, if the user has stated it.
     """
-    last: Step | None = None
+    last: TrackedFrame | None = None
     last_grey, age, difference = np.empty(0), 0, 0.0
     for shown, following in itertools.pairwise(itertools.chain(frames, [None])):
         assert shown
-        grey, link, repeats = shown.frame.grey(), None, (None,) * shown.repeats
+        grey, flow, repeats = shown.frame.grey(), None, (None,) * shown.repeats
         if last:
-            link, is_same_scene = link_between(grey, last_grey, shown.frame.known, quick=quick)
+            flow, is_same_scene = flow_between(grey, last_grey, shown.frame.known, quick=quick)
             if following and not _has_gaps(shown) and _is_flash(last.shown, shown, following):
-                last = last._replace(asides=(*last.asides, Step(shown, link, last.noises), *repeats))
+                last = last._replace(skipped=(*last.skipped, TrackedFrame(shown, flow, last.noises), *repeats))
                 continue
-            link = link if is_same_scene else None
-        noises = last.noises if last and link else _noises(shown.frame, given_noise)
-        if last and link and given_noise is None:
-            has_changed = _differ(link.deviation, difference)
-            if has_changed or age >= _ESTIMATE_EVERY or last.link is None:
+            flow = flow if is_same_scene else None
+        noises = last.noises if last and flow else _noises(shown.frame, given_noise)
+        if last and flow and given_noise is None:
+            has_changed = _differ(flow.deviation, difference)
+            if has_changed or age >= _ESTIMATE_EVERY or last.flow is None:
                 (last, noises), age, difference = (
-                    _updated_noise(last, shown.frame, link, has_changed),
+                    _updated_noise(last, shown.frame, flow, has_changed),
                     0,
-                    link.deviation,
+                    flow.deviation,
                 )
         if last:
-            yield last if given_noise is not None else _bounded(last, link)
-        last, last_grey, age = Step(shown, link, noises, repeats), grey, age + 1
-        difference *= link is not None
+            yield last if given_noise is not None else _bounded(last, flow)
+        last, last_grey, age = TrackedFrame(shown, flow, noises, repeats), grey, age + 1
+        difference *= flow is not None
     if last:
         yield last if given_noise is not None else _bounded(last, None)

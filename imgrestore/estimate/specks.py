@@ -10,10 +10,10 @@ import numpy as np
 
 from ..core.area import grid_of, on_pixels
 from ..core.statistics import deviation
-from ..model.link import Link
+from ..model.flow import Flow
 from ..resample.filters import gaussian, local_extreme, widened
 from ..resample.warp import CUBIC, sample_planes
-from .motion.links import link_between
+from .motion.neighbours import flow_between
 
 _SMOOTHING = 0.6
 """In pixels: the sigma of the Gaussian that smooths the frames before they are compared."""
@@ -37,15 +37,15 @@ for the optical flow.
 """
 
 
-def _nearest_two(grey: np.ndarray, others: Iterable[np.ndarray], quick: bool) -> list[tuple[np.ndarray, Link]]:
+def _nearest_two(grey: np.ndarray, others: Iterable[np.ndarray], quick: bool) -> list[tuple[np.ndarray, Flow]]:
     """The two nearest frames of the same shot, each with its flow from `grey`.
 
     If there are fewer, other frames make up the number, since heavy dust on a plain scene can pass for a cut.
     """
-    same, rest = list[tuple[np.ndarray, Link]](), list[tuple[np.ndarray, Link]]()
+    same, rest = list[tuple[np.ndarray, Flow]](), list[tuple[np.ndarray, Flow]]()
     for other in others:
-        link, is_same_scene = link_between(grey, other.mean(axis=0), quick=quick)
-        (same if is_same_scene else rest).append((other, link))
+        flow, is_same_scene = flow_between(grey, other.mean(axis=0), quick=quick)
+        (same if is_same_scene else rest).append((other, flow))
         if len(same) == 2:
             break
     return (same + rest)[:2]
@@ -62,10 +62,10 @@ def remove_specks(planes: np.ndarray, others: Iterable[np.ndarray], *, quick: bo
     if len(nearest := _nearest_two(grey, others, quick)) < 2:
         return 0
     warped, is_covered = [], np.zeros(grey.shape, bool)
-    for other, link in nearest:
-        x, y = grid_of(area) + link.over(area).flow
-        aligned = np.float32(link.gain) * sample_planes(other, x, y, CUBIC) + np.float32(link.offset)
-        difference, bound = grey - aligned.mean(axis=0), _MOST_FLICKER * link.deviation
+    for other, flow in nearest:
+        x, y = grid_of(area) + flow.over(area).vectors
+        aligned = np.float32(flow.gain) * sample_planes(other, x, y, CUBIC) + np.float32(flow.offset)
+        difference, bound = grey - aligned.mean(axis=0), _MOST_FLICKER * flow.deviation
         warped.append(aligned + gaussian(difference.clip(-bound, bound), _FLICKER_SIGMA))
         is_covered |= on_pixels(x, y, grey.shape) > 0
     own, first, second = (gaussian(each.mean(axis=0), _SMOOTHING) for each in (planes, *warped))

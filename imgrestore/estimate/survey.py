@@ -13,10 +13,10 @@ from ..model.burst import EVERYWHERE, Frame, Levels
 from ..model.compression import Compression
 from ..model.noise import Noise
 from ..model.noise_map import NoiseMap
-from ..solve.cleaning import Faults, cleaned
+from ..solve.cleaning import Degradations, cleaned
 from .compression import compression_in, quality_of
-from .gauge import read_noise
-from .noise.banding import remove_bands
+from .gauge import predict_noise
+from .noise.banding import LEAST_BANDS, remove_bands
 from .noise.colours import unlike_noise
 from .noise.maps import noise_map, with_deviation
 from .noise.statistics import WHITE_PATCHES, patch_spectra, white_in_chroma
@@ -27,8 +27,6 @@ _LEAST_SPAN = 0.25
 """In working values: one of three colours with a smaller range is amplified to this range for the networks."""
 _GREATEST_GAIN = 1e4
 """A colour whose range is below the inverse of this is flat, and is not amplified."""
-_LEAST_BANDS = 0.3
-"""Bands whose deviation is below this share of the file's quantisation step are left."""
 _REPORTED_RATIO = 1.5
 """If the colours' noise levels differ by more than this factor, each is reported."""
 
@@ -105,7 +103,7 @@ class Survey(NamedTuple):
             def advance_group(done: float, number: int = number) -> None:
                 advance((number + done) / len(self.groups))
 
-            faults = Faults(noise, self.compression, blind, self.lossy)
+            faults = Degradations(noise, self.compression, blind, self.lossy)
             part = cleaned(_amplified(self.planes[indices], gains), faults, scale, advance_group)
             part = _amplified(part, 1 / gains)
             if shares is None:
@@ -155,11 +153,11 @@ def survey_of(frame: Frame, area: Area, initial: Noise, given: float | None) -> 
     bands = (
         (0.0, 0.0)
         if given == 0 or photons
-        else remove_bands(planes, _LEAST_BANDS * frame.levels.step / frame.levels.unit)
+        else remove_bands(planes, LEAST_BANDS * frame.levels.step / frame.levels.unit)
     )
 
     def group_of(indices: slice, gains: np.ndarray, known: float | None) -> Colours:
-        reading = read_noise(colours := _amplified(planes[indices], gains), usable, compression)
+        reading = predict_noise(colours := _amplified(planes[indices], gains), usable, compression)
         brightness = reading.means.mean(axis=0)
         if photons and gains.max() == 1:
             noise = NoiseMap.even(photons, brightness, len(gains))

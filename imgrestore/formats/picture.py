@@ -48,7 +48,7 @@ class Picture:
     """As a JPEG states it, for the pages as they were read."""
     lossy: bool = False
     """Whether the file says that a lossy codec other than JPEG made it."""
-    fresh: Sequence[float] = ()
+    coded_shares: Sequence[float] = ()
     """For a lossy video, each page's size in the file over its key frame's. The codec copied the rest."""
     span: tuple[float, float, float] | None = None
     """Black, white and full opacity for a change of type, if the picture must share them with others."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.colour import from_opponent
 from ..core.parallel import run_all
 from .devices import Runner
-from .planes import colour_groups, halved, luma_and_chroma, pixel_shuffle, turned_over
+from .planes import colour_groups, halved, luma_and_chroma, mirrored_diagonally, pixel_shuffle
 from .rewrite import rewritten
 from .tiles import Tile, tiles_of
 
@@ -72,7 +72,7 @@ def corrected(
     half size. `origin` is where the pictures' corner lies in the whole that they are part of. With `turned`, the
     network sees them mirrored, and so makes different errors.
     """
-    result, turn = pictures[0].copy(), turned_over if turned else np.asarray
+    result, turn = pictures[0].copy(), mirrored_diagonally if turned else np.asarray
 
     def correct(task: tuple[slice, Tile]) -> None:
         colours, tile = task
@@ -82,7 +82,7 @@ def corrected(
         planes, count = np.concatenate([luma_and_chroma(piece) for piece in pieces]), len(pieces[0])
         phases = run(turn(planes), turn(halved(levels)))[0]
         change = from_opponent(turn(pixel_shuffle(phases[: 4 * count])))
-        result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
+        result[colours, *tile.core_in_picture()] += change[:, *tile.core_in_tile()]
 
     tiles = tiles_of(level.shape, (-origin[0], -origin[1]))
     run_all(correct, [(group, tile) for group in colour_groups(len(result)) for tile in tiles])

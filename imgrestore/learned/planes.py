@@ -15,7 +15,7 @@ def colour_groups(count: int) -> list[slice]:
     return [slice(0, 3)] if count == 3 else [slice(index, index + 1) for index in range(count)]
 
 
-def turned_over(planes: np.ndarray) -> np.ndarray:
+def mirrored_diagonally(planes: np.ndarray) -> np.ndarray:
     """Reflect each plane about its anti-diagonal. This operation is its own inverse."""
     return planes[:, ::-1, ::-1].swapaxes(1, 2)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.colour import from_opponent
-from ..model.compression import Compression, codec_hints
+from ..model.compression import Compression, codec_conditioning
 from ..resample import kernels
 from ..resample.bands import apply_bands
 from ..resample.grid import Axis, kernel_band
@@ -41,9 +41,14 @@ def scale_for(factor: float) -> int:
 
 
 def _inputs(piece: np.ndarray, given: Conditioning) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    hints = np.empty((5, piece.shape[1] // 2, piece.shape[2] // 2), np.float32)
-    hints[:2], hints[2], hints[3], hints[4] = given.noise, BYTE_STEP, given.blind, given.blind and given.lossy
-    return luma_and_chroma(piece), hints, codec_hints(given.compression, len(piece))
+    conditioning = np.empty((5, piece.shape[1] // 2, piece.shape[2] // 2), np.float32)
+    conditioning[:2], conditioning[2], conditioning[3], conditioning[4] = (
+        given.noise,
+        BYTE_STEP,
+        given.blind,
+        given.blind and given.lossy,
+    )
+    return luma_and_chroma(piece), conditioning, codec_conditioning(given.compression, len(piece))
 
 
 def _as_colours(phases: np.ndarray, piece: np.ndarray, scale: int) -> np.ndarray:

@@ -64,11 +64,11 @@ class Tile(NamedTuple):
         """Cut the padded tile from a picture of (planes, rows, columns)."""
         return self.padded(planes[:, *self.area])
 
-    def in_picture(self, scale: int = 1) -> tuple[slice, ...]:
+    def core_in_picture(self, scale: int = 1) -> tuple[slice, ...]:
         """Return the slices of the core within the picture, enlarged by `scale`."""
         return tuple(span.core_from(span.picture.start, scale) for span in self)
 
-    def in_piece(self, scale: int = 1) -> tuple[slice, ...]:
+    def core_in_tile(self, scale: int = 1) -> tuple[slice, ...]:
         """Return the slices of the core within the padded tile, enlarged by `scale`."""
         return tuple(span.core_from(span.extent.start, scale) for span in self)
 

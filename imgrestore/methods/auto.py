@@ -8,19 +8,19 @@ from itertools import islice
 import numpy as np
 
 from ..core.findings import Prior
-from ..estimate.sky.photometry import with_light_kept
+from ..estimate.sky.photometry import with_flux_restored
 from ..learned.networks import network
-from ..solve.accumulation import under_whole_camera
+from ..solve.accumulation import camera_problem_for
 from ..solve.alternation import pass_in_luma, passes, passes_needed, suits_jpeg_prior
 from ..solve.camera_problem import CameraProblem
-from ..solve.copies import softened_where_copied
-from ..solve.luma_alone import luma_suffices, luma_variation
-from ..solve.priors.denoiser import denoise, deviations, with_counts_kept
+from ..solve.copies import blend_linear_estimate
+from ..solve.luma_alone import luma_suffices, luma_total_variation
+from ..solve.priors.denoiser import denoise, deviations, preserve_local_mean
 from ..solve.problem import Problem
-from ..solve.robust import robust_start
+from ..solve.robust import robust_initial_estimate
 from ..solve.saturation import without_saturated_streaks
-from ..solve.stacking import frames_worth, least_squares
-from ..solve.variation import Fit, joint_variation, robust_variation
+from ..solve.stacking import effective_frames, least_squares
+from ..solve.variation import Fit, joint_total_variation, robust_total_variation
 
 _DEMOSAICED = 1.3, 0.7
 """What demosaicing makes of white noise, in luma and chroma."""
@@ -40,10 +40,10 @@ def _start(problem: CameraProblem, iterations: int, share: float, *, joint: bool
     """Total variation of luma alone is three times as quick. It blurs the edges of vivid things, which counts only
     where compression or the model's error does not hide it."""
     if joint:
-        return joint_variation(problem, robust_start(problem), iterations, share)
+        return joint_total_variation(problem, robust_initial_estimate(problem), iterations, share)
     # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.
-    is_stack = problem.has_nothing_to_undo and len(problem.burst.frames) > 1
-    return robust_variation(problem, iterations, share, least_squares(problem).scene if is_stack else None)
+    is_stack = problem.is_denoising_only and len(problem.burst.frames) > 1
+    return robust_total_variation(problem, iterations, share, least_squares(problem).scene if is_stack else None)
 
 
 def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
@@ -52,27 +52,27 @@ def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
     count, is_thorough = 1 if is_jpeg else passes_needed(problem), learned and not is_jpeg
     iterations, steps = _work(max(count, 2) if is_thorough else min(count, 2), problem.camera.scale)
     if learned and is_jpeg and luma_suffices(problem):
-        return pass_in_luma(problem, luma_variation(problem, iterations, share), network("jpeg_prior"), steps)
+        return pass_in_luma(problem, luma_total_variation(problem, iterations, share), network("jpeg_prior"), steps)
     noise = problem.burst.noise
     fit = _start(problem, iterations, share, joint=is_thorough and noise.model_error < noise.deviation)
     later = islice(passes(fit, network("jpeg_prior" if is_jpeg else "prior"), steps), count) if learned else ()
     for done, fit in enumerate(later, 1):
         fit.problem.advance(share + (1 - share) * done / count)
-    return with_light_kept(fit.problem, relit(softened_where_copied(*fit)))
+    return with_flux_restored(fit.problem, relit(blend_linear_estimate(*fit)))
 
 
 def fast(plain: Problem) -> np.ndarray:
     plain.report(Prior("total variation"))
-    return _solved(under_whole_camera(plain), learned=False)
+    return _solved(camera_problem_for(plain), learned=False)
 
 
 def full(plain: Problem) -> np.ndarray:
-    if plain.has_nothing_to_undo and len(plain.burst.frames) == 1 and plain.burst.is_clean:
+    if plain.is_denoising_only and len(plain.burst.frames) == 1 and plain.burst.is_clean:
         return plain.start()
     plain.report(Prior("learned"))
-    problem = under_whole_camera(plain)
-    if problem.has_nothing_to_undo or _only_a_mosaic(problem):
-        return with_light_kept(*_denoised(problem))
+    problem = camera_problem_for(plain)
+    if problem.is_denoising_only or _only_a_mosaic(problem):
+        return with_flux_restored(*_denoised(problem))
     return _solved(problem, learned=True)
 
 
@@ -86,9 +86,9 @@ def _denoised(problem: CameraProblem) -> Fit:
     if len(problem.burst.frames) > 1:
         problem, scene = fit = least_squares(problem)
         problem.advance(0.5)
-        cover, worth = frames_worth(fit)
+        cover, worth = effective_frames(fit)
         clean = denoise(scene, np.float32(problem.noise) / np.sqrt(cover * np.float32(worth)), noise.shares, origin)
-        return Fit(problem, with_counts_kept(scene, clean) if noise.quantum else clean)
+        return Fit(problem, preserve_local_mean(scene, clean) if noise.quantum else clean)
     scene = problem.start()
     shares = _DEMOSAICED if problem.burst.reference.pattern else noise.shares
     return Fit(problem, denoise(scene, deviations(scene, noise), shares, origin))

@@ -46,7 +46,9 @@ def _systems(problem: Problem, shape: tuple[int, int], weight: float) -> np.ndar
         ]
         link = _aliases((phases[0] @ kernel @ phases[1].T) * np.outer(*responses), scale).astype(np.complex64)
         systems += (
-            np.float32(problem.burst.noise.trust(frame.index) / scale**2) * link.conj()[..., None] * link[..., None, :]
+            np.float32(problem.burst.noise.frame_weight(frame.index) / scale**2)
+            * link.conj()[..., None]
+            * link[..., None, :]
         )
     return systems
 

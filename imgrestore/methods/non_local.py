@@ -5,32 +5,34 @@ import math
 import numpy as np
 
 from ..core.findings import Prior
-from ..estimate.sky.photometry import with_light_kept
-from ..solve.accumulation import under_whole_camera
+from ..estimate.sky.photometry import with_flux_restored
+from ..solve.accumulation import camera_problem_for
 from ..solve.camera_problem import CameraProblem
 from ..solve.priors.patches import Groups, denoise
 from ..solve.problem import Problem
 from ..solve.quadratic import ConjugateGradients, proximal_penalty
-from ..solve.robust import reweighed, robust_start
+from ..solve.robust import reweight, robust_initial_estimate
 from ..solve.saturation import without_saturated_streaks
-from ..solve.stacking import frames_worth, least_squares
-from ..solve.variation import Fit, joint_variation
+from ..solve.stacking import effective_frames, least_squares
+from ..solve.variation import Fit, joint_total_variation
 
 _THRESHOLD_ROUNDS, _WIENER_ROUNDS, _REGROUP_EVERY = 9, 2, 3
-_COUPLING, _RELAXATION, _LAST_SLACK, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
+_COUPLING, _RELAXATION, _LAST_CONTRAST_TOLERANCE, _TV_SHARE = 0.35, 1.5, 0.04, 0.25
 _CHROMA_THRESHOLDS = np.array([1, 1.6, 1.6])[:, None, None]
 """Natural colour varies less than brightness, so it is held more firmly."""
 
 
 def non_local(plain: Problem) -> np.ndarray:
     plain.report(Prior("nonlocal"))
-    problem = under_whole_camera(plain)
-    if problem.has_nothing_to_undo:
-        return with_light_kept(*_fuse_and_denoise(problem))
+    problem = camera_problem_for(plain)
+    if problem.is_denoising_only:
+        return with_flux_restored(*_fuse_and_denoise(problem))
     problem, relit = without_saturated_streaks(problem)
-    start = joint_variation(problem, robust_start(problem), 12 if problem.fills_the_grid else 20, share=_TV_SHARE)
+    start = joint_total_variation(
+        problem, robust_initial_estimate(problem), 12 if problem.is_nearly_convolution else 20, share=_TV_SHARE
+    )
     problem, scene = _plug_and_play(*start)
-    return with_light_kept(problem, relit(scene))
+    return with_flux_restored(problem, relit(scene))
 
 
 def _fuse_and_denoise(problem: CameraProblem) -> Fit:
@@ -39,7 +41,7 @@ def _fuse_and_denoise(problem: CameraProblem) -> Fit:
         return Fit(problem, denoise(problem.start(), problem.noise * colour))
     problem, scene = fit = least_squares(problem)
     problem.advance(0.5)
-    cover, worth = frames_worth(fit)
+    cover, worth = effective_frames(fit)
     cover = np.clip(cover, 1, max(problem.density, 1))
     best = problem.noise / math.sqrt(max(problem.density * worth, 1))
     clean = denoise(scene, best * colour)
@@ -52,7 +54,7 @@ def _fuse_and_denoise(problem: CameraProblem) -> Fit:
 
 def _plug_and_play(problem: CameraProblem, smooth: np.ndarray) -> Fit:
     """ADMM whose prior step is the denoiser: hard thresholds that fall as the scene improves, then Wiener gains."""
-    local, final = reweighed(problem, smooth, _LAST_SLACK), 1.2 * problem.uncertainty
+    local, final = reweight(problem, smooth, _LAST_CONTRAST_TOLERANCE), 1.2 * problem.uncertainty
     solver = ConjugateGradients(local.problem, smooth, proximal_penalty(_COUPLING))
     solver.restart(local)
     clean, dual = smooth, problem.zeros()

@@ -64,7 +64,7 @@ def outlier(
     )
     total[...], weights[...] = 0, 0
     for view, values, weight in _samples(problem, radius):
-        variance = (spread * problem.noise) ** 2 / view.trust + scatter
+        variance = (spread * problem.noise) ** 2 / view.frame_weight + scatter
         # Bounded, so that where every sample is far from the first mean some weight is left.
         weight *= np.exp(-np.minimum(np.square(values - first).mean(axis=0) / (2 * variance), 60)) / np.sqrt(variance)
         total += values * weight

@@ -42,11 +42,11 @@ def pocs(
     lattices = [_lattice(problem, view) for view in problem.views]
     for _ in rounds(problem, scene, iterations, 12, every=1):
         for view, (spacing, norm) in zip(problem.views, lattices, strict=True):
-            bound = delta * problem.noise / math.sqrt(view.trust)
+            bound = delta * problem.noise / math.sqrt(view.frame_weight)
             for row, col in itertools.product(range(spacing), repeat=2):
                 chosen = np.s_[:, row::spacing, col::spacing]
                 residual, excess = view.residual(scene)[chosen], np.zeros_like(view.data)
-                excess[chosen] = (residual - np.clip(residual, -bound, bound)) / (norm * view.trust)
+                excess[chosen] = (residual - np.clip(residual, -bound, bound)) / (norm * view.frame_weight)
                 view.add_adjoint(excess, scene)
         np.clip(scene, *map(levels.working, levels.limits), out=scene)
     return scene

@@ -43,12 +43,12 @@ class Levels:
     """How the values that are solved for relate to light, unless in proportion."""
     stabilised: bool = False
     """Whether the files hold light, which is put through `curve` to even out its noise."""
-    told_linear: bool = False
+    given_linear: bool = False
     """Whether the user says that they hold light. Other files without a curve may only have lost their tag."""
 
-    def deviation(self, told: float) -> float:
+    def deviation(self, given: float) -> float:
         """From the files' units to working values."""
-        return min(told / self.unit, _GREATEST_NOISE)
+        return min(given / self.unit, _GREATEST_NOISE)
 
     def working(self, value: float) -> float:
         return (value - self.black) / self.unit
@@ -81,7 +81,7 @@ class Frame:
     """As its file states it, in the file's units."""
     lossy: bool = False
     """Whether its file says that a lossy codec other than JPEG made it."""
-    fresh: float = 1.0
+    coded_share: float = 1.0
     """The share of it that a video codec coded anew, and did not copy: its size in the file over a key frame's."""
     layer: SensorLayer = _BARE
     lighting: Lighting | None = None
@@ -219,7 +219,7 @@ class Burst:
     @property
     def distinct_frames(self) -> float:
         """The number of frames, less what a video codec has copied from one to another."""
-        shares = [frame.fresh for frame in self.frames]
+        shares = [frame.coded_share for frame in self.frames]
         return 1 + sum(shares) - max(shares)
 
     @property

@@ -61,15 +61,15 @@ class Compression:
         )
 
 
-def codec_hints(compression: Compression | None, colours: int) -> np.ndarray:
+def codec_conditioning(compression: Compression | None, colours: int) -> np.ndarray:
     """What the networks are told, in the units of their planes: luma's 64 steps, chroma's typical step, and luma's
     typical step again if chroma is halved both ways."""
-    hints = np.zeros(BLOCK**2 + 2, np.float32)
+    conditioning = np.zeros(BLOCK**2 + 2, np.float32)
     if compression is not None:
-        hints[:-2] = compression.luma.ravel() * colours**0.5
+        conditioning[:-2] = compression.luma.ravel() * colours**0.5
         if colours == 3 and compression.chroma is not None:
-            hints[-2:] = compression.chroma[:3, :3].mean(), compression.halving * hints[:-2].mean()
-    return hints
+            conditioning[-2:] = compression.chroma[:3, :3].mean(), compression.halving * conditioning[:-2].mean()
+    return conditioning
 
 
 def corner_of(compression: Compression | None) -> tuple[int, int]:

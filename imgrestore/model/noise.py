@@ -44,7 +44,7 @@ class Noise:
     """An error that all frames share, such as noise that a codec repeats, and that no number of them averages out."""
     quantum: float = 0.0
     """What one photon adds, where so few arrive that most pixels have none."""
-    trusts: Mapping[int, float] = field(default_factory=dict)
+    frame_weights: Mapping[int, float] = field(default_factory=dict)
     """By frame index, the reference's variance over that frame's, once its exposure is undone; one if not listed."""
 
     @property
@@ -74,8 +74,8 @@ class Noise:
     def is_even(self) -> bool:
         return self.growth is None or bool(self.growth.variance.max() < 3 * self.growth.variance.min())
 
-    def trust(self, index: int) -> float:
-        return self.trusts.get(index, 1.0)
+    def frame_weight(self, index: int) -> float:
+        return self.frame_weights.get(index, 1.0)
 
     def relative_variance(self, brightness: np.ndarray) -> np.ndarray | float:
         """The variance at each brightness, over the typical one."""

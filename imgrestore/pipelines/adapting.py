@@ -10,7 +10,7 @@ from ..core.notes import Note
 from ..core.parallel import run_all
 from ..core.pixels import cast, white_level, with_channels
 from ..core.statistics import thinned
-from ..estimate.sensor.layer import with_told_layer
+from ..estimate.sensor.layer import with_given_layer
 from ..model.burst import EVERYWHERE
 from ..model.frames import as_frames, require_mosaic
 from ..model.mosaic import demosaic
@@ -19,7 +19,7 @@ from ..resample.working import from_linear, recoloured, to_linear
 from ..solve.options import Options, SensorFrames
 from .recording import Recording
 from .result import Restored
-from .wording import worded
+from .wording import message_for
 
 Run = Callable[[Recording, Options], Restored]
 
@@ -33,7 +33,7 @@ def _calibrated(recording: Recording, options: Options) -> tuple[Recording, Opti
     if not (len(dark) or len(flat)):
         return recording, options, []
     frames = as_frames(recording.images, recording.names, recording.alpha, pattern=options.bayer)
-    frames, applied = with_told_layer(frames, SensorFrames(dark=dark, flat=flat))
+    frames, applied = with_given_layer(frames, SensorFrames(dark=dark, flat=flat))
     images = [image.astype(np.result_type(image, np.float32)) for image in recording.images]
     for image, frame in zip(images, frames, strict=True):
         values = frame.layer.undone(frame.pixels, EVERYWHERE)
@@ -41,7 +41,7 @@ def _calibrated(recording: Recording, options: Options) -> tuple[Recording, Opti
             values = np.where(np.isnan(values), values, fill_gaps(values, frame.known))
         with_channels(image)[..., : values.shape[2]] = values
     options = replace(options, sensor_frames=SensorFrames(mask=options.sensor_frames.mask))
-    return recording._replace(images=images), options, list(map(worded, applied))
+    return recording._replace(images=images), options, list(map(message_for, applied))
 
 
 def run_demosaiced(run: Run, recording: Recording, options: Options) -> Restored:
@@ -53,7 +53,7 @@ def run_demosaiced(run: Run, recording: Recording, options: Options) -> Restored
         lambda image: demosaic(with_channels(image)[..., 0], pattern, follow_edges=True), recording.images
     )
     result = run(recording._replace(images=demosaiced, compressions=()), replace(options, bayer=None))
-    return result._replace(notes=[*notes, worded(DemosaicedFirst(options.method.name)), *result.notes])
+    return result._replace(notes=[*notes, message_for(DemosaicedFirst(options.method.name)), *result.notes])
 
 
 def run_linearised(run: Run, recording: Recording, options: Options) -> Restored:
@@ -74,5 +74,5 @@ def run_linearised(run: Run, recording: Recording, options: Options) -> Restored
     return result._replace(
         image=cast(recoloured(result.image, from_linear, white, alpha), recording.dtype),
         noise=result.noise / slope,
-        notes=[*notes, worded(LinearisedFirst()), *result.notes],
+        notes=[*notes, message_for(LinearisedFirst()), *result.notes],
     )

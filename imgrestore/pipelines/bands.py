@@ -12,7 +12,7 @@ from ..core.statistics import inner_range, thinned
 from ..solve.options import Options, SensorFrames
 from .recording import Recording
 from .result import Restored
-from .wording import worded
+from .wording import message_for
 
 
 def _select_band(recording: Recording, options: Options, index: int) -> tuple[Recording, Options]:
@@ -41,7 +41,8 @@ def _reuse_registration(first: Restored, recording: Recording, options: Options)
     motions = [first.frames[index].motion for index in used]
     images, names = [recording.images[index] for index in used], [recording.names[index] for index in used]
     options = replace(options, psfs=psfs, motions=motions, reference=used.index(first.reference), keep=None)
-    return recording._replace(images=images, names=names, compressions=()), options
+    shares = [recording.coded_shares[index] for index in used] if recording.coded_shares else ()
+    return recording._replace(images=images, names=names, compressions=(), coded_shares=shares), options
 
 
 def _value_range(band: np.ndarray) -> float:
@@ -77,5 +78,5 @@ def band_by_band(
     return first._replace(
         image=joined([result.image for result in results]),
         warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),
-        notes=[worded(BandsApart(tuple(result.noise for result in results))), *first.notes],
+        notes=[message_for(BandsApart(tuple(result.noise for result in results))), *first.notes],
     )

@@ -27,7 +27,7 @@ from ..estimate.bracket.recognition import is_exposure_bracket, is_focus_bracket
 from ..estimate.noise.statistics import first_noise
 from ..estimate.screening import screened_for_fusion
 from ..estimate.selection import reference_index, sharpness
-from ..estimate.sensor.layer import with_told_layer
+from ..estimate.sensor.layer import with_given_layer
 from ..model.burst import Burst, Frame
 from ..model.camera import Camera
 from ..model.frames import as_frames, require_alike, require_data
@@ -41,7 +41,7 @@ from ..solve.tiling import window_over
 from .output import as_image
 from .recording import Recording
 from .result import FrameReport, Inspect, Inspection, Restored
-from .wording import worded
+from .wording import message_for
 
 _LEAST_NOISE = 0.001
 """The least standard deviation of noise that focus stacking assumes, in working values. Smaller differences in
@@ -67,9 +67,9 @@ def _frames(
         require_alike([images[0], image], [names[0], names[index]])
         return as_frames([image], [names[index]], alpha, pattern=options.bayer)[0]
 
-    (shared,), findings = with_told_layer([replace(load(0), known=None)], options.sensor_frames)
+    (shared,), findings = with_given_layer([replace(load(0), known=None)], options.sensor_frames)
     if to_saturation or options.bayer:
-        black, white = recording.metering.black, white_level(shared.pixels)
+        black, white = recording.radiometry.black, white_level(shared.pixels)
         # Raw frames and frames with a tone curve saturate at the type's white level. Others may be floats, or come
         # from an A/D converter with fewer bits than the type has, so their greatest value is used.
         if to_saturation and not (black or _inverse_response(recording, options, srgb_if_8_bit=True)):
@@ -92,13 +92,13 @@ def _inverse_response(recording: Recording, options: Options, *, srgb_if_8_bit: 
     """
     if options.transfer == "linear" or options.bayer:
         return None
-    if (table := recording.metering.response) is not None:
+    if (table := recording.radiometry.response) is not None:
         return partial(looked_up, table)
     assumes_srgb = srgb_if_8_bit and recording.images[0].dtype == np.uint8
     return to_linear if options.transfer == "srgb" or any(recording.compressions) or assumes_srgb else None
 
 
-def bracket_in(recording: Recording, options: Options) -> str:
+def detect_bracket(recording: Recording, options: Options) -> str:
     """Return the kind of bracket: "exposure", "focus" or "none". It is detected unless the options state it."""
     if len(recording.images) < 2 or options.bracket_conflict():
         return "none"
@@ -106,7 +106,7 @@ def bracket_in(recording: Recording, options: Options) -> str:
         return options.bracket
     options = replace(options, sensor_frames=SensorFrames(mask=options.sensor_frames.mask))
     response = _inverse_response(recording, options, srgb_if_8_bit=False) or np.array
-    if is_exposure_bracket(_frames(recording, options, to_saturation=True)[0], response, recording.metering.stops):
+    if is_exposure_bracket(_frames(recording, options, to_saturation=True)[0], response, recording.radiometry.stops):
         return "exposure"
     return "focus" if is_focus_bracket(_frames(recording, options, to_saturation=False)[0]) else "none"
 
@@ -119,7 +119,7 @@ def _merge_layers(
     The result is (colours, rows, columns) in working values, with the same tone curve as the input frames.
     """
     if options.bracket == "exposure" and options.linear_output:
-        light, table = radiance(layers, response), recording.metering.response
+        light, table = radiance(layers, response), recording.radiometry.response
         return light if table is None or options.bayer else np.interp(light, table, VALUES).astype(np.float32)
     noise = max(noise, _LEAST_NOISE)
     planes = exposure_fusion(layers) if options.bracket == "exposure" else all_in_focus(layers, noise)
@@ -147,7 +147,7 @@ def _cautions(layers: Layers, options: Options) -> Iterator[Finding]:
 def _reports(layers: Layers, names: Sequence[str], centre: tuple[float, float]) -> Iterator[FrameReport]:
     for index, name in enumerate(names):
         motion, gain = layers.motions.get(index, Motion()), layers.gains.get(index, 1.0)
-        reason = worded(layers.left_out[index]) if index in layers.left_out else None
+        reason = message_for(layers.left_out[index]) if index in layers.left_out else None
         yield FrameReport(name, *motion.shift_at(*centre), reason is None, reason, motion, gain, NONE)
 
 
@@ -176,7 +176,7 @@ def _merge(recording: Recording, options: Options, progress: Progress, inspect: 
     if len(layers.motions) == 1 and options.may_replace_reference and count > 2:
         middle = [index for index in order if index][(count - 1) // 2]
         result = _merge(recording, replace(options, reference=middle), progress, inspect)
-        replaced = worded(ReferenceReplaced(reference.name, recording.names[middle]))
+        replaced = message_for(ReferenceReplaced(reference.name, recording.names[middle]))
         return result._replace(warnings=[replaced, *result.warnings])
     if inspect:
         sharpnesses = np.array([sharpness([frame], area)[0] for frame in frames])
@@ -195,8 +195,8 @@ def _merge(recording: Recording, options: Options, progress: Progress, inspect: 
         frames=list(_reports(layers, recording.names, area_centre(area))),
         reference=reference.index,
         coverage=1.0,
-        warnings=list(map(worded, _cautions(layers, options))),
-        notes=[*map(worded, _findings(layers, options)), *map(worded, calibration)],
+        warnings=list(map(message_for, _cautions(layers, options))),
+        notes=[*map(message_for, _findings(layers, options)), *map(message_for, calibration)],
     )
 
 
@@ -221,5 +221,5 @@ def merge_bracket(
     picture = Recording([merged.image], ["the merged picture"], recording.dtype, recording.alpha, recording.developed)
     kept = {name: getattr(options, name) for name in ("method", "scale", "sensor", "effort", "noise", "transfer")}
     result = restore(picture, Options(**kept, psfs=options.psfs or (NONE,)), part_of(progress, 1, 2))
-    notes = [*merged.notes, *[worded(MergedFirst())] * (options.scale > 1), *result.notes]
+    notes = [*merged.notes, *[message_for(MergedFirst())] * (options.scale > 1), *result.notes]
     return merged._replace(image=result.image, psf=result.psf, coverage=result.coverage, notes=notes)

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.area import Area, area_within, grid_of, grown_area
 from ..core.findings import ReferenceAlone
 from ..core.parallel import run_all, spans
-from ..estimate.motion.check import belief_in_fusion
+from ..estimate.motion.check import fusion_confidence
 from ..estimate.survey import survey_of
 from ..estimate.texture import busiest_area
 from ..learned.restorer import scale_for
@@ -18,7 +18,7 @@ from ..model.compression import corner_of
 from ..model.noise_map import NoiseMap
 from ..resample.filters import gaussian
 from ..resample.warp import CUBIC6, LINEAR, sample, sample_planes
-from ..solve.cleaning import Faults, cleaned
+from ..solve.cleaning import Degradations, cleaned
 from ..solve.options import Options
 from .solving import Solution
 
@@ -46,7 +46,7 @@ def _restore_reference(burst: Burst, area: Area, x: np.ndarray, y: np.ndarray) -
     planes, corner = frame.planes(area), (area[0].start, area[1].start)
     compression = frame.compression and frame.compression.scaled(1 / frame.levels.unit).from_corner(*corner)
     cells = np.zeros(cell_counts(planes.shape[1:], corner_of(compression)), np.float32)
-    faults = Faults(NoiseMap.even(burst.noise, cells, len(planes)), compression, frame.lossy, frame.lossy)
+    faults = Degradations(NoiseMap.even(burst.noise, cells, len(planes)), compression, frame.lossy, frame.lossy)
     x, y = (
         scale * (axis - start) + np.float32((scale - 1) / 2) for axis, start in zip((x, y), corner[::-1], strict=True)
     )
@@ -83,7 +83,7 @@ def fall_back_to_reference(burst: Burst, solution: Solution, options: Options) -
     if not _has_a_fallback(burst, options):
         return solution
     (scene, window, _), camera = solution, burst.camera
-    confidence, noise_factor = belief_in_fusion(burst, scene, window)
+    confidence, noise_factor = fusion_confidence(burst, scene, window)
     weights = gaussian(np.maximum(1 - confidence.regions - np.float32(_TOLERANCE), 0) / np.float32(1 - _TOLERANCE), 0.6)
     if not weights.any():
         return solution

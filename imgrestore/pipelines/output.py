@@ -72,8 +72,8 @@ def as_image(
 
     `scene` is (colours, rows, columns), and covers `window`. The image is NaN or transparent where no frame has data.
 
-    Every pipeline ends here, so this is where its result is checked. `extent` is the range of the working values. It
-    can exceed 1 in a sequence, whose working values are scaled to the first frame.
+    Every pipeline but the volume's ends here, so this is where its result is checked. `extent` is the range of the
+    working values. It can exceed 1 in a sequence, whose working values are scaled to the first frame.
     """
     layout, levels = (3,) if burst.reference.pattern else images[0].shape[2:], burst.levels
     channels = math.prod(layout)

@@ -45,8 +45,8 @@ def _enlarge_by_tiles(model: Model, colours: np.ndarray, result: np.ndarray, pro
     tiles, done = _tiles(model, colours.shape[:2]), []
 
     def enlarge(tile: Tile) -> None:
-        core = _apply_model(model, tile.cut(planes) / white)[:, *tile.in_piece(model.scale)]
-        result[*tile.in_picture(model.scale)] = cast(np.moveaxis(core, 0, 2) * white, result.dtype)
+        core = _apply_model(model, tile.cut(planes) / white)[:, *tile.core_in_tile(model.scale)]
+        result[*tile.core_in_picture(model.scale)] = cast(np.moveaxis(core, 0, 2) * white, result.dtype)
         done.append(tile)
         progress("enlarging", len(done) / len(tiles))
 

@@ -9,11 +9,11 @@ from ..core.area import on_pixels
 from ..model.burst import Burst
 from ..model.camera import Window
 from ..resample.warp import LINEAR, sample_planes
-from ..solve.priors.denoiser import with_counts_kept
+from ..solve.priors.denoiser import preserve_local_mean
 from .output import reference_coordinates
 
 
-def with_light_of_frames(burst: Burst, scene: np.ndarray, window: Window) -> np.ndarray:
+def conserve_flux(burst: Burst, scene: np.ndarray, window: Window) -> np.ndarray:
     """Return `x + G (m - x)`: the scene `x` with the low frequencies of `m`, the mean of the aligned frames.
 
     `G` is a wide Gaussian filter. `scene` is (colours, rows, columns) in working values, and covers `window`.
@@ -26,4 +26,4 @@ def with_light_of_frames(burst: Burst, scene: np.ndarray, window: Window) -> np.
         u, v = (axis.clip(0, size - 1) for axis, size in zip((u, v), frame.shape[::-1], strict=True))
         total += inside * sample_planes(frame.planes(), u, v, LINEAR)
         count += inside
-    return with_counts_kept(np.divide(total, count, out=scene.copy(), where=count > 0), scene, burst.camera.scale)
+    return preserve_local_mean(np.divide(total, count, out=scene.copy(), where=count > 0), scene, burst.camera.scale)

@@ -10,7 +10,7 @@ from ..core.findings import BlurKept, Finding, LeftAlone, Prior, SharpenedGently
 from ..core.parallel import Progress, no_progress
 from ..core.pixels import luma
 from ..core.statistics import ramp
-from ..estimate.blur.check import belief_by_region, faded
+from ..estimate.blur.check import confidence_by_region, faded
 from ..estimate.blur.picture import Blur
 from ..estimate.history import may_have_a_history
 from ..estimate.imaging import Imaging
@@ -18,7 +18,7 @@ from ..estimate.picture import imaging_of, lone_burst, survey_and_blur
 from ..estimate.resolution import lacks_finest_octave
 from ..estimate.sensor.impulses import without_impulses
 from ..estimate.sky.detection import shows_a_sky
-from ..estimate.sky.photometry import with_light_of
+from ..estimate.sky.photometry import with_flux_of
 from ..estimate.survey import Survey
 from ..learned.networks import BYTE_STEP
 from ..learned.restorer import scale_for
@@ -28,9 +28,9 @@ from ..model.noise import Noise
 from ..model.psf import NONE, Psf
 from ..resample.filters import local_extreme
 from ..resample.resize import resize_planes
-from ..solve.cleaning import Faults, clean_at_half_size, cleaned
+from ..solve.cleaning import Degradations, clean_at_half_size, cleaned
 from ..solve.options import Options
-from ..solve.priors.denoiser import with_counts_kept
+from ..solve.priors.denoiser import preserve_local_mean
 from ..solve.refocusing import refocused
 from ..solve.tiling import window_over
 from .output import undo_stabilisation
@@ -96,9 +96,9 @@ def _denoised(burst: Burst, survey: Survey | None, options: Options, progress: P
     # The local mean is put back for photon counts and for channels other than RGB. In a colour camera's picture, the
     # tone curve and clipping bias the noise's mean, so the network is right to change it.
     if burst.noise.quantum or (len(scene) != 3 and scale == 1 and not survey.compression):
-        scene = with_counts_kept(survey.planes, scene)
+        scene = preserve_local_mean(survey.planes, scene)
     if burst.sky:
-        scene = with_light_of(survey.planes, scene, imaging.burst.noise.deviation)
+        scene = with_flux_of(survey.planes, scene, imaging.burst.noise.deviation)
     window, whole = (window_over(imaging.burst, each) for each in (area, survey.extent))
     return imaging, Solution(scene[:, *window.within(whole)], window, [Prior("learned")])
 
@@ -152,7 +152,7 @@ def _check_deblurring(
     imaging, solution = candidate
     frame, scene = imaging.burst.reference, undo_stabilisation(imaging.burst, solution.scene)
     observed = frame.grey(area := options.area_in(frame))
-    confidence = belief_by_region(
+    confidence = confidence_by_region(
         observed, luma(np.moveaxis(scene, 0, 2)), blur.psf, burst.noise.deviation, blur.sharp, area
     )
     if not confidence.regions.any():
@@ -173,7 +173,7 @@ def _enlarged(candidate: Candidate, options: Options, progress: Progress) -> Can
     imaging, solution = candidate
     burst, scene = replace(imaging.burst, camera=options.camera), solution.scene
     if imaging.burst.camera.scale == 1 and options.uses_learned_prior:
-        scene = cleaned(scene, Faults(), scale_for(options.scale), partial(progress, "enlarging"))
+        scene = cleaned(scene, Degradations(), scale_for(options.scale), partial(progress, "enlarging"))
     window = window_over(burst, options.area_in(burst.reference))
     if scene.shape[1:] != window.shape:
         scene = resize_planes(scene, window.shape)

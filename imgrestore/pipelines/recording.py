@@ -10,14 +10,14 @@ from ..core.errors import UsageError, counted
 from ..core.findings import Finding
 from ..core.parallel import run_all
 from ..estimate.screening import Screened, screened, screened_for_fusion, without_hatching
-from ..estimate.sensor.layer import with_told_layer
+from ..estimate.sensor.layer import with_given_layer
 from ..model.burst import Frame
 from ..model.compression import Compression
 from ..model.frames import as_frames
 from ..solve.options import Options
 
 
-class Metering(NamedTuple):
+class Radiometry(NamedTuple):
     """The radiometric calibration that the files state: how their values relate to light."""
 
     black: float = 0.0
@@ -28,7 +28,7 @@ class Metering(NamedTuple):
     """Each frame's exposure in stops, if all frames state it."""
 
 
-_UNMETERED = Metering()
+_UNKNOWN_RADIOMETRY = Radiometry()
 
 
 class Recording(NamedTuple):
@@ -50,8 +50,8 @@ class Recording(NamedTuple):
     """Whether the first file says that a lossy codec other than JPEG made it."""
     hatched: np.ndarray | None = None
     """For a single picture, a mask of the one-pixel checks or lines, which are treated as missing data."""
-    metering: Metering = _UNMETERED
-    fresh: Sequence[float] = ()
+    radiometry: Radiometry = _UNKNOWN_RADIOMETRY
+    coded_shares: Sequence[float] = ()
     """If all images are frames of lossy video, the share of each that the codec coded anew and did not copy."""
 
     @classmethod
@@ -90,7 +90,10 @@ def prepare_frames(recording: Recording, options: Options) -> tuple[Sequence[Fra
     """
     # Compressed video has usually been resized after its tone curve was applied, so its blur is not linear in light.
     uses_stated_curve = (
-        options.transfer == "auto" and recording.developed and options.method.whole_camera and not recording.fresh
+        options.transfer == "auto"
+        and recording.developed
+        and options.method.whole_camera
+        and not recording.coded_shares
     )
     frames = as_frames(
         recording.images,
@@ -100,14 +103,14 @@ def prepare_frames(recording: Recording, options: Options) -> tuple[Sequence[Fra
         srgb=uses_stated_curve or options.transfer == "srgb",
     )
     frames[0] = without_hatching(frames[0], recording.hatched)
-    if recording.lossy or recording.fresh:
-        shares = recording.fresh or [1.0] * len(frames)
-        frames = [replace(frame, lossy=True, fresh=share) for frame, share in zip(frames, shares, strict=True)]
+    if recording.lossy or recording.coded_shares:
+        shares = recording.coded_shares or [1.0] * len(frames)
+        frames = [replace(frame, lossy=True, coded_share=share) for frame, share in zip(frames, shares, strict=True)]
     if options.transfer == "linear":
-        levels = replace(frames[0].levels, told_linear=True)
+        levels = replace(frames[0].levels, given_linear=True)
         frames = [replace(frame, levels=levels) for frame in frames]
     if any(recording.compressions):
         frames = [replace(frame, compression=recording.compressions[frame.index]) for frame in frames]
     if options.psfs:
         frames = [replace(frame, psf=options.psfs[frame.index % len(options.psfs)]) for frame in frames]
-    return with_told_layer(frames, options.sensor_frames)
+    return with_given_layer(frames, options.sensor_frames)

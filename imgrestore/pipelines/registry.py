@@ -15,14 +15,14 @@ from ..model.frames import require_alike
 from ..solve.options import Options
 from .adapting import run_demosaiced, run_linearised
 from .bands import band_by_band
-from .bracket import bracket_in, merge_bracket
+from .bracket import detect_bracket, merge_bracket
 from .burst import fuse_burst
 from .picture import restore_picture
 from .recording import Recording, require_one_per_frame, screened_images
 from .repeats import repeats_to_drop, run_at_native_resolution
 from .result import Inspect, Restored
 from .unused import unused_options
-from .wording import worded
+from .wording import message_for
 
 
 class Pipeline(NamedTuple):
@@ -47,7 +47,7 @@ class Pipeline(NamedTuple):
         require_one_per_frame(options, len(recording.images))
         if options.bracket != "focus":
             require_alike(recording.images, recording.names)
-        if self.fuses and (kind := bracket_in(recording, options)) != "none":
+        if self.fuses and (kind := detect_bracket(recording, options)) != "none":
             # A burst's PSF and sensor model are defined on the output grid, which the picture pipeline cannot use.
             needs_camera_model = options.scale > 1 and (options.psfs or options.sensor != "box")
             restore = (self if needs_camera_model else PICTURE).run
@@ -60,7 +60,7 @@ class Pipeline(NamedTuple):
             result = band_by_band(partial(self._run_screened, inspect=inspect), recording, options, progress)
         else:
             result = self._run_screened(recording, options, progress, inspect)
-        unused = map(worded, unused_options(options, len(recording.images)))
+        unused = map(message_for, unused_options(options, len(recording.images)))
         return result._replace(warnings=[*unused, *result.warnings])
 
     def _run_screened(self, recording: Recording, options: Options, progress: Progress, inspect: Inspect) -> Restored:

@@ -9,7 +9,7 @@ from ..learned.restorer import scale_for
 from ..solve.options import Options
 from .recording import Recording
 from .result import Restored
-from .wording import worded
+from .wording import message_for
 
 
 def repeats_to_drop(recording: Recording, options: Options) -> Repeats | None:
@@ -37,5 +37,5 @@ def run_at_native_resolution(
     result = run(small, replace(options, scale=scale_for(repeats.factor * options.scale)))
     return result._replace(
         image=repeats.fitted(result.image, options.camera.output_shape(repeats.shape), recording.alpha),
-        notes=[worded(RepeatedPixels(repeats.factor)), *result.notes],
+        notes=[message_for(RepeatedPixels(repeats.factor)), *result.notes],
     )

@@ -96,7 +96,7 @@ class Zoom(Sizing):
         """The files that the method reads besides the image."""
         return [method.file] if isinstance(method := self.interpolator, OwnModel) else []
 
-    def anchored(self) -> "Zoom":
+    def with_absolute_paths(self) -> "Zoom":
         """Return a copy whose model has an absolute path, for workers with another working directory."""
         return replace(self, method=f"onnx:file={Path(self.files[0]).absolute()}") if self.files else self
 

@@ -18,10 +18,10 @@ from ..model.psf import Psf
 from ..solve.options import Options
 from ..solve.rejections import Rejections, rejections
 from .output import as_image
-from .photometry import with_light_of_frames
+from .photometry import conserve_flux
 from .recording import Recording
 from .solving import Solution
-from .wording import worded
+from .wording import message_for
 
 
 class FrameReport(NamedTuple):
@@ -156,7 +156,7 @@ def _reports(burst: Burst, left_out: Mapping[Frame, Exclusion], count: int, area
     reports = []
     for frame in (representatives[index] for index in range(count)):
         dx, dy = frame.motion.shift_at(*area_centre(area))
-        reason = worded(left_out[frame]) if frame in left_out else None
+        reason = message_for(left_out[frame]) if frame in left_out else None
         reports.append(FrameReport(frame.name, dx, dy, reason is None, reason, frame.motion, frame.gain, frame.psf))
     return reports
 
@@ -190,7 +190,7 @@ def as_restored(
     findings = [*imaging.findings, *findings, *_camera_findings(burst, options), *solution.findings]
     scene = solution.scene
     if recording.counts and options.method.whole_camera and not (burst.levels.stabilised or options.bayer):
-        scene = with_light_of_frames(burst, scene, solution.window)
+        scene = conserve_flux(burst, scene, solution.window)
     return Restored(
         image=as_image(burst, scene, solution.window, recording.images, recording.dtype),
         noise=max(imaging.noise, burst.levels.step / 12**0.5) if options.noise is None else options.noise,
@@ -198,6 +198,6 @@ def as_restored(
         frames=_reports(burst, left_out or {}, count, options.area_in(burst.reference)),
         reference=burst.reference.index % count,
         coverage=coverage,
-        warnings=[worded(each) for each in findings if isinstance(each, Caution)],
-        notes=[worded(each) for each in findings if not isinstance(each, Caution)],
+        warnings=[message_for(each) for each in findings if isinstance(each, Caution)],
+        notes=[message_for(each) for each in findings if not isinstance(each, Caution)],
     )

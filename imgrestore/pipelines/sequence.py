@@ -23,23 +23,23 @@ from ..core.pixels import band_of, finite_range, has_alpha, joined, with_channel
 from ..estimate.bands import are_unrelated_bands
 from ..estimate.repairs import Repairs, without_bands, without_jitter, without_specks
 from ..estimate.screening import screened, without_hatching
-from ..estimate.shots import Shown, Step, steps_of, without_repeats
+from ..estimate.shots import SourceFrame, TrackedFrame, tracked_frames, without_repeats
 from ..learned.planes import colour_groups, luma_and_chroma
 from ..model.burst import Burst, Frame, Levels
 from ..model.camera import Camera, Window
+from ..model.flow import Flow
 from ..model.frames import as_frames, known_in, require_alike
-from ..model.link import Link
 from ..model.noise import Noise
 from ..model.noise_map import per_colour
 from ..resample import kernels
 from ..resample.resize import resize
 from ..solve.clipping import undo_clipping
-from ..solve.discrepancy import held_to_frame
+from ..solve.discrepancy import within_noise_of_frame
 from ..solve.history import History
 from ..solve.options import Options
 from ..solve.recurrence import Observation, SequenceNetwork, fused
 from .output import as_image
-from .photometry import with_light_of_frames
+from .photometry import conserve_flux
 
 LARGEST_SCALE = 4
 _WARM_UP = {False: 6, True: 3}
@@ -88,7 +88,7 @@ class RestoredFrame(NamedTuple):
         return png_of(self.image)
 
 
-class Form(NamedTuple):
+class ValueFormat(NamedTuple):
     """What is known of the frames' values, and how the results are wanted."""
 
     alpha: bool | None
@@ -125,7 +125,7 @@ def _fits(levels: Levels, extent: float, low: float, high: float) -> bool:
     return not is_huge and not 0 < high - low < levels.unit / _GREATEST_RATIO
 
 
-def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[Shown]:
+def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[SourceFrame]:
     """The images as frames. They share the first one's normalisation, until one comes that does not fit it."""
     levels: Levels | None = None
     least, greatest = 0.0, 1.0
@@ -138,16 +138,16 @@ def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -
             levels, least, greatest = as_frames([source.image], [name], alpha)[0].levels, 0.0, 1.0
         least, greatest = min(least, levels.working(ends[0])), max(greatest, levels.working(ends[1]))
         frame = Frame(0, name, colours, levels, known_in(with_channels(source.image), has_alpha(whole, alpha)))
-        yield Shown(without_hatching(frame, source.hatched), source, greatest - least)
+        yield SourceFrame(without_hatching(frame, source.hatched), source, greatest - least)
 
 
-def _observations(step: Step, form: Form) -> list[Observation]:
+def _observations(step: TrackedFrame, value_format: ValueFormat) -> list[Observation]:
     frame = step.shown.frame
     planes = frame.planes()
     level = max(frame.levels.step / frame.levels.unit, _FINEST_STEP * float(np.ptp(planes[:, ::8, ::8])))
     groups = (planes[group] for group in colour_groups(len(planes)))
     return [
-        Observation(luma_and_chroma(each), len(each), noise, level, form.lossy)
+        Observation(luma_and_chroma(each), len(each), noise, level, value_format.lossy)
         for each, noise in zip(groups, step.noises, strict=True)
     ]
 
@@ -155,8 +155,8 @@ def _observations(step: Step, form: Form) -> list[Observation]:
 def _advance(
     network: SequenceNetwork,
     frames: Sequence[Observation],
-    past: tuple[Sequence[History], Link] | None,
-    ahead: tuple[Sequence[Observation], Link] | None = None,
+    past: tuple[Sequence[History], Flow] | None,
+    ahead: tuple[Sequence[Observation], Flow] | None = None,
 ) -> tuple[list[np.ndarray], list[History]]:
     """One step of the recurrence: the scene and the new history for each group of colours."""
     results = [
@@ -166,16 +166,18 @@ def _advance(
     return [scene for scene, _ in results], [history for _, history in results]
 
 
-def _warmed_up(network: SequenceNetwork, window: Sequence[Step], form: Form) -> tuple[Sequence[History], Link] | None:
+def _warmed_up(
+    network: SequenceNetwork, window: Sequence[TrackedFrame], value_format: ValueFormat
+) -> tuple[Sequence[History], Flow] | None:
     """A history for the first frame in the window, made by running backwards over the following frames of its shot."""
     past = None
-    for step in reversed(list(itertools.takewhile(lambda step: step.link, itertools.islice(window, 1, None)))):
-        assert step.link
-        past = _advance(network, _observations(step, form), past)[1], step.link.inverse()
+    for step in reversed(list(itertools.takewhile(lambda step: step.flow, itertools.islice(window, 1, None)))):
+        assert step.flow
+        past = _advance(network, _observations(step, value_format), past)[1], step.flow.inverse()
     return past
 
 
-def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
+def _unclipped(scene: np.ndarray, step: TrackedFrame) -> np.ndarray:
     """Remove, in place, the bias that clipping the noise at black and white has left in the mean."""
     levels = step.shown.frame.levels
     for group, noise in zip(colour_groups(len(scene)), step.noises, strict=True):
@@ -187,60 +189,69 @@ def _unclipped(scene: np.ndarray, step: Step) -> np.ndarray:
 
 
 def _result(
-    network: SequenceNetwork, options: Options, form: Form, extent: float, step: Step, scenes: list[np.ndarray]
+    network: SequenceNetwork,
+    options: Options,
+    value_format: ValueFormat,
+    extent: float,
+    step: TrackedFrame,
+    scenes: list[np.ndarray],
 ) -> RestoredFrame:
     frame, source = step.shown.frame, step.shown.source
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
     burst, window = Burst((frame,), Camera(network.scale), Noise()), Window(0, 0, *scene.shape[1:])
-    if form.counts:
-        scene = with_light_of_frames(burst, scene, window)
+    if value_format.counts:
+        scene = conserve_flux(burst, scene, window)
     elif network.scale == 1:
         scene = _unclipped(scene, step)
-    dtype = np.dtype(np.float32) if form.unrounded or form.counts else source.image.dtype
+    dtype = np.dtype(np.float32) if value_format.unrounded or value_format.counts else source.image.dtype
     result = as_image(burst, scene, window, [source.image], dtype, extent)
     if (shape := options.result_shape(frame.shape)) != result.shape[:2]:
-        result = resize(result, shape, kernels.lanczos(3), alpha=form.alpha)
+        result = resize(result, shape, kernels.lanczos(3), alpha=value_format.alpha)
     source.put_back(result)
     noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in step.noises])  # type: ignore[arg-type]
-    return RestoredFrame(result, float(noise) * frame.levels.unit, step.link is None)
+    return RestoredFrame(result, float(noise) * frame.levels.unit, step.flow is None)
 
 
-def _repaired(frames: Iterable[Shown], options: Options, form: Form, repairs: Repairs) -> Iterator[Shown]:
+def _repaired(
+    frames: Iterable[SourceFrame], options: Options, value_format: ValueFormat, repairs: Repairs
+) -> Iterator[SourceFrame]:
     """The frames without repeats, jitter, stripes and, on request, specks.
 
     Single photons would be mistaken for jitter or stripes, so counts keep those. `--noise 0` keeps stripes too.
     """
     frames = without_repeats(frames)
-    if not form.counts:
+    if not value_format.counts:
         frames = without_jitter(frames, repairs)
         frames = frames if options.noise == 0 else without_bands(frames, repairs)
     return without_specks(frames, repairs, quick=options.effort == "fast") if options.moving == "remove" else frames
 
 
-def _restored(images: Iterable[np.ndarray], options: Options, form: Form, repairs: Repairs) -> Iterator[RestoredFrame]:
-    for levels, shown in itertools.groupby(_shown(images, options, form.alpha), lambda each: each.frame.levels):
-        yield from _with_shared_levels(_repaired(shown, options, form, repairs), levels, options, form)
+def _restored(
+    images: Iterable[np.ndarray], options: Options, value_format: ValueFormat, repairs: Repairs
+) -> Iterator[RestoredFrame]:
+    for levels, shown in itertools.groupby(_shown(images, options, value_format.alpha), lambda each: each.frame.levels):
+        yield from _with_shared_levels(_repaired(shown, options, value_format, repairs), levels, options, value_format)
 
 
 def _with_shared_levels(
-    shown: Iterator[Shown], levels: Levels, options: Options, form: Form
+    shown: Iterator[SourceFrame], levels: Levels, options: Options, value_format: ValueFormat
 ) -> Iterator[RestoredFrame]:
     quick, given_noise = options.effort == "fast", options.noise and levels.deviation(options.noise)
     network, histories = SequenceNetwork.for_scale(options.scale, quick=quick), list[History]()
-    codec_error = form.lossy * _CODEC_ERROR * min((levels.limits[1] - levels.limits[0]) / levels.unit, 255)
-    result_of = partial(_result, network, options, form)
-    steps, window = steps_of(shown, given_noise, quick=quick), deque[Step]()
+    codec_error = value_format.lossy * _CODEC_ERROR * min((levels.limits[1] - levels.limits[0]) / levels.unit, 255)
+    result_of = partial(_result, network, options, value_format)
+    steps, window = tracked_frames(shown, given_noise, quick=quick), deque[TrackedFrame]()
 
     def read_until(count: int) -> None:
         """Estimates motion, cuts and noise. Only the caller's thread may read the caller's frames."""
         window.extend(itertools.islice(steps, max(count - len(window), 0)))
 
     def solve(
-        extent: float, step: Step, frames: Sequence[Observation], *neighbours: Any
+        extent: float, step: TrackedFrame, frames: Sequence[Observation], *neighbours: Any
     ) -> tuple[RestoredFrame, list[History]]:
         scenes, histories = _advance(network, frames, *neighbours)
         scenes = [
-            held_to_frame(scene, history.pictures, frame, codec_error)
+            within_noise_of_frame(scene, history.pictures, frame, codec_error)
             for scene, history, frame in zip(scenes, histories, frames, strict=True)
         ]
         return result_of(extent, step, scenes), histories
@@ -249,22 +260,22 @@ def _with_shared_levels(
     ahead = None
     while window:
         # Solve from the past and the next frame, while a further frame is read.
-        step, frames = window[0], ahead[0] if ahead else _observations(window[0], form)
-        if step.link is None:
+        step, frames = window[0], ahead[0] if ahead else _observations(window[0], value_format)
+        if step.flow is None:
             read_until(_WARM_UP[quick] + 1)
-            past, ahead = _warmed_up(network, window, form), None
+            past, ahead = _warmed_up(network, window, value_format), None
         else:
-            past, link = (histories, step.link), window[1].link if len(window) > 1 and not quick else None
-            ahead = link and (_observations(window[1], form), link.inverse())
+            past, flow = (histories, step.flow), window[1].flow if len(window) > 1 and not quick else None
+            ahead = flow and (_observations(window[1], value_format), flow.inverse())
         extent = window[-1].shown.extent
         result, histories = beside(partial(solve, extent, step, frames, past, ahead), partial(read_until, 3))
 
-        for aside in step.asides:
+        for aside in step.skipped:
             # A repeat takes this result again, and by then the caller may have changed it.
             yield result._replace(image=result.image.copy())
-            if aside and aside.link:
+            if aside and aside.flow:
                 result = solve(
-                    max(extent, aside.shown.extent), aside, _observations(aside, form), (histories, aside.link)
+                    max(extent, aside.shown.extent), aside, _observations(aside, value_format), (histories, aside.flow)
                 )[0]
             result = result._replace(starts_shot=False)
         yield result
@@ -278,7 +289,7 @@ def _alike(first: np.ndarray, others: Iterable[np.ndarray]) -> Iterator[np.ndarr
 
 
 def restore_sequence(
-    images: Iterable[np.ndarray], options: Options, form: Form, repairs: Repairs
+    images: Iterable[np.ndarray], options: Options, value_format: ValueFormat, repairs: Repairs
 ) -> Iterator[RestoredFrame]:
     """Yield a result for each image, in the images' units. Only a few frames are read ahead and held.
 
@@ -289,15 +300,15 @@ def restore_sequence(
     if (first := next(images, None)) is None:
         return
     options = options.sized(first.shape, LARGEST_SCALE)
-    images, colours = _alike(first, images), without_alpha(first, form.alpha)
-    if form.developed or not are_unrelated_bands(colours):
-        yield from _restored(images, options, form, repairs)
+    images, colours = _alike(first, images), without_alpha(first, value_format.alpha)
+    if value_format.developed or not are_unrelated_bands(colours):
+        yield from _restored(images, options, value_format, repairs)
         return
     count = colours.shape[2]
-    split = ({index: band_of(image, index, form.alpha) for index in range(count)} for image in images)
+    split = ({index: band_of(image, index, value_format.alpha) for index in range(count)} for image in images)
     # `tee` keeps dozens of past items alive, so each band is taken out of its item.
     streams = (map(methodcaller("pop", index), items) for index, items in enumerate(itertools.tee(split, count)))
-    runs = (_restored(stream, options, form, repairs) for stream in streams)
+    runs = (_restored(stream, options, value_format, repairs) for stream in streams)
     for results in zip(*runs, strict=True):
         bands, noises, starts = zip(*results, strict=True)
         yield RestoredFrame(joined(bands), float(np.mean(noises)), all(starts))

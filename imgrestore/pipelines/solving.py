@@ -13,7 +13,7 @@ from ..core.registry import Method
 from ..methods.auto import fast
 from ..model.burst import Burst
 from ..model.camera import Window
-from ..solve.accumulation import frames_at_once
+from ..solve.accumulation import frames_in_memory
 from ..solve.options import UNTILED, Options
 from ..solve.tiling import solve_in_tiles, solve_whole, window_over
 
@@ -33,8 +33,8 @@ class Solution(NamedTuple):
 def solve(burst: Burst, area: Area, method: Method, progress: Progress) -> Solution:
     """Solve for the scene under an `area` of the reference, in overlapping tiles if the method allows that."""
     window = window_over(burst, area)
-    frames_in_memory = frames_at_once(burst) if method.whole_camera else len(burst.frames)
-    run = solve_whole if UNTILED in method.traits else partial(solve_in_tiles, held=frames_in_memory)
+    held = frames_in_memory(burst) if method.whole_camera else len(burst.frames)
+    run = solve_whole if UNTILED in method.traits else partial(solve_in_tiles, held=held)
     scene, findings = run(
         burst,
         window,

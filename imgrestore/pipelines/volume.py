@@ -10,7 +10,7 @@ from ..core.area import area_from, grown_area
 from ..core.pixels import finite_range, gaps_in
 from ..estimate.volume import background_of, noise_of
 from ..solve.options import Options
-from ..solve.volume import Iteration, in_tiles, overlap_for
+from ..solve.volume import Iteration, overlap_for, richardson_lucy_in_tiles
 from .check import finite_sum
 
 _STEPS = {"full": 70, "fast": 25}
@@ -73,7 +73,7 @@ def deconvolve(
 
     # Solve.
     iteration = _iteration(options, noise / unit)
-    scene = in_tiles(
+    scene = richardson_lucy_in_tiles(
         np.maximum(values / np.float32(unit) + np.float32(iteration.background), 0), kernel, iteration, advance
     )
 

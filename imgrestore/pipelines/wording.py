@@ -14,7 +14,7 @@ _PRIORS = {
 }
 
 
-def worded(finding: findings.Finding) -> Note:
+def message_for(finding: findings.Finding) -> Note:
     """Return the sentence that tells the user of a finding."""
     if isinstance(finding, findings.Caution):
         return _caution(finding)

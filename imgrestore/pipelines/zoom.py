@@ -24,7 +24,7 @@ from ..model.frames import as_frames, require_data
 from ..model.noise import Noise
 from ..resample import kernels
 from ..resample.resize import resize
-from ..solve.cleaning import Faults, clean_by_tiles
+from ..solve.cleaning import Degradations, restore_by_tiles
 from ..solve.options import LARGEST_SCALE
 from .output import as_image
 
@@ -40,7 +40,7 @@ def _enlarge_by_network(frame: Frame, image: np.ndarray, scale: int, progress: P
     """
     burst, degradations = (
         Burst((frame,), Camera(scale), Noise()),
-        Faults(None, compression_in(frame), lossy=frame.lossy),
+        Degradations(None, compression_in(frame), lossy=frame.lossy),
     )
     result = np.empty((*burst.camera.output_shape(frame.shape), *image.shape[2:]), image.dtype)
 
@@ -48,7 +48,7 @@ def _enlarge_by_network(frame: Frame, image: np.ndarray, scale: int, progress: P
         window = Window(area[0].start, area[1].start, *core.shape[1:])
         result[*area] = as_image(burst, core, window, [image], image.dtype)
 
-    clean_by_tiles(frame.planes(), degradations, scale, store, partial(progress, "enlarging"))
+    restore_by_tiles(frame.planes(), degradations, scale, store, partial(progress, "enlarging"))
     return result
 
 

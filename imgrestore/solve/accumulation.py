@@ -10,37 +10,37 @@ from ..model.psf import Psf
 from .camera_problem import CameraProblem
 from .data_terms import Accumulator, DataTerm, PooledTerm
 from .problem import Problem
-from .robust import FINAL_SLACK, reweighed
+from .robust import FINAL_CONTRAST_TOLERANCE, reweight
 from .stacking import least_squares
-from .variation import robust_variation
+from .variation import robust_total_variation
 
 
-def frames_at_once(burst: Burst) -> int:
+def frames_in_memory(burst: Burst) -> int:
     """Return the number of frames that are in memory at once while a tile is solved."""
     batch_size = int(np.clip(4 * burst.camera.scale**2, 12, 48))
     return batch_size if len(burst.frames) > 2.5 * batch_size else len(burst.frames)
 
 
-def under_whole_camera(linear: Problem) -> CameraProblem:
+def camera_problem_for(linear: Problem) -> CameraProblem:
     """Convert a linear problem to a `CameraProblem`.
 
-    If there are more frames than `frames_at_once`, a few evenly spaced ones give a pilot estimate of the scene. All
+    If there are more frames than `frames_in_memory`, a few evenly spaced ones give a pilot estimate of the scene. All
     frames then get their robust weights from that estimate, and those that can share a spline are summed.
     """
-    burst, batch_size = linear.burst, frames_at_once(linear.burst)
+    burst, batch_size = linear.burst, frames_in_memory(linear.burst)
     if batch_size == len(burst.frames):
         return CameraProblem.of(linear)
     pilot = CameraProblem.of(
         Problem(replace(burst, frames=tuple(evenly_spaced(burst.frames, batch_size))), linear.window)
     )
-    scene = (least_squares(pilot) if pilot.has_nothing_to_undo else robust_variation(pilot, 7)).scene
+    scene = (least_squares(pilot) if pilot.is_denoising_only else robust_total_variation(pilot, 7)).scene
     del pilot
     accumulators: dict[Psf, Accumulator] = {}
     terms: list[DataTerm] = []
     frames = sorted(burst.frames, key=lambda frame: frame.psf.width)
 
     def accumulate(batch: CameraProblem) -> None:
-        linearisation = reweighed(batch, scene, FINAL_SLACK)
+        linearisation = reweight(batch, scene, FINAL_CONTRAST_TOLERANCE)
         for term in linearisation.problem.terms:
             if not isinstance(term, PooledTerm):
                 terms.append(term)

@@ -13,7 +13,7 @@ from .conditioning import camera_conditioning, error_levels, uncertainty_map
 from .luma_alone import mean_chroma
 from .problem import Linearisation, Problem
 from .quadratic import proximal_step
-from .robust import FINAL_SLACK, reweighed
+from .robust import FINAL_CONTRAST_TOLERANCE, reweight
 from .variation import Fit
 
 _PROXIMAL_FACTOR = 0.05
@@ -42,13 +42,13 @@ def suits_jpeg_prior(problem: Problem) -> bool:
     That network runs for one pass, and gains 0.2 to 0.4 dB on such frames.
     """
     burst = problem.burst
-    if not burst.reference.compression or burst.reference.pattern or burst.levels.told_linear:
+    if not burst.reference.compression or burst.reference.pattern or burst.levels.given_linear:
         return False
-    is_steady = problem.fills_the_grid and all(frame.psf.is_round for frame in burst.frames)
+    is_steady = problem.is_nearly_convolution and all(frame.psf.is_round for frame in burst.frames)
     return is_steady and (problem.shape[0] == 3 or problem.camera.scale < 3)
 
 
-def is_turned(stage: int) -> bool:
+def is_mirrored(stage: int) -> bool:
     """Whether pass number `stage` sees the scene mirrored. Every other one does, so that errors do not accumulate."""
     return stage % 2 == 1
 
@@ -64,7 +64,7 @@ def _prior_step(
 ) -> np.ndarray:
     conditioning, origin = (error_levels(problem), camera_conditioning(problem, stage)), problem.window[:2]
     return corrected(
-        lambda *planes: prior(*planes, *conditioning), pictures, uncertainty, origin, turned=is_turned(stage)
+        lambda *planes: prior(*planes, *conditioning), pictures, uncertainty, origin, turned=is_mirrored(stage)
     )
 
 
@@ -94,7 +94,7 @@ def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
         # Total variation has just set the robust weights. They are updated once, from the network's first estimate, or
         # in every pass for a single saturated frame.
         linearisation = (
-            reweighed(problem, scene, FINAL_SLACK)
+            reweight(problem, scene, FINAL_CONTRAST_TOLERANCE)
             if stage == 1 or problem.is_single_saturated_frame
             else problem.at(scene)
         )

@@ -30,7 +30,7 @@ _SIDE_IF_LARGE = 336
 """The side of those smaller tiles, in input pixels."""
 
 
-class Faults(NamedTuple):
+class Degradations(NamedTuple):
     """What is known about a whole picture's degradations. The noise map describes one colour or three."""
 
     noise: NoiseMap | None = None
@@ -51,7 +51,7 @@ class Faults(NamedTuple):
         return conditioning._replace(noise=deviations)
 
 
-def _keep_chroma_soft(result: np.ndarray, faults: Faults) -> None:
+def _keep_chroma_soft(result: np.ndarray, faults: Degradations) -> None:
     """Blur the chroma of a camera's JPEG again, in place, after the network has sharpened it.
 
     The network sharpens chroma that JPEG has subsampled. A demosaiced picture never had that detail, because the mosaic
@@ -64,7 +64,7 @@ def _keep_chroma_soft(result: np.ndarray, faults: Faults) -> None:
         result -= np.tensordot(np.float32(noise.demosaiced) * CHROMA.T, detail, 1)
 
 
-def cleaned_core(planes: np.ndarray, tile: Tile, faults: Faults, scale: int) -> np.ndarray:
+def cleaned_core(planes: np.ndarray, tile: Tile, faults: Degradations, scale: int) -> np.ndarray:
     """Restore one tile, and return the result without the context around it."""
     parts = []
     for group in colour_groups(len(planes)):
@@ -73,13 +73,13 @@ def cleaned_core(planes: np.ndarray, tile: Tile, faults: Faults, scale: int) -> 
             _keep_chroma_soft(result := piece + correction(piece, conditioning), faults)
         else:
             result = enlarged(piece, conditioning, scale)
-        parts.append(result[:, *tile.in_piece(scale)])
+        parts.append(result[:, *tile.core_in_tile(scale)])
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def clean_by_tiles(
+def restore_by_tiles(
     planes: np.ndarray,
-    faults: Faults,
+    faults: Degradations,
     scale: int,
     store: Callable[[Sequence[slice], np.ndarray], None],
     advance: Callable[[float], None],
@@ -89,7 +89,7 @@ def clean_by_tiles(
     tiles, done = tiles_of(planes.shape[1:], corner_of(faults.compression), side, _CONTEXT[scale]), []
 
     def clean(tile: Tile) -> None:
-        store(tile.in_picture(scale), cleaned_core(planes, tile, faults, scale))
+        store(tile.core_in_picture(scale), cleaned_core(planes, tile, faults, scale))
         done.append(tile)
         advance(len(done) / len(tiles))
 
@@ -97,11 +97,11 @@ def clean_by_tiles(
 
 
 def cleaned(
-    planes: np.ndarray, faults: Faults, scale: int = 1, advance: Callable[[float], None] = lambda done: None
+    planes: np.ndarray, faults: Degradations, scale: int = 1, advance: Callable[[float], None] = lambda done: None
 ) -> np.ndarray:
     """Restore (colours, rows, columns) in working values, and return them enlarged by a `scale` of 1, 2 or 4."""
     result = np.empty((len(planes), scale * planes.shape[1], scale * planes.shape[2]), np.float32)
-    clean_by_tiles(planes, faults, scale, lambda area, core: np.copyto(result[:, *area], core), advance)
+    restore_by_tiles(planes, faults, scale, lambda area, core: np.copyto(result[:, *area], core), advance)
     return result
 
 
@@ -114,7 +114,7 @@ def clean_at_half_size(planes: np.ndarray, fraction: float) -> None:
     change = np.negative(small)
 
     def correct(tile: Tile) -> None:
-        change[:, *tile.in_picture()] += cleaned_core(small, tile, Faults(blind=True), 1)
+        change[:, *tile.core_in_picture()] += cleaned_core(small, tile, Degradations(blind=True), 1)
 
     # The tiles are small because two copies of the picture are in memory by now.
     run_all(correct, tiles_of(small.shape[1:], (0, 0), _SIDE_IF_LARGE, _CONTEXT[1]))

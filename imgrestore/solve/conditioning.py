@@ -61,7 +61,7 @@ def camera_conditioning(problem: CameraProblem, stage: int) -> np.ndarray:
         2 * reference.psf.sharpening / (1 + reference.psf.sharpening),
         burst.psf_is_estimated,
         # Whether the values are taken as linear. Only an untagged JPEG is likely to have an unstated tone curve.
-        burst.levels.told_linear or not (burst.levels.curve or reference.compression),
+        burst.levels.given_linear or not (burst.levels.curve or reference.compression),
         reference.compression.halving if reference.compression else 0,
         reference.lossy,
         2 * (1 / math.sqrt(burst.distinct_frames) - 1 / math.sqrt(len(burst.frames))),

@@ -18,7 +18,7 @@ _STEPS = 8
 """The number of conjugate-gradient steps for the linear estimate."""
 
 
-def softened_where_copied(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
+def blend_linear_estimate(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     """Return `x + f (z - x)`, for the scene `x` and `z = argmin |A z - y|^2_W + lambda |D z|^2`.
 
     `f` is proportional to the fraction of the burst that the codec has copied.

@@ -25,7 +25,7 @@ def _excess(residual: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     return residual * (1 - len(residual) * allowed / np.maximum(energy, len(residual) * allowed))
 
 
-def held_to_frame(scene: np.ndarray, reduced: np.ndarray, frame: Observation, other_error: float) -> np.ndarray:
+def within_noise_of_frame(scene: np.ndarray, reduced: np.ndarray, frame: Observation, other_error: float) -> np.ndarray:
     """A copy of the scene's luma and chroma with the excess put back. `reduced` is the scene at the frame's size.
 
     `other_error` is the standard deviation of the frame's errors other than noise and rounding, such as a codec's.

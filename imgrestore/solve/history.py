@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.area import on_pixels
-from ..model.link import Link
+from ..model.flow import Flow
 from ..resample import kernels
 from ..resample.bands import Band, apply_bands
 from ..resample.displacement import flow_correction
@@ -59,18 +59,18 @@ def rescaled(plane: np.ndarray, factor: float) -> np.ndarray:
     return plane if factor == 1 else apply_bands(np.ascontiguousarray(plane), down, across)
 
 
-def source_positions(flow: np.ndarray, scale: int = 1) -> tuple[np.ndarray, np.ndarray]:
+def source_positions(vectors: np.ndarray, scale: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The position (x, y) in the other frame of each pixel of this one, with both at `scale` times their size."""
-    y, x = np.indices((flow.shape[1] * scale, flow.shape[2] * scale), np.float32, sparse=True)
-    return x + rescaled(flow[0] * np.float32(scale), scale), y + rescaled(flow[1] * np.float32(scale), scale)
+    y, x = np.indices((vectors.shape[1] * scale, vectors.shape[2] * scale), np.float32, sparse=True)
+    return x + rescaled(vectors[0] * np.float32(scale), scale), y + rescaled(vectors[1] * np.float32(scale), scale)
 
 
-def relit(planes: np.ndarray, link: Link, colours: int) -> np.ndarray:
+def relit(planes: np.ndarray, flow: Flow, colours: int) -> np.ndarray:
     """The other frame's planes with this frame's gain and offset. They come in sets of three, or are luma alone."""
-    if (link.gain, link.offset) == (1, 0):
+    if (flow.gain, flow.offset) == (1, 0):
         return planes
-    planes = planes * np.float32(link.gain)
-    planes[::3] += np.float32(link.offset * colours**0.5)
+    planes = planes * np.float32(flow.gain)
+    planes[::3] += np.float32(flow.offset * colours**0.5)
     return planes
 
 
@@ -87,36 +87,36 @@ def flow_warp(planes: np.ndarray, x: np.ndarray, y: np.ndarray, colours: int, *,
     return result
 
 
-def _refined_flow(history: History, luma: np.ndarray, flow: np.ndarray, noise: float) -> np.ndarray:
+def _refined_flow(history: History, luma: np.ndarray, vectors: np.ndarray, noise: float) -> np.ndarray:
     """The flow after a Lucas-Kanade step against the previous result, which has less noise and aliasing than a frame.
 
     Where no motion explains the frame as well as the flow does, the step starts from zero.
     """
-    x, y = source_positions(flow)
+    x, y = source_positions(vectors)
     if history.luma is None:
         predicted = sample(history.pictures[0], x, y, CUBIC)
     else:
         scale = len(history.luma) // len(luma)
-        predicted = rescaled(sample(history.luma, *source_positions(flow, scale), CUBIC), 1 / scale)
+        predicted = rescaled(sample(history.luma, *source_positions(vectors, scale), CUBIC), 1 / scale)
     errors = (gaussian(np.square(luma - each), _STILL_WINDOW) for each in (history.pictures[0], predicted))
     moves = gaussian(next(errors) > np.float32(_MOVED) * next(errors), 1.0)
     predicted = history.pictures[0] + moves * (predicted - history.pictures[0])
     correction = flow_correction(*gradients(predicted), luma - predicted, on_pixels(x, y, x.shape), noise)
-    return moves * flow + np.moveaxis(correction, 2, 0)
+    return moves * vectors + np.moveaxis(correction, 2, 0)
 
 
 def warped_history(
-    history: History, luma: np.ndarray, link: Link, colours: int, *, refine: bool
+    history: History, luma: np.ndarray, flow: Flow, colours: int, *, refine: bool
 ) -> tuple[History, np.ndarray]:
     """The history on the grid of the frame with this `luma`, and the mask of where the previous frame reaches."""
-    enlarged = None if history.luma is None else relit(history.luma[None], link, colours)[0]
-    history = History(relit(history.pictures, link, colours), history.variance, enlarged)
-    flow = _refined_flow(history, luma, link.flow, link.deviation * colours**0.5) if refine else link.flow
-    x, y = source_positions(flow)
+    enlarged = None if history.luma is None else relit(history.luma[None], flow, colours)[0]
+    history = History(relit(history.pictures, flow, colours), history.variance, enlarged)
+    vectors = _refined_flow(history, luma, flow.vectors, flow.deviation * colours**0.5) if refine else flow.vectors
+    x, y = source_positions(vectors)
     pictures = flow_warp(history.pictures, x, y, colours, first_luma=enlarged is None)
     if enlarged is not None:
         scale = len(enlarged) // len(luma)
-        enlarged = sample(enlarged, *source_positions(flow, scale), CUBIC6 if refine else CUBIC)
+        enlarged = sample(enlarged, *source_positions(vectors, scale), CUBIC6 if refine else CUBIC)
         pictures[0] = rescaled(enlarged, 1 / scale)
     return History(pictures, sample(history.variance, x, y, LINEAR), enlarged), on_pixels(x, y, x.shape)
 

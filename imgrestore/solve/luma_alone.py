@@ -18,8 +18,8 @@ from ..resample.filters import gaussian, local_range
 from ..resample.warp import CUBIC, LINEAR, sample, sample_planes
 from .camera_problem import CameraProblem
 from .problem import View
-from .robust import robust_start
-from .variation import Fit, joint_variation
+from .robust import robust_initial_estimate
+from .variation import Fit, joint_total_variation
 
 _MAX_LENS_SIGMA = 0.6
 """The greatest standard deviation of the lens's PSF, in input pixels. An unsharp mask cannot undo a wider blur."""
@@ -44,7 +44,7 @@ def luma_suffices(problem: CameraProblem) -> bool:
     if problem.shape[0] != 3 or burst.reference.pattern or burst.sky or problem.pilot_scene is not None:
         return False
     widest = max(frame.psf.lens.width for frame in burst.frames)
-    return problem.fills_the_grid and widest <= _MAX_LENS_SIGMA * problem.camera.scale
+    return problem.is_nearly_convolution and widest <= _MAX_LENS_SIGMA * problem.camera.scale
 
 
 def _chroma_blur(problem: CameraProblem) -> float:
@@ -85,10 +85,10 @@ def _mean_chroma(views: Sequence[View], weights: list[np.ndarray], variance: flo
     return reference_chroma + total / total_weight
 
 
-def luma_variation(problem: CameraProblem, iterations: int, share: float) -> Fit:
+def luma_total_variation(problem: CameraProblem, iterations: int, share: float) -> Fit:
     """Minimise total variation for the mean of the colours, as a separate grey problem."""
     grey = problem.with_views(map(View.as_grey, problem.views)).mixed(np.ones((1, 1), np.float32))
-    return joint_variation(grey, robust_start(grey), iterations, share)
+    return joint_total_variation(grey, robust_initial_estimate(grey), iterations, share)
 
 
 def mean_chroma(problem: CameraProblem, grey: CameraProblem) -> tuple[np.ndarray, np.ndarray]:

@@ -36,7 +36,7 @@ _MIN_NOISE = 3e-4
 more closely.
 """
 _NEGLIGIBLE_CLIPPED_FRACTION = 0.02
-"""If less than this fraction of a view's values is clipped, `shows_noise` ignores the clipping."""
+"""If less than this fraction of a view's values is clipped, `unclipped_mask` ignores the clipping."""
 _MAX_LOCAL_CLIPPED_FRACTION = 0.8
 """A neighbourhood says nothing about the noise if at least this fraction of its values is clipped."""
 _CLIPPED_SIGMA = 1.5
@@ -48,7 +48,7 @@ class View:
     """The pixels of one frame that depend only on the scene within the window, with their weights."""
 
     frame: Frame
-    trust: float
+    frame_weight: float
     """The frame's inverse noise variance, relative to the reference frame's."""
     camera: Camera
     window: Window
@@ -56,7 +56,7 @@ class View:
     data: np.ndarray
     """(colours, rows, columns) in working values. A mosaic has one plane."""
     validity: np.ndarray
-    """(rows, columns): each pixel's weight before outlier rejection. It is `trust`, or zero where there is no data."""
+    """(rows, columns): each pixel's weight before outlier rejection. It is `frame_weight`, or zero without data."""
     weight: np.ndarray
     """The current diagonal of `W`: (rows, columns), or (colours, rows, columns) if the colours' weights differ."""
     impulses: np.ndarray | None = None
@@ -109,7 +109,7 @@ class View:
         indices = colour * self.validity.size + pixel
         return indices, self.data.take(indices)
 
-    def shows_noise(self) -> np.ndarray:
+    def unclipped_mask(self) -> np.ndarray:
         """Return a mask that is False where most nearby values are clipped to black or white, which hides noise."""
         pixels, levels = self.frame.pixels[self.area], self.frame.levels
         is_clipped = levels.is_black(pixels) | levels.is_white(pixels)
@@ -208,12 +208,12 @@ class Problem:
                 continue
             area = footprint.rows, footprint.cols
             data = frame.planes(area)
-            trust = self.burst.noise.trust(frame.index)
-            validity = np.full(data.shape[1:], trust, np.float32)
+            frame_weight = self.burst.noise.frame_weight(frame.index)
+            validity = np.full(data.shape[1:], frame_weight, np.float32)
             for mask in (footprint.inside, frame.usable(area)):
                 if mask is not None:
                     validity *= mask
-            yield View(frame, trust, self.camera, self.window, footprint, data, validity, validity)
+            yield View(frame, frame_weight, self.camera, self.window, footprint, data, validity, validity)
 
     @cached_property
     def views(self) -> Sequence[View]:
@@ -225,7 +225,7 @@ class Problem:
 
     def _frame_density(self, frame: Frame) -> float:
         """One frame's contribution to `density`."""
-        return self.burst.noise.trust(frame.index) * frame.fill / self.camera.scale**2
+        return self.burst.noise.frame_weight(frame.index) * frame.fill / self.camera.scale**2
 
     @cached_property
     def density(self) -> float:
@@ -238,7 +238,7 @@ class Problem:
         return float(np.mean(self.power((32, 32)))) / self.density
 
     @property
-    def has_nothing_to_undo(self) -> bool:
+    def is_denoising_only(self) -> bool:
         """Whether the reference frame differs from the scene only by noise: no subsampling, blur or mosaic."""
         return self.camera.scale == 1 and self.burst.reference.psf.is_sharp and not self.burst.reference.pattern
 
@@ -250,7 +250,7 @@ class Problem:
         return math.sqrt(float(np.mean(1 / precision)))
 
     @property
-    def fills_the_grid(self) -> bool:
+    def is_nearly_convolution(self) -> bool:
         """Whether at least three frames are about as sharp as the sharpest, so that `A'W A` is nearly a convolution."""
         variances = np.array([frame.psf.lens.width**2 for frame in self.burst.frames]) / self.camera.scale**2
         return int(np.count_nonzero(variances < variances.min() + 0.3)) > 2
@@ -279,7 +279,7 @@ class Problem:
         """Return the weighted root mean square of `y - A scene`. For the true scene, it equals the noise level."""
         squares = sum(float(np.vdot(residual := view.residual(scene), residual * view.weight)) for view in self.views)
         return math.sqrt(
-            squares / max(1, self.shape[0] * sum(float(view.weight.sum()) / view.trust for view in self.views))
+            squares / max(1, self.shape[0] * sum(float(view.weight.sum()) / view.frame_weight for view in self.views))
         )
 
     def enlarged(self, planes: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:

@@ -46,7 +46,7 @@ class ConjugateGradients:
         self._penalty = penalty
         problem = self.problem
         # With samples at scattered positions, `A'W A` is only roughly a convolution, so a rough inverse is enough.
-        tolerance = 0.4 if problem.fills_the_grid else 0.1
+        tolerance = 0.4 if problem.is_nearly_convolution else 0.1
         self._precondition = preconditioner(
             lambda shape: problem.power(shape) + penalty.spectrum(shape), problem.shape[1:], tolerance
         )

@@ -15,7 +15,7 @@ from ..core.area import Area, area_from, grown_area, on_pixels
 from ..core.parallel import run_all
 from ..learned.networks import named_network
 from ..learned.tiles import Tile, tiles_of
-from ..model.link import Link
+from ..model.flow import Flow
 from ..model.noise import FrameNoise
 from ..resample.filters import gaussian
 from ..resample.warp import CUBIC, sample
@@ -68,8 +68,8 @@ class Observation(NamedTuple):
         return self._replace(planes=np.ascontiguousarray(self.planes[:, *area]))
 
 
-Past = tuple[History, Link] | None
-Ahead = tuple[Observation, Link] | None
+Past = tuple[History, Flow] | None
+Ahead = tuple[Observation, Flow] | None
 
 
 def relative_variance(frame: Observation) -> np.ndarray:
@@ -85,7 +85,7 @@ def _noise_maps(frame: Observation) -> np.ndarray:
 
 
 def network_inputs(network: SequenceNetwork, frame: Observation, past: Past, ahead: Ahead) -> dict[str, np.ndarray]:
-    """The inputs by name. Each link leads from this frame to the other, and whatever is not known is zero.
+    """The inputs by name. Each flow leads from this frame to the other, and whatever is not known is zero.
 
     `differences` are the warped history's pictures and the warped next frame, each minus this frame. `details` are the
     history's luma and the next frame's at 2x, minus their cubic interpolation. `validity` is the history's variance,
@@ -106,12 +106,12 @@ def network_inputs(network: SequenceNetwork, frame: Observation, past: Past, ahe
         if history.luma is not None:
             details[0] = history.luma - rescaled(history.pictures[0], 2)
     if ahead and not network.quick:
-        link, (x, y) = ahead[1], source_positions(ahead[1].flow)
-        following = relit(ahead[0].planes, link, colours)
-        validity[2], levels[2] = on_pixels(x, y, x.shape), link.deviation * colours**0.5
+        flow, (x, y) = ahead[1], source_positions(ahead[1].vectors)
+        following = relit(ahead[0].planes, flow, colours)
+        validity[2], levels[2] = on_pixels(x, y, x.shape), flow.deviation * colours**0.5
         differences[-3:] = (flow_warp(following, x, y, colours) - planes) * validity[2]
         if enlarges:
-            x, y = (axis * np.float32(0.5) - np.float32(0.25) for axis in source_positions(link.flow, 2))
+            x, y = (axis * np.float32(0.5) - np.float32(0.25) for axis in source_positions(flow.vectors, 2))
             details[1] = sample(following[0], x, y, CUBIC) - rescaled(planes[0], 2)
     levels[1:] = np.minimum(levels[1:], _DIFFERENCE_IN_NOISE * frame.noise.luma + frame.step)
     return {
@@ -180,11 +180,11 @@ def fused(network: SequenceNetwork, frame: Observation, past: Past, ahead: Ahead
 
     def run(tile: Tile) -> None:
         piece, history = _fused_tile(network, tile, frame, past, ahead)
-        pictures[:, *tile.in_picture()] = history.pictures[:, *tile.in_piece()]
-        variance[tile.in_picture()] = history.variance[tile.in_piece()]
+        pictures[:, *tile.core_in_picture()] = history.pictures[:, *tile.core_in_tile()]
+        variance[tile.core_in_picture()] = history.variance[tile.core_in_tile()]
         if luma is not None and history.luma is not None:
-            scene[:, *tile.in_picture(scale)] = piece[:, *tile.in_piece(scale)]
-            luma[tile.in_picture(2)] = history.luma[tile.in_piece(2)]
+            scene[:, *tile.core_in_picture(scale)] = piece[:, *tile.core_in_tile(scale)]
+            luma[tile.core_in_picture(2)] = history.luma[tile.core_in_tile(2)]
 
     run_all(run, tiles_of((rows, cols), (0, 0), _SIDE, _CONTEXT))
     history = History(pictures, variance, luma)

@@ -8,7 +8,7 @@ from ..core.parallel import run_all, spans
 from ..model.burst import Burst
 from ..model.camera import Window
 from .camera_problem import CameraProblem
-from .robust import FINAL_SLACK, reweighed
+from .robust import FINAL_CONTRAST_TOLERANCE, reweight
 from .tiling import margin
 
 _TILE_SIDE = 512
@@ -46,7 +46,7 @@ def rejections(burst: Burst, scene: np.ndarray, picture: Window) -> Rejections:
         cells, frames = np.zeros((2, shape[0] * shape[1])), np.zeros((2, max(each.index for each in burst.frames) + 1))
         for span in spans(len(others), _BATCH_FRAMES) if others else ():
             batch = CameraProblem.of_frames(burst, window, others[span])
-            for view in reweighed(batch, piece, FINAL_SLACK).problem.views:
+            for view in reweight(batch, piece, FINAL_CONTRAST_TOLERANCE).problem.views:
                 x, y = view.positions[0] + cols.start, view.positions[1] + rows.start
                 counted = (view.validity > 0) & (y >= tile[0].start) & (y < tile[0].stop)
                 counted &= (x >= tile[1].start) & (x < tile[1].stop)

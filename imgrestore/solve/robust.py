@@ -20,7 +20,7 @@ from .linearisation import CameraLinearisation
 from .outliers import aliasing_variance, robust_weights
 from .problem import View
 
-FINAL_SLACK = 0.06
+FINAL_CONTRAST_TOLERANCE = 0.06
 """The residual that is tolerated once the scene has converged, as a fraction of the local contrast."""
 _EARLY_TOLERANCE = 0.2
 """A contrast tolerance above this means that the scene is still little more than the enlarged reference frame."""
@@ -48,7 +48,7 @@ def _unsharpened(planes: np.ndarray, psf: Psf, scale: float) -> np.ndarray:
     return planes + (estimate - grey).astype(np.float32)
 
 
-def robust_start(problem: CameraProblem) -> np.ndarray:
+def robust_initial_estimate(problem: CameraProblem) -> np.ndarray:
     """Return an initial scene: the enlarged reference frame, without bad pixels, and with gaps filled from others."""
     if problem.pilot_scene is not None:
         return problem.pilot_scene
@@ -95,7 +95,7 @@ def _with_saturation_bounds(view: View, weight: np.ndarray, predicted: np.ndarra
     return view.reweighted(weight, imputed)
 
 
-def reweighed(
+def reweight(
     problem: CameraProblem, scene: np.ndarray, contrast_tolerance: float, *, shared_weight: bool = False
 ) -> CameraLinearisation:
     """Update the weights for iteratively reweighted least squares, and return the problem linearised about `scene`.
@@ -137,7 +137,7 @@ def reweighed(
                 # The scene still lacks the detail of this sharper frame, so only low frequencies are compared.
                 residual = np.stack([gaussian(plane * known, 2 * extra_blur) for plane in residual])
             expected_variance = (
-                variance / min(view.trust, 1) * np.maximum(relative_variance, np.float32(0.5)) + noise.quantum**2
+                variance / min(view.frame_weight, 1) * np.maximum(relative_variance, np.float32(0.5)) + noise.quantum**2
             )
             if contrast_tolerance > _EARLY_TOLERANCE and problem.camera.scale > 1 and view.sites is None:
                 expected_variance = expected_variance + aliasing_variance(mean_of(residual) * known)

@@ -5,7 +5,7 @@ import numpy as np
 from ..resample.filters import gaussian
 from .camera_problem import CameraProblem
 from .quadratic import proximal_step
-from .robust import reweighed, robust_start
+from .robust import reweight, robust_initial_estimate
 from .variation import Fit
 
 _PROXIMAL_WEIGHT = 0.02
@@ -18,14 +18,14 @@ _STEPS = 4
 
 def least_squares(problem: CameraProblem) -> Fit:
     """Iterate `x <- argmin_z |A z - y|^2_W + rho |z - x|^2` from the reference frame, updating `W` each time."""
-    scene = robust_start(problem)
+    scene = robust_initial_estimate(problem)
     for contrast_tolerance in _CONTRAST_TOLERANCES:
-        linearisation = reweighed(problem, scene, contrast_tolerance)
+        linearisation = reweight(problem, scene, contrast_tolerance)
         problem, scene = linearisation.problem, proximal_step(linearisation, _PROXIMAL_WEIGHT, _STEPS)
     return Fit(problem, scene)
 
 
-def frames_worth(fit: Fit) -> tuple[np.ndarray, float]:
+def effective_frames(fit: Fit) -> tuple[np.ndarray, float]:
     """Return the effective number of frames at each pixel, and the fraction of that number which fine detail gets."""
     problem = fit.problem
     coverage = np.maximum(gaussian(problem.coverage(), 2.0), 0.3)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..core.colour import CHROMA, in_colour
 from .camera_problem import CameraProblem
-from .priors.variation import Splitting, gradient_penalty
+from .priors.variation import HuberShrinkage, gradient_penalty
 from .problem import Linearisation, Problem
 from .quadratic import ConjugateGradients
-from .robust import reweighed, robust_start
+from .robust import reweight, robust_initial_estimate
 
 _INITIAL_TOLERANCE = 0.35
 """The fraction of the local contrast that the robust weights tolerate as a residual before the first iteration."""
@@ -58,7 +58,7 @@ def default_weight(problem: Problem) -> float:
 
 def _data_steps(problem: Problem) -> int:
     """Return the conjugate-gradient steps for one iteration. One suffices if the preconditioner is nearly exact."""
-    return 1 if problem.fills_the_grid else 3
+    return 1 if problem.is_nearly_convolution else 3
 
 
 def minimise_variation(
@@ -87,7 +87,7 @@ def minimise_variation(
     penalty_weight = regularisation_weight / threshold
     solver = ConjugateGradients(problem, scene, gradient_penalty(penalty_weight))
     steps = _data_steps(problem)
-    splitting = Splitting(scene.shape, threshold, smoothing, penalty_weight)
+    splitting = HuberShrinkage(scene.shape, threshold, smoothing, penalty_weight)
     for index in range(iterations):
         if index in relinearisations:
             solver.restart(relinearisations[index](solver.problem, solver.scene))
@@ -100,14 +100,14 @@ def minimise_variation(
 
 def _schedule(problem: CameraProblem, reweightings: Mapping[int, Relinearisation]) -> dict[int, Relinearisation]:
     relinearised = dict.fromkeys(_RELINEARISE_ITERATIONS if problem.curved else (), CameraProblem.at)
-    return {**relinearised, **reweightings, 0: partial(reweighed, contrast_tolerance=_INITIAL_TOLERANCE)}
+    return {**relinearised, **reweightings, 0: partial(reweight, contrast_tolerance=_INITIAL_TOLERANCE)}
 
 
-def joint_variation(problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0) -> Fit:
+def joint_total_variation(problem: CameraProblem, start: np.ndarray, iterations: int, share: float = 1.0) -> Fit:
     """Minimise the total variation of all colours jointly, updating the robust weights as the scene improves."""
     reweightings = dict.fromkeys(
         range(iterations) if problem.is_single_saturated_frame else [_REWEIGHT_ITERATION],
-        partial(reweighed, contrast_tolerance=_REWEIGHT_TOLERANCE),
+        partial(reweight, contrast_tolerance=_REWEIGHT_TOLERANCE),
     )
     solver = minimise_variation(
         problem, start, iterations, relinearisations=_schedule(problem, reweightings), share=share
@@ -115,22 +115,22 @@ def joint_variation(problem: CameraProblem, start: np.ndarray, iterations: int, 
     return Fit(cast(CameraProblem, solver.problem), solver.scene)
 
 
-def robust_variation(
+def robust_total_variation(
     problem: CameraProblem, iterations: int, share: float = 1.0, start: np.ndarray | None = None
 ) -> Fit:
     """Minimise total variation under robust weights, in luma alone if the frames have three colours at every pixel.
 
     Chroma has little detail, so it gets one linear solve with a quadratic penalty. Other frames go to
-    `joint_variation`. The default `start` is `robust_start(problem)`.
+    `joint_total_variation`. The default `start` is `robust_initial_estimate(problem)`.
     """
-    start = robust_start(problem) if start is None else start
+    start = robust_initial_estimate(problem) if start is None else start
     if len(start) != 3 or problem.burst.reference.pattern:
-        return joint_variation(problem, start, iterations, share)
+        return joint_total_variation(problem, start, iterations, share)
     chroma = np.tensordot(CHROMA, start, 1)
 
     def reweight_and_solve_chroma(grey: CameraProblem, luma: np.ndarray) -> Linearisation:
         nonlocal chroma
-        weighted = reweighed(grey.mixed(None), in_colour(luma, chroma), _REWEIGHT_TOLERANCE, shared_weight=True).problem
+        weighted = reweight(grey.mixed(None), in_colour(luma, chroma), _REWEIGHT_TOLERANCE, shared_weight=True).problem
         density_factor, noise_factor = _CHROMA_PENALTY
         penalty = gradient_penalty(
             density_factor * problem.density + noise_factor * (problem.noise / problem.colour_contrast) ** 2

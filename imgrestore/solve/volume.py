@@ -109,7 +109,7 @@ def overlap_for(kernel: np.ndarray) -> int:
     return min(max(max(kernel.shape[1:]) // 2, _MIN_OVERLAP), _MAX_OVERLAP)
 
 
-def in_tiles(
+def richardson_lucy_in_tiles(
     stack: np.ndarray, kernel: np.ndarray, settings: Iteration, advance: Callable[[float], None]
 ) -> np.ndarray:
     """Run `richardson_lucy` on overlapping tiles that each span all slices, and blend the results."""

@@ -9,21 +9,23 @@ from scipy import ndimage
 from imgrestore.estimate.hatching import hatched_pixels
 from imgrestore.estimate.repairs import Repairs, without_jitter
 from imgrestore.estimate.screening import screened
-from imgrestore.estimate.shots import Shown, steps_of
+from imgrestore.estimate.shots import SourceFrame, tracked_frames
 from imgrestore.estimate.specks import remove_specks
 
 OTHER_SCENE = 128 + 1500 * (ndimage.gaussian_filter(noise((96, 96), float), 3.0) - 0.5)
 
 
 def shown(images):
-    return [Shown(frame, screened(image, False), 1.0) for frame, image in zip(frames_of(images), images, strict=True)]
+    return [
+        SourceFrame(frame, screened(image, False), 1.0) for frame, image in zip(frames_of(images), images, strict=True)
+    ]
 
 
 def test_a_cut_and_the_noise_on_either_side_of_it():
     shots = [(grey(96), 4)] * 3 + [(OTHER_SCENE, 10)] * 3
     frames = shown([noisy(scene, sigma, seed) for seed, (scene, sigma) in enumerate(shots)])
-    steps = list(steps_of(frames, None, quick=True))
-    assert [index for index, step in enumerate(steps) if step.link is None] == [0, 3]
+    steps = list(tracked_frames(frames, None, quick=True))
+    assert [index for index, step in enumerate(steps) if step.flow is None] == [0, 3]
     found = [step.noises[0].luma * frames[0].frame.levels.unit for step in steps]
     assert found == pytest.approx([sigma for _, sigma in shots], rel=0.25)
 

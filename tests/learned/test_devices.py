@@ -24,7 +24,7 @@ def feed_for(session):
     """Random values, in planes of 40 by 56 pixels."""
     random, feed = np.random.default_rng(0), {}
     for each in session.get_inputs():
-        factor = {"hints": 0.5, "uncertainty": 0.5, "details": 2}.get(each.name, 1)
+        factor = {"conditioning": 0.5, "uncertainty": 0.5, "details": 2}.get(each.name, 1)
         shape = (1, each.shape[1], int(40 * factor), int(56 * factor))[: len(each.shape)]
         feed[each.name] = random.random(shape, np.float32) * np.float32(1 if each.name == "planes" else 0.1)
     return feed

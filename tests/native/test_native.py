@@ -16,7 +16,7 @@ from imgrestore.resample import kernels
 from imgrestore.resample.bands import Band, apply_bands
 from imgrestore.resample.scattered import Places, Scattered
 from imgrestore.resample.warp import PhaseTable, sample, sample_planes
-from imgrestore.solve.priors.variation import Splitting
+from imgrestore.solve.priors.variation import HuberShrinkage
 
 
 def random_band(inputs, outputs, taps):
@@ -290,7 +290,7 @@ def test_neighbourhoods(shape):
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (1, 9, 37), (3, 9, 37), (4, 2, 5)])
 def test_rounds_of_total_variation(shape):
-    splitting, state = Splitting(shape, 0.2, 0.1, 3), np.zeros((2, *shape))
+    splitting, state = HuberShrinkage(shape, 0.2, 0.1, 3), np.zeros((2, *shape))
     for seed, pace in enumerate((1, 1.6, 1.6)):
         scene = noise(shape, np.float32, seed)
         field = state + pace * np.array([np.diff(scene, axis=axis, append=scene.take([-1], axis)) for axis in (1, 2)])

@@ -12,8 +12,8 @@ from scipy import ndimage
 
 import imgrestore
 from imgrestore import UsageError, restore, superres
-from imgrestore.pipelines.bracket import bracket_in
-from imgrestore.pipelines.recording import Metering, Recording
+from imgrestore.pipelines.bracket import detect_bracket
+from imgrestore.pipelines.recording import Radiometry, Recording
 from imgrestore.pipelines.registry import STACK
 from imgrestore.solve.blending import Blend, RunningMean
 from imgrestore.solve.options import Options
@@ -33,8 +33,8 @@ def focused():
 
 
 def kind_of(frames, stops=(), **options):
-    recording = Recording.of(frames)._replace(metering=Metering(stops=stops))
-    return bracket_in(recording, Options(method=STACK.method("auto"), transfer="srgb", **options))
+    recording = Recording.of(frames)._replace(radiometry=Radiometry(stops=stops))
+    return detect_bracket(recording, Options(method=STACK.method("auto"), transfer="srgb", **options))
 
 
 def stops_off(truth, light):

@@ -9,7 +9,7 @@ from scenes import burst, colour, grey, load, noisy, psnr, save, to_bytes
 
 import imgrestore
 from imgrestore.estimate.bands import are_unrelated_bands
-from imgrestore.estimate.gauge import read_noise
+from imgrestore.estimate.gauge import predict_noise
 from imgrestore.estimate.hatching import hatched_pixels
 from imgrestore.solve import cleaning
 
@@ -78,7 +78,7 @@ def test_noise_and_photographs_hold_no_hatching():
 
 def test_a_noise_reading_outside_the_network_s_range_is_unknown():
     planes = np.moveaxis(hatched(colour(64), "columns"), 2, 0) / np.float32(255)
-    reading = read_noise(planes, None, None)
+    reading = predict_noise(planes, None, None)
     assert np.abs(reading.logs).max() <= 20
     assert not reading.usable[0, 2, 4]
 

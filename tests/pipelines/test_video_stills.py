@@ -18,11 +18,11 @@ def clip(folder, crf, **settings):
 
 
 def test_key_frames_are_wholly_fresh_and_the_others_are_mostly_copied(tmp_path):
-    fresh = np.array(read_picture(path := clip(tmp_path, 23, gop_size=8)).fresh)
-    assert fresh[[0, 8]].tolist() == [1, 1]
-    assert np.delete(fresh, [0, 8]).max() < 0.7
-    part = read_picture(path, Request(slice(9, 6, -1))).fresh
-    np.testing.assert_array_equal(part, fresh[9:6:-1])
+    coded_shares = np.array(read_picture(path := clip(tmp_path, 23, gop_size=8)).coded_shares)
+    assert coded_shares[[0, 8]].tolist() == [1, 1]
+    assert np.delete(coded_shares, [0, 8]).max() < 0.7
+    part = read_picture(path, Request(slice(9, 6, -1))).coded_shares
+    np.testing.assert_array_equal(part, coded_shares[9:6:-1])
 
 
 @pytest.mark.parametrize("codec", ["libx264", "libx265", "mpeg4"])

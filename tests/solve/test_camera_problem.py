@@ -17,7 +17,7 @@ from imgrestore.solve import accumulation
 from imgrestore.solve.camera_problem import CameraProblem
 from imgrestore.solve.data_terms import AccumulatedTerm, PooledTerm
 from imgrestore.solve.problem import Problem
-from imgrestore.solve.robust import reweighed
+from imgrestore.solve.robust import reweight
 
 SCENE = ndimage.gaussian_filter(colour(48).astype(float), (0.6, 0.6, 0))
 CAMERAS = {
@@ -70,7 +70,7 @@ def test_new_weights_and_other_scenes_leave_a_problem_and_its_linearisations_as_
     problem, truth = posed(burst_of(count, **CAMERAS["curved"]))
     local = problem.at(truth / 2)
     before = local.back_projection(), local.normal(truth)
-    doubted = reweighed(problem, truth[:, ::-1].copy(), 0.05).problem
+    doubted = reweight(problem, truth[:, ::-1].copy(), 0.05).problem
     assert doubted.coverage().mean() < 0.9 * problem.coverage().mean()
     np.testing.assert_array_equal((local.back_projection(), local.normal(truth)), before)
 
@@ -87,7 +87,7 @@ def test_pooled_frames_act_as_each_frame_does(camera):
 def test_many_accumulated_frames_act_as_their_pool_does(camera):
     burst = burst_of(44, **CAMERAS[camera])
     pooled, truth = posed(burst)
-    accumulated = accumulation.under_whole_camera(Problem(burst, pooled.window))
+    accumulated = accumulation.camera_problem_for(Problem(burst, pooled.window))
     assert [type(each) for each in accumulated.terms] == [AccumulatedTerm]
     exact, close = (
         problem.back_projection(np.float32(0.9) * truth)[:, 4:-4, 4:-4] for problem in (pooled, accumulated)

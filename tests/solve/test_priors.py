@@ -10,7 +10,7 @@ from imgrestore.model import psf
 from imgrestore.model.kernel_grid import KernelGrid
 from imgrestore.model.noise import Noise
 from imgrestore.model.noise_map import NoiseMap
-from imgrestore.solve.cleaning import Faults, cleaned
+from imgrestore.solve.cleaning import Degradations, cleaned
 from imgrestore.solve.priors import denoiser, patches
 from imgrestore.solve.refocusing import refocused
 
@@ -18,7 +18,7 @@ SCENE, SIGMA = unit(grey(64))[None], 0.06
 DENOISERS = {
     "patches": lambda planes: patches.denoise(planes, SIGMA),
     "network": lambda planes: denoiser.denoise(planes, np.full((64, 64), SIGMA, np.float32), (1, 1), (0, 0)),
-    "cleaning": lambda planes: cleaned(planes, Faults(NoiseMap.even(Noise(SIGMA), np.zeros((8, 8)), 1))),
+    "cleaning": lambda planes: cleaned(planes, Degradations(NoiseMap.even(Noise(SIGMA), np.zeros((8, 8)), 1))),
 }
 
 

@@ -15,7 +15,7 @@ from imgrestore.solve.clipping import undo_clipping
 from imgrestore.solve.outliers import bad_reference_pixels
 from imgrestore.solve.problem import Problem
 from imgrestore.solve.rejections import rejections
-from imgrestore.solve.robust import FINAL_SLACK, reweighed
+from imgrestore.solve.robust import FINAL_CONTRAST_TOLERANCE, reweight
 from imgrestore.solve.saturation import without_saturated_streaks
 
 SCENE, WINDOW = 40 + 0.5 * grey(96), Window(0, 0, 96, 96)
@@ -40,7 +40,7 @@ def test_a_speck_is_bad_unless_the_other_frames_show_it_too():
 
 def test_robust_weights_reject_only_what_moved(with_a_passer_by):
     problem = CameraProblem.of(Problem(with_a_passer_by, WINDOW))
-    problem = reweighed(problem, as_scene(SCENE, with_a_passer_by), FINAL_SLACK).problem
+    problem = reweight(problem, as_scene(SCENE, with_a_passer_by), FINAL_CONTRAST_TOLERANCE).problem
     assert problem.views[2].weight[18:30, 18:30].max() < 0.01
     assert problem.views[1].weight[4:-4, 4:-4].mean() > 0.95
 

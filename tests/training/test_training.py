@@ -15,7 +15,7 @@ from scenes import ROOT, psnr
 from imgrestore._native import loops
 from imgrestore.learned.devices import Runner, runtime
 from imgrestore.learned.rewrite import rewritten
-from imgrestore.model.compression import Compression, codec_hints
+from imgrestore.model.compression import Compression, codec_conditioning
 from imgrestore.resample import kernels
 from imgrestore.resample.grid import Axis, kernel_band
 from training import export, pack
@@ -141,7 +141,7 @@ def test_the_restorer_trains_from_a_pack_and_a_shipped_network_without_the_exten
     assert float(output.split("dB at 1x ")[1].split()[0]) > 1
     assert list(Runner("restorer", (tmp_path / "build/training/restorer.onnx").read_bytes()).inputs) == [
         "planes",
-        "hints",
+        "conditioning",
         "codec",
     ]
     with pytest.raises(subprocess.CalledProcessError):
@@ -159,8 +159,8 @@ def test_the_stand_in_filters_as_the_extension_does():
 
 def test_jpegs_tables_turn_with_the_patch():
     compression = Compression(np.arange(64.0).reshape(8, 8), np.ones((8, 8)), (2, 2))
-    found = turned("codec", torch.tensor(codec_hints(compression, 3))[None], 4)
-    np.testing.assert_allclose(found[0], codec_hints(compression.transposed(), 3), rtol=1e-6)
+    found = turned("codec", torch.tensor(codec_conditioning(compression, 3))[None], 4)
+    np.testing.assert_allclose(found[0], codec_conditioning(compression.transposed(), 3), rtol=1e-6)
     planes = torch.arange(4.0).reshape(1, 1, 2, 2)
     assert len({tuple(turned("planes", planes, turn).flatten().tolist()) for turn in range(8)}) == 8
 

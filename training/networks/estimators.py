@@ -9,7 +9,7 @@ from .layers import Blocks, Differences, compressed, constant, conv, exact_conv,
 from .restorers import CODEC, ERROR_OF_STEP, typical_error
 
 
-class Gauge(nn.Module):
+class PictureEstimator(nn.Module):
     """For each 8x8 pixels: the logarithms of the noise's deviation in luma and chroma, and the doubt about each.
 
     The whole picture spans about 0..1, and it knows that: faint grain is likelier to be noise than bold grain is.
@@ -32,8 +32,8 @@ class Gauge(nn.Module):
             planes, finer, unit = avg_pool2d(planes, 2), unit, avg_pool2d(unit, 2)
             unevenness = avg_pool2d(finer.log(), 2) - unit.log()
             coarseness = (2 * each / (each + 0.5 * unit) for each in (error, chroma_error))
-            told = torch.cat([8 * unevenness, unit.clamp(min=1e-3).log() / 2 + 1.7, *coarseness], 1)
-            features = self.descend[level](relu(features)) + self.condition[level](told)
+            given = torch.cat([8 * unevenness, unit.clamp(min=1e-3).log() / 2 + 1.7, *coarseness], 1)
+            features = self.descend[level](relu(features)) + self.condition[level](given)
             features = features + compressed(self.filters[level + 1](planes) * (2 / unit))
             features = self.encode(features) if level else self.middle(features)
         answers = self.answer(features) + self.usual
@@ -100,13 +100,13 @@ class Focus(nn.Module):
     def forward(self, planes, codec):
         logs, weakest = self.bands(planes).split([Bands.OCTAVES * Bands.FILTERS, 2 * Bands.OCTAVES], 1)
         level, error = logs[:, Bands.FILTERS :].mean(1, keepdim=True), typical_error(codec)
-        facts = [
+        measures = [
             0.5 * (logs - level),
             0.5 * level + 4,
             3 * error / (error + (0.5 * level).exp()),
             0.5 * (weakest - level),
         ]
-        features = self.middle[0](self.mix(relu(self.filters(torch.cat(facts, 1)))))
+        features = self.middle[0](self.mix(relu(self.filters(torch.cat(measures, 1)))))
         around = local_mean(relu(self.gather(features)), 7)
         return self.answer(self.middle[1](features + self.spread(around))) + self.usual
 
@@ -119,29 +119,29 @@ class LensReader(nn.Module):
 
     HEADS, VALUES = 6, 16
 
-    def __init__(self, facts):
+    def __init__(self, count):
         super().__init__()
-        self.see, self.inputs = Differences(1, 32, 6, 2), {"planes": (1, 48, 48), "hints": (facts,)}
+        self.see, self.inputs = Differences(1, 32, 6, 2), {"planes": (1, 48, 48), "conditioning": (count,)}
         layers = conv(32, 32, 4, 2, 1.4), conv(32, 48, gain=1.4), conv(48, 48, gain=1.4)
         self.encode = nn.Sequential(*(each for layer in layers for each in (nn.ReLU(), layer)))
-        self.mix, self.hear = conv(49, 64, 1), nn.Linear(facts, 64)
+        self.mix, self.hear = conv(49, 64, 1), nn.Linear(count, 64)
         self.descend, self.ponder = conv(64, 64, 2, 2, 1.4), Blocks(64, 2)
         self.vote, self.answer_alone = conv(64, self.HEADS * (1 + self.VALUES), 1), conv(64, 4, 1, gain=0.1)
-        self.weigh, self.answer = nn.Linear(self.HEADS * self.VALUES + 64 + facts, 96), nn.Linear(96, 3)
+        self.weigh, self.answer = nn.Linear(self.HEADS * self.VALUES + 64 + count, 96), nn.Linear(96, 3)
 
-    def read(self, planes, hints):
+    def read(self, planes, conditioning):
         """The answers, and for each place the first two of them and their doubts."""
         # The rim has seen the padding.
         features = self.encode(self.see(planes))[:, :, 1:-1, 1:-1].float()
         strength = (features.square().mean(1, keepdim=True) + 1e-3).sqrt()
         shapes = torch.cat([features / strength, strength.log()], 1)
-        features = relu(self.ponder(self.descend(relu(self.mix(shapes) + self.hear(hints)[:, :, None, None]))))
+        features = relu(self.ponder(self.descend(relu(self.mix(shapes) + self.hear(conditioning)[:, :, None, None]))))
         salience = avg_pool2d(strength, 2).log().flatten(2)
         votes = self.vote(features).flatten(2).unflatten(1, (self.HEADS, 1 + self.VALUES))
         pooled = ((votes[:, :, :1] + salience[:, None]).softmax(3) * votes[:, :, 1:]).sum(3).flatten(1)
         usual = (salience.softmax(2) * features.flatten(2)).sum(2)
-        answers = self.answer(relu(self.weigh(torch.cat([pooled, usual, hints], 1))))
+        answers = self.answer(relu(self.weigh(torch.cat([pooled, usual, conditioning], 1))))
         return softplus(answers.float() - 1), softplus(self.answer_alone(features).float() - 1)
 
-    def forward(self, planes, hints):
-        return self.read(planes, hints)[0]
+    def forward(self, planes, conditioning):
+        return self.read(planes, conditioning)[0]

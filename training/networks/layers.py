@@ -137,42 +137,42 @@ def colour_energy(planes):
 class UNet(nn.Module):
     """Works at a half, a quarter and an eighth of the picture's size.
 
-    `planes` are at full size, and `hints`, in the same units, at half size. It returns a correction to the first three
-    planes, their four phases stacked as channels. Inside, everything is measured in a `unit`, the size that the
-    correction is expected to have: the first hint, and `share` of the local contrast. Faint and bold patches then
-    teach it equally.
+    `planes` are at full size, and `conditioning`, in the same units, at half size. It returns a correction to the first
+    three planes, their four phases stacked as channels. Inside, everything is measured in a `unit`, the size that the
+    correction is expected to have: the first conditioning plane, and `share` of the local contrast. Patches of low and
+    high contrast then teach it equally.
     """
 
-    def __init__(self, planes, hints, share, widths=(32, 64, 80), down=(1, 1, 2), up=(2, 1)):
+    def __init__(self, planes, conditioning, share, widths=(32, 64, 80), down=(1, 1, 2), up=(2, 1)):
         super().__init__()
         fine, middle, coarse = widths
-        self.share, self.inputs = share, {"planes": (planes, 32, 32), "hints": (hints, 16, 16)}
+        self.share, self.inputs = share, {"planes": (planes, 32, 32), "conditioning": (conditioning, 16, 16)}
         self.filters = nn.ModuleList(
             [Differences(planes, fine, 6, 2), Differences(3, middle, 4, 2), Differences(3, coarse, 4, 2)]
         )
-        self.condition = nn.ModuleList(conv(hints, width, 1, gain=0.5) for width in widths)
+        self.condition = nn.ModuleList(conv(conditioning, width, 1, gain=0.5) for width in widths)
         self.descend = nn.ModuleList([conv(fine, middle, 2, 2, 0.7), conv(middle, coarse, 2, 2, 0.7)])
         self.encode = nn.ModuleList(map(Blocks, widths, down))
         self.ascend = nn.ModuleList([conv(middle, fine, 1, gain=0.3), conv(coarse, middle, 1, gain=0.3)])
         self.decode = nn.ModuleList(map(Blocks, widths, up))
         self.answer = conv(fine, 12, gain=0.1)
 
-    def features(self, planes, hints, unit, extras=(None, None, None)):
+    def features(self, planes, conditioning, unit, extras=(None, None, None)):
         """Those of the finest level and of the coarsest. `extras` are added to each level's first."""
         levels = []
         for level, extra in enumerate(extras):
             inverse = 1 / unit
-            features = compressed(self.filters[level](planes) * inverse) + self.condition[level](hints * inverse)
+            features = compressed(self.filters[level](planes) * inverse) + self.condition[level](conditioning * inverse)
             if level:
                 features = features + self.descend[level - 1](levels[-1])
             levels.append(self.encode[level](features if extra is None else features + extra))
             if level < 2:
-                planes, hints, unit = (avg_pool2d(each, 2) for each in (planes[:, :3], hints, unit))
+                planes, conditioning, unit = (avg_pool2d(each, 2) for each in (planes[:, :3], conditioning, unit))
         features = levels[2]
         for level in (1, 0):
             features = self.decode[level](levels[level] + _repeated(self.ascend[level](features)))
         return features, levels[2]
 
-    def forward(self, planes, hints):
-        unit = (hints[:, :1].square() + self.share**2 * local_energy(planes[:, :1]) + 1e-14).sqrt()
-        return self.answer(self.features(planes, hints, unit)[0]) * unit
+    def forward(self, planes, conditioning):
+        unit = (conditioning[:, :1].square() + self.share**2 * local_energy(planes[:, :1]) + 1e-14).sqrt()
+        return self.answer(self.features(planes, conditioning, unit)[0]) * unit

@@ -9,23 +9,23 @@ import numpy as np
 import torch
 
 from imgrestore.estimate.blur.burst import with_lens
-from imgrestore.estimate.blur.lens import FACTS, evidence, read_lens
+from imgrestore.estimate.blur.lens import CONDITIONING_SIZE, estimate_lens, lens_inputs
 from imgrestore.estimate.noise.residuals import residuals_of, shared_error
 from imgrestore.estimate.picture import psf_error
 from imgrestore.estimate.pilot import pilot_solve
 from imgrestore.learned.networks import network
-from imgrestore.learned.planes import luma_and_chroma, turned_over
+from imgrestore.learned.planes import luma_and_chroma, mirrored_diagonally
 from imgrestore.learned.tiles import CELL
 from imgrestore.model import psf
 from imgrestore.model.simulator.cameras import log_uniform, pick
 from imgrestore.resample.filters import gaussian
-from imgrestore.solve.alternation import is_turned, pass_in_luma, passes, suits_jpeg_prior
+from imgrestore.solve.alternation import is_mirrored, pass_in_luma, passes, suits_jpeg_prior
 from imgrestore.solve.camera_problem import CameraProblem
-from imgrestore.solve.luma_alone import luma_suffices, luma_variation
+from imgrestore.solve.luma_alone import luma_suffices, luma_total_variation
 from imgrestore.solve.problem import Problem
-from imgrestore.solve.robust import robust_start
+from imgrestore.solve.robust import robust_initial_estimate
 from imgrestore.solve.tiling import margin, window_over
-from imgrestore.solve.variation import joint_variation, robust_variation
+from imgrestore.solve.variation import joint_total_variation, robust_total_variation
 
 from ..networks.estimators import LensReader
 from ..networks.restorers import JpegPrior, Prior
@@ -63,7 +63,7 @@ def _calibrated(capture, random):
     burst, pilot, is_given = capture.burst, capture.pilot, random.random() < 0.55
     burst = burst.with_noise(shared_error=shared_error(pilot, burst.noise)) if pilot else burst
     if pilot and random.random() < (0.7 if burst.reference.lossy or burst.reference.compression else 0.3):
-        return with_lens(burst, read_lens(evidence(pilot, residuals_of(pilot))))
+        return with_lens(burst, estimate_lens(lens_inputs(pilot, residuals_of(pilot))))
     lens = capture.lens if is_given else _with_errors(capture.lens, random)
     amount = capture.sharpening * capture.radius**1.3 * (1 if is_given else random.lognormal(-0.1, 0.3))
     if not (pilot or is_given):
@@ -94,24 +94,29 @@ def _prior_samples(name, scenes, random):
     unit, first = 1 if burst.levels.stabilised else burst.levels.unit / 255, math.ceil(margin(burst) / CELL) * CELL
     pixels, cells, seen = slice(first, first + _SIDE), slice(first // 2, (first + _SIDE) // 2), []
 
-    def prior(planes, uncertainty, errors, facts):
-        upright = turned_over if is_turned(len(seen)) else np.asarray
+    def prior(planes, uncertainty, errors, camera):
+        upright = mirrored_diagonally if is_mirrored(len(seen)) else np.asarray
         parts = {"planes": upright(planes)[:, pixels, pixels], "uncertainty": upright(uncertainty)[:, cells, cells]}
         seen.append({key: unit * each for key, each in (parts | {"errors": errors, "truth": truth}).items()})
-        seen[-1]["facts"] = facts
+        seen[-1]["camera"] = camera
         if len(seen) == count:
             return [np.zeros((12, *uncertainty.shape[1:]), np.float32)]
-        return network(name)(planes, uncertainty, errors, facts)
+        return network(name)(planes, uncertainty, errors, camera)
 
     is_compressed, iterations = burst.reference.lossy or burst.reference.compression, round(log_uniform(random, 4, 14))
     count = pick(random, {1: 0.8, 2: 0.2} if is_compressed else {2: 0.65, 3: 0.3, 4: 0.05})
     count, steps = (1, random.integers(1, 6)) if name == "jpeg_prior" else (count, random.integers(2, 8))
     if name == "jpeg_prior" and luma_suffices(problem):
-        pass_in_luma(problem, luma_variation(problem, iterations, 1), prior, steps)
+        pass_in_luma(problem, luma_total_variation(problem, iterations, 1), prior, steps)
     elif random.random() < 0.3:
-        list(islice(passes(joint_variation(problem, robust_start(problem), iterations), prior, steps), count))
+        list(
+            islice(
+                passes(joint_total_variation(problem, robust_initial_estimate(problem), iterations), prior, steps),
+                count,
+            )
+        )
     else:
-        list(islice(passes(robust_variation(problem, iterations), prior, steps), count))
+        list(islice(passes(robust_total_variation(problem, iterations), prior, steps), count))
     return seen[:1] + seen[1:][-1:]
 
 
@@ -120,7 +125,7 @@ def _lens_samples(scenes, random):
     kind, scale = pick(random, _KINDS["blur"]), pick(random, SCALES)
     capture = captured(scenes, random, kind, scale, round(72 * scale), 0.4 * (kind != "linear"), soft_share=0.1)
     burst, pilot = capture.burst, pilot_solve(capture.burst, _whole(capture.burst))
-    planes, facts = evidence(pilot, residuals_of(pilot))
+    planes, camera = lens_inputs(pilot, residuals_of(pilot))
     scene = burst.reference.as_solved(burst.levels.working(capture.truth)).mean(axis=2)
     window, frequencies = np.outer(*map(np.hanning, scene.shape)) ** 0.5, (np.arange(_RINGS) + 0.5) / 40
     power = np.abs(np.fft.fft2((scene - scene.mean()) * window)) ** 2 / np.square(window).sum()
@@ -133,14 +138,17 @@ def _lens_samples(scenes, random):
     precision = len(burst.frames) * (sensor / scale / scatter) ** 2 + 1e-6
     spectra = np.array([power / counts.clip(1) + 1e-12, counts / scene.size, precision, frequencies * scale])
     # Real cameras colour their noise in more ways than the simulator does.
-    facts = facts + random.normal(0, 0.12, FACTS) * np.isin(np.arange(FACTS), range(6, 12))
+    camera = camera + random.normal(0, 0.12, CONDITIONING_SIZE) * np.isin(np.arange(CONDITIONING_SIZE), range(6, 12))
     truth = [capture.lens.width / scale, capture.sharpening, capture.radius, 2 if kind == "linear" else 0.5]
-    yield {"planes": planes[:, :144, :144], "hints": facts, "spectra": spectra, "truth": truth}
+    yield {"planes": planes[:, :144, :144], "conditioning": camera, "spectra": spectra, "truth": truth}
 
 
 def _lens_loss(network, batch):
     """Chiefly the decibels that a Wiener filter would lose by the answer, scaled to what the real solver loses."""
-    (answers, alone), (width, amount, radius, stakes) = network.read(batch["planes"], batch["hints"]), batch["truth"].T
+    (answers, alone), (width, amount, radius, stakes) = (
+        network.read(batch["planes"], batch["conditioning"]),
+        batch["truth"].T,
+    )
     power, shares, precision, frequencies = batch["spectra"].unbind(1)
 
     def gain(width, amount, radius):
@@ -161,12 +169,14 @@ def _lens_loss(network, batch):
 
 def _prior(name, architecture):
     loss, samples = partial(correction_loss, floor=0.1, least=0.4), partial(_prior_samples, name)
-    jitter = {"uncertainty": 0.06, "errors": 0.15, "facts": 0.15}
+    jitter = {"uncertainty": 0.06, "errors": 0.15, "camera": 0.15}
     return Recipe(architecture, samples, loss, _SIDE, 64, batch=24, uses=30, rate=0.007, jitter=jitter)
 
 
 RECIPES = {
     "prior": _prior("prior", Prior),
     "jpeg_prior": _prior("jpeg_prior", JpegPrior),
-    "blur": Recipe(partial(LensReader, FACTS), _lens_samples, _lens_loss, 144, 128, batch=16, uses=12, rate=0.01),
+    "blur": Recipe(
+        partial(LensReader, CONDITIONING_SIZE), _lens_samples, _lens_loss, 144, 128, batch=16, uses=12, rate=0.01
+    ),
 }

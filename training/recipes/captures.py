@@ -159,19 +159,19 @@ def captured(scenes, random, kind, scale, side, jpeg_share, soft_share):
     jpeg = histories.random_jpeg(random, random.triangular(50, 90, 100))
     steps += sometimes(random, is_jpeg, jpeg)
     images = run(steps, images, random)
-    images, fresh = _coded(images, random) if kind == "coded" else (images, np.ones(how.frames))
+    images, coded_shares = _coded(images, random) if kind == "coded" else (images, np.ones(how.frames))
     images = [255 * each if kind in ("raw", "sky") else as_levels(each) for each in images]
     srgb = how.transfer == "srgb" and is_tagged
     compression = stated_compression(steps, truth.shape[2])
     error = log_uniform(random, 0.003, 0.025 if kind in ("linear", "raw", "camera") else 0.15)
     shifts = made.shifts + random.normal(0, error, made.shifts.shape) * (np.arange(how.frames) > 0)[:, None]
     frames = as_frames(images, [""] * how.frames, False, srgb=srgb, pattern=how.bayer if kind == "raw" else None)
-    levels = replace(frames[0].levels, told_linear=kind == "linear" and random.random() < 0.25)
+    levels = replace(frames[0].levels, given_linear=kind == "linear" and random.random() < 0.25)
     stated = {"compression": compression and compression.scaled(255), "lossy": kind == "coded", "levels": levels}
-    facts = zip(frames, shifts, replace(how, psfs=(psf.NONE,)).blurs(), fresh, strict=True)
+    values = zip(frames, shifts, replace(how, psfs=(psf.NONE,)).blurs(), coded_shares, strict=True)
     frames = tuple(
-        replace(frame, motion=Motion.shift(*shift), psf=shake, fresh=share, **stated)
-        for frame, shift, shake, share in facts
+        replace(frame, motion=Motion.shift(*shift), psf=shake, coded_share=share, **stated)
+        for frame, shift, shake, share in values
     )
     noise = Noise(math.hypot(255 * (how.noise or 3 * LEVEL), 0.29) * random.lognormal(0, 0.07) / frames[0].levels.unit)
     burst = Burst(frames, Camera(scale), noise, contrast(frames[0].grey()))

@@ -11,7 +11,7 @@ from imgrestore.learned.planes import cell_means
 from imgrestore.learned.tiles import CELL
 from imgrestore.model.simulator.cameras import LEVEL
 
-from ..networks.estimators import Focus, Gauge
+from ..networks.estimators import Focus, PictureEstimator
 from .pictures import captured
 from .recipe import Recipe
 
@@ -61,6 +61,6 @@ def _focus_loss(network, batch):
 
 _Focus = partial(Focus, len(WIDTHS) + 1)
 RECIPES = {
-    "noise": Recipe(Gauge, _noise_samples, _noise_loss, 96, 64, batch=16, uses=6, rate=0.0035),
+    "noise": Recipe(PictureEstimator, _noise_samples, _noise_loss, 96, 64, batch=16, uses=6, rate=0.0035),
     "focus": Recipe(_Focus, _focus_samples, _focus_loss, 128, 128, batch=24, uses=12, rate=0.01),
 }

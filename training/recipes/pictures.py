@@ -10,7 +10,7 @@ from torch.nn.functional import pixel_shuffle, pixel_unshuffle
 
 from imgrestore.learned.planes import halved
 from imgrestore.model import psf
-from imgrestore.model.compression import codec_hints
+from imgrestore.model.compression import codec_conditioning
 from imgrestore.model.simulator import cameras, histories
 from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
 from imgrestore.model.simulator.codecs import Avif, Webp, stated_compression
@@ -50,7 +50,7 @@ class Picture(NamedTuple):
 
 
 def _picture(scene, truth, steps, random):
-    codec = codec_hints(stated_compression(steps, scene.shape[2]), scene.shape[2])
+    codec = codec_conditioning(stated_compression(steps, scene.shape[2]), scene.shape[2])
     is_lossy = bool(steps) and isinstance(steps[-1], Webp | Avif)
     return Picture(planes_of(run(steps, [scene], random)[0]), planes_of(truth), codec, is_lossy=is_lossy)
 
@@ -157,10 +157,10 @@ def resaved(scenes, random, scale, kinds, side=_SIDE):
     return picture._replace(noise=misread * np.array([1, random.random() * (colours == 3)])[:, None, None])
 
 
-def _sample(picture, *hints, suffix=""):
-    planes = [np.broadcast_to(each, (len(each) if np.ndim(each) == 3 else 1, _SIDE, _SIDE)) for each in hints]
+def _sample(picture, *conditioning, suffix=""):
+    planes = [np.broadcast_to(each, (len(each) if np.ndim(each) == 3 else 1, _SIDE, _SIDE)) for each in conditioning]
     parts = {"planes": picture.planes, "truth": picture.truth, "codec": picture.codec}
-    return {name + suffix: each for name, each in (parts | {"hints": halved(np.concatenate(planes))}).items()}
+    return {name + suffix: each for name, each in (parts | {"conditioning": halved(np.concatenate(planes))}).items()}
 
 
 def _refocuser_samples(scenes, random):
@@ -214,15 +214,15 @@ def correction_loss(network, batch, *, floor, least):
 
 
 def _restorer_loss(network, batch):
-    planes, hints, codec = (torch.cat([batch[name + kind] for kind in _KINDS]) for name in network.inputs)
-    change, fine = network.clean(planes, hints, codec)
+    planes, conditioning, codec = (torch.cat([batch[name + kind] for kind in _KINDS]) for name in network.inputs)
+    change, fine = network.clean(planes, conditioning, codec)
     cleaned, count = planes + pixel_shuffle(change, 2), len(planes) // len(_KINDS)
     own, truth = slice(2 * count), torch.cat([batch["truth1a"], batch["truth1b"]])
     # Compression's error falls slowly, so its patches would otherwise have less say than their number.
-    weights, least = 0.8 + 0.6 * (codec[own, 0] > 0), 0.35 + 0.45 * hints[own, 3, 0, 0]
+    weights, least = 0.8 + 0.6 * (codec[own, 0] > 0), 0.35 + 0.45 * conditioning[own, 3, 0, 0]
     loss, gains = restoration_loss(planes[own], cleaned[own], truth, floor=0.04, least=least, weights=weights)
     total, scores = 1.5 * loss, {"dB at 1x": gains}
-    features, unit = network.fine_features(*(each[2 * count :] for each in (cleaned, hints, fine)))
+    features, unit = network.fine_features(*(each[2 * count :] for each in (cleaned, conditioning, fine)))
     for index, scale in enumerate((2, 4)):
         interpolate, answer = network.cubic[index], network.answers[index]
         result = interpolate(cleaned.split(count)[2 + index])

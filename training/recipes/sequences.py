@@ -7,7 +7,7 @@ import torch
 from torch.nn.functional import pad, pixel_unshuffle
 
 from imgrestore.core.pixels import luma
-from imgrestore.estimate.motion.links import link_between
+from imgrestore.estimate.motion.neighbours import flow_between
 from imgrestore.estimate.noise.frames import frame_noise, grain_between, with_grain, within_differences
 from imgrestore.model.simulator import cameras, histories
 from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
@@ -35,11 +35,11 @@ def _encodes(random, scale):
     return [*sometimes(random, 0.2, *earlier), histories.random_video(random)]
 
 
-def _noise_reading(images, clean, link, random):
+def _noise_reading(images, clean, flow, random):
     """As the pipeline reads it; or the true noise of the `clean` frames, if they are given, as `--noise` does."""
     first, second = (np.ascontiguousarray(np.moveaxis(each, 2, 0), np.float32) for each in images[:2])
-    found = with_grain(frame_noise(second), grain_between(second, first, link))
-    found = within_differences(found, [link], len(first))
+    found = with_grain(frame_noise(second), grain_between(second, first, flow))
+    found = within_differences(found, [flow], len(first))
     luma, chroma = found.luma, found.chroma
     if clean:
         error = planes_of(images[1] - clean[1])
@@ -65,8 +65,8 @@ def _clip(network, scenes, random):
     images = run([*noise, *encodes, Quantise()], clean, random)
 
     greys = [luma(image) for image in images]
-    links = [link_between(new, old, quick=network.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
-    found = _noise_reading(images, not encodes and random.random() < 0.5 and clean, links[0], random)
+    flows = [flow_between(new, old, quick=network.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
+    found = _noise_reading(images, not encodes and random.random() < 0.5 and clean, flows[0], random)
     # Frames that were exported from a video do not state their codec, and a file may state one that did no harm.
     is_lossy = random.random() < (0.88 if encodes else 0.05)
     frames, history = [Observation(planes_of(image), colours, found, LEVEL, is_lossy) for image in images], None
@@ -75,8 +75,8 @@ def _clip(network, scenes, random):
     for index, frame in enumerate(frames):
         # A network that always has neighbours forgets how to restore a frame alone.
         looks_ahead = index + 1 < _FRAMES and random.random() > 0.15
-        ahead = (frames[index + 1], links[index].inverse()) if looks_ahead else None
-        inputs = network_inputs(network, frame, history and (history, links[index - 1]), ahead)
+        ahead = (frames[index + 1], flows[index].inverse()) if looks_ahead else None
+        inputs = network_inputs(network, frame, history and (history, flows[index - 1]), ahead)
         history = result_and_history(colours, *network._replace(scale=min(scale, 2))(inputs))[1]
         if index in wanted:
             at_2x = Resize((min(scale, 2) * _SIDE,) * 2, "cubic").apply(truths[index], random)

@@ -34,13 +34,13 @@ _BELIEVED_SHARES = 0.5, 0.7
 _FEWEST_SHARP, _SHARP_BELIEVED = 6, (0.2, 0.5)
 """If so many cells look sharp, it also fades in as the belief there rises between these: blur around a sharp subject
 is intended."""
-_LOCAL_BELIEF = 0.65
+_LOCAL_CONFIDENCE = 0.65
 """The greatest belief under `--psf local`, whose kernels are rough."""
 _LEAST_COST, _LEAST_SLOPE = 1e-5, 0.002
 """The cost and the mean gradient of a plain region, on 0..1. They keep the ratios finite."""
 
 
-class Belief(NamedTuple):
+class Confidence(NamedTuple):
     regions: np.ndarray
     """From zero to one, on a coarse grid that spans the picture."""
     doubted: float
@@ -73,35 +73,35 @@ def _stretched(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return resize(plane.astype(np.float32), (shape[0], shape[1]), kernels.linear())
 
 
-def _local_belief(grid: KernelGrid[Psf], area: Area, shape: tuple[int, ...]) -> np.ndarray:
+def _local_confidence(grid: KernelGrid[Psf], area: Area, shape: tuple[int, ...]) -> np.ndarray:
     """The greatest belief in each region under a grid of kernels: zero where its kernel is no blur."""
     blurred = np.array([not each.is_sharp for each in grid.kernels])
-    return _LOCAL_BELIEF * _stretched(grid.spread(blurred, area), shape)
+    return _LOCAL_CONFIDENCE * _stretched(grid.spread(blurred, area), shape)
 
 
-def belief_by_region(
+def confidence_by_region(
     given: np.ndarray, result: np.ndarray, blur: Psf, noise: float, sharp: np.ndarray | None, area: Area
-) -> Belief:
+) -> Confidence:
     """The confidence in each region of a deblurred area, from the grey input and the grey result.
 
     `sharp` marks the cells that the focus network read as sharp.
     """
     doubts, detail, new_detail = _doubts(given, result, blur, noise)
-    belief = np.interp(doubts, _DOUBTED, [1, 0]).astype(np.float32)
-    share = float(np.average(belief, weights=detail + 1e-9))
+    confidence = np.interp(doubts, _DOUBTED, [1, 0]).astype(np.float32)
+    share = float(np.average(confidence, weights=detail + 1e-9))
     if blur.grid:
-        return Belief(belief * _local_belief(blur.grid, area, belief.shape), 1 - share)
+        return Confidence(confidence * _local_confidence(blur.grid, area, confidence.shape), 1 - share)
     whole = ramp(share, _BELIEVED_SHARES)
     if sharp is not None and sharp.sum() >= _FEWEST_SHARP:
-        whole *= ramp(_stretched(belief, sharp.shape)[sharp].mean(), _SHARP_BELIEVED)
+        whole *= ramp(_stretched(confidence, sharp.shape)[sharp].mean(), _SHARP_BELIEVED)
     # Where the result is featureless, the plain picture is no safer, and is not worth making.
-    belief = np.maximum(belief, 1 - np.clip(new_detail / _LEAST_SLOPE - 1, 0, 1))
-    return Belief(belief * np.float32(whole), 1 - share * whole)
+    confidence = np.maximum(confidence, 1 - np.clip(new_detail / _LEAST_SLOPE - 1, 0, 1))
+    return Confidence(confidence * np.float32(whole), 1 - share * whole)
 
 
-def faded(result: np.ndarray, plain: np.ndarray, belief: Belief) -> np.ndarray:
+def faded(result: np.ndarray, plain: np.ndarray, confidence: Confidence) -> np.ndarray:
     """`plain + belief * (result - plain)`, in `result`; both are (colours, rows, columns)."""
     result -= plain
-    result *= _stretched(belief.regions, result.shape[1:])
+    result *= _stretched(confidence.regions, result.shape[1:])
     result += plain
     return result

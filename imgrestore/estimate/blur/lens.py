@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.parallel import run_all
 from ...learned.networks import network
-from ...learned.planes import turned_over
+from ...learned.planes import mirrored_diagonally
 from ...model.noise import DCT_ORDER, VISIBLE
 from ...resample import kernels
 from ...resample.resize import resize
@@ -15,8 +15,8 @@ from ..noise.residuals import Residuals
 from ..pilot import PilotSolve
 from ..texture import contrast
 
-FACTS = 14
-"""The length of the network's conditioning vector, `Evidence.facts`."""
+CONDITIONING_SIZE = 14
+"""The length of the network's conditioning vector, `LensInputs.conditioning`."""
 _SMALLEST_SIDE = 24
 """In pixels of the network's input: with a shorter side than this, no blur is assumed."""
 _FEWEST_PATCHES = 20
@@ -37,12 +37,12 @@ class Lens(NamedTuple):
     likeliest_width: float
 
 
-class Evidence(NamedTuple):
+class LensInputs(NamedTuple):
     """The network's inputs."""
 
     planes: np.ndarray
     """(1, rows, columns): the pilot's grey scene at twice the frames' size, with zero mean and normalised contrast."""
-    facts: np.ndarray
+    conditioning: np.ndarray
     """The conditioning vector: the noise, the scale, the frames' number and kind, and the residual's statistics."""
 
 
@@ -59,13 +59,13 @@ def _noise_spectrum(spectra: np.ndarray | None) -> list[float]:
     return [math.log((band + 1e-9) / (amplitudes[0, VISIBLE].mean() + 1e-9) + 0.05) for band in bands]
 
 
-def evidence(pilot: PilotSolve, residuals: Residuals) -> Evidence:
+def lens_inputs(pilot: PilotSolve, residuals: Residuals) -> LensInputs:
     """The network's inputs, from a pilot solve whose model left out the blur that the frames share."""
     fused, burst = pilot.picture, pilot.burst
     scale, noise, grey = burst.camera.scale, burst.noise, fused.mean(axis=0)
     if scale != 2:
         grey = resize(grey, (round(len(grey) * 2 / scale), round(grey.shape[1] * 2 / scale)), kernels.lanczos(3))
-    fused_noise = noise.scatter / math.sqrt(sum(noise.trust(frame.index) for frame in burst.frames))
+    fused_noise = noise.scatter / math.sqrt(sum(noise.frame_weight(frame.index) for frame in burst.frames))
     unit = contrast(grey, power=2) + 0.1 * fused_noise + 1e-9
     conditioning = (
         math.log(fused_noise / unit + 0.01) / 2 + 1,
@@ -79,13 +79,13 @@ def evidence(pilot: PilotSolve, residuals: Residuals) -> Evidence:
         burst.reference.lossy,
         burst.copied_share,
     )
-    return Evidence(((grey - grey.mean()) / np.float32(unit))[None], np.array(conditioning, np.float32))
+    return LensInputs(((grey - grey.mean()) / np.float32(unit))[None], np.array(conditioning, np.float32))
 
 
-def read_lens(inputs: Evidence) -> Lens:
+def estimate_lens(inputs: LensInputs) -> Lens:
     """The mean of the network's estimates for the scene and for a flipped copy."""
     planes, conditioning = inputs
     if min(planes.shape[1:]) < _SMALLEST_SIDE:
         return Lens(0.0, 0.0, 0.0)
-    estimates = run_all(lambda each: network("blur")(each, conditioning)[0], (planes, turned_over(planes)))
+    estimates = run_all(lambda each: network("blur")(each, conditioning)[0], (planes, mirrored_diagonally(planes)))
     return Lens(*np.mean(estimates, axis=0).tolist())

@@ -20,7 +20,7 @@ from ...model.psf import Psf
 from ...resample.filters import fill_gaps, widened
 from ...solve.options import Options
 from ..compression import compression_in
-from ..gauge import read_blur
+from ..gauge import predict_blur
 from ..survey import Survey
 from .defocus import clear_disc
 from .imprint import SMALLEST_SIDE, squared_slopes, unerased
@@ -122,7 +122,7 @@ def picture_blur(frame: Frame, area: Area, survey: Survey | None, noise: float, 
     usable, lamps = frame.usable(area), _saturated_lamps(frame, area)
     if lamps is not None:
         usable = ~lamps if usable is None else usable & ~lamps
-    regions = blur_map(read_blur(planes, usable, compression), math.hypot(noise, BYTE_STEP / 12**0.5))
+    regions = blur_map(predict_blur(planes, usable, compression), math.hypot(noise, BYTE_STEP / 12**0.5))
     if options.local_psf:
         top, left = (span.start - -start % CELL for span, start in zip(area, corner_of(compression), strict=True))
         return Blur(local_psf(regions, (top, left), frame.shape))

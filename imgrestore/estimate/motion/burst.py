@@ -182,8 +182,8 @@ def register(
     if SHIFTS_ONLY in options.method.traits:
         used = [_only_shifted(frame, area, options.method.name) for frame in used]
     # Inverse variances at the reference's exposure, for read noise in a darker frame and photon noise in a brighter.
-    trusts = {frame.index: min(frame.gain**2, frame.gain) for frame in used}
-    burst = Burst(tuple(used), options.camera, replace(found.noise, trusts=trusts))
+    frame_weights = {frame.index: min(frame.gain**2, frame.gain) for frame in used}
+    burst = Burst(tuple(used), options.camera, replace(found.noise, frame_weights=frame_weights))
     matches = {frame.index: match for frame, match in found.matches.items() if found.textured}
     return Registration(frames, burst, matches, found.left_out, cautions)
 

@@ -84,12 +84,12 @@ _PREVIOUS = np.array([ROLES.index(cycle[at - 1]) for cycle in _CYCLES for at in 
 """For each role, the index of the previous frame's role in an unbroken cadence."""
 
 
-def role_stated(first: str | None) -> int:
+def flagged_role(first: str | None) -> int:
     """The index in `ROLES` of a frame that is flagged as interlaced with this field first, or as progressive (None)."""
     return 0 if first is None else ROLES.index(Role(INTERLACED, first, False, False))
 
 
-def of_roles(name: str, roles: np.ndarray) -> np.ndarray:
+def role_attribute(name: str, roles: np.ndarray) -> np.ndarray:
     """The attribute `name` of `Role`, for each of an array of indices in `ROLES`."""
     return np.array([getattr(role, name) for role in ROLES])[roles]
 
@@ -163,7 +163,7 @@ def _likeliest_roles(combs: np.ndarray, stated: np.ndarray) -> np.ndarray:
     evidence = contrasts @ _PATTERNS.T / np.maximum(strengths := np.linalg.norm(contrasts, axis=1, keepdims=True), 1)
     # Fine lines that move by one row a frame comb only in their own frame, and equally little with either neighbour.
     evidence[:, 0] = np.abs(evidence[:, 0])
-    kinds, firsts = (of_roles(name, np.arange(len(ROLES))) for name in ("kind", "first"))
+    kinds, firsts = (role_attribute(name, np.arange(len(ROLES))) for name in ("kind", "first"))
     is_flagged = kinds != PROGRESSIVE
     agrees = (is_flagged == is_flagged[stated, None]) & (firsts == firsts[stated, None])
     evidence += _FLAG_BONUS * np.minimum(strengths, 1) * agrees
@@ -193,7 +193,7 @@ class Cadence(NamedTuple):
 
     @classmethod
     def stated(cls, first: str | None, count: int) -> "Cadence":
-        return cls(np.full(count, role_stated(first), np.uint8), np.zeros(count, bool), np.ones(count, bool))
+        return cls(np.full(count, flagged_role(first), np.uint8), np.zeros(count, bool), np.ones(count, bool))
 
 
 def _moves(combs: np.ndarray) -> np.ndarray:
@@ -234,22 +234,22 @@ def cadence_of(combs: np.ndarray, stated: np.ndarray) -> Cadence:
     """Find the cadence. A run of frames without significant evidence keeps the roles that its flags state.
 
     `combs` is (frames, 6): `combs_between` the previous frame and each one, or zeros if that is unknown. `stated` holds
-    each frame's `role_stated`.
+    each frame's `flagged_role`.
     """
     roles, moves = _likeliest_roles(combs, stated), _moves(combs)
-    counts = Counter(of_roles("kind", roles).tolist())
+    counts = Counter(role_attribute("kind", roles).tolist())
     for start, stop in itertools.pairwise([0, *(np.flatnonzero(roles[:-1] != _PREVIOUS[roles[1:]]) + 1), len(roles)]):
         span, role = slice(start, stop), ROLES[roles[start]]
         choices, share = [roles[span]], counts[role.kind] / len(roles)
         if role.kind in (PULLDOWN, SHIFTED):
-            choices.append(np.full(stop - start, role_stated(role.first)))
+            choices.append(np.full(stop - start, flagged_role(role.first)))
         roles[span] = next((each for each in choices if _is_confirmed(each, combs[span], share)), stated[span])
     # Across a cut, the lesser of the crossed combs is as strong as the greater.
     own, crossed = combs[:, [0, 3]], combs[:, [1, 2]]
     is_joined = ~(moves & (2 * crossed.min(axis=1) > crossed.max(axis=1) + own.max(axis=1)))
     is_joined[0] = False
     # The first frame after an edit has no predecessor to be compared with, so its role follows from the second's.
-    is_combed = (of_roles("kind", roles) == INTERLACED) & moves
-    following = np.flatnonzero((of_roles("continues", roles) | is_combed) & is_joined)
+    is_combed = (role_attribute("kind", roles) == INTERLACED) & moves
+    following = np.flatnonzero((role_attribute("continues", roles) | is_combed) & is_joined)
     roles[following - 1] = _PREVIOUS[roles[following]]
-    return Cadence(roles, of_roles("continues", roles) & is_joined, moves)
+    return Cadence(roles, role_attribute("continues", roles) & is_joined, moves)

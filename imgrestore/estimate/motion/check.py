@@ -25,7 +25,7 @@ from ...resample.filters import correlate, gaussian, gradients
 from ...resample.scattered import Places
 from ...solve.camera_problem import CameraProblem
 from ...solve.tiling import margin
-from ..blur.check import Belief
+from ..blur.check import Confidence
 
 _CHECKED_FRAMES = 3
 """The number of frames, other than the reference, that are predicted."""
@@ -77,11 +77,11 @@ def _sums(burst: Burst, frames: Sequence[Frame], scene: np.ndarray, picture: Win
     window = Window(picture.top + rows.start, picture.left + cols.start, *grey.shape[1:])
     for view, predict in CameraProblem.of_frames(burst, window, frames).at(grey).predictions():
         predicted, (x, y) = predict()[0], view.positions
-        valid = ((view.validity > 0) & view.shows_noise()).astype(np.float32)
+        valid = ((view.validity > 0) & view.unclipped_mask()).astype(np.float32)
         if view.clipped is not None:
             valid.put(view.clipped[0] % valid.size, 0)
         places, (gx, gy) = Places([x + left], [y + top]), gradients(predicted)
-        expected = np.broadcast_to(variance / min(view.trust, 1) * noise.relative_variance(predicted), x.shape)
+        expected = np.broadcast_to(variance / min(view.frame_weight, 1) * noise.relative_variance(predicted), x.shape)
         residual, steepness = mean_of(view.data) - predicted, gx * gx + gy * gy
         smooth = correlate(residual * valid, _LOW_PASS, _LOW_PASS)
         squares, smooth = np.square(residual, out=residual), np.square(smooth, out=smooth)
@@ -98,7 +98,7 @@ def _over_regions(planes: np.ndarray) -> np.ndarray:
     return np.array([gaussian(plane, _REGION_SIGMA) for plane in planes])
 
 
-def belief_in_fusion(burst: Burst, scene: np.ndarray, picture: Window) -> tuple[Belief, float]:
+def fusion_confidence(burst: Burst, scene: np.ndarray, picture: Window) -> tuple[Confidence, float]:
     """The confidence in each region of a (colours, rows, columns) scene that was solved over the window `picture`.
 
     Also returns the factor, at most one, by which the residuals show that the noise's deviation should be lowered.
@@ -118,4 +118,4 @@ def belief_in_fusion(burst: Burst, scene: np.ndarray, picture: Window) -> tuple[
     # The median over the frames ignores an object that passes through only one, where the solver has rejected it.
     median = np.sort(ratios, axis=0)[(len(frames) - 1) // 2]
     confidence = np.clip((_FADE_RANGE[1] - median) / (_FADE_RANGE[1] - _FADE_RANGE[0]), 0, 1)
-    return Belief(confidence, 1 - float(confidence.mean())), math.sqrt(share)
+    return Confidence(confidence, 1 - float(confidence.mean())), math.sqrt(share)

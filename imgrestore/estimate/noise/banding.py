@@ -13,6 +13,8 @@ import numpy as np
 from ...core.statistics import deviation, ramp
 from ...resample.filters import gaussian
 
+LEAST_BANDS = 0.3
+"""Bands whose deviation is below this share of the file's quantisation step are left."""
 _PARTS, _MOST_SAMPLES = 4, 96
 """The width is cut into so many parts, and at most so many columns of each are sampled."""
 _SMALLEST_SIDE = 48

@@ -8,10 +8,10 @@ import numpy as np
 from ...core.area import grid_of
 from ...core.statistics import quantile, ramp, thinned, value_range
 from ...learned.planes import cell_means, doubled, luma_and_chroma
-from ...model.link import Link
+from ...model.flow import Flow
 from ...model.noise import FrameNoise, NoiseLevelFunction
 from ...resample.warp import CUBIC6, sample_planes
-from ..gauge import read_noise
+from ..gauge import predict_noise
 from .maps import noise_map
 from .statistics import WHITE_PATCHES, patch_spectra, white_in_chroma, white_noise
 
@@ -46,7 +46,7 @@ def frame_noise(colours: np.ndarray, known: np.ndarray | None = None) -> FrameNo
     usable = None if known is None else _pieces(known[None])[0]
     spectra = patch_spectra(pieces, usable, WHITE_PATCHES)
     white = white_noise(spectra[0]) if spectra.size else 0.0
-    estimate = noise_map(read_noise(pieces, usable, None), white, white_in_chroma(spectra), codec_error=np.inf)
+    estimate = noise_map(predict_noise(pieces, usable, None), white, white_in_chroma(spectra), codec_error=np.inf)
     growth = estimate.growth and NoiseLevelFunction(
         low + span * estimate.growth.brightness, estimate.growth.variance / estimate.variance.mean()
     )
@@ -67,14 +67,14 @@ def _plain_deviation(new: np.ndarray, shared: np.ndarray) -> float:
     return math.sqrt(max(np.median((new - _MISALIGNED * (shared - new))[is_plain]), 0))
 
 
-def grain_between(colours: np.ndarray, earlier: np.ndarray, link: Link) -> FrameNoise:
+def grain_between(colours: np.ndarray, earlier: np.ndarray, flow: Flow) -> FrameNoise:
     """The noise that differs between two aligned frames. In one frame, coarse grain looks like a surface's texture."""
-    flow = link.over(area := (slice(0, colours.shape[1]), slice(0, colours.shape[2]))).flow
+    vectors = flow.over(area := (slice(0, colours.shape[1]), slice(0, colours.shape[2]))).vectors
     rows, cols = (min(size, 2 * _PIECE) // 8 * 8 for size in colours.shape[1:])
-    x, y = (_pieces((axis + shift)[None])[0, :rows, :cols] for axis, shift in zip(grid_of(area), flow, strict=True))
+    x, y = (_pieces((axis + shift)[None])[0, :rows, :cols] for axis, shift in zip(grid_of(area), vectors, strict=True))
     if not x.size:
         return FrameNoise(0.0, 0.0)
-    ours, theirs = _pieces(colours)[:, :rows, :cols], np.float32(link.gain) * sample_planes(earlier, x, y, CUBIC6)
+    ours, theirs = _pieces(colours)[:, :rows, :cols], np.float32(flow.gain) * sample_planes(earlier, x, y, CUBIC6)
     pair = (luma_and_chroma(planes) for planes in (ours - theirs, ours + theirs))
     new, shared = (cell_means(np.square(planes - doubled(cell_means(planes), 8))) / 2 for planes in pair)
     luma, chroma = _plain_deviation(new[0], shared[0]), _plain_deviation(new[1:].mean(0), shared[1:].mean(0))
@@ -90,7 +90,7 @@ def with_grain(estimate: FrameNoise, grain: FrameNoise) -> FrameNoise:
     )
 
 
-def within_differences(noise: FrameNoise, links: Iterable[Link | None], colours: int) -> FrameNoise:
+def within_differences(noise: FrameNoise, flows: Iterable[Flow | None], colours: int) -> FrameNoise:
     """Cap the noise by the differences between aligned frames, since in one frame texture can be mistaken for noise."""
-    most = _OVER_DIFFERENCE * colours**0.5 * max((link.deviation for link in links if link), default=np.inf)
+    most = _OVER_DIFFERENCE * colours**0.5 * max((flow.deviation for flow in flows if flow), default=np.inf)
     return noise._replace(luma=min(noise.luma, max(most, _LEAST_KEPT * noise.luma)))

@@ -46,7 +46,7 @@ _EDGE_EXCESS = 1.2
 """The residual at edges may be this multiple of the noise before the rest counts as model error."""
 _MISFIT_EXCESS = 1.1
 """A frame that fits badly is weighted so that its residual at edges becomes this multiple of the median frame's."""
-LEAST_TRUST = 0.02
+LEAST_FRAME_WEIGHT = 0.02
 """The factor on a frame's weight that all but removes it from the solve."""
 _CHANCE_CORRELATION = 0.1
 """Fitting one scene to all frames correlates their residuals by about this much, so less is ignored."""
@@ -98,11 +98,11 @@ def _trimmed_deviation(residual: np.ndarray) -> float:
 def _samples(pilot: PilotSolve, view: View) -> _Samples:
     """Sample one view's residual, scaled to the reference's noise, where it is neither an outlier nor clipped."""
     patches = min(_MOST_PATCHES, _PATCHES // len(pilot.predicted) + _SPARE_PATCHES)
-    residual = pilot.residual(view) * np.float32(math.sqrt(view.trust))
+    residual = pilot.residual(view) * np.float32(math.sqrt(view.frame_weight))
     luma, predicted = residual.sum(axis=0) / math.sqrt(len(residual)), view.recorded(pilot.predicted[view]).mean(axis=0)
     expected = view.validity / np.maximum(pilot.burst.noise.relative_variance(predicted), 1)
     inliers = gaussian(view.weight, _INLIER_SIGMA) > _LEAST_INLIER_WEIGHT * gaussian(expected, _INLIER_SIGMA)
-    inliers &= view.shows_noise()
+    inliers &= view.unclipped_mask()
     fitted, validated = inliers & (view.validity > 0), inliers & pilot.validation[view]
     gradient = np.hypot(*gradients(pilot.predicted[view].mean(axis=0)))
     edge_threshold = np.quantile(thinned(gradient), _EDGE_QUANTILE)
@@ -129,13 +129,13 @@ def residuals_of(pilot: PilotSolve) -> Residuals:
     return Residuals(misfits, _Samples(*map(np.concatenate, zip(*each[:: len(each) // _MOST_FRAMES + 1], strict=True))))
 
 
-def frame_trusts(noise: Noise, residuals: Residuals) -> dict[int, float]:
+def frame_weights_of(noise: Noise, residuals: Residuals) -> dict[int, float]:
     """By index, lowered weights for the frames whose residual at edges is significantly above the median frame's."""
     if noise.quantum or residuals.pooled is None:
         return {}
     usual = float(np.median(list(residuals.misfits.values())))
     return {
-        index: noise.trust(index) * max((_MISFIT_EXCESS * usual / misfit) ** 2, LEAST_TRUST)
+        index: noise.frame_weight(index) * max((_MISFIT_EXCESS * usual / misfit) ** 2, LEAST_FRAME_WEIGHT)
         for index, misfit in residuals.misfits.items()
         if misfit > _SIGNIFICANT_RATIO * usual > 0
     }
@@ -159,8 +159,10 @@ def residual_noise(burst: Burst, residuals: Residuals) -> Noise:
         if strength > _SIGNIFICANT_RATIO * fitted > 0:
             level, spectrum = level * strength / fitted, colour
     error = math.sqrt(max(at_edges * _trimmed_deviation(pooled.validated_at_edges) - (_EDGE_EXCESS * level) ** 2, 0))
-    trusts = dict(burst.noise.trusts) | frame_trusts(burst.noise, residuals)
-    return Noise(level, noise_growth(pooled.brightness, pooled.fitted_off_edges), spectrum, error, trusts=trusts)
+    frame_weights = dict(burst.noise.frame_weights) | frame_weights_of(burst.noise, residuals)
+    return Noise(
+        level, noise_growth(pooled.brightness, pooled.fitted_off_edges), spectrum, error, frame_weights=frame_weights
+    )
 
 
 def _correlation(pilot: PilotSolve, *views: View) -> float:

@@ -8,7 +8,7 @@ from ...learned.restorer import correction
 from ...learned.tiles import CELL, tiles_of
 from ...model.compression import corner_of
 from ...model.noise import DCT_ORDER, Noise, NoiseLevelFunction
-from ...solve.cleaning import Faults
+from ...solve.cleaning import Degradations
 from ..survey import Survey
 from .statistics import GROWING, colour_of, spectra_of, visible_strength
 
@@ -28,7 +28,7 @@ def _denoising_residual(survey: Survey) -> np.ndarray:
     tiles, parts = tiles_of(survey.planes.shape[1:], corner_of(survey.compression), _PIECE, CELL), []
     for index in np.unique(np.linspace(0, len(tiles) - 1, _PIECES + 2)[1:-1].round().astype(int)):
         piece = tiles[index].cut(survey.planes[indices]) * gains
-        change = correction(piece, Faults(noise, survey.compression).in_tile(tiles[index], piece))
+        change = correction(piece, Degradations(noise, survey.compression).in_tile(tiles[index], piece))
         # These cells straddle a JPEG's blocks, within which noise may have lost all its detail one way.
         if min(piece.shape[1:]) > 2 * CELL:
             piece, change = (each[:, CELL // 2 : -CELL // 2, CELL // 2 : -CELL // 2] for each in (piece, change))

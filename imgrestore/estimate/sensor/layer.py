@@ -59,7 +59,7 @@ def _masked(frames: Sequence[Frame], hidden: np.ndarray | None, layer: SensorLay
     return [replace(frame, known=known(frame), layer=layer) for frame in frames]
 
 
-def with_told_layer(frames: Sequence[Frame], given: SensorFrames) -> tuple[list[Frame], Sequence[Finding]]:
+def with_given_layer(frames: Sequence[Frame], given: SensorFrames) -> tuple[list[Frame], Sequence[Finding]]:
     """The frames with the given darks, flats and masks applied: `(pixels - dark) / gain`, where the mask is white."""
     if not any(map(len, given)):
         return list(frames), []

@@ -9,7 +9,7 @@ from ...model.burst import Frame
 from ...resample.filters import fill_gaps, gaussian, widened
 from ...solve.options import Options
 
-GROUND_REACH = 8.0
+BACKGROUND_SIGMA = 8.0
 """The sigma, in pixels, of the Gaussian that separates the background from the stars."""
 STAR_HEIGHT = 8
 """In deviations of the noise: a pixel this far above the background belongs to a star."""
@@ -23,12 +23,12 @@ _SHORTEST_TRAIL, _THIN = 30, 0.15
 """A trail is at least so many pixels long, and its width is at most this share of its length."""
 
 
-def ground_noise(plane: np.ndarray) -> float:
+def background_noise(plane: np.ndarray) -> float:
     """The noise's deviation, from differences three pixels apart, where smoothing has not correlated it."""
     return deviation(plane[:, 3:] - plane[:, :-3]) / 2**0.5
 
 
-def ground_of(plane: np.ndarray, noise: float, reach: float) -> np.ndarray:
+def sky_background(plane: np.ndarray, noise: float, reach: float) -> np.ndarray:
     """The background: a Gaussian mean of sigma `reach`, with brighter pixels clipped ever nearer to it."""
     ground = np.full_like(plane, np.median(thinned(plane)))
     for allowed in (8, 4, 2):
@@ -40,10 +40,10 @@ def is_sky(grey: np.ndarray) -> bool:
     """Whether the picture is a few bright marks on a ground that holds nothing but noise."""
     step = max(1, max(grey.shape) // 300)
     small = grey[::step, ::step]
-    noise = ground_noise(small)
+    noise = background_noise(small)
     if min(small.shape) < 24 or noise < _LEAST_NOISE:
         return False
-    above = (small - ground_of(small, noise, GROUND_REACH)) / np.float32(noise)
+    above = (small - sky_background(small, noise, BACKGROUND_SIGMA)) / np.float32(noise)
     plain, dark, bright = np.abs(above) < _PLAIN, above < -_PLAIN, above > STAR_HEIGHT
     even = deviation(gaussian(np.clip(above, -3, 3), 2.0)) < _EVEN
     # Dark objects lower the background, so that their surroundings seem bright. The skewness tells them from stars.
@@ -56,7 +56,9 @@ def without_trails(grey: np.ndarray, noise: float) -> np.ndarray:
     from scipy import ndimage
 
     smooth = gaussian(grey, 1.0)
-    labels, count = ndimage.label(smooth - ground_of(smooth, 0.3 * noise, GROUND_REACH) > 1.5 * noise, np.ones((3, 3)))
+    labels, count = ndimage.label(
+        smooth - sky_background(smooth, 0.3 * noise, BACKGROUND_SIGMA) > 1.5 * noise, np.ones((3, 3))
+    )
     areas = np.bincount(labels.ravel(), minlength=count + 1)[1:]
     lengths = np.array([math.hypot(*(span.stop - span.start for span in box)) for box in ndimage.find_objects(labels)])
     trails = np.r_[False, (lengths > _SHORTEST_TRAIL) & (areas < _THIN * lengths**2)][labels]

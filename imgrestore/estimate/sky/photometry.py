@@ -8,7 +8,7 @@ from ...core.statistics import deviation
 from ...resample.filters import gaussian, widened
 from ...solve.camera_problem import CameraProblem
 from ..light.exposure import FEWEST_PIXELS, exposure
-from .detection import GROUND_REACH, STAR_HEIGHT, ground_noise, ground_of
+from .detection import BACKGROUND_SIGMA, STAR_HEIGHT, background_noise, sky_background
 
 _APERTURE = 1.1
 """In input pixels: the sigma of the Gaussian aperture over which a star's flux is restored."""
@@ -32,7 +32,7 @@ _LEAST_CHANGE = 0.02
 """A gain is applied only if the magnitude of its logarithm exceeds this, plus two standard errors."""
 
 
-def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
+def with_flux_restored(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     """A sky's (colours, rows, columns) scene with its stars' flux restored; any other scene as it is.
 
     A prior shrinks faint stars and rings bright ones. Rings are smoothed or clipped, and on each star the smoothed
@@ -43,7 +43,7 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     scale = problem.camera.scale
     noise = problem.scatter / np.sqrt(problem.density * scale**2)
     smooth = np.stack([gaussian(plane, _SMOOTHING * scale) for plane in scene])
-    background = np.stack([ground_of(plane, noise, GROUND_REACH * scale) for plane in smooth])
+    background = np.stack([sky_background(plane, noise, BACKGROUND_SIGMA * scale) for plane in smooth])
     # A saturated star has a sharper edge than any lens gives, and fitting it leaves rings far below the background.
     rings = (background - scene).max(axis=0) > _RINGING * problem.scatter
     ringing = gaussian(widened(rings, round(_RING_REACH * scale)), scale)
@@ -62,7 +62,7 @@ def with_light_kept(problem: CameraProblem, scene: np.ndarray) -> np.ndarray:
     return np.maximum(scene, floor)
 
 
-def with_light_of(given: np.ndarray, cleaned: np.ndarray, noise: float) -> np.ndarray:
+def with_flux_of(given: np.ndarray, cleaned: np.ndarray, noise: float) -> np.ndarray:
     """A denoised (colours, rows, columns) sky with its stars' flux restored. `noise` is the deviation in `given`.
 
     On each star, the smoothed residual `given - cleaned` is added back.
@@ -80,11 +80,12 @@ def sky_exposure(reference: np.ndarray, frame: np.ndarray, valid: np.ndarray) ->
     """
     from scipy import ndimage
 
-    noises = [ground_noise(reference), ground_noise(frame)]
+    noises = [background_noise(reference), background_noise(frame)]
     if valid.sum() < FEWEST_PIXELS or not min(noises):
         return exposure(reference, frame, valid)
     heights = [
-        plane - ground_of(plane, noise, GROUND_REACH) for plane, noise in zip((reference, frame), noises, strict=True)
+        plane - sky_background(plane, noise, BACKGROUND_SIGMA)
+        for plane, noise in zip((reference, frame), noises, strict=True)
     ]
     bright = np.minimum(heights[0] / noises[0], heights[1] / noises[1]) > STAR_HEIGHT
     labels, count = ndimage.label(widened(bright, 2) & valid)

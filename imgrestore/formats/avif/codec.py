@@ -122,8 +122,8 @@ def _codes(metadata: Metadata) -> tuple[int, int]:
 def _write_animation(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     """Pillow says sRGB in the boxes whatever the encoder is told, so they are corrected."""
     primaries, curve = _codes(picture.metadata)
-    told = {"color-primaries": str(primaries), "transfer-characteristics": str(curve)}
-    pillow.write(encoded := io.BytesIO(), picture, quality, advanced=told)
+    tags = {"color-primaries": str(primaries), "transfer-characteristics": str(curve)}
+    pillow.write(encoded := io.BytesIO(), picture, quality, advanced=tags)
     for kind, body in boxes.boxes_in(encoded.getbuffer()):
         for found in list(_CODES.finditer(body)) if kind in (b"meta", b"moov") else ():
             struct.pack_into(">HH", body, found.start(), primaries, curve)

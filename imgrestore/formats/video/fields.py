@@ -12,7 +12,7 @@ import numpy as np
 from ...core.findings import Combing, Finding, Telecine
 from ...core.parallel import Progress, no_progress
 from ...estimate.motion import cadence
-from ...estimate.motion.cadence import INTERLACED, PROGRESSIVE, PULLDOWN, ROLES, SHIFTED, Cadence, Role, of_roles
+from ...estimate.motion.cadence import INTERLACED, PROGRESSIVE, PULLDOWN, ROLES, SHIFTED, Cadence, Role, role_attribute
 from .frames import FieldOrder, filter_graph, kind_of
 from .recording import Decoded, Recording
 
@@ -33,7 +33,7 @@ def _examined(frames: Iterable[Decoded], numbers: range, is_flagged: bool, progr
             continue
         at = number - numbers.start
         progress("examining the fields", at / len(numbers))
-        stated[at] = cadence.role_stated(order(frame) if is_flagged else None)
+        stated[at] = cadence.flagged_role(order(frame) if is_flagged else None)
         if frame.format.has_palette or np.less((frame.height, frame.width), cadence.LEAST_SHAPE).any():
             continue
         grey = reformatter.reformat(frame, frame.width // 2, format="gray", interpolation="AREA", threads=1)
@@ -77,7 +77,7 @@ class FieldPlan(NamedTuple):
     def _usual_kind(self, chosen: range) -> str:
         """Among the frames that move, since the others look alike in any cadence."""
         weights = self.cadence.moves[np.asarray(chosen) - self.start] + 1e-6
-        kinds = of_roles("kind", self._roles(chosen))
+        kinds = role_attribute("kind", self._roles(chosen))
         return max((PROGRESSIVE, INTERLACED, PULLDOWN, SHIFTED), key=lambda kind: weights[kinds == kind].sum())
 
     def role(self, number: int) -> Role:
@@ -94,7 +94,7 @@ class FieldPlan(NamedTuple):
     def lone_fields(self, numbers: range) -> np.ndarray:
         """(frames, 2): which fields have no partner."""
         at, continues = np.asarray(numbers) - self.start, np.append(self.cadence.continues, False)
-        return ~of_roles("is_whole", self._roles(numbers))[:, None] & ~continues[np.c_[at, at + 1]]
+        return ~role_attribute("is_whole", self._roles(numbers))[:, None] & ~continues[np.c_[at, at + 1]]
 
     def shown_fields(self, chosen: range) -> np.ndarray:
         """The fields of the chosen frames at which the result's frames begin."""
@@ -105,10 +105,10 @@ class FieldPlan(NamedTuple):
         elif not self.every_field:
             begins[1:, 0], begins[:, 1] = (
                 ~self.cadence.continues[numbers[1:] - self.start],
-                ~of_roles("is_whole", roles),
+                ~role_attribute("is_whole", roles),
             )
             # What an edit has left of a film's picture is dropped, unless the stored frame holds nothing else.
-            begins &= ~lone | (of_roles("kind", roles) == INTERLACED)[:, None] | lone.all(axis=1, keepdims=True)
+            begins &= ~lone | (role_attribute("kind", roles) == INTERLACED)[:, None] | lone.all(axis=1, keepdims=True)
         return (2 * numbers[:, None] + [0, 1])[begins]
 
     def place_of(self, field: int) -> Fraction:
@@ -128,7 +128,7 @@ class FieldPlan(NamedTuple):
 
     def findings(self, chosen: range) -> Iterator[Finding]:
         roles = self._roles(chosen)
-        kinds = of_roles("kind", roles)
+        kinds = role_attribute("kind", roles)
         if count := int((kinds == INTERLACED).sum()):
             yield Combing(ROLES[np.bincount(roles[kinds == INTERLACED]).argmax()].first, count)
         pulldown, shifted = (int((kinds == kind).sum()) for kind in (PULLDOWN, SHIFTED))

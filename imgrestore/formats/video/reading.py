@@ -73,5 +73,5 @@ def read(stream: BinaryIO, request: Request) -> Picture:
         field_order=field_order(first.frame, orientation),
         unkept=side_data_names(first.frame),
     )
-    fresh = recording.fresh_shares(numbers[::order]) if recording.is_lossy else ()
-    return Picture(pages, alpha, metadata, window=window, fresh=fresh)
+    coded_shares = recording.coded_shares(numbers[::order]) if recording.is_lossy else ()
+    return Picture(pages, alpha, metadata, window=window, coded_shares=coded_shares)

@@ -169,7 +169,7 @@ class Recording:
         frames = self._tagged(self._packets_from(place), self._damaged)
         return _in_order((each for each in frames if each.number >= first), first)
 
-    def fresh_shares(self, numbers: Sequence[int]) -> list[float]:
+    def coded_shares(self, numbers: Sequence[int]) -> list[float]:
         """Each frame's bytes over those of the last key frame, up to one. Every codec states this much."""
         shown, is_played = self.timeline.numbers, self.timeline.numbers >= 0
         sizes = np.bincount(shown[is_played], self._picture.sizes[is_played])

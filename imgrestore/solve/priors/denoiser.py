@@ -19,7 +19,7 @@ def deviations(planes: np.ndarray, noise: Noise) -> np.ndarray:
     return np.broadcast_to(np.float32(noise.deviation) * np.sqrt(variance, dtype=np.float32), planes.shape[1:])
 
 
-def with_counts_kept(noisy: np.ndarray, clean: np.ndarray, scale: float = 1) -> np.ndarray:
+def preserve_local_mean(noisy: np.ndarray, clean: np.ndarray, scale: float = 1) -> np.ndarray:
     """Return `clean` with the local mean of `noisy`, so that denoising preserves the photon counts.
 
     Poisson noise is skewed at low counts, and the network removes some of the light along with it. `scale` is the
@@ -43,7 +43,7 @@ def denoise(
         piece = tile.cut(planes[colours])
         levels = np.array([shares[0], shares[1] * (len(piece) == 3)], np.float32)[:, None, None]
         change = correction(piece, Conditioning(levels * halved(tile.cut(deviation[None]))))
-        result[colours, *tile.in_picture()] += change[:, *tile.in_piece()]
+        result[colours, *tile.core_in_picture()] += change[:, *tile.core_in_tile()]
 
     tiles = tiles_of(planes.shape[1:], (-origin[0], -origin[1]))
     run_all(clean, [(group, tile) for group in colour_groups(len(planes)) for tile in tiles])

@@ -26,7 +26,7 @@ def gradient_penalty(weight: float) -> Penalty:
     return Penalty(lambda scene: laplacian(scene, weight), lambda shape: weight * laplacian_spectrum(shape))
 
 
-class Splitting:
+class HuberShrinkage:
     """The shrinkage and dual updates of over-relaxed ADMM, for a Huber penalty on the gradient `D x`.
 
         v = state + relaxation D x        (v = D x in the first step)

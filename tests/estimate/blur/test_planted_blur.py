@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from imgrestore.estimate.blur.burst import softer_frames
 from imgrestore.estimate.blur.imprint import unexplained
-from imgrestore.estimate.blur.lens import evidence, read_lens
+from imgrestore.estimate.blur.lens import estimate_lens, lens_inputs
 from imgrestore.estimate.blur.local import local_psf
 from imgrestore.estimate.blur.picture import picture_blur
 from imgrestore.estimate.blur.regions import blur_map
 from imgrestore.estimate.blur.relative import own_blur
-from imgrestore.estimate.gauge import read_blur
+from imgrestore.estimate.gauge import predict_blur
 from imgrestore.estimate.motion.burst import register
 from imgrestore.estimate.noise.residuals import residuals_of
 from imgrestore.estimate.pilot import pilot_solve
@@ -29,7 +29,7 @@ def blurred(sigma):
 @pytest.fixture(scope="module")
 def soft_on_the_right():
     picture = np.hstack([blurred(0), blurred(2)])
-    return blur_map(read_blur(picture[None], None, None), NOISE)
+    return blur_map(predict_blur(picture[None], None, None), NOISE)
 
 
 def test_the_gaussian_blur_of_one_picture():
@@ -79,4 +79,4 @@ def test_the_one_softer_frame_of_a_burst():
 def test_the_lens_that_a_bursts_frames_share(sigma):
     images, shifts = burst(grey(), sigma=sigma)
     pilot = pilot_solve(burst_of(images, shifts, sigma=0), whole(images[0]))
-    assert 2 * read_lens(evidence(pilot, residuals_of(pilot))).likeliest_width == pytest.approx(sigma, abs=0.35)
+    assert 2 * estimate_lens(lens_inputs(pilot, residuals_of(pilot))).likeliest_width == pytest.approx(sigma, abs=0.35)

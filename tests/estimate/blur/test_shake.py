@@ -5,7 +5,7 @@ import pytest
 from scenes import grey, noisy
 from scipy import signal
 
-from imgrestore.estimate.blur.check import belief_by_region
+from imgrestore.estimate.blur.check import confidence_by_region
 from imgrestore.estimate.blur.defocus import clear_disc
 from imgrestore.estimate.blur.search import advantage, shake_kernel
 from imgrestore.estimate.blur.shake import BlurPyramid, thinned_path
@@ -47,5 +47,5 @@ def test_a_disc_is_known_by_its_rings_and_a_gaussian_has_none(radius):
 def test_only_the_right_kernel_is_believed():
     right, wrong = psf.motion(15, 0), psf.motion(15, 90)
     given = noisy(signal.fftconvolve(np.pad(SCENE, 8, "edge"), right.kernel, "valid"), 0.004).astype(np.float32)
-    assert belief_by_region(given, SCENE, right, 0.004, None, np.s_[0:330, 0:330]).doubted < 0.1
-    assert not belief_by_region(given, SCENE, wrong, 0.004, None, np.s_[0:330, 0:330]).regions.any()
+    assert confidence_by_region(given, SCENE, right, 0.004, None, np.s_[0:330, 0:330]).doubted < 0.1
+    assert not confidence_by_region(given, SCENE, wrong, 0.004, None, np.s_[0:330, 0:330]).regions.any()

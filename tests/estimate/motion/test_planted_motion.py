@@ -8,12 +8,12 @@ from posing import as_scene, burst_of, frames_of, rms, unit, whole
 from scenes import burst, capture, grey, noise, noisy, to_bytes
 from scipy import ndimage
 
-from imgrestore.estimate.motion.cadence import cadence_of, combs_between, of_roles, split_fields
-from imgrestore.estimate.motion.check import belief_in_fusion
+from imgrestore.estimate.motion.cadence import cadence_of, combs_between, role_attribute, split_fields
+from imgrestore.estimate.motion.check import fusion_confidence
 from imgrestore.estimate.motion.coverage import subpixel_coverage
 from imgrestore.estimate.motion.flow import dense_motion, local_motion
 from imgrestore.estimate.motion.interlace import first_field
-from imgrestore.estimate.motion.links import link_between
+from imgrestore.estimate.motion.neighbours import flow_between
 from imgrestore.estimate.motion.pyramid import Pyramid
 from imgrestore.estimate.motion.search import Search
 from imgrestore.model.camera import Window
@@ -52,11 +52,11 @@ def test_optical_flow_follows_a_ripple(estimate):
 
 
 def test_neighbours_in_a_sequence_give_their_flow_and_gain_and_a_cut_is_seen():
-    link, is_same_scene = link_between(1.2 * np.roll(TEXTURE, (1, -2), (0, 1)), TEXTURE)
+    flow, is_same_scene = flow_between(1.2 * np.roll(TEXTURE, (1, -2), (0, 1)), TEXTURE)
     assert is_same_scene
-    np.testing.assert_allclose(np.median(link.flow, axis=(1, 2)), [2, -1], atol=0.05)
-    assert link.gain == pytest.approx(1.2, abs=0.05)
-    assert not link_between(unit(grey(96)), TEXTURE)[1]
+    np.testing.assert_allclose(np.median(flow.vectors, axis=(1, 2)), [2, -1], atol=0.05)
+    assert flow.gain == pytest.approx(1.2, abs=0.05)
+    assert not flow_between(unit(grey(96)), TEXTURE)[1]
 
 
 @pytest.mark.parametrize(("order", "top", "bottom"), [("top", 0, 1), ("bottom", 1, 0), (None, 0, 0)])
@@ -79,7 +79,7 @@ def test_the_earlier_field(order, top, bottom):
 def test_the_cadence_of_a_video_without_flags(kind, times):
     fields = [split_fields(woven(*pair)[:, ::2]) for pair in times]
     combs = np.array([np.zeros(6), *itertools.starmap(combs_between, itertools.pairwise(fields))])
-    assert set(of_roles("kind", cadence_of(combs, np.zeros(len(times), np.uint8)).roles)) == {kind}
+    assert set(role_attribute("kind", cadence_of(combs, np.zeros(len(times), np.uint8)).roles)) == {kind}
 
 
 def test_the_share_of_sub_pixel_positions_that_frames_cover():
@@ -93,6 +93,6 @@ def test_a_fusion_is_doubted_only_where_the_frames_slipped():
     for image, (dx, dy) in zip(images[1:], shifts[1:], strict=True):
         image[:, 32:] = to_bytes(noisy(capture(scene, dx + 0.7, dy), 1))[:, 32:]
     posed = burst_of(images, shifts, noise=1)
-    belief, _ = belief_in_fusion(posed, as_scene(scene, posed), Window(0, 0, 128, 128))
-    assert belief.regions[:, :7].mean() > 0.9
-    assert belief.regions[:, -7:].mean() < 0.2
+    confidence, _ = fusion_confidence(posed, as_scene(scene, posed), Window(0, 0, 128, 128))
+    assert confidence.regions[:, :7].mean() > 0.9
+    assert confidence.regions[:, -7:].mean() < 0.2

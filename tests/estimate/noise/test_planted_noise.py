@@ -6,7 +6,7 @@ from posing import burst_of, frames_of, rms, unit, whole
 from scenes import burst, colour, grey, noisy
 from scipy import ndimage
 
-from imgrestore.estimate.gauge import read_noise
+from imgrestore.estimate.gauge import predict_noise
 from imgrestore.estimate.noise.banding import remove_bands
 from imgrestore.estimate.noise.colours import unlike_noise
 from imgrestore.estimate.noise.frames import frame_noise
@@ -32,7 +32,7 @@ def test_white_noise_from_the_statistics_of_one_frame(sigma):
 
 def test_the_network_reads_the_noise_of_each_cell():
     sigmas = np.repeat([10, 25], 64) / 255
-    reading = read_noise(noisy(unit(grey()), sigmas)[None].astype(np.float32), None, None)
+    reading = predict_noise(noisy(unit(grey()), sigmas)[None].astype(np.float32), None, None)
     assert [np.median(half) for half in np.split(255 * np.exp(reading.logs[0]), 2, axis=1)] == pytest.approx(
         [10, 25], rel=0.25
     )

@@ -9,7 +9,7 @@ from imgrestore.core.findings import Defects, StuckValues
 from imgrestore.estimate.motion.burst import register
 from imgrestore.estimate.sensor.fixed_pattern import confirmed, find_candidates
 from imgrestore.estimate.sensor.impulses import without_impulses
-from imgrestore.estimate.sensor.layer import with_told_layer
+from imgrestore.estimate.sensor.layer import with_given_layer
 from imgrestore.estimate.sensor.separation import without_sensor_layer
 from imgrestore.estimate.sensor.shading import sensor_gain
 from imgrestore.solve.options import SensorFrames
@@ -52,7 +52,7 @@ def test_the_shadow_of_dust():
 def test_a_dark_frame_and_a_flat_field_are_undone():
     dark = 10 + 40.0 * HOT
     given = SensorFrames(dark=[dark], flat=[10 + 100 * VIGNETTE])
-    (frame,), _ = with_told_layer(frames_of([dark + VIGNETTE * IMAGES[0]]), given)
+    (frame,), _ = with_given_layer(frames_of([dark + VIGNETTE * IMAGES[0]]), given)
     expected = frame.levels.working(IMAGES[0] * VIGNETTE.mean())
     np.testing.assert_allclose(frame.values()[..., 0], expected, atol=1e-4)
 

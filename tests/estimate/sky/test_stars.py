@@ -7,7 +7,7 @@ from scenes import grey, noisy
 from scipy import ndimage
 
 from imgrestore.estimate.sky.detection import is_sky
-from imgrestore.estimate.sky.photometry import sky_exposure, with_light_of
+from imgrestore.estimate.sky.photometry import sky_exposure, with_flux_of
 
 POINTS = np.zeros((96, 96))
 POINTS[12::24, 12::24] = np.linspace(1, 4, 16).reshape(4, 4)
@@ -31,4 +31,4 @@ def test_the_exposure_follows_the_stars_and_not_the_ground():
 
 def test_stars_get_back_the_light_that_denoising_took():
     dimmed = (0.1 + 0.7 * STARS).astype(np.float32)
-    assert (with_light_of(sky()[None], dimmed[None], 0.005) - 0.1).sum() == pytest.approx(STARS.sum(), rel=0.05)
+    assert (with_flux_of(sky()[None], dimmed[None], 0.005) - 0.1).sum() == pytest.approx(STARS.sum(), rel=0.05)

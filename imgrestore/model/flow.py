@@ -12,8 +12,8 @@ from ..resample.grid import Axis, kernel_band
 from ..resample.warp import LINEAR, sample_planes
 
 
-class Link(NamedTuple):
-    flow: np.ndarray
+class Flow(NamedTuple):
+    vectors: np.ndarray
     """(2, rows, columns): across and down, in the frame's pixels."""
     gain: float
     offset: float
@@ -22,15 +22,17 @@ class Link(NamedTuple):
     steps: tuple[float, float] = (1, 1)
     """The spacing of the flow's samples (down, across), in the frame's pixels. Large flows are kept coarse."""
 
-    def over(self, area: Area) -> "Link":
-        """The link for an area of the frame, with the flow interpolated to every pixel."""
+    def over(self, area: Area) -> "Flow":
+        """The flow in an area of the frame, interpolated to every pixel."""
         if self.steps == (1, 1):
-            return self._replace(flow=self.flow[:, *area].copy())
+            return self._replace(vectors=self.vectors[:, *area].copy())
         down, across = (
             _band(span.start, span.stop, step, size)
-            for span, step, size in zip(area, self.steps, self.flow.shape[1:], strict=True)
+            for span, step, size in zip(area, self.steps, self.vectors.shape[1:], strict=True)
         )
-        return self._replace(flow=np.stack([apply_bands(plane, down, across) for plane in self.flow]), steps=(1, 1))
+        return self._replace(
+            vectors=np.stack([apply_bands(plane, down, across) for plane in self.vectors]), steps=(1, 1)
+        )
 
     def reach(self, area: Area) -> float:
         """An upper bound on the flow along either axis within an area, in pixels."""
@@ -38,14 +40,14 @@ class Link(NamedTuple):
             slice(max(int(span.start / step) - 1, 0), int(span.stop / step) + 2)
             for span, step in zip(area, self.steps, strict=True)
         )
-        return float(np.abs(self.flow[:, rows, cols]).max())
+        return float(np.abs(self.vectors[:, rows, cols]).max())
 
-    def inverse(self) -> "Link":
-        """The link from the other frame to this one, to first order. Its flow is wrong at occlusions."""
-        x, y = grid_of((slice(0, self.flow.shape[1]), slice(0, self.flow.shape[2])))
-        x, y = x - self.flow[0] / self.steps[1], y - self.flow[1] / self.steps[0]
-        flow = -sample_planes(self.flow, x, y, LINEAR)
-        return self._replace(flow=flow, gain=1 / self.gain, offset=-self.offset / self.gain)
+    def inverse(self) -> "Flow":
+        """The flow from the other frame to this one, to first order. It is wrong at occlusions."""
+        x, y = grid_of((slice(0, self.vectors.shape[1]), slice(0, self.vectors.shape[2])))
+        x, y = x - self.vectors[0] / self.steps[1], y - self.vectors[1] / self.steps[0]
+        vectors = -sample_planes(self.vectors, x, y, LINEAR)
+        return self._replace(vectors=vectors, gain=1 / self.gain, offset=-self.offset / self.gain)
 
 
 @lru_cache(maxsize=256)

@@ -9,7 +9,7 @@ from ...core.area import Area, grid_of
 from ...core.errors import import_extra
 from ...core.parallel import spans
 from ...core.statistics import deviation, thinned
-from ...model.link import Link
+from ...model.flow import Flow
 from ...resample import kernels
 from ...resample.bands import Band, apply_bands
 from ...resample.filters import gaussian
@@ -80,19 +80,19 @@ def _exposure(grey: np.ndarray, warped: np.ndarray) -> tuple[float, float]:
     )
 
 
-def _warped(other: np.ndarray, link: Link, area: Area) -> np.ndarray:
-    (x, y), flow = grid_of(area), link.over(area).flow
-    return sample(other, x + flow[0], y + flow[1], CUBIC)
+def _warped(other: np.ndarray, flow: Flow, area: Area) -> np.ndarray:
+    (x, y), vectors = grid_of(area), flow.over(area).vectors
+    return sample(other, x + vectors[0], y + vectors[1], CUBIC)
 
 
-def link_between(
+def flow_between(
     grey: np.ndarray, other: np.ndarray, known: np.ndarray | None = None, *, quick: bool = False
-) -> tuple[Link, bool]:
+) -> tuple[Flow, bool]:
     """The flow from `grey` to `other`, and whether they show one scene. `known` marks the pixels that hold data."""
-    flow = _flow(grey, other, quick)
-    link = Link(flow, 1, 0, 0, (len(grey) / flow.shape[1], grey.shape[1] / flow.shape[2]))
+    vectors = _flow(grey, other, quick)
+    flow = Flow(vectors, 1, 0, 0, (len(grey) / vectors.shape[1], grey.shape[1] / vectors.shape[2]))
     warped = np.concatenate(
-        [_warped(other, link, (rows, slice(0, grey.shape[1]))) for rows in spans(len(grey), _STRIP)]
+        [_warped(other, flow, (rows, slice(0, grey.shape[1]))) for rows in spans(len(grey), _STRIP)]
     )
     ours, theirs = (gaussian(plane, _BAND[0], 2) for plane in (grey, warped))
     gain, offset = _exposure(ours, theirs)
@@ -100,5 +100,5 @@ def link_between(
     noise = deviation(difference if known is None else difference[thinned(known)]) / math.sqrt(2)
     ours, theirs = (plane - gaussian(plane, _BAND[1] / 2) for plane in (ours, gain * theirs))
     energy = float(np.square(ours).mean() + np.square(theirs).mean()) + 2 * _NOISE_IN_BAND * noise**2
-    link = link._replace(gain=gain, offset=offset, deviation=noise)
-    return link, float(np.square(ours - theirs).mean()) <= _CUT * energy
+    flow = flow._replace(gain=gain, offset=offset, deviation=noise)
+    return flow, float(np.square(ours - theirs).mean()) <= _CUT * energy
