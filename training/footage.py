@@ -40,9 +40,9 @@ def _layer(scenes, random, side, colours, speed, *, covers):
     picture = scenes.crop(random, whole, colours, enlarge=enlarge, drawn_share=0.12)
     # Leaves and spray look like noise. A network that never meets them wipes them.
     picture = drawn.textured(picture, random) if random.random() < 0.2 else picture
-    opacity = np.ones((whole, whole)) if covers else drawn.outline(random, whole, log_uniform(random, 2, 30))
+    opacity = np.ones((whole, whole)) if covers else drawn.outline(random, whole, log_uniform(random, 3, 30))
     picture = np.dstack([picture, opacity]).astype(np.float32)
-    pictures = _with_renewed_detail(picture, random) if random.random() < 0.25 else itertools.repeat(picture)
+    pictures = _with_renewed_detail(picture, random) if random.random() < 0.13 else itertools.repeat(picture)
     velocity, place = complex(*random.normal(0, speed, 2)), complex(whole, whole) / 2
     spin = complex(*random.normal(0, 0.004, 2)) * min(speed, 1.5) * (random.random() < 0.6)
     jitter, shutter = speed * random.choice([0.05, 0.05, 0.2, 0.7]), random.choice([0, 0.25, 0.5])
@@ -75,10 +75,10 @@ def filmed(scenes, random, side, colours, count):
     fade = random.normal(0, 0.02) * (random.random() < 0.15)
     for index in range(count):
         if index in (0, cut):
-            pace, things = log_uniform(random, 0.1, 0.7 * side**0.5), pick(random, {0: 0.4, 1: 0.42, 2: 0.18})
+            pace, things = log_uniform(random, 0.1, 0.5 * side**0.5), pick(random, {0: 0.45, 1: 0.4, 2: 0.15})
             speeds = [pace * (random.random() > 0.15), *(pace * log_uniform(random, 0.4, 2.5) for _ in range(things))]
             layers = [_layer(scenes, random, side, colours, speed, covers=not n) for n, speed in enumerate(speeds)]
-            layers += [_captions(random, side, colours)] * (random.random() < 0.1)
+            layers += [_captions(random, side, colours)] * (random.random() < 0.06)
         frame = 0
         for picture, opacity in map(next, layers):
             frame = frame + opacity * (picture - frame)

@@ -3,8 +3,6 @@
 The prior is total variation at first, and then a network. `--effort fast` stops before the network.
 """
 
-from itertools import islice
-
 import numpy as np
 
 from ..core.findings import Prior
@@ -55,7 +53,7 @@ def _solved(problem: CameraProblem, *, learned: bool) -> np.ndarray:
         return pass_in_luma(problem, luma_total_variation(problem, iterations, share), network("jpeg_prior"), steps)
     noise = problem.burst.noise
     fit = _start(problem, iterations, share, joint=is_thorough and noise.model_error < noise.deviation)
-    later = islice(passes(fit, network("jpeg_prior" if is_jpeg else "prior"), steps), count) if learned else ()
+    later = passes(fit, network("jpeg_prior" if is_jpeg else "prior"), steps, count) if learned else ()
     for done, fit in enumerate(later, 1):
         fit.problem.advance(share + (1 - share) * done / count)
     return with_flux_restored(fit.problem, relit(blend_linear_estimate(*fit)))

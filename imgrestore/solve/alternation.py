@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
@@ -11,9 +10,11 @@ from ..learned.networks import Network, corrected
 from .camera_problem import CameraProblem
 from .conditioning import camera_conditioning, error_levels, uncertainty_map
 from .luma_alone import mean_chroma
+from .priors.patches import Groups
 from .problem import Linearisation, Problem
 from .quadratic import proximal_step
 from .robust import FINAL_CONTRAST_TOLERANCE, reweight
+from .self_similarity import filter_similar_patches
 from .variation import Fit
 
 _PROXIMAL_FACTOR = 0.05
@@ -81,16 +82,17 @@ def pass_in_luma(problem: CameraProblem, grey: Fit, prior: Network, steps: int) 
     return scene
 
 
-def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
-    """Yield successive plug-and-play estimates (Venkatakrishnan et al., 2013) of the scene `x`. Each pass computes
+def passes(start: Fit, prior: Network, steps: int, count: int) -> Iterator[Fit]:
+    """Yield `count` plug-and-play estimates (Venkatakrishnan et al., 2013) of the scene `x`. Each pass computes
 
         z = argmin |A z - y|^2_W + rho |z - x|^2        x <- x + prior(x, z - x, conditioning)
 
     on (colours, rows, columns), with `steps` conjugate-gradient steps for `z`. Because `rho` is small, `z - x` holds
-    all that the frames can add to `x`, along with much of their noise.
+    all that the frames can add to `x`, along with much of their noise. If there are several passes,
+    each ends with a non-local filter.
     """
-    problem, scene = start
-    for stage in count():
+    (problem, scene), groups = start, None
+    for stage in range(count):
         # Total variation has just set the robust weights. They are updated once, from the network's first estimate, or
         # in every pass for a single saturated frame.
         linearisation = (
@@ -103,4 +105,7 @@ def passes(start: Fit, prior: Network, steps: int) -> Iterator[Fit]:
         if stage == 0:
             uncertainty = uncertainty_map(problem, problem.coverage())
         scene = _prior_step(problem, prior, [scene, change], uncertainty, stage)
+        if count > 1:
+            groups = groups or Groups(scene, step=5, radius=12)
+            scene = filter_similar_patches(problem, scene, groups, last=stage == count - 1)
         yield Fit(problem, scene)

@@ -69,7 +69,7 @@ class SequenceRestorer(UNet):
 
         self.filters_2x, self.recall_2x = Differences(3, 32, 5, 1), conv(11, 32, gain=0.6)
         self.lift_2x, self.refine_2x = conv(48, 128, 1, gain=0.1), Blocks(32, 2)
-        self.answer_2x = conv(32, 13, 1, gain=0.05)
+        self.answer_2x, self.answer_alone = conv(32, 13, 1, gain=0.05), conv(32, 4, 1, gain=0.01)
         self.filters_4x, self.lift_4x = Differences(1, 32, 5, 1), conv(32, 128, 1, gain=0.4)
         self.refine_4x, self.answer_4x = Blocks(32, 2), conv(32, 4, 1, gain=0.03)
         # A pixel unshuffle, as a convolution, which the runtime does several times faster than the reordering.
@@ -122,7 +122,9 @@ class SequenceRestorer(UNet):
         features = self.refine_2x(features + self.recall_2x(compressed(seen * inverse)))
         luma, chroma, gate = self.answer_2x(features).split([4, 8, 1], 1)
         kept = torch.sigmoid(3 * gate) * validity[:, 1:2]
-        return torch.cat([luma * unit + kept * phases[:, :4], chroma * unit], 1), features, unit
+        # The gate chooses between the history's detail and the frame's own, and the other answer updates either.
+        luma = (luma + (1 - kept) * self.answer_alone(features)) * unit + kept * phases[:, :4]
+        return torch.cat([luma, chroma * unit], 1), features, unit
 
     def fourfold(self, cleaned, detail, features, unit):
         """Luma at 2x, and the phases of what its cubic interpolation to 4x lacks."""

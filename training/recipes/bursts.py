@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 import torch
@@ -109,14 +108,9 @@ def _prior_samples(name, scenes, random):
     if name == "jpeg_prior" and luma_suffices(problem):
         pass_in_luma(problem, luma_total_variation(problem, iterations, 1), prior, steps)
     elif random.random() < 0.3:
-        list(
-            islice(
-                passes(joint_total_variation(problem, robust_initial_estimate(problem), iterations), prior, steps),
-                count,
-            )
-        )
+        list(passes(joint_total_variation(problem, robust_initial_estimate(problem), iterations), prior, steps, count))
     else:
-        list(islice(passes(robust_total_variation(problem, iterations), prior, steps), count))
+        list(passes(robust_total_variation(problem, iterations), prior, steps, count))
     return seen[:1] + seen[1:][-1:]
 
 

@@ -11,6 +11,7 @@ from imgrestore.estimate.motion.neighbours import flow_between
 from imgrestore.estimate.noise.frames import frame_noise, grain_between, with_grain, within_differences
 from imgrestore.model.simulator import cameras, histories
 from imgrestore.model.simulator.cameras import LEVEL, log_uniform, pick
+from imgrestore.model.simulator.codecs import Video
 from imgrestore.model.simulator.processing import LowPass, Resize, SubsampleChroma
 from imgrestore.model.simulator.sensor import Quantise
 from imgrestore.model.simulator.steps import run, sometimes
@@ -28,11 +29,13 @@ _SCALES = {False: (1, 1, 2, 2, 4), True: (1, 2)}
 
 def _encodes(random, scale):
     """One codec, or two with a change of size between them, as a video gets that is shared."""
-    if random.random() < {1: 0.5, 2: 0.3, 4: 0.7}[scale]:
+    if random.random() < {1: 0.55, 2: 0.42, 4: 0.8}[scale]:
         return []
     between = [Resize((round(_SIDE * log_uniform(random, 0.9, 1.5)),) * 2, "cubic")] * (random.random() < 0.6)
     earlier = [*between, histories.random_video(random), Resize((_SIDE, _SIDE), "cubic")]
-    return [*sometimes(random, 0.2, *earlier), histories.random_video(random)]
+    # A camera's own file has lost very little. A network that never meets one takes fine detail for a codec's errors.
+    original, shared = Video(int(random.integers(10, 20))), histories.random_video(random)
+    return [original] if random.random() < 0.35 else [*sometimes(random, 0.2, *earlier), shared]
 
 
 def _noise_reading(images, clean, flow, random):
@@ -44,7 +47,7 @@ def _noise_reading(images, clean, flow, random):
     if clean:
         error = planes_of(images[1] - clean[1])
         luma, chroma = float(error[0].std()), float(error[1:].std())
-    factor = float(random.lognormal(0, 0.1))
+    factor = float(random.lognormal(0, 0.08))
     return found._replace(luma=luma * factor, chroma=chroma * factor)
 
 
@@ -58,17 +61,17 @@ def _clip(network, scenes, random):
     softening += sometimes(random, 0.07, LowPass((10, random.uniform(0.2, 0.35) / scale), 4))
     truths = run(softening, list(filmed(scenes, random, _SIDE * scale, colours, _FRAMES)), random)
     reduced = Resize((_SIDE, _SIDE), pick(random, {"cubic": 0.8, "area": 0.12, "linear": 0.08}))
-    noise = pick(random, {cameras.white_noise: 0.55, cameras.camera_noise: 0.2, cameras.grain: 0.25})
+    noise = pick(random, {cameras.white_noise: 0.62, cameras.camera_noise: 0.18, cameras.grain: 0.2})
     most = 40 if scale == 1 and noise is cameras.white_noise else pick(random, {5: 0.8 * (scale > 1), 18: 0.2})
-    noise = sometimes(random, {1: 0.93, 2: 0.65, 4: 0.3}[scale], noise(random, colours, most))
+    noise = sometimes(random, {1: 0.95, 2: 0.6, 4: 0.2}[scale], noise(random, colours, most))
     clean, encodes = run([reduced], truths, random), _encodes(random, scale)
     images = run([*noise, *encodes, Quantise()], clean, random)
 
     greys = [luma(image) for image in images]
     flows = [flow_between(new, old, quick=network.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
-    found = _noise_reading(images, not encodes and random.random() < 0.5 and clean, flows[0], random)
+    found = _noise_reading(images, not encodes and random.random() < 0.75 and clean, flows[0], random)
     # Frames that were exported from a video do not state their codec, and a file may state one that did no harm.
-    is_lossy = random.random() < (0.88 if encodes else 0.05)
+    is_lossy = random.random() < (0.88 if encodes else 0.15)
     frames, history = [Observation(planes_of(image), colours, found, LEVEL, is_lossy) for image in images], None
     odds = np.linspace(0.5, 1.5, _FRAMES)
     wanted = random.choice(_FRAMES, CHUNK, replace=False, p=odds / odds.sum())
@@ -122,8 +125,8 @@ def _loss(network, batch):
     plain = network.cubic(torch.pixel_shuffle(network.cubic(batch["planes4"][:, :1]), 2))
     results = plain, network.cubic(luma) + finer, pixel_unshuffle(batch["luma_4x4"], 2)
     at_4x, gains_4x = restoration_loss(*(pad(each, (0, 0, 0, 0, 0, 8)) for each in results), floor=0.1, least=1, rim=6)
-    total = at_1x + 0.15 * of_mean + 2 * at_2x + 0.7 * at_4x
-    return total / 3.85, {"dB at 1x": gains_1x, "dB at 2x": gains_2x, "dB at 4x": gains_4x}
+    total = at_1x + 0.15 * of_mean + 2 * at_2x + at_4x
+    return total / 4.15, {"dB at 1x": gains_1x, "dB at 2x": gains_2x, "dB at 4x": gains_4x}
 
 
 def _quick_loss(network, batch):
