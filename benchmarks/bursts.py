@@ -1,4 +1,4 @@
-"""Bursts as whole processes, JPEG in and out, with nothing told."""
+"""Bursts as whole processes, JPEG in and out, with no options but the scale."""
 
 import sys
 from pathlib import Path

@@ -21,7 +21,7 @@ def run(folder):
     imgrestore.write(given, imgrestore.degrade(scene, camera="phone", photons=300).frames[0])
     theirs = process(sys.executable, "-c", _PEER, given, result, repeats=2).seconds
     for job, arguments, target in (
-        ("restore, nothing told", ("restore",), 1),
+        ("restore, no options", ("restore",), 1),
         ("restore --psf none", ("restore", "--psf", "none"), 0.8),
         ("zoom --method reconstruct, 2x", ("zoom", "--method", "reconstruct", "--scale", 2), 1.3),
         ("restore --scale 2", ("restore", "--scale", 2), 1.6),
@@ -46,7 +46,7 @@ def run(folder):
         seconds = ours("restore", given, "-o", result).seconds
         before, after = (aligned_psnr(truth, imgrestore.read(path), 80) for path in (given, result))
         note, failed = f"PSNR from {before:.1f} to {after:.1f}", after < before + _LEAST_GAIN
-        yield Row(f"restore, {job}, nothing told", seconds, _NAME, theirs, target, note=note, failed=failed)
+        yield Row(f"restore, {job}, no options", seconds, _NAME, theirs, target, note=note, failed=failed)
 
     imgrestore.write(given, imgrestore.degrade(photograph(2600, 3900), noise=4).frames[0], overwrite=True)
     yield Row("restore 10 megapixels", ours("restore", given, "-o", result).megabytes, "600 MB", 600, 1, "MB")

@@ -26,19 +26,22 @@ def _excess(residual: np.ndarray, allowed: np.ndarray) -> np.ndarray:
 
 
 def within_noise_of_frame(scene: np.ndarray, reduced: np.ndarray, frame: Observation, other_error: float) -> np.ndarray:
-    """A copy of the scene's luma and chroma with the excess put back. `reduced` is the scene at the frame's size.
+    """The scene's luma and chroma with the excess put back. `reduced` is the scene at the frame's size.
 
     `other_error` is the standard deviation of the frame's errors other than noise and rounding, such as a codec's.
+    An enlarged scene is changed in place.
     """
     residual, growth = frame.planes[: frame.colours] - reduced[: frame.colours], relative_variance(frame)
     other = np.float32(frame.colours * other_error**2 + frame.step**2 / 4 + 1e-20)
     luma, chroma = (
         np.float32(_TOLERANCE * noise**2) * growth + other for noise in (frame.noise.luma, frame.noise.chroma)
     )
-    scene, scale, excess = scene.copy(), scene.shape[1] // residual.shape[1], _excess(residual[:1], luma)[0]
+    scale, excess = scene.shape[1] // residual.shape[1], _excess(residual[:1], luma)[0]
     if scale > 1:
         scene[0] += rescaled(correlate(excess, _SHARPENING, _SHARPENING), scale)
         return scene
+    # At the frame's size, the scene is also the next frame's history.
+    scene = scene.copy()
     scene[0] += excess
     if frame.colours > 1:
         scene[1:] += _excess(residual[1:], chroma)
