@@ -30,9 +30,9 @@ def run(folder):
     lanczos = "FFmpeg's Lanczos", process(*peer, "scale", "1280:720:flags=lanczos", repeats=2).seconds
     nlmeans = "FFmpeg's nlmeans", process(*peer, "nlmeans", "s=3").seconds
     for line, theirs, target in (
-        ("superres --scale 2", lanczos, 8),
-        ("superres --scale 2 --effort fast", lanczos, 3),
-        ("restore", nlmeans, 1),
+        ("superres --scale 2", lanczos, 5),
+        ("superres --scale 2 --effort fast", lanczos, 2.2),
+        ("restore", nlmeans, 0.7),
         ("zoom --scale 2", lanczos, 1.3),
     ):
         yield Row(f"100 frames of 640x360: {line}", ours(*line.split(), given, "-o", result).seconds, *theirs, target)

@@ -118,7 +118,8 @@ EXHIBITS = (
         "Tape",
         "A simulated tape has combing, jittering rows, stripes and noise. Its softness stays. One frame is shown.",
         (
-            f"degrade {ASTRONAUT} -o tape.mkv --camera tape --frames 24 --shift 3 --codec ffv1",
+            f"degrade {ASTRONAUT} -o tape.tif --camera tape --frames 12 --shift 3",
+            "zoom tape.tif -o tape.mkv --scale 1 --codec ffv1",
             "restore tape.mkv -o tape-restored.mp4",
         ),
         "tape.mkv",

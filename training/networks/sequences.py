@@ -154,7 +154,7 @@ class QuickSequenceRestorer(nn.Module):
         self.fine_filters, self.relate = Differences(3, width, 6, 2), conv(12, width, 1, gain=0.2)
         self.compare, self.recall = conv(3, width, 4, 2, gain=0.6), conv(1, width, 8, 4, gain=0.4)
         self.sink, self.far, self.rise = conv(width, width, 2, 2), Blocks(width, 1), conv(width, width, 1, gain=0.3)
-        self.refine, self.answer = Blocks(width, 1), conv(width, 47, 1, gain=0.07)
+        self.refine, self.answer = Blocks(width, 2), conv(width, 47, 1, gain=0.07)
 
     def forward(self, planes, differences, validity, noise, details, levels, flags):
         (noise, levels, flags, least), validity = _at_half(noise, levels, flags), avg_pool2d(validity, 2)

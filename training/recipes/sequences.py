@@ -135,7 +135,7 @@ def _quick_loss(network, batch):
     at_1x, gains_1x = _loss_at_1x(batch["planes0"], cleaned[:count], batch["truth0"])
     detail = pad(pixel_unshuffle(detail[count:], 2), (0, 0, 0, 0, 0, 8))
     at_2x, gains_2x = _loss_at_2x(network, batch["planes1"], cleaned[count:], detail, batch["truth1"])
-    return (at_1x + 2 * at_2x) / 3, {"dB at 1x": gains_1x, "dB at 2x": gains_2x}
+    return (at_1x + 1.5 * at_2x) / 2.5, {"dB at 1x": gains_1x, "dB at 2x": gains_2x}
 
 
 def _recipe(architecture, loss, *, quick, batch):
