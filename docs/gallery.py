@@ -14,6 +14,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage, signal
 
 import imgrestore
+from imgrestore.model.simulator import histories, steps
 from imgrestore.model.widefield import Widefield
 from imgrestore.resample.working import from_linear, to_linear
 
@@ -115,18 +116,6 @@ EXHIBITS = (
         (250, 120),
     ),
     Exhibit(
-        "Tape",
-        "A simulated tape has combing, jittering rows, stripes and noise. Its softness stays. One frame is shown.",
-        (
-            f"degrade {ASTRONAUT} -o tape.tif --camera tape --frames 12 --shift 3",
-            "zoom tape.tif -o tape.mkv --scale 1 --codec ffv1",
-            "restore tape.mkv -o tape-restored.mp4",
-        ),
-        "tape.mkv",
-        ASTRONAUT,
-        (140, 50),
-    ),
-    Exhibit(
         "A failure",
         "Strokes that a single small picture has lost do not come back. The edges look sure, and the writing is wrong.",
         (
@@ -143,7 +132,7 @@ INTRODUCTION = """# Gallery
 `make gallery` makes this page from the [samples](../sample_images/README.md). In each block the last command is the
 job, which is given nothing but the scale, and those before it make its input. The figures are PSNR against the
 original; a smaller input is enlarged by bicubic interpolation. [Quality](quality.md) has figures for real captures.
-The brackets and the z-stack are simulated by [the page's script](gallery.py).
+The tape, the brackets and the z-stack are simulated by [the page's script](gallery.py).
 """
 
 
@@ -173,6 +162,20 @@ def drawn(exhibit, folder):
 
 def to_bytes(shares):
     return np.rint(255 * np.clip(shares, 0, 1)).astype(np.uint8)
+
+
+def tape(folder, run):
+    """One frame of a pan on tape. The combing goes; the softness and some of the rows' jitter and stripes stay."""
+    random, scene = np.random.default_rng(0), imgrestore.read(folder / ASTRONAUT)[:PANEL]
+    fields = [ndimage.shift(scene / 255, (0, -2.6 * index, 0), order=1)[:, :PANEL] for index in range(32)]
+    # Each frame is woven with the next, so every second one holds two new fields.
+    frames = steps.run(histories.tape(random, (PANEL, PANEL), 3), fields, random)[::2]
+    tifffile.imwrite(folder / "tape.tif", to_bytes(np.array(frames)), photometric="rgb")
+    run_in(folder, "zoom tape.tif -o tape.mkv --scale 1 --codec ffv1")
+    run()
+    before, after = (first_frame(folder / name) for name in ("tape.mkv", "restored.mp4"))
+    panels = {"before": before, "after": after, "original": scene}
+    return {label: pixels[50 : 50 + CROP, 140 : 140 + CROP] for label, pixels in panels.items()}
 
 
 def exposure_bracket(folder, run):
@@ -224,6 +227,7 @@ def z_stack(folder, run):
 
 
 SIMULATIONS = {
+    "Tape": (tape, "restore tape.mkv -o restored.mp4"),
     "Exposure bracket": (exposure_bracket, "restore --stack exposures/ -o merged.png"),
     "Focus bracket": (focus_bracket, "restore --stack focus/ -o stacked.png"),
     "Z-stack": (z_stack, "restore cells.tif -o deconvolved.tif --psf widefield:na=1.4,wavelength=520,index=1.515"),

@@ -39,10 +39,10 @@ def _layer(scenes, random, side, colours, speed, *, covers):
     whole = round(1.4 * side * fineness)
     picture = scenes.crop(random, whole, colours, enlarge=enlarge, drawn_share=0.12)
     # Leaves and spray look like noise. A network that never meets them wipes them.
-    picture = drawn.textured(picture, random) if random.random() < 0.2 else picture
+    picture = drawn.textured(picture, random) if random.random() < 0.25 else picture
     opacity = np.ones((whole, whole)) if covers else drawn.outline(random, whole, log_uniform(random, 3, 30))
     picture = np.dstack([picture, opacity]).astype(np.float32)
-    pictures = _with_renewed_detail(picture, random) if random.random() < 0.13 else itertools.repeat(picture)
+    pictures = _with_renewed_detail(picture, random) if random.random() < 0.18 else itertools.repeat(picture)
     velocity, place = complex(*random.normal(0, speed, 2)), complex(whole, whole) / 2
     spin = complex(*random.normal(0, 0.004, 2)) * min(speed, 1.5) * (random.random() < 0.6)
     jitter, shutter = speed * random.choice([0.05, 0.05, 0.2, 0.7]), random.choice([0, 0.25, 0.5])

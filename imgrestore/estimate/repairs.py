@@ -41,20 +41,20 @@ class Repairs:
             yield SpecksRemoved(self.specks)
 
 
-def _with_planes(shown: SourceFrame, planes: np.ndarray) -> SourceFrame:
+def _with_planes(given: SourceFrame, planes: np.ndarray) -> SourceFrame:
     """The same frame with other (colours, rows, columns) working values, stored as floats in the file's units."""
-    frame = shown.frame
+    frame = given.frame
     values: np.ndarray = np.moveaxis(planes, 0, 2).astype(
         np.float64 if frame.pixels.itemsize > 2 else np.float32, order="C"
     )
-    return shown._replace(frame=replace(frame, pixels=values * frame.levels.unit + frame.levels.black))
+    return given._replace(frame=replace(frame, pixels=values * frame.levels.unit + frame.levels.black))
 
 
 def _with_neighbours(frames: Iterable[SourceFrame], reach: int = 2) -> Iterator[tuple[SourceFrame, list[SourceFrame]]]:
     """Each frame, and those within `reach` of it, the nearest first."""
     window = deque[SourceFrame | None]([None] * (2 * reach), maxlen=2 * reach + 1)
-    for shown in itertools.chain(frames, [None] * reach):
-        window.append(shown)
+    for given in itertools.chain(frames, [None] * reach):
+        window.append(given)
         if own := window[reach]:
             others = (window[reach + sign * step] for step in range(1, reach + 1) for sign in (-1, 1))
             yield own, list(filter(None, others))
@@ -69,14 +69,14 @@ def without_jitter(frames: Iterable[SourceFrame], repairs: Repairs) -> Iterator[
     """The frames with their rows realigned. Each is compared with the previous one, and the first with the second."""
     since_seen, frames = _LOOK_EVERY, iter(frames)
     opening = list(itertools.islice(frames, 2))
-    for neighbour, shown in itertools.pairwise(itertools.chain(opening[-1:], opening, frames)):
-        shifts = row_shifts(shown.frame.grey(), neighbour.frame.grey()) if _is_due(since_seen) else None
+    for neighbour, given in itertools.pairwise(itertools.chain(opening[-1:], opening, frames)):
+        shifts = row_shifts(given.frame.grey(), neighbour.frame.grey()) if _is_due(since_seen) else None
         since_seen = since_seen + 1 if shifts is None else 0
         if shifts is None:
-            yield shown
+            yield given
             continue
         repairs.jitter = max(repairs.jitter, float(shifts.std()))
-        yield _with_planes(shown, shifted_back(shown.frame.planes(), shifts))
+        yield _with_planes(given, shifted_back(given.frame.planes(), shifts))
 
 
 def without_bands(frames: Iterable[SourceFrame], repairs: Repairs) -> Iterator[SourceFrame]:
@@ -85,19 +85,19 @@ def without_bands(frames: Iterable[SourceFrame], repairs: Repairs) -> Iterator[S
     Where the offsets are a fixed pattern, their running mean is subtracted instead, since it is less noisy.
     """
     since_seen, count, means = _LOOK_EVERY, 0, [np.zeros(()), np.zeros(())]
-    for shown in frames:
+    for given in frames:
         is_due, since_seen = _is_due(since_seen), since_seen + 1
         if not is_due:
-            yield shown
+            yield given
             continue
-        planes, levels = shown.frame.planes(), shown.frame.levels
+        planes, levels = given.frame.planes(), given.frame.levels
         levelled = planes.copy()
         if any(found := remove_bands(levelled, LEAST_BANDS * levels.step / levels.unit)):
             since_seen = 0
             repairs.bands = max(repairs.bands, (levels.unit * found[0], levels.unit * found[1]), key=sum)
         elif since_seen >= _LOOK_EVERY:
             count = 0
-            yield shown
+            yield given
             continue
         bands, count = planes - levelled, min(count + 1, _LOOK_EVERY)
         for index, axis in enumerate((2, 1)):
@@ -107,13 +107,13 @@ def without_bands(frames: Iterable[SourceFrame], repairs: Repairs) -> Iterator[S
             share = ramp((own * mean).sum() / size, _FIXED_PATTERN_CORRELATIONS) if size else 1.0
             means[index] = mean + (own - mean) / count
             planes -= share * means[index] + (1 - share) * own
-        yield _with_planes(shown, planes)
+        yield _with_planes(given, planes)
 
 
 def without_specks(frames: Iterable[SourceFrame], repairs: Repairs, *, quick: bool) -> Iterator[SourceFrame]:
     """The frames with their specks filled in from their neighbours. `quick` chooses the faster optical flow."""
-    for shown, others in _with_neighbours(frames):
-        planes = shown.frame.planes()
+    for given, others in _with_neighbours(frames):
+        planes = given.frame.planes()
         count = remove_specks(planes, (other.frame.planes() for other in others), quick=quick)
         repairs.specks += count
-        yield _with_planes(shown, planes) if count else shown
+        yield _with_planes(given, planes) if count else given

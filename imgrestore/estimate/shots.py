@@ -43,7 +43,7 @@ class SourceFrame(NamedTuple):
 class TrackedFrame(NamedTuple):
     """A frame that enters the recurrence, with what has been estimated for it."""
 
-    shown: SourceFrame
+    given: SourceFrame
     flow: Flow | None
     """The flow to the previous frame of the chain, or None where a shot begins."""
     noises: tuple[FrameNoise, ...]
@@ -52,14 +52,14 @@ class TrackedFrame(NamedTuple):
     """The following frames that do not enter the history: flashes, and None for each repeat of the frame before."""
 
 
-def _has_gaps(shown: SourceFrame) -> bool:
-    known, hatched = shown.frame.known, shown.source.hatched
+def _has_gaps(given: SourceFrame) -> bool:
+    known, hatched = given.frame.known, given.source.hatched
     return known is not None and (hatched is None or not (known | hatched).all())
 
 
-def _is_flash(before: SourceFrame, shown: SourceFrame, after: SourceFrame) -> bool:
+def _is_flash(before: SourceFrame, given: SourceFrame, after: SourceFrame) -> bool:
     first, own, last = (
-        thinned(each.frame.pixels).astype(float) / shown.frame.levels.unit for each in (before, shown, after)
+        thinned(each.frame.pixels).astype(float) / given.frame.levels.unit for each in (before, given, after)
     )
     first, own, last = (values[np.isfinite(values)] for values in (first, own, last))
     if not (first.size and own.size and last.size):
@@ -70,13 +70,13 @@ def _is_flash(before: SourceFrame, shown: SourceFrame, after: SourceFrame) -> bo
 
 def without_repeats(frames: Iterable[SourceFrame]) -> Iterator[SourceFrame]:
     held = None
-    for shown in frames:
-        if held and held.repeats < _MOST_REPEATS and shown.source.equals(held.source):
+    for given in frames:
+        if held and held.repeats < _MOST_REPEATS and given.source.equals(held.source):
             held = held._replace(repeats=held.repeats + 1)
             continue
         if held:
             yield held
-        held = shown
+        held = given
     if held:
         yield held
 
@@ -86,7 +86,7 @@ def _differ(first: float, second: float) -> bool:
 
 
 def _bounded(step: TrackedFrame, following: Flow | None) -> TrackedFrame:
-    colours, flows = 3 if step.shown.frame.colours == 3 else 1, (step.flow, following)
+    colours, flows = 3 if step.given.frame.colours == 3 else 1, (step.flow, following)
     return step._replace(noises=tuple(within_differences(each, flows, colours) for each in step.noises))
 
 
@@ -108,7 +108,7 @@ def _updated_noise(
 
     Grain is measured between two frames, so the first frame of a shot gets its grain here too.
     """
-    grains = [grain_between(*pair, flow) for pair in zip(_groups(frame), _groups(last.shown.frame), strict=True)]
+    grains = [grain_between(*pair, flow) for pair in zip(_groups(frame), _groups(last.given.frame), strict=True)]
     if last.flow is None:
         last = last._replace(noises=tuple(map(with_grain, last.noises, grains)))
     return last, tuple(
@@ -124,27 +124,27 @@ def tracked_frames(frames: Iterable[SourceFrame], given_noise: float | None, *, 
     """
     last: TrackedFrame | None = None
     last_grey, age, difference = np.empty(0), 0, 0.0
-    for shown, following in itertools.pairwise(itertools.chain(frames, [None])):
-        assert shown
-        grey, flow, repeats = shown.frame.grey(), None, (None,) * shown.repeats
+    for given, following in itertools.pairwise(itertools.chain(frames, [None])):
+        assert given
+        grey, flow, repeats = given.frame.grey(), None, (None,) * given.repeats
         if last:
-            flow, is_same_scene = flow_between(grey, last_grey, shown.frame.known, quick=quick)
-            if following and not _has_gaps(shown) and _is_flash(last.shown, shown, following):
-                last = last._replace(skipped=(*last.skipped, TrackedFrame(shown, flow, last.noises), *repeats))
+            flow, is_same_scene = flow_between(grey, last_grey, given.frame.known, quick=quick)
+            if following and not _has_gaps(given) and _is_flash(last.given, given, following):
+                last = last._replace(skipped=(*last.skipped, TrackedFrame(given, flow, last.noises), *repeats))
                 continue
             flow = flow if is_same_scene else None
-        noises = last.noises if last and flow else _noises(shown.frame, given_noise)
+        noises = last.noises if last and flow else _noises(given.frame, given_noise)
         if last and flow and given_noise is None:
             has_changed = _differ(flow.deviation, difference)
             if has_changed or age >= _ESTIMATE_EVERY or last.flow is None:
                 (last, noises), age, difference = (
-                    _updated_noise(last, shown.frame, flow, has_changed),
+                    _updated_noise(last, given.frame, flow, has_changed),
                     0,
                     flow.deviation,
                 )
         if last:
             yield last if given_noise is not None else _bounded(last, flow)
-        last, last_grey, age = TrackedFrame(shown, flow, noises, repeats), grey, age + 1
+        last, last_grey, age = TrackedFrame(given, flow, noises, repeats), grey, age + 1
         difference *= flow is not None
     if last:
         yield last if given_noise is not None else _bounded(last, None)

@@ -23,9 +23,9 @@ from ..solve.variation import Fit, joint_total_variation, robust_total_variation
 _DEMOSAICED = 1.3, 0.7
 """What demosaicing makes of white noise, in luma and chroma."""
 _WORK_A_PASS, _MOST_WORK = 2, 14
-"""Iterations for each pass and each unit of the scale, and the most in all."""
+"""The iterations of total variation for each pass of the network and each unit of scale, and their upper limit."""
 _START_SHARE = 0.3
-"""Of the progress bar, for total variation."""
+"""The share of the progress bar that total variation takes."""
 
 
 def _work(passes: int, scale: float) -> tuple[int, int]:
@@ -35,8 +35,10 @@ def _work(passes: int, scale: float) -> tuple[int, int]:
 
 
 def _start(problem: CameraProblem, iterations: int, share: float, *, joint: bool) -> Fit:
-    """Total variation of luma alone is three times as quick. It blurs the edges of vivid things, which counts only
-    where compression or the model's error does not hide it."""
+    """Run total variation on all colours if `joint`, and otherwise on luma alone.
+
+    Luma alone is three times as fast, but blurs the edges between saturated colours.
+    """
     if joint:
         return joint_total_variation(problem, robust_initial_estimate(problem), iterations, share)
     # Least squares takes most of many frames' noise at once, which total variation would wear down slowly.

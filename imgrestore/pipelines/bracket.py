@@ -139,6 +139,7 @@ def _findings(layers: Layers, options: Options) -> Iterator[Finding]:
 
 def _cautions(layers: Layers, options: Options) -> Iterator[Finding]:
     given = {"motion flow": options.motion == "flow", "moving": options.moving == "remove"}
+    given["sensor"] = options.sensor != "box" and options.scale == 1
     yield from (UnusedOption(name, "on a bracket") for name, is_given in given.items() if is_given)
     if len(layers.motions) == 1:
         yield OneFrame()
@@ -216,7 +217,7 @@ def merge_bracket(
     # A radiance map is a measurement, so it is denoised only on request.
     is_for_viewing = options.effort == "full" and not (options.bracket == "exposure" and options.linear_output)
     denoises = is_noisy and is_for_viewing if options.noise is None else options.noise > 0
-    if not (denoises or options.scale > 1 or any(not psf.is_sharp for psf in options.psfs or ())):
+    if not (denoises or options.scale > 1 or options.has_given_blur):
         return merged._replace(image=cast(merged.image, recording.dtype))
     picture = Recording([merged.image], ["the merged picture"], recording.dtype, recording.alpha, recording.developed)
     kept = {name: getattr(options, name) for name in ("method", "scale", "sensor", "effort", "noise", "transfer")}

@@ -49,7 +49,7 @@ class Pipeline(NamedTuple):
             require_alike(recording.images, recording.names)
         if self.fuses and (kind := detect_bracket(recording, options)) != "none":
             # A burst's PSF and sensor model are defined on the output grid, which the picture pipeline cannot use.
-            needs_camera_model = options.scale > 1 and (options.psfs or options.sensor != "box")
+            needs_camera_model = options.scale > 1 and (options.has_given_blur or options.sensor != "box")
             restore = (self if needs_camera_model else PICTURE).run
             return merge_bracket(recording, replace(options, bracket=kind), progress, inspect, restore)
         if not self.fuses and (repeats := repeats_to_drop(recording, options)):

@@ -17,7 +17,7 @@ def repeats_to_drop(recording: Recording, options: Options) -> Repeats | None:
 
     Undoing it needs the network, and conflicts with options that refer to the picture's present pixels, such as a PSF.
     """
-    has_blur = options.local_psf or any(not psf.is_sharp for psf in options.psfs or ())
+    has_blur = options.local_psf or options.has_given_blur
     if (
         not options.uses_learned_prior
         or has_blur

@@ -93,13 +93,13 @@ class ValueFormat(NamedTuple):
 
     alpha: bool | None
     developed: bool = False
-    """Whether they are a picture's colours. Otherwise the first frame shows whether the channels are unrelated."""
+    """Whether the file says that they are colours. Otherwise the first frame decides whether channels go separately."""
     counts: bool = False
-    """Whether they count a few photons. Zero is then no clipped value, and the results are floats."""
+    """Whether they are low photon counts. Zero is then a measurement and not clipping, and the results are floats."""
     unrounded: bool = False
-    """Whether the results are floats in any case."""
+    """Whether to return float32 even for integer input."""
     lossy: bool = False
-    """Whether a codec has changed them."""
+    """Whether they come from a lossy codec."""
 
 
 def require_scale(scale: float) -> None:
@@ -112,7 +112,7 @@ def require_sequence(options: Options) -> None:
     if not options.method.is_default:
         raise UsageError(f"method {options.method.name} cannot run as a sequence; only auto can")
     require_scale(options.scale)
-    if options.local_psf or any(not psf.is_sharp for psf in options.psfs or ()):
+    if options.local_psf or options.has_given_blur:
         raise UsageError("a sequence undoes no lens blur; leave out --psf")
     for each in fields(Options):
         if each.name not in _SUPPORTED_OPTIONS and getattr(options, each.name) != each.default:
@@ -125,7 +125,7 @@ def _fits(levels: Levels, extent: float, low: float, high: float) -> bool:
     return not is_huge and not 0 < high - low < levels.unit / _GREATEST_RATIO
 
 
-def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[SourceFrame]:
+def _source_frames(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -> Iterator[SourceFrame]:
     """The images as frames. They share the first one's normalisation, until one comes that does not fit it."""
     levels: Levels | None = None
     least, greatest = 0.0, 1.0
@@ -141,14 +141,14 @@ def _shown(images: Iterable[np.ndarray], options: Options, alpha: bool | None) -
         yield SourceFrame(without_hatching(frame, source.hatched), source, greatest - least)
 
 
-def _observations(step: TrackedFrame, value_format: ValueFormat) -> list[Observation]:
-    frame = step.shown.frame
+def _observations(tracked: TrackedFrame, value_format: ValueFormat) -> list[Observation]:
+    frame = tracked.given.frame
     planes = frame.planes()
     level = max(frame.levels.step / frame.levels.unit, _FINEST_STEP * float(np.ptp(planes[:, ::8, ::8])))
     groups = (planes[group] for group in colour_groups(len(planes)))
     return [
         Observation(luma_and_chroma(each), len(each), noise, level, value_format.lossy)
-        for each, noise in zip(groups, step.noises, strict=True)
+        for each, noise in zip(groups, tracked.noises, strict=True)
     ]
 
 
@@ -171,16 +171,16 @@ def _warmed_up(
 ) -> tuple[Sequence[History], Flow] | None:
     """A history for the first frame in the window, made by running backwards over the following frames of its shot."""
     past = None
-    for step in reversed(list(itertools.takewhile(lambda step: step.flow, itertools.islice(window, 1, None)))):
-        assert step.flow
-        past = _advance(network, _observations(step, value_format), past)[1], step.flow.inverse()
+    for tracked in reversed(list(itertools.takewhile(lambda tracked: tracked.flow, itertools.islice(window, 1, None)))):
+        assert tracked.flow
+        past = _advance(network, _observations(tracked, value_format), past)[1], tracked.flow.inverse()
     return past
 
 
-def _unclipped(scene: np.ndarray, step: TrackedFrame) -> np.ndarray:
+def _unclipped(scene: np.ndarray, tracked: TrackedFrame) -> np.ndarray:
     """Remove, in place, the bias that clipping the noise at black and white has left in the mean."""
-    levels = step.shown.frame.levels
-    for group, noise in zip(colour_groups(len(scene)), step.noises, strict=True):
+    levels = tracked.given.frame.levels
+    for group, noise in zip(colour_groups(len(scene)), tracked.noises, strict=True):
         deviation = float(per_colour(noise.luma, noise.chroma, len(scene[group])))  # type: ignore[arg-type]
         for limit, sign in ((levels.working(levels.limits[0]), 1), (levels.working(levels.white), -1)):
             growth = 1 if noise.growth is None else float(np.interp(limit, *noise.growth))
@@ -193,23 +193,23 @@ def _result(
     options: Options,
     value_format: ValueFormat,
     extent: float,
-    step: TrackedFrame,
+    tracked: TrackedFrame,
     scenes: list[np.ndarray],
 ) -> RestoredFrame:
-    frame, source = step.shown.frame, step.shown.source
+    frame, source = tracked.given.frame, tracked.given.source
     scene = from_opponent(scenes[0]) if len(scenes) == 1 else np.concatenate(scenes)
     burst, window = Burst((frame,), Camera(network.scale), Noise()), Window(0, 0, *scene.shape[1:])
     if value_format.counts:
         scene = conserve_flux(burst, scene, window)
     elif network.scale == 1:
-        scene = _unclipped(scene, step)
+        scene = _unclipped(scene, tracked)
     dtype = np.dtype(np.float32) if value_format.unrounded or value_format.counts else source.image.dtype
     result = as_image(burst, scene, window, [source.image], dtype, extent)
     if (shape := options.result_shape(frame.shape)) != result.shape[:2]:
         result = resize(result, shape, kernels.lanczos(3), alpha=value_format.alpha)
     source.put_back(result)
-    noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in step.noises])  # type: ignore[arg-type]
-    return RestoredFrame(result, float(noise) * frame.levels.unit, step.flow is None)
+    noise = np.mean([per_colour(each.luma, each.chroma, len(scenes[0])) for each in tracked.noises])  # type: ignore[arg-type]
+    return RestoredFrame(result, float(noise) * frame.levels.unit, tracked.flow is None)
 
 
 def _repaired(
@@ -229,53 +229,55 @@ def _repaired(
 def _restored(
     images: Iterable[np.ndarray], options: Options, value_format: ValueFormat, repairs: Repairs
 ) -> Iterator[RestoredFrame]:
-    for levels, shown in itertools.groupby(_shown(images, options, value_format.alpha), lambda each: each.frame.levels):
-        yield from _with_shared_levels(_repaired(shown, options, value_format, repairs), levels, options, value_format)
+    sources = _source_frames(images, options, value_format.alpha)
+    for levels, alike in itertools.groupby(sources, lambda each: each.frame.levels):
+        yield from _with_shared_levels(_repaired(alike, options, value_format, repairs), levels, options, value_format)
 
 
 def _with_shared_levels(
-    shown: Iterator[SourceFrame], levels: Levels, options: Options, value_format: ValueFormat
+    sources: Iterator[SourceFrame], levels: Levels, options: Options, value_format: ValueFormat
 ) -> Iterator[RestoredFrame]:
     quick, given_noise = options.effort == "fast", options.noise and levels.deviation(options.noise)
     network, histories = SequenceNetwork.for_scale(options.scale, quick=quick), list[History]()
     codec_error = value_format.lossy * _CODEC_ERROR * min((levels.limits[1] - levels.limits[0]) / levels.unit, 255)
     result_of = partial(_result, network, options, value_format)
-    steps, window = tracked_frames(shown, given_noise, quick=quick), deque[TrackedFrame]()
+    upcoming, window = tracked_frames(sources, given_noise, quick=quick), deque[TrackedFrame]()
 
     def read_until(count: int) -> None:
         """Estimates motion, cuts and noise. Only the caller's thread may read the caller's frames."""
-        window.extend(itertools.islice(steps, max(count - len(window), 0)))
+        window.extend(itertools.islice(upcoming, max(count - len(window), 0)))
 
     def solve(
-        extent: float, step: TrackedFrame, frames: Sequence[Observation], *neighbours: Any
+        extent: float, tracked: TrackedFrame, frames: Sequence[Observation], *neighbours: Any
     ) -> tuple[RestoredFrame, list[History]]:
         scenes, histories = _advance(network, frames, *neighbours)
         scenes = [
             within_noise_of_frame(scene, history.pictures, frame, codec_error)
             for scene, history, frame in zip(scenes, histories, frames, strict=True)
         ]
-        return result_of(extent, step, scenes), histories
+        return result_of(extent, tracked, scenes), histories
 
     read_until(2)
     ahead = None
     while window:
         # Solve from the past and the next frame, while a further frame is read.
-        step, frames = window[0], ahead[0] if ahead else _observations(window[0], value_format)
-        if step.flow is None:
+        tracked, frames = window[0], ahead[0] if ahead else _observations(window[0], value_format)
+        if tracked.flow is None:
             read_until(_WARM_UP[quick] + 1)
             past, ahead = _warmed_up(network, window, value_format), None
         else:
-            past, flow = (histories, step.flow), window[1].flow if len(window) > 1 and not quick else None
+            past, flow = (histories, tracked.flow), window[1].flow if len(window) > 1 and not quick else None
             ahead = flow and (_observations(window[1], value_format), flow.inverse())
-        extent = window[-1].shown.extent
-        result, histories = beside(partial(solve, extent, step, frames, past, ahead), partial(read_until, 3))
+        extent = window[-1].given.extent
+        result, histories = beside(partial(solve, extent, tracked, frames, past, ahead), partial(read_until, 3))
 
-        for aside in step.skipped:
+        # Repeats and flashes get results, but do not enter the history.
+        for flash in tracked.skipped:
             # A repeat takes this result again, and by then the caller may have changed it.
             yield result._replace(image=result.image.copy())
-            if aside and aside.flow:
+            if flash and flash.flow:
                 result = solve(
-                    max(extent, aside.shown.extent), aside, _observations(aside, value_format), (histories, aside.flow)
+                    max(extent, flash.given.extent), flash, _observations(flash, value_format), (histories, flash.flow)
                 )[0]
             result = result._replace(starts_shot=False)
         yield result

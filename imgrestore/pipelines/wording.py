@@ -31,7 +31,7 @@ def _note(finding: findings.Finding) -> Note:
         case findings.SensorFramesApplied(kind, count):
             return Note(f"the {kind} was applied ({counted(count, 'frame')})", **{kind: count})
         case findings.StuckValues(count):
-            return Note(f"{count} stuck pixel values were repaired", stuck_values=count)
+            return Note(f"repaired {counted(count, 'stuck pixel value')}", stuck_values=count)
         case findings.Compressed(quality, stated):
             source = "as the file states" if stated else "judging by the pixels"
             sentence = f"the artefacts of JPEG compression (quality {quality}, {source}) were removed"
@@ -59,7 +59,7 @@ def _note(finding: findings.Finding) -> Note:
             return Note("the result holds floats, because the picture is so faint that whole numbers would lose light")
         case findings.LeftAlone(share, is_meant):
             why = (
-                "because the rest is sharp and the blur may be intended; --psf local removes it"
+                "because the rest is sharp and the blur may be intended; --psf local reduces it"
                 if is_meant
                 else "where it could not be removed reliably"
             )
@@ -139,7 +139,7 @@ def _note(finding: findings.Finding) -> Note:
             sentence = f"method {method} cannot work on a Bayer mosaic, so each frame was demosaiced first"
             return Note(f"{sentence}; the default method keeps more detail", demosaiced_first=True)
         case findings.Prior(name):
-            return Note(f"the denoiser was {_PRIORS.get(name, name)}", prior=name)
+            return Note(f"the denoiser was {_PRIORS[name]}", prior=name)
         case findings.FilterBank(side, exact=True):
             sentence = f"fir: recovery is exact with {side}x{side} filters, away from the border and apart from noise"
             return Note(sentence, exact_filters=True)

@@ -40,7 +40,7 @@ def passes_needed(problem: Problem) -> int:
 def suits_jpeg_prior(problem: Problem) -> bool:
     """Whether the burst is a camera's JPEG frames without motion blur, on which the network `jpeg_prior` was trained.
 
-    That network runs for one pass, and gains 0.2 to 0.4 dB on such frames.
+    That network runs for one pass, and is more accurate than `prior` on such frames.
     """
     burst = problem.burst
     if not burst.reference.compression or burst.reference.pattern or burst.levels.given_linear:
@@ -50,7 +50,7 @@ def suits_jpeg_prior(problem: Problem) -> bool:
 
 
 def is_mirrored(stage: int) -> bool:
-    """Whether pass number `stage` sees the scene mirrored. Every other one does, so that errors do not accumulate."""
+    """Whether pass number `stage` sees the scene mirrored. Odd passes do, so that they make different errors."""
     return stage % 2 == 1
 
 
@@ -93,8 +93,8 @@ def passes(start: Fit, prior: Network, steps: int, count: int) -> Iterator[Fit]:
     """
     (problem, scene), groups = start, None
     for stage in range(count):
-        # Total variation has just set the robust weights. They are updated once, from the network's first estimate, or
-        # in every pass for a single saturated frame.
+        # The first pass keeps total variation's robust weights, and the second computes them again. A single frame with
+        # saturated pixels is reweighted in every pass.
         linearisation = (
             reweight(problem, scene, FINAL_CONTRAST_TOLERANCE)
             if stage == 1 or problem.is_single_saturated_frame

@@ -1,8 +1,8 @@
-"""The check by region of a sequence's frame: a result may differ from its frame by no more than the noise explains.
+"""A local discrepancy check: a video frame's result may differ from the frame only by the frame's expected error.
 
 With the residual `r = y - D x` and its local mean square `e`, the result becomes `x + U (r max(1 - v / e, 0))`. Here
-`v` is the variance that is allowed, `D` reduces to the frame's size, and `U` about inverts that. This is Morozov's
-discrepancy principle, applied by place. It gives back what a network took from sparks, water and print.
+`v` is the allowed variance, `D` downsamples to the frame's size, and `U` is its approximate inverse. This is Morozov's
+discrepancy principle, applied locally. It restores real detail that the network took for noise, such as rippling water.
 """
 
 import numpy as np
@@ -26,10 +26,10 @@ def _excess(residual: np.ndarray, allowed: np.ndarray) -> np.ndarray:
 
 
 def within_noise_of_frame(scene: np.ndarray, reduced: np.ndarray, frame: Observation, other_error: float) -> np.ndarray:
-    """The scene's luma and chroma with the excess put back. `reduced` is the scene at the frame's size.
+    """Add the excess residual back to the scene: to luma and chroma, or in place to an enlarged scene's luma alone.
 
-    `other_error` is the standard deviation of the frame's errors other than noise and rounding, such as a codec's.
-    An enlarged scene is changed in place.
+    `reduced` is the scene at the frame's size. `other_error` is the standard deviation of the frame's errors other than
+    noise and rounding, such as a codec's.
     """
     residual, growth = frame.planes[: frame.colours] - reduced[: frame.colours], relative_variance(frame)
     other = np.float32(frame.colours * other_error**2 + frame.step**2 / 4 + 1e-20)

@@ -18,32 +18,33 @@ from ..resample.grid import Axis, kernel_band
 from ..resample.warp import CUBIC, CUBIC6, LINEAR, sample, sample_planes
 
 _STILL_WINDOW = 4.0
-"""In pixels: the sigma of the window in which a place is judged to stand still."""
+"""In pixels: the sigma of the window in which a region is judged to be static."""
 _MOVED = 1.03
-"""A place has moved if the mean squared residual without the flow is this many times that with it."""
+"""A region has moved if the mean squared residual without the flow is this many times that with it."""
 _UNCHANGED = 1.6
-"""A place is unchanged while its mean squared difference is under this multiple of what noise alone would give."""
+"""A region is unchanged while its mean squared difference is under this multiple of what noise alone would give."""
 _SETTLING = 3.0
-"""The number of frames over which the detail of an unchanged place stops being updated."""
+"""The number of frames over which the detail of an unchanged region stops being updated."""
 
 
 class History(NamedTuple):
     """What the earlier frames of a shot pass on to the next."""
 
     pictures: np.ndarray
-    """(3 or 6, rows, columns): the previous result at the frame's size, and for the full network a running mean."""
+    """(3 or 6, rows, columns): luma and chroma of the previous result at the frame's size. `sequence` adds three
+    planes with a motion-compensated running mean of the frames."""
     variance: np.ndarray
-    """(rows, columns): their error's variance, as a share of one frame's. It is one where there is no history."""
+    """(rows, columns): the variance of the history's error, relative to one frame's. Without a history it is one."""
     luma: np.ndarray | None
     """(2 rows, 2 columns): the previous result's luma, if the sequence is enlarged."""
     stillness: "Stillness | None" = None
 
 
 class Stillness(NamedTuple):
-    """For how long each place has stood still. Both are (rows, columns)."""
+    """For how long the region around each pixel has been static. Both are (rows, columns)."""
 
     since: np.ndarray
-    """The frame's luma at the time when the place last changed."""
+    """The frame's luma at the time when the region last changed."""
     frames: np.ndarray
     """The number of frames since then."""
 
@@ -90,14 +91,13 @@ def flow_warp(planes: np.ndarray, x: np.ndarray, y: np.ndarray, colours: int, *,
 def _refined_flow(history: History, luma: np.ndarray, vectors: np.ndarray, noise: float) -> np.ndarray:
     """The flow after a Lucas-Kanade step against the previous result, which has less noise and aliasing than a frame.
 
-    Where no motion explains the frame as well as the flow does, the step starts from zero.
+    Where zero motion fits the frame as well as the estimated flow, the step starts from zero motion.
     """
     x, y = source_positions(vectors)
     if history.luma is None:
         predicted = sample(history.pictures[0], x, y, CUBIC)
     else:
-        scale = len(history.luma) // len(luma)
-        predicted = rescaled(sample(history.luma, *source_positions(vectors, scale), CUBIC), 1 / scale)
+        predicted = rescaled(sample(history.luma, *source_positions(vectors, 2), CUBIC), 0.5)
     errors = (gaussian(np.square(luma - each), _STILL_WINDOW) for each in (history.pictures[0], predicted))
     moves = gaussian(next(errors) > np.float32(_MOVED) * next(errors), 1.0)
     predicted = history.pictures[0] + moves * (predicted - history.pictures[0])
@@ -115,14 +115,13 @@ def warped_history(
     x, y = source_positions(vectors)
     pictures = flow_warp(history.pictures, x, y, colours, first_luma=enlarged is None)
     if enlarged is not None:
-        scale = len(enlarged) // len(luma)
-        enlarged = sample(enlarged, *source_positions(vectors, scale), CUBIC6 if refine else CUBIC)
-        pictures[0] = rescaled(enlarged, 1 / scale)
+        enlarged = sample(enlarged, *source_positions(vectors, 2), CUBIC6 if refine else CUBIC)
+        pictures[0] = rescaled(enlarged, 0.5)
     return History(pictures, sample(history.variance, x, y, LINEAR), enlarged), on_pixels(x, y, x.shape)
 
 
 def settled(old: History, new: History, luma: np.ndarray, variance: np.ndarray) -> History:
-    """The new history, with the old one's fine detail kept where the scene has stood still for some frames.
+    """Return the new history, but keep the old one's high frequencies where the scene has been static for some frames.
 
     Such frames show nothing new, and a network that went on refining its own output would drift. `luma` is the new
     frame's, and `variance` is that of its noise.
@@ -134,8 +133,8 @@ def settled(old: History, new: History, luma: np.ndarray, variance: np.ndarray) 
     stillness = Stillness(np.where(is_still, since, luma), (frames + 1) * is_still)
     if not is_still.any():
         return new._replace(stillness=stillness)
-    kept, scale = 1 - np.float32(_SETTLING**3) / (_SETTLING**3 + stillness.frames**3), len(new.luma) // len(luma)
+    kept = 1 - np.float32(_SETTLING**3) / (_SETTLING**3 + stillness.frames**3)
     change = old.luma - new.luma
-    change -= rescaled(rescaled(change, 1 / scale), scale)
-    change *= kept.repeat(scale, 0).repeat(scale, 1)
+    change -= rescaled(rescaled(change, 0.5), 2)
+    change *= kept.repeat(2, 0).repeat(2, 1)
     return new._replace(luma=new.luma + change, stillness=stillness)

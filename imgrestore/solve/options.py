@@ -133,7 +133,7 @@ class Options:
             raise UsageError(f"method {method.name} takes one PSF for the whole frame; auto and nonlocal take more")
         if self.local_psf and self.bayer:
             raise UsageError("--psf local needs a developed picture, not a mosaic; restore that first with --psf none")
-        if IGNORES_PSF in method.traits and any(not psf.is_sharp for psf in self.psfs or ()):
+        if IGNORES_PSF in method.traits and self.has_given_blur:
             raise UsageError(
                 f"method {method.name} takes no PSF; leave it out, or choose a method that undoes a known blur"
             )
@@ -166,6 +166,10 @@ class Options:
     @property
     def camera(self) -> Camera:
         return Camera(self.scale, self.sensor)
+
+    @property
+    def has_given_blur(self) -> bool:
+        return any(not psf.is_sharp for psf in self.psfs or ())
 
     @property
     def uses_learned_prior(self) -> bool:

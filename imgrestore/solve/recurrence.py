@@ -14,6 +14,7 @@ import numpy as np
 from ..core.area import Area, area_from, grown_area, on_pixels
 from ..core.parallel import run_all
 from ..learned.networks import named_network
+from ..learned.restorer import scale_for
 from ..learned.tiles import Tile, tiles_of
 from ..model.flow import Flow
 from ..model.noise import FrameNoise
@@ -31,23 +32,23 @@ comes from a change in the scene, such as moving water, and must not be smoothed
 
 
 class SequenceNetwork(NamedTuple):
-    """One of the two networks, run as far as one scale needs."""
+    """`sequence` or `quick_sequence`, evaluated only up to the outputs that `scale` needs."""
 
     scale: int
     quick: bool
 
     @classmethod
     def for_scale(cls, scale: float, *, quick: bool) -> "SequenceNetwork":
-        """Interpolation makes up a small shortfall, and all beyond 2x if the work must be quick."""
-        return cls(1 if scale == 1 else 2 if quick or scale < 2.3 else 4, quick)
+        """The network whose result is best resampled to this scale. The quick one gives 2x at most."""
+        return cls(1 if scale == 1 else 2 if quick else scale_for(scale), quick)
 
     @property
-    def pictures(self) -> int:
-        """How many planes its history holds."""
+    def history_planes(self) -> int:
+        """The length of `History.pictures`."""
         return 3 if self.quick else 6
 
     def __call__(self, inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-        """The history's pictures and variance, and then the detail that each doubling adds."""
+        """Return the history's pictures and variance, and then the detail at 2x and at 4x if the scale needs them."""
         outputs = {1: 2, 2: None if self.quick else 3, 4: None}[self.scale]
         return named_network("quick_sequence" if self.quick else "sequence", outputs)(inputs)
 
@@ -85,22 +86,24 @@ def _noise_maps(frame: Observation) -> np.ndarray:
 
 
 def network_inputs(network: SequenceNetwork, frame: Observation, past: Past, ahead: Ahead) -> dict[str, np.ndarray]:
-    """The inputs by name. Each flow leads from this frame to the other, and whatever is not known is zero.
+    """Build the network's inputs. Each flow leads from this frame to the other.
 
-    `differences` are the warped history's pictures and the warped next frame, each minus this frame. `details` are the
-    history's luma and the next frame's at 2x, minus their cubic interpolation. `validity` is the history's variance,
-    and masks of where the history and the next frame reach. `levels` are the quantisation step and the deviations
-    between the frames. `flags` say whether the file is lossy, and whether the result is enlarged.
+    `differences` are the warped history's pictures and the warped next frame, each minus this frame, and zero where
+    they do not reach. `details` are the history's luma and the next frame's at 2x, minus their cubic interpolation.
+    `validity` is the history's variance, and masks of where the history and the next frame reach. `levels` are the
+    quantisation step and the deviations between the frames. `flags` say whether the file is lossy, and whether the
+    result is enlarged.
     """
     planes, colours, enlarges = frame.planes, frame.colours, network.scale > 1
     shape, sources = planes.shape[1:], 1 if network.quick else 2
-    differences = np.zeros((network.pictures + 3 * (sources - 1), *shape), np.float32)
+    differences = np.zeros((network.history_planes + 3 * (sources - 1), *shape), np.float32)
     details = np.zeros((sources, 2 * shape[0], 2 * shape[1]), np.float32)
     validity, levels = np.zeros((3, *shape), np.float32), np.array([frame.step, 0, 0], np.float32)
     validity[0] = 1
     if past:
         history, known = warped_history(past[0], planes[0], past[1], colours, refine=not network.quick)
-        differences[: network.pictures] = (history.pictures.reshape(-1, 3, *shape) - planes).reshape(-1, *shape) * known
+        triples = history.pictures.reshape(-1, 3, *shape) - planes
+        differences[: network.history_planes] = triples.reshape(-1, *shape) * known
         validity[0], validity[1] = 1 + known * (history.variance - 1), known
         levels[1] = past[1].deviation * colours**0.5
         if history.luma is not None:
@@ -132,19 +135,22 @@ def result_and_history(
     detail: np.ndarray | None = None,
     finer: np.ndarray | None = None,
 ) -> tuple[np.ndarray, History]:
-    """From a network's outputs. `detail` is that at 2x, and `finer` is luma's at 4x."""
+    """Assemble the scene and the next history from the network's outputs.
+
+    `detail` is added to the cubic enlargement to 2x, and `finer` to luma's further enlargement to 4x.
+    """
     pictures.reshape(-1, 3, *pictures.shape[1:])[:, colours:] = 0
     if detail is None:
         return pictures[:colours], History(pictures, variance[0], None)
-    scene = np.stack([rescaled(cleaned, 2) for cleaned in pictures[:colours]])
-    for plane, more, cleaned in zip(scene, detail, pictures, strict=False):
-        plane += more
-        cleaned[...] = rescaled(plane, 0.5)
-    history = History(pictures, variance[0], scene[0])
+    scene = twofold = np.stack([rescaled(cleaned, 2) for cleaned in pictures[:colours]])
+    twofold[: len(detail)] += detail[:colours]
     if finer is not None:
-        scene = np.stack([rescaled(plane, 2) for plane in scene])
+        scene = np.stack([rescaled(plane, 2) for plane in twofold])
         scene[0] += finer[0]
-    return scene, history
+        twofold[0] = rescaled(scene[0], 0.5)
+    for index in range(min(len(detail), colours)):
+        pictures[index] = rescaled(twofold[index], 0.5)
+    return scene, History(pictures, variance[0], twofold[0])
 
 
 def _scaled(area: Area, factor: int) -> tuple[slice, ...]:
@@ -154,7 +160,7 @@ def _scaled(area: Area, factor: int) -> tuple[slice, ...]:
 def _fused_tile(
     network: SequenceNetwork, tile: Tile, frame: Observation, past: Past, ahead: Ahead
 ) -> tuple[np.ndarray, History]:
-    """Reads as far around the tile as the motion reaches."""
+    """Run the network on one tile. Its inputs are made with a margin as wide as the longest flow vector."""
     reach = max((each[1].reach(tile.area) for each in (past, ahead) if each), default=0)
     area = grown_area(tile.area, math.ceil(reach) + _SAMPLER_REACH, frame.planes.shape[1:])
     if past:
@@ -170,9 +176,10 @@ def _fused_tile(
 
 
 def fused(network: SequenceNetwork, frame: Observation, past: Past, ahead: Ahead) -> tuple[np.ndarray, History]:
-    """Luma and chroma, or grey alone, at the network's scale; and the history for the next frame."""
+    """Restore one frame by tiles. Return its luma and chroma, or grey, at the network's scale, and the new history."""
     (rows, cols), scale = frame.planes.shape[1:], network.scale
-    pictures, variance = np.empty((network.pictures, rows, cols), np.float32), np.empty((rows, cols), np.float32)
+    pictures = np.empty((network.history_planes, rows, cols), np.float32)
+    variance = np.empty((rows, cols), np.float32)
     luma = None if scale == 1 else np.empty((2 * rows, 2 * cols), np.float32)
     scene = (
         pictures[: frame.colours] if scale == 1 else np.empty((frame.colours, rows * scale, cols * scale), np.float32)

@@ -1,6 +1,6 @@
 """A non-local prior between the network's passes, which uses what recurs in a scene: bricks, weave and long edges.
 
-The network sees too small a neighbourhood to use those. With this step, bursts gain 0.1 to 0.2 dB more.
+The network's receptive field is too small to exploit such repetition.
 """
 
 import numpy as np
@@ -12,8 +12,8 @@ from .quadratic import proximal_step
 _PROXIMAL_FACTOR, _STEPS = 0.25, 2
 """The weight `rho`, as a multiple of (noise / `Problem.uncertainty`)^2, and the steps of conjugate gradients."""
 _BETWEEN_PASSES, _AT_THE_END = (0.85, 1.2), (0.7, 0.6)
-"""The filter's share in the result, and its noise level as a multiple of `Problem.uncertainty`. It can be stronger
-where a pass of the network follows."""
+"""Each is the filtered scene's blending weight, and the filter's noise level as a multiple of `Problem.uncertainty`.
+Both are higher between passes, because a pass of the network follows."""
 
 
 def filter_similar_patches(problem: CameraProblem, scene: np.ndarray, groups: Groups, *, last: bool) -> np.ndarray:

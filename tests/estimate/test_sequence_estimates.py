@@ -15,7 +15,7 @@ from imgrestore.estimate.specks import remove_specks
 OTHER_SCENE = 128 + 1500 * (ndimage.gaussian_filter(noise((96, 96), float), 3.0) - 0.5)
 
 
-def shown(images):
+def source_frames(images):
     return [
         SourceFrame(frame, screened(image, False), 1.0) for frame, image in zip(frames_of(images), images, strict=True)
     ]
@@ -23,7 +23,7 @@ def shown(images):
 
 def test_a_cut_and_the_noise_on_either_side_of_it():
     shots = [(grey(96), 4)] * 3 + [(OTHER_SCENE, 10)] * 3
-    frames = shown([noisy(scene, sigma, seed) for seed, (scene, sigma) in enumerate(shots)])
+    frames = source_frames([noisy(scene, sigma, seed) for seed, (scene, sigma) in enumerate(shots)])
     steps = list(tracked_frames(frames, None, quick=True))
     assert [index for index, step in enumerate(steps) if step.flow is None] == [0, 3]
     found = [step.noises[0].luma * frames[0].frame.levels.unit for step in steps]
@@ -33,7 +33,7 @@ def test_a_cut_and_the_noise_on_either_side_of_it():
 def test_rows_that_jitter_are_measured_and_aligned():
     y, x = np.indices(OTHER_SCENE.shape)
     jitters = noisy(np.zeros((2, 96, 1)), 0.6)
-    frames = shown([ndimage.map_coordinates(OTHER_SCENE, [y, x - each], mode="nearest") for each in jitters])
+    frames = source_frames([ndimage.map_coordinates(OTHER_SCENE, [y, x - each], mode="nearest") for each in jitters])
     first, _ = without_jitter(frames, repairs := Repairs())
     assert repairs.jitter == pytest.approx(0.6, rel=0.25)
     assert rms(first.frame.pixels[..., 0] - OTHER_SCENE) < 0.7 * rms(frames[0].frame.pixels[..., 0] - OTHER_SCENE)

@@ -184,6 +184,11 @@ def test_superres_enlarges_the_merged_picture(focused):
     assert psnr(scene[64:, 32:96], imgrestore.zoom(result.image, scale=0.5)) > 28
 
 
+def test_saying_that_a_bracket_has_no_blur_changes_nothing(focused):
+    usual, sharp = (superres(focused[1], scale=2, roi=(32, 64, 48, 48), **each) for each in ({}, {"psf": "none"}))
+    np.testing.assert_array_equal(sharp.image, usual.image)
+
+
 def test_a_long_focus_bracket_is_not_held_in_memory(cli):
     frames, peaks = racked(9, side=96)[1], []
     for repeats in (1, 1, 4):

@@ -46,12 +46,10 @@ def test_earlier_frames_lower_the_noise_of_a_later_one():
     assert rms(scene - panned(5)[0]) < 0.7 * SIGMA
 
 
-def test_a_fourfold_result_leaves_the_history_of_a_twofold_one():
-    frame = observation(panned(0), 0.01)
-    (twofold, history), (fourfold, same) = (fused(SequenceNetwork(scale, False), frame, None, None) for scale in (2, 4))
-    np.testing.assert_allclose(same.luma, history.luma, atol=1e-5)
+def test_a_fourfold_result_leaves_a_twofold_history():
+    fourfold, history = fused(SequenceNetwork(4, False), observation(panned(0), 0.01), None, None)
     assert fourfold.shape == (1, 256, 256)
-    assert rms(rescaled(fourfold[0], 0.5) - twofold[0]) < 0.02
+    np.testing.assert_allclose(history.luma, rescaled(fourfold[0], 0.5), atol=1e-5)
 
 
 def test_what_a_result_lost_beyond_the_noise_is_put_back():

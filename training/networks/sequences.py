@@ -10,7 +10,6 @@ from torch.nn.functional import avg_pool2d, conv2d, interpolate, pixel_shuffle
 
 from .layers import (
     Blocks,
-    CubicPhases,
     Differences,
     UNet,
     colour_energy,
@@ -70,10 +69,11 @@ class SequenceRestorer(UNet):
         self.filters_2x, self.recall_2x = Differences(3, 32, 5, 1), conv(11, 32, gain=0.6)
         self.lift_2x, self.refine_2x = conv(48, 128, 1, gain=0.1), Blocks(32, 2)
         self.answer_2x, self.answer_alone = conv(32, 13, 1, gain=0.05), conv(32, 4, 1, gain=0.01)
-        self.filters_4x, self.lift_4x = Differences(1, 32, 5, 1), conv(32, 128, 1, gain=0.4)
-        self.refine_4x, self.answer_4x = Blocks(32, 2), conv(32, 4, 1, gain=0.03)
+        self.lift, self.recall_4x = conv(32, 64, 1, gain=0.6), conv(14, 64, gain=0.6)
+        self.middle, self.answer_4x = Blocks(64, 3), conv(64, 32, 1, gain=0.02)
+        self.neighbours_4x = conv(10, 16, gain=0.7)
         # A pixel unshuffle, as a convolution, which the runtime does several times faster than the reordering.
-        self.unshuffle, self.cubic = constant(np.eye(8).reshape(-1, 2, 2, 2)), CubicPhases(2, 1)
+        self.unshuffle = constant(np.eye(8).reshape(-1, 2, 2, 2))
 
     def _gains(self, differences, validity, conditioning, unit):
         """The weights of the running mean and of the next frame, and the features that gave them."""
@@ -113,7 +113,7 @@ class SequenceRestorer(UNet):
         return torch.cat([planes + change, planes + mean], 1), (1 - kept).clamp(0, 1), fine
 
     def twofold(self, cleaned, variance, fine, planes, differences, details, validity, noise, levels):
-        """The phases of the detail at 2x, the features that gave them, and the unit in which detail is measured."""
+        """The phases of the detail at 2x; and for `fourfold` the features, the inputs and the unit that gave them."""
         floor = levels[:, :1, None, None].square() + 0.2 * avg_pool2d(noise[:, :1], 2).square() + 1e-12
         unit = doubled((floor + 0.25**2 * colour_energy(cleaned.detach())).sqrt())
         inverse, phases, removed = 1 / unit, conv2d(details, self.unshuffle, None, 2), planes[:, :1] - cleaned[:, :1]
@@ -124,19 +124,25 @@ class SequenceRestorer(UNet):
         kept = torch.sigmoid(3 * gate) * validity[:, 1:2]
         # The gate chooses between the history's detail and the frame's own, and the other answer updates either.
         luma = (luma + (1 - kept) * self.answer_alone(features)) * unit + kept * phases[:, :4]
-        return torch.cat([luma, chroma * unit], 1), features, unit
+        return torch.cat([luma, chroma * unit], 1), features, seen, unit
 
-    def fourfold(self, cleaned, detail, features, unit):
-        """Luma at 2x, and the phases of what its cubic interpolation to 4x lacks."""
-        luma, unit = pixel_shuffle(self.cubic(cleaned[:, :1]) + detail[:, :4], 2), doubled(unit)
-        features = self.refine_4x(self.filters_4x(luma) / unit + pixel_shuffle(self.lift_4x(features), 2))
-        return luma, self.answer_4x(features) * unit
+    def fourfold(self, detail, features, seen, unit):
+        """The phases of what luma lacks after cubic interpolation from 2x to 4x.
+
+        This stage is wider, and looks at the neighbours again, because at 4x most of the gain comes from undoing
+        aliasing.
+        """
+        inverse, luma = 1 / unit, detail[:, :4]
+        unused = torch.cat([seen[:, :2], seen[:, 2:6] - luma, seen[:, 6:10] - luma], 1) * inverse
+        features = self.lift(features) + self.recall_4x(compressed(torch.cat([unused, luma * inverse], 1)))
+        guess, gates = self.answer_4x(self.middle(features)).split(16, 1)
+        return pixel_shuffle((guess + 2 * gates * self.neighbours_4x(compressed(unused))) * unit, 2)
 
     def forward(self, planes, differences, validity, noise, details, levels, flags):
         pictures, variance, fine = self.clean(planes, differences, validity, noise, levels, flags)
         cleaned = pictures[:, :3]
         detail, *stage = self.twofold(cleaned, variance, fine, planes, differences, details, validity, noise, levels)
-        finer = self.fourfold(cleaned, detail, *stage)[1]
+        finer = self.fourfold(detail, *stage)
         return pictures, variance, pixel_shuffle(detail, 2), pixel_shuffle(finer, 2)
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import torch
-from torch.nn.functional import pad, pixel_unshuffle
+from torch.nn.functional import pad, pixel_shuffle, pixel_unshuffle
 
 from imgrestore.core.pixels import luma
 from imgrestore.estimate.motion.neighbours import flow_between
@@ -23,7 +23,7 @@ from ..pool import CHUNK
 from .recipe import Recipe, planes_of, restoration_loss
 
 _SIDE, _FRAMES = 80, 13
-_SCALES = {False: (1, 1, 2, 2, 4), True: (1, 2)}
+_SCALES = {False: (1, 1, 1, 2, 2, 4, 4), True: (1, 2)}
 """The scale of each clip in a sample, by whether the network is the quick one."""
 
 
@@ -69,7 +69,9 @@ def _clip(network, scenes, random):
 
     greys = [luma(image) for image in images]
     flows = [flow_between(new, old, quick=network.quick)[0] for new, old in zip(greys[1:], greys, strict=False)]
-    found = _noise_reading(images, not encodes and random.random() < 0.75 and clean, flows[0], random)
+    # In small frames aliasing is read as noise, so a network that enlarges must learn to doubt the reading.
+    is_given = not encodes and random.random() < (0.75 if scale == 1 else 0.25)
+    found = _noise_reading(images, is_given and clean, flows[0], random)
     # Frames that were exported from a video do not state their codec, and a file may state one that did no harm.
     is_lossy = random.random() < (0.88 if encodes else 0.15)
     frames, history = [Observation(planes_of(image), colours, found, LEVEL, is_lossy) for image in images], None
@@ -80,7 +82,7 @@ def _clip(network, scenes, random):
         looks_ahead = index + 1 < _FRAMES and random.random() > 0.15
         ahead = (frames[index + 1], flows[index].inverse()) if looks_ahead else None
         inputs = network_inputs(network, frame, history and (history, flows[index - 1]), ahead)
-        history = result_and_history(colours, *network._replace(scale=min(scale, 2))(inputs))[1]
+        history = result_and_history(colours, *network(inputs))[1]
         if index in wanted:
             at_2x = Resize((min(scale, 2) * _SIDE,) * 2, "cubic").apply(truths[index], random)
             sample = inputs | {"truth": planes_of(at_2x)}
@@ -108,25 +110,36 @@ def _loss_at_2x(network, planes, cleaned, detail, truth):
     return restoration_loss(plain, result, pixel_unshuffle(truth, 2), floor=0.1, least=1, rim=3)
 
 
+def _loss_at_4x(network, planes, cleaned, detail, finer, truth):
+    cubic = network.luma_interpolation
+    plain = cubic(pixel_shuffle(cubic(planes[:, :1]), 2))
+    result = cubic(pixel_shuffle(cubic(cleaned[:, :1]) + detail[:, :4], 2)) + finer
+    with_chroma = (pad(each, (0, 0, 0, 0, 0, 8)) for each in (plain, result, pixel_unshuffle(truth, 2)))
+    return restoration_loss(*with_chroma, floor=0.1, least=1, rim=6)
+
+
 def _loss(network, batch):
-    inputs = _gathered(batch, ("planes", "differences", "validity", "noise", "levels", "flags"), range(5))
-    (pictures, variance, fine), count = network.clean(*inputs), len(batch["planes0"])
-    planes, (truth,) = inputs[0][: 2 * count], _gathered(batch, ["truth"], (0, 1))
-    at_1x, gains_1x = _loss_at_1x(planes, pictures[: 2 * count, :3], truth)
+    """Each stage runs on the clips that need it. They are in the order of their scales."""
+    scales, count = _SCALES[False], len(batch["planes0"])
+    clips, twofold, fourfold = range(len(scales)), scales.index(2), scales.index(4)
+    inputs = _gathered(batch, ("planes", "differences", "validity", "noise", "levels", "flags"), clips)
+    (pictures, variance, fine), end = network.clean(*inputs), twofold * count
+    planes, (truth,) = inputs[0][:end], _gathered(batch, ["truth"], clips[:twofold])
+    at_1x, gains_1x = _loss_at_1x(planes, pictures[:end, :3], truth)
     # The worth of a running mean would show only in later frames.
-    of_mean = _loss_at_1x(planes, pictures[: 2 * count, 3:], truth, floor=0)[0]
+    of_mean = _loss_at_1x(planes, pictures[:end, 3:], truth, floor=0)[0]
 
-    cleaned, *stage = (each[2 * count :] for each in (pictures[:, :3], variance, fine))
-    inputs = _gathered(batch, ("planes", "differences", "details", "validity", "noise", "levels"), (2, 3, 4))
+    cleaned, *stage = (each[end:] for each in (pictures[:, :3], variance, fine))
+    names = ("planes", "differences", "details", "validity", "noise", "levels", "truth")
+    *inputs, truth = _gathered(batch, names, clips[twofold:])
     detail, *stage = network.twofold(cleaned, *stage, *inputs)
-    at_2x, gains_2x = _loss_at_2x(network, inputs[0], cleaned, detail, *_gathered(batch, ["truth"], (2, 3, 4)))
+    at_2x, gains_2x = _loss_at_2x(network, inputs[0], cleaned, detail, truth)
 
-    luma, finer = network.fourfold(*(each[2 * count :] for each in (cleaned, detail, *stage)))
-    plain = network.cubic(torch.pixel_shuffle(network.cubic(batch["planes4"][:, :1]), 2))
-    results = plain, network.cubic(luma) + finer, pixel_unshuffle(batch["luma_4x4"], 2)
-    at_4x, gains_4x = restoration_loss(*(pad(each, (0, 0, 0, 0, 0, 8)) for each in results), floor=0.1, least=1, rim=6)
-    total = at_1x + 0.15 * of_mean + 2 * at_2x + at_4x
-    return total / 4.15, {"dB at 1x": gains_1x, "dB at 2x": gains_2x, "dB at 4x": gains_4x}
+    end, (truth,) = (fourfold - twofold) * count, _gathered(batch, ["luma_4x"], clips[fourfold:])
+    planes, cleaned, detail, *stage = (each[end:] for each in (inputs[0], cleaned, detail, *stage))
+    at_4x, gains_4x = _loss_at_4x(network, planes, cleaned, detail, network.fourfold(detail, *stage), truth)
+    total = at_1x + 0.15 * of_mean + 1.4 * at_2x + 1.1 * at_4x
+    return total / 3.65, {"dB at 1x": gains_1x, "dB at 2x": gains_2x, "dB at 4x": gains_4x}
 
 
 def _quick_loss(network, batch):
@@ -141,7 +154,7 @@ def _quick_loss(network, batch):
 def _recipe(architecture, loss, *, quick, batch):
     def network():
         made = architecture()
-        made.interpolation = CubicPhases(2)
+        made.interpolation, made.luma_interpolation = CubicPhases(2), CubicPhases(2, 1)
         return made
 
     return Recipe(network, partial(_samples, quick), loss, _SIDE, 64, batch, uses=7, pictures=len(_SCALES[quick]))
