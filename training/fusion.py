@@ -11,7 +11,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from imgrestore.learned.devices import cpu_session
+from imgrestore.learned.devices import runtime
 
 DOMAIN, CHANNEL_STEP = "imgrestore", 8
 
@@ -36,7 +36,8 @@ def _shapes(model, inputs):
     del copy.graph.output[:]
     copy.graph.output.extend(onnx.ValueInfoProto(name=name) for name in chain(*names))
     feed = {each.name: np.ones((1, *inputs[each.name]), np.float32) for each in model.graph.input}
-    values = dict(zip(chain(*names), cpu_session(copy.SerializeToString()).run(None, feed), strict=True))
+    session = runtime().InferenceSession(copy.SerializeToString(), providers=["CPUExecutionProvider"])
+    values = dict(zip(chain(*names), session.run(None, feed), strict=True))
     weights = {each.name: tuple(each.dims) for each in model.graph.initializer}
     return {name: value.shape for name, value in (values | feed).items()} | weights
 

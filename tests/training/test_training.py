@@ -46,7 +46,7 @@ def batch_for(recipe, scenes, count):
 
 def first_of(batch, name):
     """A sample that holds several pictures has a suffix on the names of each."""
-    return batch[next(name + end for end in ("", "1a", "2", "1") if name + end in batch)][:1].contiguous()
+    return batch[next(name + end for end in ("", "1a", "3", "1") if name + end in batch)][:1].contiguous()
 
 
 def trainer_for(recipe, network, device, mixed=False, only_new=False):

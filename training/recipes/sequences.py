@@ -22,7 +22,9 @@ from ..networks.sequences import QuickSequenceRestorer, SequenceRestorer
 from ..pool import CHUNK
 from .recipe import Recipe, planes_of, restoration_loss
 
-_SIDE, _FRAMES = 80, 13
+_SIDE = 80
+_FRAMES = {1: 13, 2: 20, 4: 26}
+"""The length of a clip, by its scale. A network that enlarges must meet the false detail that builds up over time."""
 _SCALES = {False: (1, 1, 1, 2, 2, 4, 4), True: (1, 2)}
 """The scale of each clip in a sample, by whether the network is the quick one."""
 
@@ -55,11 +57,11 @@ def _clip(network, scenes, random):
     """Yields the inputs and the truth for `CHUNK` of a clip's frames, mostly later ones."""
     from ..footage import filmed
 
-    scale, colours = network.scale, 1 if random.random() < 0.12 else 3
+    scale, count, colours = network.scale, _FRAMES[network.scale], 1 if random.random() < 0.12 else 3
     # Nearly all video's true chroma is halved. A network that never meets that overdraws colour.
     softening = sometimes(random, 0.75, SubsampleChroma())
     softening += sometimes(random, 0.07, LowPass((10, random.uniform(0.2, 0.35) / scale), 4))
-    truths = run(softening, list(filmed(scenes, random, _SIDE * scale, colours, _FRAMES)), random)
+    truths = run(softening, list(filmed(scenes, random, _SIDE * scale, colours, count)), random)
     reduced = Resize((_SIDE, _SIDE), pick(random, {"cubic": 0.8, "area": 0.12, "linear": 0.08}))
     noise = pick(random, {cameras.white_noise: 0.62, cameras.camera_noise: 0.18, cameras.grain: 0.2})
     most = 40 if scale == 1 and noise is cameras.white_noise else pick(random, {5: 0.8 * (scale > 1), 18: 0.2})
@@ -75,13 +77,16 @@ def _clip(network, scenes, random):
     # Frames that were exported from a video do not state their codec, and a file may state one that did no harm.
     is_lossy = random.random() < (0.88 if encodes else 0.15)
     frames, history = [Observation(planes_of(image), colours, found, LEVEL, is_lossy) for image in images], None
-    odds = np.linspace(0.5, 1.5, _FRAMES)
-    wanted = random.choice(_FRAMES, CHUNK, replace=False, p=odds / odds.sum())
-    for index, frame in enumerate(frames):
+    odds = np.linspace(0.5, 1.5, count)
+    wanted = random.choice(count, CHUNK, replace=False, p=odds / odds.sum())
+    # Some histories are amplified at every frame, so that the network learns to damp such feedback.
+    feedback = random.uniform(0.98, 1.06) if random.random() < 0.3 else 1
+    for index, frame in enumerate(frames[: wanted.max() + 1]):
         # A network that always has neighbours forgets how to restore a frame alone.
-        looks_ahead = index + 1 < _FRAMES and random.random() > 0.15
+        looks_ahead = index + 1 < count and random.random() > 0.15
         ahead = (frames[index + 1], flows[index].inverse()) if looks_ahead else None
         inputs = network_inputs(network, frame, history and (history, flows[index - 1]), ahead)
+        inputs["details"][0] *= feedback
         history = result_and_history(colours, *network(inputs))[1]
         if index in wanted:
             at_2x = Resize((min(scale, 2) * _SIDE,) * 2, "cubic").apply(truths[index], random)
