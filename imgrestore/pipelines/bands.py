@@ -42,7 +42,7 @@ def _reuse_registration(first: Restored, recording: Recording, options: Options)
     images, names = [recording.images[index] for index in used], [recording.names[index] for index in used]
     options = replace(options, psfs=psfs, motions=motions, reference=used.index(first.reference), keep=None)
     shares = [recording.coded_shares[index] for index in used] if recording.coded_shares else ()
-    return recording._replace(images=images, names=names, coded_shares=shares), options
+    return recording._replace(images=images, names=names, compressions=(), coded_shares=shares), options
 
 
 def _value_range(band: np.ndarray) -> float:
